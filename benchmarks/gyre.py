@@ -1,0 +1,69 @@
+"""The benchmark's sea: a double gyre that sways once a day, on a grid of 200 × 200 × 25."""
+
+import time
+from datetime import UTC, datetime
+
+import numpy as np
+from scipy.ndimage import distance_transform_cdt
+
+import simsurvey as ss
+from simsurvey.ocean.chart import LAND, Chart, draw_chart
+from simsurvey.ocean.field import Field, Grid, Setting
+from simsurvey.ocean.sea import Sea
+from simsurvey.population.life import Life
+from simsurvey.population.model import Population
+from simsurvey.population.seeding import Nursery
+from simsurvey.population.swarm import Swarm
+
+NODES, SIDE, STEPS, STEP = 200, 199.0, 96, 900.0  # km, and seconds
+DIFFUSIVITY, MORTALITY = 20.0, 0.3  # m²/s and per day, with everything on
+GRID = Grid((0.0, 0.0, SIDE, SIDE), NODES, NODES)
+
+
+def velocity(coast: bool) -> tuple[np.ndarray, np.ndarray]:
+    """In m/s, as [hour, y, x, 2], and the nodes on land: a rim and a round island."""
+    x, y = (axis / SIDE for axis in GRID.mesh())
+    sway = 0.25 * np.sin(2 * np.pi * np.arange(25) / 24)[:, np.newaxis, np.newaxis]
+    phase = np.pi * (sway * (2 * x) ** 2 + (1 - 2 * sway) * 2 * x)
+    u = -0.3 * np.sin(phase) * np.cos(np.pi * y)
+    v = 0.6 * np.cos(phase) * np.sin(np.pi * y) * (4 * sway * x + 1 - 2 * sway)
+    rim = np.maximum(np.abs(x - 0.5), np.abs(y - 0.5)) > 0.48
+    land = (rim | (np.hypot(x - 0.5, y - 0.5) < 0.08)) & coast
+    return (np.stack([u, v], axis=-1) * ~land[..., np.newaxis]).astype(np.float32), land
+
+
+def population(particles: int, everything: bool) -> Population:
+    """`everything` adds diffusion, the coast and mortality."""
+    region = ss.Region(width=f"{SIDE} km", height=f"{SIDE} km")
+    setting = Setting(region, datetime(2024, 1, 1, tzinfo=UTC), 0.0, 1 - 1e-9)
+    frames, land = velocity(everything)
+    chart = draw_chart(region)
+    if everything:
+        clearance = np.minimum(distance_transform_cdt(~land), 255).astype(np.uint8)
+        chart = Chart(GRID, (land * LAND).astype(np.uint8), clearance, False, [])
+    current = Field(GRID, frames * np.float32(86.4), np.arange(25) / 24)
+    sea = Sea(setting, chart, [current], everything * DIFFUSIVITY * 0.0864, None)
+    corners = [
+        {"x": f"{x} km", "y": f"{y} km"} for x, y in ((15, 15), (184, 15), (184, 184), (15, 184))
+    ]
+    spawning = ss.Spawning(where=ss.PolygonGround(corners=corners), when=ss.Pulse(total=particles))
+    life = Life(ss.Species(mortality=ss.ConstantMortality(rate=f"{everything * MORTALITY} /day")))
+    simulation = ss.Simulation(particles=particles, time_step=f"{STEP} s")
+    return Population(sea, spawning, life, Nursery(spawning, setting, chart, [1]), simulation, [1])
+
+
+def ours(particles: int, everything: bool) -> tuple[float, np.ndarray, np.ndarray]:
+    """Seconds on one thread, with seeding, and x, y (m) and weight at the start and at the end."""
+    model, starts, ends = population(particles, everything), [], []
+    began = time.perf_counter()
+    swarms = [Swarm(model, number) for number in range(model.swarms)]
+    for step in range(STEPS):
+        currents = np.stack([model.sea.cells_per_day((step + f) / STEPS) for f in (0, 0.5, 1)])
+        for swarm in swarms:
+            swarm.step((step + 1) / STEPS, currents)
+            if step in (0, STEPS - 1):
+                seen = swarm.snapshot(1.0 if step else 0.0)
+                (ends if step else starts).append(
+                    [1000 * seen.x, 1000 * seen.y, seen.alive / model.swarms]
+                )
+    return time.perf_counter() - began, np.hstack(starts), np.hstack(ends)

@@ -1,0 +1,14 @@
+"""What every peer's script shares: the task that it is given, and the answer that it leaves."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+folder = Path(sys.argv[1])
+task = dict(np.load(folder / "task.npz"))
+
+
+def finish(seconds, x, y, weight):
+    """The time of the drift alone, and where each particle ended, in meters."""
+    np.savez(folder / "answer.npz", seconds=seconds, x=x, y=y, weight=weight)

@@ -1,0 +1,96 @@
+"""From stages and lengths to ages. Ages count from spawning, or from hatching with no egg stages."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.special import ndtr
+
+from .errors import InputError, listing
+from .growth import Growth
+from .sample import Sample
+from .stages import Stages, TemperatureStages
+from .sun import local_hour
+
+
+def with_ages(
+    sample: Sample, stages: Stages | None, growth: Growth | None, shrinkage: float
+) -> Sample:
+    """Set `age_from` and `age_to` by the given curves. Rows that they do not cover keep theirs."""
+    low, high = (
+        sample[role].astype(float) if role in sample else np.full(len(sample.table), np.nan)
+        for role in ("age_from", "age_to")
+    )
+    hatching = _days_to_hatch(sample, stages) if stages else np.zeros(len(low))
+    if stages and "stage" in sample:
+        egg = np.isfinite(sample["stage"].astype(float))
+        stage = sample["stage"][egg].astype(int)
+        if stage.min() < 1 or stage.max() >= len(stages.progress):
+            raise InputError(
+                f"the table has the stages {listing(np.unique(stage), 20)}, "
+                f"and the development curve has 1 to {len(stages.progress) - 1}"
+            )
+        low[egg], high[egg] = (stages.progress[n] * hatching[egg] for n in (stage - 1, stage))
+    if growth and "length_from" in sample:
+        larva = np.isfinite(sample["length_from"])
+        if not stages and "stage" in sample:  # the eggs' own ages say when they hatch
+            last = np.zeros(sample.haul.max() + 1)
+            np.fmax.at(last, sample.haul[~larva], high[~larva])
+            hatching = last[sample.haul]
+        for ages, role in ((low, "length_from"), (high, "length_to")):
+            live = np.maximum(sample[role][larva] / shrinkage, growth.hatch_length)
+            ages[larva] = hatching[larva] + growth.age(live)
+    return sample.assign(age_from=low, age_to=high)
+
+
+def _days_to_hatch(sample: Sample, stages: Stages) -> np.ndarray:
+    if not isinstance(stages, TemperatureStages):
+        return stages.days_to_hatch(np.zeros(len(sample.table)))
+    temperature = sample["temperature"]
+    unfit = stages.outside(temperature) | np.isnan(temperature)
+    if unfit.any():
+        hauls = sample.table[unfit].drop_duplicates("haul")
+        named = [
+            f"{haul} ({'none' if np.isnan(degrees) else f'{degrees:.3g} °C'})"
+            for haul, degrees in zip(hauls["haul"], hauls["temperature"], strict=True)
+        ]
+        raise InputError(
+            f"the development curve holds for a temperature of {stages.valid[0]:g} to "
+            f"{stages.valid[1]:g} °C, and these hauls are outside it: {listing(named)}. "
+            "Mend them, or widen the curve's `valid` range"
+        )
+    return stages.days_to_hatch(temperature)
+
+
+def daily_cohorts(sample: Sample, peak_hour: float, peak_sd: float, scatter: float) -> Sample:
+    """Sort staged eggs into the nights on which they were spawned.
+
+    A stage's eggs are shared among the cohorts by the chance that an egg of each is in that
+    stage. Cohorts that are still being spawned, or have begun to hatch, are incomplete and left out.
+    """
+    table = sample.table
+    if "local_hour" in sample:
+        hour = sample["local_hour"]
+    else:
+        sample.require("time", "lon")
+        hour = local_hour(table["time"], sample["lon"])
+    hatching = table.groupby("haul")["age_to"].transform("max").to_numpy()
+    nights = np.arange(-1, np.ceil(hatching.max() * np.exp(3 * scatter)) + 1)
+    age = ((hour - peak_hour) % 24 / 24)[:, None] + nights
+    blur = np.hypot(peak_sd, scatter * age)
+    chance = ndtr((sample["age_to"][:, None] - age) / blur)
+    chance -= ndtr((sample["age_from"][:, None] - age) / blur)
+    chance /= chance.sum(axis=1, keepdims=True)
+    row, night = np.nonzero((age > 2.5 * peak_sd) & (age + 2.5 * blur < hatching[:, None]))
+    if not len(row):
+        raise InputError("no daily cohort is whole between spawning and hatching")
+    _, first, cohort = np.unique(
+        sample.haul[row] * len(nights) + night, return_index=True, return_inverse=True
+    )
+    # Counts are raised to the whole haul, since stages may be subsampled differently.
+    share = np.nan_to_num(chance[row, night]) * (sample["area"] / sample.effort)[row]
+    sorter = sparse.csr_array((share, (cohort, row)), shape=(len(first), len(table)))
+    ages = age[row, night][first]
+    cohorts = table.iloc[row[first]].reset_index(drop=True).drop(columns="stage", errors="ignore")
+    cohorts = cohorts.assign(age_from=ages, age_to=ages, fraction=1.0)
+    return replace(sample, table=cohorts, counts=(sorter @ sample.counts.T).T)

@@ -1,0 +1,69 @@
+"""Corrections of the catches for light, and of the hauls' weights for uneven effort."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from .errors import InputError, listing
+from .sample import Sample, sum_by
+from .sun import light_period
+
+
+def class_numbers(sample: Sample) -> np.ndarray:
+    """The number of each row's stage, length class or age class, from 0."""
+    roles = [role for role in ("stage", "length_from") if role in sample]
+    roles = roles or [role for role in ("age_from",) if role in sample]
+    if not roles:
+        return np.zeros(len(sample.table), dtype=int)
+    return sample.table.groupby(roles, dropna=False).ngroup().to_numpy()
+
+
+def light_periods(sample: Sample) -> np.ndarray:
+    """Each row's period of light: from the table, or else from the sun."""
+    if "light" in sample:
+        names = sample.table["light"].str.lower().replace({"d": "day", "n": "night"})
+        if names.isna().any():
+            raise InputError(
+                f"these hauls have no light: {listing(set(sample['haul'][names.isna()]))}"
+            )
+        return names.to_numpy(dtype=str)
+    sample.require("time", "lon", "lat")
+    if sample.table[["time", "lon", "lat"]].isna().any(axis=None):
+        raise InputError("the sun's height needs the time and the position of every haul")
+    return light_period(sample.table["time"], sample["lon"], sample["lat"])
+
+
+def correct_for_light(sample: Sample) -> tuple[Sample, list[str]]:
+    """Divide each catch by its class's catch per tow in that period over that at night."""
+    period, names = pd.factorize(light_periods(sample))
+    if "night" not in names:
+        raise InputError("the light correction needs hauls made at night, and there are none")
+    kind = class_numbers(sample)
+    cell = kind * len(names) + period
+    rate = np.zeros((len(sample.counts), (kind.max() + 1) * len(names)))
+    rate[:, : cell.max() + 1] = sum_by(sample.counts, cell) / np.bincount(cell, sample.effort)
+    night = rate[:, kind * len(names) + list(names).index("night")]
+    factor = rate[:, cell] / night
+    usable = np.isfinite(factor) & (factor > 0)
+    warnings = []
+    if not usable[0].all():
+        warnings.append(
+            f"The light factor is zero or unknown for {len(set(cell[~usable[0]]))} pairs of class "
+            f"and period ({listing(names[np.unique(period[~usable[0]])])}), so those catches "
+            "stay as they are."
+        )
+    return replace(sample, counts=sample.counts / np.where(usable, factor, 1)), warnings
+
+
+def even_effort(sample: Sample, months: int, first_month: int) -> np.ndarray:
+    """Row weights that give each period of `months` months the same say."""
+    sample.require("month" if "time" not in sample else "time")
+    month = sample.table["time"].dt.month if "time" in sample else sample.table["month"]
+    if month.isna().any():
+        raise InputError(f"these hauls have no date: {listing(set(sample['haul'][month.isna()]))}")
+    period = pd.factorize((month - first_month) % 12 // months)[0]
+    weight = sample["station_area"] if "station_area" in sample else np.ones(len(period))
+    first_rows = np.unique(sample.haul, return_index=True)[1]
+    totals = np.bincount(period[first_rows], weight[first_rows])
+    return weight * totals.mean() / totals[period]

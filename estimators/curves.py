@@ -1,0 +1,226 @@
+"""Mortality curves, and their fit to every replicate at once.
+
+Both curves are e^(α − θ·s): exponential in s = age, Pareto in s = ln(age/origin). So one
+two-parameter fit serves them, by age and by length alike.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.special import digamma, polygamma
+
+from .design import Design
+from .sample import sum_by
+
+CurveName = Literal["exponential", "pareto"]
+FitName = Literal["quasi-poisson", "negative-binomial", "least-squares", "log-linear"]
+
+_ITERATIONS = 60
+_TOLERANCE = 1e-10
+
+
+@dataclass(frozen=True)
+class Curve:
+    name: CurveName
+    origin: float = 0.0
+    """Where the curve has the value e^α."""
+
+    def axis(self, age: np.ndarray | float) -> np.ndarray:
+        age = np.asarray(age)
+        return np.log(age / self.origin) if self.name == "pareto" else age - self.origin
+
+    def log_mean(
+        self, theta: np.ndarray, low: np.ndarray, high: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The log of the mean of e^(−θ·s) between two ages, and its derivative in θ."""
+        start, half = self.axis(low), (self.axis(high) - self.axis(low)) / 2
+        middle, rate, offset = start + half, theta, 0.0
+        if self.name == "pareto":  # d(age) = age·ds
+            rate = theta - 1
+            offset = np.log(np.where(high > low, 2 * half / (high - low), 1 / low) * self.origin)
+        z = rate * half
+        small = np.abs(z) < 1e-4
+        safe = np.where(small, 1.0, z)
+        size = np.abs(safe)
+        log_sinhc = np.where(small, z * z / 6, size + np.log(-np.expm1(-2 * size) / (2 * size)))
+        slope = np.where(small, z / 3, 1 / np.tanh(safe) - 1 / safe)
+        return offset - rate * middle + log_sinhc, half * slope - middle
+
+
+@dataclass(frozen=True)
+class Catches:
+    """Counts by row, of the ages from `low` to `high`, which are equal for a point age."""
+
+    counts: np.ndarray
+    exposure: np.ndarray
+    """Effort × the time spent in the class: a count over this is a daily production."""
+    low: np.ndarray
+    high: np.ndarray
+    weight: np.ndarray
+    haul: np.ndarray
+
+
+@dataclass(frozen=True)
+class CurveFit:
+    curve: Curve
+    alpha: np.ndarray
+    theta: np.ndarray
+    covariance: np.ndarray
+    """Of α and θ, as [2, 2, replicate]."""
+    df: float
+    leverage: np.ndarray
+    """How far α follows an error in θ."""
+    at_middles: bool
+    """Whether classes were taken at their middles, and not integrated over."""
+
+    def mean_between(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """The fitted daily production, as [replicate, class]."""
+        return np.exp(self.alpha[:, None] + self.curve.log_mean(self.theta[:, None], low, high)[0])
+
+
+def fit_curve(
+    catches: Catches, curve: Curve, fit: FitName, design: Design, given: float | None = None
+) -> CurveFit:
+    """Fit α, and θ unless it is given. Errors are clustered by haul where there are several."""
+    response, exposure = catches.counts, catches.exposure
+    low, high, weight = catches.low, catches.high, catches.weight
+    classical = fit in ("least-squares", "log-linear")
+    if classical:  # unweighted, and at the class's middle
+        response = response / exposure if fit == "least-squares" else np.log1p(response / exposure)
+        low = high = (low + high) / 2
+        exposure = weight = np.ones(len(low))
+
+    # Rows that share an expectation enter the fit through their weighted mean alone.
+    keys, group = np.unique(np.column_stack([low, high, exposure]), axis=0, return_inverse=True)
+    mass = np.bincount(group, weight)
+    observed = sum_by(response, group, weight) / np.where(mass > 0, mass, 1)
+    model = _Model(
+        curve,
+        fit,
+        keys[:, 0],
+        keys[:, 1],
+        keys[:, 2],
+        mass,
+        observed,
+        given is not None,
+        np.zeros((1, 1)),
+    )
+
+    alpha, theta = model.solve(*model.start(given))
+    if fit == "negative-binomial":
+        for _ in range(_ITERATIONS):
+            before = model.dispersion
+            mean = model.terms(alpha, theta)[0][:, group]
+            model.dispersion = _dispersion(response, mean, weight, before)
+            alpha, theta = model.solve(alpha, theta)
+            if not np.any(np.abs(model.dispersion - before) > 1e-7 * (before + 1e-3)):
+                break
+
+    mean, slope, gain, information = model.terms(alpha, theta)
+    if fit == "negative-binomial":  # the observed information, as its link is not the canonical one
+        information *= (1 + model.dispersion * observed) / (1 + model.dispersion * mean)
+    i00, i01, i11 = model.information(information, slope)
+    bread = model.inverse(i00, i01, i11)
+    spare = len(group) - (1 if model.fixed else 2)
+    score = (response - mean[:, group]) * gain[:, group]
+    if np.isfinite(design.df):
+        s0 = design.centered(sum_by(score, catches.haul, weight))
+        s1 = design.centered(sum_by(score * slope[:, group], catches.haul, weight))
+        cross = (s0 * s1).sum(axis=1)
+        meat = np.array([[(s0 * s0).sum(axis=1), cross], [cross, (s1 * s1).sum(axis=1)]])
+        covariance = np.einsum("ijr,jkr,klr->ilr", bread, meat, bread)
+        covariance, df = covariance * np.divide(len(group) - 1, spare), design.df
+    else:  # one pooled haul: only the scatter about the curve can tell
+        pearson = (weight * score**2 / information[:, group]).sum(axis=1)
+        covariance, df = bread * pearson / (spare or np.nan), spare or np.nan
+
+    empty = ~(catches.counts > 0).any(axis=1)
+    alpha, covariance = np.where(empty, -np.inf, alpha), np.where(empty, 0, covariance)
+    theta = theta if model.fixed else np.where(empty, np.nan, theta)
+    return CurveFit(curve, alpha, theta, covariance, df, -i01 / i00, classical)
+
+
+@dataclass
+class _Model:
+    """Fisher scoring on grouped rows. Arrays are [replicate, group]."""
+
+    curve: Curve
+    fit: FitName
+    low: np.ndarray
+    high: np.ndarray
+    exposure: np.ndarray
+    mass: np.ndarray
+    observed: np.ndarray
+    fixed: bool
+    dispersion: np.ndarray
+    """1/k of the negative binomial; zero for the other fits."""
+
+    def terms(self, alpha: np.ndarray, theta: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The mean, d(predictor)/dθ, and a residual's weight in the score and the information."""
+        shape, slope = self.curve.log_mean(theta[:, None], self.low, self.high)
+        predictor = alpha[:, None] + shape
+        if self.fit == "log-linear":
+            return predictor, slope, np.ones_like(shape), np.ones_like(shape)
+        mean = self.exposure * np.exp(predictor)
+        gain = mean if self.fit == "least-squares" else 1 / (1 + self.dispersion * mean)
+        return mean, slope, gain, gain * mean
+
+    def information(self, weight: np.ndarray, slope: np.ndarray) -> list[np.ndarray]:
+        weight = weight * self.mass
+        return [weight.sum(axis=1), (weight * slope).sum(axis=1), (weight * slope**2).sum(axis=1)]
+
+    def inverse(self, i00: np.ndarray, i01: np.ndarray, i11: np.ndarray) -> np.ndarray:
+        if self.fixed:
+            return np.array([[1 / i00, 0 * i00], [0 * i00, 0 * i00]])
+        return np.array([[i11, -i01], [-i01, i00]]) / (i00 * i11 - i01**2)
+
+    def start(self, given: float | None) -> tuple[np.ndarray, np.ndarray]:
+        theta = np.full(len(self.observed), given or 0.0)
+        shape = self.exposure * np.exp(self.curve.log_mean(theta[:1, None], self.low, self.high)[0])
+        alpha = np.log((self.observed * self.mass).sum(axis=1) / (shape * self.mass).sum())
+        if not self.fixed and self.fit != "log-linear":
+            # A catch of only the youngest or only the oldest has no finite best slope.
+            middle, caught = self.low + self.high, self.observed > 0
+            inside = (caught & (middle > middle.min())).any(axis=1)
+            alpha[~(inside & (caught & (middle < middle.max())).any(axis=1))] = np.nan
+        return alpha, theta
+
+    def solve(self, alpha: np.ndarray, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        span = np.ptp(self.curve.axis(np.concatenate([self.low, self.high]))) or 1.0
+        moving = np.isfinite(alpha)
+        for iteration in range(5 * _ITERATIONS):
+            mean, slope, gain, information = self.terms(alpha, theta)
+            score = (self.observed - mean) * gain * self.mass
+            inverse = self.inverse(*self.information(information, slope))
+            step = inverse[:, 0] * score.sum(axis=1) + inverse[:, 1] * (score * slope).sum(axis=1)
+            size = np.abs(step[1]) * span + np.abs(step[0] + step[1] * slope.mean(axis=1))
+            # Long steps are cut short, and a fit that rocks about its optimum is damped.
+            step *= np.minimum(1, 2 / size) * (1 if iteration < _ITERATIONS / 2 else 0.5)
+            alpha, theta = (
+                alpha + np.where(moving, step[0], 0),
+                theta + np.where(moving, step[1], 0),
+            )
+            moving &= size > _TOLERANCE
+            if not moving.any():
+                break
+        lost = moving | ~np.isfinite(alpha)
+        return np.where(lost, np.nan, alpha), theta if self.fixed else np.where(lost, np.nan, theta)
+
+
+def _dispersion(
+    counts: np.ndarray, mean: np.ndarray, weight: np.ndarray, current: np.ndarray
+) -> np.ndarray:
+    """One Newton step toward the likeliest 1/k of the negative binomial, in ln k."""
+
+    def total(values: np.ndarray) -> np.ndarray:
+        return (weight * values).sum(axis=1, keepdims=True)
+
+    excess = total((counts - mean) ** 2 - counts) / total(mean**2)
+    k = 1 / np.where(current > 0, current, np.maximum(excess, 1e-6))
+    first = digamma(counts + k) - digamma(k) - np.log1p(mean / k) + (mean - counts) / (mean + k)
+    second = polygamma(1, counts + k) - polygamma(1, k) + mean / (k * (mean + k))
+    slope = k * total(first)
+    bend = slope + k**2 * total(second - (mean - counts) / (mean + k) ** 2)
+    step = np.clip(slope / np.abs(bend), -1, 1)
+    return np.where(excess > 0, np.exp(-step) / k, 0.0)

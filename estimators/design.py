@@ -1,0 +1,68 @@
+"""The sampling design: how much sea each haul stands for, and the variance between hauls."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from .errors import InputError
+from .result import Estimate
+from .sample import Sample, sum_by
+
+
+@dataclass(frozen=True)
+class Design:
+    weight: np.ndarray
+    """Each haul's share of the surveyed sea."""
+    stratum: np.ndarray
+    area: float | None
+    """The surveyed sea in km², where it is known."""
+    warnings: list[str]
+
+    @classmethod
+    def of(cls, sample: Sample) -> Self:
+        hauls, warnings = sample.hauls, []
+        stratum = np.zeros(len(hauls), dtype=int)
+        if "stratum" in sample:
+            stratum = pd.factorize(hauls["stratum"], use_na_sentinel=False)[0]
+        sizes = np.bincount(stratum)
+        if "station_area" in sample:
+            areas = hauls["station_area"].to_numpy()
+        elif "stratum_area" in sample:
+            areas = hauls["stratum_area"].to_numpy() / sizes[stratum]
+        else:
+            if len(sizes) > 1:
+                warnings.append("The strata have no stratum_area, so all hauls weigh the same.")
+            weight = hauls["weight"].to_numpy() if "weight" in sample else np.ones(len(hauls))
+            return cls(weight / weight.sum(), 0 * stratum, None, warnings)
+        if not areas.sum() > 0:
+            raise InputError("the stations' areas add up to nothing")
+        if len(sizes) > 1 and sizes.min() == 1:
+            warnings.append("A stratum has a single haul, so the errors pool the strata.")
+            stratum = 0 * stratum
+        # Over several cruises the same sea is covered several times.
+        cruises = hauls["cruise"].nunique() if "cruise" in sample else 1
+        return cls(areas / areas.sum(), stratum, areas.sum() / cruises, warnings)
+
+    @property
+    def df(self) -> float:
+        """Degrees of freedom; NaN for a single haul."""
+        return (len(self.stratum) - self.stratum.max() - 1) or np.nan
+
+    def centered(self, influence: np.ndarray) -> np.ndarray:
+        """Hauls' contributions to an error, scaled so that their squares add up to its variance."""
+        sizes = np.bincount(self.stratum)
+        # A haul that stands for more sea is expected to contribute more.
+        share = self.weight / np.bincount(self.stratum, self.weight)[self.stratum]
+        expected = sum_by(influence, self.stratum)[:, self.stratum] * np.nan_to_num(share)
+        return (influence - expected) * np.sqrt(sizes / (sizes - 1))[self.stratum]
+
+    def se(self, influence: np.ndarray) -> np.ndarray:
+        """The standard error of a sum of `influence[replicate, haul]`."""
+        return np.sqrt((self.centered(influence) ** 2).sum(axis=1))
+
+    def mean(self, density: np.ndarray, unit: str) -> Estimate:
+        """The mean over the surveyed sea of `density[replicate, haul]`."""
+        parts = density * self.weight
+        return Estimate.lognormal(parts.sum(axis=1), self.se(parts), unit, self.df)

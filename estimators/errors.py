@@ -1,0 +1,41 @@
+"""The one error that bad input raises, and the wording that its messages share."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the place, the cause and the mend."""
+
+
+def suggest(word: object, choices: Iterable[object]) -> str:
+    """Point to the nearest choice, or list them all when none is near."""
+    names = {str(choice).lower(): str(choice) for choice in choices}
+    nearest = get_close_matches(str(word).lower(), names, n=1)
+    if nearest:
+        return f"Did you mean '{names[nearest[0]]}'?"
+    return f"The choices are {listing(names.values(), most=30)}."
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Name the first few items, and count the rest."""
+    names = [str(item) for item in items]
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def counted(number: int, noun: str) -> str:
+    """'1 haul', '2 hauls'."""
+    return f"{number:,} {noun}{'' if number == 1 else 'es' if noun.endswith('s') else 's'}"
+
+
+@contextmanager
+def under(place: object) -> Iterator[None]:
+    """Name the place, such as a file or a key, in any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        lines = str(error).splitlines()
+        named = (line if line.startswith(str(place)) else f"{place}: {line}" for line in lines)
+        raise InputError("\n".join(named)) from None

@@ -1,0 +1,1 @@
+"""Distances, coasts and station areas, which the model and the analyst both need."""

@@ -1,0 +1,67 @@
+"""The two surfaces that a survey can lie on, behind one set of measurements."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+from pyproj import Geod
+
+Bounds = tuple[float, float, float, float]  # west, south, east, north
+
+WGS84 = Geod(ellps="WGS84")
+
+
+@dataclass(frozen=True)
+class Surface:
+    """A plane, with x and y in km, or the WGS 84 globe, with x and y in degrees."""
+
+    globe: bool
+
+    @property
+    def axes(self) -> tuple[str, str]:
+        return ("lon", "lat") if self.globe else ("x", "y")
+
+    def km_per_unit(self, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """The length of one unit of x and of y."""
+        if not self.globe:
+            return np.ones(np.shape(y)), np.ones(np.shape(y))
+        phi = np.radians(np.clip(np.asarray(y), -89.5, 89.5))
+        bulge = 1 - WGS84.es * np.sin(phi) ** 2
+        degree = np.radians(WGS84.a / 1000) / np.sqrt(bulge)
+        return degree * np.cos(phi), degree * (1 - WGS84.es) / bulge
+
+    def offsets(
+        self, x: ArrayLike, y: ArrayLike, origin: tuple[ArrayLike, ArrayLike]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Kilometers east (along each point's own parallel) and north of an origin."""
+        east, north = np.subtract(x, origin[0]), np.subtract(y, origin[1])
+        return east * self.km_per_unit(y)[0], north * self.km_per_unit(np.add(y, origin[1]) / 2)[1]
+
+    def distance(self, x0: ArrayLike, y0: ArrayLike, x1: ArrayLike, y1: ArrayLike) -> np.ndarray:
+        """Straight or geodesic distance, in km."""
+        if not self.globe:
+            return np.hypot(np.subtract(x1, x0), np.subtract(y1, y0))
+        ends = np.broadcast_arrays(x0, y0, x1, y1)
+        meters = WGS84.inv(*(end.ravel().tolist() for end in ends))[2]
+        return np.reshape(meters, ends[0].shape) / 1000
+
+    def area(self, shapes: np.ndarray) -> np.ndarray:
+        """The area of each shape, in km²."""
+        if not self.globe:
+            return shapely.area(shapes)
+
+        def equal_area(points: np.ndarray) -> np.ndarray:
+            sine, e = np.sin(np.radians(points[:, 1])), np.sqrt(WGS84.es)
+            zone = sine / (1 - WGS84.es * sine**2) + np.arctanh(e * sine) / e
+            return np.column_stack([np.radians(points[:, 0]), zone * (WGS84.b / 1000) ** 2 / 2])
+
+        return shapely.area(shapely.transform(shapely.segmentize(shapes, 0.1), equal_area))
+
+    def near(self, x: ArrayLike, middle: float) -> np.ndarray:
+        """Longitudes turned to lie within 180° of `middle`."""
+        x = np.asarray(x, dtype=float)
+        return x - 360 * np.round((x - middle) / 360) if self.globe else x
+
+
+PLANE, GLOBE = Surface(globe=False), Surface(globe=True)

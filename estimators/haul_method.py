@@ -1,0 +1,189 @@
+"""What the methods for plankton hauls share: the way from a haul table to usable catches."""
+
+from dataclasses import replace
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from .ageing import with_ages
+from .bootstrap import bootstrap_errors
+from .corrections import class_numbers, correct_for_light, even_effort
+from .design import Design
+from .errors import InputError, counted, listing
+from .geography.areas import shared_areas, voronoi_cells
+from .growth import Growth
+from .method import Method
+from .result import Fit
+from .retention import LogisticRetention, RetentionTable
+from .sample import Sample, sum_by
+from .spec import BY_KIND, Share, Whole
+from .stages import Stages
+from .units import BodyLength, SeaArea
+
+_SLACK = 1e-9  # limits typed in one unit meet class limits computed in another
+_LIGHT_RESAMPLES = 50
+
+
+class HaulMethod(Method):
+    """Options of every method for plankton hauls."""
+
+    simulated: ClassVar = True
+    areas: Literal["table", "voronoi", "equal"] = "table"
+    """Where station areas come from: the table, Voronoi cells of the surveyed sea, or nowhere."""
+    survey_area: SeaArea | None = None
+    """The whole surveyed sea. Station areas are scaled to add up to it."""
+    min_length: BodyLength | None = None
+    """Leave out length classes whose middle is below this."""
+    max_length: BodyLength | None = None
+    """Leave out length classes whose middle is above this."""
+    retention: Annotated[LogisticRetention | RetentionTable, BY_KIND] | None = None
+    """Divide catches by the share that the net is thought to keep."""
+    light: bool = False
+    """Raise catches to what they would be at night, by class and period of light."""
+    effort: Literal["month", "season"] | None = None
+    """Average by month or by three-month season first."""
+    year_starts: Annotated[Whole, Field(ge=1, le=12)] = 1
+    """The first month of the spawning year, and of its first season."""
+    bootstrap: Annotated[Whole, Field(ge=0, le=10_000)] | None = None
+    """Take errors from this many resamples of hauls within strata: by default none, or 50 with
+    `light`, whose factors are themselves uncertain."""
+
+    def __call__(self, sample: Sample, errors: bool = True) -> Fit:
+        fit = super().__call__(sample)
+        resamples = _LIGHT_RESAMPLES * self.light if self.bootstrap is None else self.bootstrap
+        if errors and resamples > 1 and len(sample.hauls) > 1:
+            placed = self._with_areas(sample)
+            again = self.replace(bootstrap=0, areas="table")
+            fit = bootstrap_errors(fit, again, placed, resamples)
+        return fit
+
+    def totals(self, sample: Sample) -> tuple[Sample, list[str]]:
+        """The corrected catches of whole hauls, within the chosen lengths."""
+        warnings = []
+        if "complete" in sample and not sample["complete"].all():
+            partial = set(sample["haul"][~sample["complete"]])
+            warnings.append(
+                f"{counted(len(partial), 'haul')} left out, since a part of the catch is "
+                f"unknown: {listing(sorted(partial))}."
+            )
+            if not sample["complete"].any():
+                raise InputError("no haul has a complete catch")
+            sample = sample.rows(sample["complete"])
+        by_class = bool(self.min_length or self.max_length or self.retention or self.light)
+        sample, more = self.corrected(sample, by_class)
+        return sample.rows(self.chosen(sample)), warnings + more
+
+    def corrected(self, sample: Sample, by_class: bool = True) -> tuple[Sample, list[str]]:
+        """The sample with its areas, and with its catches corrected as the options ask."""
+        sample, warnings = _share_unmeasured(sample) if by_class else (sample, [])
+        sample = self._with_areas(sample)
+        if len(sample.hauls) == 1:
+            warnings.append("There is one haul, so the variation between hauls is unknown.")
+        if not sample.counts[0].any():
+            warnings.append("Nothing was caught: every count is zero.")
+        if self.light:
+            sample, more = correct_for_light(sample)
+            warnings += more
+        if self.retention:
+            kept = np.nan_to_num(self.retention.kept(sample["length"]), nan=1.0)
+            if (kept[self.chosen(sample)] <= 0).any():
+                raise InputError("a retention of zero corrects nothing: leave that class out")
+            sample = replace(sample, counts=sample.counts / np.where(kept > 0, kept, 1))
+        if self.effort:
+            weight = even_effort(sample, 1 if self.effort == "month" else 3, self.year_starts)
+            sample = sample.assign(
+                **{"station_area" if "station_area" in sample else "weight": weight}
+            )
+        return sample, warnings
+
+    def chosen(self, sample: Sample) -> np.ndarray:
+        """Which rows are within the chosen lengths."""
+        if not (self.min_length or self.max_length):
+            return np.ones(len(sample.table), dtype=bool)
+        length = sample["length"]
+        low, high = (self.min_length or 0) - _SLACK, (self.max_length or np.inf) + _SLACK
+        keep = ((length >= low) | (np.isnan(length) & (self.min_length is None))) & ~(length > high)
+        if not keep.any():
+            raise InputError(
+                "no class lies between min_length and max_length: their middles run from "
+                f"{np.nanmin(length):g} to {np.nanmax(length):g} mm"
+            )
+        return keep
+
+    def _with_areas(self, sample: Sample) -> Sample:
+        cruise = sample.hauls["cruise"] if "cruise" in sample else pd.Series(0, sample.hauls.index)
+        if self.areas == "equal":
+            table = sample.table.drop(columns=["station_area", "stratum_area"], errors="ignore")
+            sample = replace(sample, table=table)
+        elif self.areas == "voronoi":
+            surface = sample.surface
+            if not surface or sample.hauls[list(surface.axes)].isna().any(axis=None):
+                raise InputError("Voronoi areas need the position of every haul")
+            x, y = (sample.hauls[axis].to_numpy() for axis in surface.axes)
+            x, areas = surface.near(x, x[0]), np.zeros(len(x))
+            for own in cruise.groupby(cruise, dropna=False).indices.values():
+                cells = voronoi_cells(x[own], y[own], surface)
+                areas[own] = shared_areas(cells, x[own], y[own], surface)
+            sample = sample.assign(station_area=areas[sample.haul])
+        if self.survey_area:
+            areas = Design.of(sample).weight * self.survey_area * max(cruise.nunique(), 1)
+            sample = sample.assign(station_area=areas[sample.haul])
+        return sample
+
+
+class AgedMethod(HaulMethod):
+    """Options of the methods that need ages. In a scenario, the truth fills what is not set."""
+
+    stages: Stages | None = None
+    """The egg development that the analyst assumes."""
+    growth: Growth | None = None
+    """The larval growth that the analyst assumes."""
+    shrinkage: Share | None = None
+    """Preserved length as a share of live length."""
+
+    def aged(self, sample: Sample) -> tuple[Sample, list[str]]:
+        """The corrected catches, with `age_from` and `age_to`, equal where only an age is known."""
+        sample, warnings = self.corrected(sample)
+        if self.stages or self.growth:
+            sample = with_ages(sample, self.stages, self.growth, self.shrinkage or 1.0)
+        elif self.shrinkage:
+            raise InputError("`shrinkage` needs `growth`, to age the live lengths")
+        if "age_from" in sample and "age_to" in sample:
+            timed = np.isfinite(sample["age_to"]) & (sample["age_to"] > sample["age_from"] + _SLACK)
+        elif "age" in sample:
+            sample = sample.assign(age_from=sample["age"], age_to=sample["age"])
+            timed = np.isfinite(sample["age"])
+        else:
+            raise InputError(
+                "the catches have no ages. Give the columns age_from and age_to, or age; "
+                "or set `stages` for staged eggs, or `growth` for measured larvae"
+            )
+        if not timed.any():
+            raise InputError("no class has an age: check the ages, or the growth curve's range")
+        if not timed.all():
+            warnings.append(
+                f"{counted(int((~timed).sum()), 'row')} left out, holding a catch of "
+                f"{sample.counts[0, ~timed].sum():g}: they have no age, or lie beyond the curves."
+            )
+        return sample.rows(timed), warnings
+
+
+def _share_unmeasured(sample: Sample) -> tuple[Sample, list[str]]:
+    """Share out what was counted but not measured or staged, as the rest of its haul is."""
+    if "unmeasured" not in sample or not sample["unmeasured"].any():
+        return sample, []
+    loose = sample["unmeasured"]
+    density = sample.counts / sample.effort
+    extra = sum_by(density, sample.haul, loose * 1.0)[:, sample.haul[~loose]]
+    total, sample = sample.counts[0, loose].sum(), sample.rows(~loose)
+    if sample.table.empty:
+        raise InputError("nothing was measured or staged")
+    density, kind = density[:, ~loose], class_numbers(sample)
+    # A haul with nothing measured takes the make-up of the whole survey.
+    measured = sum_by(density, sample.haul)[:, sample.haul] > 0
+    like = np.where(measured, density, sum_by(density, kind)[:, kind])
+    share = np.nan_to_num(like / sum_by(like, sample.haul)[:, sample.haul])
+    note = f"{total:g} counted but not measured were shared among the classes of their hauls."
+    return replace(sample, counts=(density + extra * share) * sample.effort), [note]

@@ -1,0 +1,93 @@
+"""Numbers, positions and stages as people type them. Each parser takes one cell's text."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from ..errors import InputError
+
+_MISSING = re.compile(
+    r"|na|n/a|n\.a\.?|nan|<na>|nat|null|none|nd|n\.d\.?|missing|no data|unknown|[-–—.?]+|#n/a"
+    r"|#null!|-999+([.,][09]+)?",
+    re.IGNORECASE,
+)
+_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_GROUPED = r"[-+]?[1-9]\d{{0,2}}({0}\d{{3}})+"
+_ROMAN = re.compile(r"(X{0,3})(IX|IV|V?I{0,3})")
+_ROMAN_UNITS = ["", "I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX"]
+
+
+def is_missing(text: str) -> bool:
+    return bool(_MISSING.fullmatch(text))
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark that the cells use beyond doubt, if they use just one."""
+    marks = set()
+    for text in cells:
+        match = re.fullmatch(r"[-+]?([\d.,' \xa0\u202f]*)([.,])\d+([eE][-+]?\d+)?", text)
+        if match and match[2] not in match[1] and not _is_grouped(text, match[2]):
+            marks.add(match[2])
+    return marks.pop() if len(marks) == 1 else None
+
+
+def _is_grouped(text: str, mark: str) -> bool:
+    return bool(re.fullmatch(_GROUPED.format(re.escape(mark)), text))
+
+
+def parse_number(text: str, decimal: str | None = None) -> float:
+    """A number, given the decimal mark of its table where that is known."""
+    digits = text.replace("−", "-")
+    digits = re.sub(r"(?<=\d)[ '\xa0\u202f](?=\d{3}(?!\d))", "", digits)
+    if decimal is None and digits.count(",") == 1 and _is_grouped(digits, ","):
+        raise InputError(
+            f"the comma in '{text}' could mark thousands or decimals. "
+            "Save the table without thousands separators, or with decimal points"
+        )
+    for thousands, mark in (",.", ".,"):
+        grouped = _GROUPED.format(re.escape(thousands))
+        sure = decimal == mark or mark in digits or digits.count(thousands) > 1
+        if sure and re.fullmatch(rf"{grouped}({re.escape(mark)}\d*)?", digits):
+            digits = digits.replace(thousands, "")
+            break
+    digits = digits.replace(",", ".")
+    if not _PLAIN.fullmatch(digits) or not math.isfinite(float(digits)):
+        raise ValueError(f"'{text}' is not a number")
+    return float(digits)
+
+
+def parse_degrees(text: str, hemispheres: str) -> float:
+    """Decimal degrees, or degrees, minutes and seconds. `hemispheres` is "NS" or "EW"."""
+    spelled = re.sub(r"(?i)(north|south|east|west)", lambda word: word[0][0], text)
+    spelled = re.sub(r"(?i)deg|min|[°º˚'′’\"″”:]|(?<=\d)-(?=\d)", " ", spelled.replace("−", "-"))
+    number = r"\d+(?:[.,]\d*)?(?:E-\d+)?"
+    match = re.fullmatch(
+        rf"([NSEW]?)\s*([-+]?)\s*({number}(?:\s+{number}){{0,2}})\s*([NSEW]?)",
+        spelled.upper().strip(),
+    )
+    if not match or (match[1] and match[4]):
+        raise ValueError(f"'{text}' is not a position")
+    letter, parts = match[1] or match[4], [float(p.replace(",", ".")) for p in match[3].split()]
+    if letter and letter not in hemispheres:
+        raise InputError(f"'{text}' should be {' or '.join(hemispheres)}. Are the columns swapped?")
+    if any(part >= 60 for part in parts[1:]) or any(part % 1 for part in parts[:-1]):
+        raise ValueError(f"'{text}' is not whole degrees followed by minutes below 60")
+    if letter == hemispheres[0] and match[2] == "-":
+        raise ValueError(f"the sign and the letter of '{text}' disagree")
+    size = sum(part / 60**place for place, part in enumerate(parts))
+    if size > (90 if hemispheres == "NS" else 360):
+        raise ValueError(
+            f"'{text}' is too large for a {'lat' if 'N' in hemispheres else 'long'}itude"
+        )
+    return -size if match[2] == "-" or letter == hemispheres[1] else size
+
+
+def parse_stage(text: str) -> float:
+    """3, III or 'stage III' as 3. Substages such as IA and IB count as their stage."""
+    name = re.sub(r"^(STAGE|STADIUM|ST)[\s._]*", "", text.upper())
+    if arabic := re.fullmatch(r"(\d+)([.,]0+|[AB])?", name):
+        return float(arabic[1])
+    roman = _ROMAN.fullmatch(name.rstrip("AB"))
+    if not roman or not roman[0]:
+        raise ValueError(f"'{text}' is not a stage")
+    return float(10 * len(roman[1]) + _ROMAN_UNITS.index(roman[2]))

@@ -1,0 +1,69 @@
+"""What an estimator gives back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+
+def _reach(se: np.ndarray, df: ArrayLike) -> np.ndarray:
+    """Half the width of a 95% interval."""
+    return stdtrit(np.minimum(df, 1e9), 0.975) * se
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One quantity in each replicate, with its standard error and 95% interval. NaN is no answer."""
+
+    value: np.ndarray
+    se: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    unit: str
+
+    @classmethod
+    def normal(cls, value: np.ndarray, se: ArrayLike, unit: str, df: ArrayLike = np.inf) -> Self:
+        se = np.where(np.isfinite(value), se, np.nan)
+        reach = _reach(se, df)
+        return cls(value, se, value - reach, value + reach, unit)
+
+    @classmethod
+    def lognormal(cls, value: np.ndarray, se: ArrayLike, unit: str, df: ArrayLike = np.inf) -> Self:
+        """For what cannot be negative: the interval is symmetric in the logarithm."""
+        se = np.where(np.isfinite(value), se, np.nan)
+        factor = np.exp(_reach(se, df) / np.where(value == 0, 1, np.abs(value)))
+        return cls(value, se, value / factor, value * factor, unit)
+
+    def times(self, factor: ArrayLike, unit: str) -> Self:
+        """The estimate times a known positive factor."""
+        value, se, lower, upper = (
+            part * np.asarray(factor) for part in (self.value, self.se, self.lower, self.upper)
+        )
+        return type(self)(value, se, lower, upper, unit)
+
+
+def series(
+    name: str, style: Literal["points", "line", "bars"], x: ArrayLike, y: ArrayLike
+) -> pd.DataFrame:
+    """One series of a diagnostic plot."""
+    return pd.DataFrame({"series": name, "style": style, "x": np.asarray(x), "y": np.asarray(y)})
+
+
+def panel(x_label: str, y_label: str, *drawn: pd.DataFrame, log: bool = False) -> pd.DataFrame:
+    """One panel of a diagnostic plot, as the table that `viz.diagnostic` draws."""
+    return pd.concat(drawn, ignore_index=True).assign(x_label=x_label, y_label=y_label, log=log)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A method's estimates, by quantity. Warnings and the plot speak of the first replicate."""
+
+    estimates: dict[str, Estimate]
+    warnings: list[str] = field(default_factory=list)
+    panels: Callable[[], list[pd.DataFrame]] = list
+    scope: dict[str, float] = field(default_factory=dict)
+    """The ages or lengths that the estimates refer to, for comparing them with a truth."""

@@ -1,0 +1,87 @@
+"""What an estimator is given: a table like a real survey's, and its catches in every replicate."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .errors import InputError
+from .geography.surface import GLOBE, PLANE, Surface
+from .result import Estimate
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Rows with columns named by role, and `counts[replicate, row]`.
+
+    A real survey is a batch of one replicate.
+    """
+
+    table: pd.DataFrame
+    counts: np.ndarray
+    per: str = "m²"
+    """What `effort` is measured in: m², tows, or nothing where the input is already a rate."""
+    adults: dict[str, Estimate] = field(default_factory=dict)
+    """The adult parameters that the survey measured, in each replicate."""
+
+    def __contains__(self, role: str) -> bool:
+        return role in self.table and bool(self.table[role].notna().any())
+
+    def __getitem__(self, role: str) -> np.ndarray:
+        self.require(role)
+        return self.table[role].to_numpy()
+
+    def require(self, *roles: str) -> None:
+        absent = [role for role in roles if role not in self]
+        if absent:
+            raise InputError(
+                f"this method needs the {' and the '.join(absent)}, which the table lacks. "
+                f"If a column holds it, name it, as with --column {absent[0]}=HEADER"
+            )
+
+    def rows(self, keep: np.ndarray) -> Self:
+        if keep.dtype == bool and keep.all():
+            return self
+        table = self.table.iloc[keep].reset_index(drop=True)
+        return replace(self, table=table, counts=self.counts[:, keep])
+
+    def assign(self, **columns: np.ndarray | float) -> Self:
+        return replace(self, table=self.table.assign(**columns))
+
+    @cached_property
+    def haul(self) -> np.ndarray:
+        """The number of each row's haul, from 0."""
+        return pd.factorize(self["haul"])[0]
+
+    @cached_property
+    def hauls(self) -> pd.DataFrame:
+        """The first row of each haul."""
+        return self.table.iloc[np.unique(self.haul, return_index=True)[1]]
+
+    @cached_property
+    def effort(self) -> np.ndarray:
+        """The area (or the tows) that each row's count came from, less what was not sorted."""
+        return self["area"] * np.asarray(self.table.get("fraction", 1.0))
+
+    @property
+    def surface(self) -> Surface | None:
+        if "lon" in self and "lat" in self:
+            return GLOBE
+        return PLANE if "x" in self and "y" in self else None
+
+    def unit(self, suffix: str = "") -> str:
+        """The unit of a density, or with a suffix of a rate."""
+        return f"per {self.per} {suffix}".strip() if self.per else "as input"
+
+
+def sum_by(values: np.ndarray, group: np.ndarray, weight: np.ndarray | float = 1.0) -> np.ndarray:
+    """Weighted sums of `values[replicate, row]` over the rows of each group, numbered from 0.
+
+    Unlike a dense product, the order of the additions is the same on any number of threads.
+    """
+    rows = np.arange(len(group))
+    adder = sparse.csr_array((np.broadcast_to(weight, rows.shape), (group, rows)))
+    return (adder @ values.T).T

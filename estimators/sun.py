@@ -1,0 +1,55 @@
+"""Where the sun stands, and what light that gives a haul."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+HORIZON = -0.833  # degrees: the sun's upper limb, with refraction
+
+# Periods by the sun's elevation. The order follows Watanabe and Lo; the limits are those of
+# astronomical, nautical and civil twilight, and an illustrative 30° for full day.
+_LIMITS = [-18.0, -12.0, -6.0, 6.0, 30.0]
+_RISING = np.array(["night", "dawn", "morning twilight", "sunrise", "morning", "day"])
+_SETTING = np.array(["night", "dusk", "evening twilight", "sunset", "afternoon", "day"])
+
+
+def _sun(time: ArrayLike, lon: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """Declination and hour angle in radians, by the almanac's short series (good to 0.02°)."""
+    moments = pd.to_datetime(np.atleast_1d(time), utc=True)
+    days = np.asarray((moments - pd.Timestamp("2000-01-01T12:00Z")) / pd.Timedelta(days=1))
+    anomaly = np.radians(357.529 + 0.98560028 * days)
+    ecliptic = np.radians(
+        280.459 + 0.98564736 * days + 1.915 * np.sin(anomaly) + 0.020 * np.sin(2 * anomaly)
+    )
+    tilt = np.radians(23.439 - 3.6e-7 * days)
+    right_ascension = np.arctan2(np.cos(tilt) * np.sin(ecliptic), np.cos(ecliptic))
+    sidereal = np.radians(280.46061837 + 360.98564736629 * days + np.asarray(lon))
+    return np.arcsin(np.sin(tilt) * np.sin(ecliptic)), sidereal - right_ascension
+
+
+def sun_elevation(time: ArrayLike, lon: ArrayLike, lat: ArrayLike) -> np.ndarray:
+    """The sun's height above the horizon, in degrees, at UTC times."""
+    declination, hour_angle = _sun(time, lon)
+    phi = np.radians(lat)
+    sine = np.sin(phi) * np.sin(declination) + np.cos(phi) * np.cos(declination) * np.cos(
+        hour_angle
+    )
+    return np.degrees(np.arcsin(np.clip(sine, -1, 1)))
+
+
+def is_day(time: ArrayLike, lon: ArrayLike, lat: ArrayLike) -> np.ndarray:
+    """Whether the sun is up."""
+    return sun_elevation(time, lon, lat) > HORIZON
+
+
+def light_period(time: ArrayLike, lon: ArrayLike, lat: ArrayLike) -> np.ndarray:
+    """The period of light, from night to day and back, with mornings apart from evenings."""
+    level = np.searchsorted(_LIMITS, sun_elevation(time, lon, lat))
+    return np.where(np.sin(_sun(time, lon)[1]) < 0, _RISING[level], _SETTING[level])
+
+
+def local_hour(time: ArrayLike, lon: ArrayLike) -> np.ndarray:
+    """Local mean solar time, in hours after midnight."""
+    moments = pd.to_datetime(np.atleast_1d(time), utc=True)
+    hours = np.asarray((moments - moments.normalize()) / pd.Timedelta(hours=1))
+    return (hours + np.asarray(lon) / 15) % 24

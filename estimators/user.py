@@ -1,0 +1,118 @@
+"""A user's own estimator: a function from the haul table to a dict of quantities."""
+
+import sys
+import traceback
+from collections.abc import Callable, Mapping
+from importlib.util import module_from_spec, spec_from_file_location
+from pathlib import Path
+from types import ModuleType
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from pydantic import Field
+
+from .errors import InputError, suggest
+from .method import Method
+from .result import Estimate, Fit
+from .sample import Sample
+
+PLUGINS: dict[str, ModuleType] = {}
+
+
+def load_plugin(path: str | Path) -> None:
+    """Run a Python file, so that a scenario can name its functions as "file:function"."""
+    path = Path(path)
+    # Under a name of ours, so that a plugin called estimators.py or random.py shadows nothing.
+    spec = spec_from_file_location(f"simsurvey_plugin_{path.stem}", path)
+    if not path.is_file() or spec is None or spec.loader is None:
+        raise InputError(f"{path}: there is no such Python file")
+    module = sys.modules[spec.name] = module_from_spec(spec)
+    if (folder := str(path.resolve().parent)) not in sys.path:
+        sys.path.append(folder)  # for the modules that lie beside it
+    try:
+        spec.loader.exec_module(module)
+    except Exception as error:
+        raise InputError(f"{path}: the plugin failed as it loaded: {_described(error)}") from None
+    PLUGINS[path.stem] = module
+
+
+class UserMethod(Method):
+    """Calls `function(hauls, **options)` for each replicate.
+
+    Each value of the dict that it returns is a number, (value, se), or (value, se, lower, upper).
+    """
+
+    simulated: ClassVar = True
+    function: Callable[..., Any] | None = None
+    options: dict[str, Any] = Field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls, method: Any, function: Any = None, options: dict[str, Any] | None = None, **more: Any
+    ) -> Self:
+        if callable(method):
+            module = getattr(method, "__module__", "python").removeprefix("simsurvey_plugin_")
+            function, method = method, f"{module}:{getattr(method, '__name__', 'function')}"
+        return cls(method=method, function=function, options=(options or {}) | more)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"method": self.method, **self.options}
+
+    def bound(self) -> Self:
+        """With its function. Only a plugin that the user loaded is looked in: a name runs no code."""
+        if self.function:
+            return self
+        file, _, name = self.method.partition(":")
+        if file not in PLUGINS:
+            raise InputError(
+                f"'{self.method}' is a function of your own. Load it with --plugin {file}.py"
+            )
+        functions = {key: item for key, item in vars(PLUGINS[file]).items() if callable(item)}
+        if name not in functions:
+            raise InputError(f"{file}.py has no function '{name}'. {suggest(name, functions)}")
+        return self.replace(function=functions[name])
+
+    def estimate(self, sample: Sample) -> Fit:
+        function, replicates = self.bound().function, len(sample.counts)
+        assert function
+        results: dict[str, np.ndarray] = {}
+        warnings: list[str] = []
+        for replicate, counts in enumerate(sample.counts):
+            whole = (counts % 1 == 0).all()
+            hauls = sample.table.assign(count=counts.astype(int) if whole else counts)
+            try:
+                parts = _numbers(function(hauls, **self.options))
+            except (Exception, SystemExit) as error:
+                warnings = warnings or [f"A replicate failed. The first error: {_described(error)}"]
+                continue
+            for quantity, numbers in parts.items():
+                results.setdefault(quantity, np.full((4, replicates), np.nan))[:, replicate] = (
+                    numbers
+                )
+        return Fit(
+            {name: Estimate(v[0], v[1], v[2], v[3], "") for name, v in results.items()}, warnings
+        )
+
+
+def _numbers(returned: Any) -> dict[str, list[float]]:
+    if not isinstance(returned, Mapping):
+        raise TypeError(
+            f"the function should return a dict of quantities, not {type(returned).__name__}"
+        )
+    parts = {}
+    for quantity, given in returned.items():
+        value, *rest = np.atleast_1d(np.array(given, dtype=float)).tolist()
+        if len(rest) not in (0, 1, 3):
+            raise TypeError(
+                f"'{quantity}' should be a number, (value, se) or (value, se, lower, upper)"
+            )
+        se, *interval = rest or [np.nan]
+        parts[str(quantity)] = [value, se, *(interval or [value - 1.96 * se, value + 1.96 * se])]
+    return parts
+
+
+def _described(error: BaseException) -> str:
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [f for f in frames if not f.filename.startswith("<frozen") and f.filename != __file__]
+    place = f" ({Path(own[0].filename).name}, line {own[0].lineno})" if own else ""
+    return f"{type(error).__name__}: {error}{place}"

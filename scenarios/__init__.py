@@ -1,0 +1,19 @@
+"""The bundled scenarios. None needs an outside file."""
+
+from pathlib import Path
+
+__all__ = ["names", "path"]
+
+_FOLDER = Path(__file__).parent
+
+
+def names() -> list[str]:
+    """The names that stand for a scenario wherever a path can."""
+    return sorted(file.stem for file in _FOLDER.glob("*.toml"))
+
+
+def path(name: str) -> Path:
+    """The file of a bundled scenario."""
+    if name not in names():
+        raise KeyError(f"there is no bundled scenario '{name}'. There are {', '.join(names())}")
+    return _FOLDER / f"{name}.toml"

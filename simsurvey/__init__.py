@@ -1,0 +1,8 @@
+"""How wrong will an egg or larva survey be, why, and what should we sail instead?
+
+The public names are listed in __init__.pyi. They load on first use, so that `--help` is quick.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,21 @@
+"""The command line. Each command is a thin call of a public function."""
+
+import sys
+
+from .commands import app
+
+
+def main() -> None:
+    """Exit with 0 when done, 2 on bad input, and 1 on anything else."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a legacy code page cannot show every sign
+            stream.reconfigure(errors="replace")
+    try:
+        app(prog_name="simsurvey")
+    except Exception as error:
+        from ..estimators.errors import InputError
+
+        if not isinstance(error, InputError | OSError | MemoryError):
+            raise
+        print(f"Error: {error or 'out of memory'}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

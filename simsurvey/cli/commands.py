@@ -1,0 +1,142 @@
+"""The commands. Heavy modules load inside them, so that `--help` is quick."""
+
+import sys
+import tomllib
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option, Typer
+
+import simsurvey as ss
+
+from . import options
+from .display import print_table, show
+
+app = Typer(
+    help="How wrong will an egg or larva survey be, why, and what should we sail instead?",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"simsurvey {version('simsurvey-ichthyo')}")
+        raise Exit
+
+
+@app.callback()
+def _front(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def _loaded(source: str, values: list[str] | None, plugins: list[Path] | None) -> "ss.Scenario":
+    for plugin in plugins or []:
+        ss.load_plugin(plugin)
+    return ss.load(source, options.settings(values))
+
+
+def _study(
+    command: str,
+    work: Callable[["ss.Scenario", Path], Any],
+    source: str,
+    values: list[str] | None,
+    plugins: list[Path] | None,
+    out: Path | None,
+    as_json: bool,
+    report: bool,
+    figures: str,
+    **saving: Any,
+) -> None:
+    """Check all that can be checked, do the work, save it and show it."""
+    from ..estimators.errors import under
+    from ..output.save import check_destination
+
+    folder = out or Path("results", Path(source).stem + ("" if command == "run" else f"-{command}"))
+    formats = figures.replace(",", " ").lower().split()
+    with redirect_stdout(sys.stderr):  # a plugin may print
+        scenario = _loaded(source, values, plugins)
+        check_destination(folder, command, report, formats, **saving)
+        with under(source):
+            result = work(scenario, folder)
+        ss.save(result, folder, report=report, figures=formats, **saving)
+    show(
+        result, result.summary, as_json, scenario.name, folder / "report.html" if report else folder
+    )
+
+
+@app.command()
+def run(
+    scenario: options.Scenario,
+    out: options.Out = None,
+    values: options.Set = None,
+    no_budget: Annotated[
+        bool, Option("--no-budget", help="Skip the split of the bias into its causes.")
+    ] = False,
+    no_report: options.NoReport = False,
+    figures: options.Figures = "png",
+    as_json: options.Json = False,
+    plugin: options.Plugin = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Sail a scenario's cruise: how wrong are its estimates, and why?"""
+
+    def work(loaded: "ss.Scenario", folder: Path) -> Any:
+        return ss.run(loaded, budget=not no_budget, workers=workers, scheduler=scheduler)
+
+    _study("run", work, scenario, values, plugin, out, as_json, not no_report, figures)
+
+
+@app.command("list")
+def list_scenarios(as_json: options.Json = False) -> None:
+    """List the bundled scenarios."""
+    import pandas as pd
+
+    from ..output.tables import as_json as records
+
+    names = ss.scenarios.names()
+    titles = [
+        tomllib.loads(ss.scenarios.path(name).read_text(encoding="utf-8"))["name"] for name in names
+    ]
+    table = pd.DataFrame({"name": names, "title": titles})
+    print(records(table)) if as_json else print_table(table)
+
+
+@app.command()
+def new(
+    name: Annotated[
+        str, Argument(metavar="NAME", help="The file to make. A bundled name copies that scenario.")
+    ],
+    like: Annotated[
+        str | None, Option("--from", metavar="NAME", help="The bundled scenario to start from.")
+    ] = None,
+    out: Annotated[Path, Option("--out", metavar="DIR", help="Where the file goes.")] = Path(),
+) -> None:
+    """Write a commented scenario file to start from."""
+    path = ss.new(out / name, like)
+    print(f"Wrote {path}. Edit it, and then: simsurvey run {path}")
+
+
+@app.command()
+def check(
+    scenario: options.Scenario,
+    values: options.Set = None,
+    plugin: options.Plugin = None,
+) -> None:
+    """Read a scenario and its files, and say what would be run."""
+    from ..estimators.errors import under
+
+    loaded = _loaded(scenario, values, plugin)
+    with under(scenario):
+        print(ss.check(loaded))

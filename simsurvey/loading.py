@@ -1,0 +1,102 @@
+"""Reading scenario files."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from . import scenarios
+from .estimators.errors import InputError, suggest, under
+from .estimators.paths import matching
+from .estimators.reading.files import decode, read_bytes
+from .ocean.netcdf.series import open_file
+from .study.changes import changed
+from .study.scenario import Scenario
+
+ScenarioLike = Scenario | str | Path
+
+
+def locate(source: str | Path) -> Path:
+    """The file of a path or of a bundled name."""
+    if Path(source).is_file() or Path(source).suffix == ".toml":
+        return Path(source)
+    if str(source) in scenarios.names():
+        return scenarios.path(str(source))
+    raise InputError(
+        f"'{source}' is neither a file nor a bundled scenario. {suggest(source, scenarios.names())}"
+    )
+
+
+def load(source: ScenarioLike, values: Mapping[str, Any] | None = None) -> Scenario:
+    """Read a scenario from a file, a result.nc or a bundled name.
+
+    `values` sets dotted keys, as `--set` does.
+    """
+    if isinstance(source, Scenario):
+        return source.with_values(values or {})
+    path = locate(source)
+    text = _stored_scenario(path) if path.suffix == ".nc" else decode(read_bytes(path))[0]
+    with under(source):
+        table = anchored(_parse(text), path.parent)
+        values = anchored(dict(values or {}), path.parent, Path())
+        try:
+            scenario = Scenario(**table)
+        except InputError:  # which the values may mend
+            return Scenario(**changed(table, values))
+        return scenario.with_values(values)
+
+
+def _stored_scenario(path: Path) -> str:
+    with open_file(path) as result:
+        if "scenario" not in result.attrs:
+            raise InputError(f"{path}: this is not a result of simsurvey, and holds no scenario")
+        return result.attrs["scenario"]
+
+
+def _parse(text: str) -> dict[str, Any]:
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
+    # A Windows path in double quotes means its backslashes as they stand: "data\new.csv".
+    text = re.sub(r'(?<=\bpath)(\s*=\s*")([^"\n]*)', lambda m: m[1] + _slashed(m[2]), text)
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        number = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
+        mend = 'Text, and a number with its unit, go in straight quotes, as "10 km"'
+        raise InputError(f"this is not TOML. {error}: {line[:200]}. {mend}") from None
+
+
+def _slashed(path: str) -> str:
+    return re.sub(r"(?<=[^\\])\\+", "/", path) if not path.startswith("\\\\") else path
+
+
+def anchored(tree: Any, *folders: Path, key: str = "") -> Any:
+    """The tree with each `path` made absolute: from the first folder that has it, or the first."""
+    if isinstance(tree, dict):
+        inherits = key.rpartition(".")[2] == "path"  # as an uncertain path's list does
+        return {k: anchored(v, *folders, key=key if inherits else k) for k, v in tree.items()}
+    if isinstance(tree, list | tuple):
+        return [anchored(item, *folders, key=key) for item in tree]
+    if key.rpartition(".")[2] == "path" and isinstance(tree, str | Path):
+        places = [(folder / Path(_slashed(str(tree))).expanduser()).resolve() for folder in folders]
+        return str(next((place for place in places if matching(place)), places[0]))
+    return tree
+
+
+def new(path: str | Path, like: str | None = None) -> Path:
+    """Write a bundled scenario, comments and all, as a file to edit. No file is overwritten.
+
+    `like` names the scenario. By default it is the one of the file's own name, or else the template.
+    """
+    path = Path(path) if Path(path).suffix == ".toml" else Path(f"{path}.toml")
+    like = like or (path.stem if path.stem in scenarios.names() else "template")
+    if like not in scenarios.names():
+        raise InputError(
+            f"there is no bundled scenario '{like}'. {suggest(like, scenarios.names())}"
+        )
+    if path.exists():
+        raise InputError(f"{path} is already there, and was left as it is. Choose another name")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(scenarios.path(like).read_bytes())
+    return path

@@ -1,0 +1,1 @@
+"""The sea: its region, coast, currents and temperature."""

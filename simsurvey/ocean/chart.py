@@ -1,0 +1,109 @@
+"""Land and water as a raster, which is what particles run into."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+import shapely
+from PIL import Image, ImageDraw
+from scipy import ndimage
+
+from .field import Field, Grid
+from .region import Region
+
+SEA, LAND, BEYOND = 0, 1, 2
+_FINEST_CELL = 0.25  # km
+_MOST_CELLS = 1600  # along a side
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """Cells centered on the nodes of `grid`."""
+
+    grid: Grid
+    cells: np.ndarray
+    clearance: np.ndarray
+    """How many cells away the nearest that is not sea lies, up to 255."""
+    bounded: bool
+    """Whether a particle that passes the edge has left the domain."""
+    notes: list[str]
+
+    @cached_property
+    def has_land(self) -> bool:
+        return bool((self.cells == LAND).any())
+
+    def is_land(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return self._at(x, y) == LAND if self.has_land else np.zeros(np.shape(x), dtype=bool)
+
+    def is_sea(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return self._at(x, y) == SEA
+
+    def _at(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        outside, index = BEYOND if self.bounded else SEA, self.grid.index(x, y)
+        return ndimage.map_coordinates(
+            self.cells, index, order=0, mode="grid-constant", cval=outside
+        )
+
+    def afloat(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The points, with those on land moved to the nearest cell of sea."""
+        x, y = x.copy(), y.copy()
+        for index in np.flatnonzero(self.is_land(x, y)):
+            row, column = (round(float(i)) for i in self.grid.index(x[index], y[index]))
+            for reach in (4, 32, _MOST_CELLS):
+                top, left = max(row - reach, 0), max(column - reach, 0)
+                rows, columns = np.nonzero(
+                    self.cells[top : row + reach, left : column + reach] == SEA
+                )
+                if len(rows):
+                    best = np.argmin(np.hypot(rows + top - row, columns + left - column))
+                    x[index], y[index] = (
+                        self.grid.x[columns[best] + left],
+                        self.grid.y[rows[best] + top],
+                    )
+                    break
+        return x, y
+
+
+@lru_cache(maxsize=4)
+def draw_chart(region: Region, files: tuple[Field, ...] = ()) -> Chart:
+    """The coast, and the islands and limits of the current files."""
+    if not region.surface.globe:
+        grid = Grid(region.surroundings, 2, 2)
+        return Chart(grid, np.zeros((2, 2), np.uint8), np.full((2, 2), 255, np.uint8), False, [])
+    bounds = files[0].grid.bounds if files else region.surroundings
+    grid = Grid.covering(bounds, _FINEST_CELL / region.scale, _MOST_CELLS)
+    coast = _rasterize(region.land, grid)
+    cells, notes = np.where(coast, LAND, SEA).astype(np.uint8), []
+    for field in files:
+        assert field.dry is not None and field.unknown is not None
+        x, y = grid.mesh()
+        # A file's land that holds real land is its coarse copy of the coast, and the real coast
+        # stands. Any other is an island that only the file knows.
+        patch = field.grid.sample(ndimage.label(field.dry, np.ones((3, 3)))[0], x, y, order=0)
+        island = (patch > 0) & ~np.isin(patch, np.unique(patch[coast]))
+        cells[island] = LAND
+        cells[field.grid.sample(field.unknown, x, y, order=0) & (cells == SEA)] = BEYOND
+        sea = (cells == SEA) & (region.inset(x, y) >= 0)
+        if (becalmed := (sea & (patch > 0)).sum() / max(sea.sum(), 1)) > 0.005:
+            notes.append(
+                f"The current file takes {becalmed:.0%} of the region's sea, along the coast, "
+                "for land. The water there is still."
+            )
+    clearance = ndimage.distance_transform_cdt(cells == SEA) if cells.any() else cells + 255
+    return Chart(grid, cells, np.minimum(clearance, 255).astype(np.uint8), bool(files), notes)
+
+
+def _rasterize(land: shapely.Geometry, grid: Grid) -> np.ndarray:
+    image = Image.new("1", (grid.nx, grid.ny))
+    pen = ImageDraw.Draw(image)
+
+    def pixels(ring: shapely.LinearRing) -> list[float]:
+        row, column = grid.index(*shapely.get_coordinates(ring).T)
+        return np.column_stack([column, row]).round().ravel().tolist()
+
+    parts = [p for p in shapely.get_parts(land) if p.geom_type == "Polygon" and not p.is_empty]
+    for polygon in sorted(parts, key=lambda part: -part.area):  # islands in lakes come last
+        pen.polygon(pixels(polygon.exterior), fill=1)
+        for lake in polygon.interiors:
+            pen.polygon(pixels(lake), fill=0, outline=1)
+    return np.array(image)

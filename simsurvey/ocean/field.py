@@ -1,0 +1,143 @@
+"""Values on a regular grid, through time: the one form that every current and temperature takes."""
+
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
+from typing import Self
+
+import numpy as np
+from scipy.ndimage import map_coordinates
+
+from ..estimators.geography.surface import Bounds
+from ..estimators.limits import check_limit
+from .region import Region
+
+_MOST_NODES = 1025  # along one side of a grid that we choose ourselves
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Evenly spaced nodes, the first and last on the bounds."""
+
+    bounds: Bounds
+    nx: int
+    ny: int
+
+    @classmethod
+    def covering(cls, bounds: Bounds, step: np.ndarray, most: int = _MOST_NODES) -> Self:
+        nodes = np.ceil(np.subtract(bounds[2:], bounds[:2]) / step - 1e-6) + 1
+        return cls(bounds, *np.clip(nodes, 2, most).astype(int).tolist())
+
+    @property
+    def step(self) -> np.ndarray:
+        return np.subtract(self.bounds[2:], self.bounds[:2]) / (self.nx - 1, self.ny - 1)
+
+    @property
+    def x(self) -> np.ndarray:
+        return np.linspace(self.bounds[0], self.bounds[2], self.nx)
+
+    @property
+    def y(self) -> np.ndarray:
+        return np.linspace(self.bounds[1], self.bounds[3], self.ny)
+
+    @property
+    def layout(self) -> tuple[float, float, float, float]:
+        """The first node and the steps, as the kernels take them."""
+        dx, dy = self.step.tolist()
+        return float(self.bounds[0]), float(self.bounds[1]), dx, dy
+
+    def mesh(self) -> tuple[np.ndarray, np.ndarray]:
+        x, y = np.meshgrid(self.x, self.y)
+        return x, y
+
+    def index(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Fractional row and column."""
+        x0, y0, dx, dy = self.layout
+        return (y - y0) / dy, (x - x0) / dx
+
+    def sample(
+        self, values: np.ndarray, x: np.ndarray, y: np.ndarray, order: int = 1
+    ) -> np.ndarray:
+        """Bilinear (or, with order 0, nearest) values; beyond the grid, those of its edge."""
+        return map_coordinates(values, self.index(x, y), order=order, mode="nearest")
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Where and when a field is wanted. Times are days from the `epoch`, the cruise's start."""
+
+    region: Region
+    epoch: datetime
+    first: float
+    last: float
+
+    def days(self, moment: datetime) -> float:
+        return (moment - self.epoch) / timedelta(days=1)
+
+    def grid(self, detail: float = np.inf) -> Grid:
+        """A grid over the surroundings that resolves `detail` km."""
+        step = detail / self.region.scale
+        if self.region.surface.globe:  # a degree of longitude shortens poleward
+            step = np.minimum(step, (np.inf, 0.5))
+        return Grid.covering(self.region.surroundings, step)
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """`frames[frame, row, column, component]`: one steady frame, a frame at each of `times`,
+    or the cosine and sine parts of a cycle."""
+
+    grid: Grid
+    frames: np.ndarray
+    times: np.ndarray | None = None
+    cycle: tuple[float, float] | None = None
+    """The period, and a time of phase zero."""
+    dry: np.ndarray | None = None
+    """Nodes that a file takes for land. A field that has this ends at its grid's edge."""
+    unknown: np.ndarray | None = None
+    """Nodes beyond what the file covers."""
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def steady(cls, grid: Grid, *components: np.ndarray | float) -> Self:
+        parts = [np.broadcast_to(part, (grid.ny, grid.nx)) for part in components]
+        return cls(grid, np.stack(parts, axis=-1)[None].astype(np.float32))
+
+    @property
+    def time_scale(self) -> float:
+        """The longest step that follows the field's changes."""
+        if self.cycle:
+            return self.cycle[0] / 16
+        return np.inf if self.times is None else float(np.median(np.diff(self.times)))
+
+    def at(self, time: float) -> np.ndarray:
+        if self.cycle:
+            phase = 2 * np.pi * (time - self.cycle[1]) / self.cycle[0]
+            before, weights = 0, (np.cos(phase), np.sin(phase))
+        elif self.times is not None:
+            position = float(np.interp(time, self.times, np.arange(len(self.times))))
+            before = min(int(position), len(self.times) - 2)
+            weights = (1 - (position - before), position - before)
+        else:
+            return self.frames[0]
+        early, late = np.array(weights, dtype=np.float32)
+        return early * self.frames[before] + late * self.frames[before + 1]
+
+    def sample(self, time: float, x: np.ndarray, y: np.ndarray, component: int = 0) -> np.ndarray:
+        return self.grid.sample(self.at(time)[..., component].astype(float), x, y)
+
+    def on(self, grid: Grid) -> Self:
+        """The same field on another grid."""
+        if grid == self.grid:
+            return self
+        count, _, _, components = self.frames.shape
+        size = count * grid.nx * grid.ny * components
+        check_limit("values of a gridded file", size, "Use a smaller region or a shorter cruise.")
+        x, y = grid.mesh()
+        frames = np.empty((count, grid.ny, grid.nx, components), dtype=np.float32)
+        for n, c in np.ndindex(count, components):
+            frames[n, ..., c] = self.grid.sample(self.frames[n, ..., c], x, y)
+        dry, unknown = (
+            None if mask is None else self.grid.sample(mask, x, y, order=0)
+            for mask in (self.dry, self.unknown)
+        )
+        return replace(self, grid=grid, frames=frames, dry=dry, unknown=unknown)

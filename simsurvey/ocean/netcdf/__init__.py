@@ -1,0 +1,5 @@
+"""Gridded files, as the CF conventions and ROMS describe them, read into fields."""
+
+from .fields import GriddedFile, read_scalar, read_temperature, read_velocity
+
+__all__ = ["GriddedFile", "read_scalar", "read_temperature", "read_velocity"]

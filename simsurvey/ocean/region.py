@@ -1,0 +1,165 @@
+"""The part of the sea that a scenario is about, and places in it."""
+
+from typing import Self
+
+import numpy as np
+import shapely
+from pydantic import model_validator
+
+from ..estimators.errors import InputError
+from ..estimators.geography.coast import land_within
+from ..estimators.geography.surface import GLOBE, PLANE, Bounds, Surface
+from ..estimators.spec import Latitude, Longitude, Spec
+from ..estimators.units import Distance, Offset
+
+_SMALLEST_MARGIN = 30.0  # km: more than a tide carries water out and back
+
+
+class Region(Spec):
+    """A rectangle on a plane, with (0, 0) at its southwest corner, or a box on the globe."""
+
+    width: Distance | None = None
+    """On a plane: the extent from west to east."""
+    height: Distance | None = None
+    """On a plane: the extent from south to north."""
+    latitude: Latitude | None = None
+    """On a plane: the latitude that sets the sun's path; 45 by default. Noon is at 12 UTC."""
+    west: Longitude | None = None
+    """On the globe: degrees east. A box with west > east crosses 180°."""
+    east: Longitude | None = None
+    """On the globe: degrees east."""
+    south: Latitude | None = None
+    """On the globe: degrees north."""
+    north: Latitude | None = None
+    """On the globe: degrees north."""
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        given = {key for key, value in self if value is not None}
+        if given - {"latitude"} != {"width", "height"} and given != {
+            "west",
+            "east",
+            "south",
+            "north",
+        }:
+            raise InputError(
+                "give either width and height, for a plane, or west, east, south and north"
+            )
+        west, south, east, north = self.bounds
+        if south >= north:
+            raise InputError(f"south ({south:g}) must be less than north ({north:g})")
+        if self.surface.globe and not 0 < east - west <= 180:
+            raise InputError(
+                f"from west = {self.west:g} eastward to east = {self.east:g} is {east - west:g}°, "
+                "and a region spans more than 0° and at most 180°. Are the two swapped, or "
+                "are west longitudes typed without their minus sign?"
+            )
+        return self
+
+    @property
+    def surface(self) -> Surface:
+        return PLANE if self.west is None else GLOBE
+
+    @property
+    def bounds(self) -> Bounds:
+        """Longitudes rise from west to east, past 180 if need be."""
+        if self.west is None or self.east is None:
+            return 0.0, 0.0, float(self.width or 0), float(self.height or 0)
+        turn = 360 * (self.east < self.west)
+        return self.west, self.south or 0.0, self.east + turn, self.north or 0.0
+
+    @property
+    def middle(self) -> tuple[float, float]:
+        west, south, east, north = self.bounds
+        return (west + east) / 2, (south + north) / 2
+
+    @property
+    def scale(self) -> np.ndarray:
+        """Kilometers in one unit of x and of y, at the middle."""
+        return np.array(self.surface.km_per_unit(self.middle[1]))
+
+    @property
+    def size(self) -> np.ndarray:
+        """Width and height in km."""
+        return np.subtract(self.bounds[2:], self.bounds[:2]) * self.scale
+
+    @property
+    def surroundings(self) -> Bounds:
+        """The region and the margin around it in which currents and coasts are resolved."""
+        east, north = (np.maximum(self.size / 2, _SMALLEST_MARGIN) / self.scale).tolist()
+        x0, y0, x1, y1 = self.bounds
+        if self.surface.globe:
+            east = min(east, 80.0)
+            return x0 - east, max(y0 - north, -89.0), x1 + east, min(y1 + north, 89.0)
+        return x0 - east, y0 - north, x1 + east, y1 + north
+
+    @property
+    def land(self) -> shapely.Geometry:
+        return land_within(self.surroundings) if self.surface.globe else shapely.Polygon()
+
+    @property
+    def sea(self) -> shapely.Geometry:
+        return shapely.box(*self.bounds).difference(self.land)
+
+    def local(self, x: np.ndarray | float) -> np.ndarray:
+        """Longitudes in the region's own convention."""
+        return self.surface.near(x, self.middle[0])
+
+    def inset(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Kilometers from the nearest side; negative outside."""
+        west, south, east, north = self.bounds
+        kx, ky = self.surface.km_per_unit(y)
+        return np.minimum(
+            np.minimum(x - west, east - x) * kx, np.minimum(y - south, north - y) * ky
+        )
+
+    def inland(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Kilometers from the water; zero at sea."""
+        distance = np.zeros(len(x))
+        if (ashore := shapely.contains_xy(self.land, x, y)).any():
+            water = shapely.box(*self.surroundings).difference(self.land)
+            for index in np.flatnonzero(ashore):
+                scale = np.array(self.surface.km_per_unit(y[index]))
+                point = shapely.Point(np.array([x[index], y[index]]) * scale)
+                distance[index] = point.distance(shapely.transform(water, lambda p, s=scale: p * s))
+        return np.nan_to_num(distance, nan=np.inf)
+
+    def under_the_sun(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The longitude and latitude whose sun shines on these points."""
+        if self.surface.globe:
+            return x, y
+        return np.zeros_like(x), np.full_like(y, 45.0 if self.latitude is None else self.latitude)
+
+    def describe(self, bounds: Bounds | None = None) -> str:
+        west, south, east, north = bounds or self.bounds
+        (x, y), unit = self.surface.axes, "" if self.surface.globe else " km"
+        return f"{x} {west:.5g} to {east:.5g}{unit}, {y} {south:.5g} to {north:.5g}{unit}"
+
+
+class Place(Spec):
+    """A point: x and y on a plane, or lon and lat on the globe."""
+
+    x: Offset | None = None
+    """On a plane: the distance east of the southwest corner."""
+    y: Offset | None = None
+    """On a plane: the distance north of it."""
+    lon: Longitude | None = None
+    """On the globe: degrees east."""
+    lat: Latitude | None = None
+    """On the globe: degrees north."""
+
+    @model_validator(mode="after")
+    def _one_pair(self) -> Self:
+        given = [key for key in ("x", "y", "lon", "lat") if getattr(self, key) is not None]
+        if given not in (["x", "y"], ["lon", "lat"]):
+            raise InputError("give either x and y, on a plane, or lon and lat, on the globe")
+        return self
+
+    def position(self, region: Region) -> tuple[float, float]:
+        x, y = (getattr(self, axis) for axis in region.surface.axes)
+        if x is None:
+            where = "the globe" if region.surface.globe else "a plane"
+            raise InputError(
+                f"the region is on {where}, so give {' and '.join(region.surface.axes)}"
+            )
+        return float(region.local(x)), float(y)

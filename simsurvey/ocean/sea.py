@@ -1,0 +1,104 @@
+"""The `[ocean]` of a scenario, and the sea that it becomes once its files are read."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ..estimators.errors import InputError, under
+from ..estimators.spec import Spec, as_written
+from ..estimators.units import Diffusivity
+from .chart import Chart, draw_chart
+from .currents import Current
+from .field import Field, Grid, Setting
+from .temperature import SeaTemperature
+
+
+class Ocean(Spec):
+    """What moves and warms the water."""
+
+    current: Current | None = None
+    """A current, or a list of currents to add. None is still water."""
+    diffusivity: Diffusivity = as_written("0 m2/s")
+    """Horizontal mixing, as a random walk of variance 2·K·Δt on each axis."""
+    temperature: SeaTemperature | None = None
+    """Needed where development or mortality depends on it."""
+
+    def temperature_field(self, setting: Setting) -> Field | None:
+        with under("ocean.temperature"):
+            return self.temperature.field(setting) if self.temperature else None
+
+    def open(self, setting: Setting) -> "Sea":
+        with under("ocean.current"):
+            fields = self.current.fields(setting) if self.current else []
+            fields = _on_one_grid([f for f in fields if f.dry is not None or f.frames.any()])
+        chart = draw_chart(setting.region, tuple(f for f in fields if f.dry is not None))
+        return Sea(setting, chart, fields, float(self.diffusivity), self.temperature_field(setting))
+
+
+@dataclass(frozen=True)
+class Sea:
+    setting: Setting
+    chart: Chart
+    currents: list[Field]
+    """To be added. They share one grid."""
+    diffusivity: float
+    temperature: Field | None
+
+    @property
+    def moves(self) -> bool:
+        return bool(self.currents) or self.diffusivity > 0
+
+    @property
+    def notes(self) -> list[str]:
+        fields = [*self.currents, *([self.temperature] if self.temperature else [])]
+        return [note for field in fields for note in field.notes] + self.chart.notes
+
+    def still(self) -> Self:
+        return replace(self, currents=[], diffusivity=0.0)
+
+    def velocity(self, time: float) -> np.ndarray:
+        """Eastward and northward, in km/day, on the currents' grid."""
+        first, *others = (field.at(time) for field in self.currents)
+        return sum(others, first)
+
+    def cells_per_day(self, time: float) -> np.ndarray:
+        """The velocity as the kernel takes it."""
+        return self.velocity(time) * self._cells_per_km
+
+    @cached_property
+    def _cells_per_km(self) -> np.ndarray:
+        grid = self.currents[0].grid
+        km = np.stack(self.setting.region.surface.km_per_unit(grid.mesh()[1]), axis=-1) * grid.step
+        return (1 / km).astype(np.float32)
+
+    @cached_property
+    def longest_step(self) -> float:
+        """The longest time step, in days, that follows the currents well."""
+        step = min((field.time_scale for field in self.currents), default=np.inf)
+        strain = speed = 0.0
+        for field in self.currents:
+            frames = field.frames[:: max(len(field.frames) // 8, 1)]
+            dx, dy = field.grid.step * self.setting.region.scale
+            rates = [
+                np.abs(np.diff(frames, axis=a)).max(axis=(0, 3)) / d for a, d in ((1, dy), (2, dx))
+            ]
+            strain += max(float(np.quantile(rate, 0.999)) for rate in rates)
+            speed += float(np.quantile(np.abs(frames).max(axis=(0, 3)), 0.99))
+        if self.chart.has_land and speed:  # a long step that meets land loses all of its way
+            step = min(step, self.setting.region.size.min() / 50 / speed)
+        return min(step, 0.4 / strain) if strain else step
+
+
+def _on_one_grid(fields: list[Field]) -> list[Field]:
+    if len({field.grid for field in fields}) < 2:
+        return fields
+    files = [field for field in fields if field.dry is not None] or fields
+    corners = np.array([field.grid.bounds for field in files])
+    bounds = (*corners[:, :2].max(axis=0).tolist(), *corners[:, 2:].min(axis=0).tolist())
+    if bounds[0] >= bounds[2] or bounds[1] >= bounds[3]:
+        raise InputError("the files do not overlap")
+    step = np.min([field.grid.step for field in fields], axis=0)
+    grid = Grid.covering(bounds, step, most=4097)
+    return [field.on(grid) for field in fields]

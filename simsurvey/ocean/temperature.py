@@ -1,0 +1,59 @@
+"""The temperature of the sea."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+
+from ..estimators.errors import InputError
+from ..estimators.spec import BY_KIND, Spec
+from ..estimators.units import Temperature
+from .field import Field, Grid, Setting
+from .netcdf import GriddedFile, read_temperature
+
+
+class ConstantTemperature(Spec):
+    """The same temperature everywhere."""
+
+    kind: Literal["constant"] = "constant"
+    value: Temperature
+    """The temperature."""
+
+    def field(self, setting: Setting) -> Field:
+        return Field.steady(Grid(setting.region.bounds, 2, 2), self.value)
+
+
+class TemperatureGradient(Spec):
+    """Linear between two opposite sides of the region, and level beyond them."""
+
+    kind: Literal["gradient"] = "gradient"
+    at_north: Temperature | None = None
+    """Goes with `at_south`."""
+    at_south: Temperature | None = None
+    """Goes with `at_north`."""
+    at_west: Temperature | None = None
+    """Goes with `at_east`."""
+    at_east: Temperature | None = None
+    """Goes with `at_west`."""
+
+    def field(self, setting: Setting) -> Field:
+        grid = Grid(setting.region.bounds, 2, 2)
+        rows, columns = (self.at_south, self.at_north), (self.at_west, self.at_east)
+        if None not in rows and columns == (None, None):
+            return Field.steady(grid, np.array(rows)[:, np.newaxis])
+        if None not in columns and rows == (None, None):
+            return Field.steady(grid, np.array(columns))
+        raise InputError("give either at_north and at_south, or at_west and at_east")
+
+
+class FileTemperature(GriddedFile):
+    """Temperature from CF NetCDF or ROMS files."""
+
+    kind: Literal["file"] = "file"
+    variable: str | None = None
+    """The variable that holds it, if it has no standard name."""
+
+    def field(self, setting: Setting) -> Field:
+        return read_temperature(self, self.variable, setting)
+
+
+SeaTemperature = Annotated[ConstantTemperature | TemperatureGradient | FileTemperature, BY_KIND]

@@ -1,0 +1,175 @@
+"""result.nc: a whole result in one CF file.
+
+The root holds the fields and every replicate's estimates; each other table is a group.
+"""
+
+import json
+import tomllib
+from dataclasses import fields
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..estimators.errors import InputError, under
+from ..study.result import Shown
+from ..study.scenario import Scenario
+from .folder import finish
+
+FORMAT_VERSION = 1
+_PACKAGES = ("simsurvey-ichthyo", "numpy", "scipy", "numba", "pandas", "xarray")
+_PER_REPLICATE = {
+    "value": "estimate",
+    "se": "standard error of the estimate",
+    "lower": "lower limit of the 95% interval",
+    "upper": "upper limit of the 95% interval",
+    "truth": "true value",
+    "ocean": "number of the ocean",
+}
+_TIME = {"units": "seconds since 1970-01-01", "calendar": "proleptic_gregorian", "dtype": "float64"}
+
+
+def write_archive(result: Any, path: Path) -> None:
+    parts = {field.name: getattr(result, field.name) for field in fields(result)}
+    scenario, root = parts.pop("scenario"), parts.pop("fields", xr.Dataset()).copy()
+    if "estimates" in parts:
+        root = root.merge(_by_replicate(parts.pop("estimates")), combine_attrs="no_conflicts")
+    tables = {
+        name: parts.pop(name)
+        for name, part in list(parts.items())
+        if isinstance(part, pd.DataFrame)
+    }
+    root.attrs |= {
+        "Conventions": "CF-1.11",
+        "title": scenario.name,
+        "source": f"simsurvey {version(_PACKAGES[0])}",
+        "history": "Made by simsurvey from the scenario in the attribute of that name.",
+        "format_version": np.int32(FORMAT_VERSION),
+        "result_type": type(result).__name__,
+        "result_notes": json.dumps(parts, default=str),
+        "scenario": scenario.to_toml(),
+        "versions": json.dumps({name: version(name) for name in _PACKAGES}),
+    }
+    if "time" in root:
+        root["time"].attrs["units_metadata"] = "leap_seconds: none"
+    root.to_netcdf(path, engine="netcdf4", encoding=_encoding(root))
+    for name, table in tables.items():
+        group = _as_group(table)
+        group.to_netcdf(path, "a", group=name, engine="netcdf4", encoding=_encoding(group))
+
+
+def _encoding(dataset: xr.Dataset) -> dict[Any, dict[str, Any]]:
+    encoding: dict[Any, dict[str, Any]] = {}
+    for name, variable in dataset.variables.items():
+        encoding[name] = dict(_TIME) if variable.dtype.kind == "M" else {}
+        if name in dataset.dims:
+            encoding[name]["_FillValue"] = None
+        elif variable.dtype.kind == "f" and variable.size:
+            encoding[name] |= {"zlib": True, "complevel": 1}
+    return encoding
+
+
+def _by_replicate(estimates: pd.DataFrame) -> xr.Dataset:
+    if estimates.empty:
+        return xr.Dataset()
+    keys = [name for name in estimates if name not in (*_PER_REPLICATE, "replicate")]
+    series = estimates.groupby(keys, sort=False).ngroup().to_numpy()
+    labels, replicate = estimates[keys].drop_duplicates(), estimates["replicate"].to_numpy() - 1
+    dataset = xr.Dataset(attrs={"estimate_columns": " ".join(estimates.columns)})
+    for key in keys:
+        dataset.coords[key] = (
+            "series",
+            labels[key].to_numpy(dtype=str),
+            {"long_name": f"{key} of the series"},
+        )
+    for column, meaning in _PER_REPLICATE.items():
+        values = np.full((len(labels), replicate.max() + 1), np.nan)
+        values[series, replicate] = estimates[column]
+        dataset[f"estimate_{column}"] = ("series", "replicate"), values, {"long_name": meaning}
+    return dataset
+
+
+def _as_group(table: pd.DataFrame) -> xr.Dataset:
+    """Headers can be any text, which variable names cannot, so they are kept as long names."""
+    group = xr.Dataset()
+    for number, (header, column) in enumerate(table.items()):
+        attrs = {"long_name": str(header)}
+        if column.dtype.kind == "M":
+            values = column.dt.tz_localize(None).to_numpy()
+        elif column.dtype.kind in "biuf":
+            values = column.to_numpy()
+        elif all(isinstance(cell, str) for cell in column):
+            values = column.to_numpy(dtype=str)
+        else:
+            values = np.array([json.dumps(cell, default=str) for cell in column], dtype=str)
+            attrs["text_format"] = "JSON"
+        group[header if str(header).isidentifier() and header != "row" else f"column_{number}"] = (
+            "row",
+            values,
+            attrs,
+        )
+    return group
+
+
+def _as_table(group: xr.Dataset) -> pd.DataFrame:
+    columns: dict[str, Any] = {}
+    for variable in group.data_vars.values():
+        values: Any = variable.to_numpy()
+        if variable.dtype.kind == "M":
+            values = pd.to_datetime(values, utc=True).round("s").as_unit("us")
+        elif "text_format" in variable.attrs:
+            values = pd.Series([json.loads(cell) for cell in values], dtype=object)
+        columns[variable.attrs["long_name"]] = values
+    return pd.DataFrame(columns)
+
+
+def open_result(path: str | Path) -> Any:
+    """Read back a result.nc, or the one in a folder, as the result that was saved.
+
+    Its `scenario` repeats the run.
+    """
+    path = Path(path) / "result.nc" if Path(path).is_dir() else Path(path)
+    finish(path.parent)
+    with under(path):
+        try:
+            with netCDF4.Dataset(path) as file:
+                groups = list(file.groups)
+            root = xr.load_dataset(path, engine="netcdf4")
+        except OSError as error:
+            raise InputError(
+                f"this is no NetCDF file that can be read ({error.strerror})"
+            ) from None
+        if "format_version" not in root.attrs or "result_type" not in root.attrs:
+            raise InputError("this is not a result of simsurvey")
+        if root.attrs["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"it has format {root.attrs['format_version']}, from a later simsurvey. Upgrade to read it"
+            )
+        parts = json.loads(root.attrs["result_notes"])
+        parts["scenario"] = Scenario(**tomllib.loads(root.attrs["scenario"]))
+    parts |= {
+        name: _as_table(xr.load_dataset(path, engine="netcdf4", group=name)) for name in groups
+    }
+    kind = Shown.kinds[root.attrs["result_type"]]
+    parts |= {
+        "estimates": _long_form(root),
+        "fields": root.drop_dims(["series", "replicate"], errors="ignore"),
+    }
+    return kind(**{field.name: parts[field.name] for field in fields(kind)})
+
+
+def _long_form(root: xr.Dataset) -> pd.DataFrame:
+    if "series" not in root.dims:
+        return pd.DataFrame()
+    table = (
+        root[[f"estimate_{column}" for column in _PER_REPLICATE]]
+        .to_dataframe(["series", "replicate"])
+        .reset_index()
+    )
+    table = table.rename(columns=lambda name: name.removeprefix("estimate_")).dropna(subset="ocean")
+    table = table.assign(replicate=table["replicate"] + 1, ocean=table["ocean"].astype(int))
+    return table[root.attrs["estimate_columns"].split()].reset_index(drop=True)

@@ -1,0 +1,116 @@
+"""What goes into each kind of report."""
+
+import re
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from .. import viz
+from ..study.findings import figure, headline_rows, percent
+from ..study.result import Result, Shown
+from ..viz.report import Picture, Section, report_html
+from ..viz.style import rendered
+
+
+@dataclass
+class Album:
+    """The figures of a report, as files in each wanted format."""
+
+    formats: tuple[str, ...]
+    files: dict[str, bytes] = field(default_factory=dict)
+
+    def add(self, name: str, drawn: Figure, caption: str, wide: bool = False) -> Picture:
+        stem = re.sub(r"[^\w]+", "-", name).strip("-").lower()[:80]
+        while any(file.startswith(f"{stem}.") for file in self.files):
+            stem += "-2"
+        png = rendered(drawn)
+        self.files |= {
+            f"{stem}.{kind}": png if kind == "png" else rendered(drawn, kind)
+            for kind in self.formats
+        }
+        return Picture(png, caption, wide)
+
+
+def page(result: Shown, sections: list[Section]) -> str:
+    scenario = result.scenario
+    text = "With its defaults written out. Saved as a file, it repeats this study."
+    sections = [*sections, Section("The scenario", text, code=scenario.to_toml())]
+    footer = (
+        f"Made by simsurvey {version('simsurvey-ichthyo')}. Coastlines: GSHHG, by Wessel and Smith."
+    )
+    return report_html(
+        scenario.name, scenario.description, result.findings, result.warnings, sections, footer
+    )
+
+
+def run_sections(result: Result, album: Album) -> list[Section]:
+    summary, route = result.summary, result.route
+    maps = album.add(
+        "truth-and-survey",
+        viz.truth_and_survey(result.fields, result.hauls),
+        "Left: the true density of all classes, with any currents. Right: the first replicate's "
+        "hauls, each over the sea that it stands for, and the track. The two share one scale.",
+        wide=True,
+    )
+    table = result.short_table().assign(
+        **{"simulation error": [figure(error, 2) for error in summary["simulation_error"]]},
+        coverage=[percent(share) for share in summary["coverage"]],
+    )
+    sections = [
+        Section(
+            "The sea and the survey",
+            f"{len(route):,} hauls over {route['hours'].max() / 24:.1f} days.",
+            [maps],
+        ),
+        Section(
+            "The estimates",
+            "The estimate is the mean over the replicates, and CV their scatter. Coverage is how often "
+            "the 95% interval holds the truth. The simulation error is this tool's own, "
+            "in the quantity's unit.",
+            table=table,
+        ),
+    ]
+    return sections + [
+        _estimator_section(result, name, rows, album)
+        for name, rows in headline_rows(summary).groupby("estimator", sort=False)
+    ]
+
+
+def _estimator_section(result: Result, name: Any, rows: Any, album: Album) -> Section:
+    pictures = []
+    for row in rows[rows["failed"] < 1].itertuples():
+        which = name, row.quantity
+        caption = f"The spread of {row.quantity} over repeated cruises."
+        pictures.append(
+            album.add(
+                f"spread-{name}-{row.quantity}", viz.spread(result.estimates, *which), caption
+            )
+        )
+        if result.budget is not None and row.truth == row.truth:
+            caption = f"The bias budget of {row.quantity}. Orange adds, and blue takes away."
+            pictures.append(
+                album.add(
+                    f"budget-{name}-{row.quantity}", viz.waterfall(result.budget, *which), caption
+                )
+            )
+    own = (
+        result.diagnostics[result.diagnostics["estimator"] == name]
+        if len(result.diagnostics)
+        else result.diagnostics
+    )
+    if len(own) and (own["x_label"] == "Age (days)").any():
+        caption = "Daily production by age in the first replicate, with the fitted curve and the true one."
+        pictures.append(album.add(f"mortality-{name}", viz.mortality_curve(own), caption))
+    elif len(own):
+        pictures.append(
+            album.add(
+                f"diagnostic-{name}",
+                viz.diagnostic(own),
+                "The first replicate.",
+                wide=own["panel"].max() > 0,
+            )
+        )
+    method = result.scenario.estimators[name].method
+    return Section(f"Estimator “{name}”", f"Method: {method}.", pictures)

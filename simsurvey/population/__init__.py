@@ -1,0 +1,1 @@
+"""The true population: spawned, drifted, aged and thinned, then gathered into densities."""

@@ -1,0 +1,117 @@
+"""Where the fish spawn. Each kind of ground is an intensity over a box."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+import shapely
+
+from ..estimators.errors import InputError
+from ..estimators.geography.surface import Bounds
+from ..estimators.spec import BY_KIND, Positive, Spec
+from ..estimators.units import Distance
+from ..ocean.field import Setting
+from ..ocean.netcdf import GriddedFile, read_scalar
+from ..ocean.polygon import Polygon
+from ..ocean.region import Place
+
+
+@dataclass(frozen=True)
+class Intensity:
+    bounds: Bounds
+    relative: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    """Spawning per km² at points, up to a constant."""
+    scale: float
+    """The size, in km, of its smallest features."""
+
+
+class _Ground(Spec):
+    share: Positive = 1
+    """Among several grounds, this one's part of the spawning, relative to the others'."""
+
+
+class GaussianGround(Place, _Ground):
+    """A round patch that thins out from its center."""
+
+    kind: Literal["gaussian"] = "gaussian"
+    sd: Distance
+    """The standard deviation along each axis."""
+
+    def intensity(self, setting: Setting) -> Intensity:
+        region, center = setting.region, np.array(self.position(setting.region))
+        if region.inset(*center) < -6 * self.sd:
+            raise InputError(
+                f"the ground at {center[0]:g}, {center[1]:g} lies far outside the region "
+                f"({region.describe()}). West longitudes and south latitudes are negative"
+            )
+        reach = 5.5 * self.sd / np.array(region.surface.km_per_unit(center[1]))
+
+        def relative(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+            east, north = region.surface.offsets(x, y, tuple(center))
+            return np.exp(-(east**2) / (2 * self.sd**2)) * np.exp(-(north**2) / (2 * self.sd**2))
+
+        return Intensity((*(center - reach), *(center + reach)), relative, self.sd)
+
+
+class UniformGround(_Ground):
+    """Even spawning over the sea of the region, and nowhere else."""
+
+    kind: Literal["uniform"] = "uniform"
+
+    def intensity(self, setting: Setting) -> Intensity:
+        scale = setting.region.size.min() / 8
+        return Intensity(setting.region.bounds, lambda x, y: np.ones_like(x + y), scale)
+
+
+class PolygonGround(Polygon, _Ground):
+    """Even spawning over the sea inside a polygon."""
+
+    kind: Literal["polygon"] = "polygon"
+
+    def intensity(self, setting: Setting) -> Intensity:
+        sea = self.sea(setting.region)
+        shapely.prepare(sea)
+        width = 4 * sea.area / sea.length * setting.region.scale.min()
+        return Intensity(sea.bounds, lambda x, y: shapely.contains_xy(sea, x, y) * 1.0, width / 10)
+
+
+class MappedGround(GriddedFile, _Ground):
+    """Spawning in proportion to a variable of a NetCDF file, as it is at the cruise's start."""
+
+    kind: Literal["map"] = "map"
+    variable: str
+    """The variable. Where it is missing there is no spawning."""
+
+    def intensity(self, setting: Setting) -> Intensity:
+        field = read_scalar(self, self.variable, Setting(setting.region, setting.epoch, 0, 0))
+        if field.frames.min() < 0:
+            raise InputError(f"{self.path}: '{self.variable}' has negative values")
+        cell = (field.grid.step * setting.region.scale).min()
+        return Intensity(
+            field.grid.bounds,
+            lambda x, y: field.sample(0, x + 0 * y, y + 0 * x),
+            max(2 * cell, setting.region.size.min() / 30),
+        )
+
+
+Ground = Annotated[GaussianGround | UniformGround | PolygonGround | MappedGround, BY_KIND]
+
+
+class Patches(Spec):
+    """A lognormal random field that multiplies the spawning: patches large enough to drift."""
+
+    size: Distance
+    """The correlation of the field's logarithm at distance r is exp(−r²/(2·size²))."""
+    cv: Positive = 1
+    """The field's coefficient of variation."""
+
+    def factor(self, east: np.ndarray, north: np.ndarray, seed: list[int]) -> np.ndarray:
+        """The field as [north, east], on axes in km: a sum of random waves."""
+        random, waves = np.random.default_rng(seed), 256
+        kx, ky = random.normal(0, 1 / self.size, (2, waves))
+        phase = random.uniform(0, 2 * np.pi, waves)
+        along, up = np.exp(1j * (np.outer(east, kx) + phase)), np.exp(1j * np.outer(north, ky))
+        normal = np.einsum("yw,xw->yx", up, along).real * np.sqrt(2 / waves)
+        variance = np.log1p(self.cv**2)
+        return np.exp(np.sqrt(variance) * normal - variance / 2)

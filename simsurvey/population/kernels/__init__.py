@@ -1,0 +1,1 @@
+"""The compiled loops over particles. They release the GIL, so swarms run on threads."""

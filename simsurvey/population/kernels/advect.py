@@ -1,0 +1,82 @@
+"""Fourth-order Runge–Kutta advection in a gridded current."""
+
+import numpy as np
+from numba import njit
+
+_BLOCK = 256  # particles whose scratch arrays stay in the fastest cache
+_FAST = {"contract", "nnan", "ninf", "nsz", "arcp"}
+
+
+@njit(cache=True, nogil=True, fastmath=_FAST, error_model="numpy")
+def advect(
+    x: np.ndarray,
+    y: np.ndarray,
+    days: np.ndarray,
+    frames: np.ndarray,
+    layout: tuple[float, float, float, float],
+    new_x: np.ndarray,
+    new_y: np.ndarray,
+) -> None:
+    """Move each particle for its own number of `days`.
+
+    `frames[3, row, column, 2]` is the velocity, in cells per day, at the start, middle and end of
+    the step. Each stage is three plain loops over a block, so that two of them vectorize.
+    """
+    x0, y0, dx, dy = layout
+    ny, nx = frames.shape[1:3]
+    velocity = frames.reshape(-1)
+    last_x, last_y = np.float32(nx - 1), np.float32(ny - 1)
+    row_stride, frame_stride = np.uint64(2 * nx), np.uint64(2 * nx * ny)
+    scratch = np.zeros((13, _BLOCK), np.float32)
+    gx, gy, dt, u, v, sum_u, sum_v, fx, fy = (
+        scratch[0],
+        scratch[1],
+        scratch[2],
+        scratch[3],
+        scratch[4],
+        scratch[5],
+        scratch[6],
+        scratch[7],
+        scratch[8],
+    )
+    corner = np.zeros(_BLOCK, np.uint32)
+    two, three, one = np.uint64(2), np.uint64(3), np.uint64(1)
+    for start in range(0, len(x), _BLOCK):
+        count = min(_BLOCK, len(x) - start)
+        xs, ys, ds = x[start : start + count], y[start : start + count], days[start : start + count]
+        for i in range(count):
+            gx[i], gy[i], dt[i] = (xs[i] - x0) / dx, (ys[i] - y0) / dy, ds[i]
+            u[i] = v[i] = sum_u[i] = sum_v[i] = 0
+        for stage in range(4):
+            reach = np.float32((0.0, 0.5, 0.5, 1.0)[stage])
+            weight = np.float32((1.0, 2.0, 2.0, 1.0)[stage])
+            offset = np.uint64((stage + 1) // 2) * frame_stride
+            for i in range(count):
+                px = min(max(gx[i] + reach * dt[i] * u[i], np.float32(0)), last_x)
+                py = min(max(gy[i] + reach * dt[i] * v[i], np.float32(0)), last_y)
+                column = min(np.floor(px), last_x - np.float32(1))
+                row = min(np.floor(py), last_y - np.float32(1))
+                fx[i], fy[i] = px - column, py - row
+                corner[i] = 2 * (np.int32(row) * nx + np.int32(column))
+            for i in range(count):
+                south = offset + np.uint64(corner[i])
+                north = south + row_stride
+                u_west = velocity[south] + fy[i] * (velocity[north] - velocity[south])
+                v_west = velocity[south + one] + fy[i] * (
+                    velocity[north + one] - velocity[south + one]
+                )
+                u_east = velocity[south + two] + fy[i] * (
+                    velocity[north + two] - velocity[south + two]
+                )
+                v_east = velocity[south + three] + fy[i] * (
+                    velocity[north + three] - velocity[south + three]
+                )
+                u[i] = u_west + fx[i] * (u_east - u_west)
+                v[i] = v_west + fx[i] * (v_east - v_west)
+            for i in range(count):
+                sum_u[i] += weight * u[i]
+                sum_v[i] += weight * v[i]
+        out_x, out_y = new_x[start : start + count], new_y[start : start + count]
+        for i in range(count):
+            out_x[i] = xs[i] + sum_u[i] * ds[i] * (dx / 6)
+            out_y[i] = ys[i] + sum_v[i] * ds[i] * (dy / 6)

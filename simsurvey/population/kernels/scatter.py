@@ -1,0 +1,92 @@
+"""The random walk, and what land and the edge of the domain do to a move."""
+
+import numpy as np
+from numba import njit
+from scipy.special import ndtri
+
+from ...ocean.chart import BEYOND, LAND
+
+# Evenly spaced quantiles, scaled to a variance of exactly one: a look-up in place of a logarithm.
+_NORMAL = ndtri((np.arange(4096) + 0.5) / 4096)
+_NORMAL = (_NORMAL / _NORMAL.std()).astype(np.float32)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def scatter(
+    x: np.ndarray,
+    y: np.ndarray,
+    days: np.ndarray,
+    new_x: np.ndarray,
+    new_y: np.ndarray,
+    gone: np.ndarray,
+    key: np.uint64,
+    spread: np.ndarray,
+    cells: np.ndarray,
+    clearance: np.ndarray,
+    layout: tuple[float, float, float, float],
+    bounded: bool,
+) -> None:
+    """Add a random step to each move from (x, y) to (new_x, new_y), and keep the move at sea.
+
+    `spread[row]` is the step's standard deviation in one day, along x and y, on each row of the
+    chart. The random numbers hash `key` and the particle's slot, so threads do not change them.
+    """
+    x0, y0, dx, dy = layout
+    ny, nx = cells.shape
+    per_x, per_y = 1 / dx, 1 / dy
+    for i in range(len(x)):
+        if days[i] == 0:
+            continue
+        # In these coordinates a chart cell runs from one whole number to the next.
+        ax, ay = (x[i] - x0) * per_x + 0.5, (y[i] - y0) * per_y + 0.5
+        row, column = np.uint64(min(max(ay, 0), ny - 1)), np.uint64(min(max(ax, 0), nx - 1))
+        bits = _mix(key + np.uint64(i) * np.uint64(0x9E3779B97F4A7C15))
+        root = np.sqrt(days[i])
+        to_x = new_x[i] + root * spread[row, 0] * _NORMAL[bits >> np.uint64(52)]
+        to_y = new_y[i] + root * spread[row, 1] * _NORMAL[(bits >> np.uint64(40)) & np.uint64(4095)]
+        bx, by = (to_x - x0) * per_x + 0.5, (to_y - y0) * per_y + 0.5
+        free = clearance[row, column]
+        if max(abs(bx - ax), abs(by - ay)) + 1 >= free:
+            # A blocked random step is dropped, which keeps a mixed sea evenly mixed. A blocked
+            # current slides the particle along the coast.
+            for attempt in range(5):
+                if attempt > 0:
+                    to_x = new_x[i] if attempt < 3 else x[i]
+                    to_y = new_y[i] if attempt % 2 == 1 else y[i]
+                    bx, by = (to_x - x0) * per_x + 0.5, (to_y - y0) * per_y + 0.5
+                met = _first_obstacle(cells, ax, ay, bx, by)
+                if met != LAND:
+                    gone[i] = met == BEYOND
+                    break
+        if bounded and not (0.5 <= bx <= nx - 0.5 and 0.5 <= by <= ny - 0.5):
+            gone[i] = True
+        new_x[i], new_y[i] = to_x, to_y
+
+
+@njit(cache=True, inline="always")
+def _mix(bits: np.uint64) -> np.uint64:
+    """The SplitMix64 finalizer."""
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@njit(cache=True, error_model="numpy")
+def _first_obstacle(cells: np.ndarray, ax: float, ay: float, bx: float, by: float) -> int:
+    """Visit every cell that the segment enters, so that it cannot jump an island."""
+    ny, nx = cells.shape
+    if max(ax, bx) < 0 or max(ay, by) < 0 or min(ax, bx) > nx or min(ay, by) > ny:
+        return 0
+    column, row = int(np.floor(ax)), int(np.floor(ay))
+    columns, rows = abs(int(np.floor(bx)) - column), abs(int(np.floor(by)) - row)
+    east, north = bx > ax, by > ay
+    while columns + rows > 0:
+        if rows == 0 or (
+            columns > 0 and (column + east - ax) / (bx - ax) < (row + north - ay) / (by - ay)
+        ):
+            column, columns = column + (1 if east else -1), columns - 1
+        else:
+            row, rows = row + (1 if north else -1), rows - 1
+        if 0 <= row < ny and 0 <= column < nx and cells[row, column] != 0:
+            return int(cells[row, column])
+    return 0

@@ -1,0 +1,135 @@
+"""A species' life cut into narrow bins, which add up to the classes that a survey counts.
+
+Progress through life is *maturity*: the age that an average individual would have at the reference
+temperature. With fixed stages and no scatter it is simply age.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from ..estimators.errors import InputError
+from ..estimators.stages import TemperatureStages
+from .species import Species
+
+SCATTER_CUT = 3.0  # standard deviations
+_NEGLIGIBLE_HAZARD = np.log(1e4)
+_LONGEST_LIFE = 3660.0
+
+
+@dataclass(frozen=True)
+class Life:
+    species: Species
+    temperature: float = np.nan
+    """The reference temperature."""
+    coldest: float = np.nan
+
+    @cached_property
+    def hatching(self) -> float:
+        """Maturity at hatching."""
+        stages = self.species.stages
+        return float(stages.days_to_hatch(self.temperature)) if stages else 0.0
+
+    @cached_property
+    def stage_ends(self) -> np.ndarray:
+        return (
+            self.species.stages.progress[1:] * self.hatching if self.species.stages else np.zeros(0)
+        )
+
+    @cached_property
+    def classes(self) -> pd.DataFrame:
+        """The counted classes: their stage or lengths, and the maturity at their start and end."""
+        species, parts = self.species, []
+        if species.stages:
+            ends = self.stage_ends
+            stage = np.arange(len(ends)) + 1
+            parts.append(pd.DataFrame({"stage": stage, "start": np.r_[0, ends[:-1]], "end": ends}))
+        if species.length_classes and species.growth:
+            limits = species.length_classes.limits
+            live = np.maximum(limits / (species.shrinkage or 1), species.growth.hatch_length)
+            ages = self.hatching + species.growth.age(live)
+            larvae = pd.DataFrame(
+                {
+                    "length": ((limits[:-1] + limits[1:]) / 2).round(9),
+                    "length_from": limits[:-1],
+                    "length_to": limits[1:],
+                    "start": ages[:-1],
+                    "end": ages[1:],
+                }
+            )
+            parts.append(larvae[larvae["end"] > larvae["start"] + 1e-9])
+        everything = pd.DataFrame({"stage": [1], "start": 0.0, "end": np.inf})
+        return pd.concat(parts or [everything], ignore_index=True)
+
+    @cached_property
+    def edges(self) -> np.ndarray:
+        """The bins' limits. Gear acts on each bin, and patches on each day of age."""
+        limits = np.unique(np.r_[0, self.classes["start"], self.classes["end"]])
+        if np.isinf(limits[-1]):
+            return limits
+        # Within a class the gear's share varies with length, and the day of age with the path.
+        parts = 4 if self.species.growth or self.wanders else 1
+        cuts = [np.linspace(start, end, parts + 1) for start, end in pairwise(limits)]
+        days = np.arange(0, limits[-1], np.ceil(limits[-1] / 100))
+        edges = np.sort(np.concatenate([*cuts, days]))
+        return edges[np.r_[np.diff(edges) > 1e-9, True]]
+
+    @cached_property
+    def class_of_bin(self) -> np.ndarray:
+        """−1 for larvae too small for the first length class."""
+        inside = self.edges[:-1] + np.minimum(np.diff(self.edges) / 2, 1)
+        kind = np.searchsorted(self.classes["end"].to_numpy(), inside)
+        return np.where(inside > self.classes["start"].to_numpy()[kind], kind, -1)
+
+    @cached_property
+    def lifespan(self) -> float:
+        """The greatest age that can matter."""
+        end = self.edges[-1]
+        if np.isinf(end):
+            ages = np.geomspace(0.1, _LONGEST_LIFE, 200)
+            return ages[self.hazard(ages) > _NEGLIGIBLE_HAZARD].min(initial=np.inf)
+        stages = self.species.stages
+        if not stages:
+            return end
+        slowest = stages.days_to_hatch(self.coldest) * np.exp(SCATTER_CUT * stages.scatter)
+        return end + float(slowest) - self.hatching
+
+    @property
+    def wanders(self) -> bool:
+        """Whether maturity can part from age."""
+        stages = self.species.stages
+        return stages is not None and (isinstance(stages, TemperatureStages) or stages.scatter > 0)
+
+    @property
+    def mortality_follows(self) -> str:
+        return self.species.mortality.follows if self.species.mortality else "age"
+
+    def hazard(self, age: np.ndarray) -> np.ndarray:
+        """The part of the hazard that needs no path."""
+        mortality = self.species.mortality
+        return mortality.hazard(age, self.stage_ends) if mortality else np.zeros_like(age)
+
+    def length(self, maturity: np.ndarray) -> np.ndarray:
+        """Live length; NaN for an egg."""
+        if not self.species.growth:
+            return np.full_like(maturity, np.nan)
+        days = maturity - self.hatching
+        return np.where(days >= 0, self.species.growth.length(np.maximum(days, 0)), np.nan)
+
+
+def needs_temperature(species: Species) -> bool:
+    by_mortality = species.mortality is not None and species.mortality.follows == "temperature"
+    return by_mortality or isinstance(species.stages, TemperatureStages)
+
+
+def check_temperatures(species: Species, temperatures: np.ndarray) -> None:
+    stages = species.stages
+    if isinstance(stages, TemperatureStages) and stages.outside(temperatures).any():
+        raise InputError(
+            f"species.stages: the development curve holds for {stages.valid[0]:g} to "
+            f"{stages.valid[1]:g} °C, and the sea's temperature runs from {temperatures.min():.3g} "
+            f"to {temperatures.max():.3g} °C. Check the temperature, or widen `valid`"
+        )

@@ -1,0 +1,163 @@
+"""Everything that decides a population, checked and ready to drift."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from ..estimators.errors import InputError, under
+from ..estimators.limits import check_limit
+from ..estimators.spec import Count, Spec, Whole
+from ..estimators.units import Distance, Duration
+from ..ocean.field import Setting
+from ..ocean.sea import Ocean, Sea
+from .grounds import UniformGround
+from .life import Life, check_temperatures, needs_temperature
+from .seasons import Pulse
+from .seeding import Nursery
+from .spawning import Spawning
+from .species import Species
+
+_USUAL_PARTICLES = 2**18
+_FEWEST_PARTICLES = 2**12
+_USUAL_WORK = 2e8  # particle-steps: a few seconds
+_STEP_LADDER = np.array([360, 180, 120, 60, 30, 20, 15, 10, 5, 2]) / 1440
+_SMOOTHING = 0.3  # kernel radius over the scale of the density: adds 1.1% to a patch's variance
+
+
+class Simulation(Spec):
+    """Numerical settings. The defaults follow from the scenario, and rarely need changing."""
+
+    particles: Annotated[Whole, Field(ge=64)] | None = None
+    """How many are in the water at once, in each ocean."""
+    time_step: Duration | None = None
+    """The step of the drift."""
+    smoothing: Distance | None = None
+    """The radius within which particles count toward a station's density."""
+    map_cells: Annotated[Whole, Field(ge=2)] = 100
+    """Cells along the longer side of the maps. They play no part in the hauls."""
+    map_frames: Annotated[Count, Field(le=200)] = 13
+    """Maps, from the start of the cruise to its end."""
+
+    @field_validator("particles")
+    @classmethod
+    def _few_enough_particles(cls, particles: int | None) -> int | None:
+        check_limit("particles", particles or 0, "Ask for fewer.")
+        return particles
+
+    @field_validator("map_cells")
+    @classmethod
+    def _few_enough_cells(cls, cells: int) -> int:
+        check_limit("map cells", cells**2, "Ask for fewer along a side.")
+        return cells
+
+
+@dataclass(frozen=True)
+class Population:
+    sea: Sea
+    spawning: Spawning
+    life: Life
+    nursery: Nursery
+    simulation: Simulation
+    seed: list[int]
+    oceans: int = 1
+    """How many oceans share the default number of particles."""
+
+    @classmethod
+    def prepare(
+        cls,
+        setting: Setting,
+        ocean: Ocean,
+        spawning: Spawning,
+        species: Species,
+        simulation: Simulation,
+        seed: list[int],
+        oceans: int = 1,
+    ) -> Self:
+        """Read the files for the days of `setting`, and for the spin-up before them."""
+        life = Life(species)
+        if needs_temperature(species) and not ocean.temperature:
+            raise InputError("ocean.temperature: is missing, and the species depends on it")
+        for _ in range(3):  # colder water lengthens the spin-up, which may hold colder water
+            if needs_temperature(species):
+                life = _in_temperatures(species, ocean, setting, life.temperature)
+            begins = spawning.when.begins(setting)
+            pulse = isinstance(spawning.when, Pulse)
+            first = min(begins if pulse else max(begins, -life.lifespan), 0.0)
+            if np.isinf(first):
+                raise InputError(
+                    "species: steady spawning never ends, so give stages, length classes or a "
+                    "mortality, to say how long the young are counted"
+                )
+            setting = replace(setting, first=first)
+        sea = ocean.open(setting)
+        if species.mortality:  # its place must suit the region
+            with under("species.mortality"):
+                species.mortality.local_rate(setting.region, *np.zeros((3, 1)))
+        with under("spawning.where"):
+            nursery = Nursery(spawning, setting, sea.chart, seed)
+        population = cls(sea, spawning, life, nursery, simulation, seed, oceans)
+        check_limit("time steps", population.days / population.time_step, "Use a longer step.")
+        return population
+
+    def without_transport(self) -> Self:
+        """In still water, with the very same particles."""
+        simulation = self.simulation.replace(particles=self.particles)
+        return replace(self, sea=self.sea.still(), simulation=simulation)
+
+    @property
+    def days(self) -> float:
+        return self.sea.setting.last - self.sea.setting.first
+
+    @cached_property
+    def time_step(self) -> float:
+        if self.simulation.time_step:
+            return float(self.simulation.time_step)
+        longest = min(self.sea.longest_step, self.life.lifespan / 4)
+        if self.sea.diffusivity:
+            longest = min(longest, 3 / 24)
+        if self.life.wanders or self.life.mortality_follows != "age":
+            longest = min(longest, self.life.lifespan / 24, 3 / 24)
+        return _STEP_LADDER[np.less_equal(_STEP_LADDER, longest * 1.001)].max(
+            initial=_STEP_LADDER[-1]
+        )
+
+    @cached_property
+    def particles(self) -> int:
+        if self.simulation.particles:
+            return self.simulation.particles
+        affordable = _USUAL_WORK * self.time_step / max(self.days, 1)
+        wanted = min(_USUAL_PARTICLES, affordable, 4 * _USUAL_PARTICLES / self.oceans)
+        return max(2 ** int(np.log2(wanted)), _FEWEST_PARTICLES * (8 if self.oceans == 1 else 1))
+
+    @property
+    def swarms(self) -> int:
+        """Independent sets of particles: their scatter is the particle noise."""
+        return 8 if self.oceans == 1 else 2
+
+    def radius(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """The kernel's radius at stations, in km, for the newly spawned."""
+        if self.simulation.smoothing:
+            return np.full(len(x), float(self.simulation.smoothing))
+        radius = _SMOOTHING * self.nursery.scale
+        if not any(isinstance(ground, UniformGround) for ground in self.spawning.grounds):
+            return np.full(len(x), radius)
+        # Uniform spawning ends sharply at the region's side, which the kernel must not straddle.
+        return np.clip(self.sea.setting.region.inset(x, y), radius / 4, radius)
+
+    @property
+    def radius_growth(self) -> float:
+        """What a day of age adds to the squared radius, as diffusion smooths the density."""
+        return 0.0 if self.simulation.smoothing else _SMOOTHING**2 * 2 * self.sea.diffusivity
+
+
+def _in_temperatures(species: Species, ocean: Ocean, setting: Setting, reference: float) -> Life:
+    field = ocean.temperature_field(setting)
+    assert field is not None
+    inside = setting.region.inset(*field.grid.mesh()) >= -1e-6
+    felt = field.frames[:, inside] if inside.any() else field.frames
+    check_temperatures(species, felt)
+    usual = float(felt.mean()) if np.isnan(reference) else reference
+    return Life(species, usual, float(field.frames.min()))

@@ -1,0 +1,79 @@
+"""The `[spawning]` of a scenario, and the adult stock that can stand behind it."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import model_validator
+
+from ..estimators.errors import InputError
+from ..estimators.spec import MANY, ONE, ONE_OR_MANY, Positive, Probability, Share, Spec
+from ..estimators.units import Mass, PerMass
+from .grounds import Ground, Patches
+from .seasons import NightlyPeak, Pulse, Season, Steady
+
+
+class Stock(Spec):
+    """Adults of known biomass. Their parameters set the spawning, and are sampled with error."""
+
+    biomass: Mass
+    """The spawning biomass."""
+    female_share: Share = 0.5
+    """The mature females' share of it, R."""
+    female_weight: Mass | None = None
+    """Their mean weight, W."""
+    batch_fecundity: Positive | None = None
+    """Eggs in one batch, F."""
+    spawning_fraction: Share | None = None
+    """The share of females that spawn each day, S, in steady spawning."""
+    annual_fecundity: PerMass | None = None
+    """A season's eggs per unit of female weight, in a season or a pulse."""
+    cv: Probability = 0
+    """The coefficient of variation with which the survey measures each of these."""
+
+
+class Spawning(Spec):
+    """Where, when and how much."""
+
+    where: Annotated[Annotated[Ground, ONE] | Annotated[tuple[Ground, ...], MANY], ONE_OR_MANY]
+    """A ground, or a list of grounds."""
+    when: Season
+    """The season, and the number spawned."""
+    nightly: NightlyPeak | None = None
+    """A daily peak of spawning."""
+    patches: Patches | None = None
+    """Random patches within the grounds."""
+    stock: Stock | None = None
+    """The adults, in place of the number in `when`."""
+
+    @model_validator(mode="after")
+    def _one_amount(self) -> Self:
+        if not self.grounds:
+            raise InputError("list at least one ground in `where`")
+        steady = isinstance(self.when, Steady)
+        key = "rate" if steady else "total"
+        if (getattr(self.when, key) is None) == (self.stock is None):
+            raise InputError(f"give either when.{key} or a stock, to say how much is spawned")
+        needs = (
+            ["female_weight", "batch_fecundity", "spawning_fraction"]
+            if steady
+            else ["annual_fecundity"]
+        )
+        if self.stock and (absent := [n for n in needs if getattr(self.stock, n) is None]):
+            raise InputError(f"{self.when.kind} spawning needs the stock's {', '.join(absent)}")
+        if self.nightly and isinstance(self.when, Pulse):
+            raise InputError("a pulse is one moment, and can have no nightly peak")
+        return self
+
+    @property
+    def grounds(self) -> tuple[Ground, ...]:
+        return self.where if isinstance(self.where, tuple) else (self.where,)
+
+    @property
+    def amount(self) -> float:
+        """The number spawned in all, or in a day of steady spawning."""
+        stock: Any = self.stock
+        if not isinstance(self.when, Steady):
+            return self.when.total or stock.biomass * stock.female_share * stock.annual_fecundity
+        if self.when.rate:
+            return float(self.when.rate)
+        females = stock.biomass * stock.female_share / stock.female_weight
+        return females * stock.spawning_fraction * stock.batch_fecundity

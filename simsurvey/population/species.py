@@ -1,0 +1,130 @@
+"""The `[species]` of a scenario: development, growth, the classes counted, and mortality."""
+
+from math import log
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from ..estimators.errors import InputError
+from ..estimators.growth import Growth
+from ..estimators.limits import check_limit
+from ..estimators.spec import Preset, Share, Spec
+from ..estimators.stages import Stages
+from ..estimators.units import BodyLength, written
+from .mortality import Mortality, StageMortality
+
+
+def _daily_share(factor: float, power: float) -> dict[str, Any]:
+    """Development of factor·T^power per day, in four equal, illustrative stages."""
+    return {
+        "kind": "temperature",
+        "intercept": log(24 / factor),
+        "slope": power,
+        "shares": [0.25] * 4,
+    }
+
+
+# Sources are in docs/methods.md. The herring's length classes are illustrative.
+_PRESETS: dict[str, dict[str, Any]] = {
+    "atlantic-mackerel": {
+        "stages": {
+            "kind": "temperature",
+            "intercept": 9.67,
+            "slope": 1.87,
+            "shares": [0.164, 0.116, 0.497, 0.223],
+        },
+        "mortality": {"kind": "constant", "rate": "0.36 /day"},
+    },
+    "european-anchovy": {"stages": _daily_share(0.000559153, 2.290236)},
+    "european-sardine": {"stages": _daily_share(0.0017, 1.9286)},
+    "sole": {"stages": {"kind": "fixed", "ends": ["2.4 day", "3.4 day", "6.2 day", "8.4 day"]}},
+    "atlantic-herring": {
+        "growth": {"kind": "linear", "hatch_length": "6.5 mm", "rate": "0.25 mm/day"},
+        "length_classes": {"smallest": "6.5 mm", "largest": "16.5 mm", "width": "1 mm"},
+        "mortality": {"kind": "constant", "rate": "0.0875 /day"},
+    },
+    "pacific-saury": {
+        "growth": {
+            "kind": "gompertz",
+            "hatch_length": "5.90 mm",
+            "rate": "0.0865 /day",
+            "decay": "0.0293 /day",
+        },
+        "length_classes": {"smallest": "5 mm", "largest": "60 mm", "width": "5 mm"},
+        "shrinkage": 0.97,
+        "mortality": {"kind": "constant", "rate": "0.078 /day"},
+    },
+}
+
+
+class LengthClasses(Spec):
+    """Classes of preserved length."""
+
+    smallest: BodyLength
+    """The lower limit of the first class."""
+    largest: BodyLength
+    """The upper limit of the last."""
+    width: BodyLength
+    """The width of each. The last is narrower if the range is no multiple of it."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.largest <= self.smallest:
+            raise InputError("largest must be greater than smallest")
+        check_limit("classes", (self.largest - self.smallest) / self.width, "Make them wider.")
+        return self
+
+    @property
+    def limits(self) -> np.ndarray:
+        starts = np.arange(self.smallest, self.largest - 1e-6 * self.width, self.width)
+        return np.r_[starts, self.largest].round(9)
+
+
+class Species(Preset):
+    """The early life of the fish. One with no egg stages is released at hatching."""
+
+    presets = _PRESETS
+    preset: (
+        Literal[
+            "atlantic-mackerel",
+            "european-anchovy",
+            "european-sardine",
+            "sole",
+            "atlantic-herring",
+            "pacific-saury",
+        ]
+        | None
+    ) = None
+    """Fills the keys that are not given."""
+    stages: Stages | None = None
+    """Egg development."""
+    egg_diameter: BodyLength | None = None
+    """Lets eggs that are narrower than the mesh be extruded."""
+    growth: Growth | None = None
+    """Larval growth."""
+    length_classes: LengthClasses | None = None
+    """The larvae that are counted."""
+    shrinkage: Share | None = None
+    """Preserved length as a share of live length."""
+    mortality: Mortality | None = None
+    """None is no mortality."""
+
+    def check(self) -> None:
+        growth, classes = self.growth, self.length_classes
+        if classes and not growth:
+            raise InputError("length_classes need growth, to say how long each class lasts")
+        if classes and growth:
+            largest = classes.largest / (self.shrinkage or 1)
+            if not 0 < growth.age(largest) < 3660:
+                raise InputError(
+                    f"no larva is as long as length_classes.largest, {written(classes.largest)}, "
+                    "between hatching and ten years of age"
+                )
+        if isinstance(self.mortality, StageMortality):
+            needed = (len(self.stages.progress) - 1 if self.stages else 0) + bool(classes)
+            if len(self.mortality.rates) != needed or not self.stages:
+                raise InputError(
+                    f"mortality by stage needs egg stages, and {needed} rates: one for each "
+                    "stage, and one for the larvae if there are length classes"
+                )

@@ -1,0 +1,1 @@
+"""Studies: a scenario, and what can be asked of it."""

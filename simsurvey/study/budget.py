@@ -1,0 +1,46 @@
+"""The bias budget: each source's Shapley share of the mean error."""
+
+from collections.abc import Mapping
+from itertools import combinations
+from math import comb
+
+import numpy as np
+
+from ..population.model import Population
+from ..survey.route import Route
+from .scenario import Scenario
+
+SOURCES = ("design", "timing", "transport", "patchiness", "avoidance", "extrusion")
+Switches = frozenset[str]  # the sources that are on
+
+
+def sources_at_work(scenario: Scenario, population: Population, route: Route) -> Switches:
+    present = {
+        "timing": (route.visits["days"] > route.visits["start"]).any(),
+        "transport": population.sea.moves,
+        "patchiness": scenario.patchiness,
+        "avoidance": scenario.gear.avoidance,
+        "extrusion": scenario.gear.extrusion,
+    }
+    return frozenset(source for source, there in present.items() if there)
+
+
+def combinations_of(sources: Switches) -> list[Switches]:
+    """Every choice of sources that are on, starting with all of them."""
+    sizes = range(len(sources), -1, -1)
+    return [frozenset(on) for size in sizes for on in combinations(sorted(sources), size)]
+
+
+def shares(errors: Mapping[Switches, np.ndarray]) -> np.ndarray:
+    """Split the error with all sources on, along a new first axis in the order of SOURCES.
+
+    A source's share is what switching it on adds, averaged over every order of switching.
+    """
+    sources = max(errors, key=len)
+    split = np.zeros((len(SOURCES), *np.shape(errors[sources])))
+    split[0] = errors[frozenset()]
+    for source in sources:
+        for on in combinations_of(sources - {source}):
+            weight = 1 / (len(sources) * comb(len(sources) - 1, len(on)))
+            split[SOURCES.index(source)] += weight * (errors[on | {source}] - errors[on])
+    return split

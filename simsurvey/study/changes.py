@@ -1,0 +1,63 @@
+"""Setting dotted keys, such as ocean.current.eastward, in a scenario."""
+
+import tomllib
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from ..estimators.errors import InputError
+from ..estimators.spec import Preset, Spec
+
+
+def changed(tree: Spec | dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """The top-level fields, with tables along each changed path, ready to be validated."""
+    for key, value in values.items():
+        tree = _set(tree, _parts(key), value, key)
+    return dict(tree)
+
+
+def _parts(key: str) -> list[str]:
+    """Quotes keep a dot inside one part, as in uncertain."ocean.diffusivity"."""
+    with suppress(tomllib.TOMLDecodeError):
+        node, parts = tomllib.loads(f"{key} = 0"), []
+        while isinstance(node, dict):
+            parts.append(next(iter(node)))
+            node = node[parts[-1]]
+        return ["uncertain", *_draw_key(parts[1:])] if parts[0] == "uncertain" else parts
+    return key.split(".")
+
+
+def _draw_key(parts: list[str]) -> list[str]:
+    inner = (
+        parts[-1:]
+        if parts and parts[-1] in ("between", "mean", "sd", "among") and len(parts) > 1
+        else []
+    )
+    dotted = ".".join(parts[: len(parts) - len(inner)])
+    return [dotted, *inner] if dotted else []
+
+
+def _set(node: Any, path: list[str], value: Any, key: str) -> Any:
+    if not path:
+        return value
+    head, rest = path[0], path[1:]
+    if getattr(node, "kind", None) == "sum" and head.isdigit():
+        node = node.parts
+    if isinstance(node, list | tuple):
+        if not (head.isdigit() and 1 <= int(head) <= len(node)):
+            raise InputError(
+                f"{key}: this is a list of {len(node)}, so '{head}' should be a place in it, from 1"
+            )
+        return [
+            _set(item, rest, value, key) if n == int(head) else item
+            for n, item in enumerate(node, 1)
+        ]
+    if isinstance(node, Preset) and rest:
+        node = node.filled()
+    if isinstance(node, Spec):
+        node = {name: item for name, item in node if item is not None}
+    elif not isinstance(node, dict | None):
+        raise InputError(f"{key}: what comes before '{head}' is a value, and has no keys")
+    table = dict(node or {})
+    table[head] = _set(table.get(head), rest, value, key)
+    return {name: item for name, item in table.items() if item is not None}

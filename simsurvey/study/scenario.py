@@ -1,0 +1,152 @@
+"""The scenario: one validated object, of which a scenario file is the TOML form."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Annotated, Any, Self
+
+import tomli_w
+from pydantic import Field, field_validator, model_validator
+
+from ..estimators.errors import InputError, suggest, under
+from ..estimators.limits import check_limit
+from ..estimators.spec import Count, Share, Spec, SpecError, Whole, as_written
+from ..estimators.units import Duration
+from ..ocean.region import Region
+from ..ocean.sea import Ocean
+from ..population.model import Simulation
+from ..population.spawning import Spawning
+from ..population.species import Species
+from ..survey.cruise import Cruise
+from ..survey.gear import Gear
+from ..survey.laboratory import Laboratory
+from ..survey.patchiness import Patchiness
+from ..survey.route import Route, plan_route
+from .analysts import Estimator
+from .changes import changed
+from .uncertainty import Draw, flattened
+
+_USUAL_OCEANS = 256
+
+
+class Goal(Spec):
+    estimator: str | None = None
+    """The estimator to judge by; by default the first."""
+    quantity: str | None = None
+    """Its quantity; by default the number, production or biomass that it is for."""
+
+
+class CompareGoal(Goal):
+    """What `compare` ranks the designs by."""
+
+    target_cv: Share = 0.2
+    """The precision for which the ship-days are worked out."""
+
+
+class OptimizeGoal(Goal):
+    """What `optimize` looks for."""
+
+    max_duration: Duration | None = None
+    """The ship time there is; by default what the scenario's own route takes."""
+    effort: Annotated[float, Field(gt=0, le=100)] = 1
+    """Scales the length of the search."""
+
+
+class Scenario(Spec):
+    """A sea, a population, a cruise and its estimators."""
+
+    name: str = "Unnamed scenario"
+    """The title of the report."""
+    description: str = ""
+    """A few sentences on what the scenario shows."""
+    seed: Annotated[Whole, Field(ge=0)] = 1
+    """The same scenario and seed give the same tables."""
+    replicates: Count = 500
+    """How many times the cruise is sampled. With several oceans, rounded up to a multiple of them."""
+    oceans: Count | None = None
+    """How many oceans are drawn: by default 256 where anything is uncertain, and else one."""
+    region: Region
+    """Give width and height, or west, east, south and north."""
+    ocean: Ocean = Field(default_factory=Ocean)
+    """Currents, mixing and temperature."""
+    spawning: Spawning
+    """Give `where` and `when`."""
+    species: Species = Field(default_factory=Species)
+    """Stages, growth and mortality."""
+    patchiness: Patchiness | None = None
+    """Clumping within a station's water."""
+    cruise: Cruise
+    """Give `stations`, and a `speed` or a `station_interval`."""
+    gear: Gear = Field(default_factory=Gear)
+    """The net."""
+    laboratory: Laboratory = Field(default_factory=Laboratory)
+    """The sorting of the samples."""
+    estimators: Annotated[dict[str, Estimator], Field(min_length=1)] = as_written(
+        {"abundance": {"method": "abundance"}}
+    )
+    """Estimators by name, each with its `method` and that method's options."""
+    uncertain: dict[str, Draw] = Field(default_factory=dict)
+    """Dotted keys whose values are drawn anew for each ocean."""
+    designs: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """Designs by name, for `compare`. Each replaces keys of `cruise`."""
+    compare: CompareGoal = Field(default_factory=CompareGoal)
+    """What `compare` ranks by."""
+    optimize: OptimizeGoal = Field(default_factory=OptimizeGoal)
+    """What `optimize` looks for."""
+    simulation: Simulation = Field(default_factory=Simulation)
+    """Numerical settings."""
+
+    @field_validator("uncertain", mode="before")
+    @classmethod
+    def _dotted(cls, given: Any) -> Any:
+        return flattened(given) if isinstance(given, dict) else given
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        check_limit("replicates", self.replicates, "Ask for fewer.")
+        check_limit("oceans", self.oceans or 1, "Ask for fewer.")
+        species, gear = self.species.filled(), self.gear.filled()
+        for key in ("avoidance", "extrusion"):
+            if getattr(gear, key) and not (
+                species.growth or (key == "extrusion" and species.egg_diameter)
+            ):
+                raise InputError(
+                    f"gear.{key}: acts on larvae by their length, so give species.growth"
+                )
+        if self.patchiness and self.patchiness.volume and not gear.volume_filtered:
+            raise InputError(
+                "patchiness.volume: needs the volume that the gear filters, so give gear.depth"
+            )
+        for name, changes in self.designs.items():
+            try:
+                self.cruise.redesigned(changes)
+            except SpecError as error:
+                raise SpecError(
+                    [(("designs", name, *key), text) for key, text in error.problems]
+                ) from None
+        return self
+
+    def with_values(self, values: Mapping[str, Any]) -> Self:
+        """A copy with dotted keys set, as `--set` does. A value of None removes its key."""
+        return type(self)(**changed(self, values)) if values else self
+
+    def with_design(self, name: str) -> Self:
+        """The scenario that sails one of its `designs`."""
+        if name not in self.designs:
+            raise InputError(f"there is no design '{name}'. {suggest(name, self.designs)}")
+        with under(f"designs.{name}"):
+            return self.replace(cruise=self.cruise.redesigned(self.designs[name]), designs={})
+
+    def to_toml(self) -> str:
+        """The scenario as a file, with its defaults written out."""
+        return tomli_w.dumps(
+            {key: value for key, value in self.to_dict().items() if value not in ({}, "")}
+        )
+
+    @property
+    def ocean_count(self) -> int:
+        return self.oceans or (_USUAL_OCEANS if self.uncertain else 1)
+
+    def route(self) -> Route:
+        when = self.spawning.when
+        anchor: datetime | None = getattr(when, "at", None) or getattr(when, "peak", None)
+        return plan_route(self.cruise, self.region, self.seed, anchor)

@@ -1,0 +1,177 @@
+"""From the records of every ocean to the summary, the budget and the table of replicates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from .budget import SOURCES, Switches, combinations_of, shares
+from .trial import Key, Outcome, Record
+from .truth import is_relative
+
+SUMMARY_COLUMNS = [
+    *("estimator", "quantity", "unit", "truth", "expected", "simulation_error", "mean", "median"),
+    *(
+        "sd",
+        "bias",
+        "relative_bias",
+        "rmse",
+        "relative_rmse",
+        "coverage",
+        "failed",
+        "cv",
+        "bias_se",
+    ),
+]
+BUDGET_COLUMNS = ["estimator", "quantity", "source", "bias", "relative_bias", "se"]
+
+
+def _mean(values: np.ndarray) -> float:
+    known = values[np.isfinite(values)]
+    return float(known.mean()) if known.size else np.nan
+
+
+def _jackknife_variance(left_out: np.ndarray) -> np.ndarray:
+    """The particle noise in a mean over oceans, from estimates as [..., ocean, swarm left out]."""
+    variance = left_out.var(axis=-1) * (left_out.shape[-1] - 1)
+    known = np.isfinite(variance).sum(axis=-1)
+    return np.where(known, np.nansum(variance, axis=-1) / np.maximum(known, 1) ** 2, np.nan)
+
+
+def standard_error(influence: np.ndarray) -> np.ndarray:
+    """Of the mean of [..., ocean, replicate]. Replicates of one ocean are not independent."""
+    units = influence.mean(axis=-1) if influence.shape[-2] > 1 else influence[..., 0, :]
+    count = units.shape[-1]
+    return units.std(axis=-1) / np.sqrt(count - 1 or np.nan)
+
+
+def influence(errors: np.ndarray) -> np.ndarray:
+    """Values with the same mean and standard error as the errors of the replicates that worked."""
+    known, mean = np.isfinite(errors), _mean(errors)
+    return mean + np.where(known, errors - mean, 0) / max(known.mean(), 1e-12)
+
+
+@dataclass(frozen=True)
+class Score:
+    """One estimator's quantity, over all oceans."""
+
+    key: Key
+    outcomes: Sequence[Outcome]
+
+    def _records(self, on: Switches | None = None) -> list[Record]:
+        found = [
+            o.records.get(self.key, {}).get(o.sources if on is None else on & o.sources)
+            for o in self.outcomes
+        ]
+        like = next(r for o in self.outcomes for r in o.records.get(self.key, {}).values())
+        blank = Record(
+            like.unit,
+            np.nan,
+            np.full((2, like.noise_free.shape[1]), np.nan),
+            np.full((4, like.replicates.shape[1]), np.nan),
+        )
+        return [record or blank for record in found]
+
+    @cached_property
+    def estimates(self) -> np.ndarray:
+        """Value, standard error, lower and upper, as [4, ocean, replicate]."""
+        return np.stack([record.replicates for record in self._records()], axis=1)
+
+    @cached_property
+    def truths(self) -> np.ndarray:
+        return np.array([[record.truth] for record in self._records()])
+
+    @cached_property
+    def errors(self) -> np.ndarray:
+        return self.estimates[0] - self.truths
+
+    @cached_property
+    def scale(self) -> float:
+        """What relative figures are shares of."""
+        return (abs(_mean(self.truths)) or np.nan) if is_relative(self.key[1]) else np.nan
+
+    def summary(self) -> dict[str, object]:
+        value, _, lower, upper = self.estimates
+        worked, bias = np.isfinite(value), _mean(self.errors)
+        rmse = np.sqrt(_mean(self.errors**2))
+        # About each ocean's own truth, so that truths that differ add nothing to it.
+        scatter = (self.errors if np.isfinite(bias) else value)[worked]
+        sd = pd.Series(scatter).std()
+        judged = worked & np.isfinite(lower + self.truths)
+        free = np.stack([record.noise_free for record in self._records()], axis=1)
+        # Halving the kernel's variance halves its bias; noise alone also parts the two a little.
+        smoothing = 2 * (free[0] - free[1])
+        excess = _mean(smoothing[:, 0]) ** 2 - _jackknife_variance(smoothing[:, 1:])
+        values = (
+            *self.key,
+            self._records()[0].unit,
+            _mean(self.truths),
+            _mean(free[0, :, 0]),
+            float(np.sqrt(_jackknife_variance(free[0, :, 1:]) + np.fmax(excess, 0))),
+            _mean(value),
+            pd.Series(value[worked]).median(),
+            sd,
+            bias,
+            bias / self.scale,
+            rmse,
+            rmse / self.scale,
+            _mean(((lower <= self.truths) & (self.truths <= upper))[judged] * 1.0),
+            1 - worked.mean(),
+            sd / (abs(_mean(value)) or np.nan) if is_relative(self.key[1]) else np.nan,
+            float(standard_error(influence(self.errors))),
+        )
+        return dict(zip(SUMMARY_COLUMNS, values, strict=True))
+
+    def budget(self) -> pd.DataFrame:
+        errors, left_out = {}, {}
+        for on in combinations_of(
+            frozenset().union(*(outcome.sources for outcome in self.outcomes))
+        ):
+            records = self._records(on)
+            errors[on] = influence(np.array([r.replicates[0] - r.truth for r in records]))
+            left_out[on] = np.array([r.noise_free[0, 1:] for r in records])
+        split = shares(errors)
+        bias = split.mean(axis=(1, 2))
+        se = np.sqrt(
+            standard_error(split) ** 2 + np.nan_to_num(_jackknife_variance(shares(left_out)))
+        )
+        if np.isnan(bias).any():  # some choice of sources left no estimate at all
+            bias = se = np.full(len(SOURCES), np.nan)
+        columns = (*self.key, SOURCES, bias, bias / self.scale, se)
+        return pd.DataFrame(dict(zip(BUDGET_COLUMNS, columns, strict=True)))
+
+    def replicates(self) -> pd.DataFrame:
+        oceans, each = self.errors.shape
+        table = {
+            "estimator": self.key[0],
+            "quantity": self.key[1],
+            "unit": self._records()[0].unit,
+            "replicate": np.arange(oceans * each) + 1,
+        }
+        table |= {
+            "ocean": np.repeat(np.arange(oceans) + 1, each),
+            "truth": np.repeat(self.truths, each),
+        }
+        return pd.DataFrame(
+            table
+            | dict(
+                zip(("value", "se", "lower", "upper"), self.estimates.reshape(4, -1), strict=True)
+            )
+        )
+
+
+def scores(outcomes: Sequence[Outcome]) -> list[Score]:
+    keys = dict.fromkeys(key for outcome in outcomes for key in outcome.records)
+    return [Score(key, outcomes) for key in keys]
+
+
+def summary_table(scored: Sequence[Score], estimators: Sequence[str]) -> pd.DataFrame:
+    """An estimator that never gave anything still has a row, which says that it failed."""
+    rows = [score.summary() for score in scored]
+    silent = [name for name in estimators if all(row["estimator"] != name for row in rows)]
+    rows += [
+        {"estimator": name, "quantity": "(none)", "unit": "", "failed": 1.0} for name in silent
+    ]
+    return pd.DataFrame(rows, columns=SUMMARY_COLUMNS)

@@ -1,0 +1,89 @@
+"""The `[uncertain]` of a scenario: values that are drawn anew for each ocean."""
+
+from typing import Annotated, Any, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+from scipy.special import ndtri
+
+from ..estimators.errors import InputError
+from ..estimators.spec import Spec
+from ..estimators.units import conversion, split_quantity
+
+
+class Draw(Spec):
+    """How one value is drawn. Give one of: between; mean and sd; among."""
+
+    between: tuple[Any, Any] | None = None
+    """The ends of an even range: numbers, quantities or times."""
+    mean: Any = None
+    """The mean of a normal distribution. Draws that the key cannot take are drawn again."""
+    sd: Any = None
+    """Its standard deviation."""
+    among: Annotated[tuple[Any, ...], Field(min_length=1)] | None = None
+    """Equally likely values of any kind, such as files or dates. A plain list means the same."""
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        given = [key for key, value in self if value is not None]
+        if given not in (["between"], ["mean", "sd"], ["among"]):
+            raise InputError("give one of: between = [a, b]; mean and sd; among = [a, b, c]")
+        self.value(0.5)
+        return self
+
+    def value(self, quantile: float) -> Any:
+        if self.among:
+            return self.among[min(int(quantile * len(self.among)), len(self.among) - 1)]
+        first, second = self.between or (self.mean, self.sd)
+        try:
+            if hasattr(first, "year"):
+                return _time(first, second, quantile, ranged=self.between is not None)
+            unit = ""
+            if isinstance(first, str):
+                (first, unit), (second, other) = split_quantity(first), split_quantity(second)
+                scale, offset = conversion(other, unit)
+                second = second * scale + offset * bool(self.between)
+            if not self.between and second < 0:
+                raise InputError("sd cannot be negative")
+            number = (
+                first + quantile * (second - first)
+                if self.between
+                else first + ndtri(quantile) * second
+            )
+        except (TypeError, AttributeError):
+            raise InputError(f"{first!r} and {second!r} are not two values of one kind") from None
+        return f"{number:.10g} {unit}" if unit else float(number)
+
+
+def _time(first: Any, second: Any, quantile: float, ranged: bool) -> Any:
+    start = pd.to_datetime(first, utc=True)
+    if ranged:
+        lag = quantile * (pd.to_datetime(second, utc=True) - start)
+    else:
+        number, unit = split_quantity(second)
+        lag = pd.Timedelta(days=ndtri(quantile) * number * conversion(unit, "day")[0])
+    return (start + lag).round("s").to_pydatetime()
+
+
+def flattened(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Dotted keys, whether or not they were written in quotes."""
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        if isinstance(value, dict) and value and all(_is_branch(k, v) for k, v in value.items()):
+            flat |= flattened(value, f"{prefix}{key}.")
+        else:
+            flat[prefix + key] = {"among": value} if isinstance(value, list) else value
+    return flat
+
+
+def _is_branch(key: str, value: Any) -> bool:
+    return isinstance(value, dict) and key not in ("among", "between")
+
+
+def quantiles(seed: int, keys: int, first: int, count: int) -> np.ndarray:
+    """Quantiles as [ocean, key]: a scrambled Halton sequence, which covers ranges evenly."""
+    from scipy.stats import qmc  # slow to load
+
+    sequence = qmc.Halton(keys, rng=np.random.default_rng([seed, 3]))
+    return sequence.fast_forward(first).random(count).clip(1e-9, 1 - 1e-9)

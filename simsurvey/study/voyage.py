@@ -1,0 +1,67 @@
+"""One scenario's cruise through drifted densities: the catches with any sources on or off."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..estimators.sample import Sample
+from ..population.drift import Drift
+from ..population.model import Population
+from ..survey.hauls import Catcher, Luck, Water, by_day, draw_counts
+from ..survey.route import Route
+from .budget import Switches
+from .scenario import Scenario
+
+
+@dataclass
+class Voyage:
+    scenario: Scenario
+    route: Route
+    population: Population
+
+    @cached_property
+    def catcher(self) -> Catcher:
+        scenario = self.scenario
+        return Catcher(
+            self.population, scenario.gear.filled(), scenario.laboratory, scenario.patchiness
+        )
+
+    @cached_property
+    def probes(self) -> np.ndarray:
+        """Where and when densities are needed: at the hauls, then at the start of their cruise."""
+        visits = self.route.visits
+        return np.vstack([visits[["x", "y", time]].to_numpy() for time in ("days", "start")])
+
+    @cached_property
+    def _timed_table(self) -> Sample:
+        return self.catcher.table(self.route, self.route)
+
+    @cached_property
+    def _instant_table(self) -> Sample:
+        # The hauls keep their light: else the hour of the start would pass for an effect of timing.
+        return self.catcher.table(self.route.at(self.route.visits["start"].to_numpy()), self.route)
+
+    def table(self, on: Switches) -> Sample:
+        return self._timed_table if "timing" in on else self._instant_table
+
+    def catches(self, drift: Drift, on: Switches, luck: Luck) -> tuple[Sample, np.ndarray]:
+        """The counts of each replicate, and the noise-free catches as [smoothing, swarm, row]."""
+        expected, age = self.expected(drift, on)
+        counts = draw_counts(self.catcher, expected[0].mean(axis=0), age, luck, "patchiness" in on)
+        by_row = self.catcher.by_class(expected).reshape(*expected.shape[:2], -1)
+        return replace(self.table(on), counts=counts), by_row
+
+    def expected(self, drift: Drift, on: Switches) -> tuple[np.ndarray, np.ndarray]:
+        """The expected catch as [smoothing, swarm, haul, bin], and the age of each [haul, bin]."""
+        hauls = len(self.route.visits)
+        own = slice(0, hauls) if "timing" in on else slice(hauls, None)
+        density = np.stack([drift.density[:, own], drift.narrow[:, own]])
+        water = Water(density, drift.age[own], drift.maturity[own])
+        return self.catcher.expected(
+            water, by_day(self._timed_table), "avoidance" in on, "extrusion" in on
+        ), water.age
+
+    def as_sailed(self) -> Route:
+        """The route of the first replicate, with the ship time and distance of the average one."""
+        return self.route

@@ -1,0 +1,92 @@
+"""The `[cruise]` of a scenario."""
+
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import field_validator, model_validator
+
+from ..estimators.errors import InputError
+from ..estimators.spec import Count, Spec, Time
+from ..estimators.units import Delay, Duration, Speed
+from ..ocean.region import Place
+from .sequences import Sequence
+from .stations import AdaptiveTransects, Stations
+
+
+class Storm(Spec):
+    """Time lost to weather. The ship lies still."""
+
+    after: Delay
+    """When it begins, from the cruise's start."""
+    lasts: Delay
+    """How long it lasts."""
+
+
+class Cruise(Spec):
+    """Where the ship hauls, in what order, and how fast."""
+
+    stations: Stations
+    """The design."""
+    sequence: Sequence | None = None
+    """By default a file's order, back and forth along a design's lines, or else the shortest."""
+    start: Time | None = None
+    """When the ship leaves port or, with no port, makes its first haul. By default a station
+    file's first time, the time of a pulse or a season's peak, or else 2025-03-20."""
+    station_interval: Delay | None = None
+    """A fixed time from one haul to the next, in place of a speed."""
+    speed: Speed | None = None
+    """Between stations."""
+    time_on_station: Delay | None = None
+    """Goes with `speed`. The haul is made on arrival."""
+    port: Place | None = None
+    """Where the ship sails from."""
+    end_port: Place | None = None
+    """Where it ends; by default `port`."""
+    hauls: Literal["any time", "day", "night"] = "any time"
+    """The ship waits on station for the sun to be up, or down."""
+    weather: tuple[Storm, ...] = ()
+    """Spells in which no work is done."""
+    ships: Count = 1
+    """They start together, and each sails an equal stretch of the sequence."""
+    again_after: tuple[Duration, ...] = ()
+    """The starts of further cruises in the season, from the first one's."""
+
+    @field_validator("sequence", mode="before")
+    @classmethod
+    def _kind_alone(cls, given: Any) -> Any:
+        return {"kind": given} if isinstance(given, str) else given
+
+    @model_validator(mode="after")
+    def _one_clock(self) -> Self:
+        by_speed = {"speed", "time_on_station", "port", "end_port"}
+        if self.station_interval is not None and (
+            both := [k for k, v in self if k in by_speed and v is not None]
+        ):
+            raise InputError(
+                f"station_interval and {both[0]} do not go together: the clock runs either by a "
+                "fixed interval, or by speed and time_on_station"
+            )
+        if self.speed is None and (self.port or self.end_port):
+            raise InputError("a port needs a speed")
+        if (np.diff(self.again_after) <= 0).any():
+            raise InputError("each time in again_after must be later than the one before")
+        if isinstance(self.stations, AdaptiveTransects) and (self.sequence or self.ships > 1):
+            raise InputError(
+                "adaptive transects are sailed by one ship along their bearing, with no sequence"
+            )
+        return self
+
+    def redesigned(self, changes: dict[str, Any]) -> Self:
+        """With some keys replaced. A new clock, or new stations, drop what went with the old."""
+        dropped: list[str] = []
+        if "station_interval" in changes:
+            dropped += ["speed", "time_on_station", "port", "end_port"]
+        if "speed" in changes:
+            dropped.append("station_interval")
+        stations = changes.get("stations")
+        kind = (
+            stations.get("kind") if isinstance(stations, dict) else getattr(stations, "kind", None)
+        )
+        if kind in ("adaptive", "file") or (kind and self.sequence and self.sequence.order):
+            dropped.append("sequence")
+        return self.replace(**dict.fromkeys(dropped) | changes)

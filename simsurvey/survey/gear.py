@@ -1,0 +1,133 @@
+"""The `[gear]` of a scenario: how much sea a haul samples, and what share of its larvae it lands."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+
+from ..estimators.errors import InputError
+from ..estimators.retention import BodyDepthRetention, LogisticRetention, RetentionTable
+from ..estimators.spec import BY_KIND, Preset, Share
+from ..estimators.units import BodyLength, SampledArea, Speed, Unit, Volume, Width
+from ..population.species import Species
+from .avoidance import Avoidance, GeometricAvoidance
+
+Meters = Annotated[float, Unit("m", "70 m", largest=100_000)]
+
+# Sources, and the values that are illustrative, are in docs/methods.md.
+_PRESETS: dict[str, dict[str, Any]] = {
+    "calvet": {
+        "area": "0.05 m2",
+        "mouth": "0.25 m",
+        "mesh": "150 µm",
+        "depth": "70 m",
+        "speed": "70 m/min",
+    },
+    "calcofi-bongo": {
+        "volume": "450 m3",
+        "mouth": "0.71 m",
+        "mesh": "505 µm",
+        "depth": "210 m",
+        "speed": "1.5 knots",
+    },
+    "calcofi-ring-net": {"volume": "500 m3", "mouth": "1 m", "mesh": "550 µm", "depth": "140 m"},
+    "bongo-60": {"mouth": "0.597 m", "tow_length": "500 m", "depth": "100 m"},
+    "tucker-trawl": {"mouth": "2.257 m", "tow_length": "500 m", "depth": "100 m"},
+    "saury-net": {"area": "401.3 m2", "mouth": "1.3 m", "mesh": "2 mm", "speed": "2 knots"},
+}
+_SIZES = ("area", "volume", "tow_length")
+
+
+class Gear(Preset):
+    """The net and its tow. With nothing given, a perfect net that samples 1 m²."""
+
+    presets = _PRESETS
+    preset: (
+        Literal[
+            "calvet", "calcofi-bongo", "calcofi-ring-net", "bongo-60", "tucker-trawl", "saury-net"
+        ]
+        | None
+    ) = None
+    """Fills the keys that are not given."""
+    area: SampledArea | None = None
+    """The sea surface under one haul."""
+    volume: Volume | None = None
+    """The water filtered, in place of `area`, which is then volume/depth."""
+    tow_length: Meters | None = None
+    """The net's way through the water, in place of `volume`. Needs `mouth`."""
+    depth: Meters | None = None
+    """The depth that the tow reaches."""
+    mouth: Width | None = None
+    """The diameter of the mouth, or of a circle of its area."""
+    mesh: BodyLength | None = None
+    """The size of the mesh."""
+    speed: Speed | None = None
+    """The speed of the tow."""
+    available: Share | None = None
+    """The share of the young that live within the tow's reach."""
+    layer: Meters | None = None
+    """In place of `available`: the depth down to which they live, evenly spread."""
+    avoidance: Avoidance | None = None
+    """Larvae that dodge the net."""
+    extrusion: (
+        Annotated[LogisticRetention | BodyDepthRetention | RetentionTable, BY_KIND] | None
+    ) = None
+    """The share that the mesh keeps."""
+
+    def filled(self) -> Self:
+        if not self.preset or not any(getattr(self, size) for size in _SIZES):
+            return super().filled()
+        preset = {key: value for key, value in _PRESETS[self.preset].items() if key not in _SIZES}
+        return type(self)(**preset | {k: v for k, v in self if v is not None and k != "preset"})
+
+    def check(self) -> None:
+        if len(sizes := [size for size in _SIZES if getattr(self, size)]) > 1:
+            raise InputError(f"give only one of {' and '.join(sizes)}")
+        if self.available and self.layer:
+            raise InputError("give only one of available and layer")
+        needs = {
+            "volume": ["depth"] * bool(self.volume),
+            "tow_length": ["mouth", "depth"] * bool(self.tow_length),
+            "layer": ["depth"] * bool(self.layer),
+            "geometric avoidance": ["mouth", "speed"]
+            * isinstance(self.avoidance, GeometricAvoidance),
+            "extrusion by body depth": ["mesh"] * isinstance(self.extrusion, BodyDepthRetention),
+        }
+        for what, keys in needs.items():
+            if absent := [key for key in keys if getattr(self, key) is None]:
+                raise InputError(f"{what} needs the gear's {' and '.join(absent)}")
+
+    @property
+    def volume_filtered(self) -> float | None:
+        if self.tow_length and self.mouth:
+            return np.pi * self.mouth**2 / 4 * self.tow_length
+        return self.area * self.depth if self.area and self.depth else self.volume
+
+    @property
+    def area_sampled(self) -> float:
+        volume = self.volume_filtered
+        return float(self.area or (volume / self.depth if volume and self.depth else 1))
+
+    @property
+    def share_available(self) -> float:
+        return (
+            min(self.depth / self.layer, 1.0)
+            if self.layer and self.depth
+            else self.available or 1.0
+        )
+
+    def share_not_dodging(
+        self, species: Species, length: np.ndarray, by_day: np.ndarray
+    ) -> np.ndarray:
+        if not (self.avoidance and species.growth):
+            return np.ones_like(length)
+        caught = self.avoidance.caught(length, by_day, species.growth.hatch_length, self)
+        return np.where(np.isnan(length), 1, caught)  # eggs cannot dodge
+
+    def share_kept(self, species: Species, length: np.ndarray) -> np.ndarray:
+        if not self.extrusion:
+            return np.ones_like(length)
+        egg, mesh, extrusion = species.egg_diameter, self.mesh, self.extrusion
+        eggs_kept: Any = 1.0
+        if isinstance(extrusion, BodyDepthRetention) and egg and mesh and egg < mesh:
+            eggs_kept = extrusion.kept(np.array(egg / extrusion.depth_ratio), mesh)
+        return np.where(np.isnan(length), eggs_kept, extrusion.kept(length, mesh))

@@ -1,0 +1,82 @@
+"""What the station designs share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from ...estimators.errors import InputError
+from ...estimators.geography.areas import shared_areas, voronoi_cells
+from ...estimators.limits import check_limit
+from ...estimators.spec import Spec
+from ...ocean.polygon import Polygon
+from ...ocean.region import Region
+
+
+class Generated(Spec):
+    """A design that we lay out. It leaves out its points on land and in lakes."""
+
+    within: Polygon | None = None
+    """The outline of the survey; by default the region."""
+
+    def outline(self, region: Region) -> shapely.Geometry:
+        sea = (
+            self.within.sea(region).intersection(shapely.box(*region.bounds))
+            if self.within
+            else region.sea
+        )
+        if sea.is_empty:
+            raise InputError(f"the region, {region.describe()}, has no sea in it")
+        return sea
+
+
+@dataclass(frozen=True)
+class Turned:
+    """Kilometers along a bearing, and to its right, from a corner of an outline."""
+
+    scale: np.ndarray
+    axes: np.ndarray
+    corner: np.ndarray
+    extent: np.ndarray
+
+    @classmethod
+    def over(cls, outline: shapely.Geometry, region: Region, bearing: float) -> "Turned":
+        sine, cosine = np.sin(np.radians(bearing)).round(15), np.cos(np.radians(bearing)).round(15)
+        axes = np.array([[cosine, -sine], [sine, cosine]])
+        points = (shapely.get_coordinates(outline) * region.scale) @ axes.T
+        return cls(region.scale, axes, points.min(axis=0), np.ptp(points, axis=0))
+
+    def place(self, across_and_along: np.ndarray) -> np.ndarray:
+        return ((across_and_along + self.corner) @ self.axes / self.scale).round(9)
+
+
+def check_count(stations: float) -> None:
+    check_limit("stations", stations, "Check the spacing and its unit.")
+
+
+def at_sea(table: pd.DataFrame, outline: shapely.Geometry, region: Region) -> pd.DataFrame:
+    """The stations inside the outline that a ship can sail between, numbered if they have no names."""
+    table = table[shapely.intersects_xy(outline, table["x"], table["y"])]
+    if table.empty:
+        raise InputError("no station falls at sea in the region. Make the spacing smaller")
+    check_count(len(table))
+    if not region.land.is_empty:
+        waters = shapely.get_parts(shapely.box(*region.surroundings).difference(region.land))
+        held = [shapely.intersects_xy(water, table["x"], table["y"]) for water in waters]
+        table = table[max(held, key=np.sum)]
+    table = table.reset_index(drop=True)
+    return table if "station" in table else table.assign(station=(table.index + 1).astype(str))
+
+
+def nearest_sea(
+    table: pd.DataFrame, region: Region, within: shapely.Geometry | None = None
+) -> np.ndarray:
+    """The area of surveyed sea that is nearer to each station than to any other."""
+    x, y = table["x"].to_numpy(), table["y"].to_numpy()
+    if within is None and len(table.drop_duplicates(["x", "y"])) == 1:
+        within = region.sea
+    cells = shapely.intersection(
+        voronoi_cells(x, y, region.surface, within), shapely.box(*region.bounds)
+    )
+    return shared_areas(cells, x, y, region.surface)

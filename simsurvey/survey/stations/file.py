@@ -1,0 +1,121 @@
+"""Stations from the user's table."""
+
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from ...estimators.errors import InputError, listing
+from ...estimators.limits import check_limit
+from ...estimators.reading.table import Table, read_table
+from ...estimators.spec import Spec
+from ...ocean.region import Region
+from .base import nearest_sea
+
+COAST_TOLERANCE = 2.0  # km: the coastline is only good to about 1 km
+
+
+class StationFile(Spec):
+    """A table of stations in sailing order. Name only the columns that are not recognized."""
+
+    kind: Literal["file"] = "file"
+    path: Path
+    """A CSV, TSV or xlsx file."""
+    sheet: str | None = None
+    """The sheet of a workbook."""
+    lon: str | None = None
+    """The header of the longitudes."""
+    lat: str | None = None
+    """The header of the latitudes."""
+    x: str | None = None
+    """On a plane: the header of x, in km."""
+    y: str | None = None
+    """On a plane: the header of y, in km."""
+    station: str | None = None
+    """The header of the names."""
+    time: str | None = None
+    """The header of the hauls' times, or "" to ignore the file's. A ship that is early waits."""
+    station_area: str | None = None
+    """The header of the areas, in km². Without one, a station stands for the sea nearest to it."""
+
+    def lay_out(self, region: Region, seed: int) -> pd.DataFrame:
+        roles = self.model_dump(exclude={"kind", "path", "sheet"}, exclude_none=True)
+        source = read_table(self.path, roles, self.sheet)
+        check_limit("stations", len(source.cells), f"Is {self.path} a table of stations?")
+        table = pd.DataFrame(
+            {axis: source.read(role) for axis, role in zip("xy", region.surface.axes, strict=True)}
+        )
+        if source.has("station_area"):
+            table["station_area"] = source.read("station_area")
+        if self.time != "" and (times := source.times()) is not None:
+            table["time"] = times
+        _refuse_unreadable(table.drop(columns="time", errors="ignore"), source)
+        for role in ("line", "stratum", "ship", "cruise"):
+            if source.has(role) and (labels := source.read(role)).notna().all():
+                table[role] = labels
+        table["station"] = _names(source, table)
+        table["x"] = region.local(table["x"].to_numpy())
+        _refuse_misplaced(table, region, source.name)
+        if "station_area" not in table:
+            for _, cruise in table.groupby("cruise") if "cruise" in table else [(0, table)]:
+                table.loc[cruise.index, "station_area"] = nearest_sea(cruise, region)
+        table.attrs["notes"] = source.notes
+        return table.reset_index(drop=True)
+
+
+def _refuse_unreadable(table: pd.DataFrame, source: Table) -> None:
+    lines = sorted({*table.index[table.isna().any(axis=1)], *source.faults})
+    if lines:
+        empty = f"no {' or '.join(table.columns[table.isna().any()])}"
+        if "x" in table and source.has("lon"):
+            empty = empty.replace(" x", " longitude").replace(" y", " latitude")
+        faults = [f"line {line} ({source.faults.get(line, empty)})" for line in lines]
+        raise InputError(f"{source.name}: these stations cannot be read: {listing(faults)}")
+
+
+def _names(source: Table, table: pd.DataFrame) -> pd.Series:
+    numbers = pd.Series(np.arange(len(table)) + 1, table.index).astype(str)
+    if not source.has("station"):
+        return numbers
+    names = source.read("station").fillna(numbers)
+    # CalCOFI and its like number the stations within each line.
+    places = table.assign(name=names).drop_duplicates(["name", "x", "y"])
+    return (
+        table["line"] + " " + names
+        if "line" in table and places["name"].duplicated().any()
+        else names
+    )
+
+
+def _refuse_misplaced(table: pd.DataFrame, region: Region, name: str) -> None:
+    x, y = table["x"].to_numpy(), table["y"].to_numpy()
+
+    def named(which: np.ndarray, remarks: np.ndarray) -> str:
+        rows = zip(table["station"][which], table.index[which], remarks[which], strict=True)
+        return listing(f"{station} (line {line}, {remark})" for station, line, remark in rows)
+
+    outside = region.inset(x, y) < -1e-6
+    if outside.any():
+        slips = {
+            "West longitudes seem to be typed as positive: give them a minus sign, or W": (-x, y),
+            "South latitudes seem to be typed as positive: give them a minus sign, or S": (x, -y),
+            "The two coordinates seem to be swapped": (y, x),
+        }
+        mends = [
+            m
+            for m, (a, b) in slips.items()
+            if (region.inset(region.local(a), b) >= 0)[outside].all()
+        ]
+        shown = region.surface.near(x, 0)
+        places = np.array([f"{a:g}, {b:g}" for a, b in zip(shown, y, strict=True)])
+        raise InputError(
+            f"{name}: these stations lie outside the region ({region.describe()}): "
+            f"{named(outside, places)}. {[*mends, 'Mend them, or make the region larger'][0]}"
+        )
+    inland = region.inland(x, y)
+    if (ashore := inland > COAST_TOLERANCE).any():
+        distances = np.array([f"{km:.1f} km inland" for km in inland])
+        raise InputError(
+            f"{name}: these stations are on land: {named(ashore, distances)}. Move or remove them"
+        )

@@ -1,0 +1,84 @@
+"""Grids and parallel transects: stations at the centers of equal cells."""
+
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from ...estimators.spec import Count, Number
+from ...estimators.units import Distance
+from ...ocean.region import Region
+from .base import Generated, Turned, at_sea, check_count
+
+
+def cells_over(
+    design: Generated, region: Region, bearing: float, across: float, along: float
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """The centers of cells that tile the survey's outline, and the cells."""
+    frame = design.outline(region) if design.within else shapely.box(*region.bounds)
+    turned, size = Turned.over(frame, region, bearing), np.array([across, along])
+    check_count(
+        shapely.area(frame) * region.scale.prod() / size.prod() / (1 + region.surface.globe)
+    )
+    check_count((turned.extent / size + 1).prod() / 100)
+    lines, places = np.ceil(turned.extent / size - 1e-9).astype(int)
+    index = np.indices((lines, places)).reshape(2, -1).T
+    x, y = turned.place((index + 0.5) * size).T
+    corners = index[:, np.newaxis] + np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+    table = pd.DataFrame({"x": x, "y": y, "line": index[:, 0], "cross_line": index[:, 1]})
+    return table, shapely.polygons(turned.place(corners * size))
+
+
+def _lattice(
+    design: Generated, region: Region, bearing: float, across: float, along: float
+) -> pd.DataFrame:
+    outline = design.outline(region)
+    table, cells = cells_over(design, region, bearing, across, along)
+    table = at_sea(table.assign(cell=cells), outline, region)
+    areas = region.surface.area(shapely.intersection(table.pop("cell").to_numpy(), outline))
+    return table.assign(station_area=areas.round(9))
+
+
+class StationGrid(Generated):
+    """A square grid. Each station stands for the sea of its cell."""
+
+    kind: Literal["grid"] = "grid"
+    spacing: Distance
+    """The side of a cell. On the globe it is exact at the region's middle latitude."""
+    angle: Number = 0
+    """Turns the grid clockwise, in degrees."""
+
+    def lay_out(self, region: Region, seed: int) -> pd.DataFrame:
+        return _lattice(self, region, self.angle, self.spacing, self.spacing)
+
+
+class _Parallel(Generated):
+    line_spacing: Distance
+    """Between transects."""
+    spacing: Distance
+    """Between stations on a transect."""
+    bearing: Number = 90
+    """The transects' direction, in degrees clockwise from north."""
+
+    def lay_out(self, region: Region, seed: int) -> pd.DataFrame:
+        return _lattice(self, region, self.bearing, self.line_spacing, self.spacing)
+
+
+class Transects(_Parallel):
+    """Parallel transects."""
+
+    kind: Literal["transects"] = "transects"
+
+
+class AdaptiveTransects(_Parallel):
+    """Parallel transects, each sailed along its bearing until the catch is empty.
+
+    Stations that are not reached count as zeros, as they do in such surveys.
+    """
+
+    kind: Literal["adaptive"] = "adaptive"
+    at_least: Count = 3
+    """Stations that are always sampled on each transect."""
+    empty_hauls: Count = 2
+    """The run of empty hauls that ends a transect."""

@@ -1,0 +1,134 @@
+"""Idealized seas, files and closed forms that the tests share."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import simsurvey as ss
+
+SHARED = Path(__file__).parents[2] / "shared"
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the real data files are not here")
+
+KM_PER_DAY = 0.864  # in one cm/s
+STAGE_ENDS = ["12 h", "24 h", "36 h", "48 h", "60 h", "72 h"]
+EGGS = {
+    "spawning.where": {"kind": "uniform"},
+    "spawning.when": {"kind": "steady", "rate": "1e12 /day"},
+    "species.stages": {"kind": "fixed", "ends": STAGE_ENDS},
+    "species.mortality": {"kind": "constant", "rate": "0.3 /day"},
+    "estimators": {"glm": {"method": "production"}},
+}
+LARVAE = EGGS | {
+    "species.stages": None,
+    "species.mortality": None,
+    "species.preset": "atlantic-herring",
+}
+
+
+def square(*changes):
+    """A patch in a still square of 100 km, hauled hourly on a 10 km grid; with keys changed."""
+    scenario = ss.Scenario(
+        replicates=20,
+        region=ss.Region(width="100 km", height="100 km"),
+        spawning=ss.Spawning(
+            where=ss.GaussianGround(x="50 km", y="50 km", sd="10 km"), when=ss.Pulse(total=1e12)
+        ),
+        cruise=ss.Cruise(
+            stations=ss.StationGrid(spacing="10 km"),
+            sequence=ss.Sequence(transects="north-south", start="northwest"),
+            station_interval="1 h",
+        ),
+        estimators={"map": {"method": "abundance"}},
+        simulation=ss.Simulation(particles=2**16, map_frames=2, map_cells=20),
+    )
+    return scenario.with_values({key: value for change in changes for key, value in change.items()})
+
+
+def at_sea(west, east, south, north, *changes):
+    """The same on the globe, with the patch in the middle."""
+    lon = west + (east - west) % 360 / 2
+    return square(
+        {
+            "region": {"west": west, "east": east, "south": south, "north": north},
+            "spawning.where": {
+                "kind": "gaussian",
+                "lon": lon,
+                "lat": (south + north) / 2,
+                "sd": "1 km",
+            },
+            "cruise.stations.spacing": "30 km",
+            "cruise.start": "2024-01-02",
+            "simulation.particles": 1024,
+        },
+        *changes,
+    )
+
+
+def run(scenario, budget=False):
+    return ss.run(scenario, budget=budget, progress=False)
+
+
+def column(result, name="expected", estimator=None):
+    """One column of the summary, by quantity."""
+    summary = result.summary
+    return summary[summary["estimator"] == (estimator or summary["estimator"].iloc[0])].set_index(
+        "quantity"
+    )[name]
+
+
+def agrees(result, quantity, value, estimator=None, floor=0.002):
+    """Whether `expected` is within four stated simulation errors (and a share `floor`) of a value."""
+    expected, error = (
+        column(result, name, estimator)[quantity] for name in ("expected", "simulation_error")
+    )
+    return expected == pytest.approx(value, abs=4 * error + floor * abs(value))
+
+
+def patch_density(x, y, days, u_south=0.0, u_north=0.0, diffusivity=0.0, mortality=0.0):
+    """Per m², of square()'s patch in a linear shear. Speeds are in cm/s, diffusivity in m²/s."""
+    shear, k = (u_north - u_south) * KM_PER_DAY / 100, diffusivity * 0.0864
+    var_y = 100 + 2 * k * days
+    cov = shear * days * (100 + k * days)
+    var_x = var_y + shear**2 * days**2 * (100 + 2 * k * days / 3)
+    dx, dy, det = (
+        x - 50 - (u_south + u_north) / 2 * KM_PER_DAY * days,
+        y - 50,
+        var_x * var_y - cov**2,
+    )
+    exponent = -(var_y * dx**2 - 2 * cov * dx * dy + var_x * dy**2) / (2 * det)
+    return 1e6 * np.exp(exponent - mortality * days) / (2 * np.pi * np.sqrt(det))
+
+
+def flow(u=0.1, v=0.0, lon=None, lat=None, days=12):
+    """A CF dataset of currents in m/s, in the open Pacific. u and v may be functions of lon, lat, day."""
+    lon = np.linspace(-152, -148, 41) if lon is None else lon
+    lat = np.linspace(28, 32, 41) if lat is None else lat
+    day, north, east = np.meshgrid(np.arange(days, dtype=float), lat, lon, indexing="ij")
+    variables = {
+        name: (
+            ("time", "lat", "lon"),
+            part(east, north, day) if callable(part) else np.full(day.shape, float(part)),
+            {"standard_name": f"{toward}_sea_water_velocity", "units": "m s-1"},
+        )
+        for name, toward, part in (("uo", "eastward", u), ("vo", "northward", v))
+    }
+    coords = {
+        "time": ("time", np.arange(days, dtype=float), {"units": "days since 2024-01-01"}),
+        "lat": ("lat", lat, {"units": "degrees_north"}),
+        "lon": ("lon", lon, {"units": "degrees_east"}),
+    }
+    return xr.Dataset(variables, coords)
+
+
+def simsurvey(*arguments, cwd=None, env=None):
+    command = [sys.executable, "-m", "simsurvey", *map(str, arguments)]
+    return subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True, timeout=300)
+
+
+def hours(route):
+    return (route["time"] - route["time"].iloc[0]) / pd.Timedelta(hours=1)

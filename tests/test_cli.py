@@ -1,0 +1,104 @@
+import json
+import os
+import re
+import sys
+
+import pandas as pd
+from helpers import simsurvey
+
+import simsurvey as ss
+
+QUICK = ("--set", "simulation.particles=4096", "--set", "replicates=20")
+
+
+def test_run_writes_the_tables_the_figures_and_a_report_that_needs_no_network(cli, tmp_path):
+    done = cli("run", "calcofi-larvae", "--out", "out", *QUICK)
+    assert done.status == 0
+    assert "chief cause" in done.out
+    columns = {
+        name: set(pd.read_csv(tmp_path / f"out/{name}.csv"))
+        for name in ("summary", "budget", "hauls", "route")
+    }
+    assert columns["summary"] >= {
+        "truth",
+        "expected",
+        "simulation_error",
+        "median",
+        "relative_rmse",
+        "coverage",
+        "failed",
+    }
+    assert columns["budget"] == {"estimator", "quantity", "source", "bias", "relative_bias", "se"}
+    assert columns["hauls"] >= {
+        "haul",
+        "station",
+        "time",
+        "lon",
+        "lat",
+        "station_area",
+        "area",
+        "length",
+        "age_from",
+        "age_to",
+        "count",
+        "expected",
+    }
+    assert columns["route"] >= {"station", "time", "hours", "lon", "lat"}
+    report = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', report))
+    assert {"truth-and-survey.png", "mortality-production.png", "budget-production-z.png"} <= {
+        path.name for path in (tmp_path / "out").iterdir()
+    }
+
+
+def test_json_is_all_that_is_on_standard_output(cli):
+    records = json.loads(cli("run", "drifting-patch", "--json", "--no-report", *QUICK).out)
+    center = next(record for record in records if record["quantity"] == "center_x")
+    assert center["relative_bias"] is None
+    assert center["bias"] > 20
+
+
+def test_bad_input_exits_with_2_and_leaves_earlier_results(cli, tmp_path):
+    cli("run", "drifting-patch", "--no-report", "--out", "out", *QUICK)
+    before = {path: path.read_bytes() for path in (tmp_path / "out").iterdir()}
+    done = cli("run", "drifting-patch", "--out", "out", "--set", "ocean.current.eastward=10")
+    assert (done.status, done.out) == (2, "")
+    assert "drifting-patch: ocean.current.eastward: 10 needs a unit" in done.err
+    assert {path: path.read_bytes() for path in (tmp_path / "out").iterdir()} == before
+
+
+def test_new_writes_a_scenario_that_checks_and_never_overwrites(cli):
+    assert cli("new", "mine").status == 0
+    assert "ready to run" in cli("check", "mine.toml").out
+    assert cli("new", "mine").status == 2
+
+
+def test_every_bundled_scenario_is_listed_and_ready_to_run(cli):
+    listed = [record["name"] for record in json.loads(cli("list", "--json").out)]
+    assert listed == ss.scenarios.names()
+    for name in listed:
+        assert "ready to run" in ss.check(name)
+
+
+def test_the_tables_are_the_same_on_any_number_of_threads(tmp_path):
+    (tmp_path / "viz.py").write_text("raise SystemExit('the module of a user was imported')")
+    outputs = []
+    for threads in ("1", "3"):
+        env = os.environ | dict.fromkeys(("NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS"), threads)
+        arguments = (
+            "run",
+            "template",
+            "--json",
+            "--no-report",
+            "--no-budget",
+            "--set",
+            "simulation.particles=32768",
+        )
+        outputs.append(simsurvey(*arguments, cwd=tmp_path, env=env).stdout)
+    assert outputs[0] == outputs[1]
+    assert json.loads(outputs[0])
+
+
+def test_help_loads_nothing_heavy():
+    code = "import sys, simsurvey.cli; print({'numpy', 'pandas', 'pydantic'} & set(sys.modules))"
+    assert os.popen(f'"{sys.executable}" -c "{code}"').read().strip() == "set()"

@@ -1,0 +1,90 @@
+"""An estimator's own plot: the data beside what was fitted to them."""
+
+from itertools import cycle
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from .style import BLUE, GRAY, SERIES, TRUTH, VERMILION, one_panel, pick, sheet, styled
+
+_COLORS = {"observed": BLUE, "fitted": VERMILION, "left out": GRAY}
+_MOST_PANELS = 24
+
+
+@styled
+def diagnostic(diagnostics: pd.DataFrame, estimator: str | None = None) -> Figure:
+    """Every panel of one estimator, for each group of the table that was fitted."""
+    rows = pick(diagnostics, estimator, None)
+    panels = list(rows.groupby([key for key in ("group", "panel") if key in rows], sort=False))[
+        :_MOST_PANELS
+    ]
+    columns = min(len(panels), 3 if len(panels) != 4 else 2)
+    lines = -(-len(panels) // columns)
+    figure = sheet(5.4 if columns == 1 else 4.2 * columns, 3.6 if lines == 1 else 3.2 * lines)
+    for number, (_, panel) in enumerate(panels, start=1):
+        first = panel.iloc[0]
+        _draw(
+            figure.add_subplot(lines, columns, number),
+            panel,
+            first.get("group") or first["estimator"],
+        )
+    return figure
+
+
+@styled
+def mortality_curve(
+    diagnostics: pd.DataFrame, estimator: str | None = None, ax: Axes | None = None
+) -> Figure:
+    """Daily production by age in the first replicate, with the fitted curve and the true one."""
+    by_age = (
+        diagnostics[diagnostics["x_label"] == "Age (days)"] if len(diagnostics) else diagnostics
+    )
+    if by_age.empty:
+        raise ValueError("no estimator here fits a mortality curve by age")
+    rows = pick(by_age, estimator, None)
+    figure, ax = one_panel(ax)
+    _draw(ax, rows, f"{rows['estimator'].iloc[0]}: mortality curve of one cruise")
+    return figure
+
+
+def _draw(ax: Axes, panel: pd.DataFrame, title: str) -> None:
+    first, palette = panel.iloc[0], cycle(SERIES)
+    colors = {name: _COLORS.get(name) or next(palette) for name in panel["series"].unique()}
+    for (name, style), rows in panel.groupby(["series", "style"], sort=False):
+        labeled = (
+            style != "line" or not ((panel["series"] == name) & (panel["style"] != "line")).any()
+        )
+        label, color = name if labeled else None, colors[name]
+        if style == "bars":
+            ax.bar(rows["x"].astype(str), rows["y"], color=color, width=0.6, label=label)
+        elif style == "points":
+            ax.plot(
+                rows["x"].astype(float),
+                rows["y"],
+                "o",
+                markersize=5 if len(rows) < 40 else 3,
+                color=color,
+                label=label,
+                zorder=3,
+            )
+        else:
+            look = TRUTH if name == "truth" else {"color": color, "linewidth": 1.8}
+            ax.plot(rows["x"].astype(float), rows["y"], label=label, **look)
+    ax.set(title=title, xlabel=first["x_label"], ylabel=first["y_label"])
+    if first["log"] and (panel["y"] > 0).any():
+        ax.set_yscale("log", nonpositive="mask")
+        ax.yaxis.set_major_locator(
+            LogLocator(subs=(1, 2, 5) if np.ptp(np.log10(ax.get_ylim())) < 2.5 else (1,))
+        )
+        ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        ax.yaxis.set_minor_formatter(NullFormatter())
+    elif panel["y"].min() >= 0:
+        ax.set_ylim(bottom=0)
+    points = panel[panel["style"] == "points"]
+    if len(points) and (points["x"].astype(float) % 1 == 0).all():
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if 1 < len(colors) <= 8:
+        ax.legend()

@@ -1,0 +1,104 @@
+"""The true field, and the map that the survey draws of it."""
+
+import numpy as np
+import pandas as pd
+import shapely
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize, PowerNorm
+from matplotlib.figure import Figure
+from scipy.spatial import KDTree
+
+from .canvas import Canvas, axis_names, is_globe, shape, squeeze
+from .style import sheet, styled
+
+DENSITY_LABEL = "Density (per m²)"
+_KM_PER_DEGREE = 111.2
+
+
+def haul_densities(hauls: pd.DataFrame) -> pd.DataFrame:
+    """A row for each haul, with its density over all classes."""
+    density = hauls["count"] / (hauls["area"] * hauls.get("fraction", 1))
+    first = hauls.drop_duplicates("haul").set_index("haul")
+    return first.assign(density=density.groupby(hauls["haul"]).sum())
+
+
+def nearest_haul(fields: xr.Dataset, hauls: pd.DataFrame) -> np.ndarray:
+    """For each cell of the map, the row of the haul that stands for it, or −1."""
+    names = axis_names(fields)
+    scale = np.array([squeeze(fields), 1]) * (_KM_PER_DEGREE if is_globe(fields) else 1)
+    cells = np.stack(np.meshgrid(*(fields[name] for name in names)), axis=-1)
+    # Of hauls at one place, the last is shown.
+    last = hauls.reset_index(drop=True).drop_duplicates(list(names), keep="last")
+    points = last[list(names)].to_numpy() * scale
+    tree = KDTree(points)
+    spacing = np.median(tree.query(points, k=2)[0][:, 1])
+    spacing = min(spacing, 1.5 * np.sqrt(last["station_area"].median()))
+    hull = shapely.multipoints(points).convex_hull
+    surveyed = hull.buffer(spacing / 2, join_style="mitre", cap_style="square")
+    inside = shapely.contains_xy(surveyed, *np.moveaxis(cells * scale, -1, 0))
+    return np.where(inside, last.index.to_numpy()[tree.query(cells * scale)[1]], -1)
+
+
+def surveyed_field(fields: xr.Dataset, hauls: pd.DataFrame) -> np.ndarray:
+    """The survey's map, from `haul_densities`. Of several cruises, it is their mean."""
+    if "cruise" in hauls:
+        hauls = hauls.assign(
+            density=hauls.groupby(list(axis_names(fields)))["density"].transform("mean")
+        )
+    return np.append(hauls["density"], np.nan)[nearest_haul(fields, hauls)]
+
+
+def true_field(fields: xr.Dataset) -> np.ndarray:
+    """Density over all classes, as [time, row, column]."""
+    return fields["density"].sum("class").to_numpy()
+
+
+def shared_scale(truth: np.ndarray, hauls: pd.DataFrame) -> Normalize:
+    """A square-root scale, which shows the thin edges of a patch as well as its peak."""
+    # By weight, so that a few cells where a current meets the shore do not set the scale.
+    peak = np.quantile(truth, 0.97, weights=truth + 1e-30, method="inverted_cdf")
+    top = max(float(peak), float(hauls["density"].quantile(0.9)))
+    return PowerNorm(0.5, 0, top or 1)
+
+
+@styled
+def truth_and_survey(fields: xr.Dataset, hauls: pd.DataFrame) -> Figure:
+    """The true density as the cruise starts, with the currents, beside what the hauls show."""
+    hauls, truth = haul_densities(hauls), true_field(fields)
+    seasonal = "cruise" in hauls
+    shown = truth.mean(axis=0) if seasonal else truth[0]
+    norm = shared_scale(shown, hauls)
+    figure = sheet(10.5, 4.35 * shape(fields) + 1.05)
+    left, right = (Canvas.on(figure, place, fields) for place in (121, 122))
+    mesh = left.field(shown, norm)
+    left.currents(0)
+    left.ax.set_title(
+        "The truth, over the season" if seasonal else "The truth, as the cruise starts"
+    )
+    right.field(surveyed_field(fields, hauls), norm)
+    right.stations(*(hauls[name] for name in axis_names(fields)))
+    right.track(fields["track_x"], fields["track_y"])
+    right.ax.set_title("What the survey sees")
+    figure.legend(loc="outside lower center", ncols=3, reverse=True)
+    over = "max" if max(shown.max(), hauls["density"].max()) > 1.1 * norm.vmax else "neither"
+    figure.colorbar(
+        mesh, ax=[left.ax, right.ax], label=DENSITY_LABEL, shrink=0.85, extend=over, pad=0.02
+    )
+    return figure
+
+
+@styled
+def track(fields: xr.Dataset, route: pd.DataFrame, ax: Axes | None = None) -> Figure:
+    """The stations and the ship's track, over the true density as the cruise starts."""
+    figure = ax.get_figure(root=True) if ax else sheet(6, 4.6 * shape(fields) + 0.9)
+    assert figure
+    canvas = Canvas.on(figure, 111, fields, ax)
+    truth = true_field(fields)[0]
+    mesh = canvas.field(truth, PowerNorm(0.5, 0, truth.max() or 1))
+    canvas.stations(*(route[name] for name in axis_names(fields)))
+    canvas.track(fields["track_x"], fields["track_y"])
+    if ax is None:
+        figure.legend(loc="outside lower center", ncols=3, reverse=True)
+        figure.colorbar(mesh, ax=canvas.ax, label=DENSITY_LABEL, shrink=0.85)
+    return figure
