@@ -71,7 +71,5 @@ for everything in (False, True):
     for peer in sys.argv[1:] or PEERS:
         answer = run_peer(peer, start, everything)
         theirs = float(answer["seconds"])
-        print(
-            f"  {peer:14}{work / theirs:6.2f}: ours is {theirs / seconds:5.1f}×; {agreement(end, answer, everything)}",
-            flush=True,
-        )
+        speed = f"{peer:14}{work / theirs:6.2f}: ours is {theirs / seconds:5.1f}×"
+        print(f"  {speed}; {agreement(end, answer, everything)}", flush=True)

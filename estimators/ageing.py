@@ -16,7 +16,7 @@ from .sun import local_hour
 def with_ages(
     sample: Sample, stages: Stages | None, growth: Growth | None, shrinkage: float
 ) -> Sample:
-    """Set `age_from` and `age_to` by the given curves. Rows that they do not cover keep theirs."""
+    """Set the ages by the given curves. Rows that they do not cover keep theirs."""
     low, high = (
         sample[role].astype(float) if role in sample else np.full(len(sample.table), np.nan)
         for role in ("age_from", "age_to")
@@ -31,6 +31,7 @@ def with_ages(
                 f"and the development curve has 1 to {len(stages.progress) - 1}"
             )
         low[egg], high[egg] = (stages.progress[n] * hatching[egg] for n in (stage - 1, stage))
+    middle = (low + high) / 2
     if growth and "length_from" in sample:
         larva = np.isfinite(sample["length_from"])
         if not stages and "stage" in sample:  # the eggs' own ages say when they hatch
@@ -40,7 +41,10 @@ def with_ages(
         for ages, role in ((low, "length_from"), (high, "length_to")):
             live = np.maximum(sample[role][larva] / shrinkage, growth.hatch_length)
             ages[larva] = hatching[larva] + growth.age(live)
-    return sample.assign(age_from=low, age_to=high)
+        # The classical fits take a class at the age of its middle length.
+        days = growth.age(sample["length"][larva] / shrinkage)
+        middle[larva] = np.where(days > 0, hatching[larva] + days, (low + high)[larva] / 2)
+    return sample.assign(age=middle, age_from=low, age_to=high)
 
 
 def _days_to_hatch(sample: Sample, stages: Stages) -> np.ndarray:
@@ -92,5 +96,5 @@ def daily_cohorts(sample: Sample, peak_hour: float, peak_sd: float, scatter: flo
     sorter = sparse.csr_array((share, (cohort, row)), shape=(len(first), len(table)))
     ages = age[row, night][first]
     cohorts = table.iloc[row[first]].reset_index(drop=True).drop(columns="stage", errors="ignore")
-    cohorts = cohorts.assign(age_from=ages, age_to=ages, fraction=1.0)
+    cohorts = cohorts.assign(age=ages, age_from=ages, age_to=ages, fraction=1.0)
     return replace(sample, table=cohorts, counts=(sorter @ sample.counts.T).T)

@@ -4,7 +4,7 @@ Both curves are e^(α − θ·s): exponential in s = age, Pareto in s = ln(age/o
 two-parameter fit serves them, by age and by length alike.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -16,6 +16,7 @@ from .sample import sum_by
 CurveName = Literal["exponential", "pareto"]
 FitName = Literal["quasi-poisson", "negative-binomial", "least-squares", "log-linear"]
 
+_CLASSICAL = ("least-squares", "log-linear")
 _ITERATIONS = 60
 _TOLERANCE = 1e-10
 
@@ -38,7 +39,8 @@ class Curve:
         middle, rate, offset = start + half, theta, 0.0
         if self.name == "pareto":  # d(age) = age·ds
             rate = theta - 1
-            offset = np.log(np.where(high > low, 2 * half / (high - low), 1 / low) * self.origin)
+            per_age = np.divide(2 * half, high - low, out=1 / low, where=high > low)
+            offset = np.log(per_age * self.origin)
         z = rate * half
         small = np.abs(z) < 1e-4
         safe = np.where(small, 1.0, z)
@@ -57,8 +59,13 @@ class Catches:
     """Effort × the time spent in the class: a count over this is a daily production."""
     low: np.ndarray
     high: np.ndarray
+    middle: np.ndarray
     weight: np.ndarray
     haul: np.ndarray
+
+    def limits(self, fit: "FitName") -> tuple[np.ndarray, np.ndarray]:
+        """The classical fits take each class at its middle; the others integrate over it."""
+        return (self.middle, self.middle) if fit in _CLASSICAL else (self.low, self.high)
 
 
 @dataclass(frozen=True)
@@ -71,8 +78,10 @@ class CurveFit:
     df: float
     leverage: np.ndarray
     """How far α follows an error in θ."""
-    at_middles: bool
-    """Whether classes were taken at their middles, and not integrated over."""
+    fit: FitName
+
+    def only_first(self) -> "CurveFit":
+        return replace(self, alpha=self.alpha[:1], theta=self.theta[:1])
 
     def mean_between(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """The fitted daily production, as [replicate, class]."""
@@ -84,11 +93,9 @@ def fit_curve(
 ) -> CurveFit:
     """Fit α, and θ unless it is given. Errors are clustered by haul where there are several."""
     response, exposure = catches.counts, catches.exposure
-    low, high, weight = catches.low, catches.high, catches.weight
-    classical = fit in ("least-squares", "log-linear")
-    if classical:  # unweighted, and at the class's middle
+    (low, high), weight = catches.limits(fit), catches.weight
+    if fit in _CLASSICAL:  # unweighted
         response = response / exposure if fit == "least-squares" else np.log1p(response / exposure)
-        low = high = (low + high) / 2
         exposure = weight = np.ones(len(low))
 
     # Rows that share an expectation enter the fit through their weighted mean alone.
@@ -138,7 +145,7 @@ def fit_curve(
     empty = ~(catches.counts > 0).any(axis=1)
     alpha, covariance = np.where(empty, -np.inf, alpha), np.where(empty, 0, covariance)
     theta = theta if model.fixed else np.where(empty, np.nan, theta)
-    return CurveFit(curve, alpha, theta, covariance, df, -i01 / i00, classical)
+    return CurveFit(curve, alpha, theta, covariance, df, -i01 / i00, fit)
 
 
 @dataclass

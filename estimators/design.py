@@ -62,7 +62,6 @@ class Design:
         """The standard error of a sum of `influence[replicate, haul]`."""
         return np.sqrt((self.centered(influence) ** 2).sum(axis=1))
 
-    def mean(self, density: np.ndarray, unit: str) -> Estimate:
-        """The mean over the surveyed sea of `density[replicate, haul]`."""
-        parts = density * self.weight
+    def total(self, parts: np.ndarray, unit: str) -> Estimate:
+        """The sum of `parts[replicate, haul]`, each a haul's density times what it stands for."""
         return Estimate.lognormal(parts.sum(axis=1), self.se(parts), unit, self.df)

@@ -53,8 +53,8 @@ class HaulMethod(Method):
     def __call__(self, sample: Sample, errors: bool = True) -> Fit:
         fit = super().__call__(sample)
         resamples = _LIGHT_RESAMPLES * self.light if self.bootstrap is None else self.bootstrap
-        if errors and resamples > 1 and len(sample.hauls) > 1:
-            placed = self._with_areas(sample)
+        if errors and resamples > 1 and not sample.table.empty and len(sample.hauls) > 1:
+            placed = self.with_areas(sample)
             again = self.replace(bootstrap=0, areas="table")
             fit = bootstrap_errors(fit, again, placed, resamples)
         return fit
@@ -78,9 +78,11 @@ class HaulMethod(Method):
     def corrected(self, sample: Sample, by_class: bool = True) -> tuple[Sample, list[str]]:
         """The sample with its areas, and with its catches corrected as the options ask."""
         sample, warnings = _share_unmeasured(sample) if by_class else (sample, [])
-        sample = self._with_areas(sample)
+        sample = self.with_areas(sample)
         if len(sample.hauls) == 1:
-            warnings.append("There is one haul, so the variation between hauls is unknown.")
+            warnings.append(
+                "The catches are of one haul, or pooled, so the variation between hauls is unknown."
+            )
         if not sample.counts[0].any():
             warnings.append("Nothing was caught: every count is zero.")
         if self.light:
@@ -112,7 +114,7 @@ class HaulMethod(Method):
             )
         return keep
 
-    def _with_areas(self, sample: Sample) -> Sample:
+    def with_areas(self, sample: Sample) -> Sample:
         cruise = sample.hauls["cruise"] if "cruise" in sample else pd.Series(0, sample.hauls.index)
         if self.areas == "equal":
             table = sample.table.drop(columns=["station_area", "stratum_area"], errors="ignore")
@@ -152,6 +154,8 @@ class AgedMethod(HaulMethod):
             raise InputError("`shrinkage` needs `growth`, to age the live lengths")
         if "age_from" in sample and "age_to" in sample:
             timed = np.isfinite(sample["age_to"]) & (sample["age_to"] > sample["age_from"] + _SLACK)
+            middle = (sample.table["age_from"] + sample.table["age_to"]) / 2
+            sample = sample.assign(age=sample.table.get("age", middle).fillna(middle))
         elif "age" in sample:
             sample = sample.assign(age_from=sample["age"], age_to=sample["age"])
             timed = np.isfinite(sample["age"])

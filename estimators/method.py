@@ -1,7 +1,7 @@
 """The contract that every estimator meets, and the registry of them."""
 
 from dataclasses import replace
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -17,9 +17,12 @@ class Method(Spec):
     """An estimator and its options. A subclass that gives `method` a default is registered."""
 
     method: str
-    reads: ClassVar[Literal["hauls", "catch at age", "rows"]] = "hauls"
+    reads: ClassVar[str] = "hauls"
+    """Its kind of table: hauls, catch at age, or marks."""
     simulated: ClassVar[bool] = False
     """Whether it can be an estimator of a scenario."""
+    assumes_mortality: ClassVar[bool] = False
+    """Whether its `Z` is an assumption, which a scenario fills with the truth."""
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
@@ -53,3 +56,8 @@ def as_method(given: Any) -> Method:
         problem = "needs a method" if name is None else f"unknown method '{name}'"
         raise InputError(f"{problem}. {suggest(name, sorted(METHODS))}")
     return METHODS[name](**options)
+
+
+def method_names() -> list[str]:
+    """The methods that `estimate` and scenarios know."""
+    return sorted(METHODS)

@@ -67,3 +67,5 @@ class Fit:
     panels: Callable[[], list[pd.DataFrame]] = list
     scope: dict[str, float] = field(default_factory=dict)
     """The ages or lengths that the estimates refer to, for comparing them with a truth."""
+    details: dict[str, float] = field(default_factory=dict)
+    """Figures of the fit that are no estimates and have no error, such as degrees of freedom."""

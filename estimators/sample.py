@@ -24,8 +24,10 @@ class Sample:
     counts: np.ndarray
     per: str = "m²"
     """What `effort` is measured in: m², tows, or nothing where the input is already a rate."""
-    adults: dict[str, Estimate] = field(default_factory=dict)
-    """The adult parameters that the survey measured, in each replicate."""
+    terms: dict[str, Estimate] = field(default_factory=dict)
+    """Parameters measured beside the catches, such as the adults', in each replicate."""
+    unreadable: dict[str, str] = field(default_factory=dict)
+    """Why a column that the file has is not in the table."""
 
     def __contains__(self, role: str) -> bool:
         return role in self.table and bool(self.table[role].notna().any())
@@ -37,6 +39,8 @@ class Sample:
     def require(self, *roles: str) -> None:
         absent = [role for role in roles if role not in self]
         if absent:
+            if absent[0] in self.unreadable:
+                raise InputError(self.unreadable[absent[0]])
             raise InputError(
                 f"this method needs the {' and the '.join(absent)}, which the table lacks. "
                 f"If a column holds it, name it, as with --column {absent[0]}=HEADER"

@@ -4,6 +4,7 @@ from . import viz as viz
 from .api import check as check
 from .api import run as run
 from .estimators.errors import InputError as InputError
+from .estimators.estimation import estimate as estimate
 from .estimators.growth import ExponentialGrowth as ExponentialGrowth
 from .estimators.growth import GompertzGrowth as GompertzGrowth
 from .estimators.growth import LinearGrowth as LinearGrowth

@@ -132,3 +132,17 @@ def simsurvey(*arguments, cwd=None, env=None):
 
 def hours(route):
     return (route["time"] - route["time"].iloc[0]) / pd.Timedelta(hours=1)
+
+
+def estimated(method, table, name="value", **options):
+    """One column of an estimate, by quantity. A dict is taken as a table."""
+    table = pd.DataFrame(table) if isinstance(table, dict) else table
+    return ss.estimate(method, table, **options).summary.set_index("quantity")[name]
+
+
+def warned(method, table, **options):
+    return " ".join(
+        ss.estimate(
+            method, pd.DataFrame(table) if isinstance(table, dict) else table, **options
+        ).warnings
+    )

@@ -81,7 +81,7 @@ def truth_and_survey(fields: xr.Dataset, hauls: pd.DataFrame) -> Figure:
     right.track(fields["track_x"], fields["track_y"])
     right.ax.set_title("What the survey sees")
     figure.legend(loc="outside lower center", ncols=3, reverse=True)
-    over = "max" if max(shown.max(), hauls["density"].max()) > 1.1 * norm.vmax else "neither"
+    over = "max" if max(shown.max(), hauls["density"].max()) > 1.1 * (norm.vmax or 0) else "neither"
     figure.colorbar(
         mesh, ax=[left.ax, right.ax], label=DENSITY_LABEL, shrink=0.85, extend=over, pad=0.02
     )

@@ -22,7 +22,7 @@ class Abundance(HaulMethod):
         sample, warnings = self.totals(sample)
         design = Design.of(sample)
         density = sum_by(sample.counts, sample.haul, 1 / sample.effort)
-        estimates = {"density": design.mean(density, sample.unit())}
+        estimates = {"density": design.total(density * design.weight, sample.unit())}
         if design.area and sample.per == "m²":
             estimates["abundance"] = estimates["density"].times(design.area * M2_PER_KM2, "number")
         if surface := sample.surface:

@@ -32,13 +32,13 @@ class Decline:
     def of(
         cls,
         sample: Sample,
-        limits: tuple[np.ndarray, np.ndarray],
+        limits: tuple[np.ndarray, np.ndarray, np.ndarray],
         chosen: np.ndarray,
         curve: Curve,
         fit: FitName,
         given: float | None = None,
     ) -> "Decline":
-        low, high = limits
+        low, middle, high = limits
         if given is None and len(np.unique((low + high)[chosen].round(9))) < 2:
             raise InputError(
                 "the catches are of one age, which shows no mortality. "
@@ -50,9 +50,15 @@ class Decline:
             weight = Design.of(sample).weight[sample.haul] / sample.effort
         exposure = sample.effort * np.where(high > low, high - low, 1)
         weight, fitted = weight / weight.mean(), sample.rows(chosen)
-        everything = Catches(sample.counts, exposure, low, high, weight, sample.haul)
+        everything = Catches(sample.counts, exposure, low, high, middle, weight, sample.haul)
         used = Catches(
-            fitted.counts, exposure[chosen], low[chosen], high[chosen], weight[chosen], fitted.haul
+            fitted.counts,
+            exposure[chosen],
+            low[chosen],
+            high[chosen],
+            middle[chosen],
+            weight[chosen],
+            fitted.haul,
         )
         return cls(sample, everything, chosen, design, fit_curve(used, curve, fit, design, given))
 
@@ -74,7 +80,7 @@ class Decline:
         if kind.max() >= 60:  # ages that differ from haul to haul
             kind = pd.factorize(pd.cut(rows.low + rows.high, 12), sort=True)[0]
         kind = pd.factorize(2 * kind + self.chosen, sort=True)[0]
-        age = np.bincount(kind, (rows.low + rows.high) / 2) / np.bincount(kind)
+        age = np.bincount(kind, rows.middle) / np.bincount(kind)
         exposure = np.bincount(kind, rows.weight * rows.exposure)
         return kind, age, sum_by(rows.counts, kind, rows.weight) / exposure
 
@@ -117,7 +123,7 @@ class ProductionOptions(AgedMethod):
             eggs = sample.rows(pd.notna(sample["stage"])) if "stage" in sample else sample
             sample = daily_cohorts(eggs, self.peak_hour, self.peak_sd or 1.5 / 24, scatter)
         low, high = sample["age_from"], sample["age_to"]
-        middle = (low + high) / 2
+        middle = sample["age"]
         chosen = self.chosen(sample) & (middle >= (self.min_age or 0) - 1e-9)
         chosen &= middle <= (self.max_age or np.inf) + 1e-9
         if name == "pareto":
@@ -135,7 +141,7 @@ class ProductionOptions(AgedMethod):
                 f"{middle.max():.3g} days"
             )
         curve = Curve(name, origin or 0.0)
-        decline = Decline.of(sample, (low, high), chosen, curve, self.fit, self.Z)
+        decline = Decline.of(sample, (low, middle, high), chosen, curve, self.fit, self.Z)
         theta = decline.fitted.theta[0]
         if theta < 0:
             warnings.append(
@@ -196,9 +202,7 @@ def _retention_of_left_out(decline: Decline) -> dict[str, Estimate]:
     left_out = ~decline.chosen & (rows.low >= fitted.curve.origin * (fitted.curve.name == "pareto"))
     for number in np.setdiff1d(kind[left_out], kind[decline.chosen]):
         own = kind == number
-        low, high = rows.low[own], rows.high[own]
-        if fitted.at_middles:
-            low = high = (low + high) / 2
+        low, high = (limit[own] for limit in rows.limits(fitted.fit))
         predicted = fitted.mean_between(low, high) * (rows.weight * rows.exposure)[own]
         observed = sum_by(rows.counts, rows.haul, rows.weight * own)
         total = observed.sum(axis=1)

@@ -38,15 +38,28 @@ class Table:
     faults: dict[int, str] = field(default_factory=dict)
     """Why a line's cell could not be read."""
 
-    def header(self, wanted: str) -> str:
+    def spelling(self, wanted: str) -> str | None:
         """The header that the user means, whatever its case and padding."""
         for simplify in (str, simplified, lambda header: name_and_unit(header)[0]):
             found = [h for h in self.cells if simplify(h) == simplify(wanted)]
             if len(found) == 1:
                 return found[0]
-        raise InputError(
-            f"{self.name}: there is no column '{wanted}'. {suggest(wanted, self.cells)}"
-        )
+        return None
+
+    def header(self, wanted: str) -> str:
+        if (found := self.spelling(wanted)) is None:
+            raise InputError(
+                f"{self.name}: there is no column '{wanted}'. {suggest(wanted, self.cells)}"
+            )
+        return found
+
+    def name_column(self, role: str, header: str) -> None:
+        """Give a role to a column, or with an empty header to none."""
+        if role not in ROLES:
+            raise InputError(
+                f"'{role}' is not a role that a column can have. {suggest(role, ROLES)}"
+            )
+        self.mapped[role] = self.header(header) if header else ""
 
     def find(self, role: str) -> str | None:
         """The header of the column that has this role, if one does."""
@@ -119,7 +132,7 @@ class Table:
                 raise InputError(f"{self.name}, line {line}, column '{header}': {error}") from None
             except ValueError as error:
                 results[text], reasons[text] = np.nan, f"{header}: {error}"
-        self.faults.update(column[column.isin(reasons)].map(reasons))
+        self.faults.update(column[column.isin(reasons)].map(reasons).items())
         return column.map(results)
 
     def times(self) -> pd.Series | None:
@@ -242,11 +255,7 @@ def read_table(
     if table.cells.empty:
         raise InputError(f"{table.name}: the table has no rows")
     for role, header in columns.items():
-        if role not in ROLES:
-            raise InputError(
-                f"'{role}' is not a role that a column can have. {suggest(role, ROLES)}"
-            )
-        table.mapped[role] = table.header(header) if header else ""
+        table.name_column(role, header)
     return table
 
 

@@ -63,16 +63,14 @@ def _study(
     from ..output.save import check_destination
 
     folder = out or Path("results", Path(source).stem + ("" if command == "run" else f"-{command}"))
-    formats = figures.replace(",", " ").lower().split()
+    formats = options.formats(figures)
     with redirect_stdout(sys.stderr):  # a plugin may print
         scenario = _loaded(source, values, plugins)
         check_destination(folder, command, report, formats, **saving)
         with under(source):
             result = work(scenario, folder)
         ss.save(result, folder, report=report, figures=formats, **saving)
-    show(
-        result, result.summary, as_json, scenario.name, folder / "report.html" if report else folder
-    )
+    show(result, as_json, scenario.name, folder / "report.html" if report else folder)
 
 
 @app.command()
@@ -140,3 +138,59 @@ def check(
     loaded = _loaded(scenario, values, plugin)
     with under(scenario):
         print(ss.check(loaded))
+
+
+@app.command()
+def estimate(
+    method: Annotated[
+        str, Argument(metavar="METHOD", help="Such as abundance, production or chapman-robson.")
+    ],
+    file: Annotated[Path, Argument(metavar="FILE", help="The catches: CSV, TSV or xlsx.")],
+    hauls: Annotated[
+        Path | None,
+        Option("--hauls", metavar="FILE", help="A table of every haul, empty ones too."),
+    ] = None,
+    column: Annotated[
+        list[str] | None, Option("--column", metavar="ROLE=HEADER", help="Say what a column holds.")
+    ] = None,
+    where: Annotated[
+        list[str] | None, Option("--where", metavar="HEADER=VALUE", help="Keep only these rows.")
+    ] = None,
+    by: Annotated[
+        list[str] | None, Option("--by", metavar="HEADER", help="Fit each group on its own.")
+    ] = None,
+    sheet: Annotated[
+        str | None, Option("--sheet", metavar="NAME", help="The sheet of a workbook.")
+    ] = None,
+    values: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set an option of the method.")
+    ] = None,
+    out: Annotated[
+        Path | None, Option("--out", metavar="DIR", help="Save the table and the plot here.")
+    ] = None,
+    figures: options.Figures = "png",
+    as_json: options.Json = False,
+    plugin: options.Plugin = None,
+) -> None:
+    """Run an estimator on a real survey's table."""
+    from ..study.changes import changed
+
+    kept: dict[str, list[str]] = {}
+    for header, value in options.pairs(where, "--where"):
+        kept.setdefault(header, []).append(value)
+    with redirect_stdout(sys.stderr):
+        for path in plugin or []:
+            ss.load_plugin(path)
+        chosen = {**changed({}, options.settings(values)), "method": method}
+        result = ss.estimate(
+            chosen,
+            file,
+            hauls=hauls,
+            columns=dict(options.pairs(column, "--column")),
+            where=kept,
+            by=by or (),
+            sheet=sheet,
+        )
+        if out:
+            ss.save(result, out, figures=options.formats(figures))
+    show(result, as_json, f"{method}: {file.name}", out)

@@ -26,11 +26,11 @@ def print_table(table: Any, title: str = "") -> None:
     (console if console.is_terminal else Console(width=1000)).print(shown)
 
 
-def show(result: Any, main_table: Any, as_json: bool, title: str, written: object = None) -> None:
+def show(result: Any, as_json: bool, title: str, written: object = None) -> None:
     if as_json:
         from ..output.tables import as_json as records
 
-        print(records(main_table))
+        print(records(result.summary))
     else:
         print_table(result.short_table(), title)
         for finding in getattr(result, "findings", []):

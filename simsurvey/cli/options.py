@@ -76,3 +76,7 @@ def values_of(text: str) -> list[Any]:
         else:
             parts[-1] += token
     return [value_of(part.strip()) for part in parts]
+
+
+def formats(text: str) -> list[str]:
+    return text.replace(",", " ").lower().split()

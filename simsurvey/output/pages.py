@@ -8,6 +8,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from .. import viz
+from ..estimators import Estimates
 from ..study.findings import figure, headline_rows, percent
 from ..study.result import Result, Shown
 from ..viz.report import Picture, Section, report_html
@@ -33,7 +34,18 @@ class Album:
         return Picture(png, caption, wide)
 
 
-def page(result: Shown, sections: list[Section]) -> str:
+def report_files(result: Any, formats: tuple[str, ...]) -> dict[str, bytes]:
+    """The report and the figures of a result, by file name."""
+    album = Album(formats)
+    if isinstance(result, Estimates):
+        if len(result.diagnostics):
+            album.add("diagnostic", viz.diagnostic(result.diagnostics), "")
+        return album.files
+    sections = run_sections(result, album)
+    return album.files | {"report.html": _page(result, sections).encode()}
+
+
+def _page(result: Shown, sections: list[Section]) -> str:
     scenario = result.scenario
     text = "With its defaults written out. Saved as a file, it repeats this study."
     sections = [*sections, Section("The scenario", text, code=scenario.to_toml())]

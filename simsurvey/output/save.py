@@ -2,20 +2,31 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from ..estimators.errors import InputError, suggest
-from ..study.result import Result
-from .archive import write_archive
 from .folder import check_folder, writing
 from .tables import write_csv
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
-_TABLES = {"run": ["summary.csv", "budget.csv", "hauls.csv", "route.csv"]}
+
+_COMMANDS = {"Result": "run", "Estimates": "estimate"}
+# Each command's files, and the attributes of its result that they hold.
+_TABLES = {
+    "run": {
+        "summary.csv": "summary",
+        "budget.csv": "budget",
+        "hauls.csv": "hauls",
+        "route.csv": "route",
+    },
+    "estimate": {"estimates.csv": "summary"},
+}
 
 
 def check_destination(folder: Path, command: str, report: bool, formats: Sequence[str]) -> None:
     """Refuse, before any long work, what `save` would refuse after it."""
-    check_folder(folder, ["result.nc", *_TABLES[command], *(["report.html"] * report)])
+    others = [] if command == "estimate" else ["result.nc", *["report.html"] * report]
+    check_folder(folder, [*_TABLES[command], *others])
     for kind in formats:
         if kind not in FIGURE_FORMATS:
             raise InputError(
@@ -24,31 +35,25 @@ def check_destination(folder: Path, command: str, report: bool, formats: Sequenc
 
 
 def save(
-    result: Result, folder: str | Path, *, report: bool = True, figures: Sequence[str] = ("png",)
+    result: Any, folder: str | Path, *, report: bool = True, figures: Sequence[str] = ("png",)
 ) -> Path:
     """Write a result's tables and result.nc, and with `report` its figures and report.html.
 
     The folder's earlier results are replaced whole or not at all. No other file in it is touched.
     """
-    check_destination(Path(folder), "run", report, figures)
-    with writing(Path(folder), "run") as draft:
-        tables = {
-            "summary": result.summary,
-            "budget": result.budget,
-            "hauls": result.hauls,
-            "route": result.route,
-        }
-        for name, table in tables.items():
-            if table is not None:
-                write_csv(table, draft / f"{name}.csv")
-        write_archive(result, draft / "result.nc")
-        if report:
-            from . import pages  # matplotlib is slow to load
+    folder, command = Path(folder), _COMMANDS[type(result).__name__]
+    check_destination(folder, command, report, figures)
+    with writing(folder, command) as draft:
+        for name, attribute in _TABLES[command].items():
+            if (table := getattr(result, attribute)) is not None:
+                write_csv(table, draft / name)
+        if command != "estimate":
+            from .archive import write_archive  # these are slow to load
 
-            album = pages.Album(tuple(figures))
-            (draft / "report.html").write_text(
-                pages.page(result, pages.run_sections(result, album)), encoding="utf-8"
-            )
-            for name, content in album.files.items():
+            write_archive(result, draft / "result.nc")
+        if report:
+            from .pages import report_files
+
+            for name, content in report_files(result, tuple(figures)).items():
                 (draft / name).write_bytes(content)
-    return Path(folder)
+    return folder

@@ -4,7 +4,6 @@ from typing import Annotated, Any
 
 from pydantic import PlainValidator, WithJsonSchema
 
-from ..estimators import methods  # noqa: F401 (registers them)
 from ..estimators.errors import InputError
 from ..estimators.haul_method import AgedMethod
 from ..estimators.method import METHODS, Method, as_method

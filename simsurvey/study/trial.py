@@ -101,7 +101,7 @@ def rehearse(voyage: Voyage) -> None:
     """Try the estimators on a made-up catch, so that one that cannot work is refused at once."""
     sample = voyage.table(frozenset({"timing"}))
     counts = np.ones((1, len(sample.table)))
-    sample = replace(sample, counts=counts, adults=sample_adults(voyage, [0], 0, 1))
+    sample = replace(sample, counts=counts, terms=sample_adults(voyage, [0], 0, 1))
     for name, method in analysts(voyage).items():
         with under(f"estimators.{name}"):
             method.bound() if isinstance(method, UserMethod) else method(sample, errors=False)
@@ -158,7 +158,7 @@ class _Scorer:
                 )
                 rows = extra.reshape(-1, extra.shape[-1])
                 adults = sample_adults(voyage, seed, count, len(rows))
-                sample = replace(sample, counts=np.vstack([sample.counts, rows]), adults=adults)
+                sample = replace(sample, counts=np.vstack([sample.counts, rows]), terms=adults)
                 fits = {}
                 for name, method in methods.items():
                     with under(f"estimators.{name}"):

@@ -1,0 +1,72 @@
+"""What the methods for spawning biomass share: eggs, over the eggs that a unit of biomass lays."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from pydantic import Field
+
+from .errors import InputError, under
+from .method import Method
+from .result import Estimate, Fit
+from .sample import Sample
+from .terms import Correlation, Measured, product, share_panel
+
+
+class UsesTerms(Method):
+    """A method with measured parameters: from its options, or else from its sample."""
+
+    def term(self, sample: Sample, name: str) -> Estimate | None:
+        if given := getattr(self, name, None):
+            with under(name):
+                return given.estimate(name)
+        return sample.terms.get(name)
+
+    def terms(self, sample: Sample, *names: str) -> list[Estimate]:
+        found = {name: self.term(sample, name) for name in names}
+        if absent := [name for name, term in found.items() if term is None]:
+            raise InputError(
+                f"this method needs {', '.join(absent)}. Set each as an option, with its unit if it "
+                f"has one, as {absent[0]} = {{ value = ..., cv = 0.1 }}; in a scenario, give spawning.stock"
+            )
+        return [term for term in found.values() if term]
+
+
+class BiomassMethod(UsesTerms):
+    """Options of every method for spawning biomass."""
+
+    female_share: Measured = None
+    """R, the mature females' share of the biomass."""
+    fertilization: Measured = None
+    """The share of the spawned eggs that are fertilized, and so found."""
+    atresia: Measured = None
+    """The share of the counted oocytes that are resorbed."""
+    correlations: dict[str, Correlation] = Field(default_factory=dict)
+    """Between the errors of two terms, as { "female_weight, batch_fecundity" = 0.6 }."""
+
+    def biomass(
+        self, sample: Sample, eggs: Fit, factors: Mapping[str, tuple[Estimate, int]]
+    ) -> Fit:
+        """Add to the fit of the eggs the biomass, and each term's share of its variance."""
+        factors = {**factors, "female_share": (self.terms(sample, "female_share")[0], -1)}
+        if fertilized := self.term(sample, "fertilization"):
+            factors["fertilization"] = fertilized, -1
+        if lost := self.term(sample, "atresia"):
+            factors["atresia"] = Estimate.normal(1 - lost.value, lost.se, ""), -1
+        biomass, shares = product(factors, self.correlations, "kg")
+        estimates = {"biomass": biomass, **eggs.estimates}
+        details = {f"variance_share_{name}": share[0] for name, share in shares.items()}
+        return replace(
+            eggs,
+            estimates=estimates,
+            details=details,
+            panels=lambda: [*eggs.panels(), share_panel(shares)],
+        )
+
+
+def need_area(fit: Fit, quantity: str) -> Estimate:
+    if quantity not in fit.estimates:
+        raise InputError(
+            "a biomass needs catches per m², and the area of the sea. Give a column station_area, "
+            'or set survey_area = "2500 km2" or areas = "voronoi"'
+        )
+    return fit.estimates[quantity]

@@ -1,0 +1,112 @@
+"""What the methods for catch at age share. Ages are in years, and rates per year."""
+
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from .errors import InputError, listing
+from .method import Method
+from .regression import Regression
+from .result import Estimate, Fit, panel, series
+from .sample import Sample
+from .spec import NotNegative
+
+
+class CatchMethod(Method):
+    """Options of every method for catch at age."""
+
+    reads: ClassVar = "catch at age"
+    first_age: NotNegative | None = None
+    """The first fully recruited age; by default the youngest."""
+    last_age: NotNegative | None = None
+    """The last age to use."""
+
+    def recruited(self, sample: Sample) -> Sample:
+        age = sample["age"]
+        keys = [role for role in ("year", "age") if role in sample]
+        if sample.table.duplicated(keys).any():
+            twice = np.unique(age[sample.table.duplicated(keys)])
+            raise InputError(
+                f"the ages {listing(f'{a:g}' for a in twice)} stand on several rows. "
+                "If those are of different years or places, take each with --by"
+            )
+        chosen = (age >= (self.first_age or 0)) & (
+            age <= (np.inf if self.last_age is None else self.last_age)
+        )
+        if len(np.unique(age[chosen])) < 2:
+            raise InputError(
+                f"mortality needs at least two ages, and there is {'one age' if chosen.any() else 'none'} "
+                f"to use. The table has {listing(f'{a:g}' for a in np.unique(age))}"
+            )
+        if not sample.counts[:, chosen].any():
+            raise InputError("every catch is zero, which shows no mortality")
+        return sample.rows(chosen)
+
+
+class CatchCurve(CatchMethod):
+    """A method for one year's catch curve."""
+
+    def survival(self, years: np.ndarray, catch: np.ndarray) -> Fit:
+        """S and Z, from `catch[replicate, age]` and the years since the first age."""
+        raise NotImplementedError
+
+    def estimate(self, sample: Sample) -> Fit:
+        if "year" in sample and len(years := np.unique(sample["year"])) > 1:
+            raise InputError(
+                f"the table holds {len(years)} years. Fit them one by one with --by year"
+            )
+        used = self.recruited(sample)
+        age, catch = used["age"], used.counts
+        fit, warnings = self.survival(age - age[0], catch), []
+        trend = Regression.of(np.column_stack([age * 0 + 1, age]), np.log(catch[:1])).coefficients[
+            0, 1
+        ]
+        if trend > 0:
+            negative = ", so Z is negative" * bool(fit.estimates["Z"].value[0] < 0)
+            warnings.append(
+                f"The catches rise with age{negative}. The young may not be fully recruited."
+            )
+        elif self.first_age is None and (peak := age[catch[0].argmax()]) > age[0]:
+            warnings.append(
+                f"The catch peaks at age {peak:g}. If younger fish are not fully recruited, set first_age."
+            )
+
+        def panels() -> list[pd.DataFrame]:
+            shape = np.exp(-fit.estimates["Z"].value[0] * (age - age[0]))
+            level = fit.scope.get("level", catch[0].sum() / shape.sum())
+            other = ~np.isin(sample["age"], age)
+            drawn = (
+                series("observed", "points", age, catch[0]),
+                series("fitted", "line", age, level * shape),
+            )
+            return [
+                panel(
+                    "Age (years)",
+                    "Catch",
+                    *drawn,
+                    series("left out", "points", sample["age"][other], sample.counts[0, other]),
+                    log=True,
+                )
+            ]
+
+        return replace(fit, warnings=warnings + fit.warnings, panels=panels)
+
+
+def from_survival(survival: np.ndarray, se: np.ndarray, z: np.ndarray) -> dict[str, Estimate]:
+    """S and Z, with the interval of Z carried over to S so that it cannot be negative."""
+    z = np.where(np.isfinite(z), z, np.nan)
+    return {
+        "S": Estimate.lognormal(survival, se, "per year"),
+        "Z": Estimate.normal(z, se / survival, "per year"),
+    }
+
+
+def gaps_count_as_zero(years: np.ndarray) -> list[str]:
+    if np.any(np.abs(years - years.round()) > 1e-9):
+        raise InputError("this method needs ages that are whole years apart. Use catch-regression")
+    missing = round(years[-1]) + 1 - len(years)
+    return [
+        f"The ages have gaps ({missing} missing), which count as no fish. catch-regression skips them."
+    ] * (missing > 0)

@@ -1,0 +1,129 @@
+"""Natural mortality, catchability and availability, after Widrig and Yamanaka."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+from scipy.optimize import least_squares
+
+from ..catch_method import CatchMethod
+from ..errors import InputError, listing
+from ..result import Estimate, Fit, panel, series
+from ..sample import Sample
+from ..spec import Whole
+
+_UNITS = {"M": "per year", "q": "per unit of effort", "r": "share"}
+_LOOSE = 0.2  # a standard error of r beyond which the data do not pin it down
+
+
+class Availability(CatchMethod):
+    """Z[t] = M − ln(r·exp(−q·f[t]/A[t]) + 1 − r), over all seasons and in running windows.
+
+    Z[t] is the fall in each year class's catch per unit of f/A from one season to the next, or a
+    column `mortality`. A column `effort` gives f, and `stock_area` A.
+    """
+
+    method: Literal["availability"] = "availability"
+    window: Annotated[Whole, Field(ge=6)] = 6
+    """Seasons in each running window."""
+
+    def estimate(self, sample: Sample) -> Fit:
+        years, pressure, z = self._mortality(sample)
+        if len(years) < self.window:
+            raise InputError(
+                f"there is a Z for {len(years)} seasons, and a window needs {self.window}"
+            )
+        estimates = _fit(pressure, z)
+        loose = [] if _pinned(estimates) else ["all seasons together"]
+        for start in range(len(years) - self.window + 1 if len(years) > self.window else 0):
+            own, label = (
+                slice(start, start + self.window),
+                f"{years[start]:g}_{years[start + self.window - 1]:g}",
+            )
+            fitted = _fit(pressure[own], z[:, own])
+            estimates |= {f"{name}_{label}": estimate for name, estimate in fitted.items()}
+            loose += [] if _pinned(fitted) else [label.replace("_", "–")]
+        warnings = [
+            "A trend in availability cannot be told from M: a steady rise lowers it, and a fall raises it."
+        ]
+        warnings += [f"The data do not pin down r and q in: {listing(loose)}."] * bool(loose)
+
+        def panels() -> list[pd.DataFrame]:
+            along = np.linspace(0, pressure.max(), 60)
+            fitted = _total(np.array([estimates[name].value[0] for name in _UNITS]), along)
+            drawn = (
+                series("observed", "points", pressure, z[0]),
+                series("fitted", "line", along, fitted),
+            )
+            return [panel("Effort per unit area", "Z (per year)", *drawn)]
+
+        return Fit(estimates, warnings, panels)
+
+    def _mortality(self, sample: Sample) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The seasons that have a Z, their effort per area, and Z as [replicate, season]."""
+        sample = sample if "mortality" in sample else self.recruited(sample)
+        pressure = pd.Series(sample["effort"] / sample.table.get("stock_area", 1))
+        by_year = pressure.groupby(sample["year"]).first()
+        if by_year.isna().any() or (pressure.groupby(sample["year"]).nunique() > 1).any():
+            raise InputError("each season needs one effort, and one stock_area if any has it")
+        if "mortality" in sample:
+            order = np.argsort(sample["year"])
+            return sample["year"][order], pressure.to_numpy()[order], sample.counts[:, order]
+        index = pd.DataFrame(
+            np.log(sample.counts / by_year[sample["year"]].to_numpy()).T,
+            [sample["year"], sample["age"]],
+        )
+        later = index.set_axis([sample["year"] - 1, sample["age"] - 1])
+        z = (
+            (index - later)
+            .replace([np.inf, -np.inf], np.nan)
+            .groupby(level=0)
+            .mean()
+            .dropna(how="all")
+        )
+        return z.index.to_numpy(), by_year[z.index].to_numpy(), z.to_numpy().T
+
+
+def _total(parameters: np.ndarray, pressure: np.ndarray) -> np.ndarray:
+    natural, q, r = parameters
+    return natural - np.log(r * np.exp(-q * pressure) + 1 - r)
+
+
+def _fit(pressure: np.ndarray, z: np.ndarray) -> dict[str, Estimate]:
+    scale, found = pressure.mean(), np.full((2, len(z), 3), np.nan)
+    for replicate, seen in enumerate(z):
+        if np.isfinite(seen).all():
+            fits = (
+                least_squares(
+                    lambda p, y=seen: _total(p, pressure / scale) - y,
+                    start,
+                    bounds=([-np.inf, 0, 0], [np.inf, 30, 1]),
+                    xtol=1e-12,
+                    ftol=1e-12,
+                    gtol=1e-12,
+                )
+                for start in ([0.2, 0.5, 0.8], [0.2, 2.0, 0.4])
+            )
+            best = min(fits, key=lambda fit: fit.cost)
+            _, singular, axes = np.linalg.svd(best.jac, full_matrices=False)
+            variance = (
+                ((axes / singular[:, np.newaxis]) ** 2).sum(axis=0)
+                * 2
+                * best.cost
+                / (len(seen) - 3)
+            )
+            determined = singular[-1] > 1e-7 * singular[0]
+            found[:, replicate] = (
+                best.x / (1, scale, 1),
+                np.where(determined, np.sqrt(variance), np.inf) / (1, scale, 1),
+            )
+    return {
+        name: Estimate.normal(found[0, :, n], found[1, :, n], unit, z.shape[1] - 3)
+        for n, (name, unit) in enumerate(_UNITS.items())
+    }
+
+
+def _pinned(estimates: dict[str, Estimate]) -> bool:
+    q, r = estimates["q"], estimates["r"]
+    return bool(r.se[0] < _LOOSE and q.se[0] < q.value[0])

@@ -1,0 +1,45 @@
+"""The catch curve as a regression."""
+
+from typing import Literal
+
+import numpy as np
+
+from ..catch_method import CatchCurve
+from ..errors import InputError, counted
+from ..regression import Regression
+from ..result import Estimate, Fit
+
+
+class CatchRegression(CatchCurve):
+    """ln catch = a − Z·age."""
+
+    method: Literal["catch-regression"] = "catch-regression"
+    weighted: bool = False
+    """Weigh each age by the plain fit's ln catch."""
+
+    def survival(self, years: np.ndarray, catch: np.ndarray) -> Fit:
+        terms, warnings = np.column_stack([np.ones(len(years)), -years]), []
+        fit = Regression.of(terms, np.log(catch))
+        if self.weighted:
+            weight = fit.coefficients @ terms.T
+            if len(catch) == 1 and (weight > 0).sum() < 2:
+                raise InputError(
+                    "the weights are ln catch, which must be positive. For rates, use the plain fit"
+                )
+            if light := int((weight[0] <= 0).sum()):
+                warnings.append(
+                    f"{counted(light, 'age')} with a fitted catch below 1 got no weight."
+                )
+            fit = Regression.of(terms, np.log(catch), weight.clip(0))
+        if zeros := int((catch[0] == 0).sum()):
+            warnings.append(
+                f"{counted(zeros, 'age')} with no catch left out, as zero has no logarithm."
+            )
+        if np.isnan(fit.df[0]):
+            warnings.append("Fewer than three ages have a catch, so there is no standard error.")
+        z, se = fit.term(1)
+        estimates = {
+            "S": Estimate.lognormal(np.exp(-z), np.exp(-z) * se, "per year", fit.df),
+            "Z": Estimate.normal(z, se, "per year", fit.df),
+        }
+        return Fit(estimates, warnings, scope={"level": float(np.exp(fit.coefficients[0, 0]))})

@@ -1,0 +1,57 @@
+"""Splitting total mortality into fishing and natural."""
+
+from typing import Literal
+
+import numpy as np
+
+from ..biomass import UsesTerms
+from ..catch_method import CatchMethod
+from ..result import Estimate, Fit, panel, series
+from ..sample import Sample
+from ..terms import Measured
+from .catch_regression import CatchRegression
+
+
+class FishingMortality(CatchMethod, UsesTerms):
+    """F = C·Z/(P·(1 − S)) and M = Z − F, with the annual rates a = m + n − m·n."""
+
+    method: Literal["fishing-mortality"] = "fishing-mortality"
+    Z: Measured = None
+    """Total mortality per year; by default from the regression of the catch at age."""
+    landings: Measured = None
+    """C, the year's catch, such as "40000 t"."""
+    stock: Measured = None
+    """P, the biomass at the start of the year."""
+
+    def estimate(self, sample: Sample) -> Fit:
+        landings, stock = self.terms(sample, "landings", "stock")
+        curve = Fit({})
+        if self.term(sample, "Z") is None and not sample.table.empty:
+            curve = CatchRegression(first_age=self.first_age, last_age=self.last_age).estimate(
+                sample
+            )
+        total = curve.estimates.get("Z") or self.terms(sample, "Z")[0]
+        z, dying = total.value, -np.expm1(-total.value)
+        f = landings.value * z / (stock.value * dying)
+        by_z = f * (1 / z - (1 - dying) / dying)
+        by_rest = np.hypot(landings.se * z / (stock.value * dying), f * stock.se / stock.value)
+        rates = {
+            "Z": (z, total.se),
+            "F": (f, np.hypot(by_z * total.se, by_rest)),
+            "M": (z - f, np.hypot((1 - by_z) * total.se, by_rest)),
+        }
+        estimates = {name: Estimate.normal(*rate, "per year") for name, rate in rates.items()}
+        estimates["F"] = Estimate.lognormal(*rates["F"], "per year")
+        for name, rate in (("annual_total", "Z"), ("annual_fishing", "F"), ("annual_natural", "M")):
+            part = estimates[rate]
+            value, lower, upper = (-np.expm1(-v) for v in (part.value, part.lower, part.upper))
+            estimates[name] = Estimate(value, part.se * (1 - value), lower, upper, "share per year")
+        warnings = ["More was landed than died, so M is negative. Check the stock and Z."] * bool(
+            f[0] > z[0]
+        )
+        bars = series("rate", "bars", list(rates), [rate[0][0] for rate in rates.values()])
+        return Fit(
+            estimates,
+            curve.warnings + warnings,
+            lambda: [*curve.panels(), panel("Mortality", "Rate (per year)", bars)],
+        )

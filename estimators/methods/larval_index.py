@@ -1,0 +1,64 @@
+"""The larval index: the abundance of the newly hatched, added up over a season's surveys."""
+
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from ..design import Design
+from ..haul_method import AgedMethod
+from ..result import Fit, panel, series
+from ..sample import Sample, sum_by
+from ..season import Cruises
+from ..spec import Time
+from ..units import Rate
+
+
+class LarvalIndex(AgedMethod):
+    """Σ density × station area between min_length and max_length (herring: 6.5 to 10 mm).
+
+    With `growth` and several dated cruises it also gives the number hatched that the index implies.
+    """
+
+    method: Literal["larval-index"] = "larval-index"
+    assumes_mortality: ClassVar = True
+    Z: Rate | None = None
+    """The mortality assumed for the number hatched; by default none."""
+    season_start: Time | None = None
+    """When hatching begins, for the number hatched."""
+    season_end: Time | None = None
+    """When it ends."""
+
+    def estimate(self, sample: Sample) -> Fit:
+        sample, warnings = self.totals(
+            sample.rows(~sample.table["stage"].notna().to_numpy())
+            if "stage" in sample and "length" in sample
+            else sample
+        )
+        cruises = Cruises.of(sample, dated=False)
+        sample, design = cruises.sample, Design.of(cruises.sample)
+        unit = "number" if cruises.has_areas else sample.unit()
+        numbers = sum_by(sample.counts, sample.haul, cruises.total(np.ones(len(sample.table))))
+        estimates = {"index": design.total(numbers, unit)}
+        cruise = sample.hauls["cruise"].to_numpy()
+        if self.growth and np.ptp(cruises.middle) > 0 and "length" in sample:
+            lengths = np.array([np.nanmin(sample["length_from"]), np.nanmax(sample["length_to"])])
+            young, old = self.growth.age(
+                np.maximum(lengths / (self.shrinkage or 1), self.growth.hatch_length)
+            )
+            held = (
+                (np.exp(-self.Z * young) - np.exp(-self.Z * old)) / self.Z
+                if self.Z
+                else old - young
+            )
+            days = cruises.days(self.season_start, self.season_end)
+            estimates["hatched"] = design.total(numbers * days[cruise] / held, unit)
+        bars = series(
+            "index", "bars", np.arange(cruise.max() + 1) + 1, sum_by(numbers[:1], cruise)[0]
+        )
+        scope = {"days": float(cruises.last[-1] - cruises.first[0])}
+        return Fit(
+            estimates,
+            warnings + design.warnings,
+            lambda: [panel("Cruise", f"Larvae ({unit})", bars)],
+            scope,
+        )

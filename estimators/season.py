@@ -1,0 +1,106 @@
+"""The cruises of a season: their dates, and the days that each stands for."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from .design import Design
+from .errors import InputError
+from .sample import Sample
+from .units import M2_PER_KM2
+
+_EPOCH = pd.Timestamp("2000-01-01T00:00Z")
+_UNFINISHED = 0.1  # of the peak: more at either end, and the season runs on beyond the data
+
+
+@dataclass(frozen=True)
+class Cruises:
+    sample: Sample
+    """With each cruise's strata apart, and the area that each haul stands for."""
+    number: np.ndarray
+    """Each row's cruise, in order of date."""
+    first: np.ndarray
+    middle: np.ndarray
+    last: np.ndarray
+    """Each cruise's dates, in days."""
+    has_areas: bool
+
+    @classmethod
+    def of(cls, sample: Sample, dated: bool = True) -> Self:
+        """Cruises go by the `cruise` column, or else by a `day` number. Undated, all are at 0."""
+        table = sample.table
+        days = table["day"] if "day" in sample and "month" not in sample else None
+        label = table["cruise"] if "cruise" in sample else days
+        if "time" in sample:
+            days = (table["time"] - _EPOCH) / pd.Timedelta(days=1)
+        code = (
+            np.zeros(len(table), dtype=int)
+            if label is None
+            else pd.factorize(label, use_na_sentinel=False)[0]
+        )
+        if days is None and dated and code.any():
+            sample.require("time")
+        dates = (
+            (pd.Series(0.0, table.index) if days is None else days)
+            .groupby(code)
+            .agg(["min", "mean", "max"])
+        )
+        if dated and dates.isna().any(axis=None):
+            raise InputError("a cruise has no haul with a date")
+        dates = dates.sort_values("mean", kind="stable")
+        number = np.argsort(dates.index.to_numpy())[code]
+        area, strata = np.zeros(len(table)), np.zeros(len(table), dtype=int)
+        for cruise in range(len(dates)):
+            own = sample.rows(number == cruise)
+            design = Design.of(own)
+            area[number == cruise] = design.weight[own.haul] * (design.area or 1 / M2_PER_KM2)
+            strata[number == cruise] = design.stratum[own.haul] * len(dates) + cruise
+        first, middle, last = dates.to_numpy().T
+        has_areas = design.area is not None and sample.per == "m²"
+        return cls(
+            sample.assign(station_area=area, stratum=strata, cruise=number),
+            number,
+            first,
+            middle,
+            last,
+            has_areas,
+        )
+
+    def days(self, start: datetime | None, end: datetime | None) -> np.ndarray:
+        """Weights that integrate over the season, with straight lines between the cruises.
+
+        The lines fall to zero at `start` and `end`. Without one, the outer cruise ends the season.
+        """
+        if len(self.middle) < 2 and not (start and end):
+            raise InputError(
+                "a season needs several cruises, in a column `cruise` and with times; "
+                "or one cruise, and season_start and season_end"
+            )
+        if (start or end) and "time" not in self.sample:
+            raise InputError("season_start and season_end need hauls with dates")
+        before, after = 2 * self.first[0] - self.middle[0], 2 * self.last[-1] - self.middle[-1]
+        before = min((start - _EPOCH) / pd.Timedelta(days=1), before) if start else before
+        after = max((end - _EPOCH) / pd.Timedelta(days=1), after) if end else after
+        knots = np.r_[before, self.middle, after]
+        return (knots[2:] - knots[:-2]) / 2
+
+    def total(self, by_row: np.ndarray) -> np.ndarray:
+        """What turns each row's count into a number in the sea, times `by_row`."""
+        return by_row * self.sample["station_area"] * M2_PER_KM2 / self.sample.effort
+
+
+def unfinished(curve: np.ndarray, what: str, ends: tuple[bool, bool] = (True, True)) -> list[str]:
+    """Warnings where a season's curve is still high at its first or last point."""
+    sentences = (
+        f"{what} was well under way at the earliest date covered, so the start of the season is missing.",
+        f"{what} had not ended at the latest date covered, so this is not the whole season.",
+    )
+    high = curve[[0, -1]] > _UNFINISHED * curve.max()
+    return [
+        sentence
+        for sentence, is_high, matters in zip(sentences, high, ends, strict=True)
+        if is_high and matters
+    ]

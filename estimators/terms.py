@@ -1,0 +1,138 @@
+"""Measured parameters, and the error of a product of them by the delta method."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import BeforeValidator, Field, model_validator
+
+from .errors import InputError, suggest
+from .result import Estimate, panel, series
+from .spec import NotNegative, Number, Spec
+from .units import conversion, split_quantity
+
+# Each parameter's unit inside the package, and its usual symbols.
+TERMS = {
+    "P0": ("1/m2/day", ""),
+    "area": ("m2", "A"),
+    "total_production": ("1/day", "P"),
+    "annual_production": ("", ""),
+    "female_share": ("", "R"),
+    "female_weight": ("kg", "W"),
+    "batch_fecundity": ("", "F"),
+    "spawning_fraction": ("", "S"),
+    "annual_fecundity": ("1/kg", ""),
+    "fecundity_reduction": ("1/day", "D"),
+    "oocytes": ("", ""),
+    "oocytes_fall": ("1/day", ""),
+    "active_share": ("", ""),
+    "active_share_fall": ("1/day", ""),
+    "fertilization": ("", ""),
+    "atresia": ("", ""),
+    "Z": ("", ""),
+    "landings": ("kg", "C"),
+    "stock": ("kg", ""),
+}
+_SHARES = ("female_share", "spawning_fraction", "active_share", "fertilization", "atresia")
+
+
+def term_name(given: str) -> str:
+    names = {
+        word.lower(): name for name, (_, symbol) in TERMS.items() for word in (name, symbol) if word
+    }
+    if (key := given.strip().lower().replace(" ", "_")) not in names:
+        raise InputError(f"there is no such parameter. {suggest(given, TERMS)}")
+    return names[key]
+
+
+class Term(Spec):
+    """A measured value with its error. A value alone, as "20 g", is taken as exact."""
+
+    value: Number | str
+    """With its unit, if it has one."""
+    se: NotNegative | str | None = None
+    """Its standard error, with its unit."""
+    cv: NotNegative | None = None
+    """Or its coefficient of variation."""
+    variance: NotNegative | None = None
+    """Or its variance, in the square of the value's unit."""
+
+    @model_validator(mode="after")
+    def _one_error(self) -> Self:
+        if sum(error is not None for error in (self.se, self.cv, self.variance)) > 1:
+            raise InputError("give only one of se, cv and variance")
+        return self
+
+    def estimate(self, name: str) -> Estimate:
+        target = TERMS[name][0]
+
+        def parsed(given: float | str) -> tuple[float, float]:
+            number, unit = split_quantity(str(given))
+            if target and not unit and "day" not in target:  # a rate is daily unless it says not
+                raise InputError(f"'{given}' needs a unit, such as {target.removeprefix('1')}")
+            return number, conversion(unit, target or "dimensionless")[0] if unit else 1.0
+
+        number, scale = parsed(self.value)
+        value, se = number * scale, np.sqrt(self.variance or 0) * scale
+        if self.cv or self.se:
+            se = np.prod(parsed(self.se)) if self.se else value * (self.cv or 0)
+        if (
+            value < 0
+            or se < 0
+            or (
+                value == 0
+                and name not in ("atresia", "oocytes_fall", "active_share_fall", "landings")
+            )
+        ):
+            raise InputError(
+                f"'{self.value}' must be greater than zero, and its error not negative"
+            )
+        if name in _SHARES and (value > 1 or (name == "atresia" and value == 1)):
+            raise InputError(f"'{self.value}' is a share, and cannot be above 1")
+        return Estimate.lognormal(np.array([value]), se, target)
+
+
+def _value_alone(given: Any) -> Any:
+    return given if isinstance(given, dict | Term | None) else {"value": given}
+
+
+Measured = Annotated[Term | None, BeforeValidator(_value_alone)]
+Correlation = Annotated[Number, Field(ge=-1, le=1)]
+
+
+def product(
+    factors: Mapping[str, tuple[Estimate, int]], correlations: Mapping[str, float], unit: str
+) -> tuple[Estimate, dict[str, np.ndarray]]:
+    """The product of estimates, each to the power 1 or −1, and each one's share of its variance.
+
+    A key of `correlations` names two factors, as "female_weight, batch_fecundity".
+    """
+    names, matrix = list(factors), np.eye(len(factors))
+    for pair, correlation in correlations.items():
+        two = [term_name(name) for name in pair.replace(",", " ").split()]
+        if len(set(two)) != 2 or not set(two) <= set(names):
+            raise InputError(f"correlations: '{pair}' should name two of {', '.join(names)}")
+        first, second = map(names.index, two)
+        matrix[first, second] = matrix[second, first] = correlation
+    if np.linalg.eigvalsh(matrix).min() < -1e-9:
+        raise InputError("correlations: no data can have these together")
+    value = np.prod(np.broadcast_arrays(*(e.value**power for e, power in factors.values())), axis=0)
+    signed = np.array(
+        np.broadcast_arrays(
+            *(p * e.se / np.where(e.value, e.value, 1) for e, p in factors.values())
+        )
+    )
+    parts = signed * np.einsum("ij,jr->ir", matrix, signed)
+    variance = parts.sum(axis=0)
+    return Estimate.lognormal(value, value * np.sqrt(variance), unit), dict(
+        zip(names, parts / variance, strict=True)
+    )
+
+
+def share_panel(shares: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    labels = [name.replace("_", "\n") for name in shares]
+    bars = series(
+        "share", "bars", labels, [100 * np.nan_to_num(share[0]) for share in shares.values()]
+    )
+    return panel("Term", "Share of the variance (%)", bars)

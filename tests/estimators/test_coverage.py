@@ -1,0 +1,342 @@
+"""Each method on data made under its own assumptions. Run with -s to print docs/validation.md's table."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import ndtr
+
+from simsurvey.estimators import AgedStock
+from simsurvey.estimators.method import as_method
+from simsurvey.estimators.result import Estimate
+from simsurvey.estimators.sample import Sample
+
+REPLICATES = (
+    4000  # a coverage of 95% is then measured to 0.35%, and 93–97% is over five errors wide
+)
+HERRING = {"kind": "linear", "hatch_length": "6.5 mm", "rate": "0.25 mm/day"}
+START = pd.Timestamp("2025-04-01T00:00Z")
+
+
+def random():
+    return np.random.default_rng(7)
+
+
+def hauls(number, **classes):
+    frame = pd.DataFrame({"haul": range(number), "area": 1.0, "station_area": 1.0})
+    return frame.merge(pd.DataFrame(classes), how="cross")
+
+
+def caught(table, mean, k=2.0, replicates=REPLICATES, **terms):
+    """Poisson counts under one gamma patch for each haul."""
+    draw = random()
+    patch = draw.gamma(k, 1 / k, (replicates, table["haul"].max() + 1))[:, table["haul"]]
+    counts = draw.poisson(patch * np.asarray(mean)).astype(float)
+    measured = {
+        name: truth * draw.lognormal(-0.005, 0.1, replicates) for name, truth in terms.items()
+    }
+    return Sample(
+        table, counts, terms={n: Estimate.lognormal(v, 0.1 * v, "") for n, v in measured.items()}
+    )
+
+
+def held(table, z):
+    return (np.exp(-z * table["age_from"]) - np.exp(-z * table["age_to"])) / z
+
+
+def eggs(number=100):
+    return hauls(number, age_from=[0, 0.5, 1.5, 2], age_to=[0.5, 1.5, 2, 3.5])
+
+
+def larvae(number=100):
+    length = np.arange(7.0, 15)
+    return hauls(
+        number,
+        length=length,
+        length_from=length - 0.5,
+        length_to=length + 0.5,
+        age_from=4 * (length - 7),
+        age_to=4 * (length - 6),
+    )
+
+
+def season(table, cruises, apart):
+    cruise = table["haul"] * cruises // (table["haul"].max() + 1)
+    return table.assign(
+        cruise=cruise, time=START + pd.to_timedelta(cruise * apart, unit="D")
+    ), cruise * apart
+
+
+def production(**options):
+    table = eggs()
+    return (
+        {"method": "production", **options},
+        caught(table, 20 * held(table, 0.3)),
+        {"P0": 20, "Z": 0.3},
+    )
+
+
+def negative_binomial():
+    table = eggs(60)
+    counts = random().negative_binomial(
+        2, 2 / (2 + 20 * held(table, 0.3)), (REPLICATES, len(table))
+    )
+    return (
+        {"method": "production", "fit": "negative-binomial"},
+        Sample(table, counts * 1.0),
+        {"P0": 20, "Z": 0.3},
+    )
+
+
+def classical(fit):
+    table = hauls(50, age=[1.0, 2, 3, 4])
+    curve, noise = (
+        20 * np.exp(-0.3 * table["age"].to_numpy()),
+        random().normal(size=(REPLICATES, len(table))),
+    )
+    counts = curve + noise if fit == "least-squares" else curve * np.exp(0.3 * noise) - 1
+    return {"method": "production", "fit": fit}, Sample(table, counts), {"P0": 20, "Z": 0.3}
+
+
+def pareto():
+    table = hauls(100, age_from=[3.0, 5, 9, 15], age_to=[5.0, 9, 15, 25])
+    mean = 20 * 3**1.5 * 2 * (table["age_from"] ** -0.5 - table["age_to"] ** -0.5)
+    return {"method": "production", "curve": "pareto"}, caught(table, mean), {"P0": 20, "beta": 1.5}
+
+
+def by_length():
+    table = larvae()
+    return (
+        {"method": "mortality-by-length", "growth": HERRING},
+        caught(table, 5 * held(table, 0.0875)),
+        {"N0": 20, "Z_per_mm": 0.35, "Z": 0.0875},
+    )
+
+
+def abundance():
+    table = hauls(120, stage=[1]).assign(x=np.arange(120) % 12, y=np.arange(120) // 12)
+    table = table.assign(stratum=table["y"] > 3, station_area=np.where(table["y"] > 3, 4.0, 1.0))
+    mean = np.where(table["stratum"], 5, 30)
+    return (
+        {"method": "abundance"},
+        caught(table, mean),
+        {"abundance": 1e6 * (mean * table["station_area"]).sum()},
+    )
+
+
+def light():
+    table = larvae(160)
+    table = table.assign(light=np.where(table["haul"] % 2, "day", "night"))
+    mean = (
+        5 * held(table, 0.0875) * np.exp(-0.3 * (table["length"] - 6.5) * (table["light"] == "day"))
+    )
+    return (
+        {"method": "production", "light": True, "bootstrap": 100},
+        caught(table, mean),
+        {"P0": 5, "Z": 0.0875},
+    )
+
+
+def daily():
+    table, terms = (
+        eggs(),
+        {
+            "female_share": 0.5,
+            "female_weight": 0.02,
+            "batch_fecundity": 8000,
+            "spawning_fraction": 0.1,
+        },
+    )
+    return (
+        {"method": "daily-egg-production"},
+        caught(table, 20 * held(table, 0.3), **terms),
+        {"biomass": 2e9 * 0.02 / 400},
+    )
+
+
+def reduction():
+    table, terms = eggs(), {"female_share": 0.5, "female_weight": 2, "fecundity_reduction": 500}
+    return (
+        {"method": "fecundity-reduction"},
+        caught(table, 20 * held(table, 0.3), **terms),
+        {"biomass": 2e9 * 2 / 250},
+    )
+
+
+def annual():
+    table, day = season(eggs(200), 5, 10)
+    rate = np.interp(day, [-10, 20, 50], [0, 20, 0])  # a triangle: 600 eggs per m² in all
+    options = {
+        "method": "annual-egg-production",
+        "season_start": "2025-03-22",
+        "season_end": "2025-05-21",
+    }
+    return (
+        options,
+        caught(table, rate * held(table, 0.3), female_share=0.5, annual_fecundity=1e6),
+        {"biomass": 600 * 4e7 / 5e5},
+    )
+
+
+def deposition():
+    sample = caught(hauls(80, stage=[1]), 3000, female_share=0.5, annual_fecundity=2e5)
+    return {"method": "egg-deposition"}, sample, {"biomass": 3000 * 8e7 / 1e5}
+
+
+def hatching(method):
+    table, day = season(larvae(240), 6, 16)
+    # Hatching is normal about day 30 with an sd of 8 days; weighted by survival it is normal still.
+    z, middle = 0.0875, day - 30 - 0.0875 * 64
+    mean = (
+        300
+        * np.exp(-z * (day - 30) + z**2 * 32)
+        * (ndtr((table["age_to"] - middle) / 8) - ndtr((table["age_from"] - middle) / 8))
+    )
+    limit = {"max_length": "10 mm"} if method == "larval-index" else {}
+    truths = {"index": 1e6 * mean[table["length"] <= 10].sum()} if limit else {"hatched": 300 * 4e7}
+    return (
+        {"method": method, "growth": HERRING, "Z": f"{z} /day", **limit},
+        caught(table, mean),
+        truths,
+    )
+
+
+def day_night(by_temperature):
+    table = larvae(120)
+    table = table.assign(
+        light=np.where(table["haul"] % 2, "day", "night"), temperature=12.0 + table["haul"] % 3
+    )
+    beyond, warmth = table["length"] - 7, (table["temperature"] - 13) * by_temperature
+    slope = 0.48 + 0.05 * warmth - (0.21 - 0.02 * warmth) * (table["light"] == "night")
+    mean = 200 * np.where(beyond, 0.5 * np.exp(-slope * beyond), 1)
+    truths = (
+        {"B_per_degree": 0.05, "C_per_degree": -0.02}
+        if by_temperature
+        else {"A": 0.5, "B": 0.48, "C": 0.21}
+    )
+    return {"method": "day-night", "by_temperature": by_temperature}, caught(table, mean), truths
+
+
+def marks():
+    table = pd.DataFrame({"marked": [500], "caught": [600]})
+    return (
+        {"method": "mark-recapture"},
+        Sample(table, random().hypergeometric(500, 4500, 600, (REPLICATES, 1)) * 1.0),
+        {"abundance": 5000},
+    )
+
+
+def aged_fish(method):
+    counts = random().multinomial(400, np.exp(-0.5 * np.arange(40)) * -np.expm1(-0.5), REPLICATES)
+    return (
+        {"method": method},
+        Sample(pd.DataFrame({"age": np.arange(40.0)}), counts * 1.0),
+        {"S": np.exp(-0.5), "Z": 0.5},
+    )
+
+
+def scattered_logs(method, years=1, **options):
+    year, age = np.indices((years, 10)).reshape(2, -1) * 1.0
+    counts = 5000 * np.exp(-0.5 * age + random().normal(0, 0.2, (REPLICATES, len(age))))
+    return (
+        {"method": method, **options},
+        Sample(pd.DataFrame({"year": year, "age": age}), counts),
+        {"Z": 0.5},
+    )
+
+
+def fishing():
+    options, sample, _ = scattered_logs("fishing-mortality")
+    terms = caught(hauls(1, stage=[1]), 1, landings=1e5, stock=5e5).terms
+    f = 0.2 * 0.5 / -np.expm1(-0.5)
+    return options, Sample(sample.table, sample.counts, terms=terms), {"F": f, "M": 0.5 - f}
+
+
+def availability():
+    effort = np.tile([0.3, 1, 2, 4, 8], 4)
+    z = 0.3 - np.log(0.6 * np.exp(-0.5 * effort) + 0.4) + random().normal(0, 0.02, (1000, 20))
+    table = pd.DataFrame({"year": np.arange(20), "effort": effort, "mortality": 0.0})
+    return (
+        {"method": "availability", "window": 20},
+        Sample(table, z),
+        {"M": 0.3, "q": 0.5, "r": 0.6},
+    )
+
+
+CASES = {
+    "abundance, stratified": abundance,
+    "production, quasi-Poisson": production,
+    "production, Z given": lambda: (*production(Z="0.3 /day")[:2], {"P0": 20}),
+    "production, negative binomial": negative_binomial,
+    "production, least squares": lambda: classical("least-squares"),
+    "production, log-linear": lambda: classical("log-linear"),
+    "production, Pareto": pareto,
+    "production, corrected for light": light,
+    "mortality-by-length": by_length,
+    "daily-egg-production": daily,
+    "fecundity-reduction": reduction,
+    "annual-egg-production": annual,
+    "egg-deposition": deposition,
+    "larval-index": lambda: hatching("larval-index"),
+    "larval-production": lambda: hatching("larval-production"),
+    "day-night": lambda: day_night(False),
+    "day-night, by temperature": lambda: day_night(True),
+    "mark-recapture": marks,
+    "chapman-robson": lambda: aged_fish("chapman-robson"),
+    "heincke": lambda: aged_fish("heincke"),
+    "catch-regression": lambda: scattered_logs("catch-regression"),
+    "catch-regression, weighted": lambda: scattered_logs("catch-regression", weighted=True),
+    "catch-ratios": lambda: scattered_logs("catch-ratios", 3),
+    "fishing-mortality": fishing,
+    "year-classes": lambda: scattered_logs("year-classes", 6),
+    "availability": availability,
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_truth_is_recovered_and_the_interval_covers(case):
+    options, sample, truths = CASES[case]()
+    fit = as_method(options)(sample)
+    for quantity, truth in truths.items():
+        estimate = fit.estimates[quantity]
+        coverage = np.mean((estimate.lower <= truth) & (truth <= estimate.upper))
+        print(
+            f"\n| {case} | {quantity} | {estimate.value.mean() / truth - 1:+.1%} | {coverage:.1%} |",
+            end="",
+        )
+        # A bias of a quarter of the scatter would cost an interval under one point of coverage.
+        assert abs(estimate.value.mean() - truth) < 0.25 * estimate.value.std()
+        assert 0.93 <= coverage <= 0.97
+    assert all(len(panel) for panel in fit.panels())
+
+
+def test_uneven_recruitment_ruins_the_interval_of_chapman_robson():
+    def coverage(cv):
+        return (
+            AgedStock(M=0.5, ages=25, recruitment_cv=cv)
+            .bias("chapman-robson", 2000)
+            .set_index("quantity")["coverage"]["Z"]
+        )
+
+    print(
+        f"\nChapman–Robson: {coverage(0):.1%} with even recruitment, {coverage(0.5):.1%} with a CV of 0.5"
+    )
+    assert 0.93 <= coverage(0) <= 0.97
+    assert coverage(0.5) < 0.6
+
+
+def test_a_trend_in_availability_passes_for_natural_mortality():
+    stock = AgedStock(
+        M=0.4,
+        q=0.01,
+        effort=[1, 2, 4],
+        years=12,
+        ages=5,
+        fish=1e6,
+        availability=0.3,
+        availability_trend=0.1,
+    )
+    table = stock.table()
+    z = as_method("availability")._mortality(Sample(table, table["catch"].to_numpy()[None] * 1.0))[
+        2
+    ]
+    assert z.mean() == pytest.approx(0.4 + 0.3 * 0.023 - 0.1, abs=0.005)
