@@ -85,7 +85,9 @@ def daily_cohorts(sample: Sample, peak_hour: float, peak_sd: float, scatter: flo
     chance = ndtr((sample["age_to"][:, None] - age) / blur)
     chance -= ndtr((sample["age_from"][:, None] - age) / blur)
     chance /= chance.sum(axis=1, keepdims=True)
-    row, night = np.nonzero((age > 2.5 * peak_sd) & (age + 2.5 * blur < hatching[:, None]))
+    # One upper age for all hauls: else the old cohorts would come from the cold water alone, and
+    # a difference in spawning between warm and cold would pass for mortality.
+    row, night = np.nonzero((age > 2.5 * peak_sd) & (age + 2.5 * blur < hatching.min()))
     if not len(row):
         raise InputError("no daily cohort is whole between spawning and hatching")
     _, first, cohort = np.unique(

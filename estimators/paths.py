@@ -16,17 +16,21 @@ def matching(path: Path) -> list[Path]:
     return sorted(p for p in base.glob(pattern) if p.is_file()) if pattern != "." else []
 
 
-def named_files(tree: object) -> Iterator[Path]:
+def named_files(tree: object, is_path: bool = False) -> Iterator[Path]:
+    """Paths are still text in the parts that are validated later, such as an uncertain value."""
     match tree:
+        case str() if is_path:
+            yield from matching(Path(tree))
         case Path():
             yield from matching(tree)
         case Spec():
-            yield from named_files([value for _, value in tree])
+            yield from named_files(dict(tree), is_path)
         case dict():
-            yield from named_files(list(tree.values()))
+            for key, value in tree.items():
+                yield from named_files(value, is_path or str(key).rpartition(".")[2] == "path")
         case list() | tuple():
             for item in tree:
-                yield from named_files(item)
+                yield from named_files(item, is_path)
 
 
 def file_versions(tree: object) -> tuple[tuple[str, int, int], ...]:

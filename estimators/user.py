@@ -36,6 +36,23 @@ def load_plugin(path: str | Path) -> None:
     PLUGINS[path.stem] = module
 
 
+def plugin_files() -> list[Path]:
+    """The loaded plugins, and the modules beside them that have been imported."""
+    folders = {Path(module.__file__ or "").resolve().parent for module in PLUGINS.values()}
+    files = (
+        [getattr(module, "__file__", None) for module in list(sys.modules.values())]
+        if folders
+        else []
+    )
+    return sorted(
+        {
+            Path(file)
+            for file in files
+            if isinstance(file, str) and Path(file).resolve().parent in folders
+        }
+    )
+
+
 class UserMethod(Method):
     """Calls `function(hauls, **options)` for each replicate.
 
@@ -79,7 +96,10 @@ class UserMethod(Method):
         warnings: list[str] = []
         for replicate, counts in enumerate(sample.counts):
             whole = (counts % 1 == 0).all()
-            hauls = sample.table.assign(count=counts.astype(int) if whole else counts)
+            # An estimator is blind: the column of expected catches is there, and empty.
+            hauls = sample.table.assign(
+                count=counts.astype(int) if whole else counts, expected=np.nan
+            )
             try:
                 parts = _numbers(function(hauls, **self.options))
             except (Exception, SystemExit) as error:

@@ -3,6 +3,7 @@ from . import scenarios as scenarios
 from . import viz as viz
 from .api import check as check
 from .api import run as run
+from .api import sweep as sweep
 from .estimators.errors import InputError as InputError
 from .estimators.estimation import estimate as estimate
 from .estimators.growth import ExponentialGrowth as ExponentialGrowth

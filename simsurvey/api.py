@@ -1,11 +1,13 @@
 """The studies as users call them: on a Scenario, a path, or a bundled name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
-from typing import Concatenate, ParamSpec, TypeVar
+from pathlib import Path
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
-from .loading import ScenarioLike, load
+from .loading import ScenarioLike, anchored, load, locate
 from .study import run as running
+from .study import sweep as sweeping
 from .study.scenario import Scenario
 
 P = ParamSpec("P")
@@ -24,3 +26,24 @@ def _loading(
 
 run = _loading(running.run)
 check = _loading(running.check)
+
+
+def sweep(
+    scenario: ScenarioLike,
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    *,
+    resume_in: str | Path | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> sweeping.Sweep:
+    """Run a scenario for every combination of the values in `vary`, which go by dotted key.
+
+    Without `vary`, the scenario's own `sweep` is run.
+    Cells that share a population share one drift. Finished cells are kept in the folder
+    `resume_in`, and a later sweep takes those whose scenario, files and code are unchanged.
+    """
+    folders = [Path()] if isinstance(scenario, Scenario) else [locate(scenario).parent, Path()]
+    scenario = load(scenario)
+    cells = [(cell, anchored(cell, *folders)) for cell in sweeping.crossed(vary or scenario.sweep)]
+    return sweeping.sweep(scenario, cells, resume_in, workers, scheduler, progress)

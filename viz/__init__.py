@@ -3,5 +3,14 @@
 from .diagnostics import diagnostic, mortality_curve
 from .errors import spread, waterfall
 from .maps import track, truth_and_survey
+from .sweeps import sweep
 
-__all__ = ["diagnostic", "mortality_curve", "spread", "track", "truth_and_survey", "waterfall"]
+__all__ = [
+    "diagnostic",
+    "mortality_curve",
+    "spread",
+    "sweep",
+    "track",
+    "truth_and_survey",
+    "waterfall",
+]

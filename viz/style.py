@@ -101,7 +101,8 @@ def pick(table: Any, estimator: str | None, quantity: str | None) -> Any:
             if wanted is not None and wanted not in names:
                 raise ValueError(f"there is no {column} '{wanted}'. There are {', '.join(names)}")
             usual = next(
-                (name for name in ("biomass", "hatched", "abundance") if name in names), names[0]
+                (name for name in ("biomass", "hatched", "abundance", "C") if name in names),
+                names[0],
             )
             table = table[
                 table[column] == (wanted or (usual if column == "quantity" else names[0]))

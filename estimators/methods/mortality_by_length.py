@@ -48,10 +48,9 @@ class MortalityByLength(HaulMethod):
             else {"beta_length": decline.slope("")}
         )
         estimates = {"N0": decline.level(unit), **slope}
-        scope = {}
+        scope = {"shortest": low[chosen].min(), "longest": high[chosen].max()}
         if isinstance(self.growth, LinearGrowth) and self.curve == "exponential":
             estimates["Z"] = slope["Z_per_mm"].times(self.growth.rate, "per day")
-            scope = {"shortest": low[chosen].min(), "longest": high[chosen].max()}
         if decline.fitted.theta[0] < 0:
             warnings.append("The catches rise with length, so the mortality is negative.")
         return Fit(

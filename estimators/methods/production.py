@@ -114,11 +114,14 @@ class ProductionOptions(AgedMethod):
     peak_sd: Annotated[float, Unit("day", "1.5 h", largest=0.25)] | None = None
     """The spread of spawning about its peak; by default an illustrative 1.5 h."""
 
+    daily_cohorts: bool = True
+    """Whether to use the peak, where there is one."""
+
     def decline(
         self, sample: Sample, name: CurveName = "exponential", origin: float | None = None
     ) -> tuple[Decline, list[str]]:
         sample, warnings = self.aged(sample)
-        if self.peak_hour is not None:
+        if self.peak_hour is not None and self.daily_cohorts:
             scatter = self.stages.scatter if self.stages else 0.0
             eggs = sample.rows(pd.notna(sample["stage"])) if "stage" in sample else sample
             sample = daily_cohorts(eggs, self.peak_hour, self.peak_sd or 1.5 / 24, scatter)

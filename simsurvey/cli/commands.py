@@ -96,6 +96,36 @@ def run(
     _study("run", work, scenario, values, plugin, out, as_json, not no_report, figures)
 
 
+@app.command()
+def sweep(
+    scenario: options.Scenario,
+    vary: Annotated[
+        list[str] | None,
+        Option("--vary", metavar="KEY=A,B,C", help="A key and its values. Repeatable."),
+    ] = None,
+    out: options.Out = None,
+    values: options.Set = None,
+    no_report: options.NoReport = False,
+    figures: options.Figures = "png",
+    as_json: options.Json = False,
+    plugin: options.Plugin = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Run every combination of some values. A sweep that was stopped resumes."""
+    varied: dict[str, list[Any]] = {}
+    for key, text in options.pairs(vary, "--vary"):
+        varied.setdefault(key, []).extend(options.values_of(text))
+
+    def work(loaded: "ss.Scenario", folder: Path) -> Any:
+        from ..loading import anchored, locate
+
+        vary = anchored(varied, locate(scenario).parent, Path())
+        return ss.sweep(loaded, vary, resume_in=folder, workers=workers, scheduler=scheduler)
+
+    _study("sweep", work, scenario, values, plugin, out, as_json, not no_report, figures)
+
+
 @app.command("list")
 def list_scenarios(as_json: options.Json = False) -> None:
     """List the bundled scenarios."""

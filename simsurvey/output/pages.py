@@ -11,6 +11,7 @@ from .. import viz
 from ..estimators import Estimates
 from ..study.findings import figure, headline_rows, percent
 from ..study.result import Result, Shown
+from ..study.sweep import Sweep
 from ..viz.report import Picture, Section, report_html
 from ..viz.style import rendered
 
@@ -41,7 +42,7 @@ def report_files(result: Any, formats: tuple[str, ...]) -> dict[str, bytes]:
         if len(result.diagnostics):
             album.add("diagnostic", viz.diagnostic(result.diagnostics), "")
         return album.files
-    sections = run_sections(result, album)
+    sections = _SECTIONS[type(result).__name__](result, album)
     return album.files | {"report.html": _page(result, sections).encode()}
 
 
@@ -126,3 +127,22 @@ def _estimator_section(result: Result, name: Any, rows: Any, album: Album) -> Se
         )
     method = result.scenario.estimators[name].method
     return Section(f"Estimator “{name}”", f"Method: {method}.", pictures)
+
+
+def sweep_sections(result: Sweep, album: Album) -> list[Section]:
+    pictures = []
+    for quantity in headline_rows(result.summary).dropna(subset="mean")["quantity"].unique():
+        for key in result.varied[:3]:
+            if result.summary[key].nunique() > 1 or len(result.varied) == 1:
+                caption = (
+                    f"{quantity} against {key}. Dashed lines mark no bias, and a coverage of 95%."
+                )
+                drawn = viz.sweep(result.summary, quantity, key)
+                pictures.append(album.add(f"sweep-{quantity}-{key}", drawn, caption, wide=True))
+    return [
+        Section("Bias, scatter and coverage", pictures=pictures),
+        Section("The cells", "sweep.csv has every quantity.", table=result.short_table()),
+    ]
+
+
+_SECTIONS: dict[str, Any] = {"Result": run_sections, "Sweep": sweep_sections}

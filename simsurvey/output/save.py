@@ -10,7 +10,7 @@ from .tables import write_csv
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
 
-_COMMANDS = {"Result": "run", "Estimates": "estimate"}
+_COMMANDS = {"Result": "run", "Estimates": "estimate", "Sweep": "sweep"}
 # Each command's files, and the attributes of its result that they hold.
 _TABLES = {
     "run": {
@@ -19,6 +19,7 @@ _TABLES = {
         "hauls.csv": "hauls",
         "route.csv": "route",
     },
+    "sweep": {"sweep.csv": "summary"},
     "estimate": {"estimates.csv": "summary"},
 }
 

@@ -1,12 +1,14 @@
 """The estimators of a scenario: ours or the user's, and what they assume of the species."""
 
+from datetime import timedelta
 from typing import Annotated, Any
 
 from pydantic import PlainValidator, WithJsonSchema
 
 from ..estimators.errors import InputError
-from ..estimators.haul_method import AgedMethod
 from ..estimators.method import METHODS, Method, as_method
+from ..estimators.methods.annual_egg_production import AnnualEggProduction
+from ..population.seasons import Seasonal
 from ..population.spawning import Spawning
 from ..population.species import Species
 
@@ -28,14 +30,23 @@ Estimator = Annotated[
 ]
 
 
-def informed(method: Method, species: Species, spawning: Spawning) -> Method:
+def informed(
+    method: Method, species: Species, spawning: Spawning, larval_mortality: float
+) -> Method:
     """The method, with the truth in place of each assumption that it leaves open."""
-    if not isinstance(method, AgedMethod):
-        return method
-    known = {"stages": species.stages, "growth": species.growth if species.length_classes else None}
-    known["shrinkage"] = species.shrinkage if known["growth"] else None  # type: ignore[assignment]
-    if spawning.nightly and species.stages and hasattr(method, "peak_hour"):
-        known |= {"peak_hour": spawning.nightly.hour, "peak_sd": spawning.nightly.sd}  # type: ignore[dict-item]
+    known: dict[str, Any] = {"stages": species.stages}
+    if species.length_classes:
+        known |= {"growth": species.growth, "shrinkage": species.shrinkage}
+    if spawning.nightly and species.stages:
+        known |= {"peak_hour": spawning.nightly.hour, "peak_sd": spawning.nightly.sd}
+    if isinstance(spawning.when, Seasonal) and isinstance(method, AnnualEggProduction):
+        reach = timedelta(days=3 * spawning.when.sd)
+        known |= {
+            "season_start": spawning.when.peak - reach,
+            "season_end": spawning.when.peak + reach,
+        }
+    if method.assumes_mortality:
+        known["Z"] = larval_mortality
     return method.model_copy(
-        update={key: value for key, value in known.items() if getattr(method, key) is None}
+        update={key: known[key] for key, value in method if key in known and value is None}
     )

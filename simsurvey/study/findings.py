@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 NO_CLEAR_BIAS = "none clear"
-_MAIN = ("biomass", "hatched", "index", "abundance", "P0", "N0", "density")
+_MAIN = ("biomass", "hatched", "index", "abundance", "P0", "N0", "C", "density")
 _NAMES = {
     "P0": "daily production (P0)",
     "Z": "mortality (Z)",

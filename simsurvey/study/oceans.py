@@ -9,7 +9,7 @@ from .scenario import Scenario
 from .uncertainty import quantiles
 
 _REDRAWS = 200
-_FIXED = ("uncertain", "seed", "replicates", "oceans", "designs")
+_FIXED = ("uncertain", "seed", "replicates", "oceans", "designs", "sweep")
 
 
 def draw_oceans(scenario: Scenario, numbers: range) -> Iterator[Scenario]:

@@ -86,6 +86,8 @@ class Scenario(Spec):
     """Estimators by name, each with its `method` and that method's options."""
     uncertain: dict[str, Draw] = Field(default_factory=dict)
     """Dotted keys whose values are drawn anew for each ocean."""
+    sweep: dict[str, list[Any]] = Field(default_factory=dict)
+    """Dotted keys and their values, for a `sweep` that is given none."""
     designs: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """Designs by name, for `compare`. Each replaces keys of `cruise`."""
     compare: CompareGoal = Field(default_factory=CompareGoal)
@@ -126,8 +128,18 @@ class Scenario(Spec):
         return self
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
-        """A copy with dotted keys set, as `--set` does. A value of None removes its key."""
-        return type(self)(**changed(self, values)) if values else self
+        """A copy with dotted keys set, as `--set` does. A value of None removes its key.
+
+        A key that is set is no longer uncertain.
+        """
+        if not values:
+            return self
+        drawn = {
+            key: draw
+            for key, draw in self.uncertain.items()
+            if not any(f"{key}.".startswith(f"{fixed}.") for fixed in values)
+        }
+        return type(self)(**changed(self.model_copy(update={"uncertain": drawn}), values))
 
     def with_design(self, name: str) -> Self:
         """The scenario that sails one of its `designs`."""

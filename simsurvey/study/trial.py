@@ -89,10 +89,10 @@ def prepare(scenarios: Sequence[Scenario], ocean: int, until: float = 0.0) -> li
     ]
 
 
-def analysts(voyage: Voyage) -> dict[str, Method]:
+def analysts(voyage: Voyage, larval_mortality: float) -> dict[str, Method]:
     scenario, species = voyage.scenario, voyage.population.life.species
     return {
-        name: informed(method, species, scenario.spawning)
+        name: informed(method, species, scenario.spawning, larval_mortality)
         for name, method in scenario.estimators.items()
     }
 
@@ -102,7 +102,7 @@ def rehearse(voyage: Voyage) -> None:
     sample = voyage.table(frozenset({"timing"}))
     counts = np.ones((1, len(sample.table)))
     sample = replace(sample, counts=counts, terms=sample_adults(voyage, [0], 0, 1))
-    for name, method in analysts(voyage).items():
+    for name, method in analysts(voyage, 0.0).items():
         with under(f"estimators.{name}"):
             method.bound() if isinstance(method, UserMethod) else method(sample, errors=False)
 
@@ -141,16 +141,17 @@ class _Scorer:
         voyage, population = self.voyage, self.voyage.population
         sources = sources_at_work(voyage.scenario, population, voyage.route)
         choices = combinations_of(sources) if budget else [sources]
-        methods, outcome = analysts(voyage), Outcome({}, sources, voyage.route)
+        outcome = Outcome({}, sources, voyage.route)
         total = -(-voyage.scenario.replicates // population.oceans)
         size = max(_BATCH // (len(voyage.route.visits) * len(population.life.edges)), 1)
         for first in range(0, total, size):
             count, seed = min(size, total - first), [*population.seed, 5, first]
             luck = Luck(seed, count, voyage.route)
             for on in choices:
-                truth = Truth(self.drifts["transport" in on], voyage.route)
+                gear = voyage.catcher.gear if "avoidance" in on else None
+                truth = Truth(self.drifts["transport" in on], voyage.route, gear)
+                methods = analysts(voyage, truth.larval_mortality)
                 sample, noise_free = voyage.catches(truth.drift, on, luck)
-                sample = sample.assign(expected=noise_free[0].mean(axis=0))
                 extra = (
                     _jackknife(noise_free[: 2 if on == sources else 1])
                     if first == 0
@@ -182,7 +183,14 @@ class _Scorer:
                         kept = records[on].replicates
                         kept[:, first : first + count] = parts[: len(kept), :count]
                 if on == sources:
-                    self._note(outcome, methods, fits, sample, truth, is_first=first == 0)
+                    self._note(
+                        outcome,
+                        methods,
+                        fits,
+                        sample.assign(expected=noise_free[0].mean(axis=0)),
+                        truth,
+                        is_first=first == 0,
+                    )
                 advance(count / total / len(choices))
         outcome.route = voyage.as_sailed()
         return outcome

@@ -10,7 +10,8 @@ from ..estimators.sample import Sample
 from ..estimators.units import M2_PER_KM2
 from ..population.drift import Drift
 from ..population.model import Population
-from ..population.seasons import Pulse
+from ..population.seasons import Pulse, Steady
+from ..survey.gear import Gear
 from ..survey.route import Route
 
 UNITS = {
@@ -53,29 +54,96 @@ def daily_spawning(population: Population, route: Route) -> float:
 class Truth:
     drift: Drift
     route: Route
+    avoided: Gear | None = None
+    """The gear, if larvae dodge it."""
 
     def of(self, method: Method, scope: dict[str, float]) -> dict[str, float]:
         """Every truth that is defined, for the classes and ages that the method looked at."""
-        life = self.drift.population.life
+        population = self.drift.population
+        life, spawning = population.life, population.spawning
         area = (getattr(method, "survey_area", None) or self.route.area) * M2_PER_KM2
         truths = self._whereabouts(self.chosen(method))
-        truths["density"] = truths["abundance"] / area
-        youngest = scope.get("youngest", life.classes["start"].min())
-        oldest = scope.get(
-            "oldest", min(life.edges[-1], 1.0) if np.isinf(life.edges[-1]) else life.edges[-1]
+        truths |= {
+            "density": truths["abundance"] / area,
+            "index": truths["abundance"] * len(self.route.periods),
+        }
+
+        end = life.edges[-1] if np.isfinite(life.edges[-1]) else 1.0
+        youngest, oldest = (
+            scope.get("youngest", life.classes["start"].min()),
+            scope.get("oldest", end),
         )
-        early, late, origin = self.log_survival(
-            np.array([youngest, oldest, scope.get("origin", 0)])
-        )
+        daily = daily_spawning(population, self.route)
+        if "shortest" in scope and (growth := life.species.growth):
+            lengths = np.maximum([scope["shortest"], scope["longest"]], growth.hatch_length)
+            youngest, oldest = life.hatching + growth.age(lengths)
+            truths["Z_per_mm"] = np.ptp(self.log_survival(np.array([youngest, oldest]))) / np.ptp(
+                lengths
+            )
+            truths["N0"] = daily / area * self._per_mm(lengths[:1])[0]
         if oldest > youngest:
-            truths["Z"] = round((early - late) / (oldest - youngest), 12) + 0.0
-            if youngest > 0:
-                truths["beta"] = round((early - late) / np.log(oldest / youngest), 12)
-        truths["total_production"] = daily_spawning(self.drift.population, self.route) * np.exp(
-            origin
+            truths["Z"] = self._mortality(youngest, oldest)
+            truths["beta"] = (
+                truths["Z"] * (oldest - youngest) / np.log(oldest / youngest)
+                if youngest
+                else np.nan
+            )
+        truths["total_production"] = daily * np.exp(
+            self.log_survival(np.array([scope.get("origin", 0.0)]))[0]
         )
         truths["P0"] = truths["total_production"] / area
-        return truths
+
+        # Steady spawning has no season: its total is that of the days which the method covered.
+        spawned = spawning.amount * (
+            scope.get("days", np.nan) if isinstance(spawning.when, Steady) else 1
+        )
+        truths |= {"annual_production": spawned, "hatched": spawned * self.drift.hatching_survival}
+        truths["biomass"] = float(spawning.stock.biomass) if spawning.stock else np.nan
+        return truths | (self._by_size(scope) if "modal_length" in scope else {})
+
+    @property
+    def larval_mortality(self) -> float:
+        life = self.drift.population.life
+        return (
+            self._mortality(life.hatching, life.edges[-1]) if life.species.length_classes else 0.0
+        )
+
+    def _mortality(self, youngest: float, oldest: float) -> float:
+        """The constant rate that gives the true survival between two ages."""
+        early, late = self.log_survival(np.array([youngest, oldest]))
+        return round(float((early - late) / (oldest - youngest)), 12) + 0.0
+
+    def _per_mm(self, lengths: np.ndarray) -> np.ndarray:
+        """Larvae per mm of live length, for each one spawned a day."""
+        life, step = self.drift.population.life, 1e-6
+        assert life.species.growth
+        days = life.species.growth.age(lengths)
+        return (
+            np.exp(self.log_survival(life.hatching + days))
+            * (life.species.growth.age(lengths + step) - days)
+            / step
+        )
+
+    def _by_size(self, scope: dict[str, float]) -> dict[str, float]:
+        """The day-and-night model's A, B and C for a steady population and a mesh that keeps all."""
+        life = self.drift.population.life
+        sizes = life.classes["length"].dropna().to_numpy()
+        sizes = sizes[(sizes >= scope["modal_length"] - 1e-6) & (sizes <= scope["longest"] + 1e-6)]
+        if len(sizes) < 3:
+            return {}
+        live, night = sizes / (life.species.shrinkage or 1), np.array([[False], [True]])
+        caught = (
+            self.avoided.share_not_dodging(life.species, live, ~night)
+            if self.avoided
+            else 1 + 0 * night
+        )
+        logs = np.log(np.maximum(self._per_mm(live) * caught, 1e-300))
+        beyond = (sizes - sizes[0])[1:] + 0 * night
+        terms = np.column_stack(
+            [term.ravel() for term in (1 + 0 * beyond, -beyond, beyond * night)]
+        )
+        a, b, c = np.linalg.lstsq(terms, (logs[:, 1:] - logs[:, :1]).ravel())[0].round(8)
+        return {"A": np.exp(a), "B": b, "C": c + 0.0}
 
     def chosen(self, method: Method) -> np.ndarray:
         classes = self.drift.population.life.classes

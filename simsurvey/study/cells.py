@@ -1,0 +1,61 @@
+"""Finished sweep cells on disk, each under a digest of everything that decides it."""
+
+import hashlib
+import json
+import os
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+import pandas as pd
+
+from ..estimators.paths import file_versions
+from ..estimators.user import UserMethod, plugin_files
+from .scenario import Scenario
+from .summary import SUMMARY_COLUMNS
+
+
+@cache
+def _code_digest() -> str:
+    digest = hashlib.sha256(
+        " ".join(version(name) for name in ("numpy", "scipy", "numba")).encode()
+    )
+    for folder in ("estimators", "ocean", "population", "survey", "study"):
+        for file in sorted((Path(__file__).parents[1] / folder).rglob("*.py")):
+            digest.update(file.read_bytes())
+    return digest.hexdigest()
+
+
+@dataclass(frozen=True)
+class CellStore:
+    folder: str | Path | None
+    last: float
+    """The end of the sweep's longest drift, which can set the number of particles."""
+
+    def key(self, scenario: Scenario) -> Path | None:
+        """None if the cell cannot be kept: nothing tells when a function in memory has changed."""
+        own = [method for method in scenario.estimators.values() if isinstance(method, UserMethod)]
+        if self.folder is None or any(method.function for method in own):
+            return None
+        plugins = [file.read_bytes() for file in plugin_files()] if own else []
+        parts = scenario.to_toml(), file_versions(scenario), self.last, _code_digest(), plugins
+        return Path(
+            self.folder,
+            ".simsurvey-cells",
+            hashlib.sha256(repr(parts).encode()).hexdigest() + ".json",
+        )
+
+    def get(self, key: Path | None) -> tuple[pd.DataFrame, list[str]] | None:
+        try:
+            rows, warnings = json.loads(key.read_text(encoding="utf-8") if key else "")
+            return pd.DataFrame(rows, columns=SUMMARY_COLUMNS), warnings
+        except (OSError, ValueError, TypeError):  # absent or damaged: it is run again
+            return None
+
+    def put(self, key: Path | None, summary: pd.DataFrame, warnings: list[str]) -> None:
+        if key:
+            key.parent.mkdir(parents=True, exist_ok=True)
+            draft = key.with_suffix(f".{os.getpid()}")
+            draft.write_text(json.dumps([summary.to_dict("records"), warnings]), encoding="utf-8")
+            draft.replace(key)

@@ -1,0 +1,135 @@
+import json
+import sys
+
+import pandas as pd
+import pytest
+from helpers import at_sea, column, flow, run, square
+
+import simsurvey as ss
+from simsurvey.study import trial
+
+SMALL = {"simulation.particles": 2048}
+VARY = {
+    "ocean.diffusivity": ["0 m2/s", "50 m2/s"],
+    "gear.area": ["1 m2", "2 m2"],
+    "cruise.sequence.start": ["northwest", "southeast"],
+}
+PLUGIN = """
+def fit(hauls, scale=1):
+    print("chatter")
+    assert hauls["expected"].isna().all()
+    if hauls["count"].sum() % 4 == 0:
+        raise ValueError("a multiple of four")
+    return {"abundance": scale * 1e6 * (hauls["count"] / hauls["area"] * hauls["station_area"]).sum()}
+"""
+
+
+@pytest.fixture
+def drifts(monkeypatch):
+    calls, drift = [], trial.drift
+    monkeypatch.setattr(
+        trial, "drift", lambda *args, **kwargs: calls.append(1) or drift(*args, **kwargs)
+    )
+    return calls
+
+
+def sweep(scenario, vary, **options):
+    return ss.sweep(scenario, vary, progress=False, **options)
+
+
+def test_a_sweep_drifts_only_when_the_population_changes_and_each_cell_is_its_run(drifts):
+    summary = sweep(square(SMALL), VARY).summary
+    assert len(drifts) == 2
+    alone = run(square(SMALL, {key: values[-1] for key, values in VARY.items()})).summary
+    pd.testing.assert_frame_equal(
+        summary.tail(len(alone)).drop(columns=list(VARY)).reset_index(drop=True), alone
+    )
+
+
+def test_a_stopped_sweep_resumes_and_redoes_a_damaged_cell(tmp_path, drifts, monkeypatch):
+    whole, score, scored = sweep(square(SMALL), VARY).summary, trial._Scorer.score, []
+
+    def stop_at_the_sixth(*args):
+        scored.append(1)
+        if len(scored) == 6:
+            raise KeyboardInterrupt
+        return score(*args)
+
+    monkeypatch.setattr(trial._Scorer, "score", stop_at_the_sixth)
+    with pytest.raises(KeyboardInterrupt):
+        sweep(square(SMALL), VARY, resume_in=tmp_path)
+    cell = next(tmp_path.rglob("*.json"))
+    cell.write_text(cell.read_text()[:50])
+    pd.testing.assert_frame_equal(sweep(square(SMALL), VARY, resume_in=tmp_path).summary, whole)
+    assert len(scored) == 6 + 4
+
+
+def test_a_changed_file_or_scenario_makes_a_cell_stale(tmp_path):
+    def center(speed, seed=1):
+        flow(speed).to_netcdf(tmp_path / "flow.nc")
+        changes = {
+            "ocean.current": {"kind": "file", "path": tmp_path / "flow.nc"},
+            "spawning.when.at": "2024-01-01",
+            "seed": seed,
+        }
+        result = sweep(
+            at_sea(-151, -149, 29, 31, changes), {"replicates": [2]}, resume_in=tmp_path / "out"
+        )
+        assert not any("earlier sweep" in warning for warning in result.warnings)
+        return column(result, "truth")["center_lon"]
+
+    assert center(0.1) > -150 > center(-0.1, seed=2)
+    assert center(-0.1) < -150
+
+
+def test_a_users_function_gets_the_summary_and_budget_of_ours():
+    def mine(hauls):
+        return {"abundance": 1e6 * (hauls["count"] / hauls["area"] * hauls["station_area"]).sum()}
+
+    result = run(
+        square(SMALL, {"estimators.mine": mine, "ocean.diffusivity": "50 m2/s"}), budget=True
+    )
+    for table, columns in (
+        (result.summary, ["truth", "expected", "simulation_error", "rmse"]),
+        (result.budget, ["bias", "se"]),
+    ):
+        ours, theirs = (
+            table[(table["estimator"] == name) & (table["quantity"] == "abundance")][columns]
+            for name in ("map", "mine")
+        )
+        assert theirs.to_numpy() == pytest.approx(ours.to_numpy())
+
+
+def test_a_plugins_failures_are_counted_and_an_edit_makes_its_cells_stale(
+    cli, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    arguments = [
+        "sweep",
+        "drifting-patch",
+        "--vary",
+        "replicates=200",
+        "--set",
+        'estimators={mine={method="mine:fit"}}',
+        "--set",
+        "simulation.particles=2048",
+        "--json",
+    ]
+    assert "--plugin mine.py" in cli(*arguments).err
+    (tmp_path / "mine.py").write_text(PLUGIN)
+    done = cli(*arguments, "--plugin", "mine.py")
+    first = json.loads(done.out)[0]
+    assert first["failed"] == pytest.approx(0.25, abs=4 * (0.25 * 0.75 / 200) ** 0.5)
+    assert "ValueError: a multiple of four (mine.py, line 6)" in done.err
+    (tmp_path / "mine.py").write_text(PLUGIN.replace("scale=1", "scale=2"))
+    assert json.loads(cli(*arguments, "--plugin", "mine.py").out)[0]["mean"] == pytest.approx(
+        2 * first["mean"]
+    )
+
+
+def test_an_estimator_that_always_fails_has_a_row_that_says_so(tmp_path):
+    result = run(square(SMALL, {"estimators": {"broken": lambda hauls: 1 / 0}}), budget=True)
+    assert result.summary["failed"].tolist() == [1]
+    assert "ZeroDivisionError" in result.warnings[0]
+    assert (ss.save(result, tmp_path) / "report.html").is_file()

@@ -1,0 +1,79 @@
+"""Bias, scatter and coverage against the values of a sweep."""
+
+import textwrap
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from .style import SERIES, TRUTH, pick, sheet, styled
+
+_LINES = ["-", "--", ":", "-."]
+
+
+@styled
+def sweep(summary: pd.DataFrame, quantity: str | None = None, against: str | None = None) -> Figure:
+    """One quantity against one varied key, with a line for each estimator and each other value."""
+    varied = list(summary.columns[: summary.columns.get_loc("estimator")])
+    quantity = quantity or pick(summary, None, None)["quantity"].iloc[0]
+    against = against or max(varied, key=lambda key: summary[key].nunique())
+    rows = summary[summary["quantity"] == quantity]
+    if rows.empty or against not in varied:
+        raise ValueError(f"the sweep has no quantity '{quantity}', or no key '{against}'")
+    x, label, ticks = _positions(rows[against], against)
+    relative = rows["relative_bias"].notna().any()
+    panels = [
+        ("relative_bias", "Bias (% of the truth)", 100, 0)
+        if relative
+        else ("bias", f"Bias ({rows['unit'].iloc[0]})", 1, 0),
+        ("cv", "CV (%)", 100, None) if relative else ("sd", "Standard deviation", 1, None),
+        ("coverage", "Coverage of the 95% interval (%)", 100, 95),
+    ]
+    figure = sheet(11, 3.9)
+    figure.suptitle(quantity, x=0.01, ha="left")
+    others = [key for key in varied if key != against]
+    lines = rows.assign(x=x).groupby(["estimator", *others], sort=False)
+    for ax, (column, title, scale, ideal) in zip(figure.subplots(1, 3), panels, strict=True):
+        for number, ((name, *values), own) in enumerate(lines):
+            own = own.sort_values("x")
+            legend = ", ".join(
+                [
+                    name,
+                    *(f"{k.rpartition('.')[2]} = {v}" for k, v in zip(others, values, strict=True)),
+                ]
+            )
+            look = {
+                "color": SERIES[number % len(SERIES)],
+                "marker": "osD^v"[number % 5],
+                "linestyle": _LINES[number // len(SERIES) % 4],
+            }
+            ax.plot(
+                own["x"],
+                scale * own[column],
+                markersize=4,
+                label=legend[:70] if column == "coverage" else None,
+                **look,
+            )
+        if ideal is None:
+            ax.set_ylim(bottom=0)
+        else:
+            ax.axhline(ideal, zorder=0, **TRUTH)
+        ax.set(xlabel=label, ylabel=title)
+        if ticks:
+            ax.set_xticks(range(len(ticks)), ticks, fontsize=8)
+    if lines.ngroups <= 24:
+        figure.legend(loc="outside lower center", ncols=min(lines.ngroups, 4))
+    return figure
+
+
+def _positions(values: pd.Series, key: str) -> tuple[np.ndarray, str, list[str]]:
+    """Numbers where all values are in one unit, and else their places in the list."""
+    parts = values.astype(str).str.extract(r"^\s*([-+]?\d*\.?\d+(?:[eE][-+]?\d+)?)\s*([^\d-].*|)$")
+    if parts[0].notna().all() and parts[1].nunique() == 1:
+        return (
+            parts[0].astype(float).to_numpy(),
+            f"{key} ({parts[1].iloc[0]})".removesuffix(" ()"),
+            [],
+        )
+    places, names = pd.factorize(values)
+    return places, key, [textwrap.fill(str(name)[-48:], 16) for name in names]
