@@ -4,6 +4,7 @@ from .errors import InputError
 
 LIMITS = {
     "stations": 10_000,
+    "stations to reorder": 1_500,
     "classes": 200,
     "particles": 20_000_000,
     "time steps": 200_000,

@@ -30,7 +30,7 @@ class Sample:
     """Why a column that the file has is not in the table."""
 
     def __contains__(self, role: str) -> bool:
-        return role in self.table and bool(self.table[role].notna().any())
+        return role in self._roles
 
     def __getitem__(self, role: str) -> np.ndarray:
         self.require(role)
@@ -51,6 +51,18 @@ class Sample:
             return self
         table = self.table.iloc[keep].reset_index(drop=True)
         return replace(self, table=table, counts=self.counts[:, keep])
+
+    def with_counts(self, counts: np.ndarray, terms: dict[str, Estimate] | None = None) -> Self:
+        """Other catches in the same hauls. What was worked out from the table is kept."""
+        other = replace(self, counts=counts, terms=self.terms if terms is None else terms)
+        vars(other).update(
+            {name: getattr(self, name) for name in ("_roles", "haul", "hauls", "effort")}
+        )
+        return other
+
+    @cached_property
+    def _roles(self) -> frozenset[str]:
+        return frozenset(self.table.columns[self.table.notna().any()])
 
     def assign(self, **columns: np.ndarray | float) -> Self:
         return replace(self, table=self.table.assign(**columns))

@@ -2,6 +2,8 @@ from . import estimators as estimators
 from . import scenarios as scenarios
 from . import viz as viz
 from .api import check as check
+from .api import compare as compare
+from .api import optimize as optimize
 from .api import run as run
 from .api import sweep as sweep
 from .estimators.errors import InputError as InputError

@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from .loading import ScenarioLike, anchored, load, locate
+from .study import compare as comparing
+from .study import optimize as optimizing
 from .study import run as running
 from .study import sweep as sweeping
 from .study.scenario import Scenario
@@ -26,6 +28,8 @@ def _loading(
 
 run = _loading(running.run)
 check = _loading(running.check)
+compare = _loading(comparing.compare)
+optimize = _loading(optimizing.optimize)
 
 
 def sweep(

@@ -126,6 +126,29 @@ def sweep(
     _study("sweep", work, scenario, values, plugin, out, as_json, not no_report, figures)
 
 
+def _design_command(name: str, summary: str) -> None:
+    @app.command(name, help=summary)
+    def command(
+        scenario: options.Scenario,
+        out: options.Out = None,
+        values: options.Set = None,
+        no_report: options.NoReport = False,
+        figures: options.Figures = "png",
+        as_json: options.Json = False,
+        plugin: options.Plugin = None,
+        workers: options.Workers = None,
+        scheduler: options.Scheduler = None,
+    ) -> None:
+        def work(loaded: "ss.Scenario", folder: Path) -> Any:
+            return getattr(ss, name)(loaded, workers=workers, scheduler=scheduler)
+
+        _study(name, work, scenario, values, plugin, out, as_json, not no_report, figures)
+
+
+_design_command("compare", "Sail every design through the same oceans, and rank them.")
+_design_command("optimize", "Search for the order of the stations with the least error.")
+
+
 @app.command("list")
 def list_scenarios(as_json: options.Json = False) -> None:
     """List the bundled scenarios."""

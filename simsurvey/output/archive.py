@@ -16,11 +16,15 @@ import pandas as pd
 import xarray as xr
 
 from ..estimators.errors import InputError, under
-from ..study.result import Shown
+from ..study.compare import Comparison
+from ..study.optimize import Optimization
+from ..study.result import Result
 from ..study.scenario import Scenario
+from ..study.sweep import Sweep
 from .folder import finish
 
 FORMAT_VERSION = 1
+_KINDS: dict[str, Any] = {kind.__name__: kind for kind in (Result, Sweep, Comparison, Optimization)}
 _PACKAGES = ("simsurvey-ichthyo", "numpy", "scipy", "numba", "pandas", "xarray")
 _PER_REPLICATE = {
     "value": "estimate",
@@ -154,7 +158,7 @@ def open_result(path: str | Path) -> Any:
     parts |= {
         name: _as_table(xr.load_dataset(path, engine="netcdf4", group=name)) for name in groups
     }
-    kind = Shown.kinds[root.attrs["result_type"]]
+    kind = _KINDS[root.attrs["result_type"]]
     parts |= {
         "estimates": _long_form(root),
         "fields": root.drop_dims(["series", "replicate"], errors="ignore"),

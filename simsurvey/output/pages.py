@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from .. import viz
 from ..estimators import Estimates
+from ..study.compare import Comparison
 from ..study.findings import figure, headline_rows, percent
 from ..study.result import Result, Shown
 from ..study.sweep import Sweep
@@ -145,4 +146,51 @@ def sweep_sections(result: Sweep, album: Album) -> list[Section]:
     ]
 
 
-_SECTIONS: dict[str, Any] = {"Result": run_sections, "Sweep": sweep_sections}
+def design_sections(result: Comparison, album: Album) -> list[Section]:
+    first, ranking = result.ranking.iloc[0], result.ranking
+    target = f"ship-days for a CV of {percent(result.scenario.compare.target_cv)}"
+    table = result.short_table().assign(
+        **{target: [figure(days, 2) or "out of reach" for days in ranking["ship_days_for_target"]]}
+    )
+    tracks = album.add(
+        "tracks",
+        viz.tracks(result.fields, result.routes, result.tracks),
+        "Each design's track, over the first of the oceans as the cruise starts.",
+        wide=True,
+    )
+    effort = album.add(
+        "error-and-effort",
+        viz.error_and_effort(ranking),
+        "Lower is better, and further left is cheaper.",
+    )
+    spreads = [
+        album.add(
+            f"spread-{name}",
+            viz.spread(own.assign(estimator=name), None, first["quantity"]),
+            f"The spread of “{name}”.",
+        )
+        for name in ranking["design"][:5]
+        for own in [
+            result.estimates[
+                (result.estimates["design"] == name)
+                & (result.estimates["estimator"] == first["estimator"])
+            ]
+        ]
+    ]
+    judged = (
+        f"By the error of “{first['estimator']}” in {first['quantity']}. route.csv holds "
+        f"“{result.chosen}”."
+    )
+    return [
+        Section("The ranking", judged, table=table),
+        Section("The tracks", pictures=[tracks]),
+        Section("Error and ship time", pictures=[effort, *spreads]),
+    ]
+
+
+_SECTIONS: dict[str, Any] = {
+    "Result": run_sections,
+    "Sweep": sweep_sections,
+    "Comparison": design_sections,
+    "Optimization": design_sections,
+}

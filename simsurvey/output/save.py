@@ -10,7 +10,13 @@ from .tables import write_csv
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
 
-_COMMANDS = {"Result": "run", "Estimates": "estimate", "Sweep": "sweep"}
+_COMMANDS = {
+    "Result": "run",
+    "Estimates": "estimate",
+    "Sweep": "sweep",
+    "Comparison": "compare",
+    "Optimization": "optimize",
+}
 # Each command's files, and the attributes of its result that they hold.
 _TABLES = {
     "run": {
@@ -20,6 +26,8 @@ _TABLES = {
         "route.csv": "route",
     },
     "sweep": {"sweep.csv": "summary"},
+    "compare": {"compare.csv": "summary", "route.csv": "route"},
+    "optimize": {"optimize.csv": "summary", "route.csv": "route"},
     "estimate": {"estimates.csv": "summary"},
 }
 
@@ -48,6 +56,10 @@ def save(
         for name, attribute in _TABLES[command].items():
             if (table := getattr(result, attribute)) is not None:
                 write_csv(table, draft / name)
+        if "route.csv" in _TABLES[command] and "lon" in result.route:
+            _write_for_the_bridge(result, draft)
+        if command == "optimize":
+            (draft / "optimized.toml").write_text(result.optimized.to_toml(), encoding="utf-8")
         if command != "estimate":
             from .archive import write_archive  # these are slow to load
 
@@ -58,3 +70,15 @@ def save(
             for name, content in report_files(result, tuple(figures)).items():
                 (draft / name).write_bytes(content)
     return folder
+
+
+def _write_for_the_bridge(result: Any, draft: Path) -> None:
+    from . import bridge
+
+    x, y = result.fields["track_x"], result.fields["track_y"]
+    if hasattr(result, "tracks"):
+        x, y = result.tracks.loc[result.tracks["design"] == result.chosen, ["x", "y"]].to_numpy().T
+    for suffix, writer in (("gpx", bridge.gpx), ("geojson", bridge.geojson)):
+        (draft / f"route.{suffix}").write_text(
+            writer(result.scenario.name, result.route, x, y), encoding="utf-8"
+        )

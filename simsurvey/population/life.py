@@ -23,15 +23,15 @@ _LONGEST_LIFE = 3660.0
 @dataclass(frozen=True)
 class Life:
     species: Species
-    temperature: float = np.nan
-    """The reference temperature."""
+    temperature: float | None = None
+    """The reference temperature. The classes' names do not depend on it."""
     coldest: float = np.nan
 
     @cached_property
     def hatching(self) -> float:
         """Maturity at hatching."""
         stages = self.species.stages
-        return float(stages.days_to_hatch(self.temperature)) if stages else 0.0
+        return float(stages.days_to_hatch(self.temperature or 0)) if stages else 0.0
 
     @cached_property
     def stage_ends(self) -> np.ndarray:

@@ -153,11 +153,13 @@ class Population:
         return 0.0 if self.simulation.smoothing else _SMOOTHING**2 * 2 * self.sea.diffusivity
 
 
-def _in_temperatures(species: Species, ocean: Ocean, setting: Setting, reference: float) -> Life:
+def _in_temperatures(
+    species: Species, ocean: Ocean, setting: Setting, reference: float | None
+) -> Life:
     field = ocean.temperature_field(setting)
     assert field is not None
     inside = setting.region.inset(*field.grid.mesh()) >= -1e-6
     felt = field.frames[:, inside] if inside.any() else field.frames
     check_temperatures(species, felt)
-    usual = float(felt.mean()) if np.isnan(reference) else reference
+    usual = float(felt.mean()) if reference is None else reference
     return Life(species, usual, float(field.frames.min()))

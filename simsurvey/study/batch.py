@@ -12,7 +12,7 @@ from .trial import Outcome, population_key, prepare, rehearse, sail
 from .voyage import Voyage
 from .workers import Workers
 
-_OCEANS_PER_JOB = 16
+OCEANS_PER_JOB = 16
 _OCEANS_CHECKED = 8
 
 
@@ -99,8 +99,8 @@ def sail_all(
         job = Job(own, oceans, chosen & set(own), budget, 0 if detail else None)
         if job.wanted:
             jobs += [
-                replace(job, oceans=oceans[n : n + _OCEANS_PER_JOB])
-                for n in oceans[::_OCEANS_PER_JOB]
+                replace(job, oceans=oceans[n : n + OCEANS_PER_JOB])
+                for n in oceans[::OCEANS_PER_JOB]
             ]
     found: dict[int, dict[int, Outcome]] = {index: {} for index in chosen}
     for index, ocean, outcome in workers.stream(jobs, advance):

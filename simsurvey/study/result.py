@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from html import escape
-from typing import Any, ClassVar
 
 import pandas as pd
 import xarray as xr
@@ -16,11 +15,6 @@ class Shown:
 
     scenario: Scenario
     warnings: list[str]
-    kinds: ClassVar[dict[str, Any]] = {}
-    """The kinds of result by name, for reading one back."""
-
-    def __init_subclass__(cls) -> None:
-        Shown.kinds[cls.__name__] = cls
 
     @property
     def findings(self) -> list[str]:

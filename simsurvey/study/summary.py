@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -92,7 +93,14 @@ class Score:
         """What relative figures are shares of."""
         return (abs(_mean(self.truths)) or np.nan) if is_relative(self.key[1]) else np.nan
 
-    def summary(self) -> dict[str, object]:
+    def variances(self) -> tuple[float, float]:
+        """Of the errors: in all, and the part that comes from the differences between oceans."""
+        expected = np.array([record.noise_free[0, 0] - record.truth for record in self._records()])
+        total = float(pd.Series(self.errors.ravel()).var())
+        within = _mean((self.errors - expected[:, np.newaxis]) ** 2) if len(expected) > 1 else total
+        return total, max(total - within, 0.0)
+
+    def summary(self) -> dict[str, Any]:
         value, _, lower, upper = self.estimates
         worked, bias = np.isfinite(value), _mean(self.errors)
         rmse = np.sqrt(_mean(self.errors**2))

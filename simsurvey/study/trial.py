@@ -1,7 +1,7 @@
 """Sailing scenarios through one ocean, and scoring their estimators against its truth."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,8 @@ from ..population.drift import Drift, drift
 from ..population.model import Population
 from ..survey.hauls import Luck
 from ..survey.route import Route
+from ..survey.stations import AdaptiveTransects
+from .adaptive import AdaptiveVoyage
 from .adults import sample_adults
 from .analysts import informed
 from .budget import Switches, combinations_of, sources_at_work
@@ -84,7 +86,9 @@ def prepare(scenarios: Sequence[Scenario], ocean: int, until: float = 0.0) -> li
         oceans=first.ocean_count,
     )
     return [
-        Voyage(scenario, route, population)
+        (AdaptiveVoyage if isinstance(scenario.cruise.stations, AdaptiveTransects) else Voyage)(
+            scenario, route, population
+        )
         for scenario, route in zip(scenarios, routes, strict=True)
     ]
 
@@ -97,14 +101,21 @@ def analysts(voyage: Voyage, larval_mortality: float) -> dict[str, Method]:
     }
 
 
-def rehearse(voyage: Voyage) -> None:
-    """Try the estimators on a made-up catch, so that one that cannot work is refused at once."""
-    sample = voyage.table(frozenset({"timing"}))
+def rehearse(voyage: Voyage) -> dict[str, list[str]]:
+    """Try our estimators on a made-up catch, so that one that cannot work is refused at once.
+
+    Return the quantities that each gives.
+    """
+    sample, quantities = voyage.table(frozenset({"timing"})), {}
     counts = np.ones((1, len(sample.table)))
-    sample = replace(sample, counts=counts, terms=sample_adults(voyage, [0], 0, 1))
+    sample = sample.with_counts(counts, sample_adults(voyage, [0], 0, 1))
     for name, method in analysts(voyage, 0.0).items():
         with under(f"estimators.{name}"):
-            method.bound() if isinstance(method, UserMethod) else method(sample, errors=False)
+            if isinstance(method, UserMethod):
+                method.bound()
+            else:
+                quantities[name] = list(method(sample, errors=False).estimates)
+    return quantities
 
 
 def sail(
@@ -151,7 +162,7 @@ class _Scorer:
                 gear = voyage.catcher.gear if "avoidance" in on else None
                 truth = Truth(self.drifts["transport" in on], voyage.route, gear)
                 methods = analysts(voyage, truth.larval_mortality)
-                sample, noise_free = voyage.catches(truth.drift, on, luck)
+                sample, noise_free = voyage.catches(truth.drift, on, luck, on == sources)
                 extra = (
                     _jackknife(noise_free[: 2 if on == sources else 1])
                     if first == 0
@@ -159,7 +170,7 @@ class _Scorer:
                 )
                 rows = extra.reshape(-1, extra.shape[-1])
                 adults = sample_adults(voyage, seed, count, len(rows))
-                sample = replace(sample, counts=np.vstack([sample.counts, rows]), terms=adults)
+                sample = sample.with_counts(np.vstack([sample.counts, rows]), adults)
                 fits = {}
                 for name, method in methods.items():
                     with under(f"estimators.{name}"):
@@ -187,7 +198,8 @@ class _Scorer:
                         outcome,
                         methods,
                         fits,
-                        sample.assign(expected=noise_free[0].mean(axis=0)),
+                        sample,
+                        noise_free[0].mean(axis=0),
                         truth,
                         is_first=first == 0,
                     )
@@ -201,6 +213,7 @@ class _Scorer:
         methods: dict[str, Method],
         fits: dict[str, Fit],
         sample: Sample,
+        expected: np.ndarray,
         truth: Truth,
         is_first: bool,
     ) -> None:
@@ -218,8 +231,7 @@ class _Scorer:
                 self.voyage.route.notes + truth.drift.population.sea.notes + truth.warnings()
             )
         if is_first and self.map_times is not None:
-            hauls = sample.table.assign(count=sample.counts[0].astype(int))
-            hauls["expected"] = hauls.pop("expected")
+            hauls = sample.table.assign(count=sample.counts[0].astype(int), expected=expected)
             fields = field_dataset(truth.drift, self.voyage.as_sailed(), self.map_times)
             outcome.detail = Detail(hauls, fields, diagnostics(fits, methods, truth))
 

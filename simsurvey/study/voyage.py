@@ -1,6 +1,6 @@
 """One scenario's cruise through drifted densities: the catches with any sources on or off."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -31,26 +31,28 @@ class Voyage:
     def probes(self) -> np.ndarray:
         """Where and when densities are needed: at the hauls, then at the start of their cruise."""
         visits = self.route.visits
-        return np.vstack([visits[["x", "y", time]].to_numpy() for time in ("days", "start")])
-
-    @cached_property
-    def _timed_table(self) -> Sample:
-        return self.catcher.table(self.route, self.route)
-
-    @cached_property
-    def _instant_table(self) -> Sample:
-        # The hauls keep their light: else the hour of the start would pass for an effect of timing.
-        return self.catcher.table(self.route.at(self.route.visits["start"].to_numpy()), self.route)
+        return np.column_stack(
+            [
+                np.tile(visits["x"], 2),
+                np.tile(visits["y"], 2),
+                np.r_[visits["days"], visits["start"]],
+            ]
+        )
 
     def table(self, on: Switches) -> Sample:
-        return self._timed_table if "timing" in on else self._instant_table
+        return self.catcher.table(self.route, at_once="timing" not in on)
 
-    def catches(self, drift: Drift, on: Switches, luck: Luck) -> tuple[Sample, np.ndarray]:
-        """The counts of each replicate, and the noise-free catches as [smoothing, swarm, row]."""
+    def catches(
+        self, drift: Drift, on: Switches, luck: Luck, as_sailed: bool
+    ) -> tuple[Sample, np.ndarray]:
+        """The counts of each replicate, and the noise-free catches as [smoothing, swarm, row].
+
+        `as_sailed` says that all the scenario's sources are on.
+        """
         expected, age = self.expected(drift, on)
         counts = draw_counts(self.catcher, expected[0].mean(axis=0), age, luck, "patchiness" in on)
         by_row = self.catcher.by_class(expected).reshape(*expected.shape[:2], -1)
-        return replace(self.table(on), counts=counts), by_row
+        return self.table(on).with_counts(counts), by_row
 
     def expected(self, drift: Drift, on: Switches) -> tuple[np.ndarray, np.ndarray]:
         """The expected catch as [smoothing, swarm, haul, bin], and the age of each [haul, bin]."""
@@ -59,7 +61,7 @@ class Voyage:
         density = np.stack([drift.density[:, own], drift.narrow[:, own]])
         water = Water(density, drift.age[own], drift.maturity[own])
         return self.catcher.expected(
-            water, by_day(self._timed_table), "avoidance" in on, "extrusion" in on
+            water, by_day(self.table(on)), "avoidance" in on, "extrusion" in on
         ), water.age
 
     def as_sailed(self) -> Route:

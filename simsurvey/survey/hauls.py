@@ -1,7 +1,7 @@
 """From the density at the stations to hauls: their table, their expected catch, and their counts."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -9,8 +9,11 @@ from scipy import sparse
 from ..estimators.ageing import with_ages
 from ..estimators.sample import Sample
 from ..estimators.sun import HORIZON, light_period, local_hour, sun_elevation
+from ..ocean.field import Field
+from ..population.life import Life
 from ..population.model import Population
 from ..population.seasons import Pulse
+from ..population.species import Species
 from .clock import moments
 from .gear import Gear
 from .laboratory import Laboratory
@@ -71,33 +74,49 @@ class Catcher:
             ages = np.broadcast_to(np.arange(days) + 0.5, (*age.shape[:-1], days))
         return cohort, self.patchiness.shape(ages, self.gear.volume_filtered)
 
-    def table(self, route: Route, lit_as: Route) -> Sample:
-        """The hauls by class, with no catch yet. Their light is that of `lit_as`."""
-        population, visits = self.population, route.visits
-        sea, species, region = population.sea, population.life.species, route.waters.region
-        x, y, days = (visits[column].to_numpy() for column in ("x", "y", "days"))
-        lon, lat = region.under_the_sun(x, y)
-        hauls = route.table().drop(columns="hours")
-        hauls.insert(0, "haul", np.arange(len(hauls)) + 1)
-        hauls["area"] = self.gear.area_sampled
-        if self.laboratory.subsample < 1:
-            hauls["fraction"] = self.laboratory.subsample
-        lit = moments(route.epoch, lit_as.visits["days"].to_numpy())
-        hauls["sun_elevation"] = sun_elevation(lit, lon, lat).round(3)
-        hauls["light"] = light_period(lit, lon, lat)
-        if species.stages:
-            hauls["local_hour"] = local_hour(hauls["time"], lon).round(4)
-        if field := sea.temperature:
-            degrees = np.zeros(len(days))
-            for day in np.unique(days if field.times is not None else 0):
-                own = (days == day) | (field.times is None)
-                degrees[own] = field.sample(day, x[own], y[own])
-            hauls["temperature"] = degrees.round(3)
-        classes = population.life.classes.drop(columns=["start", "end"])
-        sample = Sample(hauls.merge(classes, how="cross"), np.zeros((0, len(hauls) * len(classes))))
-        if not (species.stages or species.length_classes):
-            return sample.assign(age_from=0.0, age_to=np.nan)
-        return with_ages(sample, species.stages, species.growth, species.shrinkage or 1.0)
+    def table(self, route: Route, at_once: bool = False) -> Sample:
+        """The hauls by class, with no catch yet. `at_once` puts them all at their cruise's start."""
+        species = self.population.life.species.model_copy(update={"mortality": None})
+        sizes = self.gear.area_sampled, self.laboratory.subsample
+        return _table(route, at_once, species, self.population.sea.temperature, *sizes)
+
+
+@lru_cache(maxsize=32)  # most oceans of a study share their table
+def _table(
+    route: Route,
+    at_once: bool,
+    species: Species,
+    temperature: Field | None,
+    area: float,
+    fraction: float,
+) -> Sample:
+    visits = route.visits
+    x, y, days = (
+        visits[column].to_numpy() for column in ("x", "y", "start" if at_once else "days")
+    )
+    lon, lat = route.waters.region.under_the_sun(x, y)
+    hauls = route.at(days).table().drop(columns="hours")
+    hauls.insert(0, "haul", np.arange(len(hauls)) + 1)
+    hauls["area"] = area
+    if fraction < 1:
+        hauls["fraction"] = fraction
+    # Hauls made at once keep their light: else the hour of the start would pass for timing.
+    lit = moments(route.epoch, visits["days"].to_numpy())
+    hauls["sun_elevation"] = sun_elevation(lit, lon, lat).round(3)
+    hauls["light"] = light_period(lit, lon, lat)
+    if species.stages:
+        hauls["local_hour"] = local_hour(hauls["time"], lon).round(4)
+    if temperature:
+        degrees = np.zeros(len(days))
+        for day in np.unique(days if temperature.times is not None else 0):
+            own = (days == day) | (temperature.times is None)
+            degrees[own] = temperature.sample(day, x[own], y[own])
+        hauls["temperature"] = degrees.round(3)
+    classes = Life(species).classes.drop(columns=["start", "end"])
+    sample = Sample(hauls.merge(classes, how="cross"), np.zeros((0, len(hauls) * len(classes))))
+    if not (species.stages or species.length_classes):
+        return sample.assign(age_from=0.0, age_to=np.nan)
+    return with_ages(sample, species.stages, species.growth, species.shrinkage or 1.0)
 
 
 def by_day(sample: Sample) -> np.ndarray:

@@ -40,9 +40,7 @@ class Waters:
     @cached_property
     def distances(self) -> np.ndarray:
         """Kilometers between all points. A port that is not there is no distance from any."""
-        check_limit(
-            "density look-ups", 20 * len(self.stations) ** 2, "Too many stations to reorder."
-        )
+        check_limit("stations to reorder", len(self.stations), "Use a sequence along transects.")
         km = self.navigator.matrix()
         for index, port in zip((-2, -1), self.ports, strict=True):
             if port is None:
@@ -64,7 +62,7 @@ class Waters:
         return km, self.navigator.track(path[(not depart) : len(path) - (not arrive)])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Route:
     visits: pd.DataFrame
     """In order: station, x, y, station_area, `days` and its cruise's `start`, and where they apply

@@ -1,0 +1,88 @@
+"""A route for the ship's plotter: GPX 1.1, and GeoJSON by RFC 7946."""
+
+import json
+import re
+from typing import Any
+
+import gpxpy.gpx
+import numpy as np
+import pandas as pd
+import shapely
+from shapely.affinity import translate
+
+
+def _wrapped(lon: float) -> float:
+    return round((lon + 180) % 360 - 180, 7)
+
+
+def _text(name: str) -> str:
+    return re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", " ", name)  # XML cannot hold these
+
+
+def _lines(x: Any, y: Any) -> list[np.ndarray]:
+    points = np.column_stack([x, y])
+    return [
+        part[np.isfinite(part[:, 0])]
+        for part in np.split(points, np.flatnonzero(np.isnan(points[:, 0])))
+    ]
+
+
+def gpx(name: str, route: pd.DataFrame, track_x: Any, track_y: Any) -> str:
+    """Each haul as a waypoint, and each ship's way as a route that also has its ports and turns."""
+    document = gpxpy.gpx.GPX()
+    document.name, document.creator = _text(name), "simsurvey"
+    document.description = (
+        "A plan on a coastline good to about 1 km, with no depths. Check it against the chart."
+    )
+    visits = route.to_dict("records")
+    for visit in visits:
+        point = gpxpy.gpx.GPXWaypoint(
+            round(visit["lat"], 7), _wrapped(visit["lon"]), name=_text(visit["station"])
+        )
+        point.time = visit["time"].to_pydatetime()
+        document.waypoints.append(point)
+    hauls, lines = iter(zip(visits, document.waypoints, strict=True)), _lines(track_x, track_y)
+    visit, haul = next(hauls)
+    for number, line in enumerate(lines, start=1):
+        way = gpxpy.gpx.GPXRoute(_text(name) + f" {number}" * (len(lines) > 1))
+        for place, (lon, lat) in enumerate(line.tolist()):
+            turn = gpxpy.gpx.GPXRoutePoint(
+                round(lat, 7),
+                _wrapped(lon),
+                name="port" if place in (0, len(line) - 1) else f"turn {place}",
+            )
+            if (lon, lat) == (visit.get("lon"), visit.get("lat")):
+                turn.name, turn.time = haul.name, haul.time
+                visit, haul = next(hauls, ({}, haul))
+            way.points.append(turn)
+        document.routes.append(way)
+    return document.to_xml("1.1")
+
+
+def geojson(name: str, route: pd.DataFrame, track_x: Any, track_y: Any) -> str:
+    """The track, cut where it crosses 180°, and a point for each haul."""
+    shapes: list[tuple[shapely.Geometry, dict[str, Any]]] = []
+    for line in (
+        shapely.LineString(points) for points in _lines(track_x, track_y) if len(points) > 1
+    ):
+        if line.bounds[0] < -180 or line.bounds[2] > 180:
+            turns = [
+                translate(shapely.clip_by_rect(line, t - 180, -90, t + 180, 90), -t)
+                for t in (-360, 0, 360)
+            ]
+            line = shapely.MultiLineString(
+                [part for part in shapely.get_parts(turns) if not part.is_empty]
+            )
+        shapes.append((line, {"name": name}))
+    for order, visit in enumerate(route.to_dict("records"), start=1):
+        properties = {
+            "station": visit["station"],
+            "order": order,
+            "time": f"{visit['time']:%Y-%m-%dT%H:%M:%SZ}",
+        }
+        shapes.append((shapely.Point(_wrapped(visit["lon"]), visit["lat"]), properties))
+    features = [
+        {"type": "Feature", "geometry": shapely.geometry.mapping(shape), "properties": known}
+        for shape, known in shapes
+    ]
+    return json.dumps({"type": "FeatureCollection", "features": features})

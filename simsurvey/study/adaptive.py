@@ -1,0 +1,156 @@
+"""Adaptive transects: each replicate's catches decide its own track, and so its own clock."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..estimators.errors import InputError
+from ..estimators.methods.day_night import DayNight
+from ..estimators.sample import Sample
+from ..population.drift import Drift
+from ..survey.clock import Clock
+from ..survey.hauls import Luck
+from ..survey.poisson import poisson_quantiles
+from ..survey.route import Route
+from ..survey.stations import AdaptiveTransects
+from .budget import Switches
+from .timetable import Timetable
+from .voyage import Voyage
+
+_EMPTY = np.log(2)  # an expected catch below this is more often empty than not
+
+
+@dataclass(frozen=True)
+class _Walk:
+    days: np.ndarray
+    """As [replicate, visit]. A station that was not reached has the time of the haul before it."""
+    sampled: np.ndarray
+    ends: np.ndarray
+    """As [replicate, cruise]."""
+    km: np.ndarray
+
+
+@dataclass
+class AdaptiveVoyage(Voyage):
+    """Its `route` has every station, as the longest that the cruise can be."""
+
+    _walks: list[_Walk] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        for name, method in self.scenario.estimators.items():
+            cohorts = getattr(method, "daily_cohorts", False) and (
+                self.scenario.spawning.nightly or getattr(method, "peak_hour", None)
+            )
+            if cohorts or getattr(method, "light", False) or isinstance(method, DayNight):
+                raise InputError(
+                    f"estimators.{name}: it uses each haul's time of day, which adaptive transects "
+                    "change from one replicate to the next. Use fixed transects"
+                )
+
+    @cached_property
+    def _timetable(self) -> Timetable:
+        visits = self.route.visits
+        return Timetable(self.route, self.catcher, float((visits["days"] - visits["start"]).max()))
+
+    @cached_property
+    def probes(self) -> np.ndarray:
+        return self._timetable.probes
+
+    def catches(
+        self, drift: Drift, on: Switches, luck: Luck, as_sailed: bool
+    ) -> tuple[Sample, np.ndarray]:
+        catcher, timetable, visits = self.catcher, self._timetable, self.route.visits
+        by_swarm, age = timetable.expected(drift, np.stack([drift.density, drift.narrow]), on)
+        expected = by_swarm[0].mean(axis=0)
+        counts = np.zeros((luck.replicates, len(visits), catcher.filing.shape[1]))
+        patches = None
+        if "patchiness" in on:
+            patches = luck.patches(catcher.cohorts(age[:, len(timetable.slots) // 2])[1])
+
+        def haul(visit: int, days: np.ndarray) -> np.ndarray:
+            mean = timetable.at(expected, visit, days)
+            if patches is not None:
+                cohort = catcher.cohorts(timetable.at(age, visit, days))[0]
+                mean = mean * np.take_along_axis(patches[:, visit], cohort, axis=1)
+            normal = luck.normal(counts.shape[2])[:, visit]
+            counts[:, visit] = poisson_quantiles(
+                catcher.by_class(mean).ravel(), normal.flatten()
+            ).reshape(normal.shape)
+            return counts[:, visit].sum(axis=1) == 0
+
+        walk = self._walk(luck.replicates, haul)
+        usual = self._walk(
+            1,
+            lambda visit, days: (
+                catcher.by_class(timetable.at(expected, visit, days)).sum(axis=1) < _EMPTY
+            ),
+        )
+        noise_free = timetable.at(
+            by_swarm, np.arange(len(visits)), usual.days[0] - visits["start"].to_numpy()
+        )
+        noise_free = catcher.by_class(noise_free) * usual.sampled[0, :, np.newaxis]
+        table = self.table(on)
+        if as_sailed:
+            self._walks.append(walk)
+            first = self.route.at(walk.days[0])
+            table = catcher.table(first).assign(sampled=np.repeat(walk.sampled[0], counts.shape[2]))
+        counts *= walk.sampled[..., np.newaxis]
+        return table.with_counts(counts.reshape(len(counts), -1)), noise_free.reshape(
+            *by_swarm.shape[:2], -1
+        )
+
+    def _walk(self, replicates: int, is_empty: Callable[[int, np.ndarray], np.ndarray]) -> _Walk:
+        cruise, route = self.scenario.cruise, self.route
+        design, visits, km = cruise.stations, route.visits, route.waters.distances
+        assert isinstance(design, AdaptiveTransects)
+        days, sampled = (
+            np.zeros((replicates, len(visits))),
+            np.zeros((replicates, len(visits)), dtype=bool),
+        )
+        ends, sailed = [], np.zeros(replicates)
+        place_on_line = visits.groupby(["start", "line"]).cumcount().to_numpy()
+        for start, _ in route.periods:
+            clock = Clock(cruise, self.scenario.region, route.epoch, start)
+            time, here, empties = (
+                np.full(replicates, start),
+                np.full(replicates, len(km) - 2),
+                np.zeros(replicates),
+            )
+            last_haul = time
+            for order, visit in enumerate(np.flatnonzero(visits["start"] == start).tolist()):
+                station, (name, x, y) = (
+                    visits.index[visit],
+                    visits.iloc[visit][["station", "x", "y"]],
+                )
+                empties *= place_on_line[visit] > 0
+                going = (place_on_line[visit] < design.at_least) | (empties < design.empty_hauls)
+                passage = clock.passage(km[here, station]) * bool(order or cruise.speed)
+                hauled = clock.haul_time(clock.after(time, passage), name, x, y)
+                empties = np.where(going, (empties + 1) * is_empty(visit, hauled - start), empties)
+                sailed += going * km[here, station]
+                time = np.where(going, clock.after(hauled, clock.on_station), time)
+                here, last_haul = np.where(going, station, here), np.where(going, hauled, last_haul)
+                days[:, visit], sampled[:, visit] = last_haul, going
+            ends.append(clock.after(time, clock.passage(km[here, -1]) * bool(cruise.speed)))
+            sailed += km[here, -1]
+        return _Walk(days, sampled, np.column_stack(ends), sailed)
+
+    def as_sailed(self) -> Route:
+        route, first = self.route, self._walks[0]
+        visits = route.visits.assign(days=first.days[0])[first.sampled[0]]
+        starts, ends = (
+            np.array(route.periods)[:, 0],
+            np.vstack([walk.ends for walk in self._walks]).mean(axis=0),
+        )
+        return replace(
+            route,
+            visits=visits,
+            tracks=[
+                route.waters.voyage(own.index.to_numpy())[1] for _, own in visits.groupby("start")
+            ],
+            periods=list(zip(starts, ends, strict=True)),
+            ship_days=float((ends - starts).sum()),
+            distance=float(np.concatenate([walk.km for walk in self._walks]).mean()),
+        )

@@ -1,0 +1,105 @@
+"""What a haul at each station and time adds to an estimate's error, in each training ocean.
+
+The estimate is linearized in the catches, about those of the scenario's own route. That is exact
+for sums such as abundance, and good to first order for the rest. A route's error is then a sum of
+look-ups.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...estimators.method import Method
+from ...estimators.sample import sum_by
+from ...population.drift import drift
+from ..adults import sample_adults
+from ..budget import SOURCES
+from ..findings import main_quantity
+from ..oceans import draw_oceans
+from ..progress import Advance
+from ..scenario import Scenario
+from ..timetable import Timetable
+from ..trial import Key, analysts, prepare
+from ..truth import Truth
+from ..voyage import Voyage
+
+_ALL_ON = frozenset(SOURCES)
+_BATCH = 2_000_000  # counts
+
+
+@dataclass(frozen=True)
+class Card:
+    """One ocean. Tables are [station, slot]."""
+
+    ocean: int
+    offset: float
+    """The error is this, plus the `error` of each haul."""
+    error: np.ndarray
+    variance: np.ndarray
+    slot_days: float
+
+
+@dataclass(frozen=True)
+class Training:
+    """A job that yields the cards of some oceans. One in which the estimator fails has none."""
+
+    scenario: Scenario
+    oceans: range
+    key: Key
+    days: float
+
+    def __call__(self, advance: Advance) -> Iterator[Card]:
+        for ocean, drawn in zip(self.oceans, draw_oceans(self.scenario, self.oceans), strict=True):
+            until = drawn.route().periods[-1][0] + self.days
+            if card := self._card(ocean, prepare([drawn], ocean, until)[0]):
+                yield card
+            advance(1 / len(self.oceans))
+
+    def _card(self, ocean: int, voyage: Voyage) -> Card | None:
+        route, catcher = voyage.route, voyage.catcher
+        timetable = Timetable(route, catcher, self.days)
+        drifted = drift(voyage.population, timetable.probes, [start for start, _ in route.periods])
+        expected, age = timetable.expected(drifted, drifted.density.mean(axis=0), _ALL_ON)
+        visits = np.arange(len(route.visits))
+        own = timetable.at(
+            expected, visits, (route.visits["days"] - route.visits["start"]).to_numpy()
+        )
+        base = catcher.by_class(own).ravel()
+
+        truth = Truth(drifted, route, catcher.gear)
+        method = analysts(voyage, truth.larval_mortality)[self.key[0]]
+        offset, gradient = self._linearized(method, voyage, base, truth)
+        if not np.isfinite(offset + gradient.sum()):
+            return None
+        gradient = gradient.reshape(len(visits), -1)
+        parts = expected * (gradient @ catcher.filing.T)[:, np.newaxis]
+        variance = np.einsum("vsb,vb->vs", expected, gradient**2 @ catcher.filing.T)
+        if catcher.patchiness:
+            cohort, shape = catcher.cohorts(age)
+            cell = np.arange(variance.size).reshape(*variance.shape, 1) * shape.shape[-1] + cohort
+            by_cohort = np.bincount(cell.ravel(), parts.ravel(), shape.size).reshape(shape.shape)
+            variance += (by_cohort**2 / shape).sum(axis=-1)
+        # The same order is sailed in every cruise of a season, so a station's visits add.
+        station = route.visits.index.to_numpy()
+        error, variance = (sum_by(table.T, station).T for table in (parts.sum(axis=-1), variance))
+        return Card(ocean, offset, error, variance, timetable.slots[1])
+
+    def _linearized(
+        self, method: Method, voyage: Voyage, base: np.ndarray, truth: Truth
+    ) -> tuple[float, np.ndarray]:
+        """The error at no catch, and its slope in each count, by forward differences."""
+        step, values, table = 1e-4 * base.mean(), [], voyage.table(_ALL_ON)
+        size = max(_BATCH // len(base), 1)
+        for first in range(-1, len(base), size):
+            rows = np.arange(first, min(first + size, len(base)))
+            counts = base + step * (rows[:, np.newaxis] == np.arange(len(base)))
+            sample = table.with_counts(counts, sample_adults(voyage, [0], 0, len(rows)))
+            fit = method(sample, errors=False)
+            quantity = self.key[1] or main_quantity([*fit.estimates] or [""])
+            if quantity not in fit.estimates or not step:
+                return np.nan, base
+            values.append(fit.estimates[quantity].value)
+        value, *nudged = np.concatenate(values)
+        gradient = (np.array(nudged) - value) / step
+        return value - truth.of(method, fit.scope).get(quantity, np.nan) - gradient @ base, gradient

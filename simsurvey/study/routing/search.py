@@ -1,0 +1,113 @@
+"""Setting up the search: the course, the scorecard, and chains of annealing on threads."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property
+
+import numba
+import numpy as np
+
+from ...survey.clock import Clock
+from ...survey.route import Route
+from ..progress import Advance
+from ..scenario import Scenario
+from .anneal import Course, Scorecard, anneal, log_rmse, sail
+from .scorecard import Card
+
+_TICK = 5 / 1440
+_NEIGHBORS = 12
+_MOVES_PER_STATION = 5000
+_MOST_MOVES = 4_000_000
+LONGER_BY_INTERVAL = 1.25  # with a fixed interval, distance costs no time, and needs its own limit
+
+
+def scorecard(cards: Sequence[Card]) -> Scorecard:
+    """Scaled to an error near one, which single precision holds well."""
+    offset = np.array([card.offset for card in cards])
+    error = np.stack([card.error for card in cards], axis=-1)
+    # Each haul's mean over time moves into the offset, so that large sums do not cancel.
+    usual = error.mean(axis=1, keepdims=True)
+    offset, error = offset + usual.sum(axis=(0, 1)), error - usual
+    variance = np.mean([card.variance for card in cards], axis=0)
+    scale = np.sqrt(np.mean(offset**2) + variance.mean(axis=1).sum()) or 1.0
+    return Scorecard(
+        (offset / scale).astype(np.float32),
+        (error / scale).astype(np.float32),
+        variance / scale**2,
+        float(cards[0].slot_days),
+    )
+
+
+@dataclass(frozen=True)
+class Search:
+    scenario: Scenario
+    route: Route
+    most_days: float
+
+    @cached_property
+    def course(self) -> Course:
+        cruise, waters = self.scenario.cruise, self.route.waters
+        clock, km = Clock(cruise, waters.region, self.route.epoch, 0.0), waters.distances
+        stations, passage = waters.stations[["x", "y"]].to_numpy(), clock.passage(km)
+        if cruise.speed is None:
+            passage[-2:] = passage[:, -2:] = 0
+        ready = np.zeros((0, 0))
+        if cruise.hauls != "any time":
+            ticks = np.arange(0, 1.5 * self.most_days + 1, _TICK)
+            # From the end of each tick, so that the search never counts on light that has gone.
+            waits = np.array([clock.wait_for_light(ticks + _TICK, x, y) for x, y in stations])
+            ready = np.where(waits > 0, ticks + _TICK + np.minimum(waits, 1e3), 0)
+        ship = self.route.visits["ship"].to_numpy()[: len(stations)]
+        distance = max(self.route.distance / len(self.route.periods), 1e-6)
+        return Course(
+            np.ascontiguousarray(stations * waters.region.scale),
+            km,
+            passage,
+            clock.on_station,
+            np.array(clock.storms, dtype=float).reshape(-1, 2),
+            ready,
+            _TICK,
+            np.r_[ship[1:] != ship[:-1], True],
+            self.most_days,
+            1e12 if cruise.speed else LONGER_BY_INTERVAL * distance,
+            distance,
+        )
+
+    def cost(self, order: np.ndarray, card: Scorecard) -> tuple[float, float]:
+        """How far an order is over its limits, and the logarithm of its error."""
+        days = np.zeros(len(order))
+        over = sail(order, self.course, days)[0]
+        return round(over, 6), log_rmse(order, days, card, np.zeros(len(card.offset), np.float32))
+
+    def indifferent(self) -> Scorecard:
+        """A scorecard on which all routes are equal, which leaves the search to shorten them."""
+        shape = len(self.route.waters.stations), 2
+        return Scorecard(
+            np.ones(1, np.float32), np.zeros((*shape, 1), np.float32), np.zeros(shape), 1.0
+        )
+
+    def run(
+        self, starts: Sequence[np.ndarray], card: Scorecard, effort: float, advance: Advance
+    ) -> list[np.ndarray]:
+        """One chain from each start. The orders that they find, the best first."""
+        course, count = self.course, len(starts[0])
+        neighbors = np.argsort(
+            course.km[:count, :count] + np.diag(np.full(count, np.inf)), kind="stable"
+        )
+        neighbors = np.ascontiguousarray(neighbors[:, : min(_NEIGHBORS, count - 1)])
+        moves = int(np.clip(effort * _MOVES_PER_STATION * count, 100, _MOST_MOVES))
+
+        def chain(number: int) -> tuple[np.ndarray, float]:
+            dice = np.random.default_rng([self.scenario.seed, 6, number]).random((moves, 5))
+            found = anneal(starts[number], course, card, neighbors, dice)
+            advance(1 / len(starts))
+            return found
+
+        with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:  # type: ignore[attr-defined]
+            return [
+                order
+                for order, _ in sorted(
+                    pool.map(chain, range(len(starts))), key=lambda found: found[1]
+                )
+            ]

@@ -1,0 +1,71 @@
+"""The expected catch at every station through the cruise, for routes that are not yet settled."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..estimators.sun import is_day
+from ..population.drift import Drift
+from ..survey.clock import moments
+from ..survey.hauls import Catcher, Water
+from ..survey.route import Route
+from .budget import Switches
+
+_FEWEST_SLOTS, _MOST_SLOTS = 48, 256
+_SLOT_FOR_LIGHT = 1.5 / 24
+
+
+@dataclass(frozen=True)
+class Timetable:
+    """Even slots of time from each cruise's start, between which catches are interpolated."""
+
+    route: Route
+    catcher: Catcher
+    days: float
+
+    @cached_property
+    def slots(self) -> np.ndarray:
+        population = self.catcher.population
+        tidal = any(field.cycle for field in population.sea.currents)
+        quick = self.catcher.gear.avoidance or population.spawning.nightly or tidal
+        count = np.clip(self.days / _SLOT_FOR_LIGHT * bool(quick), _FEWEST_SLOTS, _MOST_SLOTS)
+        return np.linspace(0, max(self.days, 1e-3), int(count))
+
+    @cached_property
+    def probes(self) -> np.ndarray:
+        """As [visit × slot]."""
+        probes = np.repeat(
+            self.route.visits[["x", "y", "start"]].to_numpy(), len(self.slots), axis=0
+        )
+        probes[:, 2] += np.tile(self.slots, len(self.route.visits))
+        return probes
+
+    def expected(
+        self, drift: Drift, density: np.ndarray, on: Switches
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """From a density as [..., probe, bin], the catch as [..., visit, slot, bin], and its age."""
+        shape = len(self.route.visits), len(self.slots)
+        when = slice(None if "timing" in on else 1)
+        parts = (
+            a.reshape(*a.shape[:-2], *shape, -1)[..., when, :]
+            for a in (density, drift.age, drift.maturity)
+        )
+        water, by_day = Water(*parts), np.zeros(shape, dtype=bool)
+        if self.catcher.gear.avoidance:
+            x, y, days = self.probes.T
+            by_day = is_day(
+                moments(self.route.epoch, days), *self.route.waters.region.under_the_sun(x, y)
+            ).reshape(shape)
+        catch = self.catcher.expected(water, by_day, "avoidance" in on, "extrusion" in on)
+        whole = (*shape, catch.shape[-1])
+        return np.broadcast_to(catch, (*catch.shape[:-3], *whole)), np.broadcast_to(
+            water.age, whole
+        )
+
+    def at(self, table: np.ndarray, visit: np.ndarray | int, days: np.ndarray) -> np.ndarray:
+        """Values of `table[..., visit, slot, bin]` at times from the cruise's start."""
+        place = np.clip(days / self.slots[1], 0, len(self.slots) - 1)
+        before = np.minimum(place.astype(int), len(self.slots) - 2)
+        late = (place - before)[:, np.newaxis]
+        return (1 - late) * table[..., visit, before, :] + late * table[..., visit, before + 1, :]

@@ -1,0 +1,241 @@
+import json
+
+import gpxpy
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from helpers import at_sea, column, run, square
+
+import simsurvey as ss
+from simsurvey.estimators.sun import is_day
+
+BY_SPEED = {
+    "cruise.station_interval": None,
+    "cruise.speed": "10 km/h",
+    "cruise.time_on_station": "30 min",
+}
+TRIANGLE = {
+    "corners": [
+        {"x": "0 km", "y": "0 km"},
+        {"x": "100 km", "y": "0 km"},
+        {"x": "0 km", "y": "100 km"},
+    ]
+}
+CALCOFI = ss.load("calcofi-larvae", {"simulation.particles": 4096, "replicates": 5})
+
+
+def points(*changes):
+    return square(*changes).route().table()[["x", "y"]].to_numpy()
+
+
+def legs(*changes):
+    return np.hypot(*np.diff(points(*changes), axis=0).T)
+
+
+def test_a_turned_grid_is_sailed_along_its_own_lines_and_stays_in_its_polygon():
+    changes = {
+        "cruise.stations": {"kind": "grid", "spacing": "5 km", "angle": 30, "within": TRIANGLE}
+    }
+    steps = np.diff(points(changes), axis=0)
+    assert np.median(np.degrees(np.arctan2(*steps.T)) % 180) == pytest.approx(30)
+    assert np.median(np.hypot(*steps.T)) == pytest.approx(5)
+    assert (points(changes).sum(axis=1) <= 100).all()
+
+
+@pytest.mark.parametrize(
+    ("stations", "count"),
+    [
+        ({"kind": "transects", "line_spacing": "20 km", "spacing": "5 km"}, 100),
+        ({"kind": "zigzag", "line_spacing": "20 km", "spacing": "10 km"}, 50),
+        ({"kind": "random", "count": 40}, 40),
+        ({"kind": "stratified", "block": "25 km"}, 32),
+        (
+            {
+                "kind": "stratified",
+                "strata": [
+                    {"within": TRIANGLE, "count": 20},
+                    {
+                        "within": {
+                            "corners": [
+                                {"x": "0 km", "y": "0 km"},
+                                {"x": "0 km", "y": "200 km"},
+                                {"x": "200 km", "y": "0 km"},
+                            ]
+                        },
+                        "count": 5,
+                    },
+                ],
+            },
+            25,
+        ),
+    ],
+)
+def test_each_design_stands_for_the_whole_sea(stations, count):
+    route = square({"cruise.stations": stations, "cruise.sequence": None}).route()
+    assert len(route.visits) == count
+    assert route.area == pytest.approx(10_000)
+
+
+def test_random_stations_are_even_and_can_be_drawn_anew_for_each_ocean():
+    stations = {
+        "cruise.stations": {"kind": "random", "count": 4000, "within": TRIANGLE},
+        "cruise.sequence": "given",
+    }
+    assert points(stations).mean(axis=0) == pytest.approx([100 / 3] * 2, abs=4 * 23.6 / 4000**0.5)
+    few = {
+        "cruise.stations.count": 30,
+        "cruise.stations.within": None,
+        "oceans": 60,
+        "simulation.particles": 4096,
+    }
+    result = run(
+        square(stations, few, {"uncertain": {"cruise.stations.draw": {"among": list(range(60))}}})
+    )
+    assert abs(column(result, "bias")["abundance"]) < 4 * column(result, "bias_se")["abundance"]
+    assert column(result, "cv")["abundance"] > 0.3
+
+
+def test_the_sequences_have_the_lengths_that_their_shapes_give():
+    def length(kind):
+        assert len(np.unique(points({"cruise.sequence.kind": kind}), axis=0)) == 100
+        return legs({"cruise.sequence.kind": kind}).sum()
+
+    assert length("one-way") == pytest.approx(900 + 9 * np.hypot(90, 10))
+    assert length("interleaved") == pytest.approx(900 + 8 * 20 + 10)
+    assert length("spiral") == pytest.approx(990)
+    assert length("shortest") < 990 * 1.03
+    assert points({"cruise.sequence.kind": "spiral"})[-1] == pytest.approx([50, 50], abs=5)
+
+
+def test_ports_weather_and_ships_set_the_clock():
+    assert square(BY_SPEED).route().hours == pytest.approx(149)
+    port = {"cruise.port": {"x": "5 km", "y": "115 km"}}
+    assert square(BY_SPEED, port).route().hours == pytest.approx(
+        149 + 2 + np.hypot(90, 20) / 10, abs=1e-3
+    )
+    stormy = square(BY_SPEED, {"cruise.weather": [{"after": "1 day", "lasts": "2 day"}]}).route()
+    assert stormy.hours == pytest.approx(149 + 48)
+    assert not stormy.table()["hours"].between(24, 72, inclusive="left").any()
+    fleet = square(BY_SPEED, {"cruise.ships": 2}).route()
+    assert (fleet.hours, fleet.ship_days * 24) == pytest.approx((74, 148))
+
+
+@pytest.mark.parametrize("light", ["day", "night"])
+def test_the_ship_waits_for_the_light(light):
+    route = CALCOFI.with_values({"cruise.hauls": light}).route().table()
+    assert (is_day(route["time"], route["lon"], route["lat"]) == (light == "day")).all()
+
+
+def test_an_early_ship_waits_for_a_files_times_and_a_late_one_says_so(tmp_path):
+    (tmp_path / "s.csv").write_text(
+        "x,y,time\n10,10,2024-05-01 06:00\n20,10,2024-05-01 16:00\n60,10,2024-05-01 17:00\n"
+    )
+    route = square(
+        BY_SPEED, {"cruise.stations": {"kind": "file", "path": tmp_path / "s.csv"}}
+    ).route()
+    assert route.table()["hours"].tolist() == [0, 10, 14.5]
+    assert "late at 3" in route.notes[-1]
+
+
+def test_legs_go_around_land(tmp_path):
+    (tmp_path / "s.csv").write_text(
+        "lon,lat\n-119.75,33.9\n-119.75,34.15\n"
+    )  # across Santa Cruz Island
+    scenario = CALCOFI.with_values(
+        {
+            "cruise.stations": {"kind": "file", "path": tmp_path / "s.csv"},
+            "cruise.sequence": "given",
+        }
+    )
+    route = scenario.route()
+    assert not shapely.LineString(route.tracks[0]).intersects(scenario.region.land)
+    assert 38 < route.distance < 48  # 28 km straight, and 41 by way of the island's western cape
+
+
+def test_what_cannot_be_sailed_is_refused_by_name(tmp_path):
+    def refused(changes, message):
+        with pytest.raises(ss.InputError, match=message):
+            ss.check(CALCOFI.with_values(changes))
+
+    refused(
+        {"cruise.port": {"lon": -117.1, "lat": 34}},
+        r"cruise.port: the port at -117.1, 34 is \d+\.\d km inland",
+    )
+    desert = [{"lon": -117, "lat": 35}, {"lon": -118, "lat": 35}, {"lon": -117, "lat": 34.5}]
+    refused({"cruise.stations.within": {"corners": desert}}, "has no sea in it")
+    (tmp_path / "s.csv").write_text("station,lon,lat\nocean,-118,33\nSalton Sea,-115.85,33.3\n")
+    lake = {
+        "region.east": -115,
+        "cruise.stations": {"kind": "file", "path": tmp_path / "s.csv"},
+        "cruise.sequence": "given",
+    }
+    refused(lake, "no way to reach station Salton Sea from station ocean")
+
+
+def test_adaptive_transects_stop_when_the_catch_is_empty():
+    changes = {
+        "spawning.where": {"kind": "gaussian", "x": "15 km", "y": "50 km", "sd": "6 km"},
+        "cruise.stations": {
+            "kind": "adaptive",
+            "line_spacing": "10 km",
+            "spacing": "5 km",
+            "at_least": 4,
+            "empty_hauls": 2,
+        },
+        "cruise.sequence": None,
+    }
+    result = run(square(BY_SPEED, changes), budget=True)
+    for _, line in result.hauls.groupby("y"):
+        made = line[line["sampled"]]
+        assert len(made) >= 4
+        assert made["count"].tail(2).tolist() == [0, 0]
+        assert len(made) == 4 or made["count"].iloc[-3] > 0
+    assert len(result.route) == result.hauls["sampled"].sum() < 80
+    assert np.diff(result.route["hours"]) == pytest.approx(
+        0.5 + np.hypot(*np.diff(result.route[["x", "y"]], axis=0).T) / 10, abs=1e-3
+    )
+    assert column(result)["abundance"] == pytest.approx(
+        0.994e12, rel=0.01
+    )  # less the tail west of x = 0
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"cruise.ships": 2, "cruise.port": {"lon": -117.26, "lat": 32.66}},
+        {"cruise.hauls": "night", "cruise.again_after": ["40 day"]},
+    ],
+)
+def test_a_route_that_we_wrote_reads_back_and_gives_the_same_result(changes, tmp_path):
+    scenario = CALCOFI.with_values(changes)
+    first = run(scenario)
+    ss.save(first, tmp_path, report=False)
+    again = run(
+        scenario.with_values({"cruise.stations": {"kind": "file", "path": tmp_path / "route.csv"}})
+    )
+    pd.testing.assert_frame_equal(again.summary, first.summary, rtol=1e-9)
+
+    plan = gpxpy.parse((tmp_path / "route.gpx").read_text(encoding="utf-8"))
+    hauls = [point for way in plan.routes for point in way.points if point.time]
+    assert [(point.name, point.time) for point in hauls] == list(
+        zip(first.route["station"], first.route["time"], strict=True)
+    )
+    assert [point.latitude for point in plan.waypoints] == pytest.approx(
+        first.route["lat"].tolist(), abs=1e-7
+    )
+
+
+def test_a_track_across_180_degrees_is_cut_there_for_geojson(tmp_path):
+    ss.save(
+        run(at_sea(179, -179, 29, 31, {"cruise.sequence.transects": "east-west"})),
+        tmp_path,
+        report=False,
+    )
+    shapes = [
+        shapely.geometry.shape(f["geometry"])
+        for f in json.loads((tmp_path / "route.geojson").read_text())["features"]
+    ]
+    assert np.abs(shapely.get_coordinates(shapes)[:, 0]).max() <= 180
+    assert max(np.ptp(part.bounds[::2]) for part in shapely.get_parts(shapes[0])) < 2

@@ -1,0 +1,81 @@
+"""Designs side by side."""
+
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
+from matplotlib.figure import Figure
+
+from .canvas import Canvas, axis_names, shape
+from .maps import DENSITY_LABEL, true_field
+from .style import BLUE, GRAY, INK, SERIES, one_panel, sheet, styled
+
+_MOST_PANELS = 12
+
+
+@styled
+def tracks(fields: xr.Dataset, routes: pd.DataFrame, tracks: pd.DataFrame) -> Figure:
+    """Each design's track, over the true density of the first ocean as the cruise starts."""
+    names, truth = list(routes["design"].unique())[:_MOST_PANELS], true_field(fields)[0]
+    columns = 2 if len(names) == 4 else min(len(names), 3)
+    rows, width = -(-len(names) // columns), min(9.6 / columns, 4.8)
+    figure, norm = (
+        sheet(columns * width + 1.2, rows * ((width - 0.5) * shape(fields) + 0.8) + 0.35),
+        PowerNorm(0.5, 0, truth.max() or 1),
+    )
+    reach = fields.drop_vars(["track_x", "track_y"]).assign(
+        track_x=("point", tracks["x"]), track_y=("point", tracks["y"])
+    )
+    places = figure.add_gridspec(rows, columns)
+    for number, name in enumerate(names):
+        canvas, own = Canvas.on(figure, places[number], reach), tracks[tracks["design"] == name]
+        mesh = canvas.field(truth, norm)
+        canvas.stations(
+            *(routes.loc[routes["design"] == name, axis] for axis in axis_names(fields))
+        )
+        canvas.track(own["x"], own["y"])
+        canvas.ax.set_title(name)
+    figure.legend(
+        *canvas.ax.get_legend_handles_labels(), loc="outside lower center", ncols=3, reverse=True
+    )
+    figure.colorbar(mesh, ax=figure.axes, label=DENSITY_LABEL, shrink=0.85 / rows, pad=0.02)
+    return figure
+
+
+@styled
+def error_and_effort(ranking: pd.DataFrame, ax: Axes | None = None) -> Figure:
+    """Each design's RMSE against its ship time. The stem runs down to the size of its bias."""
+    figure, ax = one_panel(ax, 6.4, 3.8)
+    relative = ranking["relative_rmse"].notna().any()
+    error, bias = (
+        100 * ranking[f"relative_{name}"] if relative else ranking[name]
+        for name in ("rmse", "bias")
+    )
+    ax.vlines(ranking["ship_days"], bias.abs(), error, color=GRAY, linewidth=1)
+    ax.plot(
+        ranking["ship_days"], bias.abs(), "_", color=GRAY, markersize=10, label="size of the bias"
+    )
+    for number, (name, days, value) in enumerate(
+        zip(ranking["design"], ranking["ship_days"], error, strict=True)
+    ):
+        color = SERIES[number % len(SERIES)] if len(ranking) <= 12 else BLUE
+        ax.plot(
+            days,
+            value,
+            "osD^vP"[(number + number // 6) % 6],
+            color=color,
+            markersize=8,
+            markeredgecolor=INK,
+            markeredgewidth=0.5,
+            label=f" {name}" * (len(ranking) <= 12),
+        )
+    first = ranking.iloc[0]
+    unit = "% of the truth" if relative else first["unit"]
+    ax.set(
+        xlabel="Ship-days",
+        ylabel=f"RMSE ({unit})",
+        title=f"Error in {first['quantity']} against ship time",
+    )
+    ax.set(xlim=(0, 1.15 * ranking["ship_days"].max() or 1), ylim=(0, 1.12 * error.max() or 1))
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    return figure
