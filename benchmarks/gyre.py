@@ -37,7 +37,7 @@ def population(particles: int, everything: bool) -> Population:
     region = ss.Region(width=f"{SIDE} km", height=f"{SIDE} km")
     setting = Setting(region, datetime(2024, 1, 1, tzinfo=UTC), 0.0, 1 - 1e-9)
     frames, land = velocity(everything)
-    chart = draw_chart(region)
+    chart = draw_chart(region, ())
     if everything:
         clearance = np.minimum(distance_transform_cdt(~land), 255).astype(np.uint8)
         chart = Chart(GRID, (land * LAND).astype(np.uint8), clearance, False, [])

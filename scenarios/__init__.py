@@ -17,3 +17,7 @@ def path(name: str) -> Path:
     if name not in names():
         raise KeyError(f"there is no bundled scenario '{name}'. There are {', '.join(names())}")
     return _FOLDER / f"{name}.toml"
+
+
+def lesson_files() -> list[Path]:
+    return sorted((_FOLDER / "lessons").glob("*.toml"))

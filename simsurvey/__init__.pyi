@@ -17,6 +17,7 @@ from .estimators.retention import RetentionTable as RetentionTable
 from .estimators.stages import FixedStages as FixedStages
 from .estimators.stages import TemperatureStages as TemperatureStages
 from .estimators.user import load_plugin as load_plugin
+from .explorer import explore as explore
 from .loading import load as load
 from .loading import new as new
 from .ocean.currents.eddy import Eddy as Eddy

@@ -4,13 +4,16 @@ from .designs import error_and_effort, tracks
 from .diagnostics import diagnostic, mortality_curve
 from .errors import spread, waterfall
 from .maps import track, truth_and_survey
+from .story import animation, survey_sheet
 from .sweeps import sweep
 
 __all__ = [
+    "animation",
     "diagnostic",
     "error_and_effort",
     "mortality_curve",
     "spread",
+    "survey_sheet",
     "sweep",
     "track",
     "tracks",

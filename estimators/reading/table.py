@@ -154,7 +154,7 @@ class Table:
             hours = self.parsed(header, parse_clock).astype(float)
         elif self.has("hour"):
             hours = self.read("hour") + (self.read("minute") / 60 if self.has("minute") else 0)
-        return (dates + pd.to_timedelta(hours, unit="h")).dt.round("s")
+        return (dates + pd.to_timedelta(hours, unit="h")).dt.round("s").dt.as_unit("us")
 
     def where(self, conditions: Mapping[str, Any]) -> Self:
         """The rows that have a value, or one of a list of values, in each named column."""

@@ -81,6 +81,10 @@ def run(
     no_budget: Annotated[
         bool, Option("--no-budget", help="Skip the split of the bias into its causes.")
     ] = False,
+    animation: Annotated[
+        str | None,
+        Option("--animation", metavar="FORMAT", help="Also write the cruise as a gif or an mp4."),
+    ] = None,
     no_report: options.NoReport = False,
     figures: options.Figures = "png",
     as_json: options.Json = False,
@@ -93,7 +97,19 @@ def run(
     def work(loaded: "ss.Scenario", folder: Path) -> Any:
         return ss.run(loaded, budget=not no_budget, workers=workers, scheduler=scheduler)
 
-    _study("run", work, scenario, values, plugin, out, as_json, not no_report, figures)
+    values = ["simulation.map_frames=49"] * bool(animation) + (values or [])
+    _study(
+        "run",
+        work,
+        scenario,
+        values,
+        plugin,
+        out,
+        as_json,
+        not no_report,
+        figures,
+        animation=animation,
+    )
 
 
 @app.command()
@@ -247,3 +263,15 @@ def estimate(
         if out:
             ss.save(result, out, figures=options.formats(figures))
     show(result, as_json, f"{method}: {file.name}", out)
+
+
+@app.command()
+def explore(
+    scenario: options.Scenario = "classroom",
+    values: options.Set = None,
+    port: Annotated[int, Option("--port", metavar="N", help="0 takes any free one.")] = 5006,
+    no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,
+    plugin: options.Plugin = None,
+) -> None:
+    """Open a page with sliders over the simulator, and six lessons."""
+    ss.explore(_loaded(scenario, values, plugin), port=port, browser=not no_browser)

@@ -64,8 +64,24 @@ class Chart:
         return x, y
 
 
+@dataclass(frozen=True)
+class Footprint:
+    """A file's land and limits. Those of its different dates are equal, and share one chart."""
+
+    grid: Grid
+    packed: bytes
+
+    @classmethod
+    def of(cls, field: Field) -> "Footprint":
+        return cls(field.grid, np.array([field.dry, field.unknown]).tobytes())
+
+    @property
+    def masks(self) -> np.ndarray:
+        return np.frombuffer(self.packed, dtype=bool).reshape(2, self.grid.ny, self.grid.nx)
+
+
 @lru_cache(maxsize=4)
-def draw_chart(region: Region, files: tuple[Field, ...] = ()) -> Chart:
+def draw_chart(region: Region, files: tuple[Footprint, ...]) -> Chart:
     """The coast, and the islands and limits of the current files."""
     if not region.surface.globe:
         grid = Grid(region.surroundings, 2, 2)
@@ -75,14 +91,13 @@ def draw_chart(region: Region, files: tuple[Field, ...] = ()) -> Chart:
     coast = _rasterize(region.land, grid)
     cells, notes = np.where(coast, LAND, SEA).astype(np.uint8), []
     for field in files:
-        assert field.dry is not None and field.unknown is not None
-        x, y = grid.mesh()
+        (x, y), (dry, unknown) = grid.mesh(), field.masks
         # A file's land that holds real land is its coarse copy of the coast, and the real coast
         # stands. Any other is an island that only the file knows.
-        patch = field.grid.sample(ndimage.label(field.dry, np.ones((3, 3)))[0], x, y, order=0)
+        patch = field.grid.sample(ndimage.label(dry, np.ones((3, 3)))[0], x, y, order=0)
         island = (patch > 0) & ~np.isin(patch, np.unique(patch[coast]))
         cells[island] = LAND
-        cells[field.grid.sample(field.unknown, x, y, order=0) & (cells == SEA)] = BEYOND
+        cells[field.grid.sample(unknown, x, y, order=0) & (cells == SEA)] = BEYOND
         sea = (cells == SEA) & (region.inset(x, y) >= 0)
         if (becalmed := (sea & (patch > 0)).sum() / max(sea.sum(), 1)) > 0.005:
             notes.append(

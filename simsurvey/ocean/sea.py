@@ -9,7 +9,7 @@ import numpy as np
 from ..estimators.errors import InputError, under
 from ..estimators.spec import Spec, as_written
 from ..estimators.units import Diffusivity
-from .chart import Chart, draw_chart
+from .chart import Chart, Footprint, draw_chart
 from .currents import Current
 from .field import Field, Grid, Setting
 from .temperature import SeaTemperature
@@ -33,7 +33,9 @@ class Ocean(Spec):
         with under("ocean.current"):
             fields = self.current.fields(setting) if self.current else []
             fields = _on_one_grid([f for f in fields if f.dry is not None or f.frames.any()])
-        chart = draw_chart(setting.region, tuple(f for f in fields if f.dry is not None))
+        chart = draw_chart(
+            setting.region, tuple(Footprint.of(f) for f in fields if f.dry is not None)
+        )
         return Sea(setting, chart, fields, float(self.diffusivity), self.temperature_field(setting))
 
 

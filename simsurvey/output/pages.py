@@ -14,6 +14,7 @@ from ..study.findings import figure, headline_rows, percent
 from ..study.result import Result, Shown
 from ..study.sweep import Sweep
 from ..viz.report import Picture, Section, report_html
+from ..viz.story import slides
 from ..viz.style import rendered
 
 
@@ -77,6 +78,14 @@ def run_sections(result: Result, album: Album) -> list[Section]:
             "The sea and the survey",
             f"{len(route):,} hauls over {route['hours'].max() / 24:.1f} days.",
             [maps],
+        ),
+        Section(
+            "The cruise as it happens",
+            "Drag the slider, or use the arrow keys on it.",
+            slides=[
+                Picture(png, caption)
+                for caption, png in slides(result.fields, result.hauls).items()
+            ],
         ),
         Section(
             "The estimates",

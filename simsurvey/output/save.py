@@ -1,5 +1,6 @@
 """Saving a result as a folder of tables, figures and a report."""
 
+import shutil
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -32,10 +33,18 @@ _TABLES = {
 }
 
 
-def check_destination(folder: Path, command: str, report: bool, formats: Sequence[str]) -> None:
+def check_destination(
+    folder: Path, command: str, report: bool, formats: Sequence[str], animation: str | None = None
+) -> None:
     """Refuse, before any long work, what `save` would refuse after it."""
     others = [] if command == "estimate" else ["result.nc", *["report.html"] * report]
     check_folder(folder, [*_TABLES[command], *others])
+    if animation and (command != "run" or animation not in ("gif", "mp4")):
+        raise InputError("an animation is of a run, and is a gif or an mp4")
+    if animation == "mp4" and not shutil.which("ffmpeg"):
+        raise InputError(
+            "an mp4 needs the program ffmpeg, which was not found. A gif needs nothing"
+        )
     for kind in formats:
         if kind not in FIGURE_FORMATS:
             raise InputError(
@@ -44,14 +53,20 @@ def check_destination(folder: Path, command: str, report: bool, formats: Sequenc
 
 
 def save(
-    result: Any, folder: str | Path, *, report: bool = True, figures: Sequence[str] = ("png",)
+    result: Any,
+    folder: str | Path,
+    *,
+    report: bool = True,
+    figures: Sequence[str] = ("png",),
+    animation: str | None = None,
 ) -> Path:
     """Write a result's tables and result.nc, and with `report` its figures and report.html.
 
+    `figures` are any of png, svg and pdf, and `animation` is gif or mp4.
     The folder's earlier results are replaced whole or not at all. No other file in it is touched.
     """
     folder, command = Path(folder), _COMMANDS[type(result).__name__]
-    check_destination(folder, command, report, figures)
+    check_destination(folder, command, report, figures, animation)
     with writing(folder, command) as draft:
         for name, attribute in _TABLES[command].items():
             if (table := getattr(result, attribute)) is not None:
@@ -64,6 +79,10 @@ def save(
             from .archive import write_archive  # these are slow to load
 
             write_archive(result, draft / "result.nc")
+        if animation:
+            from .. import viz
+
+            viz.animation(result.fields, result.hauls, draft / f"cruise.{animation}")
         if report:
             from .pages import report_files
 

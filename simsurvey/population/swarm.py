@@ -16,7 +16,9 @@ from .seasons import Pulse
 X, Y, LEAD, PATH_HAZARD = range(4)  # the rows of a state; the lead is maturity minus age
 
 # Irrational strides that spread points evenly: the golden ratio for one dimension beside the
-# evenly stepped one, the powers of the plastic number for two, and √2 for one more.
+# evenly stepped one, the powers of the plastic number for two, and √2 for one more. Such a
+# lattice beats Sobol points severalfold at the usual size. With under a thousand particles in each
+# class of a swarm it can fall in step with a grid of stations, which the swarms' scatter then shows.
 _GOLDEN, _PLASTIC, _ROOT = 0.6180339887498949, 0.7548776662466927, 0.41421356237309515
 _HAZARD_KNOTS = 8192
 

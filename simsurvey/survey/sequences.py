@@ -92,6 +92,12 @@ def _transects(
     across = np.array([along[1], -along[0]])
     # A corner at right angles to an axis does not settle its sign; the skew does, the same each time.
     along, across = (axis * -np.sign(axis @ (corner * (1, 1.001))) for axis in (along, across))
+    # A station off the lines, with a line's name of its own, is taken in with the nearest line.
+    sizes = np.bincount(label)
+    if (major := np.flatnonzero(sizes > 2)).size > 0 and sizes[major].sum() > 0.7 * len(label):
+        middles = np.bincount(label, points @ across)[major] / sizes[major]
+        nearest = major[np.abs((points @ across)[:, np.newaxis] - middles).argmin(axis=1)]
+        label = np.where((sizes[label] > 2) | ("cross_line" in stations), label, nearest)
     lines = [np.flatnonzero(label == n) for n in np.unique(label)]
     lines.sort(key=lambda rows: (points[rows] @ across).mean())
     return [rows[np.argsort(points[rows] @ along, kind="stable")] for rows in lines]

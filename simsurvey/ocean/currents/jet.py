@@ -39,7 +39,7 @@ class CoastalJet(BaseCurrent):
             distance = east * (x - corner[0]) * region.scale[0]
             distance += north * (y - corner[1]) * region.scale[1]
         else:
-            chart = draw_chart(region)
+            chart = draw_chart(region, ())
             masses = ndimage.label(chart.grid.sample(chart.cells == LAND, x, y, order=0))[0]
             if not masses.any():
                 raise InputError(

@@ -1,8 +1,9 @@
 """Velocities and scalars from files, as fields on a regular lon/lat grid."""
 
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
+from datetime import UTC, datetime
 from threading import Lock
 from typing import Any
 
@@ -17,7 +18,7 @@ from ...estimators.units import FASTEST_CURRENT, KM_PER_DAY, conversion
 from ..field import Field, Grid, Setting
 from .gaps import fill_gaps
 from .horizontal import is_roms
-from .series import GriddedFile, Series, open_file, read_series
+from .series import DatesMissing, GriddedFile, Series, open_file, read_series
 from .variables import named, standard
 
 # CF standard names of the first component; the second has "northward" or "y" in its place.
@@ -36,6 +37,8 @@ _TEMPERATURE = [
     "sea_surface_temperature",
     "sea_surface_foundation_temperature",
 ]
+_EPOCH = datetime(2000, 1, 1, tzinfo=UTC)
+_RECENT: deque[tuple[object, Field]] = deque(maxlen=4)
 _HDF5 = Lock()  # the library is not safe across threads
 
 
@@ -58,15 +61,30 @@ def read_scalar(source: GriddedFile, name: str, setting: Setting) -> Field:
 def _read(reader: Callable[..., Field], source: GriddedFile, setting: Setting, *how: Any) -> Field:
     if not setting.region.surface.globe:
         raise InputError("a gridded file needs a region on the globe: west, east, south and north")
+    # Oceans that start at different times mostly need the same frames, and share one reading.
+    lead = -setting.days(_EPOCH)
+    wanted = Setting(setting.region, _EPOCH, setting.first + lead, setting.last + lead)
+    key = reader, source, setting.region, how, file_versions(source)
     with _HDF5, under(source.path):
-        return _remembered(reader, source, setting, how, file_versions(source))
+        field = next((f for k, f in _RECENT if k == key and _has_just(f.times, wanted)), None)
+        if field is None:
+            try:
+                field = reader(source, wanted, *how)
+            except DatesMissing as error:
+                spin_up = (
+                    f" ({-setting.first:.3g} days of spin-up included)" if setting.first < 0 else ""
+                )
+                raise InputError(
+                    f"{error}{spin_up}. Move cruise.start, or give more dates"
+                ) from None
+            _RECENT.appendleft((key, field))
+    return field if field.times is None else replace(field, times=field.times - lead)
 
 
-@lru_cache(maxsize=4)
-def _remembered(
-    reader: Callable[..., Field], source: GriddedFile, setting: Setting, how: Any, versions: Any
-) -> Field:
-    return reader(source, setting, *how)
+def _has_just(times: np.ndarray | None, setting: Setting) -> bool:
+    if times is None:
+        return True
+    return bool(times[0] <= setting.first < times[1] and times[-2] < setting.last <= times[-1])
 
 
 def _velocity(
@@ -198,6 +216,8 @@ def _regridded(
     field = Field(grid, frames, dry=dry & ~unknown, unknown=unknown)
     field = replace(field, notes=[f"{source.path.name}: {note}." for note in notes])
     times = parts[0].times[held]
+    if len(times) == 1 < len(held):
+        raise InputError("only one of the times that the run needs has any values")
     return replace(field, times=times if len(times) > 1 else None), np.nan_to_num(located[0])
 
 

@@ -19,6 +19,10 @@ from .variables import days_from, decoded, named, time_axis, unpacked
 from .vertical import level_weights
 
 
+class DatesMissing(InputError):
+    """The files do not cover the dates of the run."""
+
+
 class GriddedFile(Spec):
     path: Path
     """A NetCDF file, or a pattern such as "currents-*.nc"."""
@@ -148,14 +152,14 @@ def _frames(
         return list(found.values()), times
 
     def dates(*days: float) -> str:
-        return " to ".join(f"{setting.epoch + timedelta(days=day):%Y-%m-%d %H:%M}" for day in days)
+        return " to ".join(
+            f"{setting.epoch + timedelta(seconds=round(86400 * day)):%Y-%m-%d %H:%M}"
+            for day in days
+        )
 
     if setting.first < times[0] - 1e-6 or setting.last > times[-1] + 1e-6:
-        spin_up = f" ({-setting.first:.3g} days of spin-up included)" if setting.first < 0 else ""
-        raise InputError(
-            f"it covers {dates(times[0], times[-1])}, and the run needs "
-            f"{dates(setting.first, setting.last)}{spin_up}. Move cruise.start, or give more dates"
-        )
+        covered, needed = dates(times[0], times[-1]), dates(setting.first, setting.last)
+        raise DatesMissing(f"it covers {covered}, and the run needs {needed}")
     usual = np.median(np.diff(times))
     first = np.clip(np.searchsorted(times, setting.first, "right") - 1, 0, len(times) - 2)
     times = times[first : max(np.searchsorted(times, setting.last) + 1, first + 2)]

@@ -42,25 +42,31 @@ def scatter(
         row, column = np.uint64(min(max(ay, 0), ny - 1)), np.uint64(min(max(ax, 0), nx - 1))
         bits = _mix(key + np.uint64(i) * np.uint64(0x9E3779B97F4A7C15))
         root = np.sqrt(days[i])
-        to_x = new_x[i] + root * spread[row, 0] * _NORMAL[bits >> np.uint64(52)]
-        to_y = new_y[i] + root * spread[row, 1] * _NORMAL[(bits >> np.uint64(40)) & np.uint64(4095)]
-        bx, by = (to_x - x0) * per_x + 0.5, (to_y - y0) * per_y + 0.5
-        free = clearance[row, column]
-        if max(abs(bx - ax), abs(by - ay)) + 1 >= free:
-            # A blocked random step is dropped, which keeps a mixed sea evenly mixed. A blocked
-            # current slides the particle along the coast.
-            for attempt in range(5):
-                if attempt > 0:
-                    to_x = new_x[i] if attempt < 3 else x[i]
-                    to_y = new_y[i] if attempt % 2 == 1 else y[i]
-                    bx, by = (to_x - x0) * per_x + 0.5, (to_y - y0) * per_y + 0.5
-                met = _first_obstacle(cells, ax, ay, bx, by)
-                if met != LAND:
-                    gone[i] = met == BEYOND
+        step_x = root * spread[row, 0] * _NORMAL[bits >> np.uint64(52)]
+        step_y = root * spread[row, 1] * _NORMAL[(bits >> np.uint64(40)) & np.uint64(4095)]
+        to_x, to_y = new_x[i], new_y[i]
+        reach = max(
+            (abs(to_x - x[i]) + abs(step_x)) * per_x, (abs(to_y - y[i]) + abs(step_y)) * per_y
+        )
+        if reach + 1 >= clearance[row, column]:
+            # A current that is blocked slides the particle along the coast, or else leaves it be.
+            for attempt in range(4):
+                to_x, to_y = new_x[i] if attempt < 2 else x[i], y[i] if attempt % 2 else new_y[i]
+                bx, by = (to_x - x0) * per_x + 0.5, (to_y - y0) * per_y + 0.5
+                if (met := _first_obstacle(cells, ax, ay, bx, by)) != LAND:
                     break
-        if bounded and not (0.5 <= bx <= nx - 0.5 and 0.5 <= by <= ny - 0.5):
+            if met != BEYOND:
+                met = _first_obstacle(cells, bx, by, bx + step_x * per_x, by + step_y * per_y)
+            if (
+                met == LAND
+            ):  # a blocked random step is dropped, which keeps a mixed sea evenly mixed
+                step_x = step_y = 0.0
+            gone[i] = met == BEYOND
+        new_x[i], new_y[i] = to_x + step_x, to_y + step_y
+        if bounded and not (
+            x0 <= new_x[i] <= x0 + (nx - 1) * dx and y0 <= new_y[i] <= y0 + (ny - 1) * dy
+        ):
             gone[i] = True
-        new_x[i], new_y[i] = to_x, to_y
 
 
 @njit(cache=True, inline="always")

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-# The cost is ln(RMSE), so these say what a simpler track is worth: 10% more distance, or a right
-# angle at one more station in ten, must buy 2% less error.
-_PER_DISTANCE, _PER_TURN = 0.2, 0.2
+# The cost is ln(RMSE), so these say what a simpler track is worth: 10% more distance must buy 5%
+# less error, and a right angle at one more station in ten, 10% less.
+_PER_DISTANCE, _PER_TURN = 0.5, 1.0
 _PER_OVERTIME = 30.0
-_HOT, _COLD = 0.03, 0.0004
+_HOT, _COLD = 0.03, 0.001
 
 
 class Course(NamedTuple):

@@ -1,0 +1,77 @@
+"""A lesson on the page: predict, see, and read why."""
+
+from collections.abc import Callable
+from functools import partial
+from html import escape
+from typing import Any
+
+import panel as pn
+
+from ..lessons import Lesson, lessons
+from ..study.scenario import Scenario
+from ..viz.story import survey_sheet
+from ..viz.style import rendered
+from .look import FONT, TEXT, button, select
+
+FREE_PLAY = "Free play"
+
+
+class LessonView:
+    def __init__(self, home: Scenario, show: Callable[[Scenario], None]) -> None:
+        self._home, self._show = home, show
+        self._lessons = {
+            f"{number}. {lesson.title}": lesson for number, lesson in enumerate(lessons(), start=1)
+        }
+        self.chooser = select("Lesson", [FREE_PLAY, *self._lessons])
+        self.chooser.param.watch(lambda event: self._ask(self._lessons.get(event.new)), "value")
+        styles = {
+            "background": "#f0f7fb",
+            "border-left": "4px solid #0072b2",
+            "padding": ".3rem .5rem",
+        }
+        self.layout = pn.Column(
+            visible=False, sizing_mode="stretch_width", styles=styles, margin=(0, 10, 8, 10)
+        )
+        self.sheet = pn.pane.PNG(
+            visible=False, sizing_mode="scale_width", max_width=900, alt_text="The map of each case"
+        )
+
+    def _ask(self, lesson: Lesson | None) -> None:
+        self.layout.visible, self.sheet.visible = lesson is not None, False
+        if lesson is None:
+            self._show(self._home)
+            return
+        question = pn.pane.HTML(f"<b>Predict.</b> {escape(lesson.question)}", **TEXT)
+        buttons = [
+            button(choice, partial(self._answer, lesson, choice)) for choice in lesson.choices
+        ]
+        self.layout[:] = [question, pn.Row(*buttons)]
+        self._show(lesson.scenario_of(next(iter(lesson.cases.values()))))
+
+    def _answer(self, lesson: Lesson, choice: str, _: Any) -> None:
+        outcome = lesson.work_out()
+        verdict = "Right" if choice == lesson.answer else f"You said “{choice}”. In fact"
+        verdict = escape(f"{verdict}: {lesson.answer.lower()}.")
+        text = f'<p role="status"><b>{verdict}</b> {escape(outcome.explanation)}</p>'
+        cases = select("Show the case", list(outcome.results))
+
+        def show_case(event: Any) -> None:
+            self._show(outcome.results[event.new].scenario)
+
+        cases.param.watch(show_case, "value")
+        table = pn.pane.HTML(
+            outcome.table.to_html(index=False, border=0), stylesheets=[FONT], margin=(0, 10)
+        )
+        self.layout[1:] = [
+            pn.Row(
+                pn.Column(pn.pane.HTML(text, **TEXT), cases, sizing_mode="stretch_width"),
+                table,
+                sizing_mode="stretch_width",
+            )
+        ]
+        cases.value = lesson.cases[lesson.first_shown].label
+        if lesson.sheet:
+            surveys = {
+                label: (result.fields, result.hauls) for label, result in outcome.results.items()
+            }
+            self.sheet.param.update(object=rendered(survey_sheet(surveys), dpi=100), visible=True)

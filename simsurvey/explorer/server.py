@@ -1,0 +1,46 @@
+"""Serving the page."""
+
+import socket
+import webbrowser
+from contextlib import suppress
+
+import panel as pn
+
+from ..estimators.errors import InputError
+from ..lessons import quickened
+from ..study.run import run
+from ..study.scenario import Scenario
+from .page import Page
+
+_LOOPBACK = "127.0.0.1"
+
+
+def serve(scenario: Scenario, port: int, browser: bool) -> None:
+    try:
+        with socket.create_server((_LOOPBACK, port)) as probe:
+            port = probe.getsockname()[1]
+    except (OSError, OverflowError):
+        raise InputError(
+            f"port {port} cannot be used, or is taken. Choose another with --port"
+        ) from None
+    scenario = quickened(scenario)
+    run(
+        scenario.with_values({"ocean.diffusivity": "1 m2/s", "replicates": 2}), budget=False
+    )  # compiles, and refuses bad input
+    server = pn.serve(
+        lambda: Page(scenario).layout,
+        port=port,
+        address=_LOOPBACK,
+        websocket_origin=[f"{_LOOPBACK}:{port}", f"localhost:{port}"],
+        title="simsurvey explorer",
+        show=False,
+        start=False,
+        verbose=False,
+    )
+    server.start()
+    address = f"http://{_LOOPBACK}:{port}/"
+    print(f"The explorer is at {address} (Ctrl+C stops it)", flush=True)
+    if browser:
+        webbrowser.open(address)
+    with suppress(KeyboardInterrupt):
+        server.io_loop.start()

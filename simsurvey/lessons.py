@@ -1,0 +1,125 @@
+"""The lessons: a question, some cases that the engine runs, and an explanation with their numbers."""
+
+import tomllib
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from . import scenarios
+from .estimators.spec import Spec
+from .loading import load
+from .study.findings import headline_rows, percent
+from .study.result import Result
+from .study.run import run
+from .study.scenario import Scenario
+
+QUICK = {"particles": 2**15, "map_cells": 60, "map_frames": 25}
+
+
+def quickened(scenario: Scenario) -> Scenario:
+    """With settings for a result within a second, where the scenario leaves them open."""
+    own = scenario.simulation
+    values = {
+        f"simulation.{k}": v
+        for k, v in QUICK.items()
+        if getattr(own, k) == type(own).model_fields[k].default
+    }
+    if own.particles is None and scenario.spawning.when.kind != "pulse":
+        values["simulation.particles"] = 2 * QUICK["particles"]  # they are spread over the classes
+    return scenario.with_values(
+        values | {"uncertain": None, "oceans": None, "designs": None, "sweep": None}
+    )
+
+
+class Column(Spec):
+    label: str
+    show: Literal["bias", "mean", "shift", "loss", "cv", "zeros"]
+    quantity: str | None = None
+    days: float = 1
+
+    def of(self, result: Result) -> str:
+        summary = result.summary
+        row = (
+            summary[summary["quantity"] == self.quantity]
+            if self.quantity
+            else headline_rows(summary)
+        ).iloc[0]
+        match self.show:
+            case "bias" | "mean":
+                error = row["expected" if self.show == "bias" else "mean"] / row["truth"] - 1
+                return "0%" if abs(error) < 0.005 else f"{error:+.0%}".replace("-", "−")
+            case "shift":
+                return f"{round(row['expected'] - row['truth'], 1) + 0:.1f} km".replace("-", "−")
+            case "loss":
+                return f"{np.log(row['truth'] / row['expected']) / self.days:.2f} a day"
+            case "cv":
+                return percent(row["cv"])
+        return f"{(result.hauls.groupby('haul')['count'].sum() == 0).mean():.0%}"
+
+
+class Case(Spec):
+    label: str
+    scenario: str | None = None
+    """In place of the lesson's scenario and values."""
+    values: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    table: pd.DataFrame
+    explanation: str
+    results: dict[str, Result]
+    """By the cases' labels."""
+
+
+class Lesson(Spec):
+    title: str
+    scenario: str
+    values: dict[str, Any] | None = None
+    question: str
+    choices: tuple[str, ...]
+    answer: str
+    explanation: str
+    """{case[n]} stands for the case's figure in column n."""
+    first_shown: str
+    """The case that the explorer shows with the answer."""
+    columns: tuple[Column, ...]
+    cases: dict[str, Case]
+    sheet: bool = False
+    """Whether to show the cases' maps on one sheet."""
+
+    def scenario_of(self, case: Case) -> Scenario:
+        base = load(case.scenario) if case.scenario else load(self.scenario, self.values)
+        return quickened(
+            base.with_values(
+                {**(case.values or {}), "name": f"{self.title}: {case.label}", "description": ""}
+            )
+        )
+
+    def work_out(self) -> Outcome:
+        results = {
+            key: run(self.scenario_of(case), budget=False, progress=False)
+            for key, case in self.cases.items()
+        }
+        cells = {
+            key: [column.of(result) for column in self.columns] for key, result in results.items()
+        }
+        labels = [case.label for case in self.cases.values()]
+        table = pd.DataFrame(cells.values(), columns=[column.label for column in self.columns])
+        table.insert(0, "Case", labels)
+        return Outcome(
+            table,
+            self.explanation.format(**cells),
+            dict(zip(labels, results.values(), strict=True)),
+        )
+
+
+@cache
+def lessons() -> list[Lesson]:
+    return [
+        Lesson(**tomllib.loads(file.read_text(encoding="utf-8")))
+        for file in scenarios.lesson_files()
+    ]

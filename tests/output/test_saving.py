@@ -1,0 +1,171 @@
+"""Nothing lost, and nothing run."""
+
+import errno
+import shutil
+from pathlib import Path
+
+import gpxpy
+import pandas as pd
+import pytest
+import xarray as xr
+from helpers import LARVAE, at_sea, run, square
+
+import simsurvey as ss
+from simsurvey.output import save as saving
+
+STORED = Path(__file__).parents[1] / "stored"
+SMALL = {"simulation.particles": 512, "replicates": 3}
+TABLES = ("summary", "budget", "estimates", "hauls", "route", "diagnostics")
+
+
+@pytest.fixture(scope="module")
+def results():
+    return [run(square(LARVAE, SMALL, {"seed": seed}), budget=seed == 1) for seed in (1, 2)]
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_a_result_loads_back_whole_and_repeats_its_run(results, tmp_path):
+    loaded = ss.open_result(ss.save(results[0], tmp_path, report=False))
+    for name in TABLES:
+        pd.testing.assert_frame_equal(
+            getattr(loaded, name), getattr(results[0], name), check_dtype=False
+        )
+    xr.testing.assert_allclose(loaded.fields, results[0].fields)
+    pd.testing.assert_frame_equal(
+        ss.run(tmp_path / "result.nc", progress=False).summary, results[0].summary
+    )
+
+
+def test_a_sweep_loads_back(tmp_path):
+    result = ss.sweep(square(SMALL), {"gear.area": ["1 m2", "2 m2"]}, progress=False)
+    pd.testing.assert_frame_equal(ss.open_result(ss.save(result, tmp_path)).summary, result.summary)
+
+
+@pytest.mark.parametrize("folder", sorted(STORED.glob("format-*")), ids=lambda path: path.name)
+def test_what_a_release_stored_still_opens(folder, tmp_path):
+    """Never remake these files. A new format gets a new folder."""
+    result = ss.open_result(folder / "result.nc")
+    assert result.scenario == ss.load(folder / "scenario.toml")
+    pd.testing.assert_frame_equal(
+        result.summary, pd.read_csv(folder / "summary.csv"), check_dtype=False
+    )
+    first = result.estimates.query("replicate == 1")["value"].to_numpy()
+    assert ss.estimate("production", folder / "hauls.csv").summary[
+        "value"
+    ].to_numpy() == pytest.approx(first)
+    assert (ss.save(result, tmp_path) / "report.html").is_file()
+    assert run(result.scenario).summary["truth"].to_numpy() == pytest.approx(
+        result.summary["truth"].to_numpy()
+    )
+
+
+def test_a_users_own_file_is_never_overwritten_or_deleted(results, tmp_path, cli):
+    (tmp_path / "hauls.csv").write_text("the only copy of a cruise")
+    done = cli("run", "drifting-patch", "--out", ".")
+    assert (done.status, contents(tmp_path)) == (2, {"hauls.csv": b"the only copy of a cruise"})
+    assert "hauls.csv, which simsurvey did not write" in done.err
+
+    (tmp_path / "hauls.csv").rename(tmp_path / "mine.csv")
+    ss.save(results[0], tmp_path, report=False)
+    ss.save(results[1], tmp_path, report=False)
+    assert (tmp_path / "mine.csv").exists()
+    assert not (tmp_path / "budget.csv").exists()  # the first run's, which is ours and outdated
+    (tmp_path / "summary.csv").write_text("with my notes")
+    with pytest.raises(ss.InputError, match="changed since"):
+        ss.save(results[0], tmp_path)
+
+
+def test_a_full_disk_leaves_the_earlier_results(results, tmp_path, monkeypatch):
+    before, write = contents(ss.save(results[0], tmp_path, report=False)), saving.write_csv
+
+    def write_until_full(table, path):
+        write(table, path)
+        if path.name == "hauls.csv":
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(saving, "write_csv", write_until_full)
+    with pytest.raises(OSError, match="No space"):
+        ss.save(results[1], tmp_path, report=False)
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("moves", range(5))
+def test_a_kill_while_files_are_moved_in_is_finished_by_the_next_use(
+    moves, results, tmp_path, monkeypatch
+):
+    ss.save(results[0], tmp_path, report=False)
+    replace, done = Path.replace, []
+
+    def die_after_some(source, target):
+        if len(done) == moves:
+            raise KeyboardInterrupt
+        done.append(replace(source, target))
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Path, "replace", die_after_some)
+        ss.save(results[1], tmp_path, report=False)
+    assert ss.open_result(tmp_path).scenario.seed == 2
+    assert (
+        pd.read_csv(tmp_path / "hauls.csv")["count"].tolist() == results[1].hauls["count"].tolist()
+    )
+
+
+def test_users_text_stays_text_in_csv_and_gpx(tmp_path):
+    names = ["=SUM(A1)", "<a & b>", "@x", "-3"]
+    pd.DataFrame(
+        {"station": names, "lon": [-150, -149.5, -150, -149.5], "lat": [29.5, 29.5, 30, 30]}
+    ).to_csv(tmp_path / "s.csv")
+    scenario = at_sea(
+        -151,
+        -149,
+        29,
+        31,
+        {"cruise.stations": {"kind": "file", "path": tmp_path / "s.csv"}, "cruise.sequence": None},
+    )
+    out = ss.save(run(scenario), tmp_path / "out", report=False)
+    assert pd.read_csv(out / "route.csv")["station"].tolist() == [
+        "'=SUM(A1)",
+        "<a & b>",
+        "'@x",
+        "-3",
+    ]
+    assert [point.name for point in gpxpy.parse((out / "route.gpx").read_text()).waypoints] == names
+    shutil.copy(out / "route.csv", tmp_path / "s.csv")
+    assert scenario.route().table()["station"].tolist() == names
+
+
+@pytest.mark.parametrize(
+    ("changes", "what"),
+    [
+        ({"cruise.stations.spacing": "1 m"}, "stations"),
+        ({"cruise.stations": {"kind": "random", "count": 10**9}}, "stations"),
+        (
+            {"cruise.stations": {"kind": "zigzag", "spacing": "1 m", "line_spacing": "1 m"}},
+            "stations",
+        ),
+        ({"simulation.particles": 10**10}, "particles"),
+        ({"simulation.map_cells": 10**5}, "map cells"),
+        ({"simulation.time_step": "1 ms"}, "time steps"),
+        ({"replicates": 10**9}, "replicates"),
+        (
+            LARVAE
+            | {"species.length_classes": {"smallest": "7 mm", "largest": "9 mm", "width": "1 µm"}},
+            "classes",
+        ),
+    ],
+)
+def test_a_size_past_its_limit_is_refused(changes, what):
+    with pytest.raises(ss.InputError, match=f"{what} are past the limit"):
+        ss.check(square(changes))
+
+
+def test_sweeps_and_tables_have_limits_too(tmp_path):
+    with pytest.raises(ss.InputError, match="sweep cells are past the limit"):
+        ss.sweep(square(), dict.fromkeys("abcde", range(100)))
+    with (tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(300_000_000)
+    with pytest.raises(ss.InputError, match="table bytes are past the limit"):
+        ss.estimate("abundance", tmp_path / "huge.csv")
