@@ -92,7 +92,8 @@ def fit_curve(
     catches: Catches, curve: Curve, fit: FitName, design: Design, given: float | None = None
 ) -> CurveFit:
     """Fit α, and θ unless it is given. Errors are clustered by haul where there are several."""
-    response, exposure = catches.counts, catches.exposure
+    # With the replicates of a row side by side in memory, sums over rows run fastest.
+    response, exposure = np.asfortranarray(catches.counts), catches.exposure
     (low, high), weight = catches.limits(fit), catches.weight
     if fit in _CLASSICAL:  # unweighted
         response = response / exposure if fit == "least-squares" else np.log1p(response / exposure)
@@ -130,10 +131,14 @@ def fit_curve(
     i00, i01, i11 = model.information(information, slope)
     bread = model.inverse(i00, i01, i11)
     spare = len(group) - (1 if model.fixed else 2)
-    score = (response - mean[:, group]) * gain[:, group]
+    score = response - mean.T[group].T
+    if fit in ("negative-binomial", "least-squares"):
+        score *= gain.T[group].T
     if np.isfinite(design.df):
         s0 = design.centered(sum_by(score, catches.haul, weight))
-        s1 = design.centered(sum_by(score * slope[:, group], catches.haul, weight))
+        s1 = design.centered(
+            sum_by(np.multiply(score, slope.T[group].T, out=score), catches.haul, weight)
+        )
         cross = (s0 * s1).sum(axis=1)
         meat = np.array([[(s0 * s0).sum(axis=1), cross], [cross, (s1 * s1).sum(axis=1)]])
         covariance = np.einsum("ijr,jkr,klr->ilr", bread, meat, bread)
@@ -142,7 +147,7 @@ def fit_curve(
         pearson = (weight * score**2 / information[:, group]).sum(axis=1)
         covariance, df = bread * pearson / (spare or np.nan), spare or np.nan
 
-    empty = ~(catches.counts > 0).any(axis=1)
+    empty = ~observed.any(axis=1)
     alpha, covariance = np.where(empty, -np.inf, alpha), np.where(empty, 0, covariance)
     theta = theta if model.fixed else np.where(empty, np.nan, theta)
     return CurveFit(curve, alpha, theta, covariance, df, -i01 / i00, fit)

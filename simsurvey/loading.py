@@ -36,7 +36,11 @@ def load(source: ScenarioLike, values: Mapping[str, Any] | None = None) -> Scena
     if isinstance(source, Scenario):
         return source.with_values(values or {})
     path = locate(source)
-    text = _stored_scenario(path) if path.suffix == ".nc" else decode(read_bytes(path))[0]
+    text, guessed = (
+        (_stored_scenario(path), None) if path.suffix == ".nc" else decode(read_bytes(path))
+    )
+    if guessed not in (None, "cp1252"):  # a wrong guess would garble names and paths
+        raise InputError(f"{source}: its encoding cannot be told for sure. Save it as UTF-8")
     with under(source):
         table = anchored(_parse(text), path.parent)
         values = anchored(dict(values or {}), path.parent, Path())

@@ -100,7 +100,8 @@ def _frames(fields: xr.Dataset, hauls: pd.DataFrame, dpi: int) -> tuple[Figure, 
         c.ax.plot([], [], "D", color=ORANGE, markeredgecolor=INK, markersize=9, zorder=6)[0]
         for c in canvases
     ]
-    title = canvases[0].ax.set_title("The truth")
+    canvases[0].ax.set_title("The truth")
+    day = canvases[0].ax.text(1, 1.02, "", ha="right", transform=canvases[0].ax.transAxes)
     canvases[1].ax.set_title("What the survey has seen")
     figure.colorbar(
         meshes[0], ax=[c.ax for c in canvases], label=DENSITY_LABEL, shrink=0.85, pad=0.02
@@ -117,7 +118,7 @@ def _frames(fields: xr.Dataset, hauls: pd.DataFrame, dpi: int) -> tuple[Figure, 
             for artists, points in zip((wakes, ships), progress.wake(hour), strict=True):
                 for artist in artists:
                     artist.set_data(points[:, 0] - canvases[0].shift, points[:, 1])
-            title.set_text(f"The truth, day {hour / 24:.1f}")
+            day.set_text(f"day {hour / 24:.1f}")
             made = (progress.haul_hours <= hour + 1e-3).sum()
             yield f"Day {hour / 24:.1f}: {made} of {len(progress.hauls)} hauls"
 
@@ -128,8 +129,20 @@ def _frames(fields: xr.Dataset, hauls: pd.DataFrame, dpi: int) -> tuple[Figure, 
 def _images(fields: xr.Dataset, hauls: pd.DataFrame, dpi: int) -> dict[str, Image.Image]:
     figure, steps = _frames(fields, hauls, dpi)
     canvas, images = FigureCanvasAgg(figure), {}
+    # Axes and their labels are drawn once. Only what lies on the maps is drawn for each frame.
+    layers = [
+        artist
+        for ax in figure.axes[:2]
+        for artist in (*ax.collections, *ax.patches, *ax.lines, *ax.texts)
+    ]
+    for artist in layers:
+        artist.set_animated(True)
+    canvas.draw()
+    background = canvas.copy_from_bbox(figure.bbox)
     for number, caption in enumerate(steps):
-        canvas.draw()
+        canvas.restore_region(background)
+        for artist in sorted(layers, key=lambda artist: artist.get_zorder()):
+            figure.draw_artist(artist)
         image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
         images[caption + " " * (caption in images) * number] = image.quantize(
             method=Image.Quantize.FASTOCTREE

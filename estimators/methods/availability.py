@@ -5,7 +5,6 @@ from typing import Annotated, Literal
 import numpy as np
 import pandas as pd
 from pydantic import Field
-from scipy.optimize import least_squares
 
 from ..catch_method import CatchMethod
 from ..errors import InputError, listing
@@ -91,6 +90,8 @@ def _total(parameters: np.ndarray, pressure: np.ndarray) -> np.ndarray:
 
 
 def _fit(pressure: np.ndarray, z: np.ndarray) -> dict[str, Estimate]:
+    from scipy.optimize import least_squares  # slow to load
+
     scale, found = pressure.mean(), np.full((2, len(z), 3), np.nan)
     for replicate, seen in enumerate(z):
         if np.isfinite(seen).all():

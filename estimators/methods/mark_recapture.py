@@ -4,7 +4,6 @@ from typing import ClassVar, Literal
 
 import numpy as np
 import pandas as pd
-from scipy.stats import hypergeom
 
 from ..errors import InputError
 from ..method import Method
@@ -36,6 +35,8 @@ class MarkRecapture(Method):
         ]
 
         def panels() -> list[pd.DataFrame]:
+            from scipy.stats import hypergeom  # slow to load
+
             sizes = np.unique(
                 np.linspace(
                     max(number.lower[0] * 0.7, marked + caught - again[0]),

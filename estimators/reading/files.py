@@ -51,6 +51,9 @@ def decode(data: bytes) -> tuple[str, str | None]:
         return data.decode("utf-8"), None
     except UnicodeDecodeError:
         pass
+    lenient = data.decode("utf-8", errors="replace")
+    if sum(ord(letter) > 127 for letter in lenient) > 3 * lenient.count("\ufffd"):
+        return lenient, "UTF-8, less a few stray bytes"
     page = "cp1252"
     # Western text has its accents one or two at a time; other scripts fill whole words.
     if re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", data):

@@ -107,6 +107,16 @@ class Table:
     def numbers(self, header: str, role: str) -> pd.Series:
         decimal = values.decimal_mark(self.cells[header].unique()) or self._decimal_mark
 
+        if (
+            not decimal
+            and role in ("count", "catch")
+            and (text := values.could_be_grouped(self.cells[header]))
+        ):
+            raise InputError(
+                f"{self.name}, column '{header}': the point in '{text}' could mark thousands or "
+                "decimals. Save the table without thousands separators, or with more decimals"
+            )
+
         def parse(text: str) -> float:
             if role == "fraction" and text.endswith("%"):
                 return parse(text[:-1].strip()) / 100
@@ -291,8 +301,10 @@ def _under_header(name: str, rows: Rows, known: set[str]) -> Table:
     for position, header in enumerate(headers):
         headers[position] += " " * seen[header]  # twins stay apart, and `find` sees both
         seen[header] += 1
-    first = next(iter(body), None)
-    if first is not None and _holds_units(body[first]):
+    first, second = [*body, 0, 0][:2]
+    if second and _holds_units(body[first], body[second]):
+        if not any(_UNIT_WORDS.fullmatch(cell) for cell in body[first]):
+            table.notes.append(f"Line {first} of {Path(name).name} was taken for a row of units.")
         units = (cell.strip("()[]") for cell in body.pop(first))
         table.units = {
             h: u for h, u in zip(headers, units, strict=False) if not values.is_missing(u)
@@ -302,9 +314,16 @@ def _under_header(name: str, rows: Rows, known: set[str]) -> Table:
     return table
 
 
-def _holds_units(row: list[str]) -> bool:
-    cells = [cell for cell in row if not values.is_missing(cell)]
-    numeric = any(
-        re.match(r"[-+−NSEW]?\s*[\d.]", cell) and not cell.startswith("1/") for cell in cells
-    )
-    return not numeric and any(_UNIT_WORDS.fullmatch(cell) for cell in cells)
+def _holds_units(row: list[str], below: list[str]) -> bool:
+    """Whether a row has no number, and has words where the next one has numbers."""
+
+    def numeric(cell: str) -> bool:
+        return bool(re.match(r"[-+−NSEW]?\s*[\d.]", cell)) and not re.match(r"1/[a-z]|1$", cell)
+
+    cells = [
+        (cell, under)
+        for cell, under in zip(row, below, strict=False)
+        if not values.is_missing(cell)
+    ]
+    words = [cell for cell, under in cells if numeric(under) and cell != "1"]
+    return bool(words) and not any(numeric(cell) for cell, _ in cells)

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 from ..errors import InputError
@@ -29,6 +30,14 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
         if match and match[2] not in match[1] and not _is_grouped(text, match[2]):
             marks.add(match[2])
     return marks.pop() if len(marks) == 1 else None
+
+
+def could_be_grouped(cells: Iterable[str]) -> str | None:
+    """Among whole numbers, one such as 1.200, whose point may mark thousands."""
+    cells = [text for text in cells if not is_missing(text)]
+    pointed = [text for text in cells if _is_grouped(text, ".")]
+    whole = sum(text.isdigit() for text in cells)
+    return pointed[0] if pointed and whole and whole + len(pointed) == len(cells) else None
 
 
 def _is_grouped(text: str, mark: str) -> bool:
@@ -60,10 +69,10 @@ def parse_degrees(text: str, hemispheres: str) -> float:
     """Decimal degrees, or degrees, minutes and seconds. `hemispheres` is "NS" or "EW"."""
     spelled = re.sub(r"(?i)(north|south|east|west)", lambda word: word[0][0], text)
     spelled = re.sub(r"(?i)deg|min|[°º˚'′’\"″”:]|(?<=\d)-(?=\d)", " ", spelled.replace("−", "-"))
-    number = r"\d+(?:[.,]\d*)?(?:E-\d+)?"
+    number = r"\d+(?:[.,]\d*)?(?:E[-+]\d+)?"
     match = re.fullmatch(
         rf"([NSEW]?)\s*([-+]?)\s*({number}(?:\s+{number}){{0,2}})\s*([NSEW]?)",
-        spelled.upper().strip(),
+        unicodedata.normalize("NFKC", spelled).upper().strip(),
     )
     if not match or (match[1] and match[4]):
         raise ValueError(f"'{text}' is not a position")

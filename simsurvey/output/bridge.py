@@ -5,26 +5,19 @@ import re
 from typing import Any
 
 import gpxpy.gpx
-import numpy as np
 import pandas as pd
 import shapely
 from shapely.affinity import translate
 
+from ..viz.canvas import split_lines
+
 
 def _wrapped(lon: float) -> float:
-    return round((lon + 180) % 360 - 180, 7)
+    return round((round(lon, 7) + 180) % 360 - 180, 7)  # GPX takes −180, and not 180
 
 
 def _text(name: str) -> str:
     return re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", " ", name)  # XML cannot hold these
-
-
-def _lines(x: Any, y: Any) -> list[np.ndarray]:
-    points = np.column_stack([x, y])
-    return [
-        part[np.isfinite(part[:, 0])]
-        for part in np.split(points, np.flatnonzero(np.isnan(points[:, 0])))
-    ]
 
 
 def gpx(name: str, route: pd.DataFrame, track_x: Any, track_y: Any) -> str:
@@ -41,7 +34,7 @@ def gpx(name: str, route: pd.DataFrame, track_x: Any, track_y: Any) -> str:
         )
         point.time = visit["time"].to_pydatetime()
         document.waypoints.append(point)
-    hauls, lines = iter(zip(visits, document.waypoints, strict=True)), _lines(track_x, track_y)
+    hauls, lines = iter(zip(visits, document.waypoints, strict=True)), split_lines(track_x, track_y)
     visit, haul = next(hauls)
     for number, line in enumerate(lines, start=1):
         way = gpxpy.gpx.GPXRoute(_text(name) + f" {number}" * (len(lines) > 1))
@@ -63,7 +56,7 @@ def geojson(name: str, route: pd.DataFrame, track_x: Any, track_y: Any) -> str:
     """The track, cut where it crosses 180°, and a point for each haul."""
     shapes: list[tuple[shapely.Geometry, dict[str, Any]]] = []
     for line in (
-        shapely.LineString(points) for points in _lines(track_x, track_y) if len(points) > 1
+        shapely.LineString(points) for points in split_lines(track_x, track_y) if len(points) > 1
     ):
         if line.bounds[0] < -180 or line.bounds[2] > 180:
             turns = [

@@ -141,7 +141,13 @@ class Population:
         """The kernel's radius at stations, in km, for the newly spawned."""
         if self.simulation.smoothing:
             return np.full(len(x), float(self.simulation.smoothing))
-        radius = _SMOOTHING * self.nursery.scale
+        # A pulse that only drifts stays as evenly spread as it was seeded, and needs less smoothing.
+        orderly = (
+            isinstance(self.spawning.when, Pulse)
+            and not self.sea.diffusivity
+            and self.particles >= 2**17
+        )
+        radius = _SMOOTHING * self.nursery.scale * (0.6 if orderly else 1)
         if not any(isinstance(ground, UniformGround) for ground in self.spawning.grounds):
             return np.full(len(x), radius)
         # Uniform spawning ends sharply at the region's side, which the kernel must not straddle.

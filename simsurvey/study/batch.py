@@ -7,8 +7,9 @@ from ..estimators.errors import under
 from ..estimators.user import UserMethod
 from .oceans import draw_oceans
 from .progress import Advance, part, silent
+from .records import Outcome
 from .scenario import Scenario
-from .trial import Outcome, population_key, prepare, rehearse, sail
+from .trial import population_key, prepare, rehearse, sail
 from .voyage import Voyage
 from .workers import Workers
 

@@ -11,11 +11,12 @@ from ..estimators.errors import InputError, counted, listing, suggest, under
 from .batch import check_scenario, sail_all
 from .findings import cautions, figure, main_quantity, percent
 from .progress import Advance, progress_bar
+from .records import Key, Outcome
 from .result import Shown
 from .run import warnings_of
 from .scenario import Goal, Scenario
 from .summary import Score, influence, scores, standard_error, summary_table
-from .trial import Key, Outcome, rehearse
+from .trial import rehearse
 from .voyage import Voyage
 from .workers import Workers, hire
 

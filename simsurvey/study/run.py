@@ -8,10 +8,10 @@ from ..estimators.errors import counted, under
 from .batch import check_scenario, sail_all
 from .findings import cautions
 from .progress import progress_bar
+from .records import Outcome
 from .result import Result
 from .scenario import Scenario
 from .summary import BUDGET_COLUMNS, scores, summary_table
-from .trial import Outcome
 from .workers import hire
 
 _MOST_WARNINGS = 12

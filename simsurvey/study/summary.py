@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .budget import SOURCES, Switches, combinations_of, shares
-from .trial import Key, Outcome, Record
+from .records import Key, Outcome, Record
 from .truth import is_relative
 
 SUMMARY_COLUMNS = [

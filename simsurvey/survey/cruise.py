@@ -51,7 +51,7 @@ class Cruise(Spec):
     again_after: tuple[Duration, ...] = ()
     """The starts of further cruises in the season, from the first one's."""
 
-    @field_validator("sequence", mode="before")
+    @field_validator("sequence", mode="before", json_schema_input_type=Sequence | str | None)
     @classmethod
     def _kind_alone(cls, given: Any) -> Any:
         return {"kind": given} if isinstance(given, str) else given

@@ -45,6 +45,8 @@ FORMS = {
     "Excel's hint": "sep=|\n" + CLEAN.replace(",", "|"),
     "a title": "Cruise 12, stations\n,,,,\n" + CLEAN,
     "ERDDAP's units": "\n".join([HEAD, ",,degrees_north,degrees_east,UTC", *ROWS]),
+    "units of its own": "\n".join([HEAD, "name,name,decimal,decimal,when", *ROWS]),
+    "exponents": rewritten("2.95E+01,-1.5025E+02", "3.0125e+01,-149.5"),
     "empty rows": CLEAN.replace("\n", "\n,,,,\n\n"),
     "case and padding": CLEAN.replace(HEAD, HEAD.upper()).replace(",", " , "),
     "other names": CLEAN.replace(HEAD, "Sta,Transect,Latitude (°N),Long,Date_Time"),
@@ -161,6 +163,8 @@ def test_a_comma_that_could_mark_thousands_is_settled_by_the_table_or_refused(tm
     )
     with pytest.raises(ss.InputError, match="could mark thousands or decimals"):
         estimated("abundance", written(tmp_path, "haul;count;area\n1;1,200;2\n"))
+    with pytest.raises(ss.InputError, match="could mark thousands or decimals"):
+        estimated("catch-regression", written(tmp_path, "age;catch\n1;1.200\n2;800\n"))
 
 
 def test_units_in_headers_are_converted(tmp_path):

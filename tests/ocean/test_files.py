@@ -155,6 +155,7 @@ FORMS = {
         ),
         {},
     ),
+    "beyond a lone valid_max": (lambda: with_corner(base(), 99, valid_max=5.0), {}),
     "NaN": (lambda: with_corner(base(), np.nan), {}),
     "an undeclared 1e37": (lambda: with_corner(base(), 1e37), {}),
     "an undeclared -30000": (lambda: with_corner(base(), -30000), {}),
@@ -265,7 +266,7 @@ def test_what_a_file_lacks_is_never_assumed(dataset, message, tmp_path):
 
 
 def test_no_particle_crosses_an_island_one_cell_wide_and_the_books_balance(tmp_path):
-    with_values(flow(1.0), lambda part: part.where(abs(part.lon + 149.8) > 0.01)).to_netcdf(
+    with_values(flow(1.0, 0.35), lambda part: part.where(abs(part.lon + 149.8) > 0.01)).to_netcdf(
         tmp_path / "flow.nc"
     )
     changes = {

@@ -47,7 +47,7 @@ def test_a_sweep_drifts_only_when_the_population_changes_and_each_cell_is_its_ru
 
 
 def test_a_stopped_sweep_resumes_and_redoes_a_damaged_cell(tmp_path, drifts, monkeypatch):
-    whole, score, scored = sweep(square(SMALL), VARY).summary, trial._Scorer.score, []
+    whole, score, scored = sweep(square(SMALL), VARY).summary, trial.Scorer.score, []
 
     def stop_at_the_sixth(*args):
         scored.append(1)
@@ -55,7 +55,7 @@ def test_a_stopped_sweep_resumes_and_redoes_a_damaged_cell(tmp_path, drifts, mon
             raise KeyboardInterrupt
         return score(*args)
 
-    monkeypatch.setattr(trial._Scorer, "score", stop_at_the_sixth)
+    monkeypatch.setattr(trial.Scorer, "score", stop_at_the_sixth)
     with pytest.raises(KeyboardInterrupt):
         sweep(square(SMALL), VARY, resume_in=tmp_path)
     cell = next(tmp_path.rglob("*.json"))

@@ -32,4 +32,8 @@ def _list_is_sum(given: Any) -> Any:
     return {"kind": "sum", "parts": given} if isinstance(given, list | tuple) else given
 
 
-Current = Annotated[Single | CurrentSum, BY_KIND, BeforeValidator(_list_is_sum)]
+_One = Annotated[Single | CurrentSum, BY_KIND]
+Current = Annotated[
+    _One,
+    BeforeValidator(_list_is_sum, json_schema_input_type=_One | list[Annotated[Single, BY_KIND]]),
+]

@@ -8,7 +8,6 @@ import cf_xarray  # noqa: F401 (adds the .cf accessor)
 import numpy as np
 import pyproj
 import xarray as xr
-from scipy.interpolate import LinearNDInterpolator
 from scipy.ndimage import map_coordinates
 
 from ...estimators.errors import InputError, listing
@@ -78,6 +77,8 @@ class Mesh:
         """Fractional [row, column] of points. NaN is more than half a cell outside."""
         if not self.curvilinear:
             return np.array([_fraction(y, self.lat), _fraction(x, self.lon)])
+        from scipy.interpolate import LinearNDInterpolator  # slow to load
+
         # The grid is extended by a cell, so that points just outside it are found too.
         lon, lat = (np.pad(p, 1, "reflect", reflect_type="odd") for p in (self.lon, self.lat))
         squeeze = np.cos(np.radians(lat.mean()))

@@ -56,9 +56,9 @@ def decoded(variable: xr.DataArray) -> np.ndarray:
     elif not len(declared):  # packing that uses the whole range of its integers has no room for one
         missing |= np.isin(raw, _SENTINELS) & (np.abs(values - attrs.get("add_offset", 0)) > 20)
     low, high = attrs.get("valid_range", (attrs.get("valid_min"), attrs.get("valid_max")))
-    if low is not None and high is not None:
-        compared = raw if np.asarray(low).dtype.kind == raw.dtype.kind else values
-        invalid = ~missing & ((compared < float(low)) | (compared > float(high)))
+    if limits := [limit for limit in (low, high) if limit is not None]:
+        compared = raw if np.asarray(limits[0]).dtype.kind == raw.dtype.kind else values
+        invalid = ~missing & (compared != np.clip(compared * 1.0, low, high))
         # A range that much of the data breaks is stale; obeying it would turn sea into land.
         if invalid.mean() < 0.02 or len(np.unique(raw[invalid])) == 1 < len(
             np.unique(raw[~missing])

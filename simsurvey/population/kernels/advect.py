@@ -27,20 +27,9 @@ def advect(
     velocity = frames.reshape(-1)
     last_x, last_y = np.float32(nx - 1), np.float32(ny - 1)
     row_stride, frame_stride = np.uint64(2 * nx), np.uint64(2 * nx * ny)
-    scratch = np.zeros((13, _BLOCK), np.float32)
-    gx, gy, dt, u, v, sum_u, sum_v, fx, fy = (
-        scratch[0],
-        scratch[1],
-        scratch[2],
-        scratch[3],
-        scratch[4],
-        scratch[5],
-        scratch[6],
-        scratch[7],
-        scratch[8],
-    )
+    gx, gy, dt, fx, fy = _scratch(), _scratch(), _scratch(), _scratch(), _scratch()
+    u, v, sum_u, sum_v = _scratch(), _scratch(), _scratch(), _scratch()
     corner = np.zeros(_BLOCK, np.uint32)
-    two, three, one = np.uint64(2), np.uint64(3), np.uint64(1)
     for start in range(0, len(x), _BLOCK):
         count = min(_BLOCK, len(x) - start)
         xs, ys, ds = x[start : start + count], y[start : start + count], days[start : start + count]
@@ -59,20 +48,9 @@ def advect(
                 fx[i], fy[i] = px - column, py - row
                 corner[i] = 2 * (np.int32(row) * nx + np.int32(column))
             for i in range(count):
-                south = offset + np.uint64(corner[i])
-                north = south + row_stride
-                u_west = velocity[south] + fy[i] * (velocity[north] - velocity[south])
-                v_west = velocity[south + one] + fy[i] * (
-                    velocity[north + one] - velocity[south + one]
-                )
-                u_east = velocity[south + two] + fy[i] * (
-                    velocity[north + two] - velocity[south + two]
-                )
-                v_east = velocity[south + three] + fy[i] * (
-                    velocity[north + three] - velocity[south + three]
-                )
-                u[i] = u_west + fx[i] * (u_east - u_west)
-                v[i] = v_west + fx[i] * (v_east - v_west)
+                at = offset + np.uint64(corner[i])
+                u[i] = _bilinear(velocity, at, row_stride, fx[i], fy[i])
+                v[i] = _bilinear(velocity, at + np.uint64(1), row_stride, fx[i], fy[i])
             for i in range(count):
                 sum_u[i] += weight * u[i]
                 sum_v[i] += weight * v[i]
@@ -80,3 +58,18 @@ def advect(
         for i in range(count):
             out_x[i] = xs[i] + sum_u[i] * ds[i] * (dx / 6)
             out_y[i] = ys[i] + sum_v[i] * ds[i] * (dy / 6)
+
+
+@njit(inline="always")
+def _scratch() -> np.ndarray:
+    return np.empty(_BLOCK, np.float32)
+
+
+@njit(inline="always")
+def _bilinear(
+    values: np.ndarray, southwest: np.uint64, row_stride: np.uint64, east: float, north: float
+) -> float:
+    southeast = southwest + np.uint64(2)  # unsigned indices need no check for negative ones
+    left = values[southwest] + north * (values[southwest + row_stride] - values[southwest])
+    right = values[southeast] + north * (values[southeast + row_stride] - values[southeast])
+    return left + east * (right - left)

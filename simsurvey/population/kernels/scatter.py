@@ -50,10 +50,12 @@ def scatter(
         )
         if reach + 1 >= clearance[row, column]:
             # A current that is blocked slides the particle along the coast, or else leaves it be.
+            met, bx, by = 0, ax, ay
             for attempt in range(4):
                 to_x, to_y = new_x[i] if attempt < 2 else x[i], y[i] if attempt % 2 else new_y[i]
                 bx, by = (to_x - x0) * per_x + 0.5, (to_y - y0) * per_y + 0.5
-                if (met := _first_obstacle(cells, ax, ay, bx, by)) != LAND:
+                met = _first_obstacle(cells, ax, ay, bx, by)
+                if met != LAND:
                     break
             if met != BEYOND:
                 met = _first_obstacle(cells, bx, by, bx + step_x * per_x, by + step_y * per_y)

@@ -18,9 +18,11 @@ from ..budget import SOURCES
 from ..findings import main_quantity
 from ..oceans import draw_oceans
 from ..progress import Advance
+from ..records import Key
 from ..scenario import Scenario
+from ..scoring import analysts
 from ..timetable import Timetable
-from ..trial import Key, analysts, prepare
+from ..trial import prepare
 from ..truth import Truth
 from ..voyage import Voyage
 

@@ -1,0 +1,201 @@
+"""Write the pages and images that come from the code: python docs/make.py"""
+
+import io
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from PIL import Image
+
+import simsurvey as ss
+from simsurvey.estimators.limits import LIMITS
+from simsurvey.estimators.method import METHODS
+from simsurvey.estimators.reading.roles import ROLES
+from simsurvey.lessons import lessons
+from simsurvey.viz.style import rendered
+
+DOCS = Path(__file__).parent
+MADE = "<!-- Made by docs/make.py. Do not edit. -->\n\n"
+
+
+def table(header: list[str], rows: list[list[Any]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return (
+        "\n".join(
+            "| " + " | ".join(" ".join(str(cell).split()) for cell in line) + " |" for line in lines
+        )
+        + "\n"
+    )
+
+
+def value_of(schema: dict[str, Any]) -> str:
+    if "$ref" in schema:
+        name = schema["$ref"].rpartition("/")[2]
+        return f"[{name}](#{name.lower()})"
+    if options := schema.get("anyOf") or schema.get("oneOf"):
+        return " or ".join(dict.fromkeys(value_of(o) for o in options if o.get("type") != "null"))
+    if "enum" in schema or "const" in schema:
+        return ", ".join(f'`"{choice}"`' for choice in schema.get("enum", [schema.get("const")]))
+    if schema.get("type") == "array":
+        return f"list of {value_of(schema['items'] if 'items' in schema else schema['prefixItems'][0])}"
+    if isinstance(schema.get("additionalProperties"), dict):
+        return f"by name: {value_of(schema['additionalProperties'])}"
+    if "examples" in schema:
+        return f'as `"{schema["examples"][0]}"`'
+    return schema.get("format") or {"object": "table", "string": "text"}.get(
+        schema.get("type"), schema.get("type", "any")
+    )
+
+
+def keys(schema: dict[str, Any], without: frozenset[str] = frozenset()) -> str:
+    rows = []
+    for key, own in schema["properties"].items():
+        default = own.get("default")
+        shown = (
+            "required"
+            if key in schema.get("required", ())
+            else ""
+            if default in (None, "", []) or isinstance(default, dict)
+            else f"`{json.dumps(default, ensure_ascii=False)}`"
+        )
+        if key not in without:
+            rows.append(
+                [
+                    f"`{key}`",
+                    value_of(own),
+                    "" if "const" in own else shown,
+                    own.get("description", ""),
+                ]
+            )
+    return table(["Key", "Value", "Default", "Meaning"], rows) if rows else ""
+
+
+def reference() -> str:
+    schema = ss.Scenario.model_json_schema()
+    parts = [
+        "# Scenario reference\n",
+        "A scenario file is TOML. A quantity is text with its unit, paths are relative to the file, and\n"
+        "times with no zone are UTC. Most tables below are Python classes of the same name, such as\n"
+        "`simsurvey.Shear`; a dict will do for any. Editors can use [the JSON "
+        "Schema](scenario.schema.json).\n",
+        "## Top level\n",
+        keys(schema),
+        "## Tables\n",
+    ]
+    for name, own in schema["$defs"].items():
+        parts += [f"### {name}\n", own.get("description", "") + "\n", keys(own)]
+    schemas = {name: method.model_json_schema() for name, method in sorted(METHODS.items())}
+    shared = frozenset(schemas["abundance"]["properties"])
+    parts += [
+        "## Options of the methods\n",
+        "They go in `[estimators.NAME]`, or after `--set` with `estimate`. A measured term is a value, or a\n"
+        "table of `value` and one of `se`, `cv` and `variance`. Every method for hauls takes these:\n",
+        keys(schemas["abundance"], frozenset({"method"})),
+    ]
+    for name, own in schemas.items():
+        parts += [
+            f"### {name}\n",
+            own["description"] + "\n",
+            keys(own, shared).replace("[Term](#term)", "measured term"),
+        ]
+    roles = [[f"`{name}`", role.unit, ", ".join(role.also.split())] for name, role in ROLES.items()]
+    parts += [
+        "## Column roles\n",
+        "Case, spaces and punctuation in a header do not count.\n",
+        table(["Role", "Unit", "Other headers"], roles),
+    ]
+    parts += [
+        "## Limits\n",
+        "Past these, input is taken for a slip and refused.\n",
+        table(["What", "Most"], [[k, f"{v:,}"] for k, v in LIMITS.items()]),
+    ]
+    return MADE + re.sub(r"\n{3,}", "\n\n", "\n".join(parts))
+
+
+def schema_text() -> str:
+    return json.dumps(ss.Scenario.model_json_schema(), ensure_ascii=False) + "\n"
+
+
+def image(name: str, figure: Any) -> str:
+    picture = Image.open(io.BytesIO(rendered(figure, dpi=90))).convert("RGB")
+    picture.quantize(128, Image.Quantize.FASTOCTREE).save(
+        DOCS / "images" / f"{name}.png", optimize=True
+    )
+    return f"images/{name}.png"
+
+
+def lesson_pages() -> str:
+    parts = [
+        "# Lessons\n",
+        "`simsurvey explore` serves these six with sliders, on this machine alone and with no network.\n"
+        'It needs `pip install ".[explore]"`. For an hour\'s class, give each about eight minutes: ask for\n'
+        "a prediction, press a choice, step through the cases, and then let the class move a slider to\n"
+        "undo the effect. *Pin this result* keeps one result beside the next, and *Download scenario*\n"
+        "gives a file for which `simsurvey run` prints the same figures. All controls work by keyboard.\n",
+    ]
+    for number, lesson in enumerate(lessons(), start=1):
+        outcome = lesson.work_out()
+        parts += [
+            f"## {number}. {lesson.title}\n",
+            f"**Predict.** {lesson.question}\n",
+            "".join(f"- {c}\n" for c in lesson.choices),
+        ]
+        parts += [
+            "<details><summary>What happens</summary>\n",
+            table(list(outcome.table), outcome.table.to_numpy().tolist()),
+        ]
+        if lesson.sheet:
+            surveys = {
+                label: (result.fields, result.hauls) for label, result in outcome.results.items()
+            }
+            parts.append(
+                f"![The map that each survey draws]({image('sequences', ss.viz.survey_sheet(surveys))})\n"
+            )
+        parts += [f"**{lesson.answer}.** {outcome.explanation}\n", "</details>\n"]
+    return MADE + "\n".join(parts)
+
+
+def gallery() -> str:
+    run, swept, plan = (
+        ss.run("calcofi-larvae"),
+        ss.sweep("current-sweep"),
+        ss.optimize("plan-a-cruise"),
+    )
+    calls = {
+        "truth_and_survey(run.fields, run.hauls)": ss.viz.truth_and_survey(run.fields, run.hauls),
+        'waterfall(run.budget, "production", "Z")': ss.viz.waterfall(run.budget, "production", "Z"),
+        'spread(run.estimates, "production", "P0")': ss.viz.spread(
+            run.estimates, "production", "P0"
+        ),
+        "mortality_curve(run.diagnostics)": ss.viz.mortality_curve(run.diagnostics),
+        'sweep(swept.summary, "P0")': ss.viz.sweep(swept.summary, "P0"),
+        "tracks(plan.fields, plan.routes, plan.tracks)": ss.viz.tracks(
+            plan.fields, plan.routes, plan.tracks
+        ),
+    }
+    parts = [
+        "# Gallery\n",
+        "Each function of `simsurvey.viz` gives a matplotlib Figure, and takes `ax=` where "
+        "it has one panel.\n"
+        "`--figures png,svg,pdf` saves a report's figures in those formats, and `run --animation gif` (or\n"
+        "`mp4`, with ffmpeg) the cruise as it happens. Not shown here: `track`, `diagnostic`,\n"
+        "`error_and_effort`, `animation`, and `survey_sheet`, which is in [the lessons](lessons.md).\n",
+        'Below, `run = ss.run("calcofi-larvae")`, `swept = ss.sweep("current-sweep")` and\n'
+        '`plan = ss.optimize("plan-a-cruise")`.\n',
+    ]
+    for call, figure in calls.items():
+        name = call.partition("(")[0]
+        parts.append(f"`ss.viz.{call}`\n\n![{name}]({image(name.replace('_', '-'), figure)})\n")
+    return MADE + "\n".join(parts)
+
+
+if __name__ == "__main__":
+    pages = {
+        "reference.md": reference,
+        "scenario.schema.json": schema_text,
+        "lessons.md": lesson_pages,
+        "gallery.md": gallery,
+    }
+    for file, make in pages.items():
+        (DOCS / file).write_text(make(), encoding="utf-8")

@@ -1,0 +1,42 @@
+"""What one scenario gave in one ocean."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..survey.route import Route
+from .budget import Switches
+
+Key = tuple[str, str]  # estimator, quantity
+
+
+@dataclass
+class Record:
+    """One quantity in one ocean, with one choice of sources on."""
+
+    unit: str
+    truth: float
+    noise_free: np.ndarray
+    """Estimates as [smoothing, 1 + swarm]: from all swarms, then with each left out."""
+    replicates: np.ndarray
+    """Value, standard error, lower and upper limit, as [4, replicate]."""
+
+
+@dataclass(frozen=True)
+class Detail:
+    """What is kept of the first ocean for its tables and figures."""
+
+    hauls: pd.DataFrame
+    fields: xr.Dataset
+    diagnostics: pd.DataFrame
+
+
+@dataclass
+class Outcome:
+    records: dict[Key, dict[Switches, Record]]
+    sources: Switches
+    route: Route
+    warnings: list[str] = field(default_factory=list)
+    detail: Detail | None = None
