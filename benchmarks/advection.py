@@ -15,7 +15,13 @@ import gyre
 import numpy as np
 
 PARTICLES = 100_000
-PEERS = {"parcels3": ["parcels<4"]}
+PEERS = {
+    "parcels3": ["parcels==3.1.4"],
+    "parcels4": ["parcels==4.0.2"],
+    "opendrift": ["opendrift==1.14.13"],
+    "oceantracker": ["oceantracker==0.5.3.9", "exceptiongroup==1.3.2"],
+    "ladim": ["ladim==2.6.0"],
+}
 HERE = Path(__file__).parent
 ONE_THREAD = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
@@ -39,7 +45,7 @@ def run_peer(peer: str, start: np.ndarray, everything: bool) -> dict[str, np.nda
             **{"step": gyre.STEP, "steps": gyre.STEPS, "diffusivity": gyre.DIFFUSIVITY},
             survival=np.exp(-gyre.MORTALITY / gyre.STEPS),
         )
-        command = [python_of(peer), HERE / "peers" / f"{peer}.py", folder]
+        command = [python_of(peer), HERE / "peers" / f"run_{peer}.py", folder]
         done = subprocess.run(
             command, env=os.environ | ONE_THREAD, cwd=folder, capture_output=True, text=True
         )
@@ -68,8 +74,13 @@ for everything in (False, True):
     work = PARTICLES * gyre.STEPS / 1e6
     print("With diffusion, a coast and mortality" if everything else "Advection alone")
     print(f"  {'simsurvey':14}{work / seconds:6.1f} million particle-steps/s", flush=True)
+    times = {}
     for peer in sys.argv[1:] or PEERS:
         answer = run_peer(peer, start, everything)
-        theirs = float(answer["seconds"])
+        theirs = times[peer] = float(answer["seconds"])
         speed = f"{peer:14}{work / theirs:6.2f}: ours is {theirs / seconds:5.1f}×"
         print(f"  {speed}; {agreement(end, answer, everything)}", flush=True)
+        if note := str(answer["note"]):
+            print(f"  {'':14}({note})", flush=True)
+    fastest = min(times, key=times.get)
+    print(f"  Ours is {times[fastest] / seconds:.1f}× the fastest peer, {fastest}", flush=True)

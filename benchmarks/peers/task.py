@@ -9,6 +9,6 @@ folder = Path(sys.argv[1])
 task = dict(np.load(folder / "task.npz"))
 
 
-def finish(seconds, x, y, weight):
-    """The time of the drift alone, and where each particle ended, in meters."""
-    np.savez(folder / "answer.npz", seconds=seconds, x=x, y=y, weight=weight)
+def finish(seconds, x, y, weight, note=""):
+    """The time of the drift alone, where each particle ended, in meters, and how the method differs."""
+    np.savez(folder / "answer.npz", seconds=seconds, x=x, y=y, weight=weight, note=note)
