@@ -9,6 +9,8 @@ LIMITS = {
     "particles": 20_000_000,
     "time steps": 200_000,
     "map cells": 250_000,
+    "map values": 200_000_000,
+    "eggs or larvae spawned": 10**20,
     "values of a gridded file": 300_000_000,
     "replicates": 1_000_000,
     "oceans": 100_000,

@@ -121,4 +121,9 @@ def _rasterize(land: shapely.Geometry, grid: Grid) -> np.ndarray:
         pen.polygon(pixels(polygon.exterior), fill=1)
         for lake in polygon.interiors:
             pen.polygon(pixels(lake), fill=0, outline=1)
-    return np.array(image)
+    # The pen takes every cell that the coast touches, which would add to the land. Along the
+    # coast, a cell's center decides.
+    drawn = np.array(image)
+    rows, columns = np.nonzero(drawn & ~ndimage.binary_erosion(drawn, iterations=2))
+    drawn[rows, columns] = shapely.intersects_xy(land, grid.x[columns], grid.y[rows])
+    return drawn

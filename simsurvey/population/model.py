@@ -99,6 +99,9 @@ class Population:
         with under("spawning.where"):
             nursery = Nursery(spawning, setting, sea.chart, seed)
         population = cls(sea, spawning, life, nursery, simulation, seed, oceans)
+        check_limit("eggs or larvae spawned", spawning.amount, "Check the spawning's number.")
+        map_values = simulation.map_cells**2 * simulation.map_frames * len(life.classes)
+        check_limit("map values", map_values, "Lower simulation.map_cells or map_frames.")
         check_limit("time steps", population.days / population.time_step, "Use a longer step.")
         return population
 

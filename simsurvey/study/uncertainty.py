@@ -1,5 +1,6 @@
 """The `[uncertain]` of a scenario: values that are drawn anew for each ocean."""
 
+import re
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -37,7 +38,7 @@ class Draw(Spec):
             return self.among[min(int(quantile * len(self.among)), len(self.among) - 1)]
         first, second = self.between or (self.mean, self.sd)
         try:
-            if hasattr(first, "year"):
+            if re.match(r"\d{4}-\d\d-\d\d", str(first)):
                 return _time(first, second, quantile, ranged=self.between is not None)
             unit = ""
             if isinstance(first, str):
@@ -51,7 +52,9 @@ class Draw(Spec):
                 if self.between
                 else first + ndtri(quantile) * second
             )
-        except (TypeError, AttributeError):
+        except InputError:
+            raise
+        except (TypeError, AttributeError, ValueError):
             raise InputError(f"{first!r} and {second!r} are not two values of one kind") from None
         return f"{number:.10g} {unit}" if unit else float(number)
 

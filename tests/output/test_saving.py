@@ -149,6 +149,7 @@ def test_users_text_stays_text_in_csv_and_gpx(tmp_path):
         ({"simulation.particles": 10**10}, "particles"),
         ({"simulation.map_cells": 10**5}, "map cells"),
         ({"simulation.time_step": "1 ms"}, "time steps"),
+        ({"spawning.when.total": 1e40}, "spawned"),
         ({"replicates": 10**9}, "replicates"),
         (
             LARVAE

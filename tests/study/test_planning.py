@@ -120,6 +120,7 @@ def test_values_are_drawn_from_ranges_normal_distributions_and_lists():
     draws = {
         "spawning.where.x": {"between": ["20 km", "40000 m"]},
         "ocean.diffusivity": {"mean": "0 m2/s", "sd": "100 m2/s"},
+        "spawning.when.at": {"between": ["2023-12-01", "2023-12-03"]},
         "cruise.start": ["2024-01-01", "2024-06-01"],
     }
     oceans = list(draw_oceans(square({"uncertain": draws}), range(400)))
@@ -132,6 +133,7 @@ def test_values_are_drawn_from_ranges_normal_distributions_and_lists():
     assert np.mean([ocean.cruise.start.month == 1 for ocean in oceans]) == pytest.approx(
         0.5, abs=0.02
     )
+    assert {ocean.spawning.when.at.day for ocean in oceans} == {1, 2}
     assert next(draw_oceans(square({"uncertain": draws}), range(7, 8))) == oceans[7]
 
 
