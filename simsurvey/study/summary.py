@@ -109,9 +109,10 @@ class Score:
         sd = pd.Series(scatter).std()
         judged = worked & np.isfinite(lower + self.truths)
         free = np.stack([record.noise_free for record in self._records()], axis=1)
-        # Halving the kernel's variance halves its bias; noise alone also parts the two a little.
+        # Halving the kernel's variance halves its bias. The narrow kernel is noisy, so only what
+        # lies beyond two of its standard errors counts.
         smoothing = 2 * (free[0] - free[1])
-        excess = _mean(smoothing[:, 0]) ** 2 - _jackknife_variance(smoothing[:, 1:])
+        excess = _mean(smoothing[:, 0]) ** 2 - 4 * _jackknife_variance(smoothing[:, 1:])
         values = (
             *self.key,
             self._records()[0].unit,

@@ -156,8 +156,7 @@ def test_the_stated_simulation_error_is_the_scatter_between_seeds():
     stated = np.sqrt(
         np.mean([column(result, "simulation_error")["abundance"] ** 2 for result in results])
     )
-    # 30 seeds give the scatter to 13%. The stated error also allows for smoothing, so it runs high.
-    assert 1 - 3 * 0.13 < stated / scatter < 2.2
+    assert stated / scatter == pytest.approx(1, abs=3 * 0.13)  # 30 seeds give the scatter to 13%
 
 
 def test_too_few_particles_bring_a_warning():
