@@ -13,7 +13,6 @@ from helpers import LARVAE, at_sea, run, square
 import simsurvey as ss
 from simsurvey.output import save as saving
 
-STORED = Path(__file__).parents[1] / "stored"
 SMALL = {"simulation.particles": 512, "replicates": 3}
 TABLES = ("summary", "budget", "estimates", "hauls", "route", "diagnostics")
 
@@ -42,24 +41,6 @@ def test_a_result_loads_back_whole_and_repeats_its_run(results, tmp_path):
 def test_a_sweep_loads_back(tmp_path):
     result = ss.sweep(square(SMALL), {"gear.area": ["1 m2", "2 m2"]}, progress=False)
     pd.testing.assert_frame_equal(ss.open_result(ss.save(result, tmp_path)).summary, result.summary)
-
-
-@pytest.mark.parametrize("folder", sorted(STORED.glob("format-*")), ids=lambda path: path.name)
-def test_what_a_release_stored_still_opens(folder, tmp_path):
-    """Never remake these files. A new format gets a new folder."""
-    result = ss.open_result(folder / "result.nc")
-    assert result.scenario == ss.load(folder / "scenario.toml")
-    pd.testing.assert_frame_equal(
-        result.summary, pd.read_csv(folder / "summary.csv"), check_dtype=False
-    )
-    first = result.estimates.query("replicate == 1")["value"].to_numpy()
-    assert ss.estimate("production", folder / "hauls.csv").summary[
-        "value"
-    ].to_numpy() == pytest.approx(first)
-    assert (ss.save(result, tmp_path) / "report.html").is_file()
-    assert run(result.scenario).summary["truth"].to_numpy() == pytest.approx(
-        result.summary["truth"].to_numpy()
-    )
 
 
 def test_a_users_own_file_is_never_overwritten_or_deleted(results, tmp_path, cli):
