@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from html import escape
 from itertools import product
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,8 @@ COLUMNS = ["estimator", "quantity", "unit", "value", "se", "lower", "upper"]
 @dataclass(repr=False, eq=False)
 class Estimates:
     """The result of `estimate`."""
+
+    command: ClassVar = "estimate"
 
     summary: pd.DataFrame
     """A row for each group and quantity: its unit, value, standard error and 95% interval."""

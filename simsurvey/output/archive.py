@@ -24,7 +24,14 @@ from ..study.sweep import Sweep
 from .folder import finish
 
 FORMAT_VERSION = 1
-_KINDS: dict[str, Any] = {kind.__name__: kind for kind in (Result, Sweep, Comparison, Optimization)}
+# These names are in users' files, so they stay as they are whatever the classes are called.
+_CLASS_BY_STORED_NAME: dict[str, Any] = {
+    "Result": Result,
+    "Sweep": Sweep,
+    "Comparison": Comparison,
+    "Optimization": Optimization,
+}
+_STORED_NAME = {kind.command: name for name, kind in _CLASS_BY_STORED_NAME.items()}
 _PACKAGES = ("simsurvey-ichthyo", "numpy", "scipy", "numba", "pandas", "xarray")
 _PER_REPLICATE = {
     "value": "estimate",
@@ -53,7 +60,7 @@ def write_archive(result: Any, path: Path) -> None:
         "source": f"simsurvey {version(_PACKAGES[0])}",
         "history": "Made by simsurvey from the scenario in the attribute of that name.",
         "format_version": np.int32(FORMAT_VERSION),
-        "result_type": type(result).__name__,
+        "result_type": _STORED_NAME[result.command],
         "result_notes": json.dumps(parts, default=str),
         "scenario": scenario.to_toml(),
         "versions": json.dumps({name: version(name) for name in _PACKAGES}),
@@ -158,7 +165,7 @@ def open_result(path: str | Path) -> Any:
     parts |= {
         name: _as_table(xr.load_dataset(path, engine="netcdf4", group=name)) for name in groups
     }
-    kind = _KINDS[root.attrs["result_type"]]
+    kind = _CLASS_BY_STORED_NAME[root.attrs["result_type"]]
     parts |= {
         "estimates": _long_form(root),
         "fields": root.drop_dims(["series", "replicate"], errors="ignore"),

@@ -44,7 +44,7 @@ def report_files(result: Any, formats: tuple[str, ...]) -> dict[str, bytes]:
         if len(result.diagnostics):
             album.add("diagnostic", viz.diagnostic(result.diagnostics), "")
         return album.files
-    sections = _SECTIONS[type(result).__name__](result, album)
+    sections = _SECTIONS[result.command](result, album)
     return album.files | {"report.html": _page(result, sections).encode()}
 
 
@@ -198,8 +198,8 @@ def design_sections(result: Comparison, album: Album) -> list[Section]:
 
 
 _SECTIONS: dict[str, Any] = {
-    "Result": run_sections,
-    "Sweep": sweep_sections,
-    "Comparison": design_sections,
-    "Optimization": design_sections,
+    "run": run_sections,
+    "sweep": sweep_sections,
+    "compare": design_sections,
+    "optimize": design_sections,
 }

@@ -11,13 +11,6 @@ from .tables import write_csv
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
 
-_COMMANDS = {
-    "Result": "run",
-    "Estimates": "estimate",
-    "Sweep": "sweep",
-    "Comparison": "compare",
-    "Optimization": "optimize",
-}
 # Each command's files, and the attributes of its result that they hold.
 _TABLES = {
     "run": {
@@ -65,7 +58,7 @@ def save(
     `figures` are any of png, svg and pdf, and `animation` is gif or mp4.
     The folder's earlier results are replaced whole or not at all. No other file in it is touched.
     """
-    folder, command = Path(folder), _COMMANDS[type(result).__name__]
+    folder, command = Path(folder), result.command
     check_destination(folder, command, report, figures, animation)
     with writing(folder, command) as draft:
         for name, attribute in _TABLES[command].items():

@@ -6,6 +6,7 @@ import os
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
+from importlib.resources import files
 from pathlib import Path
 
 import pandas as pd
@@ -16,14 +17,21 @@ from .scenario import Scenario
 from .summary import SUMMARY_COLUMNS
 
 
+def code_files() -> list[Path]:
+    """Every Python file of the package, wherever it lies."""
+    package = str(files("simsurvey"))
+    walk = os.walk(package, followlinks=True)  # in a checkout, some folders are symlinks
+    return sorted(
+        Path(folder, name) for folder, _, names in walk for name in names if name.endswith(".py")
+    )
+
+
 @cache
 def _code_digest() -> str:
-    digest = hashlib.sha256(
-        " ".join(version(name) for name in ("numpy", "scipy", "numba")).encode()
-    )
-    for folder in ("estimators", "ocean", "population", "survey", "study"):
-        for file in sorted((Path(__file__).parents[1] / folder).rglob("*.py")):
-            digest.update(file.read_bytes())
+    libraries = " ".join(version(name) for name in ("numpy", "scipy", "numba"))
+    digest = hashlib.sha256(libraries.encode())
+    for file in code_files():
+        digest.update(file.read_bytes())
     return digest.hexdigest()
 
 

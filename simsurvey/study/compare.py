@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,8 @@ _TOLD_APART = 2.0  # standard errors of the difference in squared error
 @dataclass(repr=False, eq=False)
 class Comparison(Shown):
     """The result of `compare` or `optimize`. Routes, tracks and fields are of the first ocean."""
+
+    command: ClassVar = "compare"
 
     scenario: Scenario
     summary: pd.DataFrame

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any, get_args
+from typing import Any, ClassVar, get_args
 
 import numpy as np
 
@@ -29,6 +29,8 @@ _ROUNDING = 60 / 86400  # hauls are timed to the second, which the search's cloc
 @dataclass(repr=False, eq=False)
 class Optimization(Comparison):
     """The result of `optimize`: the designs `optimized`, `original` and `best-plain`, on fresh oceans."""
+
+    command: ClassVar = "optimize"
 
     order: list[str]
     """The stations of `optimized`."""

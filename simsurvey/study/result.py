@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from html import escape
+from typing import ClassVar
 
 import pandas as pd
 import xarray as xr
@@ -13,6 +14,8 @@ from .scenario import Scenario
 class Shown:
     """A result that shows as its findings, a short table and its warnings."""
 
+    command: ClassVar[str]
+    """The command that gives it, which decides the files that it is saved as."""
     scenario: Scenario
     warnings: list[str]
 
@@ -40,6 +43,8 @@ class Shown:
 @dataclass(repr=False, eq=False)
 class Result(Shown):
     """The result of `run`. With several oceans, the hauls, route and fields are of the first."""
+
+    command: ClassVar = "run"
 
     scenario: Scenario
     summary: pd.DataFrame

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 
@@ -29,6 +29,8 @@ Cell = dict[str, Any]
 @dataclass(repr=False, eq=False)
 class Sweep(Shown):
     """The result of `sweep`."""
+
+    command: ClassVar = "sweep"
 
     scenario: Scenario
     varied: list[str]

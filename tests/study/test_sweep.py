@@ -1,5 +1,6 @@
 import json
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -7,6 +8,7 @@ from helpers import at_sea, column, flow, run, square
 
 import simsurvey as ss
 from simsurvey.study import trial
+from simsurvey.study.cells import code_files
 
 SMALL = {"simulation.particles": 2048}
 VARY = {
@@ -80,6 +82,13 @@ def test_a_changed_file_or_scenario_makes_a_cell_stale(tmp_path):
 
     assert center(0.1) > -150 > center(-0.1, seed=2)
     assert center(-0.1) < -150
+
+
+def test_a_change_in_any_module_makes_a_cell_stale():
+    modules = [module for name, module in sys.modules.items() if name.startswith("simsurvey.")]
+    loaded = {Path(module.__file__) for module in modules}
+    assert {"methods", "survey"} < {file.parent.name for file in loaded}
+    assert loaded <= set(code_files())
 
 
 def test_a_users_function_gets_the_summary_and_budget_of_ours():
