@@ -9,10 +9,10 @@ from typing import Any
 from PIL import Image
 
 import simsurvey as ss
-from simsurvey.estimators.limits import LIMITS
 from simsurvey.estimators.method import METHODS
-from simsurvey.estimators.reading.roles import ROLES
 from simsurvey.lessons import lessons
+from simsurvey.spec.limits import LIMITS
+from simsurvey.tables.roles import ROLES
 from simsurvey.viz.style import rendered
 
 DOCS = Path(__file__).parent

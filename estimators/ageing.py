@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 from scipy.special import ndtr
 
-from .errors import InputError, listing
-from .growth import Growth
+from ..biology.growth import Growth
+from ..biology.stages import Stages, TemperatureStages
+from ..earth.sun import local_hour
+from ..spec.errors import InputError, listing
 from .sample import Sample
-from .stages import Stages, TemperatureStages
-from .sun import local_hour
 
 
 def with_ages(

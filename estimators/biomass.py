@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from pydantic import Field
 
-from .errors import InputError, under
+from ..spec.errors import InputError, under
 from .method import Method
 from .result import Estimate, Fit
 from .sample import Sample

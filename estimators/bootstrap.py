@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .errors import InputError
+from ..spec.errors import InputError
 from .result import Estimate, Fit
 from .sample import Sample
 

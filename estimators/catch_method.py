@@ -6,12 +6,12 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from .errors import InputError, listing
+from ..spec.base import NotNegative
+from ..spec.errors import InputError, listing
 from .method import Method
 from .regression import Regression
 from .result import Estimate, Fit, panel, series
 from .sample import Sample
-from .spec import NotNegative
 
 
 class CatchMethod(Method):

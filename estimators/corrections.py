@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .errors import InputError, listing
+from ..earth.sun import light_period
+from ..spec.errors import InputError, listing
 from .sample import Sample, sum_by
-from .sun import light_period
 
 
 def class_numbers(sample: Sample) -> np.ndarray:

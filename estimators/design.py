@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from .errors import InputError
+from ..spec.errors import InputError
 from .result import Estimate
 from .sample import Sample, sum_by
 

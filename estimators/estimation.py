@@ -9,12 +9,12 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from .errors import InputError, suggest, under
+from ..spec.errors import InputError, suggest, under
+from ..tables.formats import FORMAT_HEADERS, classes_as_rows, recognize
+from ..tables.hauls import read_hauls
+from ..tables.table import Source, Table, label_key, read_table
+from .from_tables import read_catch_at_age, read_marks, read_terms
 from .method import Method, as_method
-from .reading.formats import FORMAT_HEADERS, classes_as_rows, recognize
-from .reading.hauls import read_hauls
-from .reading.plain import read_catch_at_age, read_marks, read_terms
-from .reading.table import Source, Table, label_key, read_table
 from .result import Fit
 from .sample import Sample
 

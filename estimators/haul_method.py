@@ -7,20 +7,20 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from ..biology.growth import Growth
+from ..biology.retention import LogisticRetention, RetentionTable
+from ..biology.stages import Stages
+from ..earth.areas import shared_areas, voronoi_cells
+from ..spec.base import BY_KIND, Share, Whole
+from ..spec.errors import InputError, counted, listing
+from ..spec.units import BodyLength, SeaArea
 from .ageing import with_ages
 from .bootstrap import bootstrap_errors
 from .corrections import class_numbers, correct_for_light, even_effort
 from .design import Design
-from .errors import InputError, counted, listing
-from .geography.areas import shared_areas, voronoi_cells
-from .growth import Growth
 from .method import Method
 from .result import Fit
-from .retention import LogisticRetention, RetentionTable
 from .sample import Sample, sum_by
-from .spec import BY_KIND, Share, Whole
-from .stages import Stages
-from .units import BodyLength, SeaArea
 
 _SLACK = 1e-9  # limits typed in one unit meet class limits computed in another
 _LIGHT_RESAMPLES = 50

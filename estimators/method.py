@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .errors import InputError, suggest
+from ..spec.base import Spec
+from ..spec.errors import InputError, suggest
 from .result import Fit
 from .sample import Sample
-from .spec import Spec
 
 METHODS: dict[str, type["Method"]] = {}
 

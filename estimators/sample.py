@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .errors import InputError
-from .geography.surface import GLOBE, PLANE, Surface
+from ..earth.surface import GLOBE, PLANE, Surface
+from ..spec.errors import InputError
 from .result import Estimate
 
 

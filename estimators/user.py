@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import Field
 
-from .errors import InputError, suggest
+from ..spec.errors import InputError, suggest
 from .method import Method
 from .result import Estimate, Fit
 from .sample import Sample

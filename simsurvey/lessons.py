@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from . import scenarios
-from .estimators.spec import Spec
 from .loading import load
+from .spec.base import Spec
 from .study.findings import headline_rows, percent
 from .study.result import Result
 from .study.run import run

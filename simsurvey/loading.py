@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from . import scenarios
-from .estimators.errors import InputError, suggest, under
-from .estimators.paths import matching
-from .estimators.reading.files import decode, read_bytes
 from .ocean.netcdf.series import open_file
-from .study.changes import changed
+from .spec.dotted_keys import changed
+from .spec.errors import InputError, suggest, under
+from .spec.paths import matching
 from .study.scenario import Scenario
+from .tables.files import decode, read_bytes
 
 ScenarioLike = Scenario | str | Path
 

@@ -14,7 +14,7 @@ from typer.main import get_command
 import simsurvey as ss
 from simsurvey.cli.commands import app
 from simsurvey.estimators.method import METHODS
-from simsurvey.estimators.reading.roles import ROLES
+from simsurvey.tables.roles import ROLES
 
 STORED = Path(__file__).parent / "stored"
 RELEASED = sorted(STORED.glob("format-*/interface.txt"))

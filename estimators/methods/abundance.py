@@ -5,12 +5,12 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from ...earth.surface import Surface
+from ...spec.units import M2_PER_KM2
 from ..design import Design
-from ..geography.surface import Surface
 from ..haul_method import HaulMethod
 from ..result import Estimate, Fit, panel, series
 from ..sample import Sample, sum_by
-from ..units import M2_PER_KM2
 
 
 class Abundance(HaulMethod):

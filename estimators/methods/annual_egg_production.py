@@ -5,13 +5,13 @@ from typing import Literal
 
 import numpy as np
 
+from ...spec.base import Time
+from ...spec.units import M2_PER_KM2
 from ..biomass import BiomassMethod, need_area
 from ..result import Fit, panel, series
 from ..sample import Sample, sum_by
 from ..season import Cruises, unfinished
-from ..spec import Time
 from ..terms import Measured
-from ..units import M2_PER_KM2
 from .production import ProductionOptions
 
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from ...spec.base import Whole
+from ...spec.errors import InputError, listing
 from ..catch_method import CatchMethod
-from ..errors import InputError, listing
 from ..result import Estimate, Fit, panel, series
 from ..sample import Sample
-from ..spec import Whole
 
 _UNITS = {"M": "per year", "q": "per unit of effort", "r": "share"}
 _LOOSE = 0.2  # a standard error of r beyond which the data do not pin it down

@@ -4,8 +4,8 @@ from typing import Literal
 
 import numpy as np
 
+from ...spec.errors import InputError, counted
 from ..catch_method import CatchMethod
-from ..errors import InputError, counted
 from ..regression import Regression
 from ..result import Estimate, Fit, panel, series
 from ..sample import Sample

@@ -4,8 +4,8 @@ from typing import Literal
 
 import numpy as np
 
+from ...spec.errors import InputError
 from ..catch_method import CatchCurve, from_survival, gaps_count_as_zero
-from ..errors import InputError
 from ..result import Fit
 
 

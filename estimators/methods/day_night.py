@@ -5,14 +5,14 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from ...earth.sun import HORIZON, is_day
+from ...spec.errors import InputError
+from ...spec.units import BodyLength
 from ..design import Design
-from ..errors import InputError
 from ..haul_method import HaulMethod
 from ..regression import Regression
 from ..result import Estimate, Fit, panel, series
 from ..sample import Sample, sum_by
-from ..sun import HORIZON, is_day
-from ..units import BodyLength
 
 
 class DayNight(HaulMethod):

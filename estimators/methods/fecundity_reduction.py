@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..errors import InputError
+from ...spec.errors import InputError
 from ..result import Estimate, Fit
 from ..sample import Sample
 from ..terms import Measured

@@ -4,13 +4,13 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
+from ...spec.base import Time
+from ...spec.units import Rate
 from ..design import Design
 from ..haul_method import AgedMethod
 from ..result import Fit, panel, series
 from ..sample import Sample, sum_by
 from ..season import Cruises
-from ..spec import Time
-from ..units import Rate
 
 
 class LarvalIndex(AgedMethod):

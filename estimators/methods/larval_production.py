@@ -5,13 +5,13 @@ from typing import ClassVar, Literal
 import numpy as np
 import pandas as pd
 
+from ...spec.units import Rate
 from ..curves import Curve
 from ..design import Design
 from ..haul_method import AgedMethod
 from ..result import Estimate, Fit, panel, series
 from ..sample import Sample, sum_by
 from ..season import Cruises, unfinished
-from ..units import Rate
 from .production import Decline
 
 

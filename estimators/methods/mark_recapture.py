@@ -5,7 +5,7 @@ from typing import ClassVar, Literal
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ...spec.errors import InputError
 from ..method import Method
 from ..result import Estimate, Fit, panel, series
 from ..sample import Sample

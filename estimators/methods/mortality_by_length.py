@@ -2,13 +2,13 @@
 
 from typing import Literal
 
+from ...biology.growth import Growth, LinearGrowth
+from ...spec.base import Share
+from ...spec.errors import InputError
 from ..curves import Curve, CurveName, FitName
-from ..errors import InputError
-from ..growth import Growth, LinearGrowth
 from ..haul_method import HaulMethod
 from ..result import Fit
 from ..sample import Sample
-from ..spec import Share
 from .production import Decline
 
 

@@ -6,16 +6,16 @@ from typing import Annotated, Literal
 import numpy as np
 import pandas as pd
 
+from ...spec.base import Hour
+from ...spec.errors import InputError
+from ...spec.units import M2_PER_KM2, Delay, Duration, Rate, Unit
 from ..ageing import daily_cohorts
 from ..corrections import class_numbers
 from ..curves import Catches, Curve, CurveFit, CurveName, FitName, fit_curve
 from ..design import Design
-from ..errors import InputError
 from ..haul_method import AgedMethod
 from ..result import Estimate, Fit, panel, series
 from ..sample import Sample, sum_by
-from ..spec import Hour
-from ..units import M2_PER_KM2, Delay, Duration, Rate, Unit
 
 
 @dataclass(frozen=True)

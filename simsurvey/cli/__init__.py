@@ -13,7 +13,7 @@ def main() -> None:
     try:
         app(prog_name="simsurvey")
     except Exception as error:
-        from ..estimators.errors import InputError
+        from ..spec.errors import InputError
 
         if not isinstance(error, InputError | OSError | MemoryError):
             raise

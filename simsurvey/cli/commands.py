@@ -59,8 +59,8 @@ def _study(
     **saving: Any,
 ) -> None:
     """Check all that can be checked, do the work, save it and show it."""
-    from ..estimators.errors import under
     from ..output.save import check_destination
+    from ..spec.errors import under
 
     folder = out or Path("results", Path(source).stem + ("" if command == "run" else f"-{command}"))
     formats = options.formats(figures)
@@ -202,7 +202,7 @@ def check(
     plugin: options.Plugin = None,
 ) -> None:
     """Read a scenario and its files, and say what would be run."""
-    from ..estimators.errors import under
+    from ..spec.errors import under
 
     loaded = _loaded(scenario, values, plugin)
     with under(scenario):
@@ -242,7 +242,7 @@ def estimate(
     plugin: options.Plugin = None,
 ) -> None:
     """Run an estimator on a real survey's table."""
-    from ..study.changes import changed
+    from ..spec.dotted_keys import changed
 
     kept: dict[str, list[str]] = {}
     for header, value in options.pairs(where, "--where"):

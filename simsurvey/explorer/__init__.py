@@ -1,7 +1,7 @@
 """The explorer: a page on loopback with controls over the real engine."""
 
-from ..estimators.errors import InputError
 from ..loading import ScenarioLike, load
+from ..spec.errors import InputError
 
 
 def explore(

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..estimators.errors import InputError
-from ..estimators.retention import LogisticRetention
-from ..estimators.units import KM_PER_DAY
+from ..biology.retention import LogisticRetention
 from ..ocean.currents import CurrentSum, Shear, UniformCurrent
 from ..population.mortality import ConstantMortality
+from ..spec.errors import InputError
+from ..spec.units import KM_PER_DAY
 from ..study.scenario import Scenario
 from ..survey.avoidance import ExponentialAvoidance
 from ..survey.stations import AdaptiveTransects

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import panel as pn
 
-from ..estimators.errors import InputError
+from ..spec.errors import InputError
 from ..study.findings import headline_rows
 from ..study.result import Result
 from ..study.run import run

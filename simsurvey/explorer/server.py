@@ -6,8 +6,8 @@ from contextlib import suppress
 
 import panel as pn
 
-from ..estimators.errors import InputError
 from ..lessons import quickened
+from ..spec.errors import InputError
 from ..study.run import run
 from ..study.scenario import Scenario
 from .page import Page

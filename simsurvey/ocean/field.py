@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from scipy.ndimage import map_coordinates
 
-from ..estimators.geography.surface import Bounds
-from ..estimators.limits import check_limit
+from ..earth.surface import Bounds
+from ..spec.limits import check_limit
 from .region import Region
 
 _MOST_NODES = 1025  # along one side of a grid that we choose ourselves

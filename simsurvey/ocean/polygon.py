@@ -8,9 +8,9 @@ import numpy as np
 import shapely
 from pydantic import Field, model_validator
 
-from ..estimators.errors import InputError
-from ..estimators.reading.files import decode, read_bytes
-from ..estimators.spec import Spec
+from ..spec.base import Spec
+from ..spec.errors import InputError
+from ..tables.files import decode, read_bytes
 from .region import Place, Region
 
 

@@ -6,11 +6,11 @@ import numpy as np
 import shapely
 from pydantic import model_validator
 
-from ..estimators.errors import InputError
-from ..estimators.geography.coast import land_within
-from ..estimators.geography.surface import GLOBE, PLANE, Bounds, Surface
-from ..estimators.spec import Latitude, Longitude, Spec
-from ..estimators.units import Distance, Offset
+from ..earth.coast import land_within
+from ..earth.surface import GLOBE, PLANE, Bounds, Surface
+from ..spec.base import Latitude, Longitude, Spec
+from ..spec.errors import InputError
+from ..spec.units import Distance, Offset
 
 _SMALLEST_MARGIN = 30.0  # km: more than a tide carries water out and back
 

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from ..estimators.errors import InputError, under
-from ..estimators.spec import Spec, as_written
-from ..estimators.units import Diffusivity
+from ..spec.base import Spec, as_written
+from ..spec.errors import InputError, under
+from ..spec.units import Diffusivity
 from .chart import Chart, Footprint, draw_chart
 from .currents import Current
 from .field import Field, Grid, Setting

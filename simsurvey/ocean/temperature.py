@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from ..estimators.errors import InputError
-from ..estimators.spec import BY_KIND, Spec
-from ..estimators.units import Temperature
+from ..spec.base import BY_KIND, Spec
+from ..spec.errors import InputError
+from ..spec.units import Temperature
 from .field import Field, Grid, Setting
 from .netcdf import GriddedFile, read_temperature
 

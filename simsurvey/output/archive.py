@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..estimators.errors import InputError, under
+from ..spec.errors import InputError, under
 from ..study.compare import Comparison
 from ..study.optimize import Optimization
 from ..study.result import Result

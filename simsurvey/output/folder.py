@@ -13,7 +13,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ..estimators.errors import InputError, listing
+from ..spec.errors import InputError, listing
 
 LEDGER = ".simsurvey.json"  # the checksum of each file that we wrote, and the command that did
 _DRAFT, _COMMITTED = ".simsurvey-draft-", ".simsurvey-committed"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..estimators.errors import InputError, suggest
+from ..spec.errors import InputError, suggest
 from .folder import check_folder, writing
 from .tables import write_csv
 

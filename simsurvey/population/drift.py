@@ -12,9 +12,9 @@ import numba
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from ..estimators.limits import check_limit
-from ..estimators.units import M2_PER_KM2
 from ..ocean.field import Grid
+from ..spec.limits import check_limit
+from ..spec.units import M2_PER_KM2
 from .census import Census, count_cells, map_grid, take_census
 from .kernels.gather import AGE, DENSITY, MATURITY, NARROW
 from .model import Population

@@ -7,14 +7,14 @@ from typing import Annotated, Literal
 import numpy as np
 import shapely
 
-from ..estimators.errors import InputError
-from ..estimators.geography.surface import Bounds
-from ..estimators.spec import BY_KIND, Positive, Spec
-from ..estimators.units import Distance
+from ..earth.surface import Bounds
 from ..ocean.field import Setting
 from ..ocean.netcdf import GriddedFile, read_scalar
 from ..ocean.polygon import Polygon
 from ..ocean.region import Place
+from ..spec.base import BY_KIND, Positive, Spec
+from ..spec.errors import InputError
+from ..spec.units import Distance
 
 
 @dataclass(frozen=True)

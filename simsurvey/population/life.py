@@ -11,8 +11,8 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from ..estimators.errors import InputError
-from ..estimators.stages import TemperatureStages
+from ..biology.stages import TemperatureStages
+from ..spec.errors import InputError
 from .species import Species
 
 SCATTER_CUT = 3.0  # standard deviations

@@ -7,12 +7,12 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, field_validator
 
-from ..estimators.errors import InputError, under
-from ..estimators.limits import check_limit
-from ..estimators.spec import Count, Spec, Whole
-from ..estimators.units import Distance, Duration
 from ..ocean.field import Setting
 from ..ocean.sea import Ocean, Sea
+from ..spec.base import Count, Spec, Whole
+from ..spec.errors import InputError, under
+from ..spec.limits import check_limit
+from ..spec.units import Distance, Duration
 from .grounds import UniformGround
 from .life import Life, check_temperatures, needs_temperature
 from .seasons import Pulse

@@ -4,9 +4,9 @@ from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 
-from ..estimators.spec import BY_KIND, NotNegative, Positive, Spec, as_written
-from ..estimators.units import Distance, Duration, Rate, Temperature
 from ..ocean.region import Place, Region
+from ..spec.base import BY_KIND, NotNegative, Positive, Spec, as_written
+from ..spec.units import Distance, Duration, Rate, Temperature
 
 
 class _Mortality(Spec):

@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 import numpy as np
 from scipy.special import ndtr
 
-from ..estimators.spec import BY_KIND, Hour, Positive, Spec, Time
-from ..estimators.units import DailyNumber, Duration, Unit
 from ..ocean.field import Setting
+from ..spec.base import BY_KIND, Hour, Positive, Spec, Time
+from ..spec.units import DailyNumber, Duration, Unit
 
 
 class Pulse(Spec):

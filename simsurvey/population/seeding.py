@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..estimators.errors import InputError
 from ..ocean.chart import Chart
 from ..ocean.field import Setting
+from ..spec.errors import InputError
 from .grounds import Intensity
 from .spawning import Spawning
 

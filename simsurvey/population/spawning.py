@@ -4,9 +4,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import model_validator
 
-from ..estimators.errors import InputError
-from ..estimators.spec import MANY, ONE, ONE_OR_MANY, Positive, Probability, Share, Spec
-from ..estimators.units import Mass, PerMass
+from ..spec.base import MANY, ONE, ONE_OR_MANY, Positive, Probability, Share, Spec
+from ..spec.errors import InputError
+from ..spec.units import Mass, PerMass
 from .grounds import Ground, Patches
 from .seasons import NightlyPeak, Pulse, Season, Steady
 

@@ -6,12 +6,12 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from ..estimators.errors import InputError
-from ..estimators.growth import Growth
-from ..estimators.limits import check_limit
-from ..estimators.spec import Preset, Share, Spec
-from ..estimators.stages import Stages
-from ..estimators.units import BodyLength, written
+from ..biology.growth import Growth
+from ..biology.stages import Stages
+from ..spec.base import Preset, Share, Spec
+from ..spec.errors import InputError
+from ..spec.limits import check_limit
+from ..spec.units import BodyLength, written
 from .mortality import Mortality, StageMortality
 
 

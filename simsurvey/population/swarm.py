@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from ..estimators.stages import TemperatureStages
+from ..biology.stages import TemperatureStages
 from .kernels.advect import advect
 from .kernels.gather import gather
 from .kernels.scatter import scatter

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..estimators.errors import InputError
 from ..estimators.methods.day_night import DayNight
 from ..estimators.sample import Sample
 from ..population.drift import Drift
+from ..spec.errors import InputError
 from ..survey.clock import Clock
 from ..survey.hauls import Luck
 from ..survey.poisson import poisson_quantiles

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from ..estimators.errors import under
 from ..estimators.user import UserMethod
+from ..spec.errors import under
 from .oceans import draw_oceans
 from .progress import Advance, part, silent
 from .records import Outcome

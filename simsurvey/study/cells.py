@@ -11,8 +11,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..estimators.paths import file_versions
 from ..estimators.user import UserMethod, plugin_files
+from ..spec.paths import file_versions
 from .scenario import Scenario
 from .summary import SUMMARY_COLUMNS
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..estimators.errors import InputError, counted, listing, suggest, under
+from ..spec.errors import InputError, counted, listing, suggest, under
 from .batch import check_scenario, sail_all
 from .findings import cautions, figure, main_quantity, percent
 from .progress import Advance, progress_bar

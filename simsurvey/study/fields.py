@@ -5,9 +5,9 @@ import pandas as pd
 import shapely
 import xarray as xr
 
-from ..estimators.units import KM_PER_DAY
 from ..population.census import map_grid
 from ..population.drift import Drift
+from ..spec.units import KM_PER_DAY
 from ..survey.clock import moments
 from ..survey.route import Route
 

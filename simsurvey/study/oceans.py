@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..estimators.errors import InputError, under
+from ..spec.errors import InputError, under
 from .scenario import Scenario
 from .uncertainty import quantiles
 

@@ -6,9 +6,9 @@ from typing import Any, ClassVar, get_args
 
 import numpy as np
 
-from ..estimators.errors import InputError, counted
-from ..estimators.limits import check_limit
-from ..estimators.units import written
+from ..spec.errors import InputError, counted
+from ..spec.limits import check_limit
+from ..spec.units import written
 from ..survey.sequences import Corner, Heading, Sequence
 from ..survey.stations import AdaptiveTransects
 from .batch import OCEANS_PER_JOB, check_scenario, with_functions

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ..estimators.errors import counted, under
+from ..spec.errors import counted, under
 from .batch import check_scenario, sail_all
 from .findings import cautions
 from .progress import progress_bar

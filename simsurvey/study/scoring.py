@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from ..estimators.errors import under
 from ..estimators.method import Method
 from ..estimators.result import Estimate, Fit
 from ..estimators.user import UserMethod
 from ..population.drift import Drift
+from ..spec.errors import under
 from ..survey.hauls import Luck
 from .adults import sample_adults
 from .analysts import informed

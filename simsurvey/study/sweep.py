@@ -10,9 +10,9 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from ..estimators.errors import InputError, counted, under
-from ..estimators.limits import check_limit
-from ..estimators.spec import plain
+from ..spec.base import plain
+from ..spec.errors import InputError, counted, under
+from ..spec.limits import check_limit
 from .batch import check_scenario, sail_all
 from .cells import CellStore
 from .findings import cautions, figure, headline_rows, percent

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..estimators.sun import is_day
+from ..earth.sun import is_day
 from ..population.drift import Drift
 from ..survey.clock import moments
 from ..survey.hauls import Catcher, Water

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..estimators.errors import under
 from ..estimators.user import UserMethod
 from ..ocean.field import Setting
 from ..population.drift import drift
 from ..population.model import Population
+from ..spec.errors import under
 from ..survey.stations import AdaptiveTransects
 from .adaptive import AdaptiveVoyage
 from .adults import sample_adults

@@ -7,10 +7,10 @@ import numpy as np
 from ..estimators.haul_method import HaulMethod
 from ..estimators.method import Method
 from ..estimators.sample import Sample
-from ..estimators.units import M2_PER_KM2
 from ..population.drift import Drift
 from ..population.model import Population
 from ..population.seasons import Pulse, Steady
+from ..spec.units import M2_PER_KM2
 from ..survey.gear import Gear
 from ..survey.route import Route
 

@@ -5,8 +5,8 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from ..estimators.errors import InputError
 from ..estimators.user import PLUGINS
+from ..spec.errors import InputError
 from .progress import Advance, part, silent
 
 Item = TypeVar("Item")

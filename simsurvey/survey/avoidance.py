@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ..estimators.retention import check_by_length
-from ..estimators.spec import BY_KIND, NotNegative, Probability, Spec
-from ..estimators.units import KM_PER_DAY, BodyLength, PerLength
+from ..biology.retention import check_by_length
+from ..spec.base import BY_KIND, NotNegative, Probability, Spec
+from ..spec.units import KM_PER_DAY, BodyLength, PerLength
 
 if TYPE_CHECKING:
     from .gear import Gear

@@ -7,9 +7,9 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from ..estimators.errors import InputError
-from ..estimators.sun import is_day
+from ..earth.sun import is_day
 from ..ocean.region import Region
+from ..spec.errors import InputError
 from .cruise import Cruise
 
 SECONDS_PER_DAY = 86400

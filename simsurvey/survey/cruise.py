@@ -5,10 +5,10 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import field_validator, model_validator
 
-from ..estimators.errors import InputError
-from ..estimators.spec import Count, Spec, Time
-from ..estimators.units import Delay, Duration, Speed
 from ..ocean.region import Place
+from ..spec.base import Count, Spec, Time
+from ..spec.errors import InputError
+from ..spec.units import Delay, Duration, Speed
 from .sequences import Sequence
 from .stations import AdaptiveTransects, Stations
 

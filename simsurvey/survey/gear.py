@@ -4,11 +4,11 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 
-from ..estimators.errors import InputError
-from ..estimators.retention import BodyDepthRetention, LogisticRetention, RetentionTable
-from ..estimators.spec import BY_KIND, Preset, Share
-from ..estimators.units import BodyLength, SampledArea, Speed, Unit, Volume, Width
+from ..biology.retention import BodyDepthRetention, LogisticRetention, RetentionTable
 from ..population.species import Species
+from ..spec.base import BY_KIND, Preset, Share
+from ..spec.errors import InputError
+from ..spec.units import BodyLength, SampledArea, Speed, Unit, Volume, Width
 from .avoidance import Avoidance, GeometricAvoidance
 
 Meters = Annotated[float, Unit("m", "70 m", largest=100_000)]

@@ -6,9 +6,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import sparse
 
+from ..earth.sun import HORIZON, light_period, local_hour, sun_elevation
 from ..estimators.ageing import with_ages
 from ..estimators.sample import Sample
-from ..estimators.sun import HORIZON, light_period, local_hour, sun_elevation
 from ..ocean.field import Field
 from ..population.life import Life
 from ..population.model import Population

@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from ..estimators.spec import Number, Share, Spec
+from ..spec.base import Number, Share, Spec
 
 
 class Laboratory(Spec):

@@ -5,9 +5,9 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import model_validator
 
-from ..estimators.errors import InputError
-from ..estimators.spec import MANY, ONE, ONE_OR_MANY, NotNegative, Positive, Spec
-from ..estimators.units import Delay, Volume
+from ..spec.base import MANY, ONE, ONE_OR_MANY, NotNegative, Positive, Spec
+from ..spec.errors import InputError
+from ..spec.units import Delay, Volume
 
 
 class Patchiness(Spec):

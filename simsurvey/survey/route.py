@@ -8,10 +8,10 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ..estimators.errors import InputError, listing, under
-from ..estimators.limits import check_limit
-from ..estimators.paths import file_versions
 from ..ocean.region import Region
+from ..spec.errors import InputError, listing, under
+from ..spec.limits import check_limit
+from ..spec.paths import file_versions
 from .clock import Clock, moments
 from .cruise import Cruise
 from .navigation import Navigator

@@ -8,9 +8,9 @@ import pandas as pd
 from pydantic import model_validator
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
-from ..estimators.errors import InputError, listing
-from ..estimators.spec import Spec
 from ..ocean.region import Region
+from ..spec.base import Spec
+from ..spec.errors import InputError, listing
 
 Corner = Literal["northwest", "northeast", "southwest", "southeast"]
 Heading = Literal["north-south", "east-west"]

@@ -4,7 +4,7 @@ import pytest
 from helpers import EGGS, LARVAE, run, square
 from scipy import stats
 
-from simsurvey.estimators.sun import is_day, sun_elevation
+from simsurvey.earth.sun import is_day, sun_elevation
 from simsurvey.survey.poisson import poisson_quantiles
 
 

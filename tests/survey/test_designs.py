@@ -8,7 +8,7 @@ import shapely
 from helpers import at_sea, column, run, square
 
 import simsurvey as ss
-from simsurvey.estimators.sun import is_day
+from simsurvey.earth.sun import is_day
 
 BY_SPEED = {
     "cruise.station_interval": None,

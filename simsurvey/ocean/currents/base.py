@@ -1,6 +1,6 @@
 """What every current can do."""
 
-from ...estimators.spec import Spec
+from ...spec.base import Spec
 from ..field import Field, Setting
 
 

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from ...estimators.units import Distance, Velocity
+from ...spec.units import Distance, Velocity
 from ..field import Field, Setting
 from ..region import Place
 from .base import BaseCurrent

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import erf
 
-from ...estimators.errors import InputError
-from ...estimators.spec import as_written
-from ...estimators.units import Distance, Offset, Velocity
+from ...spec.base import as_written
+from ...spec.errors import InputError
+from ...spec.units import Distance, Offset, Velocity
 from ..chart import LAND, draw_chart
 from ..field import Field, Setting
 from .base import BaseCurrent

@@ -4,8 +4,8 @@ from typing import Literal
 
 import numpy as np
 
-from ...estimators.spec import as_written
-from ...estimators.units import Velocity
+from ...spec.base import as_written
+from ...spec.units import Velocity
 from ..field import Field, Setting
 from .base import BaseCurrent
 

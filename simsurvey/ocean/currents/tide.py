@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from ...estimators.spec import Number, Time, as_written
-from ...estimators.units import Unit, Velocity
+from ...spec.base import Number, Time, as_written
+from ...spec.units import Unit, Velocity
 from ..field import Field, Setting
 from .base import BaseCurrent
 

@@ -12,9 +12,9 @@ import shapely
 import xarray as xr
 from scipy.ndimage import map_coordinates
 
-from ...estimators.errors import InputError, listing, under
-from ...estimators.paths import file_versions
-from ...estimators.units import FASTEST_CURRENT, KM_PER_DAY, conversion
+from ...spec.errors import InputError, listing, under
+from ...spec.paths import file_versions
+from ...spec.units import FASTEST_CURRENT, KM_PER_DAY, conversion
 from ..field import Field, Grid, Setting
 from .gaps import fill_gaps
 from .horizontal import is_roms

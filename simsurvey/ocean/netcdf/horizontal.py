@@ -10,9 +10,9 @@ import pyproj
 import xarray as xr
 from scipy.ndimage import map_coordinates
 
-from ...estimators.errors import InputError, listing
-from ...estimators.geography.surface import GLOBE, Bounds
-from ...estimators.units import conversion
+from ...earth.surface import GLOBE, Bounds
+from ...spec.errors import InputError, listing
+from ...spec.units import conversion
 from ..field import Grid
 from ..region import Region
 from .variables import named, unpacked

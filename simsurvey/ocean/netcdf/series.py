@@ -8,11 +8,11 @@ from typing import Annotated
 import numpy as np
 import xarray as xr
 
-from ...estimators.errors import InputError
-from ...estimators.limits import check_limit
-from ...estimators.paths import matching
-from ...estimators.spec import MANY, ONE, ONE_OR_MANY, Spec
-from ...estimators.units import Depth
+from ...spec.base import MANY, ONE, ONE_OR_MANY, Spec
+from ...spec.errors import InputError
+from ...spec.limits import check_limit
+from ...spec.paths import matching
+from ...spec.units import Depth
 from ..field import Setting
 from .horizontal import Mesh, mesh_of
 from .variables import days_from, decoded, named, time_axis, unpacked

@@ -11,7 +11,7 @@ import cftime
 import numpy as np
 import xarray as xr
 
-from ...estimators.errors import InputError, listing, suggest
+from ...spec.errors import InputError, listing, suggest
 
 _SENTINELS = [-32768, -32767, -30000, -9999, -999, 32767]
 

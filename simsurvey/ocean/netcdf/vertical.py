@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from ...estimators.errors import InputError, under
-from ...estimators.units import conversion
+from ...spec.errors import InputError, under
+from ...spec.units import conversion
 from .horizontal import Mesh, is_roms
 from .variables import unpacked
 

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ...estimators.errors import InputError
-from ...estimators.geography.areas import shared_areas, voronoi_cells
-from ...estimators.limits import check_limit
-from ...estimators.spec import Spec
+from ...earth.areas import shared_areas, voronoi_cells
 from ...ocean.polygon import Polygon
 from ...ocean.region import Region
+from ...spec.base import Spec
+from ...spec.errors import InputError
+from ...spec.limits import check_limit
 
 
 class Generated(Spec):

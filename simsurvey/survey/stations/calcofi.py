@@ -7,9 +7,9 @@ import pandas as pd
 import pyproj
 from pydantic import Field
 
-from ...estimators.errors import InputError
-from ...estimators.spec import Number
 from ...ocean.region import Region
+from ...spec.base import Number
+from ...spec.errors import InputError
 from .base import Generated, at_sea, check_count, nearest_sea
 
 Numbers = Annotated[tuple[Annotated[Number, Field(ge=0, le=200)], ...], Field(min_length=1)]

@@ -6,11 +6,11 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ...estimators.errors import InputError, listing
-from ...estimators.limits import check_limit
-from ...estimators.reading.table import Table, read_table
-from ...estimators.spec import Spec
 from ...ocean.region import Region
+from ...spec.base import Spec
+from ...spec.errors import InputError, listing
+from ...spec.limits import check_limit
+from ...tables.table import Table, read_table
 from .base import nearest_sea
 
 COAST_TOLERANCE = 2.0  # km: the coastline is only good to about 1 km

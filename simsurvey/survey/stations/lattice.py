@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ...estimators.spec import Count, Number
-from ...estimators.units import Distance
 from ...ocean.region import Region
+from ...spec.base import Count, Number
+from ...spec.units import Distance
 from .base import Generated, Turned, at_sea, check_count
 
 

@@ -7,11 +7,11 @@ import pandas as pd
 import shapely
 from pydantic import Field, model_validator
 
-from ...estimators.errors import InputError
-from ...estimators.spec import Count, Spec, Whole
-from ...estimators.units import Distance
 from ...ocean.polygon import Polygon
 from ...ocean.region import Region
+from ...spec.base import Count, Spec, Whole
+from ...spec.errors import InputError
+from ...spec.units import Distance
 from .base import Generated, at_sea, check_count
 from .lattice import cells_over
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, field_validator
 
-from .errors import InputError
-from .spec import BY_KIND, Number, Positive, Spec, as_written
-from .units import Duration, Temperature
+from ..spec.base import BY_KIND, Number, Positive, Spec, as_written
+from ..spec.errors import InputError
+from ..spec.units import Duration, Temperature
 
 
 class _Stages(Spec):

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from .spec import Spec
+from .base import Spec
 
 
 def matching(path: Path) -> list[Path]:

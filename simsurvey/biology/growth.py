@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .spec import BY_KIND, Spec
-from .units import BodyLength, GrowthRate, Unit
+from ..spec.base import BY_KIND, Spec
+from ..spec.units import BodyLength, GrowthRate, Unit
 
 RelativeRate = Annotated[float, Unit("1/day", "0.05 /day", largest=10)]
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, counted, listing
-from ..sample import Sample
+from ..estimators.sample import Sample
+from ..spec.errors import InputError, counted, listing
 from .classes import CLASS_ROLES, with_length_limits, with_zeros
 from .formats import flagged_unusable, recognize
 from .table import Table, label_key

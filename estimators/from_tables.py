@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, counted, listing, under
-from ..sample import Sample
-from ..terms import Term, term_name
-from .table import Table
+from ..spec.errors import InputError, counted, listing, under
+from ..tables.table import Table
+from .sample import Sample
+from .terms import Term, term_name
 
 _BESIDE_AGE = ("year", "year_class", "effort", "stock_area", "covariate", "temperature")
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, counted, listing
-from ..limits import LIMITS, check_limit
+from ..spec.errors import InputError, counted, listing
+from ..spec.limits import LIMITS, check_limit
 
 CLASS_ROLES = ("stage", "length", "length_from", "length_to", "age", "age_from", "age_to")
 

@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.special import expit
 
-from .errors import InputError
-from .spec import Positive, Probability, Share, Spec
-from .units import BodyLength, Unit
+from ..spec.base import Positive, Probability, Share, Spec
+from ..spec.errors import InputError
+from ..spec.units import BodyLength, Unit
 
 
 class LogisticRetention(Spec):

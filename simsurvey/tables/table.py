@@ -11,8 +11,8 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listing, suggest
-from ..units import conversion
+from ..spec.errors import InputError, listing, suggest
+from ..spec.units import conversion
 from . import values
 from .dates import day_comes_first, parse_clock, parse_time
 from .files import Rows, read_rows

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from ..estimators.errors import InputError
-from ..estimators.spec import Preset, Spec
+from .base import Preset, Spec
+from .errors import InputError
 
 
 def changed(tree: Spec | dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from ..errors import InputError
+from ..spec.errors import InputError
 from .coast import land_within
 from .surface import Surface
 

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 from dateutil import parser
 
-from ..errors import InputError
+from ..spec.errors import InputError
 
 _NUMERIC = re.compile(r"(\d{1,2})[-/. ](\d{1,2})[-/. ](\d{4}|\d{2})(?![\d:])")
 _CLOCK = re.compile(r"(\d{1,2})[:h.]?(\d{2})(?::(\d{2}(?:\.\d+)?))?\s*(am|pm)?\s*(?:z|utc)?", re.I)

@@ -11,8 +11,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, suggest
-from ..limits import check_limit
+from ..spec.errors import InputError, suggest
+from ..spec.limits import check_limit
 
 Rows = dict[int, list[str]]  # by line number, without the empty ones
 

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from ..errors import InputError
+from ..spec.errors import InputError
 
 _MISSING = re.compile(
     r"|na|n/a|n\.a\.?|nan|<na>|nat|null|none|nd|n\.d\.?|missing|no data|unknown|[-–—.?]+|#n/a"
