@@ -12,8 +12,8 @@ import time
 import numpy as np
 
 import simsurvey as ss
+from simsurvey.ocean.kernels.advect import advect
 from simsurvey.population.drift import drift
-from simsurvey.population.kernels.advect import advect
 from simsurvey.study.trial import prepare
 
 SPEED, SEEDS = 8.64, range(6)  # km/day

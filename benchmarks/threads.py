@@ -10,8 +10,8 @@ import gyre
 import numba
 import numpy as np
 
+from simsurvey.ocean.kernels.advect import advect
 from simsurvey.population.drift import drift
-from simsurvey.population.kernels.advect import advect
 
 PARTICLES = 2**19
 model = gyre.population(PARTICLES, everything=True)

@@ -13,9 +13,9 @@ from ..spec.errors import InputError, suggest, under
 from ..tables.formats import FORMAT_HEADERS, classes_as_rows, recognize
 from ..tables.hauls import read_hauls
 from ..tables.table import Source, Table, label_key, read_table
+from .fit import Fit
 from .from_tables import read_catch_at_age, read_marks, read_terms
 from .method import Method, as_method
-from .result import Fit
 from .sample import Sample
 
 COLUMNS = ["estimator", "quantity", "unit", "value", "se", "lower", "upper"]

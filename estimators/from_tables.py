@@ -6,7 +6,7 @@ import pandas as pd
 from ..spec.errors import InputError, counted, listing, under
 from ..tables.table import Table
 from .sample import Sample
-from .terms import Term, term_name
+from .statistics.terms import Term, term_name
 
 _BESIDE_AGE = ("year", "year_class", "effort", "stock_area", "covariate", "temperature")
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..spec.base import Spec
 from ..spec.errors import InputError, suggest
-from .result import Fit
+from .fit import Fit
 from .sample import Sample
 
 METHODS: dict[str, type["Method"]] = {}
@@ -44,7 +44,7 @@ class Method(Spec):
 
 def as_method(given: Any) -> Method:
     """A method from its object, from a table like `[estimators.NAME]`, or from a user's function."""
-    from .user import UserMethod  # which itself builds on Method
+    from .user_function import UserMethod
 
     if isinstance(given, Method):
         return given

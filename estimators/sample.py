@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ..earth.surface import GLOBE, PLANE, Surface
 from ..spec.errors import InputError
-from .result import Estimate
+from .fit import Estimate
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from .biology.retention import RetentionTable as RetentionTable
 from .biology.stages import FixedStages as FixedStages
 from .biology.stages import TemperatureStages as TemperatureStages
 from .estimators.estimation import estimate as estimate
-from .estimators.user import load_plugin as load_plugin
+from .estimators.user_function import load_plugin as load_plugin
 from .explorer import explore as explore
 from .loading import load as load
 from .loading import new as new
@@ -32,7 +32,7 @@ from .ocean.sea import Ocean as Ocean
 from .ocean.temperature import ConstantTemperature as ConstantTemperature
 from .ocean.temperature import FileTemperature as FileTemperature
 from .ocean.temperature import TemperatureGradient as TemperatureGradient
-from .output.archive import open_result as open_result
+from .output.result_file import open_result as open_result
 from .output.save import save as save
 from .population.grounds import GaussianGround as GaussianGround
 from .population.grounds import MappedGround as MappedGround

@@ -4,7 +4,7 @@ from .designs import error_and_effort, tracks
 from .diagnostics import diagnostic, mortality_curve
 from .errors import spread, waterfall
 from .maps import track, truth_and_survey
-from .story import animation, survey_sheet
+from .playback import animation, survey_sheet
 from .sweeps import sweep
 
 __all__ = [

@@ -7,10 +7,10 @@ import pandas as pd
 
 from ...earth.surface import Surface
 from ...spec.units import M2_PER_KM2
-from ..design import Design
-from ..haul_method import HaulMethod
-from ..result import Estimate, Fit, panel, series
+from ..fit import Estimate, Fit, panel, series
+from ..hauls.haul_method import HaulMethod
 from ..sample import Sample, sum_by
+from ..statistics.design import Design
 
 
 class Abundance(HaulMethod):

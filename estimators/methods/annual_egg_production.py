@@ -7,11 +7,11 @@ import numpy as np
 
 from ...spec.base import Time
 from ...spec.units import M2_PER_KM2
-from ..biomass import BiomassMethod, need_area
-from ..result import Fit, panel, series
+from ..fit import Fit, panel, series
+from ..hauls.biomass import BiomassMethod, need_area
+from ..hauls.season import Cruises, unfinished
 from ..sample import Sample, sum_by
-from ..season import Cruises, unfinished
-from ..terms import Measured
+from ..statistics.terms import Measured
 from .production import ProductionOptions
 
 

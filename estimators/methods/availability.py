@@ -8,8 +8,8 @@ from pydantic import Field
 
 from ...spec.base import Whole
 from ...spec.errors import InputError, listing
-from ..catch_method import CatchMethod
-from ..result import Estimate, Fit, panel, series
+from ..catch_at_age.catch_method import CatchMethod
+from ..fit import Estimate, Fit, panel, series
 from ..sample import Sample
 
 _UNITS = {"M": "per year", "q": "per unit of effort", "r": "share"}

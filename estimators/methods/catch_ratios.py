@@ -5,10 +5,10 @@ from typing import Literal
 import numpy as np
 
 from ...spec.errors import InputError, counted
-from ..catch_method import CatchMethod
-from ..regression import Regression
-from ..result import Estimate, Fit, panel, series
+from ..catch_at_age.catch_method import CatchMethod
+from ..fit import Estimate, Fit, panel, series
 from ..sample import Sample
+from ..statistics.regression import Regression
 
 
 class CatchRatios(CatchMethod):

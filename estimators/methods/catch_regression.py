@@ -5,9 +5,9 @@ from typing import Literal
 import numpy as np
 
 from ...spec.errors import InputError, counted
-from ..catch_method import CatchCurve
-from ..regression import Regression
-from ..result import Estimate, Fit
+from ..catch_at_age.catch_method import CatchCurve
+from ..fit import Estimate, Fit
+from ..statistics.regression import Regression
 
 
 class CatchRegression(CatchCurve):

@@ -5,8 +5,8 @@ from typing import Literal
 import numpy as np
 
 from ...spec.errors import InputError
-from ..catch_method import CatchCurve, from_survival, gaps_count_as_zero
-from ..result import Fit
+from ..catch_at_age.catch_method import CatchCurve, from_survival, gaps_count_as_zero
+from ..fit import Fit
 
 
 class ChapmanRobson(CatchCurve):

@@ -5,9 +5,9 @@ from typing import ClassVar, Literal
 import numpy as np
 import pandas as pd
 
-from ..curves import FitName
-from ..result import Fit
+from ..fit import Fit
 from ..sample import Sample, sum_by
+from ..statistics.curves import FitName
 from .production import Decline, ProductionOptions
 
 

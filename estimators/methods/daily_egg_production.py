@@ -2,10 +2,10 @@
 
 from typing import Literal
 
-from ..biomass import BiomassMethod, need_area
-from ..result import Estimate, Fit
+from ..fit import Estimate, Fit
+from ..hauls.biomass import BiomassMethod, need_area
 from ..sample import Sample
-from ..terms import Measured
+from ..statistics.terms import Measured
 from .production import ProductionOptions
 
 

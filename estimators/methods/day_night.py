@@ -8,11 +8,11 @@ import pandas as pd
 from ...earth.sun import HORIZON, is_day
 from ...spec.errors import InputError
 from ...spec.units import BodyLength
-from ..design import Design
-from ..haul_method import HaulMethod
-from ..regression import Regression
-from ..result import Estimate, Fit, panel, series
+from ..fit import Estimate, Fit, panel, series
+from ..hauls.haul_method import HaulMethod
 from ..sample import Sample, sum_by
+from ..statistics.design import Design
+from ..statistics.regression import Regression
 
 
 class DayNight(HaulMethod):

@@ -3,10 +3,10 @@
 from dataclasses import replace
 from typing import Literal
 
-from ..biomass import BiomassMethod, need_area
-from ..result import Fit
+from ..fit import Fit
+from ..hauls.biomass import BiomassMethod, need_area
 from ..sample import Sample
-from ..terms import Measured
+from ..statistics.terms import Measured
 from .abundance import Abundance
 
 

@@ -5,9 +5,9 @@ from typing import Literal
 import numpy as np
 
 from ...spec.errors import InputError
-from ..result import Estimate, Fit
+from ..fit import Estimate, Fit
 from ..sample import Sample
-from ..terms import Measured
+from ..statistics.terms import Measured
 from .daily_egg_production import DailyMethod
 
 

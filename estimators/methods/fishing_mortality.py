@@ -4,11 +4,11 @@ from typing import Literal
 
 import numpy as np
 
-from ..biomass import UsesTerms
-from ..catch_method import CatchMethod
-from ..result import Estimate, Fit, panel, series
+from ..catch_at_age.catch_method import CatchMethod
+from ..fit import Estimate, Fit, panel, series
+from ..hauls.biomass import UsesTerms
 from ..sample import Sample
-from ..terms import Measured
+from ..statistics.terms import Measured
 from .catch_regression import CatchRegression
 
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from ...spec.base import Time
 from ...spec.units import Rate
-from ..design import Design
-from ..haul_method import AgedMethod
-from ..result import Fit, panel, series
+from ..fit import Fit, panel, series
+from ..hauls.haul_method import AgedMethod
+from ..hauls.season import Cruises
 from ..sample import Sample, sum_by
-from ..season import Cruises
+from ..statistics.design import Design
 
 
 class LarvalIndex(AgedMethod):

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ...spec.units import Rate
-from ..curves import Curve
-from ..design import Design
-from ..haul_method import AgedMethod
-from ..result import Estimate, Fit, panel, series
+from ..fit import Estimate, Fit, panel, series
+from ..hauls.haul_method import AgedMethod
+from ..hauls.season import Cruises, unfinished
 from ..sample import Sample, sum_by
-from ..season import Cruises, unfinished
+from ..statistics.curves import Curve
+from ..statistics.design import Design
 from .production import Decline
 
 

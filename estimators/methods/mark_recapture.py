@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ...spec.errors import InputError
+from ..fit import Estimate, Fit, panel, series
 from ..method import Method
-from ..result import Estimate, Fit, panel, series
 from ..sample import Sample
 
 _FEW_RECAPTURES = 7

@@ -5,10 +5,10 @@ from typing import Literal
 from ...biology.growth import Growth, LinearGrowth
 from ...spec.base import Share
 from ...spec.errors import InputError
-from ..curves import Curve, CurveName, FitName
-from ..haul_method import HaulMethod
-from ..result import Fit
+from ..fit import Fit
+from ..hauls.haul_method import HaulMethod
 from ..sample import Sample
+from ..statistics.curves import Curve, CurveName, FitName
 from .production import Decline
 
 

@@ -9,13 +9,13 @@ import pandas as pd
 from ...spec.base import Hour
 from ...spec.errors import InputError
 from ...spec.units import M2_PER_KM2, Delay, Duration, Rate, Unit
-from ..ageing import daily_cohorts
-from ..corrections import class_numbers
-from ..curves import Catches, Curve, CurveFit, CurveName, FitName, fit_curve
-from ..design import Design
-from ..haul_method import AgedMethod
-from ..result import Estimate, Fit, panel, series
+from ..fit import Estimate, Fit, panel, series
+from ..hauls.aging import daily_cohorts
+from ..hauls.corrections import class_numbers
+from ..hauls.haul_method import AgedMethod
 from ..sample import Sample, sum_by
+from ..statistics.curves import Catches, Curve, CurveFit, CurveName, FitName, fit_curve
+from ..statistics.design import Design
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from ..study.findings import percent
 from ..study.result import Result
 from ..viz.canvas import is_globe, split_lines, squeeze
 from ..viz.maps import shared_scale
-from ..viz.story import Progress
+from ..viz.playback import Progress
 from ..viz.style import BLUE, GRAY, INK, LAND, ORANGE, SKY, UNSURVEYED, VERMILION
 
 

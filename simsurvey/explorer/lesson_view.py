@@ -9,9 +9,9 @@ import panel as pn
 
 from ..lessons import Lesson, lessons
 from ..study.scenario import Scenario
-from ..viz.story import survey_sheet
+from ..viz.playback import survey_sheet
 from ..viz.style import rendered
-from .look import FONT, TEXT, button, select
+from .style import FONT, TEXT, button, select
 
 FREE_PLAY = "Free play"
 

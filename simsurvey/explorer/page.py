@@ -16,7 +16,7 @@ from ..study.scenario import Scenario
 from . import controls
 from .charts import Budget, Curve, Maps, Spread
 from .lesson_view import LessonView
-from .look import FONT, PAGE, TEXT, button, select
+from .style import FONT, PAGE, TEXT, button, select
 from .widgets import Slider
 
 _PLAY_SECONDS, _FRAME_MS = 10, 100

@@ -69,7 +69,7 @@ def save(
         if command == "optimize":
             (draft / "optimized.toml").write_text(result.optimized.to_toml(), encoding="utf-8")
         if command != "estimate":
-            from .archive import write_archive  # these are slow to load
+            from .result_file import write_archive
 
             write_archive(result, draft / "result.nc")
         if animation:
@@ -77,7 +77,7 @@ def save(
 
             viz.animation(result.fields, result.hauls, draft / f"cruise.{animation}")
         if report:
-            from .pages import report_files
+            from .reports import report_files
 
             for name, content in report_files(result, tuple(figures)).items():
                 (draft / name).write_bytes(content)
@@ -85,7 +85,7 @@ def save(
 
 
 def _write_for_the_bridge(result: Any, draft: Path) -> None:
-    from . import bridge
+    from . import route_export as bridge
 
     x, y = result.fields["track_x"], result.fields["track_y"]
     if hasattr(result, "tracks"):

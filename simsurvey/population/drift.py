@@ -16,7 +16,7 @@ from ..ocean.field import Grid
 from ..spec.limits import check_limit
 from ..spec.units import M2_PER_KM2
 from .census import Census, count_cells, map_grid, take_census
-from .kernels.gather import AGE, DENSITY, MATURITY, NARROW
+from .density_kernel import AGE, DENSITY, MATURITY, NARROW
 from .model import Population
 from .swarm import Swarm
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..biology.stages import TemperatureStages
-from .kernels.advect import advect
-from .kernels.gather import gather
-from .kernels.scatter import scatter
+from ..ocean.kernels.advect import advect
+from ..ocean.kernels.random_walk import scatter
+from .density_kernel import gather
 from .life import SCATTER_CUT
 from .model import Population
 from .seasons import Pulse

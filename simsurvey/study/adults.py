@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..estimators.result import Estimate
+from ..estimators.fit import Estimate
 from .truth import daily_spawning
 from .voyage import Voyage
 

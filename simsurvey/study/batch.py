@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from ..estimators.user import UserMethod
+from ..estimators.user_function import UserMethod
 from ..spec.errors import under
 from .oceans import draw_oceans
 from .progress import Advance, part, silent

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..estimators.user import UserMethod, plugin_files
+from ..estimators.user_function import UserMethod, plugin_files
 from ..spec.paths import file_versions
 from .scenario import Scenario
 from .summary import SUMMARY_COLUMNS

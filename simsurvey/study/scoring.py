@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from ..estimators.fit import Estimate, Fit
 from ..estimators.method import Method
-from ..estimators.result import Estimate, Fit
-from ..estimators.user import UserMethod
+from ..estimators.user_function import UserMethod
 from ..population.drift import Drift
 from ..spec.errors import under
 from ..survey.hauls import Luck

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..estimators.user import UserMethod
+from ..estimators.user_function import UserMethod
 from ..ocean.field import Setting
 from ..population.drift import drift
 from ..population.model import Population

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..estimators.haul_method import HaulMethod
+from ..estimators.hauls.haul_method import HaulMethod
 from ..estimators.method import Method
 from ..estimators.sample import Sample
 from ..population.drift import Drift

@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from ..estimators.user import PLUGINS
+from ..estimators.user_function import PLUGINS
 from ..spec.errors import InputError
 from .progress import Advance, part, silent
 

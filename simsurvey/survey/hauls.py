@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..earth.sun import HORIZON, light_period, local_hour, sun_elevation
-from ..estimators.ageing import with_ages
+from ..estimators.hauls.aging import with_ages
 from ..estimators.sample import Sample
 from ..ocean.field import Field
 from ..population.life import Life

@@ -6,8 +6,8 @@ import pytest
 from scipy.special import ndtr
 
 from simsurvey.estimators import AgedStock
+from simsurvey.estimators.fit import Estimate
 from simsurvey.estimators.method import as_method
-from simsurvey.estimators.result import Estimate
 from simsurvey.estimators.sample import Sample
 
 REPLICATES = (

@@ -8,7 +8,7 @@ import pytest
 from helpers import SHARED, estimated, needs_shared
 
 import simsurvey as ss
-from simsurvey.estimators.ageing import with_ages
+from simsurvey.estimators.hauls.aging import with_ages
 from simsurvey.estimators.sample import Sample
 
 # Pacific saury: Watanabe and Lo.

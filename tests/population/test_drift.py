@@ -4,7 +4,7 @@ from helpers import EGGS, at_sea, column, flow, run, square
 from scipy.integrate import solve_ivp
 
 from simsurvey.ocean.chart import draw_chart
-from simsurvey.population.kernels.advect import advect
+from simsurvey.ocean.kernels.advect import advect
 
 
 def books(result):

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import simsurvey as ss
-from simsurvey.viz.story import Progress
+from simsurvey.viz.playback import Progress
 
 
 @pytest.fixture(scope="module")

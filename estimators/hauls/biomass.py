@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from pydantic import Field
 
-from ..spec.errors import InputError, under
-from .method import Method
-from .result import Estimate, Fit
-from .sample import Sample
-from .terms import Correlation, Measured, product, share_panel
+from ...spec.errors import InputError, under
+from ..fit import Estimate, Fit
+from ..method import Method
+from ..sample import Sample
+from ..statistics.terms import Correlation, Measured, product, share_panel
 
 
 class UsesTerms(Method):

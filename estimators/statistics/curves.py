@@ -10,8 +10,8 @@ from typing import Literal
 import numpy as np
 from scipy.special import digamma, polygamma
 
+from ..sample import sum_by
 from .design import Design
-from .sample import sum_by
 
 CurveName = Literal["exponential", "pareto"]
 FitName = Literal["quasi-poisson", "negative-binomial", "least-squares", "log-linear"]

@@ -12,8 +12,8 @@ import numpy as np
 from pydantic import Field
 
 from ..spec.errors import InputError, suggest
+from .fit import Estimate, Fit
 from .method import Method
-from .result import Estimate, Fit
 from .sample import Sample
 
 PLUGINS: dict[str, ModuleType] = {}

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..earth.sun import light_period
-from ..spec.errors import InputError, listing
-from .sample import Sample, sum_by
+from ...earth.sun import light_period
+from ...spec.errors import InputError, listing
+from ..sample import Sample, sum_by
 
 
 def class_numbers(sample: Sample) -> np.ndarray:

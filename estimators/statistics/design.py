@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ..spec.errors import InputError
-from .result import Estimate
-from .sample import Sample, sum_by
+from ...spec.errors import InputError
+from ..fit import Estimate
+from ..sample import Sample, sum_by
 
 
 @dataclass(frozen=True)

@@ -7,20 +7,20 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from ..biology.growth import Growth
-from ..biology.retention import LogisticRetention, RetentionTable
-from ..biology.stages import Stages
-from ..earth.areas import shared_areas, voronoi_cells
-from ..spec.base import BY_KIND, Share, Whole
-from ..spec.errors import InputError, counted, listing
-from ..spec.units import BodyLength, SeaArea
-from .ageing import with_ages
-from .bootstrap import bootstrap_errors
+from ...biology.growth import Growth
+from ...biology.retention import LogisticRetention, RetentionTable
+from ...biology.stages import Stages
+from ...earth.areas import shared_areas, voronoi_cells
+from ...spec.base import BY_KIND, Share, Whole
+from ...spec.errors import InputError, counted, listing
+from ...spec.units import BodyLength, SeaArea
+from ..fit import Fit
+from ..method import Method
+from ..sample import Sample, sum_by
+from ..statistics.bootstrap import bootstrap_errors
+from ..statistics.design import Design
+from .aging import with_ages
 from .corrections import class_numbers, correct_for_light, even_effort
-from .design import Design
-from .method import Method
-from .result import Fit
-from .sample import Sample, sum_by
 
 _SLACK = 1e-9  # limits typed in one unit meet class limits computed in another
 _LIGHT_RESAMPLES = 50

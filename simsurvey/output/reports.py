@@ -13,8 +13,8 @@ from ..study.compare import Comparison
 from ..study.findings import figure, headline_rows, percent
 from ..study.result import Result, Shown
 from ..study.sweep import Sweep
+from ..viz.playback import slides
 from ..viz.report import Picture, Section, report_html
-from ..viz.story import slides
 from ..viz.style import rendered
 
 

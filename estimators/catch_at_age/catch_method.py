@@ -6,12 +6,12 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from ..spec.base import NotNegative
-from ..spec.errors import InputError, listing
-from .method import Method
-from .regression import Regression
-from .result import Estimate, Fit, panel, series
-from .sample import Sample
+from ...spec.base import NotNegative
+from ...spec.errors import InputError, listing
+from ..fit import Estimate, Fit, panel, series
+from ..method import Method
+from ..sample import Sample
+from ..statistics.regression import Regression
 
 
 class CatchMethod(Method):

@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ..spec.errors import InputError
-from ..spec.units import M2_PER_KM2
-from .design import Design
-from .sample import Sample
+from ...spec.errors import InputError
+from ...spec.units import M2_PER_KM2
+from ..sample import Sample
+from ..statistics.design import Design
 
 _EPOCH = pd.Timestamp("2000-01-01T00:00Z")
 _UNFINISHED = 0.1  # of the peak: more at either end, and the season runs on beyond the data

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..spec.errors import InputError
-from .result import Estimate, Fit
-from .sample import Sample
+from ...spec.errors import InputError
+from ..fit import Estimate, Fit
+from ..sample import Sample
 
 
 def bootstrap_errors(

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from ..spec.base import Count, NotNegative, Number, Positive, Share, Spec, Whole
-from ..spec.errors import InputError
+from ...spec.base import Count, NotNegative, Number, Positive, Share, Spec, Whole
+from ...spec.errors import InputError
+from ..method import as_method
+from ..sample import Sample
 from .catch_method import CatchCurve
-from .method import as_method
-from .sample import Sample
 
 
 class AgedStock(Spec):

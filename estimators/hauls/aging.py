@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 from scipy.special import ndtr
 
-from ..biology.growth import Growth
-from ..biology.stages import Stages, TemperatureStages
-from ..earth.sun import local_hour
-from ..spec.errors import InputError, listing
-from .sample import Sample
+from ...biology.growth import Growth
+from ...biology.stages import Stages, TemperatureStages
+from ...earth.sun import local_hour
+from ...spec.errors import InputError, listing
+from ..sample import Sample
 
 
 def with_ages(

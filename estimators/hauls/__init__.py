@@ -1,0 +1,1 @@
+"""From plankton hauls to production: what the methods for hauls share."""
