@@ -14,7 +14,7 @@ import numpy as np
 import simsurvey as ss
 from simsurvey.ocean.kernels.advect import advect
 from simsurvey.population.drift import drift
-from simsurvey.study.trial import prepare
+from simsurvey.study.simulation.prepare import prepare
 
 SPEED, SEEDS = 8.64, range(6)  # km/day
 CELLS = (1, 1.5, 2, 3, 4, 5)  # km

@@ -54,8 +54,8 @@ from .population.spawning import Stock as Stock
 from .population.species import LengthClasses as LengthClasses
 from .population.species import Species as Species
 from .spec.errors import InputError as InputError
-from .study.result import Result as Result
-from .study.scenario import Scenario as Scenario
+from .study.results.result import Result as Result
+from .study.scenario.definition import Scenario as Scenario
 from .survey.avoidance import AvoidanceTable as AvoidanceTable
 from .survey.avoidance import ExponentialAvoidance as ExponentialAvoidance
 from .survey.avoidance import GeometricAvoidance as GeometricAvoidance

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from .loading import ScenarioLike, anchored, load, locate
-from .study import compare as comparing
-from .study import optimize as optimizing
+from .planning import compare as comparing
+from .planning import optimize as optimizing
 from .study import run as running
 from .study import sweep as sweeping
-from .study.scenario import Scenario
+from .study.scenario.definition import Scenario
 
 P = ParamSpec("P")
 R = TypeVar("R")

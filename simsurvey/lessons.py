@@ -11,10 +11,10 @@ import pandas as pd
 from . import scenarios
 from .loading import load
 from .spec.base import Spec
-from .study.findings import headline_rows, percent
-from .study.result import Result
+from .study.results.findings import headline_rows, percent
+from .study.results.result import Result
 from .study.run import run
-from .study.scenario import Scenario
+from .study.scenario.definition import Scenario
 
 QUICK = {"particles": 2**15, "map_cells": 60, "map_frames": 25}
 

@@ -11,7 +11,7 @@ from .ocean.netcdf.series import open_file
 from .spec.dotted_keys import changed
 from .spec.errors import InputError, suggest, under
 from .spec.paths import matching
-from .study.scenario import Scenario
+from .study.scenario.definition import Scenario
 from .tables.files import decode, read_bytes
 
 ScenarioLike = Scenario | str | Path

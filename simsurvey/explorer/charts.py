@@ -15,10 +15,10 @@ from bokeh.models.annotations.legends import ColorBar
 from bokeh.palettes import Viridis256
 from bokeh.plotting import figure
 
-from ..study.budget import SOURCES
-from ..study.findings import figure as number_text
-from ..study.findings import percent
-from ..study.result import Result
+from ..study.results.findings import figure as number_text
+from ..study.results.findings import percent
+from ..study.results.result import Result
+from ..study.simulation.budget import SOURCES
 from ..viz.canvas import is_globe, split_lines, squeeze
 from ..viz.maps import shared_scale
 from ..viz.playback import Progress

@@ -11,7 +11,7 @@ from ..ocean.currents import CurrentSum, Shear, UniformCurrent
 from ..population.mortality import ConstantMortality
 from ..spec.errors import InputError
 from ..spec.units import KM_PER_DAY
-from ..study.scenario import Scenario
+from ..study.scenario.definition import Scenario
 from ..survey.avoidance import ExponentialAvoidance
 from ..survey.stations import AdaptiveTransects
 

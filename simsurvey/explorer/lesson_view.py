@@ -8,7 +8,7 @@ from typing import Any
 import panel as pn
 
 from ..lessons import Lesson, lessons
-from ..study.scenario import Scenario
+from ..study.scenario.definition import Scenario
 from ..viz.playback import survey_sheet
 from ..viz.style import rendered
 from .style import FONT, TEXT, button, select

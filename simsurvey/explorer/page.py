@@ -9,10 +9,10 @@ import pandas as pd
 import panel as pn
 
 from ..spec.errors import InputError
-from ..study.findings import headline_rows
-from ..study.result import Result
+from ..study.results.findings import headline_rows
+from ..study.results.result import Result
 from ..study.run import run
-from ..study.scenario import Scenario
+from ..study.scenario.definition import Scenario
 from . import controls
 from .charts import Budget, Curve, Maps, Spread
 from .lesson_view import LessonView

@@ -9,7 +9,7 @@ import panel as pn
 from ..lessons import quickened
 from ..spec.errors import InputError
 from ..study.run import run
-from ..study.scenario import Scenario
+from ..study.scenario.definition import Scenario
 from .page import Page
 
 _LOOPBACK = "127.0.0.1"

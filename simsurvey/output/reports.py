@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 from .. import viz
 from ..estimators import Estimates
-from ..study.compare import Comparison
-from ..study.findings import figure, headline_rows, percent
-from ..study.result import Result, Shown
+from ..planning.compare import Comparison
+from ..study.results.findings import figure, headline_rows, percent
+from ..study.results.result import Result, Shown
 from ..study.sweep import Sweep
 from ..viz.playback import slides
 from ..viz.report import Picture, Section, report_html

@@ -15,11 +15,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..planning.compare import Comparison
+from ..planning.optimize import Optimization
 from ..spec.errors import InputError, under
-from ..study.compare import Comparison
-from ..study.optimize import Optimization
-from ..study.result import Result
-from ..study.scenario import Scenario
+from ..study.results.result import Result
+from ..study.scenario.definition import Scenario
 from ..study.sweep import Sweep
 from .folder import finish
 

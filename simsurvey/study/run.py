@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ..spec.errors import counted, under
-from .batch import check_scenario, sail_all
-from .findings import cautions
 from .progress import progress_bar
-from .records import Outcome
-from .result import Result
-from .scenario import Scenario
-from .summary import BUDGET_COLUMNS, scores, summary_table
-from .workers import hire
+from .results.findings import cautions
+from .results.result import Result
+from .results.summary import BUDGET_COLUMNS, scores, summary_table
+from .scenario.definition import Scenario
+from .simulation.outcome import Outcome
+from .work.jobs import check_scenario, sail_all
+from .work.workers import hire
 
 _MOST_WARNINGS = 12
 

@@ -13,15 +13,15 @@ import pandas as pd
 from ..spec.base import plain
 from ..spec.errors import InputError, counted, under
 from ..spec.limits import check_limit
-from .batch import check_scenario, sail_all
-from .cells import CellStore
-from .findings import cautions, figure, headline_rows, percent
 from .progress import progress_bar
-from .result import Shown
+from .results.findings import cautions, figure, headline_rows, percent
+from .results.result import Shown
+from .results.summary import scores, summary_table
 from .run import warnings_of
-from .scenario import Scenario
-from .summary import scores, summary_table
-from .workers import hire
+from .scenario.definition import Scenario
+from .sweep_cache import CellStore
+from .work.jobs import check_scenario, sail_all
+from .work.workers import hire
 
 Cell = dict[str, Any]
 

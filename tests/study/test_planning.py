@@ -5,7 +5,7 @@ import shapely
 from helpers import EGGS, at_sea, column, flow, run, square
 
 import simsurvey as ss
-from simsurvey.study.oceans import draw_oceans
+from simsurvey.study.scenario.oceans import draw_oceans
 
 PLAN = ss.load("plan-a-cruise", {"designs.two-ships": None, "designs.zigzag": None})
 SMALL = {"simulation.particles": 4096}

@@ -7,8 +7,8 @@ import pytest
 from helpers import at_sea, column, flow, run, square
 
 import simsurvey as ss
-from simsurvey.study import trial
-from simsurvey.study.cells import code_files
+from simsurvey.study.simulation import prepare as trial
+from simsurvey.study.sweep_cache import code_files
 
 SMALL = {"simulation.particles": 2048}
 VARY = {

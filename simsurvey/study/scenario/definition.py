@@ -7,22 +7,22 @@ from typing import Annotated, Any, Self
 import tomli_w
 from pydantic import Field, field_validator, model_validator
 
-from ..ocean.region import Region
-from ..ocean.sea import Ocean
-from ..population.model import Simulation
-from ..population.spawning import Spawning
-from ..population.species import Species
-from ..spec.base import Count, Share, Spec, SpecError, Whole, as_written
-from ..spec.dotted_keys import changed
-from ..spec.errors import InputError, suggest, under
-from ..spec.limits import check_limit
-from ..spec.units import Duration
-from ..survey.cruise import Cruise
-from ..survey.gear import Gear
-from ..survey.laboratory import Laboratory
-from ..survey.patchiness import Patchiness
-from ..survey.route import Route, plan_route
-from .analysts import Estimator
+from ...ocean.region import Region
+from ...ocean.sea import Ocean
+from ...population.model import Simulation
+from ...population.spawning import Spawning
+from ...population.species import Species
+from ...spec.base import Count, Share, Spec, SpecError, Whole, as_written
+from ...spec.dotted_keys import changed
+from ...spec.errors import InputError, suggest, under
+from ...spec.limits import check_limit
+from ...spec.units import Duration
+from ...survey.cruise import Cruise
+from ...survey.gear import Gear
+from ...survey.laboratory import Laboratory
+from ...survey.patchiness import Patchiness
+from ...survey.route import Route, plan_route
+from .estimators import Estimator
 from .uncertainty import Draw, flattened
 
 _USUAL_OCEANS = 256

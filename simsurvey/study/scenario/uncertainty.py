@@ -8,9 +8,9 @@ import pandas as pd
 from pydantic import Field, model_validator
 from scipy.special import ndtri
 
-from ..spec.base import Spec
-from ..spec.errors import InputError
-from ..spec.units import conversion, split_quantity
+from ...spec.base import Spec
+from ...spec.errors import InputError
+from ...spec.units import conversion, split_quantity
 
 
 class Draw(Spec):

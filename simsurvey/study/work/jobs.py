@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from ..estimators.user_function import UserMethod
-from ..spec.errors import under
-from .oceans import draw_oceans
-from .progress import Advance, part, silent
-from .records import Outcome
-from .scenario import Scenario
-from .trial import population_key, prepare, rehearse, sail
-from .voyage import Voyage
+from ...estimators.user_function import UserMethod
+from ...spec.errors import under
+from ..progress import Advance, part, silent
+from ..scenario.definition import Scenario
+from ..scenario.oceans import draw_oceans
+from ..simulation.outcome import Outcome
+from ..simulation.prepare import population_key, prepare, rehearse, sail
+from ..simulation.survey import Voyage
 from .workers import Workers
 
 OCEANS_PER_JOB = 16

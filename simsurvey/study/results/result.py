@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from .findings import findings, short_table
-from .scenario import Scenario
+from ..scenario.definition import Scenario
 
 
 class Shown:

@@ -13,8 +13,8 @@ import pandas as pd
 
 from ..estimators.user_function import UserMethod, plugin_files
 from ..spec.paths import file_versions
-from .scenario import Scenario
-from .summary import SUMMARY_COLUMNS
+from .results.summary import SUMMARY_COLUMNS
+from .scenario.definition import Scenario
 
 
 def code_files() -> list[Path]:

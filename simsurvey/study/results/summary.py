@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .budget import SOURCES, Switches, combinations_of, shares
-from .records import Key, Outcome, Record
-from .truth import is_relative
+from ..simulation.budget import SOURCES, Switches, combinations_of, shares
+from ..simulation.outcome import Key, Outcome, Record
+from ..simulation.truth import is_relative
 
 SUMMARY_COLUMNS = [
     *("estimator", "quantity", "unit", "truth", "expected", "simulation_error", "mean", "median"),

@@ -5,9 +5,9 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from ..estimators.user_function import PLUGINS
-from ..spec.errors import InputError
-from .progress import Advance, part, silent
+from ...estimators.user_function import PLUGINS
+from ...spec.errors import InputError
+from ..progress import Advance, part, silent
 
 Item = TypeVar("Item")
 _CONNECT_TIMEOUT = 10  # seconds

@@ -6,9 +6,9 @@ from math import comb
 
 import numpy as np
 
-from ..population.model import Population
-from ..survey.route import Route
-from .scenario import Scenario
+from ...population.model import Population
+from ...survey.route import Route
+from ..scenario.definition import Scenario
 
 SOURCES = ("design", "timing", "transport", "patchiness", "avoidance", "extrusion")
 Switches = frozenset[str]  # the sources that are on

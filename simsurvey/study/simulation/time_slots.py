@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..earth.sun import is_day
-from ..population.drift import Drift
-from ..survey.clock import moments
-from ..survey.hauls import Catcher, Water
-from ..survey.route import Route
+from ...earth.sun import is_day
+from ...population.drift import Drift
+from ...survey.clock import moments
+from ...survey.hauls import Catcher, Water
+from ...survey.route import Route
 from .budget import Switches
 
 _FEWEST_SLOTS, _MOST_SLOTS = 48, 256

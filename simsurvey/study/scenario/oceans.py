@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..spec.errors import InputError, under
-from .scenario import Scenario
+from ...spec.errors import InputError, under
+from .definition import Scenario
 from .uncertainty import quantiles
 
 _REDRAWS = 200

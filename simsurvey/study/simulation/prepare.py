@@ -4,19 +4,19 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..estimators.user_function import UserMethod
-from ..ocean.field import Setting
-from ..population.drift import drift
-from ..population.model import Population
-from ..spec.errors import under
-from ..survey.stations import AdaptiveTransects
+from ...estimators.user_function import UserMethod
+from ...ocean.field import Setting
+from ...population.drift import drift
+from ...population.model import Population
+from ...spec.errors import under
+from ...survey.stations import AdaptiveTransects
+from ..progress import Advance, part, silent
+from ..scenario.definition import Scenario
 from .adaptive import AdaptiveVoyage
 from .adults import sample_adults
-from .progress import Advance, part, silent
-from .records import Outcome
-from .scenario import Scenario
-from .scoring import Scorer, analysts
-from .voyage import Voyage
+from .outcome import Outcome
+from .recorder import Scorer, analysts
+from .survey import Voyage
 
 
 def population_key(scenario: Scenario) -> tuple[object, ...]:

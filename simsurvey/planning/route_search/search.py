@@ -8,12 +8,12 @@ from functools import cached_property
 import numba
 import numpy as np
 
+from ...study.progress import Advance
+from ...study.scenario.definition import Scenario
 from ...survey.clock import Clock
 from ...survey.route import Route
-from ..progress import Advance
-from ..scenario import Scenario
 from .anneal import Course, Scorecard, anneal, log_rmse, sail
-from .scorecard import Card
+from .training import Card
 
 _TICK = 5 / 1440
 _NEIGHBORS = 12

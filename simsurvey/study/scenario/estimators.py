@@ -5,12 +5,12 @@ from typing import Annotated, Any
 
 from pydantic import PlainValidator, WithJsonSchema
 
-from ..estimators.method import METHODS, Method, as_method
-from ..estimators.methods.annual_egg_production import AnnualEggProduction
-from ..population.seasons import Seasonal
-from ..population.spawning import Spawning
-from ..population.species import Species
-from ..spec.errors import InputError
+from ...estimators.method import METHODS, Method, as_method
+from ...estimators.methods.annual_egg_production import AnnualEggProduction
+from ...population.seasons import Seasonal
+from ...population.spawning import Spawning
+from ...population.species import Species
+from ...spec.errors import InputError
 
 
 def _for_hauls(given: Any) -> Method:

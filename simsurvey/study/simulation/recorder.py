@@ -3,20 +3,20 @@
 import numpy as np
 import pandas as pd
 
-from ..estimators.fit import Estimate, Fit
-from ..estimators.method import Method
-from ..estimators.user_function import UserMethod
-from ..population.drift import Drift
-from ..spec.errors import under
-from ..survey.hauls import Luck
+from ...estimators.fit import Estimate, Fit
+from ...estimators.method import Method
+from ...estimators.user_function import UserMethod
+from ...population.drift import Drift
+from ...spec.errors import under
+from ...survey.hauls import Luck
+from ..progress import Advance
+from ..scenario.estimators import informed
 from .adults import sample_adults
-from .analysts import informed
 from .budget import Switches, combinations_of, sources_at_work
 from .fields import field_dataset
-from .progress import Advance
-from .records import Detail, Key, Outcome, Record
+from .outcome import Detail, Key, Outcome, Record
+from .survey import Voyage
 from .truth import UNITS, Truth
-from .voyage import Voyage
 
 _BATCH = 1_500_000  # counts held at once
 

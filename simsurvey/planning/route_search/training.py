@@ -13,18 +13,18 @@ import numpy as np
 from ...estimators.method import Method
 from ...estimators.sample import sum_by
 from ...population.drift import drift
-from ..adults import sample_adults
-from ..budget import SOURCES
-from ..findings import main_quantity
-from ..oceans import draw_oceans
-from ..progress import Advance
-from ..records import Key
-from ..scenario import Scenario
-from ..scoring import analysts
-from ..timetable import Timetable
-from ..trial import prepare
-from ..truth import Truth
-from ..voyage import Voyage
+from ...study.progress import Advance
+from ...study.results.findings import main_quantity
+from ...study.scenario.definition import Scenario
+from ...study.scenario.oceans import draw_oceans
+from ...study.simulation.adults import sample_adults
+from ...study.simulation.budget import SOURCES
+from ...study.simulation.outcome import Key
+from ...study.simulation.prepare import prepare
+from ...study.simulation.recorder import analysts
+from ...study.simulation.survey import Voyage
+from ...study.simulation.time_slots import Timetable
+from ...study.simulation.truth import Truth
 
 _ALL_ON = frozenset(SOURCES)
 _BATCH = 2_000_000  # counts

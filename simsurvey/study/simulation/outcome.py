@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..survey.route import Route
+from ...survey.route import Route
 from .budget import Switches
 
 Key = tuple[str, str]  # estimator, quantity

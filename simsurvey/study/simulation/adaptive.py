@@ -6,18 +6,18 @@ from functools import cached_property
 
 import numpy as np
 
-from ..estimators.methods.day_night import DayNight
-from ..estimators.sample import Sample
-from ..population.drift import Drift
-from ..spec.errors import InputError
-from ..survey.clock import Clock
-from ..survey.hauls import Luck
-from ..survey.poisson import poisson_quantiles
-from ..survey.route import Route
-from ..survey.stations import AdaptiveTransects
+from ...estimators.methods.day_night import DayNight
+from ...estimators.sample import Sample
+from ...population.drift import Drift
+from ...spec.errors import InputError
+from ...survey.clock import Clock
+from ...survey.hauls import Luck
+from ...survey.poisson import poisson_quantiles
+from ...survey.route import Route
+from ...survey.stations import AdaptiveTransects
 from .budget import Switches
-from .timetable import Timetable
-from .voyage import Voyage
+from .survey import Voyage
+from .time_slots import Timetable
 
 _EMPTY = np.log(2)  # an expected catch below this is more often empty than not
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..estimators.fit import Estimate
+from ...estimators.fit import Estimate
+from .survey import Voyage
 from .truth import daily_spawning
-from .voyage import Voyage
 
 
 def sample_adults(voyage: Voyage, seed: list[int], noisy: int, exact: int) -> dict[str, Estimate]:

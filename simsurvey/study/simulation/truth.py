@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..estimators.hauls.haul_method import HaulMethod
-from ..estimators.method import Method
-from ..estimators.sample import Sample
-from ..population.drift import Drift
-from ..population.model import Population
-from ..population.seasons import Pulse, Steady
-from ..spec.units import M2_PER_KM2
-from ..survey.gear import Gear
-from ..survey.route import Route
+from ...estimators.hauls.haul_method import HaulMethod
+from ...estimators.method import Method
+from ...estimators.sample import Sample
+from ...population.drift import Drift
+from ...population.model import Population
+from ...population.seasons import Pulse, Steady
+from ...spec.units import M2_PER_KM2
+from ...survey.gear import Gear
+from ...survey.route import Route
 
 UNITS = {
     "density": "per m²",

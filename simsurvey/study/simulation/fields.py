@@ -5,11 +5,11 @@ import pandas as pd
 import shapely
 import xarray as xr
 
-from ..population.census import map_grid
-from ..population.drift import Drift
-from ..spec.units import KM_PER_DAY
-from ..survey.clock import moments
-from ..survey.route import Route
+from ...population.census import map_grid
+from ...population.drift import Drift
+from ...spec.units import KM_PER_DAY
+from ...survey.clock import moments
+from ...survey.route import Route
 
 _AXES = {
     "lon": {"standard_name": "longitude", "units": "degrees_east", "axis": "X"},

@@ -9,17 +9,17 @@ import numpy as np
 from ..spec.errors import InputError, counted
 from ..spec.limits import check_limit
 from ..spec.units import written
+from ..study.progress import part, progress_bar, silent
+from ..study.results.findings import figure, percent
+from ..study.results.summary import Score
+from ..study.scenario.definition import Scenario
+from ..study.work.jobs import OCEANS_PER_JOB, check_scenario, with_functions
+from ..study.work.workers import hire
 from ..survey.sequences import Corner, Heading, Sequence
 from ..survey.stations import AdaptiveTransects
-from .batch import OCEANS_PER_JOB, check_scenario, with_functions
 from .compare import Comparison, as_comparison, goal_key, is_better, sail_designs
-from .findings import figure, percent
-from .progress import part, progress_bar, silent
-from .routing.scorecard import Training
-from .routing.search import LONGER_BY_INTERVAL, Search, scorecard
-from .scenario import Scenario
-from .summary import Score
-from .workers import hire
+from .route_search.search import LONGER_BY_INTERVAL, Search, scorecard
+from .route_search.training import Training
 
 _MOST_TRAINING_OCEANS = 192
 _CHAINS = 4

@@ -9,17 +9,17 @@ import pandas as pd
 import xarray as xr
 
 from ..spec.errors import InputError, counted, listing, suggest, under
-from .batch import check_scenario, sail_all
-from .findings import cautions, figure, main_quantity, percent
-from .progress import Advance, progress_bar
-from .records import Key, Outcome
-from .result import Shown
-from .run import warnings_of
-from .scenario import Goal, Scenario
-from .summary import Score, influence, scores, standard_error, summary_table
-from .trial import rehearse
-from .voyage import Voyage
-from .workers import Workers, hire
+from ..study.progress import Advance, progress_bar
+from ..study.results.findings import cautions, figure, main_quantity, percent
+from ..study.results.result import Shown
+from ..study.results.summary import Score, influence, scores, standard_error, summary_table
+from ..study.run import warnings_of
+from ..study.scenario.definition import Goal, Scenario
+from ..study.simulation.outcome import Key, Outcome
+from ..study.simulation.prepare import rehearse
+from ..study.simulation.survey import Voyage
+from ..study.work.jobs import check_scenario, sail_all
+from ..study.work.workers import Workers, hire
 
 _TOLD_APART = 2.0  # standard errors of the difference in squared error
 

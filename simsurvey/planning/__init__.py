@@ -1,0 +1,1 @@
+"""Planning a cruise: comparing designs, and searching for a better route."""

@@ -1,0 +1,1 @@
+"""The scenario, and the oceans that its uncertain values give."""

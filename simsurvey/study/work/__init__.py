@@ -1,0 +1,1 @@
+"""Spreading the work of a study over jobs, and the jobs over processes."""
