@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from ..spec.errors import InputError, suggest, under
+from ..spec.errors import InputError, errors_in, suggest
 from ..tables.formats import FORMAT_HEADERS, classes_as_rows, recognize
 from ..tables.hauls import read_hauls
 from ..tables.table import Source, Table, label_key, read_table
@@ -95,7 +95,7 @@ def estimate(
         label = ", ".join(f"{name} {value}" for name, value in keys.items())
         try:
             sample, notes = _sample(estimator, own, listed)
-            with under(tables[0].name):
+            with errors_in(tables[0].name):
                 fit = estimator(sample)
         except InputError as error:
             errors.append(error)

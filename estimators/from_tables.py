@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..spec.errors import InputError, counted, listing, under
+from ..spec.errors import InputError, counted, errors_in, listing
 from ..tables.table import Table
 from .sample import Sample
 from .statistics.terms import Term, term_name
@@ -78,7 +78,7 @@ def read_terms(table: Table) -> tuple[Sample, list[str]]:
         )
     terms = {}
     for row in frame.to_dict("records"):
-        with under(f"{table.name}, parameter {row['parameter']}"):
+        with errors_in(f"{table.name}, parameter {row['parameter']}"):
             name, unit = (
                 term_name(row["parameter"]),
                 row["unit"] if pd.notna(row.get("unit")) else "",

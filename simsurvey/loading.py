@@ -8,9 +8,9 @@ from typing import Any
 
 from . import scenarios
 from .ocean.netcdf.series import open_file
-from .spec.dotted_keys import changed
-from .spec.errors import InputError, suggest, under
-from .spec.paths import matching
+from .spec.dotted_keys import with_keys_set
+from .spec.errors import InputError, errors_in, suggest
+from .spec.paths import matching_files
 from .study.scenario.definition import Scenario
 from .tables.files import decode, read_bytes
 
@@ -41,13 +41,13 @@ def load(source: ScenarioLike, values: Mapping[str, Any] | None = None) -> Scena
     )
     if guessed not in (None, "cp1252"):  # a wrong guess would garble names and paths
         raise InputError(f"{source}: its encoding cannot be told for sure. Save it as UTF-8")
-    with under(source):
+    with errors_in(source):
         table = anchored(_parse(text), path.parent)
         values = anchored(dict(values or {}), path.parent, Path())
         try:
             scenario = Scenario(**table)
         except InputError:  # which the values may mend
-            return Scenario(**changed(table, values))
+            return Scenario(**with_keys_set(table, values))
         return scenario.with_values(values)
 
 
@@ -84,7 +84,7 @@ def anchored(tree: Any, *folders: Path, key: str = "") -> Any:
         return [anchored(item, *folders, key=key) for item in tree]
     if key.rpartition(".")[2] == "path" and isinstance(tree, str | Path):
         places = [(folder / Path(_slashed(str(tree))).expanduser()).resolve() for folder in folders]
-        return str(next((place for place in places if matching(place)), places[0]))
+        return str(next((place for place in places if matching_files(place)), places[0]))
     return tree
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from pydantic import Field
 
-from ...spec.errors import InputError, under
+from ...spec.errors import InputError, errors_in
 from ..fit import Estimate, Fit
 from ..method import Method
 from ..sample import Sample
@@ -17,7 +17,7 @@ class UsesTerms(Method):
 
     def term(self, sample: Sample, name: str) -> Estimate | None:
         if given := getattr(self, name, None):
-            with under(name):
+            with errors_in(name):
                 return given.estimate(name)
         return sample.terms.get(name)
 

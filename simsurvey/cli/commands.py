@@ -11,6 +11,8 @@ from typer import Argument, Exit, Option, Typer
 
 import simsurvey as ss
 
+from ..spec.dotted_keys import with_keys_set
+from ..spec.errors import errors_in
 from . import options
 from .display import print_table, show
 
@@ -60,14 +62,13 @@ def _study(
 ) -> None:
     """Check all that can be checked, do the work, save it and show it."""
     from ..output.save import check_destination
-    from ..spec.errors import under
 
     folder = out or Path("results", Path(source).stem + ("" if command == "run" else f"-{command}"))
     formats = options.formats(figures)
     with redirect_stdout(sys.stderr):  # a plugin may print
         scenario = _loaded(source, values, plugins)
         check_destination(folder, command, report, formats, **saving)
-        with under(source):
+        with errors_in(source):
             result = work(scenario, folder)
         ss.save(result, folder, report=report, figures=formats, **saving)
     show(result, as_json, scenario.name, folder / "report.html" if report else folder)
@@ -202,10 +203,9 @@ def check(
     plugin: options.Plugin = None,
 ) -> None:
     """Read a scenario and its files, and say what would be run."""
-    from ..spec.errors import under
 
     loaded = _loaded(scenario, values, plugin)
-    with under(scenario):
+    with errors_in(scenario):
         print(ss.check(loaded))
 
 
@@ -242,7 +242,6 @@ def estimate(
     plugin: options.Plugin = None,
 ) -> None:
     """Run an estimator on a real survey's table."""
-    from ..spec.dotted_keys import changed
 
     kept: dict[str, list[str]] = {}
     for header, value in options.pairs(where, "--where"):
@@ -250,7 +249,7 @@ def estimate(
     with redirect_stdout(sys.stderr):
         for path in plugin or []:
             ss.load_plugin(path)
-        chosen = {**changed({}, options.settings(values)), "method": method}
+        chosen = {**with_keys_set({}, options.settings(values)), "method": method}
         result = ss.estimate(
             chosen,
             file,

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from ..spec.base import Spec, as_written
-from ..spec.errors import InputError, under
+from ..spec.errors import InputError, errors_in
 from ..spec.units import Diffusivity
 from .chart import Chart, Footprint, draw_chart
 from .currents import Current
@@ -26,11 +26,11 @@ class Ocean(Spec):
     """Needed where development or mortality depends on it."""
 
     def temperature_field(self, setting: Setting) -> Field | None:
-        with under("ocean.temperature"):
+        with errors_in("ocean.temperature"):
             return self.temperature.field(setting) if self.temperature else None
 
     def open(self, setting: Setting) -> "Sea":
-        with under("ocean.current"):
+        with errors_in("ocean.current"):
             fields = self.current.fields(setting) if self.current else []
             fields = _on_one_grid([f for f in fields if f.dry is not None or f.frames.any()])
         chart = draw_chart(

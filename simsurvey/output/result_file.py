@@ -17,7 +17,7 @@ import xarray as xr
 
 from ..planning.compare import Comparison
 from ..planning.optimize import Optimization
-from ..spec.errors import InputError, under
+from ..spec.errors import InputError, errors_in
 from ..study.results.result import Result
 from ..study.scenario.definition import Scenario
 from ..study.sweep import Sweep
@@ -145,7 +145,7 @@ def open_result(path: str | Path) -> Any:
     """
     path = Path(path) / "result.nc" if Path(path).is_dir() else Path(path)
     finish(path.parent)
-    with under(path):
+    with errors_in(path):
         try:
             with netCDF4.Dataset(path) as file:
                 groups = list(file.groups)

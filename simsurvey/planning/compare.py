@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..spec.errors import InputError, counted, listing, suggest, under
+from ..spec.errors import InputError, counted, errors_in, listing, suggest
 from ..study.progress import Advance, progress_bar
 from ..study.results.findings import cautions, figure, main_quantity, percent
 from ..study.results.result import Shown
@@ -124,7 +124,7 @@ def compare(
         raise InputError(f"{drawn[0]} is both uncertain and set by a design")
     designs = {name: scenario.with_design(name) for name in scenario.designs}
     for name, design in designs.items():
-        with under(f"designs.{name}"):
+        with errors_in(f"designs.{name}"):
             voyage = check_scenario(design)
     stated = scenario.compare.estimator or scenario.compare.quantity
     key = goal_key(

@@ -10,7 +10,7 @@ from pydantic import Field, field_validator
 from ..ocean.field import Setting
 from ..ocean.sea import Ocean, Sea
 from ..spec.base import Count, Spec, Whole
-from ..spec.errors import InputError, under
+from ..spec.errors import InputError, errors_in
 from ..spec.limits import check_limit
 from ..spec.units import Distance, Duration
 from .grounds import UniformGround
@@ -94,9 +94,9 @@ class Population:
             setting = replace(setting, first=first)
         sea = ocean.open(setting)
         if species.mortality:  # its place must suit the region
-            with under("species.mortality"):
+            with errors_in("species.mortality"):
                 species.mortality.local_rate(setting.region, *np.zeros((3, 1)))
-        with under("spawning.where"):
+        with errors_in("spawning.where"):
             nursery = Nursery(spawning, setting, sea.chart, seed)
         population = cls(sea, spawning, life, nursery, simulation, seed, oceans)
         check_limit("eggs or larvae spawned", spawning.amount, "Check the spawning's number.")

@@ -59,7 +59,7 @@ class Spec(BaseModel):
 
     def to_dict(self) -> dict[str, Any]:
         """The object as a scenario file would hold it."""
-        return {key: plain(value) for key, value in self if value is not None}
+        return {key: as_toml_value(value) for key, value in self if value is not None}
 
     def __repr__(self) -> str:
         return "\n".join([type(self).__name__, *_branches(self.to_dict())])
@@ -87,7 +87,7 @@ class Preset(Spec):
         return self
 
 
-def plain(value: Any) -> Any:
+def as_toml_value(value: Any) -> Any:
     """A value in the types that TOML has."""
     match value:
         case Spec():
@@ -97,9 +97,9 @@ def plain(value: Any) -> Any:
         case Path():
             return str(value)
         case dict():
-            return {key: plain(item) for key, item in value.items()}
+            return {key: as_toml_value(item) for key, item in value.items()}
         case tuple() | list():
-            return [plain(item) for item in value]
+            return [as_toml_value(item) for item in value]
     return value
 
 

@@ -9,7 +9,7 @@ from .base import Preset, Spec
 from .errors import InputError
 
 
-def changed(tree: Spec | dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+def with_keys_set(tree: Spec | dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
     """The top-level fields, with tables along each changed path, ready to be validated."""
     for key, value in values.items():
         tree = _set(tree, _parts(key), value, key)

@@ -31,7 +31,7 @@ def counted(number: int, noun: str) -> str:
 
 
 @contextmanager
-def under(place: object) -> Iterator[None]:
+def errors_in(place: object) -> Iterator[None]:
     """Name the place, such as a file or a key, in any InputError raised inside."""
     try:
         yield

@@ -6,7 +6,7 @@ from pathlib import Path
 from .base import Spec
 
 
-def matching(path: Path) -> list[Path]:
+def matching_files(path: Path) -> list[Path]:
     """The file, or the files that match it as a pattern."""
     if path.is_file():
         return [path]
@@ -20,9 +20,9 @@ def named_files(tree: object, is_path: bool = False) -> Iterator[Path]:
     """Paths are still text in the parts that are validated later, such as an uncertain value."""
     match tree:
         case str() if is_path:
-            yield from matching(Path(tree))
+            yield from matching_files(Path(tree))
         case Path():
-            yield from matching(tree)
+            yield from matching_files(tree)
         case Spec():
             yield from named_files(dict(tree), is_path)
         case dict():

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ..spec.errors import counted, under
+from ..spec.errors import counted, errors_in
 from .progress import progress_bar
 from .results.findings import cautions
 from .results.result import Result
@@ -84,7 +84,7 @@ def check(scenario: Scenario) -> str:
     """Read a scenario and its files, and describe what would be run. Bad input raises InputError."""
     voyage = check_scenario(scenario)
     for name in scenario.designs:
-        with under(f"designs.{name}"):
+        with errors_in(f"designs.{name}"):
             check_scenario(scenario.with_design(name))
     route, population = voyage.route, voyage.population
     lines = [

@@ -10,8 +10,8 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from ..spec.base import plain
-from ..spec.errors import InputError, counted, under
+from ..spec.base import as_toml_value
+from ..spec.errors import InputError, counted, errors_in
 from ..spec.limits import check_limit
 from .progress import progress_bar
 from .results.findings import cautions, figure, headline_rows, percent
@@ -77,7 +77,7 @@ def crossed(vary: Mapping[str, Sequence[Any]]) -> list[Cell]:
 
 
 def _shown(value: Any) -> Any:
-    value = plain(value)
+    value = as_toml_value(value)
     if isinstance(value, dict | list):
         return json.dumps(value, default=str, ensure_ascii=False)
     return (
@@ -100,12 +100,12 @@ def sweep(
     """Each cell comes as the user wrote it, and with its paths resolved."""
     scenarios = []
     for cell, values in cells:
-        with under(_label(cell)):
+        with errors_in(_label(cell)):
             scenarios.append(scenario.with_values({"sweep": None} | values))
     with progress_bar("Checking the cells", progress) as advance:
         last = 0.0
         for (cell, _), varied in zip(cells, scenarios, strict=True):
-            with under(_label(cell)):
+            with errors_in(_label(cell)):
                 last = max(last, check_scenario(varied).population.sea.setting.last)
             advance(1 / len(cells))
     store = CellStore(resume_in, last)

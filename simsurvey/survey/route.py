@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..ocean.region import Region
-from ..spec.errors import InputError, listing, under
+from ..spec.errors import InputError, errors_in, listing
 from ..spec.limits import check_limit
 from ..spec.paths import file_versions
 from .clock import Clock, moments
@@ -116,7 +116,7 @@ def plan_route(cruise: Cruise, region: Region, seed: int, default_start: datetim
 def _waters(
     stations: Stations, region: Region, seed: int, ports: tuple, versions: object
 ) -> Waters:
-    with under("cruise.stations"):
+    with errors_in("cruise.stations"):
         return Waters(stations.lay_out(region, seed), region, ports)
 
 
@@ -150,7 +150,7 @@ def _plan(
         if cruise.sequence and cruise.sequence.kind != "given":
             notes.append("The station file has times, so they set the order, and not the sequence.")
     else:
-        with under("cruise.sequence"):
+        with errors_in("cruise.sequence"):
             visits = stations.iloc[_order(cruise, waters)].assign(due=np.nan)
     if "ship" not in visits or cruise.ships > 1 == visits["ship"].nunique():
         if cruise.ships > len(visits):
@@ -231,7 +231,7 @@ def _port(cruise: Cruise, key: str, region: Region) -> tuple[float, float] | Non
     port = getattr(cruise, key)
     if port is None:
         return None
-    with under(f"cruise.{key}"):
+    with errors_in(f"cruise.{key}"):
         x, y = port.position(region)
         west, south, east, north = region.surroundings
         if region.surface.globe and not (west < x < east and south < y < north):

@@ -12,7 +12,7 @@ import shapely
 import xarray as xr
 from scipy.ndimage import map_coordinates
 
-from ...spec.errors import InputError, listing, under
+from ...spec.errors import InputError, errors_in, listing
 from ...spec.paths import file_versions
 from ...spec.units import FASTEST_CURRENT, KM_PER_DAY, conversion
 from ..field import Field, Grid, Setting
@@ -65,7 +65,7 @@ def _read(reader: Callable[..., Field], source: GriddedFile, setting: Setting, *
     lead = -setting.days(_EPOCH)
     wanted = Setting(setting.region, _EPOCH, setting.first + lead, setting.last + lead)
     key = reader, source, setting.region, how, file_versions(source)
-    with _HDF5, under(source.path):
+    with _HDF5, errors_in(source.path):
         field = next((f for k, f in _RECENT if k == key and _has_just(f.times, wanted)), None)
         if field is None:
             try:
@@ -168,7 +168,7 @@ def _unit(dataset: xr.Dataset, name: str, source: GriddedFile, target: str) -> t
     unit = source.units or named(dataset, name).attrs.get("units")
     if not unit:
         raise InputError(f"'{name}' has no units. Give them, as units = \"{target}\"")
-    with under(f"the units of '{name}'"):
+    with errors_in(f"the units of '{name}'"):
         return conversion(str(unit), target)
 
 

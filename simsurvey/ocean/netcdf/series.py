@@ -11,7 +11,7 @@ import xarray as xr
 from ...spec.base import MANY, ONE, ONE_OR_MANY, Spec
 from ...spec.errors import InputError
 from ...spec.limits import check_limit
-from ...spec.paths import matching
+from ...spec.paths import matching_files
 from ...spec.units import Depth
 from ..field import Setting
 from .horizontal import Mesh, mesh_of
@@ -40,7 +40,7 @@ class GriddedFile(Spec):
     """The variable that holds the times."""
 
     def paths(self) -> list[Path]:
-        if not (matches := matching(self.path)):
+        if not (matches := matching_files(self.path)):
             raise InputError(f"{self.path}: there is no such file")
         return matches
 

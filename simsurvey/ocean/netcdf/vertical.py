@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ...spec.errors import InputError, under
+from ...spec.errors import InputError, errors_in
 from ...spec.units import conversion
 from .horizontal import Mesh, is_roms
 from .variables import unpacked
@@ -47,7 +47,7 @@ def _z_depths(dataset: xr.Dataset, dim: str) -> np.ndarray:
             f"its dimension '{dim}' has {axis.size} values, and is neither a time "
             '(with units like "days since 2024-01-01") nor a depth (with units like "m")'
         )
-    with under(f"the depths in '{dim}'"):
+    with errors_in(f"the depths in '{dim}'"):
         scale = conversion(axis.attrs["units"], "m")[0]
     return np.abs(unpacked(axis) * scale)[:, np.newaxis, np.newaxis]
 

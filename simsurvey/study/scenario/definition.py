@@ -13,8 +13,8 @@ from ...population.model import Simulation
 from ...population.spawning import Spawning
 from ...population.species import Species
 from ...spec.base import Count, Share, Spec, SpecError, Whole, as_written
-from ...spec.dotted_keys import changed
-from ...spec.errors import InputError, suggest, under
+from ...spec.dotted_keys import with_keys_set
+from ...spec.errors import InputError, errors_in, suggest
 from ...spec.limits import check_limit
 from ...spec.units import Duration
 from ...survey.cruise import Cruise
@@ -139,13 +139,13 @@ class Scenario(Spec):
             for key, draw in self.uncertain.items()
             if not any(f"{key}.".startswith(f"{fixed}.") for fixed in values)
         }
-        return type(self)(**changed(self.model_copy(update={"uncertain": drawn}), values))
+        return type(self)(**with_keys_set(self.model_copy(update={"uncertain": drawn}), values))
 
     def with_design(self, name: str) -> Self:
         """The scenario that sails one of its `designs`."""
         if name not in self.designs:
             raise InputError(f"there is no design '{name}'. {suggest(name, self.designs)}")
-        with under(f"designs.{name}"):
+        with errors_in(f"designs.{name}"):
             return self.replace(cruise=self.cruise.redesigned(self.designs[name]), designs={})
 
     def to_toml(self) -> str:

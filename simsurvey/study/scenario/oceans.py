@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...spec.errors import InputError, under
+from ...spec.errors import InputError, errors_in
 from .definition import Scenario
 from .uncertainty import quantiles
 
@@ -29,7 +29,7 @@ def draw_oceans(scenario: Scenario, numbers: range) -> Iterator[Scenario]:
         for tries_left in range(_REDRAWS * normal.any(), -1, -1):
             values = {key: draw.value(q) for (key, draw), q in zip(draws.items(), row, strict=True)}
             try:
-                with under("uncertain"):
+                with errors_in("uncertain"):
                     ocean = certain.with_values(values)
                 break
             except InputError:

@@ -8,7 +8,7 @@ from ...estimators.user_function import UserMethod
 from ...ocean.field import Setting
 from ...population.drift import drift
 from ...population.model import Population
-from ...spec.errors import under
+from ...spec.errors import errors_in
 from ...survey.stations import AdaptiveTransects
 from ..progress import Advance, part, silent
 from ..scenario.definition import Scenario
@@ -58,7 +58,7 @@ def rehearse(voyage: Voyage) -> dict[str, list[str]]:
     counts = np.ones((1, len(sample.table)))
     sample = sample.with_counts(counts, sample_adults(voyage, [0], 0, 1))
     for name, method in analysts(voyage, 0.0).items():
-        with under(f"estimators.{name}"):
+        with errors_in(f"estimators.{name}"):
             if isinstance(method, UserMethod):
                 method.bound()
             else:

@@ -7,7 +7,7 @@ from ...estimators.fit import Estimate, Fit
 from ...estimators.method import Method
 from ...estimators.user_function import UserMethod
 from ...population.drift import Drift
-from ...spec.errors import under
+from ...spec.errors import errors_in
 from ...survey.hauls import Luck
 from ..progress import Advance
 from ..scenario.estimators import informed
@@ -65,7 +65,7 @@ class Scorer:
         sample = sample.with_counts(np.vstack([sample.counts, extra]), adults)
         methods, fits = analysts(voyage, truth.larval_mortality), {}
         for name, method in methods.items():
-            with under(f"estimators.{name}"):
+            with errors_in(f"estimators.{name}"):
                 fits[name] = fit = method(sample, errors=as_sailed)
             truths = truth.of(method, fit.scope)
             for quantity, estimate in fit.estimates.items():

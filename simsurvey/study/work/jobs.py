@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from ...estimators.user_function import UserMethod
-from ...spec.errors import under
+from ...spec.errors import errors_in
 from ..progress import Advance, part, silent
 from ..scenario.definition import Scenario
 from ..scenario.oceans import draw_oceans
@@ -72,7 +72,7 @@ def with_functions(scenario: Scenario) -> Scenario:
     estimators = dict(scenario.estimators)
     for name, method in estimators.items():
         if isinstance(method, UserMethod):
-            with under(f"estimators.{name}"):
+            with errors_in(f"estimators.{name}"):
                 estimators[name] = method.bound()
     return scenario.replace(estimators=estimators)
 
