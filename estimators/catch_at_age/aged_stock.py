@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from ...spec.base import Count, NotNegative, Number, Positive, Share, Spec, Whole
+from ...spec.base import Spec
 from ...spec.errors import InputError
+from ...spec.values import Count, NotNegative, Number, Positive, Share, Whole
 from ..method import as_method
 from ..sample import Sample
 from .catch_method import CatchCurve

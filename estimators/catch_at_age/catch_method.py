@@ -6,8 +6,8 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from ...spec.base import NotNegative
 from ...spec.errors import InputError, listing
+from ...spec.values import NotNegative
 from ..fit import Estimate, Fit, panel, series
 from ..method import Method
 from ..sample import Sample

@@ -11,9 +11,9 @@ from ...biology.growth import Growth
 from ...biology.retention import LogisticRetention, RetentionTable
 from ...biology.stages import Stages
 from ...earth.areas import shared_areas, voronoi_cells
-from ...spec.base import BY_KIND, Share, Whole
 from ...spec.errors import InputError, counted, listing
 from ...spec.units import BodyLength, SeaArea
+from ...spec.values import BY_KIND, Share, Whole
 from ..fit import Fit
 from ..method import Method
 from ..sample import Sample, sum_by

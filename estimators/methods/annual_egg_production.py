@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from ...spec.base import Time
 from ...spec.units import M2_PER_KM2
+from ...spec.values import Time
 from ..fit import Fit, panel, series
 from ..hauls.biomass import BiomassMethod, need_area
 from ..hauls.season import Cruises, unfinished

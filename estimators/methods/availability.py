@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from ...spec.base import Whole
 from ...spec.errors import InputError, listing
+from ...spec.values import Whole
 from ..catch_at_age.catch_method import CatchMethod
 from ..fit import Estimate, Fit, panel, series
 from ..sample import Sample

@@ -4,8 +4,8 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from ...spec.base import Time
 from ...spec.units import Rate
+from ...spec.values import Time
 from ..fit import Fit, panel, series
 from ..hauls.haul_method import AgedMethod
 from ..hauls.season import Cruises

@@ -3,8 +3,8 @@
 from typing import Literal
 
 from ...biology.growth import Growth, LinearGrowth
-from ...spec.base import Share
 from ...spec.errors import InputError
+from ...spec.values import Share
 from ..fit import Fit
 from ..hauls.haul_method import HaulMethod
 from ..sample import Sample

@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 import numpy as np
 import pandas as pd
 
-from ...spec.base import Hour
 from ...spec.errors import InputError
 from ...spec.units import M2_PER_KM2, Delay, Duration, Rate, Unit
+from ...spec.values import Hour
 from ..fit import Estimate, Fit, panel, series
 from ..hauls.aging import daily_cohorts
 from ..hauls.corrections import class_numbers

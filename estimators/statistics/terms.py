@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
-from ...spec.base import NotNegative, Number, Spec
+from ...spec.base import Spec
 from ...spec.errors import InputError, suggest
 from ...spec.units import conversion, split_quantity
+from ...spec.values import NotNegative, Number
 from ..fit import Estimate, panel, series
 
 # Each parameter's unit inside the package, and its usual symbols.

@@ -5,8 +5,9 @@ from typing import Annotated, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..spec.base import BY_KIND, Spec
+from ..spec.base import Spec
 from ..spec.units import BodyLength, GrowthRate, Unit
+from ..spec.values import BY_KIND
 
 RelativeRate = Annotated[float, Unit("1/day", "0.05 /day", largest=10)]
 

@@ -6,9 +6,10 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.special import expit
 
-from ..spec.base import Positive, Probability, Share, Spec
+from ..spec.base import Spec
 from ..spec.errors import InputError
 from ..spec.units import BodyLength, Unit
+from ..spec.values import Positive, Probability, Share
 
 
 class LogisticRetention(Spec):

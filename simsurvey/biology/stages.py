@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, field_validator
 
-from ..spec.base import BY_KIND, Number, Positive, Spec, as_written
+from ..spec.base import Spec, as_written
 from ..spec.errors import InputError
 from ..spec.units import Duration, Temperature
+from ..spec.values import BY_KIND, Number, Positive
 
 
 class _Stages(Spec):

@@ -30,10 +30,9 @@ def _sun(time: ArrayLike, lon: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
 def sun_elevation(time: ArrayLike, lon: ArrayLike, lat: ArrayLike) -> np.ndarray:
     """The sun's height above the horizon, in degrees, at UTC times."""
     declination, hour_angle = _sun(time, lon)
-    phi = np.radians(lat)
-    sine = np.sin(phi) * np.sin(declination) + np.cos(phi) * np.cos(declination) * np.cos(
-        hour_angle
-    )
+    latitude = np.radians(lat)
+    daily_swing = np.cos(latitude) * np.cos(declination) * np.cos(hour_angle)
+    sine = np.sin(latitude) * np.sin(declination) + daily_swing
     return np.degrees(np.arcsin(np.clip(sine, -1, 1)))
 
 
@@ -45,7 +44,9 @@ def is_day(time: ArrayLike, lon: ArrayLike, lat: ArrayLike) -> np.ndarray:
 def light_period(time: ArrayLike, lon: ArrayLike, lat: ArrayLike) -> np.ndarray:
     """The period of light, from night to day and back, with mornings apart from evenings."""
     level = np.searchsorted(_LIMITS, sun_elevation(time, lon, lat))
-    return np.where(np.sin(_sun(time, lon)[1]) < 0, _RISING[level], _SETTING[level])
+    _, hour_angle = _sun(time, lon)
+    before_noon = np.sin(hour_angle) < 0
+    return np.where(before_noon, _RISING[level], _SETTING[level])
 
 
 def local_hour(time: ArrayLike, lon: ArrayLike) -> np.ndarray:

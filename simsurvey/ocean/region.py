@@ -8,9 +8,10 @@ from pydantic import model_validator
 
 from ..earth.coast import land_within
 from ..earth.surface import GLOBE, PLANE, Bounds, Surface
-from ..spec.base import Latitude, Longitude, Spec
+from ..spec.base import Spec
 from ..spec.errors import InputError
 from ..spec.units import Distance, Offset
+from ..spec.values import Latitude, Longitude
 
 _SMALLEST_MARGIN = 30.0  # km: more than a tide carries water out and back
 

@@ -4,9 +4,10 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from ..spec.base import BY_KIND, Spec
+from ..spec.base import Spec
 from ..spec.errors import InputError
 from ..spec.units import Temperature
+from ..spec.values import BY_KIND
 from .field import Field, Grid, Setting
 from .netcdf import GriddedFile, read_temperature
 

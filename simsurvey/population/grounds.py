@@ -12,9 +12,10 @@ from ..ocean.field import Setting
 from ..ocean.netcdf import GriddedFile, read_scalar
 from ..ocean.polygon import Polygon
 from ..ocean.region import Place
-from ..spec.base import BY_KIND, Positive, Spec
+from ..spec.base import Spec
 from ..spec.errors import InputError
 from ..spec.units import Distance
+from ..spec.values import BY_KIND, Positive
 
 
 @dataclass(frozen=True)

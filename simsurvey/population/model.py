@@ -9,10 +9,11 @@ from pydantic import Field, field_validator
 
 from ..ocean.field import Setting
 from ..ocean.sea import Ocean, Sea
-from ..spec.base import Count, Spec, Whole
+from ..spec.base import Spec
 from ..spec.errors import InputError, errors_in
 from ..spec.limits import check_limit
 from ..spec.units import Distance, Duration
+from ..spec.values import Count, Whole
 from .grounds import UniformGround
 from .life import Life, check_temperatures, needs_temperature
 from .seasons import Pulse

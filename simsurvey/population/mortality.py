@@ -5,8 +5,9 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 
 from ..ocean.region import Place, Region
-from ..spec.base import BY_KIND, NotNegative, Positive, Spec, as_written
+from ..spec.base import Spec, as_written
 from ..spec.units import Distance, Duration, Rate, Temperature
+from ..spec.values import BY_KIND, NotNegative, Positive
 
 
 class _Mortality(Spec):

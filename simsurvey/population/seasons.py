@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..ocean.field import Setting
-from ..spec.base import BY_KIND, Hour, Positive, Spec, Time
+from ..spec.base import Spec
 from ..spec.units import DailyNumber, Duration, Unit
+from ..spec.values import BY_KIND, Hour, Positive, Time
 
 
 class Pulse(Spec):

@@ -4,9 +4,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import model_validator
 
-from ..spec.base import MANY, ONE, ONE_OR_MANY, Positive, Probability, Share, Spec
+from ..spec.base import Spec
 from ..spec.errors import InputError
 from ..spec.units import Mass, PerMass
+from ..spec.values import MANY, ONE, ONE_OR_MANY, Positive, Probability, Share
 from .grounds import Ground, Patches
 from .seasons import NightlyPeak, Pulse, Season, Steady
 

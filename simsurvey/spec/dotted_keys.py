@@ -23,18 +23,17 @@ def _parts(key: str) -> list[str]:
         while isinstance(node, dict):
             parts.append(next(iter(node)))
             node = node[parts[-1]]
-        return ["uncertain", *_draw_key(parts[1:])] if parts[0] == "uncertain" else parts
+        return ["uncertain", *_uncertain_key(parts[1:])] if parts[0] == "uncertain" else parts
     return key.split(".")
 
 
-def _draw_key(parts: list[str]) -> list[str]:
-    inner = (
-        parts[-1:]
-        if parts and parts[-1] in ("between", "mean", "sd", "among") and len(parts) > 1
-        else []
-    )
-    dotted = ".".join(parts[: len(parts) - len(inner)])
-    return [dotted, *inner] if dotted else []
+def _uncertain_key(parts: list[str]) -> list[str]:
+    """Under `uncertain` a dotted key is one name, which a key of its draw may follow."""
+    if len(parts) > 1 and parts[-1] in ("between", "mean", "sd", "among"):
+        name, of_draw = ".".join(parts[:-1]), parts[-1:]
+    else:
+        name, of_draw = ".".join(parts), []
+    return [name, *of_draw] if name else []
 
 
 def _set(node: Any, path: list[str], value: Any, key: str) -> Any:

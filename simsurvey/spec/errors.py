@@ -27,7 +27,10 @@ def listing(items: Iterable[object], most: int = 8) -> str:
 
 def counted(number: int, noun: str) -> str:
     """'1 haul', '2 hauls'."""
-    return f"{number:,} {noun}{'' if number == 1 else 'es' if noun.endswith(('s', 'ch')) else 's'}"
+    if number == 1:
+        return f"1 {noun}"
+    ending = "es" if noun.endswith(("s", "ch")) else "s"
+    return f"{number:,} {noun}{ending}"
 
 
 @contextmanager

@@ -79,9 +79,9 @@ def split_quantity(text: str) -> tuple[float, str]:
         raise InputError(f"'{text}' is not a number followed by a unit")
     digits, unit = match.groups()
     if "," in digits:
-        if re.match(r"[-+]?[1-9]\d{0,2},\d{3}(?!\d)", digits) or not re.fullmatch(
-            r"[-+]?\d+,\d+([eE].*)?", digits
-        ):
+        could_be_thousands = re.match(r"[-+]?[1-9]\d{0,2},\d{3}(?!\d)", digits)
+        could_be_decimals = re.fullmatch(r"[-+]?\d+,\d+([eE].*)?", digits)
+        if could_be_thousands or not could_be_decimals:
             raise InputError(f"the comma in '{text}' could mark thousands or decimals")
         digits = digits.replace(",", ".")
     return float(digits), unit

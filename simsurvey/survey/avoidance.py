@@ -6,8 +6,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ..biology.retention import check_by_length
-from ..spec.base import BY_KIND, NotNegative, Probability, Spec
+from ..spec.base import Spec
 from ..spec.units import KM_PER_DAY, BodyLength, PerLength
+from ..spec.values import BY_KIND, NotNegative, Probability
 
 if TYPE_CHECKING:
     from .gear import Gear

@@ -6,9 +6,10 @@ import numpy as np
 from pydantic import field_validator, model_validator
 
 from ..ocean.region import Place
-from ..spec.base import Count, Spec, Time
+from ..spec.base import Spec
 from ..spec.errors import InputError
 from ..spec.units import Delay, Duration, Speed
+from ..spec.values import Count, Time
 from .sequences import Sequence
 from .stations import AdaptiveTransects, Stations
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from ..biology.retention import BodyDepthRetention, LogisticRetention, RetentionTable
 from ..population.species import Species
-from ..spec.base import BY_KIND, Preset, Share
+from ..spec.base import Preset
 from ..spec.errors import InputError
 from ..spec.units import BodyLength, SampledArea, Speed, Unit, Volume, Width
+from ..spec.values import BY_KIND, Share
 from .avoidance import Avoidance, GeometricAvoidance
 
 Meters = Annotated[float, Unit("m", "70 m", largest=100_000)]

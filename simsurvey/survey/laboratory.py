@@ -5,7 +5,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from ..spec.base import Number, Share, Spec
+from ..spec.base import Spec
+from ..spec.values import Number, Share
 
 
 class Laboratory(Spec):

@@ -5,9 +5,10 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import model_validator
 
-from ..spec.base import MANY, ONE, ONE_OR_MANY, NotNegative, Positive, Spec
+from ..spec.base import Spec
 from ..spec.errors import InputError
 from ..spec.units import Delay, Volume
+from ..spec.values import MANY, ONE, ONE_OR_MANY, NotNegative, Positive
 
 
 class Patchiness(Spec):

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator
 from pydantic import Field as Constrained
 
-from ...spec.base import BY_KIND
+from ...spec.values import BY_KIND
 from ..field import Field, Setting
 from .base import BaseCurrent
 from .eddy import Eddy

@@ -4,8 +4,9 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from ...spec.base import Number, Time, as_written
+from ...spec.base import as_written
 from ...spec.units import Unit, Velocity
+from ...spec.values import Number, Time
 from ..field import Field, Setting
 from .base import BaseCurrent
 

@@ -8,11 +8,12 @@ from typing import Annotated
 import numpy as np
 import xarray as xr
 
-from ...spec.base import MANY, ONE, ONE_OR_MANY, Spec
+from ...spec.base import Spec
 from ...spec.errors import InputError
 from ...spec.limits import check_limit
 from ...spec.paths import matching_files
 from ...spec.units import Depth
+from ...spec.values import MANY, ONE, ONE_OR_MANY
 from ..field import Setting
 from .horizontal import Mesh, mesh_of
 from .variables import days_from, decoded, named, time_axis, unpacked

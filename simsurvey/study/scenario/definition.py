@@ -12,11 +12,13 @@ from ...ocean.sea import Ocean
 from ...population.model import Simulation
 from ...population.spawning import Spawning
 from ...population.species import Species
-from ...spec.base import Count, Share, Spec, SpecError, Whole, as_written
+from ...spec.base import Spec, as_written
 from ...spec.dotted_keys import with_keys_set
 from ...spec.errors import InputError, errors_in, suggest
 from ...spec.limits import check_limit
+from ...spec.problems import SpecError
 from ...spec.units import Duration
+from ...spec.values import Count, Share, Whole
 from ...survey.cruise import Cruise
 from ...survey.gear import Gear
 from ...survey.laboratory import Laboratory

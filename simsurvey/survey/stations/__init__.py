@@ -3,7 +3,7 @@
 
 from typing import Annotated
 
-from ...spec.base import BY_KIND
+from ...spec.values import BY_KIND
 from .calcofi import CalcofiLines
 from .file import StationFile
 from .lattice import AdaptiveTransects, StationGrid, Transects

@@ -8,8 +8,8 @@ import pyproj
 from pydantic import Field
 
 from ...ocean.region import Region
-from ...spec.base import Number
 from ...spec.errors import InputError
+from ...spec.values import Number
 from .base import Generated, at_sea, check_count, nearest_sea
 
 Numbers = Annotated[tuple[Annotated[Number, Field(ge=0, le=200)], ...], Field(min_length=1)]

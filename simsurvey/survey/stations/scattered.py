@@ -9,9 +9,10 @@ from pydantic import Field, model_validator
 
 from ...ocean.polygon import Polygon
 from ...ocean.region import Region
-from ...spec.base import Count, Spec, Whole
+from ...spec.base import Spec
 from ...spec.errors import InputError
 from ...spec.units import Distance
+from ...spec.values import Count, Whole
 from .base import Generated, at_sea, check_count
 from .lattice import cells_over
 

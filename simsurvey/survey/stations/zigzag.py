@@ -7,8 +7,8 @@ import pandas as pd
 import shapely
 
 from ...ocean.region import Region
-from ...spec.base import Number
 from ...spec.units import Distance
+from ...spec.values import Number
 from .base import Generated, Turned, at_sea, check_count, nearest_sea
 
 
