@@ -1,8 +1,7 @@
 """The estimators of the field: the same code for a real survey's table and a simulated one."""
 
-from . import methods as _methods  # noqa: F401 (registers them)
 from .catch_at_age.aged_stock import AgedStock
 from .estimation import Estimates, estimate
-from .method import method_names
+from .registry import method_names
 
 __all__ = ["AgedStock", "Estimates", "estimate", "method_names"]

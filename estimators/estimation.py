@@ -1,22 +1,23 @@
 """Estimating from a user's tables: the way from files to a table of estimates."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from html import escape
-from itertools import product
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from ..spec.errors import InputError, errors_in, suggest
-from ..tables.formats import FORMAT_HEADERS, classes_as_rows, recognize
-from ..tables.hauls import read_hauls
-from ..tables.table import Source, Table, label_key, read_table
+from ..spec.errors import InputError, errors_in
+from ..tables.formats import FORMAT_HEADERS, recognize
+from ..tables.reader import Source, read_table
+from ..tables.selection import Labels, keep_rows, split_into_groups, tables_with
+from ..tables.table import Table
+from ..tables.wide import classes_as_rows
 from .fit import Fit
-from .from_tables import read_catch_at_age, read_marks, read_terms
-from .method import Method, as_method
-from .sample import Sample
+from .from_tables import read_sample
+from .method import Method
+from .registry import as_method
 
 COLUMNS = ["estimator", "quantity", "unit", "value", "se", "lower", "upper"]
 
@@ -36,7 +37,9 @@ class Estimates:
     def short_table(self) -> pd.DataFrame:
         """The summary, as text."""
         table = self.summary.drop(columns="estimator")
-        numbers = table[COLUMNS[3:]].map(lambda number: "" if np.isnan(number) else f"{number:.5g}")
+        numbers = table[["value", "se", "lower", "upper"]].map(
+            lambda number: "" if np.isnan(number) else f"{number:.5g}"
+        )
         return table.assign(**numbers)
 
     def __repr__(self) -> str:
@@ -60,68 +63,119 @@ def estimate(
     sheet: str | None = None,
     **options: Any,
 ) -> Estimates:
-    """Run a method on a file or a DataFrame. `options` are those of an `[estimators.NAME]` table.
+    """Run an estimator on a real survey's table.
 
-    `hauls` lists every haul, for a `table` that has only the catches. `columns` maps roles to
-    headers, `where` keeps the rows with given values, and `by` fits each group on its own.
+    Args:
+        method: One of `method_names()`, a function of your own, or a table like a scenario's
+            `[estimators.NAME]`.
+        table: The catches: a DataFrame, or the path of a CSV, TSV or xlsx file.
+        hauls: A table of every haul, for a `table` that has only the catches. A haul with no
+            catch is then a zero.
+        columns: The header for each role that is not recognized, as {"count": "Eggs found"}.
+        where: Keep the rows with these values, by header. A list keeps any of its values.
+        by: The header or headers whose groups are fitted one by one.
+        sheet: The sheet of a workbook.
+        options: The method's options, as in `[estimators.NAME]`.
+
+    Returns:
+        Estimates, whose `summary` has each quantity's unit, value, standard error and interval.
+
+    Example:
+        Three hauls that each sampled 0.5 m²:
+
+        >>> hauls = pd.DataFrame({"haul": [1, 2, 3], "count": [4, 0, 11], "area": 0.5})
+        >>> ss.estimate("abundance", hauls).summary[["quantity", "unit", "value"]]
+          quantity    unit  value
+        0  density  per m²   10.0
     """
-    estimator = as_method(
-        {**options, **(method if isinstance(method, Mapping) else {"method": method})}
-    )
+    chosen = method if isinstance(method, Mapping) else {"method": method}
+    estimator = as_method({**options, **chosen})
     if hauls is not None and estimator.reads != "hauls":
         raise InputError(f"{estimator.method} does not work on hauls, and takes no haul file")
-    tables = [
-        read_table(
-            source,
-            sheet=sheet if source is table else None,
-            expected=[*FORMAT_HEADERS, *(columns or {}).values()],
-        )
-        for source in (table, hauls)
-        if source is not None
-    ]
-    for role, header in (columns or {}).items():
-        for owner in _owners(tables, header) if header else tables:
-            owner.name_column(role, header)
-    if hauls is not None:
-        recognize(tables[1])
-    listed = tables[1].read("haul") if hauls is not None and tables[1].has("haul") else None
+
+    tables = _open_tables(table, hauls, columns or {}, sheet)
+    listed = _listed_hauls(tables[1]) if hauls is not None else None
     if estimator.reads != "marks":
         tables[0] = classes_as_rows(tables[0], "age" if estimator.reads == "catch at age" else None)
-    tables = _cut(tables, where or {})
-    warnings = [note for table in tables for note in table.notes]
+    tables = keep_rows(tables, where or {})
+    notes = [note for own in tables for note in own.notes]
 
-    rows, panels, errors = [], [], []
-    for keys, own in _groups(tables, [by] if isinstance(by, str) else list(by)):
-        label = ", ".join(f"{name} {value}" for name, value in keys.items())
-        try:
-            sample, notes = _sample(estimator, own, listed)
-            with errors_in(tables[0].name):
-                fit = estimator(sample)
-        except InputError as error:
-            errors.append(error)
-            fit, notes = Fit({}), [f"no estimate. {error}"]
-        warnings += [f"{label}: {note}" if label else note for note in notes + fit.warnings]
+    groups = split_into_groups(tables, [by] if isinstance(by, str) else list(by))
+    fits = [_fit_group(estimator, labels, own, listed) for labels, own in groups]
+    return _as_estimates(estimator.method, fits, notes)
+
+
+def _open_tables(
+    catches: Source, hauls: Source | None, columns: Mapping[str, str], sheet: str | None
+) -> list[Table]:
+    """The catches and then any hauls, with the columns that the user named."""
+    expected = [*FORMAT_HEADERS, *columns.values()]
+    tables = [
+        read_table(source, sheet=sheet if source is catches else None, expected=expected)
+        for source in (catches, hauls)
+        if source is not None
+    ]
+    for role, header in columns.items():
+        for table in tables_with(tables, header) if header else tables:
+            table.name_column(role, header)
+    return tables
+
+
+def _listed_hauls(hauls: Table) -> pd.Series | None:
+    """Every haul of the file, before any is picked."""
+    recognize(hauls)
+    return hauls.read("haul") if hauls.has("haul") else None
+
+
+@dataclass(frozen=True)
+class _GroupFit:
+    labels: Labels
+    fit: Fit
+    notes: list[str]
+    error: InputError | None = None
+
+    @property
+    def title(self) -> str:
+        return ", ".join(f"{name} {value}" for name, value in self.labels.items())
+
+
+def _fit_group(
+    estimator: Method, labels: Labels, tables: list[Table], listed: pd.Series | None
+) -> _GroupFit:
+    """A group that cannot be fitted does not stop the others."""
+    try:
+        sample, notes = read_sample(estimator, tables, listed)
+        with errors_in(tables[0].name):
+            return _GroupFit(labels, estimator(sample), notes)
+    except InputError as error:
+        return _GroupFit(labels, Fit({}), [f"no estimate. {error}"], error)
+
+
+def _as_estimates(method: str, groups: list[_GroupFit], notes: list[str]) -> Estimates:
+    rows, panels, warnings = [], [], list(notes)
+    for group in groups:
+        prefix = f"{group.title}: " if group.title else ""
+        warnings += [prefix + note for note in group.notes + group.fit.warnings]
         rows += [
-            keys | dict(zip(COLUMNS, (estimator.method, *row), strict=True)) for row in _rows(fit)
+            group.labels | dict(zip(COLUMNS, (method, *row), strict=True))
+            for row in _rows(group.fit)
         ]
         with np.errstate(all="ignore"):
-            panels += [
-                p.assign(estimator=estimator.method, group=label, panel=n)
-                for n, p in enumerate(fit.panels())
-            ]
+            for number, panel in enumerate(group.fit.panels()):
+                panels.append(panel.assign(estimator=method, group=group.title, panel=number))
+
     summary = pd.DataFrame(rows)
     if summary["quantity"].eq("(none)").all():
-        raise (
-            errors[0]
-            if errors
-            else InputError(" ".join(warnings) or "the function returned no quantity")
-        )
-    return Estimates(
-        summary, warnings, pd.concat(panels, ignore_index=True) if panels else pd.DataFrame()
-    )
+        errors = [group.error for group in groups if group.error]
+        if errors:
+            raise errors[0]
+        raise InputError(" ".join(warnings) or "the function returned no quantity")
+    diagnostics = pd.concat(panels, ignore_index=True) if panels else pd.DataFrame()
+    return Estimates(summary, warnings, diagnostics)
 
 
 def _rows(fit: Fit) -> list[tuple[Any, ...]]:
+    """Quantity, unit, value, standard error and interval. A fit with nothing still has a row."""
     rows = [
         (name, e.unit, e.value[0], e.se[0], e.lower[0], e.upper[0])
         for name, e in fit.estimates.items()
@@ -130,72 +184,3 @@ def _rows(fit: Fit) -> list[tuple[Any, ...]]:
         (name, "", float(value), np.nan, np.nan, np.nan) for name, value in fit.details.items()
     ]
     return rows or [("(none)", "", np.nan, np.nan, np.nan, np.nan)]
-
-
-def _sample(
-    method: Method, tables: list[Table], listed: pd.Series | None
-) -> tuple[Sample, list[str]]:
-    first = replace(tables[0], faults={})
-    if first.has("parameter", "value"):
-        if not hasattr(method, "terms"):
-            raise InputError(
-                f"{first.name}: {method.method} needs catches, and this is a table of parameters"
-            )
-        return read_terms(first)
-    if method.reads == "hauls":
-        return read_hauls(first, tables[1] if len(tables) > 1 else None, listed)
-    return read_marks(first) if method.reads == "marks" else read_catch_at_age(first)
-
-
-def _owners(tables: list[Table], header: str) -> list[Table]:
-    """The tables that have a column."""
-    owners = [table for table in tables if table.spelling(header)]
-    if not owners:
-        headers = [name for table in tables for name in table.cells]
-        names = " and ".join(table.name for table in tables)
-        raise InputError(f"{names}: there is no column '{header}'. {suggest(header, headers)}")
-    return owners
-
-
-def _cut(tables: list[Table], conditions: Mapping[str, Any]) -> list[Table]:
-    """A condition on the hauls' file picks hauls. One on the catches leaves the others as zeros."""
-    for header, wanted in conditions.items():
-        owner = _owners(tables, header)[-1]
-        tables = [table.where({header: wanted}) if table is owner else table for table in tables]
-    return tables
-
-
-def _groups(tables: list[Table], by: list[str]) -> Iterator[tuple[dict[str, Any], list[Table]]]:
-    owners = [_owners(tables, header)[-1] for header in by]
-    choices = []
-    for table in tables:
-        names = [header for header, owner in zip(by, owners, strict=True) if owner is table]
-        cells = table.cells[[table.header(name) for name in names]].set_axis(names, axis=1)
-        keys = cells.map(label_key).astype(object).assign(all=0).reset_index(drop=True)
-        groups = keys.groupby(list(keys), sort=False).indices.values()
-        found = [
-            (_labels(cells, rows[0]), replace(table, cells=table.cells.iloc[rows]))
-            for rows in groups
-        ]
-        choices.append(
-            sorted(found, key=lambda group: [(isinstance(v, str), v) for v in group[0].values()])
-        )
-    for combination in product(*choices):
-        labels = {name: value for own, _ in combination for name, value in own.items()}
-        yield {name: labels[name] for name in by}, [table for _, table in combination]
-
-
-def _labels(cells: pd.DataFrame, row: int) -> dict[str, Any]:
-    """A group's values: numbers, unless one of the column, like line 093.3, would lose by it."""
-    labels = {}
-    for name, column in cells.items():
-        text, plain = column.iloc[row], column.str.fullmatch(r"-?(0|[1-9]\d{0,14})([.,]\d+)?").all()
-        number = float(text.replace(",", ".")) if plain else None
-        labels[str(name)] = (
-            text
-            if number is None
-            else int(number)
-            if column.str.fullmatch(r"-?\d+").all()
-            else number
-        )
-    return labels

@@ -1,4 +1,4 @@
-"""The contract that every estimator meets, and the registry of them."""
+"""The contract that every estimator meets."""
 
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..spec.base import Spec
-from ..spec.errors import InputError, suggest
 from .fit import Fit
 from .sample import Sample
 
@@ -40,24 +39,3 @@ class Method(Spec):
         with np.errstate(all="ignore"):  # a replicate with no answer is NaN, and is counted
             fit = self.estimate(sample)
         return replace(fit, warnings=list(dict.fromkeys(fit.warnings)))
-
-
-def as_method(given: Any) -> Method:
-    """A method from its object, from a table like `[estimators.NAME]`, or from a user's function."""
-    from .user_function import UserMethod
-
-    if isinstance(given, Method):
-        return given
-    options = dict(given) if isinstance(given, dict) else {"method": given}
-    name = options.get("method")
-    if callable(name) or "function" in options or (isinstance(name, str) and ":" in name):
-        return UserMethod.of(**options)
-    if not isinstance(name, str) or name not in METHODS:
-        problem = "needs a method" if name is None else f"unknown method '{name}'"
-        raise InputError(f"{problem}. {suggest(name, sorted(METHODS))}")
-    return METHODS[name](**options)
-
-
-def method_names() -> list[str]:
-    """The methods that `estimate` and scenarios know."""
-    return sorted(METHODS)

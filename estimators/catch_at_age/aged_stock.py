@@ -9,7 +9,7 @@ from pydantic import Field
 from ...spec.base import Spec
 from ...spec.errors import InputError
 from ...spec.values import Count, NotNegative, Number, Positive, Share, Whole
-from ..method import as_method
+from ..registry import as_method
 from ..sample import Sample
 from .catch_method import CatchCurve
 

@@ -5,30 +5,11 @@ from dataclasses import replace
 
 from pydantic import Field
 
-from ...spec.errors import InputError, errors_in
+from ...spec.errors import InputError
 from ..fit import Estimate, Fit
-from ..method import Method
 from ..sample import Sample
 from ..statistics.terms import Correlation, Measured, product, share_panel
-
-
-class UsesTerms(Method):
-    """A method with measured parameters: from its options, or else from its sample."""
-
-    def term(self, sample: Sample, name: str) -> Estimate | None:
-        if given := getattr(self, name, None):
-            with errors_in(name):
-                return given.estimate(name)
-        return sample.terms.get(name)
-
-    def terms(self, sample: Sample, *names: str) -> list[Estimate]:
-        found = {name: self.term(sample, name) for name in names}
-        if absent := [name for name, term in found.items() if term is None]:
-            raise InputError(
-                f"this method needs {', '.join(absent)}. Set each as an option, with its unit if it "
-                f"has one, as {absent[0]} = {{ value = ..., cv = 0.1 }}; in a scenario, give spawning.stock"
-            )
-        return [term for term in found.values() if term]
+from ..uses_terms import UsesTerms
 
 
 class BiomassMethod(UsesTerms):

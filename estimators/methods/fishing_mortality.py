@@ -6,9 +6,9 @@ import numpy as np
 
 from ..catch_at_age.catch_method import CatchMethod
 from ..fit import Estimate, Fit, panel, series
-from ..hauls.biomass import UsesTerms
 from ..sample import Sample
 from ..statistics.terms import Measured
+from ..uses_terms import UsesTerms
 from .catch_regression import CatchRegression
 
 

@@ -5,8 +5,7 @@ import pandas as pd
 
 from ..spec.errors import InputError, counted, listing
 from ..spec.limits import LIMITS, check_limit
-
-CLASS_ROLES = ("stage", "length", "length_from", "length_to", "age", "age_from", "age_to")
+from .roles import CLASS_ROLES
 
 
 def with_length_limits(rows: pd.DataFrame, lower: bool) -> pd.DataFrame:
@@ -32,11 +31,12 @@ def with_length_limits(rows: pd.DataFrame, lower: bool) -> pd.DataFrame:
     width = float(steps.min().round(9)) if len(steps) else 1.0
     if lower and (sizes % 1 == 0).all() and (steps != width).any():
         width = 1.0
-    if len(steps) and (
-        not np.allclose(steps / width, np.round(steps / width))
-        or np.ptp(sizes) > LIMITS["classes"] * width
-    ):
-        length, width, lower = np.floor(length), 1.0, True  # measurements of individuals
+    are_classes = not len(steps) or (
+        np.allclose(steps / width, np.round(steps / width))
+        and np.ptp(sizes) <= LIMITS["classes"] * width
+    )
+    if not are_classes:  # measurements of individuals
+        length, width, lower = np.floor(length), 1.0, True
     start = (length - (0 if lower else width / 2)).round(9)
     return rows.assign(
         length=(start + width / 2).round(9), length_from=start, length_to=(start + width).round(9)
@@ -49,7 +49,7 @@ def with_zeros(rows: pd.DataFrame, notes: list[str], repeats: bool) -> pd.DataFr
     roles = roles or [role for role in ("age", "age_from", "age_to") if role in rows]
     ages = [role for role in CLASS_ROLES if role in rows and role not in roles]
     rows = rows.reset_index(drop=True)
-    effort = rows["area"] * rows.get("fraction", 1.0)
+
     repeated = rows.duplicated(["haul", *roles, *ages])
     if repeated.any() and not repeats:
         notes.append(
@@ -57,48 +57,60 @@ def with_zeros(rows: pd.DataFrame, notes: list[str], repeats: bool) -> pd.DataFr
             f"added to it, as in {listing(rows['haul'][repeated].unique(), 3)}. If they are other "
             "hauls, name a haul or time column, or use --by."
         )
-    classless = rows[roles].isna().all(axis=1) if roles else pd.Series(False, rows.index)
-    caught = rows["count"] > 0
+
+    classes = _common_classes(rows, roles)
+    some_unwritten = len(classes) > 0 and not _has_every_class(rows, roles, len(classes))
+    writes_zeros = _writes_zeros(rows, roles)
     # A table that writes zeros beside catches leaves out only what it does not know.
-    writes_zeros = (~caught & ~classless & caught.groupby(rows["haul"]).transform("any")).any()
-    classes = (
-        _all_classes(rows.loc[~classless, roles].drop_duplicates()) if roles else pd.DataFrame()
-    )
-    full = len(rows[~classless].drop_duplicates(["haul", *roles])) == rows["haul"].nunique() * len(
-        classes
-    )
-    # Ages that differ from haul to haul are no common classes.
-    common = roles and (roles[0] in ("stage", "length") or len(classes) <= 0.5 * len(rows))
-    fill = bool(
-        common and len(classes) and not full and not writes_zeros and rows["haul"].nunique() > 1
-    )
-    if repeated.any() or fill:
-        hauls = (
-            rows.drop_duplicates("haul").drop(columns=[*roles, *ages, "count"]).set_index("haul")
-        )
-        if "fraction" in rows:
-            hauls["fraction"] = hauls["fraction"].where(
-                rows.groupby("haul")["fraction"].nunique() == 1, 1.0
-            )
-        scale = (hauls["area"] * hauls.get("fraction", 1.0)).reindex(
-            rows["haul"]
-        ).to_numpy() / effort
-        sums = (
-            (rows["count"] * scale)
-            .groupby([rows[k] for k in ("haul", *roles, *ages)], dropna=False, sort=False)
-            .sum()
-        )
-        catches = sums.rename("count").reset_index()
-        if fill:
+    unwritten_are_zeros = some_unwritten and not writes_zeros and rows["haul"].nunique() > 1
+    if repeated.any() or unwritten_are_zeros:
+        hauls, catches = _hauls_and_catches(rows, [*roles, *ages])
+        if unwritten_are_zeros:
             catches = _filled(catches, hauls, classes, roles, ages)
         rows = catches.join(hauls, on="haul")
-    elif writes_zeros and common and not full:
-        short = rows.groupby("haul", sort=False).size() < rows.groupby("haul").size().max()
-        if short.any():
-            notes.append(
-                f"Some classes have no row, and count as unknown, in {listing(short.index[short])}."
-            )
-    return rows.assign(unmeasured=rows[roles].isna().all(axis=1) if roles else False)
+    elif some_unwritten and writes_zeros:
+        sizes = rows.groupby("haul", sort=False).size()
+        if len(short := sizes.index[sizes < sizes.max()]):
+            notes.append(f"Some classes have no row, and count as unknown, in {listing(short)}.")
+    return rows.assign(unmeasured=_has_no_class(rows, roles))
+
+
+def _has_no_class(rows: pd.DataFrame, roles: list[str]) -> pd.Series:
+    return rows[roles].isna().all(axis=1) if roles else pd.Series(False, rows.index)
+
+
+def _common_classes(rows: pd.DataFrame, roles: list[str]) -> pd.DataFrame:
+    """The classes that every haul could have. Ages that differ from haul to haul are none."""
+    if not roles:
+        return pd.DataFrame()
+    classes = _all_classes(rows.loc[~_has_no_class(rows, roles), roles].drop_duplicates())
+    are_common = roles[0] in ("stage", "length") or len(classes) <= 0.5 * len(rows)
+    return classes if are_common else pd.DataFrame()
+
+
+def _has_every_class(rows: pd.DataFrame, roles: list[str], classes: int) -> bool:
+    written = rows[~_has_no_class(rows, roles)].drop_duplicates(["haul", *roles])
+    return len(written) == rows["haul"].nunique() * classes
+
+
+def _writes_zeros(rows: pd.DataFrame, roles: list[str]) -> bool:
+    """Whether some class has a zero in a haul that caught something."""
+    caught = rows["count"] > 0
+    haul_caught = caught.groupby(rows["haul"]).transform("any")
+    return bool((haul_caught & ~caught & ~_has_no_class(rows, roles)).any())
+
+
+def _hauls_and_catches(rows: pd.DataFrame, roles: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A row for each haul, and its counts added up by class, at one sorted fraction a haul."""
+    hauls = rows.drop_duplicates("haul").drop(columns=[*roles, "count"]).set_index("haul")
+    if "fraction" in rows:
+        one_fraction = rows.groupby("haul")["fraction"].nunique() == 1
+        hauls["fraction"] = hauls["fraction"].where(one_fraction, 1.0)
+    row_effort = rows["area"] * rows.get("fraction", 1.0)
+    haul_effort = hauls["area"] * hauls.get("fraction", 1.0)
+    counts = rows["count"] * (haul_effort.reindex(rows["haul"]).to_numpy() / row_effort)
+    by_class = counts.groupby([rows[key] for key in ("haul", *roles)], dropna=False, sort=False)
+    return hauls, by_class.sum().rename("count").reset_index()
 
 
 def _all_classes(seen: pd.DataFrame) -> pd.DataFrame:

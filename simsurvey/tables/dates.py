@@ -69,9 +69,10 @@ def _parse_freely(text: str, day_first: bool) -> datetime:
 def parse_clock(text: str) -> float:
     """A time of day, such as 14:30, 1430 or 2:30 pm, in hours."""
     match = _CLOCK.fullmatch(text.zfill(4) if text.isdigit() and len(text) > 2 else text)
-    if not match or "." in text.split(":")[0] or int(match[1]) > 24 or int(match[2]) > 59:
+    is_decimal = "." in text.split(":")[0]
+    if not match or is_decimal or int(match[1]) > 24 or int(match[2]) > 59:
         raise ValueError(f"'{text}' is not a time of day, such as 14:30")
-    hour = int(match[1])
-    if match[4]:
-        hour = hour % 12 + 12 * (match[4].lower() == "pm")
-    return hour + int(match[2]) / 60 + float(match[3] or 0) / 3600
+    hour, minute, second, half_of_day = int(match[1]), int(match[2]), match[3], match[4]
+    if half_of_day:
+        hour = hour % 12 + (12 if half_of_day.lower() == "pm" else 0)
+    return hour + minute / 60 + float(second or 0) / 3600

@@ -90,7 +90,7 @@ def _text_rows(path: Path, text: str) -> Rows:
     rows, line = {}, 1
     try:
         for cells in reader:
-            if reader.line_num - line > 0 and _swallows_rows(cells, separator):
+            if reader.line_num > line and _swallows_rows(cells, separator):
                 raise csv.Error("a quotation mark opens here and is not closed")
             rows[line], line = cells, reader.line_num + 1
     except csv.Error as error:
@@ -129,8 +129,9 @@ def _workbook_rows(path: Path, data: bytes, sheet: str | None) -> tuple[Rows, li
         page.reset_dimensions()  # some programs write a wrong extent
         rows = _tidy({n: [_as_text(c) for c in row] for n, row in enumerate(page.rows, start=1)})
         if sum(len(row) > 1 for row in rows.values()) > 1:
-            chosen = sheet is None and len(book.worksheets) > 1
-            return rows, [f"Of the sheets in {path.name}, '{page.title}' was read."] * chosen
+            if sheet is None and len(book.worksheets) > 1:
+                return rows, [f"Of the sheets in {path.name}, '{page.title}' was read."]
+            return rows, []
     return {}, []
 
 

@@ -72,6 +72,14 @@ ROLES = {
     "unit": Role("text", also="units"),
 }
 
+CATCH_ROLES = ("count", "density", "production", "catch")
+CLASS_ROLES = ("stage", "length", "length_from", "length_to", "age", "age_from", "age_to")
+PLACE_ROLES = ("x", "y", "lon", "lat")
+SIZE_ROLES = ("area", "haul_factor", "volume")  # the ways to give how much a haul sampled
+TOW_ROLES = (*SIZE_ROLES, "depth", "tows")
+EFFORT_ROLES = (*TOW_ROLES, "fraction", "raising")
+
+
 _BRACKETED = re.compile(r"(.+?)\s*[(\[](.*)[)\]]\s*")
 _SUFFIXED = re.compile(
     r"(?i)(.+?)[\s_,]+(km2|m2|m3|km|nmi|nm|mm|cm|m|h|hours|days|d|°?c|degc|%|per[\s_]\w+)"

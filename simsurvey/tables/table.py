@@ -1,12 +1,10 @@
 """A user's table: cells of text under headers, read column by column as each is needed."""
 
 import re
-from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
-from typing import Any, Self, TypeAlias
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -15,15 +13,7 @@ from ..spec.errors import InputError, listing, suggest
 from ..spec.units import conversion
 from . import values
 from .dates import day_comes_first, parse_clock, parse_time
-from .files import Rows, read_rows
-from .roles import KNOWN_NAMES, ROLES, name_and_unit, names_of, simplified
-
-Source: TypeAlias = str | Path | pd.DataFrame
-
-_UNIT_WORDS = re.compile(
-    r"(?i)[(\[]?(utc|deg\w*|°\w?|[nsew]|count|numbers?|n|#|%|percent|years?|yr|id|text|1|unitless"
-    r"|[kcm]?m[23²³]?|days?|d|h|hours?|nmi?|c|.*[a-z]\s*(/|per|-\d).*)[)\]]?"
-)
+from .roles import ROLES, name_and_unit, names_of, simplified
 
 
 @dataclass
@@ -71,9 +61,7 @@ class Table:
             found += [h for h in free if name_and_unit(h)[0] == name and h not in found]
             if ROLES[role].holds == "degrees":  # the same position is often spelled several ways
                 found = [h for h in found if re.search("(?i)dec", h)][:1] or found
-            if len(found) > 1 and not self.cells[found].eq(self.cells[found[0]], axis=0).all(
-                axis=None
-            ):
+            if len(found) > 1 and not self._are_copies(found):
                 raise InputError(
                     f"{self.name}: the columns {listing(found)} could each be the {role}. "
                     "Name the one that is meant, or remove the others"
@@ -107,11 +95,8 @@ class Table:
     def numbers(self, header: str, role: str) -> pd.Series:
         decimal = values.decimal_mark(self.cells[header].unique()) or self._decimal_mark
 
-        if (
-            not decimal
-            and role in ("count", "catch")
-            and (text := values.could_be_grouped(self.cells[header]))
-        ):
+        is_count = role in ("count", "catch")
+        if is_count and not decimal and (text := values.could_be_grouped(self.cells[header])):
             raise InputError(
                 f"{self.name}, column '{header}': the point in '{text}' could mark thousands or "
                 "decimals. Save the table without thousands separators, or with more decimals"
@@ -123,9 +108,10 @@ class Table:
             if role == "age":
                 text = text.removesuffix("+")
             number = values.parse_number(text, decimal)
-            holds = ROLES[role].holds
-            if holds != "number" and (number < 0 or (number == 0 and holds == "size")):
-                raise ValueError(f"'{text}' is {'negative' if number else 'zero'}")
+            if number < 0 and ROLES[role].holds != "number":
+                raise ValueError(f"'{text}' is negative")
+            if number == 0 and ROLES[role].holds == "size":
+                raise ValueError(f"'{text}' is zero")
             return number
 
         scale, offset = self._conversion(header, role)
@@ -148,7 +134,7 @@ class Table:
     def times(self) -> pd.Series | None:
         """UTC times, from one column, a date and a clock, or year, month, day, hour, minute."""
         header = self.find("time")
-        if header and self.cells[header].str.len().max() >= 8 + 4 * self.has("date"):
+        if header and self._is_long_enough_for_dates(header):
             times = self._dates(header)
             if times.notna().any() or not self.has("year", "month", "day"):
                 return times
@@ -189,6 +175,14 @@ class Table:
 
     def unit(self, header: str) -> str:
         return self.units.get(header) or name_and_unit(header)[1]
+
+    def _are_copies(self, headers: list[str]) -> bool:
+        return bool(self.cells[headers].eq(self.cells[headers[0]], axis=0).all(axis=None))
+
+    def _is_long_enough_for_dates(self, header: str) -> bool:
+        """Beside a column of dates, a time is a clock's unless it is longer than any clock time."""
+        shortest_date = 12 if self.has("date") else 8
+        return self.cells[header].str.len().max() >= shortest_date
 
     def _conversion(self, header: str, role: str) -> tuple[float, float]:
         unit, target = self.unit(header).replace("_", " "), ROLES[role].unit
@@ -244,86 +238,3 @@ def label_key(text: str) -> str | float:
         return values.parse_number(text.strip(), ",") if "," in text else float(text)
     except ValueError:
         return " ".join(text.casefold().split())
-
-
-def read_table(
-    source: Source,
-    columns: Mapping[str, str] | None = None,
-    sheet: str | None = None,
-    expected: Iterable[str] = (),
-) -> Table:
-    """Read a file or a DataFrame. `columns` maps roles to headers; `expected` are more headers."""
-    columns = dict(columns or {})
-    if isinstance(source, pd.DataFrame):
-        cells = source.astype(object).where(source.notna(), "").map(lambda c: str(c).strip())
-        table = Table("the table", cells.set_axis(range(1, len(cells) + 1)).rename(columns=str))
-    else:
-        rows, notes = read_rows(Path(source), sheet)
-        known = KNOWN_NAMES | {simplified(header) for header in [*columns.values(), *expected]}
-        table = _under_header(str(source), rows, known)
-        table.notes += notes
-    if table.cells.empty:
-        raise InputError(f"{table.name}: the table has no rows")
-    for role, header in columns.items():
-        table.name_column(role, header)
-    return table
-
-
-def _under_header(name: str, rows: Rows, known: set[str]) -> Table:
-    if not rows:
-        raise InputError(f"{name}: the file holds no table")
-
-    def likeness(line: int) -> tuple[bool, int, int]:
-        cells = [cell for cell in rows[line] if cell]
-        named = sum(simplified(c) in known or name_and_unit(c)[0] in known for c in cells)
-        return len(cells) > usual / 2, named, -line
-
-    filled = Counter(sum(map(bool, row)) for row in rows.values())
-    usual = max(filled, key=lambda width: (filled[width], width))
-    top = max(list(rows)[:100], key=likeness)
-    headers = [
-        " ".join(cell.lstrip("#").split()) or f"column {n}" for n, cell in enumerate(rows[top], 1)
-    ]
-    body = {line: row for line, row in rows.items() if line > top and row != rows[top]}
-    table = Table(name, pd.DataFrame())
-    for line, row in list(body.items()):
-        if row[0].startswith("#") and sum(map(bool, row)) <= max(usual / 2, 1):
-            del body[line]
-        elif re.fullmatch(r"(?i)(grand )?(totals?|sum):?", row[0]):
-            table.notes.append(f"Line {line} of {Path(name).name} is a total, and was left out.")
-            del body[line]
-        elif any(row[len(headers) :]):
-            raise InputError(
-                f"{name}, line {line}: {len(row)} cells stand under {len(headers)} headers. "
-                "Is there a stray separator, or a decimal comma, in the line?"
-            )
-    seen: Counter[str] = Counter()
-    for position, header in enumerate(headers):
-        headers[position] += " " * seen[header]  # twins stay apart, and `find` sees both
-        seen[header] += 1
-    first, second = [*body, 0, 0][:2]
-    if second and _holds_units(body[first], body[second]):
-        if not any(_UNIT_WORDS.fullmatch(cell) for cell in body[first]):
-            table.notes.append(f"Line {first} of {Path(name).name} was taken for a row of units.")
-        units = (cell.strip("()[]") for cell in body.pop(first))
-        table.units = {
-            h: u for h, u in zip(headers, units, strict=False) if not values.is_missing(u)
-        }
-    padded = [(row + [""] * len(headers))[: len(headers)] for row in body.values()]
-    table.cells = pd.DataFrame(padded, index=list(body), columns=headers, dtype=object)
-    return table
-
-
-def _holds_units(row: list[str], below: list[str]) -> bool:
-    """Whether a row has no number, and has words where the next one has numbers."""
-
-    def numeric(cell: str) -> bool:
-        return bool(re.match(r"[-+−NSEW]?\s*[\d.]", cell)) and not re.match(r"1/[a-z]|1$", cell)
-
-    cells = [
-        (cell, under)
-        for cell, under in zip(row, below, strict=False)
-        if not values.is_missing(cell)
-    ]
-    words = [cell for cell, under in cells if numeric(under) and cell != "1"]
-    return bool(words) and not any(numeric(cell) for cell, _ in cells)

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from simsurvey.estimators import AgedStock
 from simsurvey.estimators.fit import Estimate
-from simsurvey.estimators.method import as_method
+from simsurvey.estimators.registry import as_method
 from simsurvey.estimators.sample import Sample
 
 REPLICATES = (

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import simsurvey as ss
 from simsurvey.spec.units import Unit
 from simsurvey.tables import values
-from simsurvey.tables.table import read_table
+from simsurvey.tables.reader import read_table
 
 CLEAN = "station,line,lat,lon,time\nÅ1,093.3,29.5,-150.25,2024-01-13T06:30:00Z\n"
 CLEAN += "Å2,093.3,30.125,-149.5,2024-01-14T18:00:00Z\n"

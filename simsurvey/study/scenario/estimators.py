@@ -5,8 +5,9 @@ from typing import Annotated, Any
 
 from pydantic import PlainValidator, WithJsonSchema
 
-from ...estimators.method import METHODS, Method, as_method
+from ...estimators.method import METHODS, Method
 from ...estimators.methods.annual_egg_production import AnnualEggProduction
+from ...estimators.registry import as_method
 from ...population.seasons import Seasonal
 from ...population.spawning import Spawning
 from ...population.species import Species

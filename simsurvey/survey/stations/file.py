@@ -10,7 +10,8 @@ from ...ocean.region import Region
 from ...spec.base import Spec
 from ...spec.errors import InputError, listing
 from ...spec.limits import check_limit
-from ...tables.table import Table, read_table
+from ...tables.reader import read_table
+from ...tables.table import Table
 from .base import nearest_sea
 
 COAST_TOLERANCE = 2.0  # km: the coastline is only good to about 1 km
