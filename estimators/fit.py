@@ -53,6 +53,11 @@ def series(
     return pd.DataFrame({"series": name, "style": style, "x": np.asarray(x), "y": np.asarray(y)})
 
 
+def joined_points(name: str, x: ArrayLike, y: ArrayLike) -> list[pd.DataFrame]:
+    """Points with a line through them."""
+    return [series(name, "points", x, y), series(name, "line", x, y)]
+
+
 def panel(x_label: str, y_label: str, *drawn: pd.DataFrame, log: bool = False) -> pd.DataFrame:
     """One panel of a diagnostic plot, as the table that `viz.diagnostic` draws."""
     return pd.concat(drawn, ignore_index=True).assign(x_label=x_label, y_label=y_label, log=log)

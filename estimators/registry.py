@@ -5,12 +5,11 @@ from typing import Any
 from ..spec.errors import InputError, suggest
 from . import methods as _methods  # noqa: F401 (importing them fills METHODS)
 from .method import METHODS, Method
+from .user_function import UserMethod
 
 
 def as_method(given: Any) -> Method:
     """A method from its object, from a table like `[estimators.NAME]`, or from a user's function."""
-    from .user_function import UserMethod
-
     if isinstance(given, Method):
         return given
     options = dict(given) if isinstance(given, dict) else {"method": given}

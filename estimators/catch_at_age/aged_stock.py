@@ -9,6 +9,7 @@ from pydantic import Field
 from ...spec.base import Spec
 from ...spec.errors import InputError
 from ...spec.values import Count, NotNegative, Number, Positive, Share, Whole
+from ..fit import Estimate
 from ..registry import as_method
 from ..sample import Sample
 from .catch_method import CatchCurve
@@ -19,6 +20,8 @@ class AgedStock(Spec):
 
     A year class survives a year at exp(−M)·(r·exp(−q·effort) + 1 − r). The catch at age is a Poisson
     sample of the available fish, in proportion to the effort.
+
+    Units: ages in years, M per year, and q per unit of effort. All are plain numbers.
     """
 
     M: NotNegative
@@ -43,7 +46,18 @@ class AgedStock(Spec):
     """The yearly change of ln r."""
 
     def table(self, seed: int = 1) -> pd.DataFrame:
-        """One history, with the columns year, age, effort and catch."""
+        """One history of catches.
+
+        Args:
+            seed: The same seed gives the same history.
+
+        Returns:
+            A table with the columns year, age, effort and catch, which `estimate` reads.
+
+        Example:
+            >>> ss.estimators.AgedStock(M=0.5, years=2, ages=4).table().shape
+            (8, 4)
+        """
         sample, _ = self._histories(1, seed)
         return sample.table.assign(catch=sample.counts[0].astype(int))
 
@@ -52,7 +66,20 @@ class AgedStock(Spec):
     ) -> pd.DataFrame:
         """The bias, scatter and coverage of a method's S, Z, M, q and r.
 
-        A method for one year's catch gets the last year.
+        Args:
+            method: A method for catch at age. One for a single year's catch gets the last year.
+            replicates: How many histories it is tried on.
+            seed: The same seed gives the same histories.
+            options: The method's options.
+
+        Returns:
+            A row for each quantity that has a truth.
+
+        Example:
+            >>> stock = ss.estimators.AgedStock(M=0.5, ages=25)
+            >>> z = stock.bias("chapman-robson").set_index("quantity").loc["Z"]
+            >>> print(f"truth {z['truth']:.2f}, size of the bias {abs(z['bias']):.2f}")
+            truth 0.50, size of the bias 0.00
         """
         estimator = as_method({"method": method, **options})
         if estimator.reads != "catch at age":
@@ -60,29 +87,11 @@ class AgedStock(Spec):
         sample, truths = self._histories(replicates, seed)
         if isinstance(estimator, CatchCurve):
             sample = sample.rows(sample["year"] == self.years)
-        rows = []
-        for quantity, estimate in estimator(sample).estimates.items():
-            if (truth := truths.get(quantity)) is not None:
-                error = pd.Series(estimate.value - truth)
-                held = pd.Series((estimate.lower <= truth) & (truth <= estimate.upper))[
-                    np.isfinite(estimate.se)
-                ]
-                row = {
-                    "estimator": method,
-                    "quantity": quantity,
-                    "truth": np.mean(truth),
-                    "bias": error.mean(),
-                }
-                rows.append(
-                    row
-                    | {
-                        "relative_bias": error.mean() / (np.mean(truth) or np.nan),
-                        "sd": error.std(),
-                        "coverage": held.mean(),
-                        "failed": error.isna().mean(),
-                    }
-                )
-        return pd.DataFrame(rows)
+        return pd.DataFrame(
+            {"estimator": method, "quantity": quantity} | _judged(estimate, truths[quantity])
+            for quantity, estimate in estimator(sample).estimates.items()
+            if quantity in truths
+        )
 
     def _histories(self, replicates: int, seed: int) -> tuple[Sample, dict[str, Any]]:
         random, span = np.random.default_rng(seed), self.years + self.ages - 1
@@ -95,16 +104,15 @@ class AgedStock(Spec):
         trend = np.exp(self.availability_trend * (year - (self.years - 1) / 2))
         available = np.minimum(self.availability * trend * lognormal(self.availability_cv), 1)
         z = self.M - np.log(available * np.exp(-self.q * effort) + 1 - available)
-        worn = np.cumsum(z, axis=1) - z
+        mortality_so_far = np.cumsum(z, axis=1) - z
         season, age = np.indices((self.years, self.ages)).reshape(2, -1)
         now = season + self.ages - 1
-        present = lognormal(self.recruitment_cv)[:, now - age] * np.exp(
-            worn[:, now - age] - worn[:, now]
-        )
-        expected = present * available[:, now] * effort[now]
-        counts = random.poisson(
-            expected * self.fish * self.years / expected.mean(axis=0).sum()
-        ).astype(float)
+        born = now - age
+        survival = np.exp(mortality_so_far[:, born] - mortality_so_far[:, now])
+        present = lognormal(self.recruitment_cv)[:, born] * survival
+        relative = present * available[:, now] * effort[now]
+        expected = relative * self.fish * self.years / relative.mean(axis=0).sum()
+        counts = random.poisson(expected).astype(float)
         table = pd.DataFrame({"year": season + 1, "age": age, "effort": effort[now]})
         truths = {
             "Z": z.mean(axis=1),
@@ -114,3 +122,17 @@ class AgedStock(Spec):
             "r": available.mean(axis=1),
         }
         return Sample(table, counts, ""), truths
+
+
+def _judged(estimate: Estimate, truth: np.ndarray | float) -> dict[str, float]:
+    error = pd.Series(estimate.value - truth)
+    covered = pd.Series((estimate.lower <= truth) & (truth <= estimate.upper))
+    mean_truth = float(np.mean(truth))
+    return {
+        "truth": mean_truth,
+        "bias": error.mean(),
+        "relative_bias": error.mean() / (mean_truth or np.nan),
+        "sd": error.std(),
+        "coverage": covered[np.isfinite(estimate.se)].mean(),
+        "failed": error.isna().mean(),
+    }

@@ -32,9 +32,8 @@ class CatchMethod(Method):
                 f"the ages {listing(f'{a:g}' for a in twice)} stand on several rows. "
                 "If those are of different years or places, take each with --by"
             )
-        chosen = (age >= (self.first_age or 0)) & (
-            age <= (np.inf if self.last_age is None else self.last_age)
-        )
+        last_age = np.inf if self.last_age is None else self.last_age
+        chosen = (age >= (self.first_age or 0)) & (age <= last_age)
         if len(np.unique(age[chosen])) < 2:
             raise InputError(
                 f"mortality needs at least two ages, and there is {'one age' if chosen.any() else 'none'} "
@@ -58,43 +57,44 @@ class CatchCurve(CatchMethod):
                 f"the table holds {len(years)} years. Fit them one by one with --by year"
             )
         used = self.recruited(sample)
-        age, catch = used["age"], used.counts
-        fit, warnings = self.survival(age - age[0], catch), []
-        trend = Regression.of(np.column_stack([age * 0 + 1, age]), np.log(catch[:1])).coefficients[
-            0, 1
-        ]
-        if trend > 0:
-            negative = ", so Z is negative" * bool(fit.estimates["Z"].value[0] < 0)
-            warnings.append(
-                f"The catches rise with age{negative}. The young may not be fully recruited."
-            )
-        elif self.first_age is None and (peak := age[catch[0].argmax()]) > age[0]:
-            warnings.append(
-                f"The catch peaks at age {peak:g}. If younger fish are not fully recruited, set first_age."
-            )
+        fit = self.survival(used["age"] - used["age"][0], used.counts)
+        warnings = self._recruitment_warnings(used, fit) + fit.warnings
+        return replace(
+            fit, warnings=warnings, panels=lambda: [_catch_curve_panel(sample, used, fit)]
+        )
 
-        def panels() -> list[pd.DataFrame]:
-            shape = np.exp(-fit.estimates["Z"].value[0] * (age - age[0]))
-            level = fit.scope.get("level", catch[0].sum() / shape.sum())
-            other = ~np.isin(sample["age"], age)
-            drawn = (
-                series("observed", "points", age, catch[0]),
-                series("fitted", "line", age, level * shape),
-            )
+    def _recruitment_warnings(self, used: Sample, fit: Fit) -> list[str]:
+        age, catch = used["age"], used.counts[0]
+        line = Regression.of(np.column_stack([np.ones(len(age)), age]), np.log(catch[np.newaxis]))
+        slope, peak = line.coefficients[0, 1], age[catch.argmax()]
+        if slope > 0:
+            negative = ", so Z is negative" if fit.estimates["Z"].value[0] < 0 else ""
+            return [f"The catches rise with age{negative}. The young may not be fully recruited."]
+        if self.first_age is None and peak > age[0]:
             return [
-                panel(
-                    "Age (years)",
-                    "Catch",
-                    *drawn,
-                    series("left out", "points", sample["age"][other], sample.counts[0, other]),
-                    log=True,
-                )
+                f"The catch peaks at age {peak:g}. If younger fish are not fully recruited, set first_age."
             ]
+        return []
 
-        return replace(fit, warnings=warnings + fit.warnings, panels=panels)
+
+def _catch_curve_panel(sample: Sample, used: Sample, fit: Fit) -> pd.DataFrame:
+    age, catch = used["age"], used.counts[0]
+    shape = np.exp(-fit.estimates["Z"].value[0] * (age - age[0]))
+    level = fit.scope.get("level", catch.sum() / shape.sum())
+    left_out = ~np.isin(sample["age"], age)
+    return panel(
+        "Age (years)",
+        "Catch",
+        series("observed", "points", age, catch),
+        series("fitted", "line", age, level * shape),
+        series("left out", "points", sample["age"][left_out], sample.counts[0, left_out]),
+        log=True,
+    )
 
 
-def from_survival(survival: np.ndarray, se: np.ndarray, z: np.ndarray) -> dict[str, Estimate]:
+def survival_and_mortality(
+    survival: np.ndarray, se: np.ndarray, z: np.ndarray
+) -> dict[str, Estimate]:
     """S and Z, with the interval of Z carried over to S so that it cannot be negative."""
     z = np.where(np.isfinite(z), z, np.nan)
     return {
@@ -103,10 +103,12 @@ def from_survival(survival: np.ndarray, se: np.ndarray, z: np.ndarray) -> dict[s
     }
 
 
-def gaps_count_as_zero(years: np.ndarray) -> list[str]:
+def warn_of_age_gaps(years: np.ndarray) -> list[str]:
     if np.any(np.abs(years - years.round()) > 1e-9):
         raise InputError("this method needs ages that are whole years apart. Use catch-regression")
     missing = round(years[-1]) + 1 - len(years)
+    if missing <= 0:
+        return []
     return [
         f"The ages have gaps ({missing} missing), which count as no fish. catch-regression skips them."
-    ] * (missing > 0)
+    ]

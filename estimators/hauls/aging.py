@@ -17,34 +17,41 @@ def with_ages(
     sample: Sample, stages: Stages | None, growth: Growth | None, shrinkage: float
 ) -> Sample:
     """Set the ages by the given curves. Rows that they do not cover keep theirs."""
-    low, high = (
-        sample[role].astype(float) if role in sample else np.full(len(sample.table), np.nan)
-        for role in ("age_from", "age_to")
-    )
+    unknown = np.full(len(sample.table), np.nan)
+    low = sample["age_from"].astype(float) if "age_from" in sample else unknown.copy()
+    high = sample["age_to"].astype(float) if "age_to" in sample else unknown.copy()
     hatching = _days_to_hatch(sample, stages) if stages else np.zeros(len(low))
+
     if stages and "stage" in sample:
         egg = np.isfinite(sample["stage"].astype(float))
         stage = sample["stage"][egg].astype(int)
-        if stage.min() < 1 or stage.max() >= len(stages.progress):
-            raise InputError(
-                f"the table has the stages {listing(np.unique(stage), 20)}, "
-                f"and the development curve has 1 to {len(stages.progress) - 1}"
-            )
-        low[egg], high[egg] = (stages.progress[n] * hatching[egg] for n in (stage - 1, stage))
+        _check_stages(stage, stages)
+        low[egg] = stages.progress[stage - 1] * hatching[egg]
+        high[egg] = stages.progress[stage] * hatching[egg]
     middle = (low + high) / 2
+
     if growth and "length_from" in sample:
         larva = np.isfinite(sample["length_from"])
         if not stages and "stage" in sample:  # the eggs' own ages say when they hatch
-            last = np.zeros(sample.haul.max() + 1)
-            np.fmax.at(last, sample.haul[~larva], high[~larva])
-            hatching = last[sample.haul]
+            oldest_egg = np.zeros(sample.haul.max() + 1)
+            np.fmax.at(oldest_egg, sample.haul[~larva], high[~larva])
+            hatching = oldest_egg[sample.haul]
         for ages, role in ((low, "length_from"), (high, "length_to")):
-            live = np.maximum(sample[role][larva] / shrinkage, growth.hatch_length)
-            ages[larva] = hatching[larva] + growth.age(live)
+            live_length = np.maximum(sample[role][larva] / shrinkage, growth.hatch_length)
+            ages[larva] = hatching[larva] + growth.age(live_length)
         # The classical fits take a class at the age of its middle length.
         days = growth.age(sample["length"][larva] / shrinkage)
         middle[larva] = np.where(days > 0, hatching[larva] + days, (low + high)[larva] / 2)
     return sample.assign(age=middle, age_from=low, age_to=high)
+
+
+def _check_stages(stage: np.ndarray, stages: Stages) -> None:
+    last = len(stages.progress) - 1
+    if stage.min() < 1 or stage.max() > last:
+        raise InputError(
+            f"the table has the stages {listing(np.unique(stage), 20)}, "
+            f"and the development curve has 1 to {last}"
+        )
 
 
 def _days_to_hatch(sample: Sample, stages: Stages) -> np.ndarray:
@@ -87,7 +94,8 @@ def daily_cohorts(sample: Sample, peak_hour: float, peak_sd: float, scatter: flo
     chance /= chance.sum(axis=1, keepdims=True)
     # One upper age for all hauls: else the old cohorts would come from the cold water alone, and
     # a difference in spawning between warm and cold would pass for mortality.
-    row, night = np.nonzero((age > 2.5 * peak_sd) & (age + 2.5 * blur < hatching.min()))
+    all_spawned, none_hatched = age > 2.5 * peak_sd, age + 2.5 * blur < hatching.min()
+    row, night = np.nonzero(all_spawned & none_hatched)
     if not len(row):
         raise InputError("no daily cohort is whole between spawning and hatching")
     _, first, cohort = np.unique(

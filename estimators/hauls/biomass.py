@@ -8,7 +8,7 @@ from pydantic import Field
 from ...spec.errors import InputError
 from ..fit import Estimate, Fit
 from ..sample import Sample
-from ..statistics.terms import Correlation, Measured, product, share_panel
+from ..statistics.terms import Correlation, Measured, delta_product, variance_panel
 from ..uses_terms import UsesTerms
 
 
@@ -33,18 +33,18 @@ class BiomassMethod(UsesTerms):
             factors["fertilization"] = fertilized, -1
         if lost := self.term(sample, "atresia"):
             factors["atresia"] = Estimate.normal(1 - lost.value, lost.se, ""), -1
-        biomass, shares = product(factors, self.correlations, "kg")
+        biomass, shares = delta_product(factors, self.correlations, "kg")
         estimates = {"biomass": biomass, **eggs.estimates}
         details = {f"variance_share_{name}": share[0] for name, share in shares.items()}
         return replace(
             eggs,
             estimates=estimates,
             details=details,
-            panels=lambda: [*eggs.panels(), share_panel(shares)],
+            panels=lambda: [*eggs.panels(), variance_panel(shares)],
         )
 
 
-def need_area(fit: Fit, quantity: str) -> Estimate:
+def require_total(fit: Fit, quantity: str) -> Estimate:
     if quantity not in fit.estimates:
         raise InputError(
             "a biomass needs catches per m², and the area of the sea. Give a column station_area, "

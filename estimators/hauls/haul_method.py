@@ -52,7 +52,9 @@ class HaulMethod(Method):
 
     def __call__(self, sample: Sample, errors: bool = True) -> Fit:
         fit = super().__call__(sample)
-        resamples = _LIGHT_RESAMPLES * self.light if self.bootstrap is None else self.bootstrap
+        resamples = self.bootstrap
+        if resamples is None:
+            resamples = _LIGHT_RESAMPLES if self.light else 0
         if errors and resamples > 1 and not sample.table.empty and len(sample.hauls) > 1:
             placed = self.with_areas(sample)
             again = self.replace(bootstrap=0, areas="table")
@@ -95,9 +97,8 @@ class HaulMethod(Method):
             sample = replace(sample, counts=sample.counts / np.where(kept > 0, kept, 1))
         if self.effort:
             weight = even_effort(sample, 1 if self.effort == "month" else 3, self.year_starts)
-            sample = sample.assign(
-                **{"station_area" if "station_area" in sample else "weight": weight}
-            )
+            role = "station_area" if "station_area" in sample else "weight"
+            sample = sample.assign(**{role: weight})
         return sample, warnings
 
     def chosen(self, sample: Sample) -> np.ndarray:
@@ -106,7 +107,9 @@ class HaulMethod(Method):
             return np.ones(len(sample.table), dtype=bool)
         length = sample["length"]
         low, high = (self.min_length or 0) - _SLACK, (self.max_length or np.inf) + _SLACK
-        keep = ((length >= low) | (np.isnan(length) & (self.min_length is None))) & ~(length > high)
+        keep = (length >= low) & (length <= high)
+        if self.min_length is None:  # eggs are smaller than any larva
+            keep |= np.isnan(length)
         if not keep.any():
             raise InputError(
                 "no class lies between min_length and max_length: their middles run from "

@@ -31,43 +31,17 @@ class Cruises:
     @classmethod
     def of(cls, sample: Sample, dated: bool = True) -> Self:
         """Cruises go by the `cruise` column, or else by a `day` number. Undated, all are at 0."""
-        table = sample.table
-        days = table["day"] if "day" in sample and "month" not in sample else None
-        label = table["cruise"] if "cruise" in sample else days
-        if "time" in sample:
-            days = (table["time"] - _EPOCH) / pd.Timedelta(days=1)
-        code = (
-            np.zeros(len(table), dtype=int)
-            if label is None
-            else pd.factorize(label, use_na_sentinel=False)[0]
-        )
-        if days is None and dated and code.any():
-            sample.require("time")
-        dates = (
-            (pd.Series(0.0, table.index) if days is None else days)
-            .groupby(code)
-            .agg(["min", "mean", "max"])
-        )
-        if dated and dates.isna().any(axis=None):
-            raise InputError("a cruise has no haul with a date")
-        dates = dates.sort_values("mean", kind="stable")
-        number = np.argsort(dates.index.to_numpy())[code]
-        area, strata = np.zeros(len(table)), np.zeros(len(table), dtype=int)
+        number, dates = _cruises_in_order(sample, dated)
+        area, strata = np.zeros(len(number)), np.zeros(len(number), dtype=int)
         for cruise in range(len(dates)):
             own = sample.rows(number == cruise)
             design = Design.of(own)
             area[number == cruise] = design.weight[own.haul] * (design.area or 1 / M2_PER_KM2)
             strata[number == cruise] = design.stratum[own.haul] * len(dates) + cruise
-        first, middle, last = dates.to_numpy().T
+        first, middle, last = dates.T
         has_areas = design.area is not None and sample.per == "m²"
-        return cls(
-            sample.assign(station_area=area, stratum=strata, cruise=number),
-            number,
-            first,
-            middle,
-            last,
-            has_areas,
-        )
+        sample = sample.assign(station_area=area, stratum=strata, cruise=number)
+        return cls(sample, number, first, middle, last, has_areas)
 
     def days(self, start: datetime | None, end: datetime | None) -> np.ndarray:
         """Weights that integrate over the season, with straight lines between the cruises.
@@ -92,15 +66,39 @@ class Cruises:
         return by_row * self.sample["station_area"] * M2_PER_KM2 / self.sample.effort
 
 
-def unfinished(curve: np.ndarray, what: str, ends: tuple[bool, bool] = (True, True)) -> list[str]:
+def _cruises_in_order(sample: Sample, dated: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's cruise, and each cruise's first, mean and last day."""
+    table = sample.table
+    days = table["day"] if "day" in sample and "month" not in sample else None
+    label = table["cruise"] if "cruise" in sample else days
+    cruise = np.zeros(len(table), dtype=int)
+    if label is not None:
+        cruise = pd.factorize(label, use_na_sentinel=False)[0]
+
+    if "time" in sample:
+        days = (table["time"] - _EPOCH) / pd.Timedelta(days=1)
+    elif days is None:
+        if dated and cruise.any():
+            sample.require("time")
+        days = pd.Series(0.0, table.index)
+    dates = days.groupby(cruise).agg(["min", "mean", "max"])
+    if dated and dates.isna().any(axis=None):
+        raise InputError("a cruise has no haul with a date")
+    dates = dates.sort_values("mean", kind="stable")
+    return np.argsort(dates.index.to_numpy())[cruise], dates.to_numpy()
+
+
+def warn_of_unfinished_season(
+    curve: np.ndarray, what: str, start_known: bool = False, end_known: bool = False
+) -> list[str]:
     """Warnings where a season's curve is still high at its first or last point."""
-    sentences = (
-        f"{what} was well under way at the earliest date covered, so the start of the season is missing.",
-        f"{what} had not ended at the latest date covered, so this is not the whole season.",
-    )
-    high = curve[[0, -1]] > _UNFINISHED * curve.max()
-    return [
-        sentence
-        for sentence, is_high, matters in zip(sentences, high, ends, strict=True)
-        if is_high and matters
-    ]
+    high, warnings = _UNFINISHED * curve.max(), []
+    if curve[0] > high and not start_known:
+        warnings.append(
+            f"{what} was well under way at the earliest date covered, so the start of the season is missing."
+        )
+    if curve[-1] > high and not end_known:
+        warnings.append(
+            f"{what} had not ended at the latest date covered, so this is not the whole season."
+        )
+    return warnings

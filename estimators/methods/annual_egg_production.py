@@ -7,12 +7,12 @@ import numpy as np
 
 from ...spec.units import M2_PER_KM2
 from ...spec.values import Time
-from ..fit import Fit, panel, series
-from ..hauls.biomass import BiomassMethod, need_area
-from ..hauls.season import Cruises, unfinished
+from ..fit import Fit, joined_points, panel
+from ..hauls.biomass import BiomassMethod, require_total
+from ..hauls.decline import Decline, ProductionOptions
+from ..hauls.season import Cruises, warn_of_unfinished_season
 from ..sample import Sample, sum_by
 from ..statistics.terms import Measured
-from .production import ProductionOptions
 
 
 class AnnualEggProduction(ProductionOptions, BiomassMethod):
@@ -28,52 +28,52 @@ class AnnualEggProduction(ProductionOptions, BiomassMethod):
 
     def estimate(self, sample: Sample) -> Fit:
         (fecundity,) = self.terms(sample, "annual_fecundity")
-        eggs = Fit({}) if sample.table.empty else self._season(sample)
-        total = (
-            need_area(eggs, "annual_production")
-            if eggs.scope
-            else self.terms(sample, "annual_production")[0]
-        )
-        return self.biomass(
-            sample, eggs, {"annual_production": (total, 1), "annual_fecundity": (fecundity, -1)}
-        )
+        if sample.table.empty:  # a table of parameters
+            eggs, (total,) = Fit({}), self.terms(sample, "annual_production")
+        else:
+            eggs = self._season(sample)
+            total = require_total(eggs, "annual_production")
+        factors = {"annual_production": (total, 1), "annual_fecundity": (fecundity, -1)}
+        return self.biomass(sample, eggs, factors)
 
     def _season(self, sample: Sample) -> Fit:
         cruises = Cruises.of(self.with_areas(sample))
         days = cruises.days(self.season_start, self.season_end)
         # One fit, in which each haul stands for its sea times its cruise's days, gives a common Z
         # and the error of the whole sum.
-        weighted = cruises.sample.assign(
-            station_area=cruises.sample["station_area"] * days[cruises.number]
+        sea_days = cruises.sample["station_area"] * days[cruises.number]
+        with_areas_as_given = self.model_copy(update={"areas": "table", "survey_area": None})
+        decline, warnings = with_areas_as_given.decline(
+            cruises.sample.assign(station_area=sea_days)
         )
-        decline, warnings = self.model_copy(update={"areas": "table", "survey_area": None}).decline(
-            weighted
-        )
-        fit, rows = self.summarize(decline, warnings), decline.catches
-        estimates = {"Z": fit.estimates["Z"]}
-        if cruises.has_areas:
-            estimates = {
-                "annual_production": fit.estimates["total_production"].times(len(days), "number")
-            } | estimates
+        fit = self.summarize(decline, warnings)
 
-        cruise, used = decline.sample["cruise"], rows.weight * decline.chosen
-        first = decline.fitted.only_first()
-        fitted = sum_by(first.mean_between(rows.low, rows.high) * rows.exposure, cruise, used)[0]
-        area = np.bincount(
-            cruises.number,
-            cruises.sample["station_area"] / np.bincount(cruises.sample.haul)[cruises.sample.haul],
-        )
-        daily = (
-            sum_by(rows.counts[:1], cruise, used)[0]
-            / fitted
-            * np.exp(first.alpha)
-            * area
-            * M2_PER_KM2
-        )
-        warnings = warnings + unfinished(
-            daily, "Spawning", (not self.season_start, not self.season_end)
+        estimates = {}
+        if cruises.has_areas:
+            estimates["annual_production"] = fit.estimates["total_production"].times(
+                len(days), "number"
+            )
+        estimates["Z"] = fit.estimates["Z"]
+
+        daily = _daily_production(decline, cruises)
+        warnings = warnings + warn_of_unfinished_season(
+            daily, "Spawning", start_known=bool(self.season_start), end_known=bool(self.season_end)
         )
         when = cruises.middle - cruises.first[0]
-        drawn = series("cruises", "points", when, daily), series("cruises", "line", when, daily)
-        season = panel("Days from the first haul", "Eggs spawned per day", *drawn)
+        season = panel(
+            "Days from the first haul",
+            "Eggs spawned per day",
+            *joined_points("cruises", when, daily),
+        )
         return replace(fit, estimates=estimates, warnings=warnings, panels=lambda: [season])
+
+
+def _daily_production(decline: Decline, cruises: Cruises) -> np.ndarray:
+    """The eggs spawned in a day of each cruise, in the first replicate."""
+    rows, curve = decline.catches, decline.fitted.only_first()
+    cruise, weight = decline.sample["cruise"], rows.weight * decline.chosen
+    observed = sum_by(rows.counts[:1], cruise, weight)[0]
+    fitted = sum_by(curve.mean_between(rows.low, rows.high) * rows.exposure, cruise, weight)[0]
+    rows_in_haul = np.bincount(cruises.sample.haul)[cruises.sample.haul]
+    area = np.bincount(cruises.number, cruises.sample["station_area"] / rows_in_haul)
+    return observed / fitted * np.exp(curve.alpha) * area * M2_PER_KM2

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from ...spec.errors import InputError
-from ..catch_at_age.catch_method import CatchCurve, from_survival, gaps_count_as_zero
+from ..catch_at_age.catch_method import CatchCurve, survival_and_mortality, warn_of_age_gaps
 from ..fit import Fit
 
 
@@ -24,7 +24,7 @@ class ChapmanRobson(CatchCurve):
         survival = np.where(n > 1, total / (n + total - 1), np.nan)
         variance = survival * (survival - (total - 1) / (n + total - 2))
         z = -np.log(survival) - (n - 1) * (n - 2) / (n * (total + 1) * (n + total - 1))
-        warnings = gaps_count_as_zero(years)
+        warnings = warn_of_age_gaps(years)
         if not np.isfinite(z[0]):
             warnings.append("There is no Z: the catch is one fish, or all of the first age.")
-        return Fit(from_survival(survival, np.sqrt(variance), z), warnings)
+        return Fit(survival_and_mortality(survival, np.sqrt(variance), z), warnings)

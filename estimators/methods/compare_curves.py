@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ..fit import Fit
+from ..hauls.decline import Decline, ProductionOptions
 from ..sample import Sample, sum_by
 from ..statistics.curves import FitName
-from .production import Decline, ProductionOptions
 
 
 class CompareCurves(ProductionOptions):
@@ -32,12 +32,10 @@ class CompareCurves(ProductionOptions):
         }
 
         def panels() -> list[pd.DataFrame]:
-            first, second = (
-                d.panels("Age (days)", f"Daily production ({unit})")[0]
-                for d in (exponential, pareto)
-            )
-            second = second[second["style"] == "line"].assign(series="Pareto")
-            return [pd.concat([first.replace({"series": {"fitted": "exponential"}}), second])]
+            labels = "Age (days)", f"Daily production ({unit})"
+            (first,), (second,) = exponential.panels(*labels), pareto.panels(*labels)
+            pareto_line = second[second["style"] == "line"].assign(series="Pareto")
+            return [pd.concat([first.replace({"series": {"fitted": "exponential"}}), pareto_line])]
 
         return Fit(
             estimates,
@@ -52,10 +50,8 @@ def _mean_square_error(decline: Decline) -> float:
     rows, (kind, _, observed) = decline.catches, decline.by_class()
     low, high = rows.limits(decline.fitted.fit)
     exposure = rows.weight * rows.exposure
-    fitted = sum_by(decline.fitted.only_first().mean_between(low, high), kind, exposure)[
-        0
-    ] / np.bincount(kind, exposure)
+    by_row = decline.fitted.only_first().mean_between(low, high)
+    fitted = sum_by(by_row, kind, exposure)[0] / np.bincount(kind, exposure)
     used = np.bincount(kind, decline.chosen) > 0
-    return float(
-        ((observed[0] - fitted)[used] ** 2).sum() / (used.sum() - 2 if used.sum() > 2 else np.nan)
-    )
+    df = used.sum() - 2
+    return float(((observed[0] - fitted)[used] ** 2).sum() / df) if df > 0 else np.nan

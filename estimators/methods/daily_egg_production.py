@@ -3,10 +3,10 @@
 from typing import Literal
 
 from ..fit import Estimate, Fit
-from ..hauls.biomass import BiomassMethod, need_area
+from ..hauls.biomass import BiomassMethod, require_total
+from ..hauls.decline import ProductionOptions
 from ..sample import Sample
 from ..statistics.terms import Measured
-from .production import ProductionOptions
 
 
 class DailyMethod(ProductionOptions, BiomassMethod):
@@ -19,12 +19,10 @@ class DailyMethod(ProductionOptions, BiomassMethod):
         """The total daily production as factors: fitted to hauls, or from a table of parameters."""
         if sample.table.empty:
             names = ["total_production"] if "total_production" in sample.terms else ["P0", "area"]
-            return Fit({}), {
-                name: (term, 1)
-                for name, term in zip(names, self.terms(sample, *names), strict=True)
-            }
+            given = zip(names, self.terms(sample, *names), strict=True)
+            return Fit({}), {name: (term, 1) for name, term in given}
         fit = self.summarize(*self.decline(sample))
-        return fit, {"total_production": (need_area(fit, "total_production"), 1)}
+        return fit, {"total_production": (require_total(fit, "total_production"), 1)}
 
 
 class DailyEggProduction(DailyMethod):
@@ -37,7 +35,13 @@ class DailyEggProduction(DailyMethod):
     """S, the share of females that spawn each day."""
 
     def estimate(self, sample: Sample) -> Fit:
-        powers = {"female_weight": 1, "batch_fecundity": -1, "spawning_fraction": -1}
-        adults = zip(self.terms(sample, *powers), powers.values(), strict=True)
+        weight, fecundity, fraction = self.terms(
+            sample, "female_weight", "batch_fecundity", "spawning_fraction"
+        )
         eggs, factors = self.daily_eggs(sample)
-        return self.biomass(sample, eggs, factors | dict(zip(powers, adults, strict=True)))
+        adults = {
+            "female_weight": (weight, 1),
+            "batch_fecundity": (fecundity, -1),
+            "spawning_fraction": (fraction, -1),
+        }
+        return self.biomass(sample, eggs, factors | adults)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Literal
 
 from ..fit import Fit
-from ..hauls.biomass import BiomassMethod, need_area
+from ..hauls.biomass import BiomassMethod, require_total
 from ..sample import Sample
 from ..statistics.terms import Measured
 from .abundance import Abundance
@@ -20,6 +20,6 @@ class EggDeposition(Abundance, BiomassMethod):
     def estimate(self, sample: Sample) -> Fit:
         (fecundity,) = self.terms(sample, "annual_fecundity")
         fit = super().estimate(sample)
-        total = need_area(fit, "abundance")
+        total = require_total(fit, "abundance")
         eggs = replace(fit, estimates={"density": fit.estimates["density"], "abundance": total})
         return self.biomass(sample, eggs, {"eggs": (total, 1), "annual_fecundity": (fecundity, -1)})

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..catch_at_age.catch_method import CatchCurve, from_survival, gaps_count_as_zero
+from ..catch_at_age.catch_method import CatchCurve, survival_and_mortality, warn_of_age_gaps
 from ..fit import Fit
 
 
@@ -14,7 +14,7 @@ class Heincke(CatchCurve):
     method: Literal["heincke"] = "heincke"
 
     def survival(self, years: np.ndarray, catch: np.ndarray) -> Fit:
-        n, warnings = catch.sum(axis=1), gaps_count_as_zero(years)
+        n, warnings = catch.sum(axis=1), warn_of_age_gaps(years)
         survival = 1 - catch[:, 0] / n
         se = np.sqrt(survival * (1 - survival) / n)
         if (catch % 1).any():
@@ -22,4 +22,4 @@ class Heincke(CatchCurve):
             warnings.append("The catches are not counts of fish, so there is no standard error.")
         if survival[0] == 0:
             warnings.append("There is no Z: the catch is all of the first age.")
-        return Fit(from_survival(survival, se, -np.log(survival)), warnings)
+        return Fit(survival_and_mortality(survival, se, -np.log(survival)), warnings)

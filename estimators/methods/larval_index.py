@@ -4,6 +4,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
+from ...biology.growth import Growth
 from ...spec.units import Rate
 from ...spec.values import Time
 from ..fit import Fit, panel, series
@@ -29,11 +30,9 @@ class LarvalIndex(AgedMethod):
     """When it ends."""
 
     def estimate(self, sample: Sample) -> Fit:
-        sample, warnings = self.totals(
-            sample.rows(~sample.table["stage"].notna().to_numpy())
-            if "stage" in sample and "length" in sample
-            else sample
-        )
+        if "stage" in sample and "length" in sample:  # the larvae, without the eggs
+            sample = sample.rows(sample.table["stage"].isna().to_numpy())
+        sample, warnings = self.totals(sample)
         cruises = Cruises.of(sample, dated=False)
         sample, design = cruises.sample, Design.of(cruises.sample)
         unit = "number" if cruises.has_areas else sample.unit()
@@ -41,17 +40,9 @@ class LarvalIndex(AgedMethod):
         estimates = {"index": design.total(numbers, unit)}
         cruise = sample.hauls["cruise"].to_numpy()
         if self.growth and np.ptp(cruises.middle) > 0 and "length" in sample:
-            lengths = np.array([np.nanmin(sample["length_from"]), np.nanmax(sample["length_to"])])
-            young, old = self.growth.age(
-                np.maximum(lengths / (self.shrinkage or 1), self.growth.hatch_length)
-            )
-            held = (
-                (np.exp(-self.Z * young) - np.exp(-self.Z * old)) / self.Z
-                if self.Z
-                else old - young
-            )
+            standing = self._standing_per_daily_hatch(sample, self.growth)
             days = cruises.days(self.season_start, self.season_end)
-            estimates["hatched"] = design.total(numbers * days[cruise] / held, unit)
+            estimates["hatched"] = design.total(numbers * days[cruise] / standing, unit)
         bars = series(
             "index", "bars", np.arange(cruise.max() + 1) + 1, sum_by(numbers[:1], cruise)[0]
         )
@@ -62,3 +53,11 @@ class LarvalIndex(AgedMethod):
             lambda: [panel("Cruise", f"Larvae ({unit})", bars)],
             scope,
         )
+
+    def _standing_per_daily_hatch(self, sample: Sample, growth: Growth) -> float:
+        """The larvae within the sample's lengths, for each one that hatches in a day."""
+        lengths = np.array([np.nanmin(sample["length_from"]), np.nanmax(sample["length_to"])])
+        young, old = growth.age(np.maximum(lengths / (self.shrinkage or 1), growth.hatch_length))
+        if not self.Z:
+            return old - young
+        return (np.exp(-self.Z * young) - np.exp(-self.Z * old)) / self.Z

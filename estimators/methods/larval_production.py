@@ -1,18 +1,21 @@
 """The larval production method of Heath."""
 
-from typing import ClassVar, Literal
+from dataclasses import dataclass
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
 
 from ...spec.units import Rate
 from ..fit import Estimate, Fit, panel, series
+from ..hauls.decline import Decline
 from ..hauls.haul_method import AgedMethod
-from ..hauls.season import Cruises, unfinished
+from ..hauls.season import Cruises, warn_of_unfinished_season
 from ..sample import Sample, sum_by
 from ..statistics.curves import Curve
 from ..statistics.design import Design
-from .production import Decline
+
+_CURVE = Curve("exponential")
 
 
 class LarvalProduction(AgedMethod):
@@ -32,62 +35,86 @@ class LarvalProduction(AgedMethod):
         sample, warnings = self.model_copy(update={"stages": None}).aged(sample)
         cruises = Cruises.of(sample.rows(self.chosen(sample)))
         sample, design = cruises.sample, Design.of(cruises.sample)
-        young, old = sample["age_from"], sample["age_to"]
-        young, old = (
-            np.where(old > young, young, young - 0.5),
-            np.where(old > young, old, old + 0.5),
-        )
+        young, old = _age_limits(sample)
+
         estimates = {}
         z, z_se = np.array([self.Z or 0.0]), np.array([self.Z_se or 0.0])
         if self.Z is None:
+            every_row = np.ones(len(young), dtype=bool)
             decline = Decline.of(
-                sample,
-                (young, sample["age"], old),
-                young >= -1,
-                Curve("exponential"),
-                "quasi-poisson",
+                sample, (young, sample["age"], old), every_row, _CURVE, "quasi-poisson"
             )
             estimates["Z"] = decline.slope("per day")
             z, z_se = estimates["Z"].value, estimates["Z"].se
 
-        # A date that several cruises cover gets the mean of them.
-        date = cruises.middle[cruises.number]
-        spans, span = np.unique(
-            np.column_stack([cruises.number, date - old, date - young]), axis=0, return_inverse=True
-        )
-        knots = np.unique(spans[:, 1:])
-        middles = (knots[:-1] + knots[1:]) / 2
-        covers = (spans[:, 1:2] < middles) & (middles < spans[:, 2:])
-        depth = covers.sum(axis=0)
-        days = (covers * np.diff(knots) / np.maximum(depth, 1)).sum(axis=1)
-        log_survival, slope = Curve("exponential").log_mean(z[:, np.newaxis], young, old)
+        dates = _HatchDates.of(cruises, young, old)
+        log_survival, slope_in_z = _CURVE.log_mean(z[:, np.newaxis], young, old)
         daily = sample.counts * cruises.total(1 / (old - young)) * np.exp(-log_survival)
         unit = "number" if cruises.has_areas else sample.unit()
-        hatched = design.total(sum_by(daily, sample.haul, days[span]), unit)
-        from_z = (daily * days[span] * slope).sum(axis=1) * z_se
-        hatched = Estimate.lognormal(hatched.value, np.hypot(hatched.se, from_z), unit, design.df)
+        total = design.total(sum_by(daily, sample.haul, dates.days_by_row), unit)
+        error_from_z = (daily * dates.days_by_row * slope_in_z).sum(axis=1) * z_se
+        hatched = Estimate.lognormal(total.value, np.hypot(total.se, error_from_z), unit, design.df)
 
-        curve = (covers * np.bincount(span, daily[0])[:, np.newaxis]).sum(axis=0) / np.where(
-            depth, depth, np.nan
-        )
-        warnings += unfinished(np.nan_to_num(curve), "Hatching") + design.warnings
-        if (missed := np.diff(knots)[depth == 0].sum()) > 0.01:
+        curve = dates.hatching_curve(daily[0])
+        warnings += warn_of_unfinished_season(np.nan_to_num(curve), "Hatching") + design.warnings
+        days, covered = np.diff(dates.limits), dates.coverage > 0
+        if (missed := days[~covered].sum()) > 0.01:
             warnings.append(
                 f"No cruise covers {missed:.1f} days of hatching between them, which count as none."
             )
 
         def panels() -> list[pd.DataFrame]:
-            steps = series(
-                "hatching",
-                "line",
-                np.repeat(knots, 2)[1:-1] - cruises.first[0],
-                np.repeat(curve, 2),
-            )
+            corners = np.repeat(dates.limits, 2)[1:-1] - cruises.first[0]
+            steps = series("hatching", "line", corners, np.repeat(curve, 2))
             return [panel("Days from the first haul", f"Hatched per day ({unit})", steps)]
 
         return Fit(
             {"hatched": hatched, **estimates},
             warnings,
             panels,
-            {"days": float(np.diff(knots)[depth > 0].sum())},
+            {"days": float(days[covered].sum())},
         )
+
+
+def _age_limits(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+    """A lone age stands for a class of one day."""
+    young, old = sample["age_from"], sample["age_to"]
+    is_class = old > young
+    return np.where(is_class, young, young - 0.5), np.where(is_class, old, old + 0.5)
+
+
+@dataclass(frozen=True)
+class _HatchDates:
+    """Each class of each cruise hatched within a span of dates. The spans cut the season into steps."""
+
+    limits: np.ndarray
+    """Of the steps."""
+    covers: np.ndarray
+    """Whether each span covers each step."""
+    span: np.ndarray
+    """That of each row."""
+
+    @classmethod
+    def of(cls, cruises: Cruises, young: np.ndarray, old: np.ndarray) -> Self:
+        caught = cruises.middle[cruises.number]
+        by_row = np.column_stack([cruises.number, caught - old, caught - young])
+        spans, span = np.unique(by_row, axis=0, return_inverse=True)
+        limits = np.unique(spans[:, 1:])
+        middles = (limits[:-1] + limits[1:]) / 2
+        return cls(limits, (spans[:, 1:2] < middles) & (middles < spans[:, 2:]), span)
+
+    @property
+    def coverage(self) -> np.ndarray:
+        """How many spans cover each step. It gets the mean of them."""
+        return self.covers.sum(axis=0)
+
+    @property
+    def days_by_row(self) -> np.ndarray:
+        """The days of hatching that each row stands for."""
+        shared = self.covers * np.diff(self.limits) / np.maximum(self.coverage, 1)
+        return shared.sum(axis=1)[self.span]
+
+    def hatching_curve(self, daily_by_row: np.ndarray) -> np.ndarray:
+        """The number hatched in a day of each step; NaN where no cruise covers it."""
+        by_span = np.bincount(self.span, daily_by_row)[:, np.newaxis]
+        return (self.covers * by_span).sum(axis=0) / np.where(self.coverage, self.coverage, np.nan)

@@ -6,10 +6,10 @@ from ...biology.growth import Growth, LinearGrowth
 from ...spec.errors import InputError
 from ...spec.values import Share
 from ..fit import Fit
+from ..hauls.decline import Decline
 from ..hauls.haul_method import HaulMethod
 from ..sample import Sample
 from ..statistics.curves import Curve, CurveName, FitName
-from .production import Decline
 
 
 class MortalityByLength(HaulMethod):
@@ -42,15 +42,14 @@ class MortalityByLength(HaulMethod):
             self.fit,
         )
         unit = sample.unit("per mm")
-        slope = (
-            {"Z_per_mm": decline.slope("per mm")}
-            if self.curve == "exponential"
-            else {"beta_length": decline.slope("")}
-        )
-        estimates = {"N0": decline.level(unit), **slope}
+        estimates = {"N0": decline.level(unit)}
+        if self.curve == "pareto":
+            estimates["beta_length"] = decline.slope("")
+        else:
+            estimates["Z_per_mm"] = decline.slope("per mm")
         scope = {"shortest": low[chosen].min(), "longest": high[chosen].max()}
         if isinstance(self.growth, LinearGrowth) and self.curve == "exponential":
-            estimates["Z"] = slope["Z_per_mm"].times(self.growth.rate, "per day")
+            estimates["Z"] = estimates["Z_per_mm"].times(self.growth.rate, "per day")
         if decline.fitted.theta[0] < 0:
             warnings.append("The catches rise with length, so the mortality is negative.")
         return Fit(

@@ -1,183 +1,17 @@
 """Daily production at age zero, and mortality, from the fall of the catch with age."""
 
-from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from ...spec.errors import InputError
-from ...spec.units import M2_PER_KM2, Delay, Duration, Rate, Unit
-from ...spec.values import Hour
-from ..fit import Estimate, Fit, panel, series
-from ..hauls.aging import daily_cohorts
+from ...spec.units import Duration
+from ..fit import Estimate, Fit
 from ..hauls.corrections import class_numbers
-from ..hauls.haul_method import AgedMethod
+from ..hauls.decline import Decline, ProductionOptions
 from ..sample import Sample, sum_by
-from ..statistics.curves import Catches, Curve, CurveFit, CurveName, FitName, fit_curve
+from ..statistics.curves import CurveName
 from ..statistics.design import Design
-
-
-@dataclass(frozen=True)
-class Decline:
-    """Catches by age or length, and the curve fitted to the chosen rows."""
-
-    sample: Sample
-    catches: Catches
-    chosen: np.ndarray
-    design: Design
-    fitted: CurveFit
-
-    @classmethod
-    def of(
-        cls,
-        sample: Sample,
-        limits: tuple[np.ndarray, np.ndarray, np.ndarray],
-        chosen: np.ndarray,
-        curve: Curve,
-        fit: FitName,
-        given: float | None = None,
-    ) -> "Decline":
-        low, middle, high = limits
-        if given is None and len(np.unique((low + high)[chosen].round(9))) < 2:
-            raise InputError(
-                "the catches are of one age, which shows no mortality. "
-                'Give more classes, or the mortality, as Z = "0.3 /day"'
-            )
-        design = Design.of(sample.rows(chosen))
-        weight = np.ones(len(low))
-        if design.area or "weight" in sample:  # each haul speaks for its sea, whatever its net took
-            weight = Design.of(sample).weight[sample.haul] / sample.effort
-        exposure = sample.effort * np.where(high > low, high - low, 1)
-        weight, fitted = weight / weight.mean(), sample.rows(chosen)
-        everything = Catches(sample.counts, exposure, low, high, middle, weight, sample.haul)
-        used = Catches(
-            fitted.counts,
-            exposure[chosen],
-            low[chosen],
-            high[chosen],
-            middle[chosen],
-            weight[chosen],
-            fitted.haul,
-        )
-        return cls(sample, everything, chosen, design, fit_curve(used, curve, fit, design, given))
-
-    def level(self, unit: str, given_se: float = 0.0) -> Estimate:
-        """The curve's value at its origin."""
-        value = np.exp(self.fitted.alpha)
-        inherited = np.nan_to_num(self.fitted.leverage * given_se)
-        relative = np.sqrt(self.fitted.covariance[0, 0] + inherited**2)
-        return Estimate.lognormal(value, value * relative, unit, self.fitted.df)
-
-    def slope(self, unit: str) -> Estimate:
-        se = np.sqrt(self.fitted.covariance[1, 1])
-        return Estimate.normal(self.fitted.theta, se, unit, self.fitted.df)
-
-    def by_class(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each row's class, and each class's mean age and production in every replicate."""
-        rows = self.catches
-        kind = class_numbers(self.sample)
-        if kind.max() >= 60:  # ages that differ from haul to haul
-            kind = pd.factorize(pd.cut(rows.low + rows.high, 12), sort=True)[0]
-        kind = pd.factorize(2 * kind + self.chosen, sort=True)[0]
-        age = np.bincount(kind, rows.middle) / np.bincount(kind)
-        exposure = np.bincount(kind, rows.weight * rows.exposure)
-        return kind, age, sum_by(rows.counts, kind, rows.weight) / exposure
-
-    def panels(self, x_label: str, y_label: str) -> list[pd.DataFrame]:
-        kind, age, production = self.by_class()
-        used = np.bincount(kind, self.chosen) > 0
-        ages = np.linspace(self.fitted.curve.origin, self.catches.high.max(), 80)
-        drawn = [
-            series("observed", "points", age[used], production[0, used]),
-            series("fitted", "line", ages, self.fitted.mean_between(ages, ages)[0]),
-            series("left out", "points", age[~used], production[0, ~used]),
-        ]
-        return [panel(x_label, y_label, *drawn)]
-
-
-class ProductionOptions(AgedMethod):
-    """Options of the methods that fit a mortality curve by age."""
-
-    fit: FitName = "quasi-poisson"
-    """How the curve is fitted."""
-    min_age: Delay | None = None
-    """Leave out classes whose middle is younger."""
-    max_age: Duration | None = None
-    """Leave out classes whose middle is older."""
-    Z: Rate | None = None
-    """The mortality, if it is given and not estimated."""
-    Z_se: Rate | None = None
-    """The standard error of a given Z."""
-    peak_hour: Hour | None = None
-    """The local solar hour at which spawning peaks. Sorts eggs into daily cohorts."""
-    peak_sd: Annotated[float, Unit("day", "1.5 h", largest=0.25)] | None = None
-    """The spread of spawning about its peak; by default an illustrative 1.5 h."""
-
-    daily_cohorts: bool = True
-    """Whether to use the peak, where there is one."""
-
-    def decline(
-        self, sample: Sample, name: CurveName = "exponential", origin: float | None = None
-    ) -> tuple[Decline, list[str]]:
-        sample, warnings = self.aged(sample)
-        if self.peak_hour is not None and self.daily_cohorts:
-            scatter = self.stages.scatter if self.stages else 0.0
-            eggs = sample.rows(pd.notna(sample["stage"])) if "stage" in sample else sample
-            sample = daily_cohorts(eggs, self.peak_hour, self.peak_sd or 1.5 / 24, scatter)
-        low, high = sample["age_from"], sample["age_to"]
-        middle = sample["age"]
-        chosen = self.chosen(sample) & (middle >= (self.min_age or 0) - 1e-9)
-        chosen &= middle <= (self.max_age or np.inf) + 1e-9
-        if name == "pareto":
-            if self.Z is not None:
-                raise InputError("a Pareto curve has no constant Z to be given")
-            origin = origin or low[chosen & (low > 0)].min(initial=np.inf)
-            if (chosen & (low < origin - 1e-9)).any():
-                warnings.append(
-                    f"The Pareto curve starts at {origin:.3g} days, without the younger."
-                )
-            chosen &= low >= origin - 1e-9
-        if not chosen.any():
-            raise InputError(
-                f"no class is left to fit: their middles run from {middle.min():.3g} to "
-                f"{middle.max():.3g} days"
-            )
-        curve = Curve(name, origin or 0.0)
-        decline = Decline.of(sample, (low, middle, high), chosen, curve, self.fit, self.Z)
-        theta = decline.fitted.theta[0]
-        if theta < 0:
-            warnings.append(
-                "The catches rise with age, so Z is negative. The young may be missed, "
-                "spawning may be falling off, or older ones may drift in."
-            )
-        elif np.isnan(theta) and sample.counts[0].any():
-            warnings.append(
-                "No curve fits: the whole catch is of the youngest or the oldest class."
-            )
-        return decline, warnings + decline.design.warnings
-
-    def summarize(self, decline: Decline, warnings: list[str]) -> Fit:
-        sample, curve = decline.sample, decline.fitted.curve
-        unit = sample.unit("per day")
-        youngest = decline.catches.low[decline.chosen].min()
-        oldest = decline.catches.high[decline.chosen].max()
-        estimates = {"P0": decline.level(unit, self.Z_se or 0.0), "Z": decline.slope("per day")}
-        if self.Z is not None:
-            estimates["Z"] = Estimate.normal(decline.fitted.theta, self.Z_se or 0.0, "per day")
-        if curve.name == "pareto":
-            estimates["beta"] = decline.slope("")
-            per_day = np.log(oldest / youngest) / (oldest - youngest)
-            estimates["Z"] = estimates["beta"].times(per_day, "per day")
-        if decline.design.area and sample.per == "m²":
-            area = decline.design.area * M2_PER_KM2
-            estimates["total_production"] = estimates["P0"].times(area, "per day")
-        return Fit(
-            estimates,
-            warnings,
-            lambda: decline.panels("Age (days)", f"Daily production ({unit})"),
-            {"origin": curve.origin, "youngest": youngest, "oldest": oldest},
-        )
 
 
 class Production(ProductionOptions):
@@ -202,7 +36,8 @@ def _retention_of_left_out(decline: Decline) -> dict[str, Estimate]:
         return {}
     rows, fitted, estimates = decline.catches, decline.fitted, {}
     kind, design = class_numbers(decline.sample), Design.of(decline.sample)
-    left_out = ~decline.chosen & (rows.low >= fitted.curve.origin * (fitted.curve.name == "pareto"))
+    curve_starts = fitted.curve.origin if fitted.curve.name == "pareto" else 0
+    left_out = ~decline.chosen & (rows.low >= curve_starts)
     for number in np.setdiff1d(kind[left_out], kind[decline.chosen]):
         own = kind == number
         low, high = (limit[own] for limit in rows.limits(fitted.fit))
@@ -212,9 +47,9 @@ def _retention_of_left_out(decline: Decline) -> dict[str, Estimate]:
         ratio = total / predicted.sum(axis=1)
         # The curve's error and the class's are taken as independent.
         reach = fitted.curve.axis(np.mean(low + high) / 2)
-        (aa, at), (_, tt) = fitted.covariance
+        (var_alpha, covariance), (_, var_theta) = fitted.covariance
         own_error = (design.se(observed) / total) ** 2 if np.isfinite(design.df) else 1 / total
-        se = ratio * np.sqrt(aa - 2 * reach * at + reach**2 * tt + own_error)
+        se = ratio * np.sqrt(var_alpha - 2 * reach * covariance + reach**2 * var_theta + own_error)
         first = decline.sample.table[own].iloc[0]
         is_larva = pd.notna(first.get("length"))
         label = f"{first['length']:g}mm" if is_larva else f"stage{first['stage']:g}"

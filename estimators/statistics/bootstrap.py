@@ -36,8 +36,7 @@ def bootstrap_errors(
         # Resampling n of n hauls understates the variance by (n − 1)/n in each stratum.
         scatter = values.std(axis=0, ddof=1).filled(np.nan)
         se = scatter * np.sqrt(len(hauls) / max(len(hauls) - len(strata), 1))
-        skewed = np.any(old.upper - old.value > (old.value - old.lower) * (1 + 1e-6))
-        estimates[quantity] = (Estimate.lognormal if skewed else Estimate.normal)(
-            old.value, se, old.unit, df
-        )
+        is_skewed = np.any(old.upper - old.value > (old.value - old.lower) * (1 + 1e-6))
+        with_interval = Estimate.lognormal if is_skewed else Estimate.normal
+        estimates[quantity] = with_interval(old.value, se, old.unit, df)
     return replace(fit, estimates=estimates)

@@ -5,7 +5,7 @@ two-parameter fit serves them, by age and by length alike.
 """
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 from scipy.special import digamma, polygamma
@@ -92,65 +92,49 @@ def fit_curve(
     catches: Catches, curve: Curve, fit: FitName, design: Design, given: float | None = None
 ) -> CurveFit:
     """Fit α, and θ unless it is given. Errors are clustered by haul where there are several."""
-    # With the replicates of a row side by side in memory, sums over rows run fastest.
-    response, exposure = np.asfortranarray(catches.counts), catches.exposure
-    (low, high), weight = catches.limits(fit), catches.weight
-    if fit in _CLASSICAL:  # unweighted
-        response = response / exposure if fit == "least-squares" else np.log1p(response / exposure)
-        exposure = weight = np.ones(len(low))
-
-    # Rows that share an expectation enter the fit through their weighted mean alone.
-    keys, group = np.unique(np.column_stack([low, high, exposure]), axis=0, return_inverse=True)
-    mass = np.bincount(group, weight)
-    observed = sum_by(response, group, weight) / np.where(mass > 0, mass, 1)
-    model = _Model(
-        curve,
-        fit,
-        keys[:, 0],
-        keys[:, 1],
-        keys[:, 2],
-        mass,
-        observed,
-        given is not None,
-        np.zeros((1, 1)),
-    )
-
+    rows = _Rows.of(catches, fit)
+    model = _Model.of(rows, curve, fit, fixed=given is not None)
     alpha, theta = model.solve(*model.start(given))
     if fit == "negative-binomial":
-        for _ in range(_ITERATIONS):
-            before = model.dispersion
-            mean = model.terms(alpha, theta)[0][:, group]
-            model.dispersion = _dispersion(response, mean, weight, before)
-            alpha, theta = model.solve(alpha, theta)
-            if not np.any(np.abs(model.dispersion - before) > 1e-7 * (before + 1e-3)):
-                break
+        alpha, theta = _refit_with_dispersion(model, rows, alpha, theta)
+    covariance, df, leverage = _errors(model, rows, design, alpha, theta)
 
-    mean, slope, gain, information = model.terms(alpha, theta)
-    if fit == "negative-binomial":  # the observed information, as its link is not the canonical one
-        information *= (1 + model.dispersion * observed) / (1 + model.dispersion * mean)
-    i00, i01, i11 = model.information(information, slope)
-    bread = model.inverse(i00, i01, i11)
-    spare = len(group) - (1 if model.fixed else 2)
-    score = response - mean.T[group].T
-    if fit in ("negative-binomial", "least-squares"):
-        score *= gain.T[group].T
-    if np.isfinite(design.df):
-        s0 = design.centered(sum_by(score, catches.haul, weight))
-        s1 = design.centered(
-            sum_by(np.multiply(score, slope.T[group].T, out=score), catches.haul, weight)
-        )
-        cross = (s0 * s1).sum(axis=1)
-        meat = np.array([[(s0 * s0).sum(axis=1), cross], [cross, (s1 * s1).sum(axis=1)]])
-        covariance = np.einsum("ijr,jkr,klr->ilr", bread, meat, bread)
-        covariance, df = covariance * np.divide(len(group) - 1, spare), design.df
-    else:  # one pooled haul: only the scatter about the curve can tell
-        pearson = (weight * score**2 / information[:, group]).sum(axis=1)
-        covariance, df = bread * pearson / (spare or np.nan), spare or np.nan
-
-    empty = ~observed.any(axis=1)
+    empty = ~model.observed.any(axis=1)
     alpha, covariance = np.where(empty, -np.inf, alpha), np.where(empty, 0, covariance)
-    theta = theta if model.fixed else np.where(empty, np.nan, theta)
-    return CurveFit(curve, alpha, theta, covariance, df, -i01 / i00, fit)
+    if not model.fixed:
+        theta = np.where(empty, np.nan, theta)
+    return CurveFit(curve, alpha, theta, covariance, df, leverage, fit)
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """The catches as a fit sees them. Rows of one group have the same expectation."""
+
+    response: np.ndarray
+    weight: np.ndarray
+    haul: np.ndarray
+    group: np.ndarray
+    groups: np.ndarray
+    """The lower age, upper age and exposure of each."""
+
+    @classmethod
+    def of(cls, catches: Catches, fit: FitName) -> Self:
+        # With the replicates of a row side by side in memory, sums over rows run fastest.
+        response, exposure = np.asfortranarray(catches.counts), catches.exposure
+        (low, high), weight = catches.limits(fit), catches.weight
+        if fit in _CLASSICAL:  # unweighted
+            response = (
+                response / exposure if fit == "least-squares" else np.log1p(response / exposure)
+            )
+            exposure = weight = np.ones(len(low))
+        groups, group = np.unique(
+            np.column_stack([low, high, exposure]), axis=0, return_inverse=True
+        )
+        return cls(response, weight, catches.haul, group, groups)
+
+    def of_their_groups(self, by_group: np.ndarray) -> np.ndarray:
+        """From [replicate, group] to [replicate, row], laid out in memory as the response is."""
+        return by_group.T[self.group].T
 
 
 @dataclass
@@ -167,6 +151,14 @@ class _Model:
     fixed: bool
     dispersion: np.ndarray
     """1/k of the negative binomial; zero for the other fits."""
+
+    @classmethod
+    def of(cls, rows: _Rows, curve: Curve, fit: FitName, fixed: bool) -> Self:
+        """The rows of a group enter the fit through their weighted mean alone."""
+        mass = np.bincount(rows.group, rows.weight)
+        observed = sum_by(rows.response, rows.group, rows.weight) / np.where(mass > 0, mass, 1)
+        low, high, exposure = rows.groups.T
+        return cls(curve, fit, low, high, exposure, mass, observed, fixed, np.zeros((1, 1)))
 
     def terms(self, alpha: np.ndarray, theta: np.ndarray) -> tuple[np.ndarray, ...]:
         """The mean, d(predictor)/dθ, and a residual's weight in the score and the information."""
@@ -194,8 +186,9 @@ class _Model:
         if not self.fixed and self.fit != "log-linear":
             # A catch of only the youngest or only the oldest has no finite best slope.
             middle, caught = self.low + self.high, self.observed > 0
-            inside = (caught & (middle > middle.min())).any(axis=1)
-            alpha[~(inside & (caught & (middle < middle.max())).any(axis=1))] = np.nan
+            some_older = (caught & (middle > middle.min())).any(axis=1)
+            some_younger = (caught & (middle < middle.max())).any(axis=1)
+            alpha[~(some_older & some_younger)] = np.nan
         return alpha, theta
 
     def solve(self, alpha: np.ndarray, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -209,15 +202,56 @@ class _Model:
             size = np.abs(step[1]) * span + np.abs(step[0] + step[1] * slope.mean(axis=1))
             # Long steps are cut short, and a fit that rocks about its optimum is damped.
             step *= np.minimum(1, 2 / size) * (1 if iteration < _ITERATIONS / 2 else 0.5)
-            alpha, theta = (
-                alpha + np.where(moving, step[0], 0),
-                theta + np.where(moving, step[1], 0),
-            )
+            alpha = alpha + np.where(moving, step[0], 0)
+            theta = theta + np.where(moving, step[1], 0)
             moving &= size > _TOLERANCE
             if not moving.any():
                 break
         lost = moving | ~np.isfinite(alpha)
         return np.where(lost, np.nan, alpha), theta if self.fixed else np.where(lost, np.nan, theta)
+
+
+def _refit_with_dispersion(
+    model: _Model, rows: _Rows, alpha: np.ndarray, theta: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Fit the negative binomial's dispersion and the curve in turn, until neither moves."""
+    for _ in range(_ITERATIONS):
+        before = model.dispersion
+        mean = model.terms(alpha, theta)[0][:, rows.group]
+        model.dispersion = _dispersion(rows.response, mean, rows.weight, before)
+        alpha, theta = model.solve(alpha, theta)
+        if not np.any(np.abs(model.dispersion - before) > 1e-7 * (before + 1e-3)):
+            break
+    return alpha, theta
+
+
+def _errors(
+    model: _Model, rows: _Rows, design: Design, alpha: np.ndarray, theta: np.ndarray
+) -> tuple[np.ndarray, float, np.ndarray]:
+    """The covariance of α and θ, its degrees of freedom, and how far α follows an error in θ."""
+    mean, slope, gain, information = model.terms(alpha, theta)
+    if model.fit == "negative-binomial":  # the observed information, as its link is not canonical
+        information *= (1 + model.dispersion * model.observed) / (1 + model.dispersion * mean)
+    i00, i01, i11 = model.information(information, slope)
+    inverse, leverage = model.inverse(i00, i01, i11), -i01 / i00
+    residual_df = len(rows.group) - (1 if model.fixed else 2)
+    score = rows.response - rows.of_their_groups(mean)
+    if model.fit in ("negative-binomial", "least-squares"):
+        score *= rows.of_their_groups(gain)
+
+    if not np.isfinite(design.df):  # one pooled haul: only the scatter about the curve can tell
+        pearson = (rows.weight * score**2 / information[:, rows.group]).sum(axis=1)
+        df = residual_df or np.nan
+        return inverse * pearson / df, df, leverage
+
+    # The sandwich estimate, from the scatter of the hauls' scores.
+    of_alpha = design.centered(sum_by(score, rows.haul, rows.weight))
+    score *= rows.of_their_groups(slope)
+    of_theta = design.centered(sum_by(score, rows.haul, rows.weight))
+    cross = (of_alpha * of_theta).sum(axis=1)
+    scatter = np.array([[(of_alpha**2).sum(axis=1), cross], [cross, (of_theta**2).sum(axis=1)]])
+    covariance = np.einsum("ijr,jkr,klr->ilr", inverse, scatter, inverse)
+    return covariance * np.divide(len(rows.group) - 1, residual_df), design.df, leverage
 
 
 def _dispersion(

@@ -35,12 +35,12 @@ class Design:
             if len(sizes) > 1:
                 warnings.append("The strata have no stratum_area, so all hauls weigh the same.")
             weight = hauls["weight"].to_numpy() if "weight" in sample else np.ones(len(hauls))
-            return cls(weight / weight.sum(), 0 * stratum, None, warnings)
+            return cls(weight / weight.sum(), np.zeros_like(stratum), None, warnings)
         if not areas.sum() > 0:
             raise InputError("the stations' areas add up to nothing")
         if len(sizes) > 1 and sizes.min() == 1:
             warnings.append("A stratum has a single haul, so the errors pool the strata.")
-            stratum = 0 * stratum
+            stratum = np.zeros_like(stratum)
         # Over several cruises the same sea is covered several times.
         cruises = hauls["cruise"].nunique() if "cruise" in sample else 1
         return cls(areas / areas.sum(), stratum, areas.sum() / cruises, warnings)

@@ -25,15 +25,13 @@ class Regression:
         weighted = np.swapaxes(terms * weight[..., np.newaxis], 1, 2)
         normal = weighted @ terms
         determined = np.linalg.matrix_rank(normal, hermitian=True) == terms.shape[-1]
-        inverse = np.linalg.inv(
-            np.where(determined[:, None, None], normal, np.eye(terms.shape[-1]))
-        )
+        identity = np.eye(terms.shape[-1])
+        inverse = np.linalg.inv(np.where(determined[:, None, None], normal, identity))
         inverse[~determined] = np.nan
         solver = inverse @ weighted
         coefficients = np.einsum("rtp,rp->rt", solver, response)
-        residuals = np.where(
-            weight > 0, response - np.einsum("rpt,rt->rp", terms, coefficients), np.nan
-        )
+        fitted = np.einsum("rpt,rt->rp", terms, coefficients)
+        residuals = np.where(weight > 0, response - fitted, np.nan)
         df = (weight > 0).sum(axis=1) - terms.shape[-1]
         df = np.where(df > 0, df, np.nan)
         variance = np.nansum(weight * residuals**2, axis=1) / df
@@ -41,9 +39,8 @@ class Regression:
 
     def combined(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The value and standard error of a weighted sum of the coefficients."""
-        return self.coefficients @ weights, np.sqrt(
-            np.einsum("i,rij,j->r", weights, self.covariance, weights)
-        )
+        variance = np.einsum("i,rij,j->r", weights, self.covariance, weights)
+        return self.coefficients @ weights, np.sqrt(variance)
 
     def term(self, index: int) -> tuple[np.ndarray, np.ndarray]:
         return self.coefficients[:, index], np.sqrt(self.covariance[:, index, index])

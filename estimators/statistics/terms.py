@@ -37,6 +37,8 @@ TERMS = {
 }
 _SHARES = ("female_share", "spawning_fraction", "active_share", "fertilization", "atresia")
 
+_MAY_BE_ZERO = ("atresia", "oocytes_fall", "active_share_fall", "landings")
+
 
 def term_name(given: str) -> str:
     names = {
@@ -78,14 +80,7 @@ class Term(Spec):
         value, se = number * scale, np.sqrt(self.variance or 0) * scale
         if self.cv or self.se:
             se = np.prod(parsed(self.se)) if self.se else value * (self.cv or 0)
-        if (
-            value < 0
-            or se < 0
-            or (
-                value == 0
-                and name not in ("atresia", "oocytes_fall", "active_share_fall", "landings")
-            )
-        ):
+        if value < 0 or se < 0 or (value == 0 and name not in _MAY_BE_ZERO):
             raise InputError(
                 f"'{self.value}' must be greater than zero, and its error not negative"
             )
@@ -102,14 +97,28 @@ Measured = Annotated[Term | None, BeforeValidator(_value_alone)]
 Correlation = Annotated[Number, Field(ge=-1, le=1)]
 
 
-def product(
+def delta_product(
     factors: Mapping[str, tuple[Estimate, int]], correlations: Mapping[str, float], unit: str
 ) -> tuple[Estimate, dict[str, np.ndarray]]:
     """The product of estimates, each to the power 1 or −1, and each one's share of its variance.
 
     A key of `correlations` names two factors, as "female_weight, batch_fecundity".
     """
-    names, matrix = list(factors), np.eye(len(factors))
+    matrix = _correlation_matrix(list(factors), correlations)
+    powers = [term.value**power for term, power in factors.values()]
+    value = np.prod(np.broadcast_arrays(*powers), axis=0)
+    signed_cvs = [
+        power * term.se / np.where(term.value, term.value, 1) for term, power in factors.values()
+    ]
+    cvs = np.array(np.broadcast_arrays(*signed_cvs))
+    parts = cvs * np.einsum("ij,jr->ir", matrix, cvs)
+    squared_cv = parts.sum(axis=0)
+    shares = dict(zip(factors, parts / squared_cv, strict=True))
+    return Estimate.lognormal(value, value * np.sqrt(squared_cv), unit), shares
+
+
+def _correlation_matrix(names: list[str], correlations: Mapping[str, float]) -> np.ndarray:
+    matrix = np.eye(len(names))
     for pair, correlation in correlations.items():
         two = [term_name(name) for name in pair.replace(",", " ").split()]
         if len(set(two)) != 2 or not set(two) <= set(names):
@@ -118,20 +127,10 @@ def product(
         matrix[first, second] = matrix[second, first] = correlation
     if np.linalg.eigvalsh(matrix).min() < -1e-9:
         raise InputError("correlations: no data can have these together")
-    value = np.prod(np.broadcast_arrays(*(e.value**power for e, power in factors.values())), axis=0)
-    signed = np.array(
-        np.broadcast_arrays(
-            *(p * e.se / np.where(e.value, e.value, 1) for e, p in factors.values())
-        )
-    )
-    parts = signed * np.einsum("ij,jr->ir", matrix, signed)
-    variance = parts.sum(axis=0)
-    return Estimate.lognormal(value, value * np.sqrt(variance), unit), dict(
-        zip(names, parts / variance, strict=True)
-    )
+    return matrix
 
 
-def share_panel(shares: Mapping[str, np.ndarray]) -> pd.DataFrame:
+def variance_panel(shares: Mapping[str, np.ndarray]) -> pd.DataFrame:
     labels = [name.replace("_", "\n") for name in shares]
     bars = series(
         "share", "bars", labels, [100 * np.nan_to_num(share[0]) for share in shares.values()]

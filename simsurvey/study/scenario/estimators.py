@@ -7,7 +7,7 @@ from pydantic import PlainValidator, WithJsonSchema
 
 from ...estimators.method import METHODS, Method
 from ...estimators.methods.annual_egg_production import AnnualEggProduction
-from ...estimators.registry import as_method
+from ...estimators.registry import as_method, method_names
 from ...population.seasons import Seasonal
 from ...population.spawning import Spawning
 from ...population.species import Species
@@ -17,7 +17,7 @@ from ...spec.errors import InputError
 def _for_hauls(given: Any) -> Method:
     method = as_method(given)
     if not method.simulated:
-        usable = ", ".join(name for name, kind in METHODS.items() if kind.simulated)
+        usable = ", ".join(name for name in method_names() if METHODS[name].simulated)
         raise InputError(f"'{method.method}' does not work on plankton hauls. These do: {usable}")
     return method
 
