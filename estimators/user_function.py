@@ -20,7 +20,19 @@ PLUGINS: dict[str, ModuleType] = {}
 
 
 def load_plugin(path: str | Path) -> None:
-    """Run a Python file, so that a scenario can name its functions as "file:function"."""
+    """Run a Python file, so that a scenario can name its functions as "file:function".
+
+    Args:
+        path: The file. The modules beside it can be imported from it.
+
+    Example:
+        >>> code = "def total(hauls): return {'caught': hauls['count'].sum()}"
+        >>> _ = Path("mine.py").write_text(code)
+        >>> ss.load_plugin("mine.py")
+        >>> hauls = pd.DataFrame({"haul": [1, 2], "count": [4, 3]})
+        >>> print(ss.estimate("mine:total", hauls).summary["value"][0])
+        7.0
+    """
     path = Path(path)
     # Under a name of ours, so that a plugin called estimators.py or random.py shadows nothing.
     spec = spec_from_file_location(f"simsurvey_plugin_{path.stem}", path)
@@ -39,18 +51,11 @@ def load_plugin(path: str | Path) -> None:
 def plugin_files() -> list[Path]:
     """The loaded plugins, and the modules beside them that have been imported."""
     folders = {Path(module.__file__ or "").resolve().parent for module in PLUGINS.values()}
-    files = (
-        [getattr(module, "__file__", None) for module in list(sys.modules.values())]
-        if folders
-        else []
-    )
-    return sorted(
-        {
-            Path(file)
-            for file in files
-            if isinstance(file, str) and Path(file).resolve().parent in folders
-        }
-    )
+    if not folders:
+        return []
+    names = [getattr(module, "__file__", None) for module in list(sys.modules.values())]
+    files = {Path(name) for name in names if isinstance(name, str)}
+    return sorted(file for file in files if file.resolve().parent in folders)
 
 
 class UserMethod(Method):
@@ -106,12 +111,14 @@ class UserMethod(Method):
                 warnings = warnings or [f"A replicate failed. The first error: {_described(error)}"]
                 continue
             for quantity, numbers in parts.items():
-                results.setdefault(quantity, np.full((4, replicates), np.nan))[:, replicate] = (
-                    numbers
-                )
-        return Fit(
-            {name: Estimate(v[0], v[1], v[2], v[3], "") for name, v in results.items()}, warnings
-        )
+                if quantity not in results:
+                    results[quantity] = np.full((len(numbers), replicates), np.nan)
+                results[quantity][:, replicate] = numbers
+        estimates = {
+            quantity: Estimate(value, se, lower, upper, "")
+            for quantity, (value, se, lower, upper) in results.items()
+        }
+        return Fit(estimates, warnings)
 
 
 def _numbers(returned: Any) -> dict[str, list[float]]:

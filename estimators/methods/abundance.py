@@ -28,7 +28,7 @@ class Abundance(HaulMethod):
         if surface := sample.surface:
             x, y = (sample.hauls[axis].to_numpy() for axis in surface.axes)
             if np.isfinite(x + y).all():
-                estimates |= _place(density, x, y, surface, design)
+                estimates |= _center_and_spread(density, x, y, surface, design)
             else:
                 warnings.append("Some hauls have no position, so there is no center or spread.")
 
@@ -41,7 +41,7 @@ class Abundance(HaulMethod):
         return Fit(estimates, warnings + design.warnings, panels)
 
 
-def _place(
+def _center_and_spread(
     density: np.ndarray, x: np.ndarray, y: np.ndarray, surface: Surface, design: Design
 ) -> dict[str, Estimate]:
     share = density * design.weight

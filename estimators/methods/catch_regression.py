@@ -26,9 +26,9 @@ class CatchRegression(CatchCurve):
                 raise InputError(
                     "the weights are ln catch, which must be positive. For rates, use the plain fit"
                 )
-            if light := int((weight[0] <= 0).sum()):
+            if unweighted := int((weight[0] <= 0).sum()):
                 warnings.append(
-                    f"{counted(light, 'age')} with a fitted catch below 1 got no weight."
+                    f"{counted(unweighted, 'age')} with a fitted catch below 1 got no weight."
                 )
             fit = Regression.of(terms, np.log(catch), weight.clip(0))
         if zeros := int((catch[0] == 0).sum()):

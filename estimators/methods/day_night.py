@@ -1,6 +1,7 @@
 """Catch by size, day and night, after Lenarz."""
 
-from typing import Literal
+from dataclasses import dataclass
+from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -27,67 +28,122 @@ class DayNight(HaulMethod):
     def estimate(self, sample: Sample) -> Fit:
         sample, warnings = self.corrected(sample)
         sample = sample.rows(self.chosen(sample) & (sample["length"] > 0))
-        night, (sizes, size) = _at_night(sample), np.unique(sample["length"], return_inverse=True)
+        design = Design.of(sample)
+        table = _BySize.of(sample, design, self.by_temperature)
+        mode = table.catch.sum(axis=1).argmax(axis=1)
+        if self.modal_length:
+            mode[:] = np.abs(table.sizes - self.modal_length).argmin()
+
+        modal_catch = np.take_along_axis(table.catch, mode[:, None, None], axis=2)
+        ratio = np.log(table.catch / modal_catch)
+        beyond = np.broadcast_to(
+            (table.sizes - table.sizes[mode, np.newaxis])[:, np.newaxis], ratio.shape
+        )
+        terms = table.terms(beyond)
+        fit = Regression.of(terms, np.where(beyond > 0, ratio, np.nan).reshape(len(ratio), -1))
+        covariance, df = fit.covariance, fit.df
+        hauls_by_group = np.bincount(table.group[np.unique(sample.haul, return_index=True)[1]])
+        if hauls_by_group.min() > 1:
+            covariance = _clustered_covariance(fit, table, mode, sample, design)
+            df = np.full(len(ratio), design.df)
+        estimates = _estimates(fit.coefficients, covariance, df, float(np.diff(table.sizes).min()))
+
+        details = {"modal_length": table.sizes[mode[0]]}
+        if self.by_temperature:
+            details["mean_temperature"] = sample["temperature"].mean()
+        if estimates["B"].value[0] <= max(estimates["C"].value[0], 0):
+            warnings.append("The catch does not fall with size, so it has no sum over sizes.")
+        scope = {
+            "modal_length": float(np.median(table.sizes[mode])),
+            "longest": float(table.sizes[-1]),
+        }
+
+        def panels() -> list[pd.DataFrame]:
+            fitted = (terms[0] @ fit.coefficients[0]).reshape(ratio.shape[1:])
+            above, drawn = table.sizes > table.sizes[mode[0]], []
+            for number, name in enumerate(table.names()):
+                drawn.append(series(name, "points", table.sizes, np.exp(ratio[0, number])))
+                drawn.append(
+                    series(name, "line", table.sizes[above], np.exp(fitted[number, above]))
+                )
+            return [panel("Length (mm)", "Catch over that at the modal size", *drawn, log=True)]
+
+        return Fit(estimates, warnings + design.warnings, panels, scope, details)
+
+
+@dataclass(frozen=True)
+class _BySize:
+    """The catch by size, in groups of hauls: by day and by night, and perhaps by whole degrees."""
+
+    sizes: np.ndarray
+    groups: np.ndarray
+    """For each: 1 at night, and its degrees."""
+    warmth: np.ndarray | None
+    """Each group's temperature less the mean, where the slopes depend on it."""
+    size: np.ndarray
+    group: np.ndarray
+    """Those of each row of the sample."""
+    density: np.ndarray
+    """As [replicate, row], weighted by the haul's share of the sea."""
+    catch: np.ndarray
+    """Its sums, as [replicate, group, size]."""
+
+    @classmethod
+    def of(cls, sample: Sample, design: Design, by_temperature: bool) -> Self:
+        night = _at_night(sample)
+        sizes, size = np.unique(sample["length"], return_inverse=True)
         if night.all() or not night.any() or len(sizes) < 3:
             raise InputError(
                 "this method needs hauls both by day and by night, and three length classes"
             )
-        degrees = sample["temperature"] if self.by_temperature else np.zeros(len(night))
-        if np.isnan(degrees).any() or (self.by_temperature and np.ptp(degrees.round()) == 0):
+        degrees = sample["temperature"] if by_temperature else np.zeros(len(night))
+        if by_temperature and (np.isnan(degrees).any() or np.ptp(degrees.round()) == 0):
             raise InputError("by_temperature needs a temperature for every haul, and more than one")
         groups, group = np.unique(
             np.column_stack([night, degrees.round()]), axis=0, return_inverse=True
         )
         warmth = np.bincount(group, degrees) / np.bincount(group) - degrees.mean()
-        design, cell = Design.of(sample), group * len(sizes) + size
-        weighted = sample.counts * design.weight[sample.haul] / sample.effort
-        totals = np.zeros((len(weighted), len(groups) * len(sizes)))
-        totals[:, : cell.max() + 1] = sum_by(weighted, cell)
-        catch = totals.reshape(len(weighted), len(groups), len(sizes))
 
-        mode = catch.sum(axis=1).argmax(axis=1)
-        if self.modal_length:
-            mode[:] = np.abs(sizes - self.modal_length).argmin()
-        beyond = (sizes - sizes[mode, np.newaxis])[:, np.newaxis] + 0 * catch
-        ratio = np.log(catch / np.take_along_axis(catch, mode[:, None, None], axis=2))
-        terms = [1 + 0 * beyond, -beyond, beyond * groups[:, :1]]
-        terms += [term * warmth[:, np.newaxis] for term in terms[1:]] * self.by_temperature
-        flat = np.stack(terms, axis=-1).reshape(len(catch), -1, len(terms))
-        fit = Regression.of(flat, np.where(beyond > 0, ratio, np.nan).reshape(len(catch), -1))
-        covariance, df = fit.covariance, fit.df
-        if np.bincount(group[np.unique(sample.haul, return_index=True)[1]]).min() > 1:
-            # A haul moves all its sizes at once, and the modal size moves every ratio of its group.
-            pull = fit.solver.reshape(len(catch), len(terms), *catch.shape[1:])
-            pull = pull - (np.arange(len(sizes)) == mode[:, None, None, None]) * pull.sum(
-                axis=3, keepdims=True
-            )
-            share = np.nan_to_num(weighted / totals[:, cell])
-            by_haul = [
-                design.centered(sum_by(share * pull[:, t, group, size], sample.haul))
-                for t in range(len(terms))
-            ]
-            covariance, df = (
-                np.einsum("irh,jrh->rij", by_haul, by_haul),
-                np.full(len(catch), design.df),
-            )
-        estimates = _estimates(fit.coefficients, covariance, df, float(np.diff(sizes).min()))
-        details = {"modal_length": sizes[mode[0]]} | (
-            {"mean_temperature": degrees.mean()} if self.by_temperature else {}
-        )
-        if estimates["B"].value[0] <= max(estimates["C"].value[0], 0):
-            warnings.append("The catch does not fall with size, so it has no sum over sizes.")
+        density = sample.counts * design.weight[sample.haul] / sample.effort
+        cell = group * len(sizes) + size
+        totals = np.zeros((len(density), len(groups) * len(sizes)))
+        totals[:, : cell.max() + 1] = sum_by(density, cell)
+        catch = totals.reshape(len(density), len(groups), len(sizes))
+        return cls(sizes, groups, warmth if by_temperature else None, size, group, density, catch)
 
-        def panels() -> list[pd.DataFrame]:
-            drawn, fitted = [], (flat[0] @ fit.coefficients[0]).reshape(catch.shape[1:])
-            for number, (dark, degree) in enumerate(groups):
-                name = ("night" if dark else "day") + f", {degree:g} °C" * self.by_temperature
-                above = sizes > sizes[mode[0]]
-                drawn.append(series(name, "points", sizes, np.exp(ratio[0, number])))
-                drawn.append(series(name, "line", sizes[above], np.exp(fitted[number, above])))
-            return [panel("Length (mm)", "Catch over that at the modal size", *drawn, log=True)]
+    def terms(self, beyond: np.ndarray) -> np.ndarray:
+        """Those of ln A, B and C, as [replicate, group × size, term]. `beyond` is s − s0."""
+        night = self.groups[:, :1]
+        slopes = [-beyond, beyond * night]
+        if self.warmth is not None:
+            slopes += [slope * self.warmth[:, np.newaxis] for slope in slopes]
+        terms = np.stack([np.ones(beyond.shape), *slopes], axis=-1)
+        return terms.reshape(len(beyond), -1, terms.shape[-1])
 
-        scope = {"modal_length": float(np.median(sizes[mode])), "longest": float(sizes[-1])}
-        return Fit(estimates, warnings + design.warnings, panels, scope, details)
+    def names(self) -> list[str]:
+        names = ["night" if night else "day" for night in self.groups[:, 0]]
+        if self.warmth is None:
+            return names
+        return [
+            f"{name}, {degrees:g} °C"
+            for name, degrees in zip(names, self.groups[:, 1], strict=True)
+        ]
+
+
+def _clustered_covariance(
+    fit: Regression, table: _BySize, mode: np.ndarray, sample: Sample, design: Design
+) -> np.ndarray:
+    """A haul moves all its sizes at once, and the modal size moves every ratio of its group."""
+    replicates, terms = fit.coefficients.shape
+    effect = fit.solver.reshape(replicates, terms, *table.catch.shape[1:])
+    is_modal = np.arange(len(table.sizes)) == mode[:, None, None, None]
+    effect = effect - is_modal * effect.sum(axis=3, keepdims=True)
+    share = np.nan_to_num(table.density / table.catch[:, table.group, table.size])
+    by_haul = [
+        design.centered(sum_by(share * effect[:, term, table.group, table.size], sample.haul))
+        for term in range(terms)
+    ]
+    return np.einsum("irh,jrh->rij", by_haul, by_haul)
 
 
 def _estimates(
@@ -120,9 +176,8 @@ def _at_night(sample: Sample) -> np.ndarray:
         names = sample.table["light"].str.lower()
         if names.isin(["d", "n", "day", "night"]).all():
             return names.str.startswith("n").to_numpy()
-    if "time" not in sample or sample.table.reindex(columns=["time", "lon", "lat"]).isna().any(
-        axis=None
-    ):
+    for_the_sun = sample.table.reindex(columns=["time", "lon", "lat"])
+    if for_the_sun.isna().any(axis=None):
         raise InputError(
             "every haul needs a `light` of day or night, or else a time and a position"
         )

@@ -27,9 +27,8 @@ class FishingMortality(CatchMethod, UsesTerms):
         landings, stock = self.terms(sample, "landings", "stock")
         curve = Fit({})
         if self.term(sample, "Z") is None and not sample.table.empty:
-            curve = CatchRegression(first_age=self.first_age, last_age=self.last_age).estimate(
-                sample
-            )
+            regression = CatchRegression(first_age=self.first_age, last_age=self.last_age)
+            curve = regression.estimate(sample)
         total = curve.estimates.get("Z") or self.terms(sample, "Z")[0]
         z, dying = total.value, -np.expm1(-total.value)
         f = landings.value * z / (stock.value * dying)
@@ -46,12 +45,12 @@ class FishingMortality(CatchMethod, UsesTerms):
             part = estimates[rate]
             value, lower, upper = (-np.expm1(-v) for v in (part.value, part.lower, part.upper))
             estimates[name] = Estimate(value, part.se * (1 - value), lower, upper, "share per year")
-        warnings = ["More was landed than died, so M is negative. Check the stock and Z."] * bool(
-            f[0] > z[0]
-        )
+        warnings = list(curve.warnings)
+        if f[0] > z[0]:
+            warnings.append("More was landed than died, so M is negative. Check the stock and Z.")
         bars = series("rate", "bars", list(rates), [rate[0][0] for rate in rates.values()])
         return Fit(
             estimates,
-            curve.warnings + warnings,
+            warnings,
             lambda: [*curve.panels(), panel("Mortality", "Rate (per year)", bars)],
         )

@@ -30,20 +30,17 @@ class MarkRecapture(Method):
         both = (marked + 1) * (caught + 1)
         variance = both * (marked - again) * (caught - again) / ((again + 1) ** 2 * (again + 2))
         number = Estimate.lognormal(both / (again + 1) - 1, np.sqrt(variance), "number")
-        warnings = [
-            f"With fewer than {_FEW_RECAPTURES} recaptures the estimate tends to be too low."
-        ]
+        warnings = []
+        if again[0] < _FEW_RECAPTURES:
+            warnings.append(
+                f"With fewer than {_FEW_RECAPTURES} recaptures the estimate tends to be too low."
+            )
 
         def panels() -> list[pd.DataFrame]:
             from scipy.stats import hypergeom  # slow to load
 
-            sizes = np.unique(
-                np.linspace(
-                    max(number.lower[0] * 0.7, marked + caught - again[0]),
-                    number.upper[0] * 1.4,
-                    200,
-                ).round()
-            )
+            fewest = max(number.lower[0] * 0.7, marked + caught - again[0])
+            sizes = np.unique(np.linspace(fewest, number.upper[0] * 1.4, 200).round())
             chance = hypergeom.pmf(again[0], sizes, marked, caught)
             drawn = (
                 series("likelihood", "line", sizes, chance / chance.max()),
@@ -51,4 +48,4 @@ class MarkRecapture(Method):
             )
             return [panel("Number in the population", "Relative likelihood", *drawn)]
 
-        return Fit({"abundance": number}, warnings * bool(again[0] < _FEW_RECAPTURES), panels)
+        return Fit({"abundance": number}, warnings, panels)

@@ -1,6 +1,6 @@
 """Year classes, the standard catch curve and availability, after Hayasi."""
 
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import Literal
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...spec.errors import InputError, counted
 from ..catch_at_age.catch_method import CatchMethod
-from ..fit import Estimate, Fit, panel, series
+from ..fit import Estimate, Fit, joined_points, panel
 from ..sample import Sample
 from ..statistics.regression import Regression
 
@@ -19,93 +19,105 @@ class YearClasses(CatchMethod):
     method: Literal["year-classes"] = "year-classes"
 
     def estimate(self, sample: Sample) -> Fit:
-        sample = self.recruited(sample)
-        caught = sample.counts.max(axis=0) > 0
-        warnings = [f"{counted(int((~caught).sum()), 'catch')} of zero left out."] * bool(
-            (~caught).any()
-        )
-        sample = sample.rows(caught)
-        ages, age = np.unique(sample["age"], return_inverse=True)
-        classes, born = np.unique(sample["year"] - sample["age"], return_inverse=True)
+        sample, warnings = _without_zeros(self.recruited(sample))
+        model = _AgesAndYearClasses(sample)
+        estimates = model.mortality() | model.standard_curve() | model.recruitment()
+        details = model.availability_figures() | model.analysis_of_variance()
+        return Fit(estimates, warnings, model.panels, details=details)
+
+
+def _without_zeros(sample: Sample) -> tuple[Sample, list[str]]:
+    caught = sample.counts.max(axis=0) > 0
+    if caught.all():
+        return sample, []
+    return sample.rows(caught), [f"{counted(int((~caught).sum()), 'catch')} of zero left out."]
+
+
+class _AgesAndYearClasses:
+    """The regression of ln catch on an effect for each age and one for each year class."""
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample, self.log_catch = sample, np.log(sample.counts)
+        self.ages, age = np.unique(sample["age"], return_inverse=True)
+        self.classes, born = np.unique(sample["year"] - sample["age"], return_inverse=True)
+        self.is_age, self.is_class = np.eye(len(self.ages))[age], np.eye(len(self.classes))[born]
+
         # The year classes' effects add up to zero, so the ages' are geometric means over them.
-        contrast = np.vstack([np.eye(len(classes) - 1), -np.ones(len(classes) - 1)])
-        by_age, by_class, log_catch = np.eye(len(ages))[age], contrast[born], np.log(sample.counts)
-        fit = Regression.of(np.hstack([by_age, by_class]), log_catch)
-        if np.isnan(fit.coefficients).all():
+        free = len(self.classes) - 1
+        self.contrast = np.vstack([np.eye(free), -np.ones(free)])
+        self.fit = Regression.of(np.hstack([self.is_age, self.contrast[born]]), self.log_catch)
+        if np.isnan(self.fit.coefficients).all():
             raise InputError("the table must follow some year classes through several years")
-        effects = np.eye(len(ages) + len(classes) - 1)
 
-        def exponential(weights: np.ndarray, unit: str) -> Estimate:
-            value, se = fit.combined(weights)
-            return Estimate.lognormal(np.exp(value), np.exp(value) * se, unit, fit.df)
+        # The weights of the coefficients that make up each effect.
+        self.age_effects, free_effects = np.split(np.eye(len(self.ages) + free), [len(self.ages)])
+        self.class_effects = self.contrast @ free_effects
 
-        estimates = {}
-        for n in range(len(ages) - 1):
-            step = (effects[n] - effects[n + 1]) / (ages[n + 1] - ages[n])
-            estimates[f"Z_{ages[n]:g}_{ages[n + 1]:g}"] = Estimate.normal(
-                *fit.combined(step), "per year", fit.df
-            )
-        whole = (effects[0] - effects[len(ages) - 1]) / np.ptp(ages)
-        estimates = {"Z": Estimate.normal(*fit.combined(whole), "per year", fit.df), **estimates}
-        estimates |= {
-            f"curve_{a:g}": exponential(effects[n], "as input") for n, a in enumerate(ages)
-        }
-        estimates |= {
-            f"recruitment_{c:g}": exponential(contrast[n] @ effects[len(ages) :], "index")
-            for n, c in enumerate(classes)
+    def mortality(self) -> dict[str, Estimate]:
+        """Over all the ages, and from each to the next."""
+        estimates = {"Z": self._mortality_between(0, -1)}
+        for n, (younger, older) in enumerate(pairwise(self.ages)):
+            estimates[f"Z_{younger:g}_{older:g}"] = self._mortality_between(n, n + 1)
+        return estimates
+
+    def standard_curve(self) -> dict[str, Estimate]:
+        effects = zip(self.ages, self.age_effects, strict=True)
+        return {f"curve_{age:g}": self._as_factor(effect, "as input") for age, effect in effects}
+
+    def recruitment(self) -> dict[str, Estimate]:
+        effects = zip(self.classes, self.class_effects, strict=True)
+        return {
+            f"recruitment_{born:g}": self._as_factor(effect, "index") for born, effect in effects
         }
 
-        residuals = sample.table.assign(left=fit.residuals[0]).pivot(
-            index="year", columns="age", values="left"
-        )
-        availability = residuals.mean(axis=1)
-        details = {f"availability_{year:g}": np.exp(value) for year, value in availability.items()}
-        correlations = residuals.corr(min_periods=3)
-        details |= {
-            f"correlation_{a:g}_{b:g}": correlations.loc[a, b] for a, b in combinations(ages, 2)
-        }
+    def availability_figures(self) -> dict[str, float]:
+        """The index of each season, and its correlations: between ages, and with what else is known."""
+        residuals = self._residuals()
+        log_index, correlations = residuals.mean(axis=1), residuals.corr(min_periods=3)
+        figures = {f"availability_{year:g}": np.exp(value) for year, value in log_index.items()}
+        for a, b in combinations(self.ages, 2):
+            figures[f"correlation_{a:g}_{b:g}"] = correlations.loc[a, b]
         for role in ("covariate", "temperature"):
-            if role in sample:
-                details[f"correlation_{role}"] = availability.corr(
-                    sample.table.groupby("year")[role].mean()
-                )
-        squares = np.nansum(fit.residuals[0] ** 2)
-        details |= {"df_residual": fit.df[0], "ss_residual": squares}
-        for name, others, df in (
-            ("year_class", by_age, len(classes) - 1),
-            ("age", np.eye(len(classes))[born], len(ages) - 1),
-        ):
-            explained = np.nansum(Regression.of(others, log_catch[:1]).residuals ** 2) - squares
-            details |= {
-                f"df_{name}": df,
-                f"ss_{name}": explained,
-                f"f_ratio_{name}": explained / df / (squares / fit.df[0]),
-            }
+            if role in self.sample:
+                by_year = self.sample.table.groupby("year")[role].mean()
+                figures[f"correlation_{role}"] = log_index.corr(by_year)
+        return figures
 
-        def panels() -> list[pd.DataFrame]:
-            def joined(name: str, x: np.ndarray, y: object) -> tuple[pd.DataFrame, ...]:
-                return series(name, "points", x, np.asarray(y)), series(
-                    name, "line", x, np.asarray(y)
-                )
+    def analysis_of_variance(self) -> dict[str, float]:
+        """What each factor explains beyond the other."""
+        squares, df = np.nansum(self.fit.residuals[0] ** 2), self.fit.df[0]
+        figures = {"df_residual": df, "ss_residual": squares}
+        factors = ("year_class", self.classes, self.is_age), ("age", self.ages, self.is_class)
+        for name, levels, other_factor in factors:
+            without_it = Regression.of(other_factor, self.log_catch[:1])
+            explained, own_df = np.nansum(without_it.residuals**2) - squares, len(levels) - 1
+            figures[f"df_{name}"] = own_df
+            figures[f"ss_{name}"] = explained
+            figures[f"f_ratio_{name}"] = explained / own_df / (squares / df)
+        return figures
 
-            curve, strength = np.split(fit.coefficients[0], [len(ages)])
-            return [
-                panel(
-                    "Age (years)",
-                    "Standard catch curve",
-                    *joined("curve", ages, np.exp(curve)),
-                    log=True,
-                ),
-                panel(
-                    "Year class",
-                    "Recruitment index",
-                    *joined("index", classes, np.exp(contrast @ strength)),
-                ),
-                panel(
-                    "Season",
-                    "Availability index",
-                    *joined("index", availability.index.to_numpy(), np.exp(availability)),
-                ),
-            ]
+    def panels(self) -> list[pd.DataFrame]:
+        by_age, by_class = np.split(self.fit.coefficients[0], [len(self.ages)])
+        log_index = self._residuals().mean(axis=1)
+        curve = joined_points("curve", self.ages, np.exp(by_age))
+        recruitment = joined_points("index", self.classes, np.exp(self.contrast @ by_class))
+        availability = joined_points("index", log_index.index, np.exp(log_index))
+        return [
+            panel("Age (years)", "Standard catch curve", *curve, log=True),
+            panel("Year class", "Recruitment index", *recruitment),
+            panel("Season", "Availability index", *availability),
+        ]
 
-        return Fit(estimates, warnings, panels, details=details)
+    def _mortality_between(self, younger: int, older: int) -> Estimate:
+        fall = self.age_effects[younger] - self.age_effects[older]
+        z, se = self.fit.combined(fall / (self.ages[older] - self.ages[younger]))
+        return Estimate.normal(z, se, "per year", self.fit.df)
+
+    def _as_factor(self, effect: np.ndarray, unit: str) -> Estimate:
+        value, se = self.fit.combined(effect)
+        return Estimate.lognormal(np.exp(value), np.exp(value) * se, unit, self.fit.df)
+
+    def _residuals(self) -> pd.DataFrame:
+        """Of the first replicate, by season and age."""
+        table = self.sample.table.assign(residual=self.fit.residuals[0])
+        return table.pivot(index="year", columns="age", values="residual")
