@@ -7,12 +7,12 @@ import numpy as np
 from scipy.ndimage import distance_transform_cdt
 
 import simsurvey as ss
-from simsurvey.ocean.chart import LAND, Chart, draw_chart
 from simsurvey.ocean.field import Field, Grid, Setting
+from simsurvey.ocean.land_mask import LAND, Chart, draw_chart
 from simsurvey.ocean.sea import Sea
+from simsurvey.population.birthplaces import Nursery
 from simsurvey.population.life import Life
 from simsurvey.population.model import Population
-from simsurvey.population.seeding import Nursery
 from simsurvey.population.swarm import Swarm
 
 NODES, SIDE, STEPS, STEP = 200, 199.0, 96, 900.0  # km, and seconds

@@ -9,9 +9,9 @@ import numpy as np
 from ..spec.base import Spec, as_written
 from ..spec.errors import InputError, errors_in
 from ..spec.units import Diffusivity
-from .chart import Chart, Footprint, draw_chart
 from .currents import Current
 from .field import Field, Grid, Setting
+from .land_mask import Chart, Footprint, draw_chart
 from .temperature import SeaTemperature
 
 

@@ -14,10 +14,10 @@ from ..spec.errors import InputError, errors_in
 from ..spec.limits import check_limit
 from ..spec.units import Distance, Duration
 from ..spec.values import Count, Whole
+from .birthplaces import Nursery
 from .grounds import UniformGround
 from .life import Life, check_temperatures, needs_temperature
 from .seasons import Pulse
-from .seeding import Nursery
 from .spawning import Spawning
 from .species import Species
 

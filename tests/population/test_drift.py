@@ -3,8 +3,8 @@ import pytest
 from helpers import EGGS, at_sea, column, flow, run, square
 from scipy.integrate import solve_ivp
 
-from simsurvey.ocean.chart import draw_chart
 from simsurvey.ocean.kernels.advect import advect
+from simsurvey.ocean.land_mask import draw_chart
 
 
 def books(result):

@@ -9,8 +9,8 @@ from scipy.special import erf
 from ...spec.base import as_written
 from ...spec.errors import InputError
 from ...spec.units import Distance, Offset, Velocity
-from ..chart import LAND, draw_chart
 from ..field import Field, Setting
+from ..land_mask import LAND, draw_chart
 from .base import BaseCurrent
 
 _SEAWARD = {"west": (1, 0), "east": (-1, 0), "south": (0, 1), "north": (0, -1)}

@@ -4,7 +4,7 @@ import numpy as np
 from numba import njit
 from scipy.special import ndtri
 
-from ..chart import BEYOND, LAND
+from ..land_mask import BEYOND, LAND
 
 # Evenly spaced quantiles, scaled to a variance of exactly one: a look-up in place of a logarithm.
 _NORMAL = ndtri((np.arange(4096) + 0.5) / 4096)

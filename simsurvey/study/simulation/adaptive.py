@@ -10,8 +10,8 @@ from ...estimators.methods.day_night import DayNight
 from ...estimators.sample import Sample
 from ...population.drift import Drift
 from ...spec.errors import InputError
+from ...survey.catching import Luck
 from ...survey.clock import Clock
-from ...survey.hauls import Luck
 from ...survey.poisson import poisson_quantiles
 from ...survey.route import Route
 from ...survey.stations import AdaptiveTransects

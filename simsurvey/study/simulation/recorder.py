@@ -8,7 +8,7 @@ from ...estimators.method import Method
 from ...estimators.user_function import UserMethod
 from ...population.drift import Drift
 from ...spec.errors import errors_in
-from ...survey.hauls import Luck
+from ...survey.catching import Luck
 from ..progress import Advance
 from ..scenario.estimators import informed
 from .adults import sample_adults

@@ -8,7 +8,7 @@ import numpy as np
 from ...estimators.sample import Sample
 from ...population.drift import Drift
 from ...population.model import Population
-from ...survey.hauls import Catcher, Luck, Water, by_day, draw_counts
+from ...survey.catching import Catcher, Luck, Water, by_day, draw_counts
 from ...survey.route import Route
 from ..scenario.definition import Scenario
 from .budget import Switches

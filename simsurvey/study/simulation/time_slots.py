@@ -7,8 +7,8 @@ import numpy as np
 
 from ...earth.sun import is_day
 from ...population.drift import Drift
+from ...survey.catching import Catcher, Water
 from ...survey.clock import moments
-from ...survey.hauls import Catcher, Water
 from ...survey.route import Route
 from .budget import Switches
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..ocean.chart import Chart
 from ..ocean.field import Setting
+from ..ocean.land_mask import Chart
 from ..spec.errors import InputError
 from .grounds import Intensity
 from .spawning import Spawning
