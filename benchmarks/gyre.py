@@ -8,9 +8,9 @@ from scipy.ndimage import distance_transform_cdt
 
 import simsurvey as ss
 from simsurvey.ocean.field import Field, Grid, Setting
-from simsurvey.ocean.land_mask import LAND, Chart, draw_chart
+from simsurvey.ocean.land_mask import LAND, LandMask, draw_land_mask
 from simsurvey.ocean.sea import Sea
-from simsurvey.population.birthplaces import Nursery
+from simsurvey.population.birthplaces import Birthplaces
 from simsurvey.population.life import Life
 from simsurvey.population.model import Population
 from simsurvey.population.swarm import Swarm
@@ -37,19 +37,21 @@ def population(particles: int, everything: bool) -> Population:
     region = ss.Region(width=f"{SIDE} km", height=f"{SIDE} km")
     setting = Setting(region, datetime(2024, 1, 1, tzinfo=UTC), 0.0, 1 - 1e-9)
     frames, land = velocity(everything)
-    chart = draw_chart(region, ())
+    land_mask = draw_land_mask(region, ())
     if everything:
         clearance = np.minimum(distance_transform_cdt(~land), 255).astype(np.uint8)
-        chart = Chart(GRID, (land * LAND).astype(np.uint8), clearance, False, [])
+        land_mask = LandMask(GRID, (land * LAND).astype(np.uint8), clearance, False, [])
     current = Field(GRID, frames * np.float32(86.4), np.arange(25) / 24)
-    sea = Sea(setting, chart, [current], everything * DIFFUSIVITY * 0.0864, None)
+    sea = Sea(setting, land_mask, [current], everything * DIFFUSIVITY * 0.0864, None)
     corners = [
         {"x": f"{x} km", "y": f"{y} km"} for x, y in ((15, 15), (184, 15), (184, 184), (15, 184))
     ]
     spawning = ss.Spawning(where=ss.PolygonGround(corners=corners), when=ss.Pulse(total=particles))
     life = Life(ss.Species(mortality=ss.ConstantMortality(rate=f"{everything * MORTALITY} /day")))
     simulation = ss.Simulation(particles=particles, time_step=f"{STEP} s")
-    return Population(sea, spawning, life, Nursery(spawning, setting, chart, [1]), simulation, [1])
+    return Population(
+        sea, spawning, life, Birthplaces(spawning, setting, land_mask, [1]), simulation, [1]
+    )
 
 
 def ours(particles: int, everything: bool) -> tuple[float, np.ndarray, np.ndarray]:

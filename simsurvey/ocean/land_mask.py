@@ -17,7 +17,7 @@ _MOST_CELLS = 1600  # along a side
 
 
 @dataclass(frozen=True, eq=False)
-class Chart:
+class LandMask:
     """Cells centered on the nodes of `grid`."""
 
     grid: Grid
@@ -44,7 +44,7 @@ class Chart:
             self.cells, index, order=0, mode="grid-constant", cval=outside
         )
 
-    def afloat(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def moved_to_sea(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The points, with those on land moved to the nearest cell of sea."""
         x, y = x.copy(), y.copy()
         for index in np.flatnonzero(self.is_land(x, y)):
@@ -66,7 +66,7 @@ class Chart:
 
 @dataclass(frozen=True)
 class Footprint:
-    """A file's land and limits. Those of its different dates are equal, and share one chart."""
+    """A file's land and limits. Those of its different dates are equal, and share one mask."""
 
     grid: Grid
     packed: bytes
@@ -81,11 +81,11 @@ class Footprint:
 
 
 @lru_cache(maxsize=4)
-def draw_chart(region: Region, files: tuple[Footprint, ...]) -> Chart:
+def draw_land_mask(region: Region, files: tuple[Footprint, ...]) -> LandMask:
     """The coast, and the islands and limits of the current files."""
     if not region.surface.globe:
         grid = Grid(region.surroundings, 2, 2)
-        return Chart(grid, np.zeros((2, 2), np.uint8), np.full((2, 2), 255, np.uint8), False, [])
+        return LandMask(grid, np.zeros((2, 2), np.uint8), np.full((2, 2), 255, np.uint8), False, [])
     bounds = files[0].grid.bounds if files else region.surroundings
     grid = Grid.covering(bounds, _FINEST_CELL / region.scale, _MOST_CELLS)
     coast = _rasterize(region.land, grid)
@@ -105,7 +105,7 @@ def draw_chart(region: Region, files: tuple[Footprint, ...]) -> Chart:
                 "for land. The water there is still."
             )
     clearance = ndimage.distance_transform_cdt(cells == SEA) if cells.any() else cells + 255
-    return Chart(grid, cells, np.minimum(clearance, 255).astype(np.uint8), bool(files), notes)
+    return LandMask(grid, cells, np.minimum(clearance, 255).astype(np.uint8), bool(files), notes)
 
 
 def _rasterize(land: shapely.Geometry, grid: Grid) -> np.ndarray:

@@ -11,7 +11,7 @@ from ..spec.errors import InputError, errors_in
 from ..spec.units import Diffusivity
 from .currents import Current
 from .field import Field, Grid, Setting
-from .land_mask import Chart, Footprint, draw_chart
+from .land_mask import Footprint, LandMask, draw_land_mask
 from .temperature import SeaTemperature
 
 
@@ -33,16 +33,18 @@ class Ocean(Spec):
         with errors_in("ocean.current"):
             fields = self.current.fields(setting) if self.current else []
             fields = _on_one_grid([f for f in fields if f.dry is not None or f.frames.any()])
-        chart = draw_chart(
+        land_mask = draw_land_mask(
             setting.region, tuple(Footprint.of(f) for f in fields if f.dry is not None)
         )
-        return Sea(setting, chart, fields, float(self.diffusivity), self.temperature_field(setting))
+        return Sea(
+            setting, land_mask, fields, float(self.diffusivity), self.temperature_field(setting)
+        )
 
 
 @dataclass(frozen=True)
 class Sea:
     setting: Setting
-    chart: Chart
+    land_mask: LandMask
     currents: list[Field]
     """To be added. They share one grid."""
     diffusivity: float
@@ -55,7 +57,7 @@ class Sea:
     @property
     def notes(self) -> list[str]:
         fields = [*self.currents, *([self.temperature] if self.temperature else [])]
-        return [note for field in fields for note in field.notes] + self.chart.notes
+        return [note for field in fields for note in field.notes] + self.land_mask.notes
 
     def still(self) -> Self:
         return replace(self, currents=[], diffusivity=0.0)
@@ -88,7 +90,7 @@ class Sea:
             ]
             strain += max(float(np.quantile(rate, 0.999)) for rate in rates)
             speed += float(np.quantile(np.abs(frames).max(axis=(0, 3)), 0.99))
-        if self.chart.has_land and speed:  # a long step that meets land loses all of its way
+        if self.land_mask.has_land and speed:  # a long step that meets land loses all of its way
             step = min(step, self.setting.region.size.min() / 50 / speed)
         return min(step, 0.4 / strain) if strain else step
 

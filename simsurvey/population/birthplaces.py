@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..ocean.field import Setting
-from ..ocean.land_mask import Chart
+from ..ocean.land_mask import LandMask
 from ..spec.errors import InputError
 from .grounds import Intensity
 from .spawning import Spawning
@@ -12,7 +12,7 @@ _CELLS = 256  # along a ground's side
 _MOST_CELLS = 1024
 
 
-class Nursery:
+class Birthplaces:
     """Maps the unit square onto the grounds, so that neighbors stay neighbors.
 
     Each ground is a raster of chances. One coordinate picks a row, among the rows of all grounds,
@@ -20,11 +20,13 @@ class Nursery:
     densities far smoother than random points would.
     """
 
-    def __init__(self, spawning: Spawning, setting: Setting, chart: Chart, seed: list[int]) -> None:
+    def __init__(
+        self, spawning: Spawning, setting: Setting, land_mask: LandMask, seed: list[int]
+    ) -> None:
         region, patches = setting.region, spawning.patches
         grounds = [ground.intensity(setting) for ground in spawning.grounds]
         self.scale = min([ground.scale for ground in grounds] + ([patches.size] if patches else []))
-        self._chart = chart
+        self._land_mask = land_mask
         widest = max(
             (np.subtract(g.bounds[2:], g.bounds[:2]) * region.scale).max() for g in grounds
         )
@@ -35,7 +37,7 @@ class Nursery:
             across = x[np.newaxis], y[:, np.newaxis]
             chance = ground.relative(*across) * region.surface.km_per_unit(across[1])[0]
             whole = chance.sum()
-            chance *= ~chart.is_land(*np.broadcast_arrays(*across))
+            chance *= ~land_mask.is_land(*np.broadcast_arrays(*across))
             if not chance.sum() > 1e-3 * whole:
                 raise InputError(
                     f"the {spec.kind} ground has no sea in it: it lies on land, or is empty"
@@ -58,7 +60,7 @@ class Nursery:
         x0, y, dx, dy = self._rows[row].T
         x = x0 + (cell - row * self._cells) * dx
         exact = x + (across - 0.5) * dx, y + (up - 0.5) * dy
-        ashore = self._chart.is_land(*exact)  # in a cell that the coast runs through
+        ashore = self._land_mask.is_land(*exact)  # in a cell that the coast runs through
         return np.where(ashore, x, exact[0]), np.where(ashore, y, exact[1])
 
 

@@ -60,7 +60,7 @@ def drift(
 
     knots = _step_ends(population)
     order = np.argsort(probes[:, 2], kind="stable")
-    x, y = sea.chart.afloat(*probes[order, :2].T)
+    x, y = sea.land_mask.moved_to_sea(*probes[order, :2].T)
     times, radius = probes[order, 2], population.radius(x, y)
     table = np.column_stack([x, y, times, *region.surface.km_per_unit(y), radius**2])
     grid = map_grid(region, population.simulation.map_cells)
@@ -142,8 +142,8 @@ def _wet_share(
     population: Population, probes: np.ndarray, squared_radius: np.ndarray
 ) -> np.ndarray:
     """The share of each probe's kernel that lies on water where particles can be."""
-    chart, share = population.sea.chart, np.ones_like(squared_radius)
-    if not (chart.has_land or chart.bounded):
+    land_mask, share = population.sea.land_mask, np.ones_like(squared_radius)
+    if not (land_mask.has_land or land_mask.bounded):
         return share
     # Points at the kernel's own quantiles, turned by the golden angle, weigh equally.
     rank = np.arange(256) + 0.5
@@ -153,7 +153,7 @@ def _wet_share(
         radius = np.sqrt(squared_radius[which == number])
         tried = np.linspace(radius.min(), radius.max(), 5)
         points = np.outer(tried, unit)
-        wet = chart.is_sea(x + points.real / kx, y + points.imag / ky).mean(axis=1)
+        wet = land_mask.is_sea(x + points.real / kx, y + points.imag / ky).mean(axis=1)
         share[which == number] = np.interp(radius, tried, np.maximum(wet, 0.02))
     return share
 

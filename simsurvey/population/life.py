@@ -71,7 +71,7 @@ class Life:
         if np.isinf(limits[-1]):
             return limits
         # Within a class the gear's share varies with length, and the day of age with the path.
-        parts = 4 if self.species.growth or self.wanders else 1
+        parts = 4 if self.species.growth or self.pace_varies else 1
         cuts = [np.linspace(start, end, parts + 1) for start, end in pairwise(limits)]
         days = np.arange(0, limits[-1], np.ceil(limits[-1] / 100))
         edges = np.sort(np.concatenate([*cuts, days]))
@@ -98,7 +98,7 @@ class Life:
         return end + float(slowest) - self.hatching
 
     @property
-    def wanders(self) -> bool:
+    def pace_varies(self) -> bool:
         """Whether maturity can part from age."""
         stages = self.species.stages
         return stages is not None and (isinstance(stages, TemperatureStages) or stages.scatter > 0)

@@ -14,7 +14,7 @@ from ..spec.errors import InputError, errors_in
 from ..spec.limits import check_limit
 from ..spec.units import Distance, Duration
 from ..spec.values import Count, Whole
-from .birthplaces import Nursery
+from .birthplaces import Birthplaces
 from .grounds import UniformGround
 from .life import Life, check_temperatures, needs_temperature
 from .seasons import Pulse
@@ -60,7 +60,7 @@ class Population:
     sea: Sea
     spawning: Spawning
     life: Life
-    nursery: Nursery
+    birthplaces: Birthplaces
     simulation: Simulation
     seed: list[int]
     oceans: int = 1
@@ -98,8 +98,8 @@ class Population:
             with errors_in("species.mortality"):
                 species.mortality.local_rate(setting.region, *np.zeros((3, 1)))
         with errors_in("spawning.where"):
-            nursery = Nursery(spawning, setting, sea.chart, seed)
-        population = cls(sea, spawning, life, nursery, simulation, seed, oceans)
+            birthplaces = Birthplaces(spawning, setting, sea.land_mask, seed)
+        population = cls(sea, spawning, life, birthplaces, simulation, seed, oceans)
         check_limit("eggs or larvae spawned", spawning.amount, "Check the spawning's number.")
         map_values = simulation.map_cells**2 * simulation.map_frames * len(life.classes)
         check_limit("map values", map_values, "Lower simulation.map_cells or map_frames.")
@@ -122,7 +122,7 @@ class Population:
         longest = min(self.sea.longest_step, self.life.lifespan / 4)
         if self.sea.diffusivity:
             longest = min(longest, 3 / 24)
-        if self.life.wanders or self.life.mortality_follows != "age":
+        if self.life.pace_varies or self.life.mortality_follows != "age":
             longest = min(longest, self.life.lifespan / 24, 3 / 24)
         return _STEP_LADDER[np.less_equal(_STEP_LADDER, longest * 1.001)].max(
             initial=_STEP_LADDER[-1]
@@ -151,7 +151,7 @@ class Population:
             and not self.sea.diffusivity
             and self.particles >= 2**17
         )
-        radius = _SMOOTHING * self.nursery.scale * (0.6 if orderly else 1)
+        radius = _SMOOTHING * self.birthplaces.scale * (0.6 if orderly else 1)
         if not any(isinstance(ground, UniformGround) for ground in self.spawning.grounds):
             return np.full(len(x), radius)
         # Uniform spawning ends sharply at the region's side, which the kernel must not straddle.

@@ -60,7 +60,7 @@ class Swarm:
         self._released, self._now = 0, setting.first
         self._ages = np.linspace(0, span + population.time_step, _HAZARD_KNOTS)
         self._hazard = self._life.hazard(self._ages)
-        km = setting.region.surface.km_per_unit(self._sea.chart.grid.y)
+        km = setting.region.surface.km_per_unit(self._sea.land_mask.grid.y)
         self._spread = np.sqrt(2 * self._sea.diffusivity) / np.column_stack(km)
         self._ledger = dict.fromkeys(("spawned", "dead", "grown_out"), 0.0)
         self.hatched = np.zeros(2)
@@ -73,7 +73,7 @@ class Swarm:
         np.subtract(end, self._birth, out=self._days)
         np.clip(self._days, 0, end - self._now, out=self._days)
         self._move(currents)
-        if self._life.wanders or self._life.mortality_follows in ("place", "temperature"):
+        if self._life.pace_varies or self._life.mortality_follows in ("place", "temperature"):
             self._develop(end)
         self._now = end
 
@@ -84,7 +84,7 @@ class Swarm:
             self._after,
             self._birth,
             self._weight,
-            np.where(self._gone, 0.0, self._days) if self._sea.chart.bounded else self._days,
+            np.where(self._gone, 0.0, self._days) if self._sea.land_mask.bounded else self._days,
             self._now,
             probes,
             self._population.radius_growth,
@@ -135,7 +135,7 @@ class Swarm:
             weight = when.daily(setting, birth) / self._per_day
         if not len(index):
             return
-        x, y = population.nursery.place(u, v)
+        x, y = population.birthplaces.place(u, v)
         if spawning.nightly:
             midnight = setting.days(setting.epoch.replace(hour=0, minute=0, second=0))
             lon = setting.region.under_the_sun(x, y)[0]
@@ -156,20 +156,22 @@ class Swarm:
         self._released += len(index)
 
     def _move(self, currents: np.ndarray | None) -> None:
-        used, chart = min(self._released, len(self._birth)), self._sea.chart
+        used, land_mask = min(self._released, len(self._birth)), self._sea.land_mask
         x, y, new_x, new_y = *self._before[:LEAD, :used], *self._after[:LEAD, :used]
         days, gone = self._days[:used], self._gone[:used]
-        if chart.bounded:
+        if land_mask.bounded:
             days = np.where(gone, 0.0, days)
         if currents is None:
             new_x[:], new_y[:] = x, y
         else:
             advect(x, y, days, currents, self._sea.currents[0].grid.layout, new_x, new_y)
-        if self._sea.diffusivity or (currents is not None and (chart.bounded or chart.has_land)):
+        if self._sea.diffusivity or (
+            currents is not None and (land_mask.bounded or land_mask.has_land)
+        ):
             key = self._random.integers(2**64, dtype=np.uint64)
             scatter(
                 *(x, y, days, new_x, new_y, gone, key, self._spread),
-                *(chart.cells, chart.clearance, chart.grid.layout, chart.bounded),
+                *(land_mask.cells, land_mask.clearance, land_mask.grid.layout, land_mask.bounded),
             )
 
     def _develop(self, end: float) -> None:

@@ -4,7 +4,7 @@ from helpers import EGGS, at_sea, column, flow, run, square
 from scipy.integrate import solve_ivp
 
 from simsurvey.ocean.kernels.advect import advect
-from simsurvey.ocean.land_mask import draw_chart
+from simsurvey.ocean.land_mask import draw_land_mask
 
 
 def books(result):
@@ -110,7 +110,7 @@ def test_a_station_by_the_shore_sees_the_full_density(tmp_path):
 
 def test_the_raster_of_a_ragged_coast_has_the_area_of_its_sea():
     region = at_sea(-4, 9, 55, 62).region
-    chart = draw_chart(region, ())
-    x, y = chart.grid.mesh()
-    wet = (chart.cells == 0)[region.inset(x, y) >= 0].mean()
+    land_mask = draw_land_mask(region, ())
+    x, y = land_mask.grid.mesh()
+    wet = (land_mask.cells == 0)[region.inset(x, y) >= 0].mean()
     assert wet == pytest.approx(region.sea.area / (13 * 7), abs=0.002)

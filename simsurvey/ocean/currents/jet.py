@@ -10,7 +10,7 @@ from ...spec.base import as_written
 from ...spec.errors import InputError
 from ...spec.units import Distance, Offset, Velocity
 from ..field import Field, Setting
-from ..land_mask import LAND, draw_chart
+from ..land_mask import LAND, draw_land_mask
 from .base import BaseCurrent
 
 _SEAWARD = {"west": (1, 0), "east": (-1, 0), "south": (0, 1), "north": (0, -1)}
@@ -39,8 +39,8 @@ class CoastalJet(BaseCurrent):
             distance = east * (x - corner[0]) * region.scale[0]
             distance += north * (y - corner[1]) * region.scale[1]
         else:
-            chart = draw_chart(region, ())
-            masses = ndimage.label(chart.grid.sample(chart.cells == LAND, x, y, order=0))[0]
+            land_mask = draw_land_mask(region, ())
+            masses = ndimage.label(land_mask.grid.sample(land_mask.cells == LAND, x, y, order=0))[0]
             if not masses.any():
                 raise InputError(
                     'there is no land for the jet to follow: name a side, as coast = "east"'

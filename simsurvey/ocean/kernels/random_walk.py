@@ -29,7 +29,7 @@ def scatter(
     """Add a random step to each move from (x, y) to (new_x, new_y), and keep the move at sea.
 
     `spread[row]` is the step's standard deviation in one day, along x and y, on each row of the
-    chart. The random numbers hash `key` and the particle's slot, so threads do not change them.
+    land_mask. The random numbers hash `key` and the particle's slot, so threads do not change them.
     """
     x0, y0, dx, dy = layout
     ny, nx = cells.shape

@@ -47,7 +47,7 @@ def field_dataset(drift: Drift, route: Route, times: np.ndarray) -> xr.Dataset:
         velocities = [sea.velocity(time) for time in times]
         for part, (name, toward) in enumerate((("u", "eastward"), ("v", "northward"))):
             frames = np.array([own.sample(velocity[..., part], *points) for velocity in velocities])
-            frames[:, sea.chart.is_land(*points)] = np.nan
+            frames[:, sea.land_mask.is_land(*points)] = np.nan
             attrs = {"standard_name": f"{toward}_sea_water_velocity", "units": "m s-1"}
             fields[name] = ("time", y, x), frames / KM_PER_DAY, attrs
     return fields.merge(outlines(route), combine_attrs="no_conflicts")
