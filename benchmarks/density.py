@@ -13,6 +13,7 @@ import numpy as np
 
 import simsurvey as ss
 from simsurvey.ocean.kernels.advect import advect
+from simsurvey.ocean.kernels.moves import Moves
 from simsurvey.population.drift import drift
 from simsurvey.study.simulation.prepare import prepare
 
@@ -22,7 +23,7 @@ CELLS = (1, 1.5, 2, 3, 4, 5)  # km
 
 def ours(voyage):
     probes = voyage.probes[:100]
-    return drift(voyage.population, probes, []).density.mean(axis=0)[:, 0]
+    return drift(voyage.population, probes, []).probes.density.mean(axis=0)[:, 0]
 
 
 def plain(voyage, particles, cell, seed):
@@ -35,15 +36,7 @@ def plain(voyage, particles, cell, seed):
     )
     for start in np.arange(0, probes[:, 2].max() + 1e-9, step):
         new_x, new_y = np.empty((2, particles))
-        advect(
-            x,
-            y,
-            days,
-            np.stack([sea.cells_per_day(start)] * 3),
-            sea.currents[0].grid.layout,
-            new_x,
-            new_y,
-        )
+        advect(Moves(x, y, new_x, new_y, days), sea.currents_during(start, start + step))
         if sea.diffusivity:
             new_x, new_y = np.array([new_x, new_y]) + random.normal(
                 0, np.sqrt(2 * sea.diffusivity * step), (2, particles)

@@ -60,7 +60,7 @@ def ours(particles: int, everything: bool) -> tuple[float, np.ndarray, np.ndarra
     began = time.perf_counter()
     swarms = [Swarm(model, number) for number in range(model.swarms)]
     for step in range(STEPS):
-        currents = np.stack([model.sea.cells_per_day((step + f) / STEPS) for f in (0, 0.5, 1)])
+        currents = model.sea.currents_during(step / STEPS, (step + 1) / STEPS)
         for swarm in swarms:
             swarm.step((step + 1) / STEPS, currents)
             if step in (0, STEPS - 1):

@@ -11,11 +11,12 @@ import numba
 import numpy as np
 
 from simsurvey.ocean.kernels.advect import advect
+from simsurvey.ocean.kernels.moves import Moves
 from simsurvey.population.drift import drift
 
 PARTICLES = 2**19
 model = gyre.population(PARTICLES, everything=True)
-frames = np.stack([model.sea.cells_per_day(0.0)] * 3)
+currents = model.sea.currents_during(0.0, 0.0)
 
 
 def kernel_alone(threads: int) -> float:
@@ -23,7 +24,7 @@ def kernel_alone(threads: int) -> float:
         x, y, new_x, new_y = np.random.default_rng(seed).uniform(10, 190, (4, 2**16))
         days = np.full(len(x), 0.01)
         for _ in range(200):
-            advect(x, y, days, frames, gyre.GRID.layout, new_x, new_y)
+            advect(Moves(x, y, new_x, new_y, days), currents)
         return new_x.sum()
 
     with ThreadPoolExecutor(threads) as pool:
@@ -32,7 +33,7 @@ def kernel_alone(threads: int) -> float:
 
 def whole_drift(threads: int) -> float:
     numba.config.NUMBA_NUM_THREADS = threads
-    return drift(model, np.array([[50.0, 50.0, 0.9]]), []).density.sum()
+    return drift(model, np.array([[50.0, 50.0, 0.9]]), []).probes.density.sum()
 
 
 def timed(work, threads: int) -> tuple[float, float]:

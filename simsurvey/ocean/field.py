@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.ndimage import map_coordinates
@@ -12,6 +12,15 @@ from ..spec.limits import check_limit
 from .region import Region
 
 _MOST_NODES = 1025  # along one side of a grid that we choose ourselves
+
+
+class Layout(NamedTuple):
+    """A grid's first node and its steps, as the kernels take them."""
+
+    x0: float
+    y0: float
+    dx: float
+    dy: float
 
 
 @dataclass(frozen=True)
@@ -40,10 +49,8 @@ class Grid:
         return np.linspace(self.bounds[1], self.bounds[3], self.ny)
 
     @property
-    def layout(self) -> tuple[float, float, float, float]:
-        """The first node and the steps, as the kernels take them."""
-        dx, dy = self.step.tolist()
-        return float(self.bounds[0]), float(self.bounds[1]), dx, dy
+    def layout(self) -> Layout:
+        return Layout(float(self.bounds[0]), float(self.bounds[1]), *self.step.tolist())
 
     def mesh(self) -> tuple[np.ndarray, np.ndarray]:
         x, y = np.meshgrid(self.x, self.y)
@@ -101,6 +108,10 @@ class Field:
     def steady(cls, grid: Grid, *components: np.ndarray | float) -> Self:
         parts = [np.broadcast_to(part, (grid.ny, grid.nx)) for part in components]
         return cls(grid, np.stack(parts, axis=-1)[None].astype(np.float32))
+
+    @property
+    def is_from_file(self) -> bool:
+        return self.dry is not None
 
     @property
     def time_scale(self) -> float:

@@ -11,6 +11,7 @@ from ..spec.errors import InputError, errors_in
 from ..spec.units import Diffusivity
 from .currents import Current
 from .field import Field, Grid, Setting
+from .kernels.advect import StepCurrents
 from .land_mask import Footprint, LandMask, draw_land_mask
 from .temperature import SeaTemperature
 
@@ -32,9 +33,9 @@ class Ocean(Spec):
     def open(self, setting: Setting) -> "Sea":
         with errors_in("ocean.current"):
             fields = self.current.fields(setting) if self.current else []
-            fields = _on_one_grid([f for f in fields if f.dry is not None or f.frames.any()])
+            fields = _on_one_grid([f for f in fields if f.is_from_file or f.frames.any()])
         land_mask = draw_land_mask(
-            setting.region, tuple(Footprint.of(f) for f in fields if f.dry is not None)
+            setting.region, tuple(Footprint.of(f) for f in fields if f.is_from_file)
         )
         return Sea(
             setting, land_mask, fields, float(self.diffusivity), self.temperature_field(setting)
@@ -67,9 +68,13 @@ class Sea:
         first, *others = (field.at(time) for field in self.currents)
         return sum(others, first)
 
-    def cells_per_day(self, time: float) -> np.ndarray:
-        """The velocity as the kernel takes it."""
-        return self.velocity(time) * self._cells_per_km
+    def currents_during(self, start: float, end: float) -> StepCurrents | None:
+        """The currents of one time step, as the kernel takes them. None is still water."""
+        if not self.currents:
+            return None
+        times = start, (start + end) / 2, end
+        frames = np.stack([self.velocity(time) * self._cells_per_km for time in times])
+        return StepCurrents(frames, self.currents[0].grid.layout)
 
     @cached_property
     def _cells_per_km(self) -> np.ndarray:
@@ -98,7 +103,7 @@ class Sea:
 def _on_one_grid(fields: list[Field]) -> list[Field]:
     if len({field.grid for field in fields}) < 2:
         return fields
-    files = [field for field in fields if field.dry is not None] or fields
+    files = [field for field in fields if field.is_from_file] or fields
     corners = np.array([field.grid.bounds for field in files])
     bounds = (*corners[:, :2].max(axis=0).tolist(), *corners[:, 2:].min(axis=0).tolist())
     if bounds[0] >= bounds[2] or bounds[1] >= bounds[3]:

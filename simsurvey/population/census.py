@@ -7,9 +7,12 @@ import numpy as np
 from ..ocean.field import Grid
 from ..ocean.region import Region
 from .life import Life
-from .swarm import Snapshot
+from .particles import Snapshot
 
 _AGE_BINS = 64
+
+# The rows of a census's moments. Positions are from the region's middle.
+NUMBER, SUM_X, SUM_Y, SUM_XX, SUM_YY, LEFT_DOMAIN = range(6)
 
 
 @dataclass(frozen=True)
@@ -17,7 +20,7 @@ class Census:
     """Sums over particles, so that swarms add."""
 
     moments: np.ndarray
-    """By class: Σw, Σw·x, Σw·y, Σw·x², Σw·y², from the region's middle, and Σw out of the domain."""
+    """As [moment, class], each weighted by the numbers alive."""
     survival: np.ndarray
     """By bin of age: the number spawned, that times age, and that times the survival beyond
     what age alone explains."""

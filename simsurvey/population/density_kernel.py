@@ -1,111 +1,148 @@
 """Density at probes (a station at a moment), from the particles near each."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import njit
+
+from .particles import Step
 
 # What is summed for each probe and bin.
 DENSITY, NARROW, AGE, MATURITY = range(4)
 _MOST_CELLS = 128
 
 
+class Probes(NamedTuple):
+    """Each array has a value for each probe."""
+
+    x: np.ndarray
+    y: np.ndarray
+    time: np.ndarray
+    km_per_x: np.ndarray
+    km_per_y: np.ndarray
+    squared_radius: np.ndarray
+    """Of the kernel for the newly spawned, in km²."""
+
+    def part(self, which: slice) -> "Probes":
+        return Probes(*(values[which] for values in self))
+
+
+class Smoothing(NamedTuple):
+    radius_growth: float
+    """What a day of age adds to the kernel's squared radius."""
+    diffusivity: float
+
+
+class LifeTable(NamedTuple):
+    edges: np.ndarray
+    """The limits of the bins, in maturity."""
+    hazard: np.ndarray
+    """At even steps of age, or else of maturity."""
+    hazard_step: float
+    by_maturity: bool
+
+
 @njit(cache=True, nogil=True, error_model="numpy")
-def gather(
-    before: np.ndarray,
-    after: np.ndarray,
-    birth: np.ndarray,
-    weight: np.ndarray,
-    days: np.ndarray,
-    end: float,
-    probes: np.ndarray,
-    radius_growth: float,
-    diffusivity: float,
-    edges: np.ndarray,
-    hazard: np.ndarray,
-    hazard_step: float,
-    by_maturity: bool,
-    sums: np.ndarray,
+def add_to_densities(
+    step: Step, probes: Probes, smoothing: Smoothing, life: LifeTable, sums: np.ndarray
 ) -> None:
     """Add the particles of one time step to `sums[probe, bin]`.
 
-    `before` and `after` hold x, y, maturity minus age, and path hazard, and are interpolated to
-    each probe's own moment. A row of `probes` is x, y, time, km per unit of x and of y, and the
-    squared radius. The kernel is (1 − r²/h²)²; NARROW has half its variance, to show how much the
-    smoothing matters.
+    Each is interpolated to the probe's own moment. The kernel is (1 − r²/h²)²; NARROW has half its
+    variance, to show how much the smoothing matters.
     """
+    before, after, end, days, birth, weight = step
+    radius_growth, diffusivity = smoothing
+    edges, hazard, hazard_step, by_maturity = life
+    origin, per_cell, heads, following, listed = _index(probes, _reach(step, probes, smoothing))
+    for i in range(len(birth)):
+        column, row = (after.x[i] - origin[0]) * per_cell[0], (after.y[i] - origin[1]) * per_cell[1]
+        if days[i] == 0 or not (0 <= column < heads.shape[1] and 0 <= row < heads.shape[0]):
+            continue
+        link = heads[int(row), int(column)]
+        while link >= 0:
+            p, link = listed[link], following[link]
+            age, rest = probes.time[p] - birth[i], (end - probes.time[p]) / days[i]
+            east = (_between(before.x[i], after.x[i], rest) - probes.x[p]) * probes.km_per_x[p]
+            north = (_between(before.y[i], after.y[i], rest) - probes.y[p]) * probes.km_per_y[p]
+            squared_distance = east * east + north * north
+            squared_radius = probes.squared_radius[p] + radius_growth * age
+            # Between two steps a straight line lacks the walk's wander; the kernel supplies it.
+            wander = 16 * diffusivity * days[i] * rest * (1 - rest)
+            wide, narrow = squared_radius + wander, squared_radius / 2 + wander
+            if age < 0 or squared_distance >= wide:
+                continue
+            maturity = age + after.lead[i] - rest * (after.lead[i] - before.lead[i])
+            if maturity >= edges[-1]:
+                continue
+
+            knot = (maturity if by_maturity else age) / hazard_step
+            k = min(int(knot), len(hazard) - 2)
+            total_hazard = hazard[k] + (knot - k) * (hazard[k + 1] - hazard[k])
+            total_hazard += _between(before.path_hazard[i], after.path_hazard[i], rest)
+            alive = weight[i] * np.exp(-total_hazard) * 3 / np.pi  # the kernel's volume is π·h²/3
+            density = alive / wide * (1 - squared_distance / wide) ** 2
+            b = _bin_of(maturity, edges)
+            sums[p, b, DENSITY] += density
+            sums[p, b, NARROW] += alive / narrow * max(1 - squared_distance / narrow, 0) ** 2
+            sums[p, b, AGE] += density * age
+            sums[p, b, MATURITY] += density * maturity
+
+
+@njit(inline="always")
+def _between(before: float, after: float, rest: float) -> float:
+    """The value when the share `rest` of the step is still to go."""
+    return after - rest * (after - before)
+
+
+@njit(inline="always")
+def _bin_of(maturity: float, edges: np.ndarray) -> int:
+    low, high = 0, len(edges) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if edges[middle] <= maturity else (low, middle)
+    return low
+
+
+@njit(cache=True, error_model="numpy")
+def _reach(step: Step, probes: Probes, smoothing: Smoothing) -> tuple[float, float]:
+    """How far from a probe, along x and y, a particle can end the step and still count."""
+    before, after, end, days, birth, _ = step
     move_x = move_y = oldest = longest = 0.0
     for i in range(len(birth)):
         if days[i] > 0:
-            move_x = max(move_x, abs(after[0, i] - before[0, i]))
-            move_y = max(move_y, abs(after[1, i] - before[1, i]))
+            move_x = max(move_x, abs(after.x[i] - before.x[i]))
+            move_y = max(move_y, abs(after.y[i] - before.y[i]))
             oldest, longest = max(oldest, end - birth[i]), max(longest, days[i])
-    widening = radius_growth * oldest + 4 * diffusivity * longest
-    origin, per_cell, heads, following, listed = _index(probes, widening, move_x, move_y)
-
-    for i in range(len(birth)):
-        cx, cy = (after[0, i] - origin[0]) * per_cell[0], (after[1, i] - origin[1]) * per_cell[1]
-        if days[i] == 0 or not (0 <= cx < heads.shape[1] and 0 <= cy < heads.shape[0]):
-            continue
-        link = heads[int(cy), int(cx)]
-        while link >= 0:
-            p, link = listed[link], following[link]
-            age, rest = probes[p, 2] - birth[i], (end - probes[p, 2]) / days[i]
-            east = (after[0, i] - rest * (after[0, i] - before[0, i]) - probes[p, 0]) * probes[p, 3]
-            north = (after[1, i] - rest * (after[1, i] - before[1, i]) - probes[p, 1]) * probes[
-                p, 4
-            ]
-            # Between two steps a straight line lacks the walk's wander; the kernel supplies it.
-            wander = 16 * diffusivity * days[i] * rest * (1 - rest)
-            own, distance = probes[p, 5] + radius_growth * age, east * east + north * north
-            if age < 0 or distance >= own + wander:
-                continue
-            maturity = age + after[2, i] - rest * (after[2, i] - before[2, i])
-            if maturity >= edges[-1]:
-                continue
-            low, high = 0, len(edges) - 1
-            while high - low > 1:
-                middle = (low + high) // 2
-                low, high = (middle, high) if edges[middle] <= maturity else (low, middle)
-            clock = (maturity if by_maturity else age) / hazard_step
-            k = min(int(clock), len(hazard) - 2)
-            worn = hazard[k] + (clock - k) * (hazard[k + 1] - hazard[k])
-            worn += after[3, i] - rest * (after[3, i] - before[3, i])
-            alive = weight[i] * np.exp(-worn) * 3 / np.pi
-            wide, narrow = own + wander, own / 2 + wander
-            density = alive / wide * (1 - distance / wide) ** 2
-            sums[p, low, DENSITY] += density
-            sums[p, low, NARROW] += alive / narrow * max(1 - distance / narrow, 0) ** 2
-            sums[p, low, AGE] += density * age
-            sums[p, low, MATURITY] += density * maturity
+    widening = smoothing.radius_growth * oldest + 4 * smoothing.diffusivity * longest
+    reach_x = reach_y = 0.0
+    for p in range(len(probes.x)):
+        radius = np.sqrt(probes.squared_radius[p] + widening)
+        reach_x = max(reach_x, radius / probes.km_per_x[p] + move_x)
+        reach_y = max(reach_y, radius / probes.km_per_y[p] + move_y)
+    return reach_x, reach_y
 
 
 @njit(cache=True, error_model="numpy")
 def _index(
-    probes: np.ndarray, widening: float, move_x: float, move_y: float
+    probes: Probes, reach: tuple[float, float]
 ) -> tuple[tuple[float, float], tuple[float, float], np.ndarray, np.ndarray, np.ndarray]:
     """A coarse grid, with a linked list for each cell of the probes that a particle there may reach."""
+    (reach_x, reach_y), count = reach, len(probes.x)
     west = south = np.inf
     east = north = -np.inf
-    reach_x = reach_y = 0.0
-    for p in range(len(probes)):
-        radius = np.sqrt(probes[p, 5] + widening)
-        reach_x = max(reach_x, radius / probes[p, 3] + move_x)
-        reach_y = max(reach_y, radius / probes[p, 4] + move_y)
-        west, east = min(west, probes[p, 0]), max(east, probes[p, 0])
-        south, north = min(south, probes[p, 1]), max(north, probes[p, 1])
-    per_x = min(2 / reach_x, _MOST_CELLS / (east - west + 2 * reach_x))
-    per_y = min(2 / reach_y, _MOST_CELLS / (north - south + 2 * reach_y))
-    heads = np.empty(
-        (
-            int((north - south + 2 * reach_y) * per_y) + 1,
-            int((east - west + 2 * reach_x) * per_x) + 1,
-        ),
-        np.int64,
-    )
+    for p in range(count):
+        west, east = min(west, probes.x[p]), max(east, probes.x[p])
+        south, north = min(south, probes.y[p]), max(north, probes.y[p])
+    width, height = east - west + 2 * reach_x, north - south + 2 * reach_y
+    per_x, per_y = min(2 / reach_x, _MOST_CELLS / width), min(2 / reach_y, _MOST_CELLS / height)
+    heads = np.empty((int(height * per_y) + 1, int(width * per_x) + 1), np.int64)
     heads[:] = -1
-    following, listed = np.empty(36 * len(probes), np.int64), np.empty(36 * len(probes), np.int64)
+    most_links = 36 * count  # a probe's reach spans at most six cells each way
+    following, listed = np.empty(most_links, np.int64), np.empty(most_links, np.int64)
     link = 0
-    for p in range(len(probes)):
-        x, y = probes[p, 0] - west, probes[p, 1] - south
+    for p in range(count):
+        x, y = probes.x[p] - west, probes.y[p] - south
         for row in range(int(y * per_y), int((y + 2 * reach_y) * per_y) + 1):
             for column in range(int(x * per_x), int((x + 2 * reach_x) * per_x) + 1):
                 following[link], listed[link] = heads[row, column], p

@@ -89,11 +89,12 @@ class MappedGround(GriddedFile, _Ground):
         if field.frames.min() < 0:
             raise InputError(f"{self.path}: '{self.variable}' has negative values")
         cell = (field.grid.step * setting.region.scale).min()
-        return Intensity(
-            field.grid.bounds,
-            lambda x, y: field.sample(0, x + 0 * y, y + 0 * x),
-            max(2 * cell, setting.region.size.min() / 30),
-        )
+
+        def relative(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+            x, y = np.broadcast_arrays(x, y)
+            return field.sample(0, x, y)
+
+        return Intensity(field.grid.bounds, relative, max(2 * cell, setting.region.size.min() / 30))
 
 
 Ground = Annotated[GaussianGround | UniformGround | PolygonGround | MappedGround, BY_KIND]

@@ -78,21 +78,7 @@ class Population:
         oceans: int = 1,
     ) -> Self:
         """Read the files for the days of `setting`, and for the spin-up before them."""
-        life = Life(species)
-        if needs_temperature(species) and not ocean.temperature:
-            raise InputError("ocean.temperature: is missing, and the species depends on it")
-        for _ in range(3):  # colder water lengthens the spin-up, which may hold colder water
-            if needs_temperature(species):
-                life = _in_temperatures(species, ocean, setting, life.temperature)
-            begins = spawning.when.begins(setting)
-            pulse = isinstance(spawning.when, Pulse)
-            first = min(begins if pulse else max(begins, -life.lifespan), 0.0)
-            if np.isinf(first):
-                raise InputError(
-                    "species: steady spawning never ends, so give stages, length classes or a "
-                    "mortality, to say how long the young are counted"
-                )
-            setting = replace(setting, first=first)
+        life, setting = _life_and_spin_up(setting, ocean, spawning, species)
         sea = ocean.open(setting)
         if species.mortality:  # its place must suit the region
             with errors_in("species.mortality"):
@@ -100,6 +86,7 @@ class Population:
         with errors_in("spawning.where"):
             birthplaces = Birthplaces(spawning, setting, sea.land_mask, seed)
         population = cls(sea, spawning, life, birthplaces, simulation, seed, oceans)
+
         check_limit("eggs or larvae spawned", spawning.amount, "Check the spawning's number.")
         map_values = simulation.map_cells**2 * simulation.map_frames * len(life.classes)
         check_limit("map values", map_values, "Lower simulation.map_cells or map_frames.")
@@ -124,9 +111,8 @@ class Population:
             longest = min(longest, 3 / 24)
         if self.life.pace_varies or self.life.mortality_follows != "age":
             longest = min(longest, self.life.lifespan / 24, 3 / 24)
-        return _STEP_LADDER[np.less_equal(_STEP_LADDER, longest * 1.001)].max(
-            initial=_STEP_LADDER[-1]
-        )
+        short_enough = [step for step in _STEP_LADDER if step <= longest * 1.001]
+        return max(short_enough, default=_STEP_LADDER[-1])
 
     @cached_property
     def particles(self) -> int:
@@ -134,7 +120,8 @@ class Population:
             return self.simulation.particles
         affordable = _USUAL_WORK * self.time_step / max(self.days, 1)
         wanted = min(_USUAL_PARTICLES, affordable, 4 * _USUAL_PARTICLES / self.oceans)
-        return max(2 ** int(np.log2(wanted)), _FEWEST_PARTICLES * (8 if self.oceans == 1 else 1))
+        fewest = 8 * _FEWEST_PARTICLES if self.oceans == 1 else _FEWEST_PARTICLES
+        return max(2 ** int(np.log2(wanted)), fewest)
 
     @property
     def swarms(self) -> int:
@@ -161,6 +148,28 @@ class Population:
     def radius_growth(self) -> float:
         """What a day of age adds to the squared radius, as diffusion smooths the density."""
         return 0.0 if self.simulation.smoothing else _SMOOTHING**2 * 2 * self.sea.diffusivity
+
+
+def _life_and_spin_up(
+    setting: Setting, ocean: Ocean, spawning: Spawning, species: Species
+) -> tuple[Life, Setting]:
+    """The life in this sea, and the setting from the birth of the oldest that can be caught."""
+    life = Life(species)
+    if needs_temperature(species) and not ocean.temperature:
+        raise InputError("ocean.temperature: is missing, and the species depends on it")
+    for _ in range(3):  # colder water lengthens the spin-up, which may hold colder water
+        if needs_temperature(species):
+            life = _in_temperatures(species, ocean, setting, life.temperature)
+        first_birth = spawning.when.begins(setting)
+        if not isinstance(spawning.when, Pulse):
+            first_birth = max(first_birth, -life.lifespan)
+        if np.isinf(first_birth):
+            raise InputError(
+                "species: steady spawning never ends, so give stages, length classes or a "
+                "mortality, to say how long the young are counted"
+            )
+        setting = replace(setting, first=min(first_birth, 0.0))
+    return life, setting
 
 
 def _in_temperatures(

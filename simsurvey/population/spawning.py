@@ -53,11 +53,9 @@ class Spawning(Spec):
         key = "rate" if steady else "total"
         if (getattr(self.when, key) is None) == (self.stock is None):
             raise InputError(f"give either when.{key} or a stock, to say how much is spawned")
-        needs = (
-            ["female_weight", "batch_fecundity", "spawning_fraction"]
-            if steady
-            else ["annual_fecundity"]
-        )
+        needs = ["annual_fecundity"]
+        if steady:
+            needs = ["female_weight", "batch_fecundity", "spawning_fraction"]
         if self.stock and (absent := [n for n in needs if getattr(self.stock, n) is None]):
             raise InputError(f"{self.when.kind} spawning needs the stock's {', '.join(absent)}")
         if self.nightly and isinstance(self.when, Pulse):

@@ -123,7 +123,8 @@ class Species(Preset):
                     "between hatching and ten years of age"
                 )
         if isinstance(self.mortality, StageMortality):
-            needed = (len(self.stages.progress) - 1 if self.stages else 0) + bool(classes)
+            egg_stages = len(self.stages.progress) - 1 if self.stages else 0
+            needed = egg_stages + 1 if classes else egg_stages
             if len(self.mortality.rates) != needed or not self.stages:
                 raise InputError(
                     f"mortality by stage needs egg stages, and {needed} rates: one for each "

@@ -1,19 +1,17 @@
 """One independent set of weighted particles, and what a time step does to it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.special import ndtri
 
 from ..biology.stages import TemperatureStages
-from ..ocean.kernels.advect import advect
-from ..ocean.kernels.random_walk import scatter
-from .density_kernel import gather
+from ..ocean.kernels.advect import StepCurrents, advect
+from ..ocean.kernels.moves import Moves
+from ..ocean.kernels.random_walk import Shore, Walk, random_walk
+from .density_kernel import LifeTable, Probes, Smoothing, add_to_densities
 from .life import SCATTER_CUT
 from .model import Population
+from .particles import Snapshot, State, Step
 from .seasons import Pulse
-
-X, Y, LEAD, PATH_HAZARD = range(4)  # the rows of a state; the lead is maturity minus age
 
 # Irrational strides that spread points evenly: the golden ratio for one dimension beside the
 # evenly stepped one, the powers of the plastic number for two, and √2 for one more. Such a
@@ -23,24 +21,11 @@ _GOLDEN, _PLASTIC, _ROOT = 0.6180339887498949, 0.7548776662466927, 0.41421356237
 _HAZARD_KNOTS = 8192
 
 
-@dataclass(frozen=True)
-class Snapshot:
-    """The particles that have been born, at one moment. Those that grew out are left out."""
-
-    x: np.ndarray
-    y: np.ndarray
-    age: np.ndarray
-    maturity: np.ndarray
-    spawned: np.ndarray
-    """The number that each stood for at birth."""
-    alive: np.ndarray
-    gone: np.ndarray
-
-
 class Swarm:
     """Slots form a ring: the newly spawned take the places of the oldest, which have grown out."""
 
     def __init__(self, population: Population, number: int) -> None:
+        self.number = number
         self._population, self._life, self._sea = population, population.life, population.sea
         setting, when = self._sea.setting, population.spawning.when
         self._random = np.random.default_rng([*population.seed, 1, number])
@@ -53,21 +38,23 @@ class Swarm:
             span = population.days + population.time_step
         else:
             slots += int(self._per_day * population.time_step) + 2
-        self._before, self._after = np.zeros((2, 4, slots))
+        self._before, self._after = State.zeros(slots), State.zeros(slots)
         self._birth, self._weight = np.full(slots, np.inf), np.zeros(slots)
         self._pace, self._days = np.ones(slots), np.zeros(slots)
         self._gone = np.zeros(slots, dtype=bool)
         self._released, self._now = 0, setting.first
         self._ages = np.linspace(0, span + population.time_step, _HAZARD_KNOTS)
         self._hazard = self._life.hazard(self._ages)
-        km = setting.region.surface.km_per_unit(self._sea.land_mask.grid.y)
-        self._spread = np.sqrt(2 * self._sea.diffusivity) / np.column_stack(km)
+        mask = self._sea.land_mask
+        self._shore = Shore(mask.cells, mask.clearance, mask.grid.layout, mask.bounded)
+        km_per_unit = np.column_stack(setting.region.surface.km_per_unit(mask.grid.y))
+        self._spread = np.sqrt(2 * self._sea.diffusivity) / km_per_unit
         self._ledger = dict.fromkeys(("spawned", "dead", "grown_out"), 0.0)
-        self.hatched = np.zeros(2)
+        self.due_to_hatch = self.hatched = 0.0
         """Of the eggs whose time to hatch has come: how many were spawned, and how many lived."""
 
-    def step(self, end: float, currents: np.ndarray | None) -> None:
-        """Advance to `end`. `currents` is the velocity at the step's start, middle and end."""
+    def step(self, end: float, currents: StepCurrents | None) -> None:
+        """Advance to `end`: spawn, move, and develop."""
         self._before, self._after = self._after, self._before
         self._spawn(end)
         np.subtract(end, self._birth, out=self._days)
@@ -77,37 +64,28 @@ class Swarm:
             self._develop(end)
         self._now = end
 
-    def gather(self, probes: np.ndarray, sums: np.ndarray) -> None:
+    def add_to_densities(self, probes: Probes, sums: np.ndarray) -> None:
         """Add to the densities at probes within the last step."""
-        gather(
-            self._before,
-            self._after,
-            self._birth,
-            self._weight,
-            np.where(self._gone, 0.0, self._days) if self._sea.land_mask.bounded else self._days,
-            self._now,
-            probes,
-            self._population.radius_growth,
-            self._sea.diffusivity,
-            self._life.edges,
-            self._hazard,
-            self._ages[1],
-            self._life.mortality_follows == "stage",
-            sums,
+        step = Step(
+            self._before, self._after, self._now, self._days_in_domain(), self._birth, self._weight
         )
+        smoothing = Smoothing(self._population.radius_growth, self._sea.diffusivity)
+        by_maturity = self._life.mortality_follows == "stage"
+        life = LifeTable(self._life.edges, self._hazard, self._ages[1], by_maturity)
+        add_to_densities(step, probes, smoothing, life, sums)
 
     def snapshot(self, time: float) -> Snapshot:
         """The particles at a moment within the last step."""
         born = np.flatnonzero(self._birth <= time)
-        rest = (self._now - time) / np.maximum(self._days[born], 1e-12)
-        after = self._after[:, born]
-        state = after - np.minimum(rest, 1) * (after - self._before[:, born])
+        rest = np.minimum((self._now - time) / np.maximum(self._days[born], 1e-12), 1)
+        ends = zip(self._before.of_slots(born), self._after.of_slots(born), strict=True)
+        state = State(*(after - rest * (after - before) for before, after in ends))
         age = time - self._birth[born]
-        maturity, spawned = age + state[LEAD], self._weight[born]
+        maturity, spawned = age + state.lead, self._weight[born]
         alive = spawned * self._survival(age, state)
-        parts = state[X], state[Y], age, maturity, spawned, alive, self._gone[born]
-        within = maturity < self._life.edges[-1]
-        return Snapshot(*(part[within] for part in parts))
+        parts = state.x, state.y, age, maturity, spawned, alive, self._gone[born]
+        not_grown_out = maturity < self._life.edges[-1]
+        return Snapshot(*(part[not_grown_out] for part in parts))
 
     def books(self) -> dict[str, float]:
         """What has become of everything spawned so far."""
@@ -118,104 +96,123 @@ class Swarm:
         }
 
     def _spawn(self, end: float) -> None:
-        population, setting, shift = self._population, self._sea.setting, self._shifts
-        spawning, when = population.spawning, population.spawning.when
-        if isinstance(when, Pulse):
-            due = self._size * (when.begins(setting) < end)
-            index = np.arange(self._released, due)
-            birth = np.full(len(index), when.begins(setting))
-            u, v = (index + shift[0]) / self._size, (index * _GOLDEN + shift[1]) % 1
-            weight = np.full(len(index), 1 / self._size)
-        else:
-            index = np.arange(
-                self._released, int((end - setting.first) * self._per_day + 1 - shift[2])
-            )
-            birth = setting.first + (index + shift[2]) / self._per_day
-            u, v = (index * _PLASTIC + shift[0]) % 1, (index * _PLASTIC**2 + shift[1]) % 1
-            weight = when.daily(setting, birth) / self._per_day
+        population, setting = self._population, self._sea.setting
+        spawning = population.spawning
+        index, birth, share, (u, v) = self._births_until(end)
         if not len(index):
             return
         x, y = population.birthplaces.place(u, v)
         if spawning.nightly:
             midnight = setting.days(setting.epoch.replace(hour=0, minute=0, second=0))
             lon = setting.region.under_the_sun(x, y)[0]
-            weight *= spawning.nightly.factor(24 * (birth - midnight) + lon / 15)
+            share *= spawning.nightly.factor(24 * (birth - midnight) + lon / 15)
+
         slots = index % len(self._birth)
-        if len(retired := slots[index >= len(self._birth)]):
-            fates = self._fates(retired, self._before)
-            self._ledger["dead"] += fates.pop("dead")
-            self._ledger["grown_out"] += sum(fates.values())
-        self._before[:, slots] = x, y, 0 * x, 0 * x
-        self._after[LEAD:, slots] = 0
-        self._birth[slots], self._weight[slots] = birth, weight * spawning.amount
+        self._retire(slots[index >= len(self._birth)])
+        self._before.x[slots], self._before.y[slots] = x, y
+        for state in (self._before, self._after):
+            state.lead[slots] = state.path_hazard[slots] = 0
+        self._birth[slots], self._weight[slots] = birth, share * spawning.amount
         self._gone[slots] = False
         if (stages := self._life.species.stages) and stages.scatter:
-            normal = ndtri((index * _ROOT + shift[3]) % 1)
+            normal = ndtri((index * _ROOT + self._shifts[3]) % 1)
             self._pace[slots] = np.exp(-stages.scatter * normal.clip(-SCATTER_CUT, SCATTER_CUT))
-        self._ledger["spawned"] += weight.sum() * spawning.amount
+        self._ledger["spawned"] += share.sum() * spawning.amount
         self._released += len(index)
 
-    def _move(self, currents: np.ndarray | None) -> None:
-        used, land_mask = min(self._released, len(self._birth)), self._sea.land_mask
-        x, y, new_x, new_y = *self._before[:LEAD, :used], *self._after[:LEAD, :used]
-        days, gone = self._days[:used], self._gone[:used]
-        if land_mask.bounded:
-            days = np.where(gone, 0.0, days)
+    def _births_until(
+        self, end: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray]]:
+        """The new particles' numbers, times, shares of the spawning, and points in the unit square."""
+        setting, when = self._sea.setting, self._population.spawning.when
+        shift_u, shift_v, shift_time, _ = self._shifts
+        if isinstance(when, Pulse):
+            index = np.arange(self._released, self._size if when.begins(setting) < end else 0)
+            birth = np.full(len(index), when.begins(setting))
+            points = (index + shift_u) / self._size, (index * _GOLDEN + shift_v) % 1
+            return index, birth, np.full(len(index), 1 / self._size), points
+        index = np.arange(
+            self._released, int((end - setting.first) * self._per_day + 1 - shift_time)
+        )
+        birth = setting.first + (index + shift_time) / self._per_day
+        points = (index * _PLASTIC + shift_u) % 1, (index * _PLASTIC**2 + shift_v) % 1
+        return index, birth, when.daily(setting, birth) / self._per_day, points
+
+    def _retire(self, slots: np.ndarray) -> None:
+        """Close the books of particles whose slots are needed."""
+        if len(slots):
+            fates = self._fates(slots, self._before)
+            self._ledger["dead"] += fates.pop("dead")
+            self._ledger["grown_out"] += sum(fates.values())
+
+    def _days_in_domain(self) -> np.ndarray:
+        return np.where(self._gone, 0.0, self._days) if self._shore.bounded else self._days
+
+    def _move(self, currents: StepCurrents | None) -> None:
+        before, after, used = self._before, self._after, slice(self._released)
+        moves = Moves(
+            before.x[used],
+            before.y[used],
+            after.x[used],
+            after.y[used],
+            self._days_in_domain()[used],
+        )
         if currents is None:
-            new_x[:], new_y[:] = x, y
+            moves.new_x[:], moves.new_y[:] = moves.x, moves.y
         else:
-            advect(x, y, days, currents, self._sea.currents[0].grid.layout, new_x, new_y)
-        if self._sea.diffusivity or (
-            currents is not None and (land_mask.bounded or land_mask.has_land)
-        ):
+            advect(moves, currents)
+        can_be_stopped = self._shore.bounded or self._sea.land_mask.has_land
+        if self._sea.diffusivity or (currents is not None and can_be_stopped):
             key = self._random.integers(2**64, dtype=np.uint64)
-            scatter(
-                *(x, y, days, new_x, new_y, gone, key, self._spread),
-                *(land_mask.cells, land_mask.clearance, land_mask.grid.layout, land_mask.bounded),
-            )
+            random_walk(moves, Walk(key, self._spread), self._shore, self._gone[used])
 
     def _develop(self, end: float) -> None:
         """Mature and die by the conditions at the middle of each particle's move."""
         life, sea, before, after = self._life, self._sea, self._before, self._after
         days, stages, mortality = self._days, life.species.stages, life.species.mortality
-        x, y = (before[:LEAD] + after[:LEAD]) / 2
-        temperature = (
-            sea.temperature.sample((self._now + end) / 2, x, y) if sea.temperature else x * np.nan
-        )
+        x, y = (before.x + after.x) / 2, (before.y + after.y) / 2
+        temperature = np.full(len(x), np.nan)
+        if sea.temperature:
+            temperature = sea.temperature.sample((self._now + end) / 2, x, y)
+
         pace = self._pace
         if isinstance(stages, TemperatureStages):
             pace = pace * life.hatching / stages.days_to_hatch(temperature)
         age = np.maximum(end - self._birth, 0) - days
-        maturity = age + before[LEAD]
+        maturity = age + before.lead
         to_hatch = np.maximum(life.hatching - maturity, 0) / pace
         as_egg = np.minimum(days, to_hatch)
-        after[LEAD] = before[LEAD] + as_egg * (pace - 1)
-        rate, lag = 0 * x, 0.0
-        if life.mortality_follows == "stage":  # a slow egg spends longer at its stage's rate
-            passed = self._tabled(maturity + as_egg * pace) - self._tabled(maturity)
+        after.lead[:] = before.lead + as_egg * (pace - 1)
+
+        by_stage = life.mortality_follows == "stage"
+        rate, lag = np.zeros(len(x)), 0.0
+        if by_stage:  # a slow egg spends longer at its stage's rate
+            passed = self._hazard_at(maturity + as_egg * pace) - self._hazard_at(maturity)
             lag = passed * (1 / pace - 1)
         elif mortality:
             rate = mortality.local_rate(sea.setting.region, x, y, temperature)
-        after[PATH_HAZARD] = before[PATH_HAZARD] + rate * days + lag
+        after.path_hazard[:] = before.path_hazard + rate * days + lag
 
-        hatching = (to_hatch > 0) & (to_hatch <= days)
-        clock = (
-            np.full(len(x), life.hatching) if life.mortality_follows == "stage" else age + as_egg
+        hatches = (to_hatch > 0) & (to_hatch <= days)
+        at_hatching = np.full(len(x), life.hatching) if by_stage else age + as_egg
+        hazard = (
+            self._hazard_at(at_hatching[hatches])
+            + (before.path_hazard + rate * as_egg + lag)[hatches]
         )
-        worn = self._tabled(clock[hatching]) + (before[PATH_HAZARD] + rate * as_egg + lag)[hatching]
-        self.hatched += self._weight[hatching].sum(), (self._weight[hatching] * np.exp(-worn)).sum()
+        self.due_to_hatch += self._weight[hatches].sum()
+        self.hatched += (self._weight[hatches] * np.exp(-hazard)).sum()
 
-    def _tabled(self, clock: np.ndarray) -> np.ndarray:
-        return np.interp(clock, self._ages, self._hazard)
+    def _hazard_at(self, age_or_maturity: np.ndarray) -> np.ndarray:
+        return np.interp(age_or_maturity, self._ages, self._hazard)
 
-    def _survival(self, age: np.ndarray, state: np.ndarray) -> np.ndarray:
-        clock = age + state[LEAD] if self._life.mortality_follows == "stage" else age
-        return np.exp(-self._life.hazard(clock) - state[PATH_HAZARD])
+    def _survival(self, age: np.ndarray, state: State) -> np.ndarray:
+        age_or_maturity = age + state.lead if self._life.mortality_follows == "stage" else age
+        return np.exp(-self._life.hazard(age_or_maturity) - state.path_hazard)
 
-    def _fates(self, slots: np.ndarray, states: np.ndarray) -> dict[str, float]:
-        state, weight, gone = states[:, slots], self._weight[slots], self._gone[slots]
+    def _fates(self, slots: np.ndarray, states: State) -> dict[str, float]:
+        state, weight, gone = states.of_slots(slots), self._weight[slots], self._gone[slots]
         age = self._now - self._birth[slots]
-        overdue = np.maximum(age + state[LEAD] - self._life.edges[-1], 0)
+        overdue = np.maximum(age + state.lead - self._life.edges[-1], 0)
         living = weight * self._survival(age - overdue, state)
         return {
             "alive": living[(overdue == 0) & ~gone].sum(),

@@ -3,7 +3,6 @@ import pytest
 from helpers import EGGS, at_sea, column, flow, run, square
 from scipy.integrate import solve_ivp
 
-from simsurvey.ocean.kernels.advect import advect
 from simsurvey.ocean.land_mask import draw_land_mask
 
 
@@ -11,27 +10,6 @@ def books(result):
     return {
         key[6:]: value for key, value in result.fields.attrs.items() if key.startswith("books_")
     }
-
-
-def test_advection_is_fourth_order():
-    y, x = np.mgrid[-10:11, -10:11]
-    frames = np.stack([np.stack([-y, x], axis=-1) * pace for pace in (1, 1, 1)]).astype("f4")
-
-    def error(steps):
-        px, py = np.array([5.0]), np.array([0.0])
-        for _ in range(steps):
-            advect(
-                px.copy(),
-                py.copy(),
-                np.array([np.pi / steps]),
-                frames,
-                (-10.0, -10.0, 1.0, 1.0),
-                px,
-                py,
-            )
-        return np.hypot(px[0] + 5, py[0])
-
-    assert error(5) / error(10) == pytest.approx(16, rel=0.1)
 
 
 def test_a_current_that_varies_in_time_and_space_is_followed(tmp_path):

@@ -1,33 +1,39 @@
 """Fourth-order Runge–Kutta advection in a gridded current."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import njit
+
+from ..field import Layout
+from .moves import Moves
 
 _BLOCK = 256  # particles whose scratch arrays stay in the fastest cache
 _FAST = {"contract", "nnan", "ninf", "nsz", "arcp"}
 
 
-@njit(cache=True, nogil=True, fastmath=_FAST, error_model="numpy")
-def advect(
-    x: np.ndarray,
-    y: np.ndarray,
-    days: np.ndarray,
-    frames: np.ndarray,
-    layout: tuple[float, float, float, float],
-    new_x: np.ndarray,
-    new_y: np.ndarray,
-) -> None:
-    """Move each particle for its own number of `days`.
+class StepCurrents(NamedTuple):
+    """The currents during one time step."""
 
-    `frames[3, row, column, 2]` is the velocity, in cells per day, at the start, middle and end of
-    the step. Each stage is three plain loops over a block, so that two of them vectorize.
+    frames: np.ndarray
+    """Cells per day at the step's start, middle and end, as [3, row, column, component]."""
+    layout: Layout
+
+
+@njit(cache=True, nogil=True, fastmath=_FAST, error_model="numpy")
+def advect(moves: Moves, currents: StepCurrents) -> None:
+    """Carry each particle with the currents.
+
+    Each of the four stages is three plain loops over a block, so that two of them vectorize.
     """
-    x0, y0, dx, dy = layout
+    x, y, new_x, new_y, days = moves
+    frames, (x0, y0, dx, dy) = currents
     ny, nx = frames.shape[1:3]
     velocity = frames.reshape(-1)
     last_x, last_y = np.float32(nx - 1), np.float32(ny - 1)
     row_stride, frame_stride = np.uint64(2 * nx), np.uint64(2 * nx * ny)
-    gx, gy, dt, fx, fy = _scratch(), _scratch(), _scratch(), _scratch(), _scratch()
+    gx, gy, dt = _scratch(), _scratch(), _scratch()  # the start in cells of the grid, and the days
+    fx, fy = _scratch(), _scratch()  # how far into its cell a stage looks
     u, v, sum_u, sum_v = _scratch(), _scratch(), _scratch(), _scratch()
     corner = np.zeros(_BLOCK, np.uint32)
     for start in range(0, len(x), _BLOCK):

@@ -62,7 +62,7 @@ class Training:
         route, catcher = voyage.route, voyage.catcher
         timetable = Timetable(route, catcher, self.days)
         drifted = drift(voyage.population, timetable.probes, [start for start, _ in route.periods])
-        expected, age = timetable.expected(drifted, drifted.density.mean(axis=0), _ALL_ON)
+        expected, age = timetable.expected(drifted, drifted.probes.density.mean(axis=0), _ALL_ON)
         visits = np.arange(len(route.visits))
         own = timetable.at(
             expected, visits, (route.visits["days"] - route.visits["start"]).to_numpy()

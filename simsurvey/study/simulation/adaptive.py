@@ -62,7 +62,9 @@ class AdaptiveVoyage(Voyage):
         self, drift: Drift, on: Switches, luck: Luck, as_sailed: bool
     ) -> tuple[Sample, np.ndarray]:
         catcher, timetable, visits = self.catcher, self._timetable, self.route.visits
-        by_swarm, age = timetable.expected(drift, np.stack([drift.density, drift.narrow]), on)
+        by_swarm, age = timetable.expected(
+            drift, np.stack([drift.probes.density, drift.probes.narrow]), on
+        )
         expected = by_swarm[0].mean(axis=0)
         counts = np.zeros((luck.replicates, len(visits), catcher.filing.shape[1]))
         patches = None

@@ -58,8 +58,8 @@ class Voyage:
         """The expected catch as [smoothing, swarm, haul, bin], and the age of each [haul, bin]."""
         hauls = len(self.route.visits)
         own = slice(0, hauls) if "timing" in on else slice(hauls, None)
-        density = np.stack([drift.density[:, own], drift.narrow[:, own]])
-        water = Water(density, drift.age[own], drift.maturity[own])
+        density = np.stack([drift.probes.density[:, own], drift.probes.narrow[:, own]])
+        water = Water(density, drift.probes.age[own], drift.probes.maturity[own])
         return self.catcher.expected(
             water, by_day(self.table(on)), "avoidance" in on, "extrusion" in on
         ), water.age

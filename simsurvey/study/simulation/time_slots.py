@@ -49,7 +49,7 @@ class Timetable:
         when = slice(None if "timing" in on else 1)
         parts = (
             a.reshape(*a.shape[:-2], *shape, -1)[..., when, :]
-            for a in (density, drift.age, drift.maturity)
+            for a in (density, drift.probes.age, drift.probes.maturity)
         )
         water, by_day = Water(*parts), np.zeros(shape, dtype=bool)
         if self.catcher.gear.avoidance:
