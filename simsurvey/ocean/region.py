@@ -37,12 +37,9 @@ class Region(Spec):
     @model_validator(mode="after")
     def _one_form(self) -> Self:
         given = {key for key, value in self if value is not None}
-        if given - {"latitude"} != {"width", "height"} and given != {
-            "west",
-            "east",
-            "south",
-            "north",
-        }:
+        is_plane = given - {"latitude"} == {"width", "height"}
+        is_globe = given == {"west", "east", "south", "north"}
+        if not (is_plane or is_globe):
             raise InputError(
                 "give either width and height, for a plane, or west, east, south and north"
             )
@@ -66,7 +63,7 @@ class Region(Spec):
         """Longitudes rise from west to east, past 180 if need be."""
         if self.west is None or self.east is None:
             return 0.0, 0.0, float(self.width or 0), float(self.height or 0)
-        turn = 360 * (self.east < self.west)
+        turn = 360 if self.east < self.west else 0
         return self.west, self.south or 0.0, self.east + turn, self.north or 0.0
 
     @property

@@ -1,6 +1,6 @@
 """The share of larvae that do not dodge the net, by length and light."""
 
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import Annotated, Literal, Protocol, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -10,8 +10,15 @@ from ..spec.base import Spec
 from ..spec.units import KM_PER_DAY, BodyLength, PerLength
 from ..spec.values import BY_KIND, NotNegative, Probability
 
-if TYPE_CHECKING:
-    from .gear import Gear
+
+class Tow(Protocol):
+    """What a larva that flees needs to know of the gear."""
+
+    @property
+    def mouth(self) -> float | None: ...
+
+    @property
+    def speed(self) -> float | None: ...
 
 
 class ExponentialAvoidance(Spec):
@@ -24,7 +31,7 @@ class ExponentialAvoidance(Spec):
     """c while it is down."""
 
     def caught(
-        self, length: np.ndarray, by_day: np.ndarray, hatch_length: float, gear: "Gear"
+        self, length: np.ndarray, by_day: np.ndarray, hatch_length: float, gear: Tow
     ) -> np.ndarray:
         return np.exp(-np.where(by_day, self.day, self.night) * (length - hatch_length))
 
@@ -46,7 +53,7 @@ class AvoidanceTable(Spec):
         return self
 
     def caught(
-        self, length: np.ndarray, by_day: np.ndarray, hatch_length: float, gear: "Gear"
+        self, length: np.ndarray, by_day: np.ndarray, hatch_length: float, gear: Tow
     ) -> np.ndarray:
         day, night = (np.interp(length, self.lengths, shares) for shares in (self.day, self.night))
         return np.where(by_day, day, night)
@@ -67,7 +74,7 @@ class GeometricAvoidance(Spec):
     """u, in body lengths per second."""
 
     def caught(
-        self, length: np.ndarray, by_day: np.ndarray, hatch_length: float, gear: "Gear"
+        self, length: np.ndarray, by_day: np.ndarray, hatch_length: float, gear: Tow
     ) -> np.ndarray:
         assert gear.speed and gear.mouth
         tow, meters = gear.speed / KM_PER_DAY, length / 1000

@@ -13,6 +13,8 @@ from ..spec.values import Count, Time
 from .sequences import Sequence
 from .stations import AdaptiveTransects, Stations
 
+_BY_SPEED = ("speed", "time_on_station", "port", "end_port")  # a fixed interval has none of these
+
 
 class Storm(Spec):
     """Time lost to weather. The ship lies still."""
@@ -59,10 +61,8 @@ class Cruise(Spec):
 
     @model_validator(mode="after")
     def _one_clock(self) -> Self:
-        by_speed = {"speed", "time_on_station", "port", "end_port"}
-        if self.station_interval is not None and (
-            both := [k for k, v in self if k in by_speed and v is not None]
-        ):
+        both = [key for key, value in self if key in _BY_SPEED and value is not None]
+        if self.station_interval is not None and both:
             raise InputError(
                 f"station_interval and {both[0]} do not go together: the clock runs either by a "
                 "fixed interval, or by speed and time_on_station"
@@ -81,13 +81,15 @@ class Cruise(Spec):
         """With some keys replaced. A new clock, or new stations, drop what went with the old."""
         dropped: list[str] = []
         if "station_interval" in changes:
-            dropped += ["speed", "time_on_station", "port", "end_port"]
+            dropped += _BY_SPEED
         if "speed" in changes:
             dropped.append("station_interval")
         stations = changes.get("stations")
         kind = (
             stations.get("kind") if isinstance(stations, dict) else getattr(stations, "kind", None)
         )
-        if kind in ("adaptive", "file") or (kind and self.sequence and self.sequence.order):
+        has_own_order = kind in ("adaptive", "file")
+        order_names_old_stations = kind and self.sequence and self.sequence.order
+        if has_own_order or order_names_old_stations:
             dropped.append("sequence")
         return self.replace(**dict.fromkeys(dropped) | changes)

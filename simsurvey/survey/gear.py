@@ -85,16 +85,20 @@ class Gear(Preset):
             raise InputError(f"give only one of {' and '.join(sizes)}")
         if self.available and self.layer:
             raise InputError("give only one of available and layer")
-        needs = {
-            "volume": ["depth"] * bool(self.volume),
-            "tow_length": ["mouth", "depth"] * bool(self.tow_length),
-            "layer": ["depth"] * bool(self.layer),
-            "geometric avoidance": ["mouth", "speed"]
-            * isinstance(self.avoidance, GeometricAvoidance),
-            "extrusion by body depth": ["mesh"] * isinstance(self.extrusion, BodyDepthRetention),
-        }
-        for what, keys in needs.items():
-            if absent := [key for key in keys if getattr(self, key) is None]:
+        needs = [
+            ("volume", self.volume, ["depth"]),
+            ("tow_length", self.tow_length, ["mouth", "depth"]),
+            ("layer", self.layer, ["depth"]),
+            (
+                "geometric avoidance",
+                isinstance(self.avoidance, GeometricAvoidance),
+                ["mouth", "speed"],
+            ),
+            ("extrusion by body depth", isinstance(self.extrusion, BodyDepthRetention), ["mesh"]),
+        ]
+        for what, is_given, keys in needs:
+            absent = [key for key in keys if getattr(self, key) is None]
+            if is_given and absent:
                 raise InputError(f"{what} needs the gear's {' and '.join(absent)}")
 
     @property
@@ -105,16 +109,16 @@ class Gear(Preset):
 
     @property
     def area_sampled(self) -> float:
+        if self.area:
+            return float(self.area)
         volume = self.volume_filtered
-        return float(self.area or (volume / self.depth if volume and self.depth else 1))
+        return volume / self.depth if volume and self.depth else 1.0
 
     @property
     def share_available(self) -> float:
-        return (
-            min(self.depth / self.layer, 1.0)
-            if self.layer and self.depth
-            else self.available or 1.0
-        )
+        if self.layer and self.depth:
+            return min(self.depth / self.layer, 1.0)
+        return self.available or 1.0
 
     def share_not_dodging(
         self, species: Species, length: np.ndarray, by_day: np.ndarray

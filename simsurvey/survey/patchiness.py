@@ -25,10 +25,8 @@ class Patchiness(Spec):
 
     @model_validator(mode="after")
     def _matched(self) -> Self:
-        if (
-            not 0 < np.size(self.k) == len(self.ages or [0])
-            or (np.diff(self.ages or [0]) <= 0).any()
-        ):
+        ages = self.ages or [0]
+        if np.size(self.k) != len(ages) or (np.diff(ages) <= 0).any():
             raise InputError("give one k, or a list of k with as many rising ages")
         return self
 

@@ -6,14 +6,18 @@ from typing import Literal, Self
 import numpy as np
 import pandas as pd
 from pydantic import model_validator
-from scipy.spatial import ConvexHull, KDTree, QhullError
+from scipy.spatial import ConvexHull, QhullError
 
+from ..earth.areas import usual_spacing
 from ..ocean.region import Region
 from ..spec.base import Spec
 from ..spec.errors import InputError, listing
 
 Corner = Literal["northwest", "northeast", "southwest", "southeast"]
 Heading = Literal["north-south", "east-west"]
+
+# A corner at right angles to an axis does not settle its sign; a skew does, the same each time.
+_SKEW = (1, 1.001)
 
 
 class Sequence(Spec):
@@ -60,11 +64,15 @@ class Sequence(Spec):
 def _by_name(names: pd.Series, order: tuple[str, ...] | None) -> np.ndarray:
     if order is None:
         return np.arange(len(names))
-    rows = {name: list(rows) for name, rows in names.groupby(names).indices.items()}
-    wrong, chosen = [], []
+    unused = {name: list(rows) for name, rows in names.groupby(names).indices.items()}
+    chosen, wrong = [], []
     for name in order:
-        chosen.append(rows[name].pop(0)) if rows.get(name) else wrong.append(name)
-    if wrong := wrong + [name for name, left in rows.items() if left]:
+        if unused.get(name):
+            chosen.append(unused[name].pop(0))
+        else:
+            wrong.append(name)
+    wrong += [name for name, rows in unused.items() if rows]
+    if wrong:
         raise InputError(
             f"the order must name each station once, and is wrong for {listing(wrong)}"
         )
@@ -75,32 +83,45 @@ def _transects(
     stations: pd.DataFrame, points: np.ndarray, heading: Heading | None, corner: np.ndarray
 ) -> list[np.ndarray]:
     """Row numbers along each transect, all running away from the corner, the nearest first."""
+    line, along = _lines(stations, points, heading)
+    across = np.array([along[1], -along[0]])
+    along, across = (axis * -np.sign(axis @ (corner * _SKEW)) for axis in (along, across))
+    if "cross_line" not in stations:
+        line = _with_strays_taken_in(line, points @ across)
+    lines = [np.flatnonzero(line == number) for number in np.unique(line)]
+    lines.sort(key=lambda rows: (points[rows] @ across).mean())
+    return [rows[np.argsort(points[rows] @ along, kind="stable")] for rows in lines]
+
+
+def _lines(
+    stations: pd.DataFrame, points: np.ndarray, heading: Heading | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The number of each station's line, and the lines' direction.
+
+    They are the design's own if those run within 45° of the heading, and else bands along it.
+    """
     wanted = np.array([0.0, 1.0] if heading == "north-south" else [1.0, 0.0])
     for column in ("line", "cross_line"):
         if column in stations:
-            label = pd.factorize(stations[column])[0]
-            centered = points - pd.DataFrame(points).groupby(label).transform("mean").to_numpy()
+            line = pd.factorize(stations[column])[0]
+            centered = points - pd.DataFrame(points).groupby(line).transform("mean").to_numpy()
             along = np.linalg.eigh(centered.T @ centered)[1][:, -1] if centered.any() else wanted
             if heading is None or (centered.any() and abs(along @ wanted) > 0.707):
-                break
-    else:
-        along, across = wanted, points @ wanted[::-1]
-        spacing = np.median(KDTree(points).query(points, k=2)[0][:, 1]) or 1.0
-        label = _bands(
-            across, spacing if len(np.unique(across.round(3))) < len(points) / 2 else 2 * spacing
-        )
-    across = np.array([along[1], -along[0]])
-    # A corner at right angles to an axis does not settle its sign; the skew does, the same each time.
-    along, across = (axis * -np.sign(axis @ (corner * (1, 1.001))) for axis in (along, across))
-    # A station off the lines, with a line's name of its own, is taken in with the nearest line.
-    sizes = np.bincount(label)
-    if (major := np.flatnonzero(sizes > 2)).size > 0 and sizes[major].sum() > 0.7 * len(label):
-        middles = np.bincount(label, points @ across)[major] / sizes[major]
-        nearest = major[np.abs((points @ across)[:, np.newaxis] - middles).argmin(axis=1)]
-        label = np.where((sizes[label] > 2) | ("cross_line" in stations), label, nearest)
-    lines = [np.flatnonzero(label == n) for n in np.unique(label)]
-    lines.sort(key=lambda rows: (points[rows] @ across).mean())
-    return [rows[np.argsort(points[rows] @ along, kind="stable")] for rows in lines]
+                return line, along
+    across, spacing = points @ wanted[::-1], usual_spacing(points) or 1.0
+    are_in_rows = len(np.unique(across.round(3))) < len(points) / 2
+    return _bands(across, spacing if are_in_rows else 2 * spacing), wanted
+
+
+def _with_strays_taken_in(line: np.ndarray, across: np.ndarray) -> np.ndarray:
+    """A station off the lines, with a line's name of its own, joins the nearest line."""
+    sizes = np.bincount(line)
+    major = np.flatnonzero(sizes > 2)
+    if sizes[major].sum() <= 0.7 * len(line):
+        return line
+    middles = np.bincount(line, across)[major] / sizes[major]
+    nearest = major[np.abs(across[:, np.newaxis] - middles).argmin(axis=1)]
+    return np.where(sizes[line] > 2, line, nearest)
 
 
 def _bands(position: np.ndarray, width: float) -> np.ndarray:
@@ -115,7 +136,7 @@ def _bands(position: np.ndarray, width: float) -> np.ndarray:
 
 def _spiral(points: np.ndarray, corner: np.ndarray) -> np.ndarray:
     """Clockwise around the outermost stations, then around those that are left."""
-    spacing = np.median(KDTree(points).query(points, k=2)[0][:, 1])
+    spacing = usual_spacing(points)
     left, order = np.arange(len(points)), []
     while len(left):
         offset = points[left] - points[left].mean(axis=0)
@@ -124,7 +145,7 @@ def _spiral(points: np.ndarray, corner: np.ndarray) -> np.ndarray:
         except QhullError:  # what is left lies on a line
             faces = None
         if faces is None:
-            ring, turn = np.ones(len(left), dtype=bool), -offset @ (corner * (1, 1.001))
+            ring, turn = np.ones(len(left), dtype=bool), -offset @ (corner * _SKEW)
         else:
             ring = (offset @ faces[:, :2].T + faces[:, 2]).max(axis=1) >= -0.45 * spacing - 1e-9
             angle = np.arctan2(*offset.T)
@@ -147,12 +168,8 @@ def _shortest(km: np.ndarray, first: int) -> np.ndarray:
         improved = False
         for i in range(1, count):
             ends, nexts = route[i + 1 : -1], route[i + 2 :]
-            gain = (
-                km[route[i - 1], route[i]]
-                + km[ends, nexts]
-                - km[route[i - 1], ends]
-                - km[route[i], nexts]
-            )
+            before, here = route[i - 1], route[i]
+            gain = km[before, here] + km[ends, nexts] - km[before, ends] - km[here, nexts]
             if gain.max() > 1e-9:
                 j = i + 1 + int(np.argmax(gain))
                 route[i : j + 1], improved = route[i : j + 1][::-1].copy(), True

@@ -14,7 +14,7 @@ from ...spec.errors import InputError
 from ...spec.limits import check_limit
 
 
-class Generated(Spec):
+class GeneratedStations(Spec):
     """A design that we lay out. It leaves out its points on land and in lakes."""
 
     within: Polygon | None = None
@@ -32,7 +32,7 @@ class Generated(Spec):
 
 
 @dataclass(frozen=True)
-class Turned:
+class TurnedAxes:
     """Kilometers along a bearing, and to its right, from a corner of an outline."""
 
     scale: np.ndarray
@@ -41,7 +41,7 @@ class Turned:
     extent: np.ndarray
 
     @classmethod
-    def over(cls, outline: shapely.Geometry, region: Region, bearing: float) -> "Turned":
+    def over(cls, outline: shapely.Geometry, region: Region, bearing: float) -> "TurnedAxes":
         sine, cosine = np.sin(np.radians(bearing)).round(15), np.cos(np.radians(bearing)).round(15)
         axes = np.array([[cosine, -sine], [sine, cosine]])
         points = (shapely.get_coordinates(outline) * region.scale) @ axes.T

@@ -10,12 +10,12 @@ from pydantic import Field
 from ...ocean.region import Region
 from ...spec.errors import InputError
 from ...spec.values import Number
-from .base import Generated, at_sea, check_count, nearest_sea
+from .base import GeneratedStations, at_sea, check_count, nearest_sea
 
 Numbers = Annotated[tuple[Annotated[Number, Field(ge=0, le=200)], ...], Field(min_length=1)]
 
 
-class CalcofiLines(Generated):
+class CalcofiLines(GeneratedStations):
     """Every listed station on every listed line. Each stands for the sea nearest to it."""
 
     kind: Literal["calcofi"] = "calcofi"

@@ -82,11 +82,9 @@ def _names(source: Table, table: pd.DataFrame) -> pd.Series:
     names = source.read("station").fillna(numbers)
     # CalCOFI and its like number the stations within each line.
     places = table.assign(name=names).drop_duplicates(["name", "x", "y"])
-    return (
-        table["line"] + " " + names
-        if "line" in table and places["name"].duplicated().any()
-        else names
-    )
+    if "line" in table and places["name"].duplicated().any():
+        return table["line"] + " " + names
+    return names
 
 
 def _refuse_misplaced(table: pd.DataFrame, region: Region, name: str) -> None:
@@ -103,16 +101,16 @@ def _refuse_misplaced(table: pd.DataFrame, region: Region, name: str) -> None:
             "South latitudes seem to be typed as positive: give them a minus sign, or S": (x, -y),
             "The two coordinates seem to be swapped": (y, x),
         }
-        mends = [
-            m
-            for m, (a, b) in slips.items()
-            if (region.inset(region.local(a), b) >= 0)[outside].all()
-        ]
+        mend = "Mend them, or make the region larger"
+        for advice, (meant_x, meant_y) in slips.items():
+            if (region.inset(region.local(meant_x), meant_y) >= 0)[outside].all():
+                mend = advice
+                break
         shown = region.surface.near(x, 0)
         places = np.array([f"{a:g}, {b:g}" for a, b in zip(shown, y, strict=True)])
         raise InputError(
             f"{name}: these stations lie outside the region ({region.describe()}): "
-            f"{named(outside, places)}. {[*mends, 'Mend them, or make the region larger'][0]}"
+            f"{named(outside, places)}. {mend}"
         )
     inland = region.inland(x, y)
     if (ashore := inland > COAST_TOLERANCE).any():

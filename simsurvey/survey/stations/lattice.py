@@ -9,18 +9,18 @@ import shapely
 from ...ocean.region import Region
 from ...spec.units import Distance
 from ...spec.values import Count, Number
-from .base import Generated, Turned, at_sea, check_count
+from .base import GeneratedStations, TurnedAxes, at_sea, check_count
 
 
 def cells_over(
-    design: Generated, region: Region, bearing: float, across: float, along: float
+    design: GeneratedStations, region: Region, bearing: float, across: float, along: float
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """The centers of cells that tile the survey's outline, and the cells."""
     frame = design.outline(region) if design.within else shapely.box(*region.bounds)
-    turned, size = Turned.over(frame, region, bearing), np.array([across, along])
-    check_count(
-        shapely.area(frame) * region.scale.prod() / size.prod() / (1 + region.surface.globe)
-    )
+    turned, size = TurnedAxes.over(frame, region, bearing), np.array([across, along])
+    # Refused early only where it is sure: on the globe, half of the cells may lie on land.
+    cells = shapely.area(frame) * region.scale.prod() / size.prod()
+    check_count(cells / 2 if region.surface.globe else cells)
     check_count((turned.extent / size + 1).prod() / 100)
     lines, places = np.ceil(turned.extent / size - 1e-9).astype(int)
     index = np.indices((lines, places)).reshape(2, -1).T
@@ -31,7 +31,7 @@ def cells_over(
 
 
 def _lattice(
-    design: Generated, region: Region, bearing: float, across: float, along: float
+    design: GeneratedStations, region: Region, bearing: float, across: float, along: float
 ) -> pd.DataFrame:
     outline = design.outline(region)
     table, cells = cells_over(design, region, bearing, across, along)
@@ -40,7 +40,7 @@ def _lattice(
     return table.assign(station_area=areas.round(9))
 
 
-class StationGrid(Generated):
+class StationGrid(GeneratedStations):
     """A square grid. Each station stands for the sea of its cell."""
 
     kind: Literal["grid"] = "grid"
@@ -53,7 +53,7 @@ class StationGrid(Generated):
         return _lattice(self, region, self.angle, self.spacing, self.spacing)
 
 
-class _Parallel(Generated):
+class _Parallel(GeneratedStations):
     line_spacing: Distance
     """Between transects."""
     spacing: Distance

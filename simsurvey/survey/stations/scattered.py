@@ -13,11 +13,11 @@ from ...spec.base import Spec
 from ...spec.errors import InputError
 from ...spec.units import Distance
 from ...spec.values import Count, Whole
-from .base import Generated, at_sea, check_count
+from .base import GeneratedStations, at_sea, check_count
 from .lattice import cells_over
 
 
-class _Drawn(Generated):
+class _Drawn(GeneratedStations):
     draw: Annotated[Whole, Field(ge=0)] = 0
     """Another number gives other stations."""
 
@@ -28,11 +28,8 @@ class _Drawn(Generated):
         random, parts = np.random.default_rng([seed, 2, self.draw]), []
         for number, (shape, count) in enumerate(strata, start=1):
             # Triangles, picked by their area on the Earth, make the draw even and exact.
-            triangles = shapely.get_parts(
-                shapely.constrained_delaunay_triangles(
-                    shapely.segmentize(shape, 0.5 if region.surface.globe else 1e6)
-                )
-            )
+            short_sided = shapely.segmentize(shape, 0.5 if region.surface.globe else 1e6)
+            triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(short_sided))
             areas = region.surface.area(triangles)
             picked = random.choice(triangles, count, p=areas / areas.sum())
             corners = shapely.get_coordinates(picked).reshape(count, 4, 2)[:, :3]
@@ -53,9 +50,8 @@ class RandomStations(_Drawn):
     """The number of stations."""
 
     def lay_out(self, region: Region, seed: int) -> pd.DataFrame:
-        return self._scatter([(self.outline(region), self.count)], region, seed).drop(
-            columns="stratum"
-        )
+        one_stratum = [(self.outline(region), self.count)]
+        return self._scatter(one_stratum, region, seed).drop(columns="stratum")
 
 
 class Stratum(Spec):

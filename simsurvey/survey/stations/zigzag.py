@@ -9,10 +9,10 @@ import shapely
 from ...ocean.region import Region
 from ...spec.units import Distance
 from ...spec.values import Number
-from .base import Generated, Turned, at_sea, check_count, nearest_sea
+from .base import GeneratedStations, TurnedAxes, at_sea, check_count, nearest_sea
 
 
-class Zigzag(Generated):
+class Zigzag(GeneratedStations):
     """Legs from one side of the survey to the other. Each station stands for the sea nearest to it."""
 
     kind: Literal["zigzag"] = "zigzag"
@@ -25,7 +25,7 @@ class Zigzag(Generated):
 
     def lay_out(self, region: Region, seed: int) -> pd.DataFrame:
         outline = self.outline(region)
-        turned = Turned.over(
+        turned = TurnedAxes.over(
             outline if self.within else shapely.box(*region.bounds), region, self.bearing
         )
         width, length = turned.extent
