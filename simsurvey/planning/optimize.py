@@ -67,16 +67,17 @@ def optimize(
     )
     _check_reorderable(scenario)
     most_days = float(goal.max_duration or route.hours / 24 + _ROUNDING)
-    search, waters = Search(scenario, route, most_days), route.waters
+    search, waypoints = Search(scenario, route, most_days), route.waypoints
 
     def order_of(sequence: Sequence) -> np.ndarray:
-        return sequence.arrange(waters.stations, waters.region, lambda: waters.distances).astype(
-            np.int64
-        )
+        return sequence.arrange(
+            waypoints.stations, waypoints.region, lambda: waypoints.distances
+        ).astype(np.int64)
 
     def given(order: np.ndarray) -> Scenario:
         return _sailing(
-            scenario, Sequence(kind="given", order=waters.stations["station"].iloc[order].tolist())
+            scenario,
+            Sequence(kind="given", order=waypoints.stations["station"].iloc[order].tolist()),
         )
 
     def hours(order: np.ndarray) -> float:
@@ -89,7 +90,7 @@ def optimize(
         for kind in ("interleaved", "spiral")
         for h, c in ways
     ]
-    own = route.visits.index.to_numpy()[: len(waters.stations)].astype(np.int64)
+    own = route.visits.index.to_numpy()[: len(waypoints.stations)].astype(np.int64)
     known = [own, *map(order_of, [*plain, Sequence(kind="shortest")])]
     indifferent = search.indifferent()
     shortest = min(known, key=lambda order: search.cost(order, indifferent))
@@ -169,12 +170,12 @@ def optimize(
         "warnings": result.warnings + cautions,
     }
     return Optimization(
-        **parts, order=waters.stations["station"].iloc[new].tolist(), improved=improved
+        **parts, order=waypoints.stations["station"].iloc[new].tolist(), improved=improved
     )
 
 
 def _check_reorderable(scenario: Scenario) -> None:
-    stations = scenario.route().waters.stations
+    stations = scenario.route().waypoints.stations
     if isinstance(scenario.cruise.stations, AdaptiveTransects):
         raise InputError("adaptive transects set their own order, so there is none to optimize")
     if "time" in stations:

@@ -14,7 +14,7 @@ from ..population.life import Life
 from ..population.model import Population
 from ..population.seasons import Pulse
 from ..population.species import Species
-from .clock import moments
+from .clock import as_times
 from .gear import Gear
 from .laboratory import Laboratory
 from .patchiness import Patchiness
@@ -94,14 +94,14 @@ def _table(
     x, y, days = (
         visits[column].to_numpy() for column in ("x", "y", "start" if at_once else "days")
     )
-    lon, lat = route.waters.region.under_the_sun(x, y)
+    lon, lat = route.region.under_the_sun(x, y)
     hauls = route.at(days).table().drop(columns="hours")
     hauls.insert(0, "haul", np.arange(len(hauls)) + 1)
     hauls["area"] = area
     if fraction < 1:
         hauls["fraction"] = fraction
     # Hauls made at once keep their light: else the hour of the start would pass for timing.
-    lit = moments(route.epoch, visits["days"].to_numpy())
+    lit = as_times(route.epoch, visits["days"].to_numpy())
     hauls["sun_elevation"] = sun_elevation(lit, lon, lat).round(3)
     hauls["light"] = light_period(lit, lon, lat)
     if species.stages:

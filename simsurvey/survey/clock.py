@@ -1,11 +1,18 @@
-"""The ship's clock: when each haul can be made. Times are days from the first cruise's start."""
+"""The ship's clock: when each haul can be made. Times are days from the first cruise's start.
+
+`call_at_station` is the one place where a ship's time passes. A fixed route calls it from Python,
+and adaptive transects and the route search compile it.
+"""
 
 from dataclasses import dataclass
 from datetime import datetime
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
+from numba import njit
+from numba.extending import register_jitable
 
 from ..earth.sun import is_day
 from ..ocean.region import Region
@@ -13,76 +20,190 @@ from ..spec.errors import InputError
 from .cruise import Cruise
 
 SECONDS_PER_DAY = 86400
-_SUN_STEP = 1 / 1440  # the ship looks at the sky once a minute
+_MINUTE = 1 / 1440
+_ROUGH_TICK = 5 / 1440
 _LONGEST_WAIT = 3  # days; beyond the polar circles the sun may not rise or set at all
 
 
-def moments(epoch: datetime, days: np.ndarray) -> pd.DatetimeIndex:
+# Plain Python when called from Python, and compiled into any kernel that calls it.
+_also_in_kernels = register_jitable(error_model="numpy", forceinline=True)
+
+
+Times = TypeVar("Times", float, np.ndarray)  # of one ship, or of that ship in each replicate
+
+
+def as_times(epoch: datetime, days: np.ndarray) -> pd.DatetimeIndex:
     return pd.Timestamp(epoch) + pd.to_timedelta(np.round(days * SECONDS_PER_DAY), unit="s")
+
+
+class Light(NamedTuple):
+    """When the light is right for a haul."""
+
+    next_right: np.ndarray
+    """As [station, tick]: the first such time. It has no rows if any light will do."""
+    first: float
+    """When the first tick begins."""
+    tick: float
+
+
+class Delays(NamedTuple):
+    """What holds a ship up."""
+
+    on_station: float
+    storms: np.ndarray
+    """The beginning and end of each, in order."""
+    light: Light
+    exact: bool
+    """If not, a haul waits for the light alone and is not rounded, which is quicker to work out."""
+
+
+_ANY_LIGHT = Light(np.zeros((0, 0)), 0.0, 1.0)
+
+
+@_also_in_kernels
+def call_at_station(
+    delays: Delays, station: int, left: float, passage: float, due: float
+) -> tuple[float, float]:
+    """When a ship that left its last place at `left` hauls at the next, and when it leaves that."""
+    storms, light = delays.storms, delays.light
+    time = max(after_work(storms, left, passage), due)
+    waits = len(storms) + 1 if delays.exact else 1  # one for the light may end in the next storm
+    for _ in range(waits):
+        if delays.exact:
+            time = _after_storm(storms, time)
+        time = _in_light(light, station, time)
+    if delays.exact:
+        time = np.rint(time * SECONDS_PER_DAY) / SECONDS_PER_DAY
+    return time, after_work(storms, time, delays.on_station)
+
+
+@_also_in_kernels
+def after_work(storms: np.ndarray, time: float, days: float) -> float:
+    """When some days of work end, if they stop for each storm."""
+    done = time + days
+    for n in range(len(storms)):
+        begins, ends = storms[n, 0], storms[n, 1]
+        if done > begins:
+            done += max(ends - max(time, begins), 0.0)
+    return done
+
+
+@_also_in_kernels
+def _after_storm(storms: np.ndarray, time: float) -> float:
+    for n in range(len(storms)):
+        if storms[n, 0] <= time < storms[n, 1]:
+            time = storms[n, 1]
+    return time
+
+
+@_also_in_kernels
+def _in_light(light: Light, station: int, time: float) -> float:
+    if len(light.next_right) == 0:
+        return time
+    tick = min((time - light.first) / light.tick, light.next_right.shape[1] - 1)
+    return max(time, light.next_right[station, int(tick)])
+
+
+@njit(cache=True)
+def _call_in_each_replicate(
+    delays: Delays, station: int, left: np.ndarray, passage: np.ndarray, due: float
+) -> tuple[np.ndarray, np.ndarray]:
+    hauled, leaves = np.empty(len(left)), np.empty(len(left))
+    for n in range(len(left)):
+        hauled[n], leaves[n] = call_at_station(delays, station, left[n], passage[n], due)
+    return hauled, leaves
 
 
 @dataclass(frozen=True)
 class Clock:
-    """Each method takes and gives an array of times: one for each replicate."""
+    """The clock of one cruise. It keeps no time of its own, so a ship can set out from any moment."""
 
     cruise: Cruise
     region: Region
     epoch: datetime
     start: float
+    """The cruise's start, from which its weather counts."""
 
-    def passage(self, km: np.ndarray) -> np.ndarray:
-        """Days from leaving one station to reaching the next."""
+    def passage(self, km: np.ndarray, to_or_from_port: np.ndarray | bool = False) -> np.ndarray:
+        """Days under way on each leg. A fixed interval lies between hauls only."""
         if self.cruise.speed:
             return km / self.cruise.speed
-        return np.full(np.shape(km), float(self.cruise.station_interval or 0))
+        interval = np.full(np.shape(km), float(self.cruise.station_interval or 0))
+        return np.where(to_or_from_port, 0.0, interval)
 
-    @property
-    def on_station(self) -> float:
-        return float(self.cruise.time_on_station or 0)
+    def call_at(
+        self, station: Any, left: Times, passage: Times, due: float = -np.inf
+    ) -> tuple[Times, Times]:
+        """When the haul is made and when the ship leaves, to the second.
 
-    @property
-    def storms(self) -> list[tuple[float, float]]:
-        """The beginning and end of each spell of weather, with overlapping ones joined."""
-        joined: list[tuple[float, float]] = []
-        for begins, ends in sorted((s.after, s.after + s.lasts) for s in self.cruise.weather):
-            if joined and self.start + begins <= joined[-1][1]:
-                joined[-1] = joined[-1][0], max(joined[-1][1], self.start + ends)
+        `station` is a row with the name `station`, `x` and `y`. A ship that is early waits until
+        the haul is `due`.
+        """
+        delays = self._delays(
+            self._light_on_arrival(station, np.maximum(left + passage, due)), exact=True
+        )
+        call: Any = _call_in_each_replicate if np.ndim(left) else call_at_station
+        hauled, leaves = call(delays, 0, left, passage, due)
+        if np.isinf(hauled).any():
+            raise InputError(
+                f"at station {station.station} there is no {self.cruise.hauls} for days on end"
+            )
+        return hauled, leaves
+
+    def reaches_port(self, left: float, passage: float) -> float:
+        return float(after_work(self._storms, left, passage))
+
+    def rough_delays(self, places: np.ndarray, days: float) -> Delays:
+        """For timing very many routes among the same places, over the first `days` of the cruise."""
+        if self.cruise.hauls == "any time":
+            return self._delays(_ANY_LIGHT, exact=False)
+        # From the end of each tick, so that no route counts on light that has gone.
+        ends = self.start + np.arange(0, days, _ROUGH_TICK) + _ROUGH_TICK
+        rows = []
+        for x, y in places:
+            light = self._light_at(x, y, ends[0], ends[-1])
+            wait = light.next_right[0, ((ends - light.first) / light.tick).astype(int)] - ends
+            rows.append(np.where(wait > 0, ends + np.minimum(wait, 1e3), self.start))
+        return self._delays(Light(np.array(rows), self.start, _ROUGH_TICK), exact=False)
+
+    def _delays(self, light: Light, exact: bool) -> Delays:
+        return Delays(float(self.cruise.time_on_station or 0), self._storms, light, exact)
+
+    @cached_property
+    def _storms(self) -> np.ndarray:
+        """With overlapping ones joined."""
+        joined: list[list[float]] = []
+        for after, until in sorted((s.after, s.after + s.lasts) for s in self.cruise.weather):
+            begins, ends = self.start + after, self.start + until
+            if joined and begins <= joined[-1][1]:
+                joined[-1][1] = max(joined[-1][1], ends)
             else:
-                joined.append((self.start + begins, self.start + ends))
-        return joined
+                joined.append([begins, ends])
+        return np.array(joined, dtype=float).reshape(-1, 2)
 
-    def after(self, time: np.ndarray, work: np.ndarray | float) -> np.ndarray:
-        """When `work` days of work end, with weather adding to them."""
-        done = time + work
-        for begins, ends in self.storms:
-            done = done + np.where(done > begins, np.maximum(ends - np.maximum(time, begins), 0), 0)
-        return done
+    def _light_on_arrival(self, station: Any, in_fair_weather: np.ndarray) -> Light:
+        """The light at a station, for as long as the weather can keep the ship from its haul."""
+        if self.cruise.hauls == "any time":
+            return _ANY_LIGHT
+        earliest, latest = in_fair_weather.min(), in_fair_weather.max()
+        for begins, ends in self._storms:
+            if begins < latest + _LONGEST_WAIT + 1:
+                latest = max(latest + ends - begins, ends)
+        return self._light_at(station.x, station.y, earliest, latest)
 
-    def haul_time(self, arrival: np.ndarray, station: str, x: float, y: float) -> np.ndarray:
-        """The first moment, to the second, at which the weather and the light allow a haul."""
-        time = arrival
-        for _ in range(len(self.cruise.weather) + 1):
-            for begins, ends in self.storms:
-                time = np.where((time >= begins) & (time < ends), ends, time)
-            if self.cruise.hauls != "any time":
-                time = time + self.wait_for_light(time, x, y)
-                if np.isinf(time).any():
-                    raise InputError(
-                        f"at station {station} there is no {self.cruise.hauls} for days on end"
-                    )
-        return np.round(time * SECONDS_PER_DAY) / SECONDS_PER_DAY
-
-    def wait_for_light(self, time: np.ndarray, x: float, y: float) -> np.ndarray:
-        first, last = int(np.floor(time.min())), int(time.max()) + _LONGEST_WAIT + 1
+    def _light_at(self, x: float, y: float, earliest: float, latest: float) -> Light:
+        """By the minute, for a ship that comes between two times. Infinite is too long a wait."""
+        days = range(int(np.floor(earliest)), int(latest) + _LONGEST_WAIT + 1)
         lon, lat = (float(v) for v in self.region.under_the_sun(np.array(x), np.array(y)))
-        sky = np.concatenate([_daylight(self.epoch, day, lon, lat) for day in range(first, last)])
-        fit = sky == (self.cruise.hauls == "day")
+        daylight = np.concatenate([_daylight(self.epoch, day, lon, lat) for day in days])
+        right = daylight == (self.cruise.hauls == "day")
         # A minute counts only if the light is right at both its ends.
-        allowed = np.r_[np.flatnonzero(fit[:-1] & fit[1:]), np.inf]
-        minute = np.floor((time - first) / _SUN_STEP + 1e-6)
-        return np.maximum(first + allowed[np.searchsorted(allowed, minute)] * _SUN_STEP - time, 0)
+        allowed = np.r_[np.flatnonzero(right[:-1] & right[1:]), np.inf]
+        next_right = days[0] + allowed[np.searchsorted(allowed, np.arange(len(right)))] * _MINUTE
+        # Ticks begin a shade early, so that a time on the minute falls in its own despite rounding.
+        return Light(next_right[np.newaxis], days[0] - 1e-6 * _MINUTE, _MINUTE)
 
 
 @lru_cache(maxsize=20_000)
 def _daylight(epoch: datetime, day: int, lon: float, lat: float) -> np.ndarray:
-    return is_day(moments(epoch, day + np.arange(0, 1 - 1e-9, _SUN_STEP)), lon, lat)
+    return is_day(as_times(epoch, day + np.arange(0, 1 - 1e-9, _MINUTE)), lon, lat)

@@ -108,34 +108,10 @@ def test_the_sequences_have_the_lengths_that_their_shapes_give():
     assert points({"cruise.sequence.kind": "spiral"})[-1] == pytest.approx([50, 50], abs=5)
 
 
-def test_ports_weather_and_ships_set_the_clock():
-    assert square(BY_SPEED).route().hours == pytest.approx(149)
-    port = {"cruise.port": {"x": "5 km", "y": "115 km"}}
-    assert square(BY_SPEED, port).route().hours == pytest.approx(
-        149 + 2 + np.hypot(90, 20) / 10, abs=1e-3
-    )
-    stormy = square(BY_SPEED, {"cruise.weather": [{"after": "1 day", "lasts": "2 day"}]}).route()
-    assert stormy.hours == pytest.approx(149 + 48)
-    assert not stormy.table()["hours"].between(24, 72, inclusive="left").any()
-    fleet = square(BY_SPEED, {"cruise.ships": 2}).route()
-    assert (fleet.hours, fleet.ship_days * 24) == pytest.approx((74, 148))
-
-
 @pytest.mark.parametrize("light", ["day", "night"])
 def test_the_ship_waits_for_the_light(light):
     route = CALCOFI.with_values({"cruise.hauls": light}).route().table()
     assert (is_day(route["time"], route["lon"], route["lat"]) == (light == "day")).all()
-
-
-def test_an_early_ship_waits_for_a_files_times_and_a_late_one_says_so(tmp_path):
-    (tmp_path / "s.csv").write_text(
-        "x,y,time\n10,10,2024-05-01 06:00\n20,10,2024-05-01 16:00\n60,10,2024-05-01 17:00\n"
-    )
-    route = square(
-        BY_SPEED, {"cruise.stations": {"kind": "file", "path": tmp_path / "s.csv"}}
-    ).route()
-    assert route.table()["hours"].tolist() == [0, 10, 14.5]
-    assert "late at 3" in route.notes[-1]
 
 
 def test_legs_go_around_land(tmp_path):

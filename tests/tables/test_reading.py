@@ -71,7 +71,7 @@ FORMS = {
 
 def stations(path, **keys):
     cruise = {"cruise": {"stations": {"kind": "file", "path": path, **keys}, "speed": "10 kn"}}
-    return at_sea(-151, -149, 29, 31, cruise).route().waters.stations
+    return at_sea(-151, -149, 29, 31, cruise).route().waypoints.stations
 
 
 def written(tmp_path, content, name="table.csv"):

@@ -5,11 +5,17 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from ...survey.clock import Delays, after_work, call_at_station
+from ...survey.waypoints import DEPARTURE, RETURN
+
 # The cost is ln(RMSE), so these say what a simpler track is worth: 10% more distance must buy 5%
 # less error, and a right angle at one more station in ten, 10% less.
 _PER_DISTANCE, _PER_TURN = 0.5, 1.0
 _PER_OVERTIME = 30.0
 _HOT, _COLD = 0.03, 0.001
+
+_MOST_GAIN = 0.15  # no one move lowers the error by more, so a costlier shape need not be scored
+_OVER_THE_LIMITS = 1000.0
 
 
 class Course(NamedTuple):
@@ -20,12 +26,7 @@ class Course(NamedTuple):
     km: np.ndarray
     passage: np.ndarray
     """Days from point to point."""
-    on_station: float
-    storms: np.ndarray
-    """Beginnings and ends."""
-    ready: np.ndarray
-    """The first time with the right light, by station and tick of arrival; empty if any will do."""
-    tick: float
+    delays: Delays
     ship_ends: np.ndarray
     """Whether each place in the order is a ship's last."""
     most_days: float
@@ -43,51 +44,27 @@ class Scorecard(NamedTuple):
     slot_days: float
 
 
-@njit(cache=True, inline="always")
-def _after(time: float, work: float, storms: np.ndarray) -> float:
-    done = time + work
-    for n in range(len(storms)):
-        if done > storms[n, 0]:
-            done += max(storms[n, 1] - max(time, storms[n, 0]), 0.0)
-    return done
-
-
-@njit(cache=True, nogil=True, fastmath=True)
-def sail(order: np.ndarray, course: Course, days: np.ndarray) -> tuple[float, float]:
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def time_route(order: np.ndarray, course: Course, days: np.ndarray) -> tuple[float, float]:
     """Fill in the hauls' times. Return how far the route is over its limits, and its shape's cost."""
-    points, km, passage, storms, ready = (
-        course.points,
-        course.km,
-        course.passage,
-        course.storms,
-        course.ready,
-    )
-    port = len(km) - 2
-    here, time, longest, distance, turning, heading_x, heading_y = (
-        port,
-        0.0,
-        0.0,
-        0.0,
-        0.0,
-        0.0,
-        0.0,
-    )
+    points, km, passage, delays = course.points, course.km, course.passage, course.delays
+    departure, home = len(km) + DEPARTURE, len(km) + RETURN
+    here, time, longest, distance = departure, 0.0, 0.0, 0.0
+    turning = heading_x = heading_y = 0.0
     for place in range(len(order)):
         station = order[place]
-        time = _after(time, passage[here, station], storms)
-        if len(ready):
-            time = max(time, ready[station, min(int(time / course.tick), ready.shape[1] - 1)])
-        days[place], distance = time, distance + km[here, station]
-        time = _after(time, course.on_station, storms)
-        if here != port:
+        days[place], time = call_at_station(delays, station, time, passage[here, station], 0.0)
+        distance += km[here, station]
+        if here != departure:
             east, north = points[station, 0] - points[here, 0], points[station, 1] - points[here, 1]
             per_km = 1 / np.sqrt(east * east + north * north + 1e-12)
             turning += 1 - (east * heading_x + north * heading_y) * per_km
             heading_x, heading_y = east * per_km, north * per_km
         here = station
         if course.ship_ends[place]:
-            longest = max(longest, _after(time, passage[here, port + 1], storms))
-            here, time, distance = port, 0.0, distance + km[here, port + 1]
+            longest = max(longest, after_work(delays.storms, time, passage[here, home]))
+            distance += km[here, home]
+            here, time = departure, 0.0
     over = max(longest / course.most_days - 1, distance / course.most_km - 1, 0.0)
     return over, _PER_DISTANCE * distance / course.usual_km + _PER_TURN * turning / len(order)
 
@@ -121,62 +98,67 @@ def _reverse(order: np.ndarray, first: int, last: int) -> None:
         first, last = first + 1, last - 1
 
 
+@njit(cache=True, inline="always")
+def _rearrange(order: np.ndarray, one: int, other: int, how: float, size: float) -> None:
+    """Bring the stations at two places together. `how` and `size` are random, from 0 to 1."""
+    low, high, count = min(one, other), max(one, other), len(order)
+    if how < 0.04:  # or else make the first of them the start or the end
+        if size < 0.5:
+            _reverse(order, 0, one)
+        else:
+            _reverse(order, one, count - 1)
+    elif how < 0.5:  # reverse the stretch between them
+        if size < 0.5:
+            _reverse(order, low + 1, high)
+        else:
+            _reverse(order, low, high - 1)
+    else:  # move a few stations, turned or not, by reversals within a reversal
+        length = min(1 + int(size**3 * count / 4), high - low)
+        first, last = (low, high - 1) if one < other else (low + 1, high)
+        split = last - length if one < other else first + length - 1
+        _reverse(order, first, last)
+        if how < 0.75 or one > other:
+            _reverse(order, split + 1, last)
+        if how < 0.75 or one < other:
+            _reverse(order, first, split)
+
+
 @njit(cache=True, nogil=True)
 def anneal(
-    start: np.ndarray, course: Course, card: Scorecard, neighbors: np.ndarray, dice: np.ndarray
+    start: np.ndarray, course: Course, card: Scorecard, neighbors: np.ndarray, random: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """The best order found, and its cost. One within the limits beats any that is not.
 
-    Each row of `dice` is five random numbers for one move, which brings a station next to one of
-    its `neighbors`: by reversing the stretch between them, or by moving a few stations there.
+    Each row of `random` is five numbers for one move, which brings a station next to one of its
+    `neighbors`.
     """
-    count = len(start)
+    count, moves = len(start), len(random)
     order, trial, best = start.copy(), start.copy(), start.copy()
-    days, total, place_of = (
-        np.zeros(count),
-        np.zeros(len(card.offset), np.float32),
-        np.zeros(count, np.int64),
-    )
+    days, place_of = np.zeros(count), np.zeros(count, np.int64)
+    scratch = np.zeros(len(card.offset), np.float32)
     cost = best_cost = np.inf
     error = 0.0
-    for move in range(len(dice)):
+    for move in range(moves):
         for place in range(count):
             trial[place], place_of[order[place]] = order[place], place
-        pick, near, how, size, luck = (
-            dice[move, 0],
-            dice[move, 1],
-            dice[move, 2],
-            dice[move, 3],
-            dice[move, 4],
-        )
-        one = int(pick * count)
-        other = place_of[neighbors[order[one], int(near * near * neighbors.shape[1])]]
-        low, high = min(one, other), max(one, other)
-        if move == 0:
-            pass
-        elif how < 0.04:  # a new first or last station
-            _reverse(trial, 0 if size < 0.5 else one, one if size < 0.5 else count - 1)
-        elif how < 0.5:
-            _reverse(trial, low + (size < 0.5), high - (size >= 0.5))
-        else:  # reversals within a reversal move a stretch, turned or not
-            length = min(1 + int(size**3 * count / 4), high - low)
-            first, last = (low, high - 1) if one < other else (low + 1, high)
-            split = last - length if one < other else first + length - 1
-            _reverse(trial, first, last)
-            if how < 0.75 or one > other:
-                _reverse(trial, split + 1, last)
-            if how < 0.75 or one < other:
-                _reverse(trial, first, split)
-        over, shape = sail(trial, course, days)
-        allowed = cost - _HOT * (_COLD / _HOT) ** (move / len(dice)) * np.log(luck + 1e-300)
+        pick, near, how, size, chance = random[move]
+        if move > 0:  # the first only scores the start
+            one = int(pick * count)
+            neighbor = neighbors[order[one], int(near * near * neighbors.shape[1])]
+            _rearrange(trial, one, place_of[neighbor], how, size)
+
+        over, shape = time_route(trial, course, days)
         shape += _PER_OVERTIME * over
-        if move and shape + error - 0.15 > allowed:  # no one move gains enough to make up for it
+        temperature = _HOT * (_COLD / _HOT) ** (move / moves)
+        allowed = cost - temperature * np.log(chance + 1e-300)
+        if shape + error - _MOST_GAIN > allowed:
             continue
-        new_error = log_rmse(trial, days, card, total)
+        new_error = log_rmse(trial, days, card, scratch)
         if shape + new_error <= allowed:
             order, trial, cost, error = trial, order, shape + new_error, new_error
-            if cost + 1000 * (over > 0) < best_cost:
-                best_cost = cost + 1000 * (over > 0)
+            ranked_cost = cost + _OVER_THE_LIMITS if over > 0 else cost
+            if ranked_cost < best_cost:
+                best_cost = ranked_cost
                 for place in range(count):
                     best[place] = order[place]
     return best, best_cost

@@ -12,10 +12,9 @@ from ...study.progress import Advance
 from ...study.scenario.definition import Scenario
 from ...survey.clock import Clock
 from ...survey.route import Route
-from .anneal import Course, Scorecard, anneal, log_rmse, sail
+from .anneal import Course, Scorecard, anneal, log_rmse, time_route
 from .training import Card
 
-_TICK = 5 / 1440
 _NEIGHBORS = 12
 _MOVES_PER_STATION = 5000
 _MOST_MOVES = 4_000_000
@@ -47,42 +46,32 @@ class Search:
 
     @cached_property
     def course(self) -> Course:
-        cruise, waters = self.scenario.cruise, self.route.waters
-        clock, km = Clock(cruise, waters.region, self.route.epoch, 0.0), waters.distances
-        stations, passage = waters.stations[["x", "y"]].to_numpy(), clock.passage(km)
-        if cruise.speed is None:
-            passage[-2:] = passage[:, -2:] = 0
-        ready = np.zeros((0, 0))
-        if cruise.hauls != "any time":
-            ticks = np.arange(0, 1.5 * self.most_days + 1, _TICK)
-            # From the end of each tick, so that the search never counts on light that has gone.
-            waits = np.array([clock.wait_for_light(ticks + _TICK, x, y) for x, y in stations])
-            ready = np.where(waits > 0, ticks + _TICK + np.minimum(waits, 1e3), 0)
-        ship = self.route.visits["ship"].to_numpy()[: len(stations)]
-        distance = max(self.route.distance / len(self.route.periods), 1e-6)
+        cruise, route = self.scenario.cruise, self.route
+        clock = Clock(cruise, route.region, route.epoch, 0.0)
+        stations, km = route.waypoints.stations[["x", "y"]].to_numpy(), route.waypoints.distances
+        is_port = np.arange(len(km)) >= len(stations)
+        ship = route.visits["ship"].to_numpy()[: len(stations)]
+        distance = max(route.distance / len(route.periods), 1e-6)
         return Course(
-            np.ascontiguousarray(stations * waters.region.scale),
-            km,
-            passage,
-            clock.on_station,
-            np.array(clock.storms, dtype=float).reshape(-1, 2),
-            ready,
-            _TICK,
-            np.r_[ship[1:] != ship[:-1], True],
-            self.most_days,
-            1e12 if cruise.speed else LONGER_BY_INTERVAL * distance,
-            distance,
+            points=np.ascontiguousarray(stations * route.region.scale),
+            km=km,
+            passage=clock.passage(km, to_or_from_port=is_port | is_port[:, np.newaxis]),
+            delays=clock.rough_delays(stations, 1.5 * self.most_days + 1),  # a trial may run over
+            ship_ends=np.r_[ship[1:] != ship[:-1], True],
+            most_days=self.most_days,
+            most_km=1e12 if cruise.speed else LONGER_BY_INTERVAL * distance,
+            usual_km=distance,
         )
 
     def cost(self, order: np.ndarray, card: Scorecard) -> tuple[float, float]:
         """How far an order is over its limits, and the logarithm of its error."""
         days = np.zeros(len(order))
-        over = sail(order, self.course, days)[0]
+        over = time_route(order, self.course, days)[0]
         return round(over, 6), log_rmse(order, days, card, np.zeros(len(card.offset), np.float32))
 
     def indifferent(self) -> Scorecard:
         """A scorecard on which all routes are equal, which leaves the search to shorten them."""
-        shape = len(self.route.waters.stations), 2
+        shape = len(self.route.waypoints.stations), 2
         return Scorecard(
             np.ones(1, np.float32), np.zeros((*shape, 1), np.float32), np.zeros(shape), 1.0
         )
@@ -99,15 +88,12 @@ class Search:
         moves = int(np.clip(effort * _MOVES_PER_STATION * count, 100, _MOST_MOVES))
 
         def chain(number: int) -> tuple[np.ndarray, float]:
-            dice = np.random.default_rng([self.scenario.seed, 6, number]).random((moves, 5))
-            found = anneal(starts[number], course, card, neighbors, dice)
+            random = np.random.default_rng([self.scenario.seed, 6, number]).random((moves, 5))
+            found = anneal(starts[number], course, card, neighbors, random)
             advance(1 / len(starts))
             return found
 
         with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:  # type: ignore[attr-defined]
-            return [
-                order
-                for order, _ in sorted(
-                    pool.map(chain, range(len(starts))), key=lambda found: found[1]
-                )
-            ]
+            chains = list(pool.map(chain, range(len(starts))))
+
+        return [order for order, _ in sorted(chains, key=lambda found: found[1])]

@@ -23,7 +23,8 @@ from ...survey.cruise import Cruise
 from ...survey.gear import Gear
 from ...survey.laboratory import Laboratory
 from ...survey.patchiness import Patchiness
-from ...survey.route import Route, plan_route
+from ...survey.route import Route
+from ...survey.schedule import plan_route
 from .estimators import Estimator
 from .uncertainty import Draw, flattened
 

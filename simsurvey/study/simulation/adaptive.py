@@ -15,6 +15,7 @@ from ...survey.clock import Clock
 from ...survey.poisson import poisson_quantiles
 from ...survey.route import Route
 from ...survey.stations import AdaptiveTransects
+from ...survey.waypoints import DEPARTURE, RETURN
 from .budget import Switches
 from .survey import Voyage
 from .time_slots import Timetable
@@ -104,39 +105,40 @@ class AdaptiveVoyage(Voyage):
         )
 
     def _walk(self, replicates: int, is_empty: Callable[[int, np.ndarray], np.ndarray]) -> _Walk:
+        """Sail the transects. `is_empty` hauls at a visit, at each replicate's days into its cruise."""
         cruise, route = self.scenario.cruise, self.route
-        design, visits, km = cruise.stations, route.visits, route.waters.distances
+        design, visits, km = cruise.stations, route.visits, route.waypoints.distances
         assert isinstance(design, AdaptiveTransects)
-        days, sampled = (
-            np.zeros((replicates, len(visits))),
-            np.zeros((replicates, len(visits)), dtype=bool),
+        visits = visits.assign(
+            visit=np.arange(len(visits)),
+            place_on_line=visits.groupby(["start", "line"]).cumcount().to_numpy(),
         )
+        days = np.zeros((replicates, len(visits)))
+        sampled = np.zeros((replicates, len(visits)), dtype=bool)
         ends, sailed = [], np.zeros(replicates)
-        place_on_line = visits.groupby(["start", "line"]).cumcount().to_numpy()
         for start, _ in route.periods:
-            clock = Clock(cruise, self.scenario.region, route.epoch, start)
-            time, here, empties = (
-                np.full(replicates, start),
-                np.full(replicates, len(km) - 2),
-                np.zeros(replicates),
-            )
-            last_haul = time
-            for order, visit in enumerate(np.flatnonzero(visits["start"] == start).tolist()):
-                station, (name, x, y) = (
-                    visits.index[visit],
-                    visits.iloc[visit][["station", "x", "y"]],
+            clock = Clock(cruise, route.region, route.epoch, start)
+            time = last_haul = np.full(replicates, start)
+            here, empties = np.full(replicates, DEPARTURE), np.zeros(replicates)
+            for station in visits[visits["start"] == start].itertuples():
+                if station.place_on_line == 0:
+                    empties = np.zeros(replicates)
+                goes = (station.place_on_line < design.at_least) | (empties < design.empty_hauls)
+                leg = km[here, station.Index]
+                hauled, leaves = clock.call_at(station, time, clock.passage(leg, here == DEPARTURE))
+                empties_now = np.where(is_empty(station.visit, hauled - start), empties + 1, 0)
+
+                # A ship that has ended this transect stays as it was.
+                empties = np.where(goes, empties_now, empties)
+                time, last_haul = np.where(goes, leaves, time), np.where(goes, hauled, last_haul)
+                here, sailed = (
+                    np.where(goes, station.Index, here),
+                    np.where(goes, sailed + leg, sailed),
                 )
-                empties *= place_on_line[visit] > 0
-                going = (place_on_line[visit] < design.at_least) | (empties < design.empty_hauls)
-                passage = clock.passage(km[here, station]) * bool(order or cruise.speed)
-                hauled = clock.haul_time(clock.after(time, passage), name, x, y)
-                empties = np.where(going, (empties + 1) * is_empty(visit, hauled - start), empties)
-                sailed += going * km[here, station]
-                time = np.where(going, clock.after(hauled, clock.on_station), time)
-                here, last_haul = np.where(going, station, here), np.where(going, hauled, last_haul)
-                days[:, visit], sampled[:, visit] = last_haul, going
-            ends.append(clock.after(time, clock.passage(km[here, -1]) * bool(cruise.speed)))
-            sailed += km[here, -1]
+                days[:, station.visit], sampled[:, station.visit] = last_haul, goes
+            homeward = clock.passage(km[here, RETURN], to_or_from_port=True)
+            ends.append(list(map(clock.reaches_port, time, homeward)))
+            sailed += km[here, RETURN]
         return _Walk(days, sampled, np.column_stack(ends), sailed)
 
     def as_sailed(self) -> Route:
@@ -150,7 +152,8 @@ class AdaptiveVoyage(Voyage):
             route,
             visits=visits,
             tracks=[
-                route.waters.voyage(own.index.to_numpy())[1] for _, own in visits.groupby("start")
+                route.waypoints.legs_and_track(own.index.to_numpy())[1]
+                for _, own in visits.groupby("start")
             ],
             periods=list(zip(starts, ends, strict=True)),
             ship_days=float((ends - starts).sum()),

@@ -8,7 +8,7 @@ import xarray as xr
 from ...population.census import map_grid
 from ...population.drift import Drift
 from ...spec.units import KM_PER_DAY
-from ...survey.clock import moments
+from ...survey.clock import as_times
 from ...survey.route import Route
 
 _AXES = {
@@ -23,7 +23,7 @@ def field_dataset(drift: Drift, route: Route, times: np.ndarray) -> xr.Dataset:
     population = drift.population
     sea, region = population.sea, population.sea.setting.region
     grid, (x, y) = map_grid(region, population.simulation.map_cells), region.surface.axes
-    when = moments(route.epoch, times).tz_localize(None)
+    when = as_times(route.epoch, times).tz_localize(None)
     labels = [_label(row) for _, row in population.life.classes.iterrows()]
     fields = xr.Dataset(
         {
@@ -55,7 +55,7 @@ def field_dataset(drift: Drift, route: Route, times: np.ndarray) -> xr.Dataset:
 
 def outlines(route: Route) -> xr.Dataset:
     """The track and the coast, each as lines that NaN sets apart."""
-    region = route.waters.region
+    region = route.region
     frame = shapely.box(*region.bounds).buffer(0.2 * np.ptp(region.bounds[::2]), join_style="mitre")
     land = shapely.get_parts(shapely.orient_polygons(region.land.intersection(frame)))
     rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(land)]

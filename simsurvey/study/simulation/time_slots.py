@@ -8,7 +8,7 @@ import numpy as np
 from ...earth.sun import is_day
 from ...population.drift import Drift
 from ...survey.catching import Catcher, Water
-from ...survey.clock import moments
+from ...survey.clock import as_times
 from ...survey.route import Route
 from .budget import Switches
 
@@ -55,7 +55,7 @@ class Timetable:
         if self.catcher.gear.avoidance:
             x, y, days = self.probes.T
             by_day = is_day(
-                moments(self.route.epoch, days), *self.route.waters.region.under_the_sun(x, y)
+                as_times(self.route.epoch, days), *self.route.region.under_the_sun(x, y)
             ).reshape(shape)
         catch = self.catcher.expected(water, by_day, "avoidance" in on, "extrusion" in on)
         whole = (*shape, catch.shape[-1])

@@ -1,0 +1,197 @@
+"""Working out a cruise: its stations in order, its ships, and the time of each haul."""
+
+from datetime import UTC, datetime, timedelta
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from ..ocean.region import Region
+from ..spec.errors import InputError, errors_in, listing
+from ..spec.limits import check_limit
+from ..spec.paths import file_versions
+from .clock import Clock
+from .cruise import Cruise
+from .route import Route
+from .sequences import Sequence
+from .stations import Stations
+from .stations.file import COAST_TOLERANCE, StationFile
+from .stations.lattice import AdaptiveTransects
+from .stations.zigzag import Zigzag
+from .waypoints import Waypoints
+
+EQUINOX = datetime(2025, 3, 20, tzinfo=UTC)
+_LONGEST_CRUISE = 3660  # days
+_LATE = 1 / 1440  # days
+
+
+def plan_route(cruise: Cruise, region: Region, seed: int, default_start: datetime | None) -> Route:
+    """Work out a cruise. Plans are remembered, since most oceans and sweep cells share one."""
+    return _plan(cruise, region, seed, default_start, file_versions(cruise))
+
+
+@lru_cache(maxsize=16)
+def _laid_out(
+    stations: Stations, region: Region, seed: int, ports: tuple, versions: object
+) -> Waypoints:
+    with errors_in("cruise.stations"):
+        return Waypoints(stations.lay_out(region, seed), region, ports)
+
+
+@lru_cache(maxsize=64)
+def _plan(
+    cruise: Cruise, region: Region, seed: int, default_start: datetime | None, versions: object
+) -> Route:
+    """`versions` is there for the cache, to which a changed station file must be another plan."""
+    ports = (
+        _port(cruise, "port", region),
+        _port(cruise, "end_port" if cruise.end_port else "port", region),
+    )
+    waypoints = _laid_out(cruise.stations, region, seed, ports, versions)
+    stations = waypoints.stations
+    notes = list(stations.attrs.get("notes", []))
+    _check_pace(cruise, stations)
+
+    has_times = "time" in stations and stations["time"].notna().any()
+    if has_times:
+        epoch = cruise.start or _departure(cruise, waypoints, default_start or EQUINOX)
+        visits = _in_order_of_time(stations, epoch)
+        if cruise.sequence and cruise.sequence.kind != "given":
+            notes.append("The station file has times, so they set the order, and not the sequence.")
+    else:
+        epoch = cruise.start or default_start or EQUINOX
+        visits = _in_sequence(cruise, waypoints)
+
+    visits = _shared_among_ships(visits, cruise.ships)
+    cruises = _cruises_of_the_season(visits, cruise.again_after, has_times)
+    return _sailed(cruise, waypoints, epoch, cruises, notes)
+
+
+def _check_pace(cruise: Cruise, stations: pd.DataFrame) -> None:
+    all_have_times = "time" in stations and stations["time"].notna().all()
+    if cruise.speed is None and cruise.station_interval is None and not all_have_times:
+        raise InputError(
+            'cruise: give a station_interval, such as "1 h", or a speed, such as "10 knots"'
+        )
+
+
+def _in_order_of_time(stations: pd.DataFrame, epoch: datetime) -> pd.DataFrame:
+    """With the day on which each haul is `due`. If some have no time, the file's order stands."""
+    visits = stations.assign(due=(stations["time"] - epoch) / timedelta(days=1)).drop(
+        columns="time"
+    )
+    return visits.sort_values("due", kind="stable") if visits["due"].notna().all() else visits
+
+
+def _in_sequence(cruise: Cruise, waypoints: Waypoints) -> pd.DataFrame:
+    if cruise.sequence:
+        sequence = cruise.sequence
+    elif isinstance(cruise.stations, StationFile | Zigzag | AdaptiveTransects):
+        sequence = Sequence(kind="given")
+    else:
+        sequence = Sequence(kind="back-and-forth" if "line" in waypoints.stations else "shortest")
+    with errors_in("cruise.sequence"):
+        return waypoints.stations.iloc[waypoints.order_of(sequence)].assign(due=np.nan)
+
+
+def _shared_among_ships(visits: pd.DataFrame, ships: int) -> pd.DataFrame:
+    """Each ship gets an equal stretch, unless the station file names the ships."""
+    if "ship" in visits:
+        file_has_a_fleet = visits["ship"].nunique() > 1
+        if file_has_a_fleet or ships == 1:
+            return visits
+    if ships > len(visits):
+        raise InputError(f"cruise.ships: {ships} ships are more than the stations")
+    return visits.assign(ship=np.arange(len(visits)) * ships // len(visits) + 1)
+
+
+def _cruises_of_the_season(
+    visits: pd.DataFrame, again_after: tuple[float, ...], has_times: bool
+) -> list[tuple[float, pd.DataFrame]]:
+    """Each cruise's start and its visits: a station file's own cruises, or the one repeated."""
+    starts = [0.0, *map(float, again_after)]
+    if has_times and "cruise" in visits and visits["cruise"].nunique() > 1:
+        cruises = [own for _, own in visits.groupby("cruise", sort=False)]
+        if len(starts) != len(cruises):
+            starts = [0.0, *(own["due"].min() for own in cruises[1:])]
+    else:
+        cruises = [
+            visits.assign(cruise=n, due=visits["due"] + start) for n, start in enumerate(starts, 1)
+        ]
+    check_limit("stations", sum(map(len, cruises)), "Use fewer cruises, or fewer stations in each.")
+    return list(zip(starts, cruises, strict=True))
+
+
+def _sailed(
+    cruise: Cruise,
+    waypoints: Waypoints,
+    epoch: datetime,
+    cruises: list[tuple[float, pd.DataFrame]],
+    notes: list[str],
+) -> Route:
+    """Sail each ship's stretch of each cruise."""
+    stretches, tracks, periods, ship_days, distance = [], [], [], 0.0, 0.0
+    for start, visits in cruises:
+        clock, ends = Clock(cruise, waypoints.region, epoch, start), []
+        for _, stretch in visits.groupby("ship", sort=False):
+            km, track = waypoints.legs_and_track(stretch.index.to_numpy())
+            days, end = _haul_times(clock, stretch, km)
+            stretches.append(stretch.assign(days=days, start=start))
+            tracks.append(track)
+            ends.append(end)
+            distance += km.sum()
+        periods.append((start, max(ends)))
+        ship_days += sum(ends) - start * len(ends)
+    if max(end for _, end in periods) > _LONGEST_CRUISE:
+        raise InputError("cruise: it would take more than ten years. Check its speed and its times")
+
+    visits = pd.concat(stretches)
+    late = visits["days"] > visits.pop("due") + _LATE
+    if late.any():
+        names = listing(visits["station"][late])
+        notes = [*notes, f"The ship is too slow for the file's times, and is late at {names}."]
+    return Route(visits, waypoints, epoch, tracks, periods, ship_days, distance, notes)
+
+
+def _haul_times(clock: Clock, stretch: pd.DataFrame, km: np.ndarray) -> tuple[np.ndarray, float]:
+    """The time of each haul of one ship, and the end of its cruise."""
+    first_or_last = np.isin(np.arange(len(km)), (0, len(km) - 1))
+    *passages, homeward = clock.passage(km, to_or_from_port=first_or_last).tolist()
+    time, days = clock.start, []
+    stations = stretch[["station", "x", "y", "due"]].fillna({"due": -np.inf}).itertuples()
+    for station, passage in zip(stations, passages, strict=True):
+        hauled, time = clock.call_at(station, time, passage, station.due)
+        days.append(hauled)
+    return np.array(days), clock.reaches_port(time, homeward)
+
+
+def _departure(cruise: Cruise, waypoints: Waypoints, default: datetime) -> datetime:
+    """When a cruise with a file's times starts: in time for the first of them."""
+    times = waypoints.stations["time"]
+    first = times.idxmin() if times.notna().all() else 0
+    if pd.isna(times[first]):
+        raise InputError("cruise.start: is missing, and the first station has no time")
+    passage = waypoints.legs_and_track(np.array([first]))[0][0] / (cruise.speed or 1)
+    latest = (times[first] - timedelta(days=passage)).round("s").to_pydatetime()
+    # A route of ours, read back, keeps its start although its ship may first have had to wait.
+    waits = cruise.hauls != "any time" or cruise.weather
+    return default if waits and timedelta(0) <= latest - default < timedelta(days=30) else latest
+
+
+def _port(cruise: Cruise, key: str, region: Region) -> tuple[float, float] | None:
+    port = getattr(cruise, key)
+    if port is None:
+        return None
+    with errors_in(f"cruise.{key}"):
+        x, y = port.position(region)
+        west, south, east, north = region.surroundings
+        if region.surface.globe and not (west < x < east and south < y < north):
+            raise InputError(
+                f"the port at {x:g}, {y:g} lies beyond the chart, {region.describe(region.surroundings)}. "
+                "Make the region larger"
+            )
+        if (inland := region.inland(np.array([x]), np.array([y]))[0]) > COAST_TOLERANCE:
+            raise InputError(
+                f"the port at {x:g}, {y:g} is {inland:.1f} km inland. Give the harbor's mouth"
+            )
+    return x, y
