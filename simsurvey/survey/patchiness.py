@@ -1,14 +1,19 @@
-"""Clumping below the scale of the model's grid."""
+"""Clumping below the scale of the model's grid: what is drawn, and the variance that it adds."""
 
+from dataclasses import dataclass
 from typing import Annotated, Self
 
 import numpy as np
 from pydantic import model_validator
+from scipy import sparse
 
+from ..population.model import Population
+from ..population.seasons import Pulse
 from ..spec.base import Spec
 from ..spec.errors import InputError
 from ..spec.units import Delay, Volume
 from ..spec.values import MANY, ONE, ONE_OR_MANY, NotNegative, Positive
+from .random_draws import PATCH_STREAM, RandomDraws
 
 
 class Patchiness(Spec):
@@ -33,3 +38,77 @@ class Patchiness(Spec):
     def shape(self, age: np.ndarray, volume: float | None) -> np.ndarray:
         k = np.interp(age, self.ages or [0], np.atleast_1d(self.k))
         return k * (volume / self.volume) ** self.power if self.volume and volume else k
+
+
+@dataclass(frozen=True)
+class CohortPatches:
+    """The patches that one net meets in one population. A cohort is a day of age, or a whole pulse."""
+
+    patchiness: Patchiness
+    population: Population
+    volume: float | None
+    """What the net filters."""
+
+    def draw(self, age: np.ndarray, draws: RandomDraws) -> np.ndarray:
+        """Multipliers of mean one as [replicate, haul, cohort], for ages as [haul, bin]."""
+        k = self._k(age)
+        if k.tobytes() not in draws.patches:
+            by_station = k[np.argsort(draws.station_rank)]
+            gammas = draws.generator(PATCH_STREAM).standard_gamma(
+                by_station, (draws.replicates, *k.shape)
+            )
+            draws.patches[k.tobytes()] = (gammas / by_station)[:, draws.station_rank]
+        return draws.patches[k.tobytes()]
+
+    def in_all_hauls(
+        self,
+        multipliers: np.ndarray,
+        expected: np.ndarray,
+        age: np.ndarray,
+        bin_to_class: np.ndarray,
+    ) -> np.ndarray:
+        """The mean catch as [replicate, haul × class], from `expected` and `age` as [haul, bin]."""
+        (replicates, hauls, cohorts), classes = multipliers.shape, bin_to_class.shape[1]
+        # A class holds few cohorts, so a sparse matrix takes the multipliers to the catches fastest.
+        bins, class_of = np.nonzero(bin_to_class)
+        haul = np.arange(hauls)[:, np.newaxis]
+        rows, columns = haul * classes + class_of, haul * cohorts + self._cohort(age)[:, bins]
+        parts = expected[:, bins] * bin_to_class[bins, class_of]
+        size = hauls * classes, hauls * cohorts
+        to_catches = sparse.csr_array((parts.ravel(), (rows.ravel(), columns.ravel())), size)
+        return (to_catches @ multipliers.reshape(replicates, -1).T).T
+
+    def in_one_haul(
+        self, multipliers: np.ndarray, haul: int, expected: np.ndarray, age: np.ndarray
+    ) -> np.ndarray:
+        """The mean catch of a haul whose time differs between replicates. All are [replicate, bin]."""
+        return expected * np.take_along_axis(multipliers[:, haul], self._cohort(age), axis=1)
+
+    def variance(self, parts: np.ndarray, age: np.ndarray) -> np.ndarray:
+        """What the patches add to the variance of the sum of `parts[..., bin]` over its bins."""
+        k = self._k(age)
+        *hauls, cohorts = k.shape
+        cell = np.arange(np.prod(hauls)).reshape(*hauls, 1) * cohorts + self._cohort(age)
+        by_cohort = np.bincount(cell.ravel(), parts.ravel(), k.size).reshape(k.shape)
+        return (by_cohort**2 / k).sum(axis=-1)
+
+    @property
+    def _is_pulse(self) -> bool:
+        return isinstance(self.population.spawning.when, Pulse)
+
+    @property
+    def _days(self) -> int:
+        return int(np.ceil(min(self.population.life.lifespan, self.population.days)))
+
+    def _cohort(self, age: np.ndarray) -> np.ndarray:
+        if self._is_pulse:
+            return np.zeros(age.shape, dtype=int)
+        return np.minimum(age.astype(int), self._days - 1)
+
+    def _k(self, age: np.ndarray) -> np.ndarray:
+        """From ages as [..., bin], the gamma's shape as [..., cohort]."""
+        if self._is_pulse:
+            cohort_age = age.max(axis=-1, keepdims=True)
+        else:
+            cohort_age = np.broadcast_to(np.arange(self._days) + 0.5, (*age.shape[:-1], self._days))
+        return self.patchiness.shape(cohort_age, self.volume)

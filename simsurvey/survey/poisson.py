@@ -8,6 +8,11 @@ from numba import njit
 _LARGE = 40.0
 
 
+def poisson_counts(mean: np.ndarray, normal: np.ndarray) -> np.ndarray:
+    """A count for each mean, from as many standard normal numbers."""
+    return poisson_quantiles(mean.ravel(), normal.ravel()).reshape(mean.shape)
+
+
 @njit(cache=True, nogil=True, error_model="numpy")
 def poisson_quantiles(mean: np.ndarray, normal: np.ndarray) -> np.ndarray:
     """The count at the quantile of each standard normal number. Both arrays are flat."""

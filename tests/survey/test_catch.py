@@ -18,20 +18,6 @@ def test_counts_are_the_poisson_quantiles(mean):
     assert np.mean(missed != 0) < 1e-3
 
 
-def test_patchy_counts_have_lloyds_index_of_one_plus_one_over_k():
-    changes = {
-        "species.stages.ends": ["1 day"],
-        "cruise.stations.spacing": "2 km",
-        "cruise.station_interval": "0 h",
-    }
-    counts = run(
-        square(EGGS, changes, {"patchiness.k": 0.5, "estimators.glm.method": "abundance"})
-    ).hauls["count"]
-    assert counts.dtype.kind == "i"
-    lloyd = 1 + (counts.var() - counts.mean()) / counts.mean() ** 2
-    assert lloyd == pytest.approx(3, abs=4 * np.sqrt(24 / 2500))  # the CV² of 2,500 gamma variables
-
-
 def test_avoidance_follows_the_sun():
     gear = {"gear.avoidance": {"kind": "exponential", "day": "0.5 /mm", "night": "0 /mm"}}
     dodged, perfect = (run(square(LARVAE, changes)).hauls for changes in (gear, {}))
@@ -112,24 +98,4 @@ def test_staging_errors_move_eggs_to_the_neighboring_stages():
     )
     assert wrong[[1, 3]].tolist() == pytest.approx(
         [0.9 * right[1] + 0.1 * right[2], 0.8 * right[3] + 0.1 * (right[2] + right[4])]
-    )
-
-
-def test_patchiness_changes_with_age():
-    changes = {
-        "species.stages.ends": ["1 day", "2 day"],
-        "cruise.stations.spacing": "2 km",
-        "cruise.station_interval": "0 h",
-    }
-    patchy = {
-        "patchiness": {"k": [1, 5], "ages": ["0.5 day", "1.5 day"]},
-        "simulation.smoothing": "1.5 km",
-        "simulation.particles": 2**19,
-    }
-    hauls = run(square(EGGS, changes, patchy)).hauls
-    excess = ((hauls["count"] - hauls["expected"]) ** 2 - hauls["expected"]) / hauls[
-        "expected"
-    ] ** 2
-    assert excess.groupby(hauls["stage"]).mean().tolist() == pytest.approx(
-        [1, 0.2], rel=4 * np.sqrt(8 / 2500)
     )

@@ -23,7 +23,7 @@ from ...study.simulation.outcome import Key
 from ...study.simulation.prepare import prepare
 from ...study.simulation.recorder import analysts
 from ...study.simulation.survey import Voyage
-from ...study.simulation.time_slots import Timetable
+from ...study.simulation.time_slots import TimeSlots
 from ...study.simulation.truth import Truth
 
 _ALL_ON = frozenset(SOURCES)
@@ -59,33 +59,30 @@ class Training:
             advance(1 / len(self.oceans))
 
     def _card(self, ocean: int, voyage: Voyage) -> Card | None:
-        route, catcher = voyage.route, voyage.catcher
-        timetable = Timetable(route, catcher, self.days)
-        drifted = drift(voyage.population, timetable.probes, [start for start, _ in route.periods])
-        expected, age = timetable.expected(drifted, drifted.probes.density.mean(axis=0), _ALL_ON)
+        route, catch_model = voyage.route, voyage.catch_model
+        time_slots = TimeSlots(route, catch_model, self.days)
+        drifted = drift(voyage.population, time_slots.probes, [start for start, _ in route.periods])
+        expected, age = time_slots.expected(drifted, drifted.probes.density.mean(axis=0), _ALL_ON)
         visits = np.arange(len(route.visits))
-        own = timetable.at(
+        own = time_slots.at(
             expected, visits, (route.visits["days"] - route.visits["start"]).to_numpy()
         )
-        base = catcher.by_class(own).ravel()
+        base = catch_model.by_class(own).ravel()
 
-        truth = Truth(drifted, route, catcher.gear)
+        truth = Truth(drifted, route, catch_model.gear)
         method = analysts(voyage, truth.larval_mortality)[self.key[0]]
         offset, gradient = self._linearized(method, voyage, base, truth)
         if not np.isfinite(offset + gradient.sum()):
             return None
         gradient = gradient.reshape(len(visits), -1)
-        parts = expected * (gradient @ catcher.filing.T)[:, np.newaxis]
-        variance = np.einsum("vsb,vb->vs", expected, gradient**2 @ catcher.filing.T)
-        if catcher.patchiness:
-            cohort, shape = catcher.cohorts(age)
-            cell = np.arange(variance.size).reshape(*variance.shape, 1) * shape.shape[-1] + cohort
-            by_cohort = np.bincount(cell.ravel(), parts.ravel(), shape.size).reshape(shape.shape)
-            variance += (by_cohort**2 / shape).sum(axis=-1)
+        parts = expected * (gradient @ catch_model.bin_to_class.T)[:, np.newaxis]
+        variance = np.einsum("vsb,vb->vs", expected, gradient**2 @ catch_model.bin_to_class.T)
+        if catch_model.patches:
+            variance += catch_model.patches.variance(parts, age)
         # The same order is sailed in every cruise of a season, so a station's visits add.
         station = route.visits.index.to_numpy()
         error, variance = (sum_by(table.T, station).T for table in (parts.sum(axis=-1), variance))
-        return Card(ocean, offset, error, variance, timetable.slots[1])
+        return Card(ocean, offset, error, variance, time_slots.slots[1])
 
     def _linearized(
         self, method: Method, voyage: Voyage, base: np.ndarray, truth: Truth

@@ -10,15 +10,15 @@ from ...estimators.methods.day_night import DayNight
 from ...estimators.sample import Sample
 from ...population.drift import Drift
 from ...spec.errors import InputError
-from ...survey.catching import Luck
 from ...survey.clock import Clock
-from ...survey.poisson import poisson_quantiles
+from ...survey.poisson import poisson_counts
+from ...survey.random_draws import RandomDraws
 from ...survey.route import Route
 from ...survey.stations import AdaptiveTransects
 from ...survey.waypoints import DEPARTURE, RETURN
 from .budget import Switches
 from .survey import Voyage
-from .time_slots import Timetable
+from .time_slots import TimeSlots
 
 _EMPTY = np.log(2)  # an expected catch below this is more often empty than not
 
@@ -51,54 +51,57 @@ class AdaptiveVoyage(Voyage):
                 )
 
     @cached_property
-    def _timetable(self) -> Timetable:
+    def _time_slots(self) -> TimeSlots:
         visits = self.route.visits
-        return Timetable(self.route, self.catcher, float((visits["days"] - visits["start"]).max()))
+        return TimeSlots(
+            self.route, self.catch_model, float((visits["days"] - visits["start"]).max())
+        )
 
     @cached_property
     def probes(self) -> np.ndarray:
-        return self._timetable.probes
+        return self._time_slots.probes
 
     def catches(
-        self, drift: Drift, on: Switches, luck: Luck, as_sailed: bool
+        self, drift: Drift, on: Switches, draws: RandomDraws, as_sailed: bool
     ) -> tuple[Sample, np.ndarray]:
-        catcher, timetable, visits = self.catcher, self._timetable, self.route.visits
-        by_swarm, age = timetable.expected(
+        catch_model, time_slots, visits = self.catch_model, self._time_slots, self.route.visits
+        by_swarm, age = time_slots.expected(
             drift, np.stack([drift.probes.density, drift.probes.narrow]), on
         )
         expected = by_swarm[0].mean(axis=0)
-        counts = np.zeros((luck.replicates, len(visits), catcher.filing.shape[1]))
-        patches = None
-        if "patchiness" in on:
-            patches = luck.patches(catcher.cohorts(age[:, len(timetable.slots) // 2])[1])
+        counts = np.zeros((draws.replicates, len(visits), catch_model.classes))
+        patches = catch_model.patches if "patchiness" in on else None
+        if patches:
+            multipliers = patches.draw(age[:, len(time_slots.slots) // 2], draws)
 
         def haul(visit: int, days: np.ndarray) -> np.ndarray:
-            mean = timetable.at(expected, visit, days)
-            if patches is not None:
-                cohort = catcher.cohorts(timetable.at(age, visit, days))[0]
-                mean = mean * np.take_along_axis(patches[:, visit], cohort, axis=1)
-            normal = luck.normal(counts.shape[2])[:, visit]
-            counts[:, visit] = poisson_quantiles(
-                catcher.by_class(mean).ravel(), normal.flatten()
-            ).reshape(normal.shape)
+            mean = time_slots.at(expected, visit, days)
+            if patches:
+                mean = patches.in_one_haul(
+                    multipliers, visit, mean, time_slots.at(age, visit, days)
+                )
+            normals = draws.normals(catch_model.classes)[:, visit]
+            counts[:, visit] = poisson_counts(catch_model.by_class(mean), normals)
             return counts[:, visit].sum(axis=1) == 0
 
-        walk = self._walk(luck.replicates, haul)
+        walk = self._walk(draws.replicates, haul)
         usual = self._walk(
             1,
             lambda visit, days: (
-                catcher.by_class(timetable.at(expected, visit, days)).sum(axis=1) < _EMPTY
+                catch_model.by_class(time_slots.at(expected, visit, days)).sum(axis=1) < _EMPTY
             ),
         )
-        noise_free = timetable.at(
+        noise_free = time_slots.at(
             by_swarm, np.arange(len(visits)), usual.days[0] - visits["start"].to_numpy()
         )
-        noise_free = catcher.by_class(noise_free) * usual.sampled[0, :, np.newaxis]
+        noise_free = catch_model.by_class(noise_free) * usual.sampled[0, :, np.newaxis]
         table = self.table(on)
         if as_sailed:
             self._walks.append(walk)
             first = self.route.at(walk.days[0])
-            table = catcher.table(first).assign(sampled=np.repeat(walk.sampled[0], counts.shape[2]))
+            table = catch_model.table(first).assign(
+                sampled=np.repeat(walk.sampled[0], counts.shape[2])
+            )
         counts *= walk.sampled[..., np.newaxis]
         return table.with_counts(counts.reshape(len(counts), -1)), noise_free.reshape(
             *by_swarm.shape[:2], -1

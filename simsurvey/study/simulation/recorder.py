@@ -8,7 +8,7 @@ from ...estimators.method import Method
 from ...estimators.user_function import UserMethod
 from ...population.drift import Drift
 from ...spec.errors import errors_in
-from ...survey.catching import Luck
+from ...survey.random_draws import RandomDraws
 from ..progress import Advance
 from ..scenario.estimators import informed
 from .adults import sample_adults
@@ -45,23 +45,25 @@ class Scorer:
         size = max(_BATCH // (len(voyage.route.visits) * len(population.life.edges)), 1)
         for first in range(0, self._replicates, size):
             batch = slice(first, min(first + size, self._replicates))
-            luck = Luck([*population.seed, 5, first], batch.stop - first, voyage.route)
+            draws = RandomDraws(
+                [*population.seed, 5, first], range(first, batch.stop), voyage.route
+            )
             for on in choices:
-                self._score_batch(on, batch, luck)
-                advance(luck.replicates / self._replicates / len(choices))
+                self._score_batch(on, batch, draws)
+                advance(draws.replicates / self._replicates / len(choices))
         outcome.route = voyage.as_sailed()
         return outcome
 
-    def _score_batch(self, on: Switches, batch: slice, luck: Luck) -> None:
+    def _score_batch(self, on: Switches, batch: slice, draws: RandomDraws) -> None:
         voyage, as_sailed = self._voyage, on == self._outcome.sources
-        gear = voyage.catcher.gear if "avoidance" in on else None
+        gear = voyage.catch_model.gear if "avoidance" in on else None
         truth = Truth(self._drifts["transport" in on], voyage.route, gear)
-        sample, noise_free = voyage.catches(truth.drift, on, luck, as_sailed)
+        sample, noise_free = voyage.catches(truth.drift, on, draws, as_sailed)
         # The noise-free catches ride along with the first batch, as further replicates.
         extra = _jackknife(noise_free[: (batch.start == 0) * (1 + as_sailed)]).reshape(
             -1, noise_free.shape[-1]
         )
-        adults = sample_adults(voyage, luck.seed, luck.replicates, len(extra))
+        adults = sample_adults(voyage, draws.seed, draws.replicates, len(extra))
         sample = sample.with_counts(np.vstack([sample.counts, extra]), adults)
         methods, fits = analysts(voyage, truth.larval_mortality), {}
         for name, method in methods.items():

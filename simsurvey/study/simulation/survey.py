@@ -8,7 +8,9 @@ import numpy as np
 from ...estimators.sample import Sample
 from ...population.drift import Drift
 from ...population.model import Population
-from ...survey.catching import Catcher, Luck, Water, by_day, draw_counts
+from ...survey.catching import CatchModel, LocalDensity
+from ...survey.haul_table import made_by_day
+from ...survey.random_draws import RandomDraws
 from ...survey.route import Route
 from ..scenario.definition import Scenario
 from .budget import Switches
@@ -21,9 +23,9 @@ class Voyage:
     population: Population
 
     @cached_property
-    def catcher(self) -> Catcher:
+    def catch_model(self) -> CatchModel:
         scenario = self.scenario
-        return Catcher(
+        return CatchModel(
             self.population, scenario.gear.filled(), scenario.laboratory, scenario.patchiness
         )
 
@@ -40,18 +42,18 @@ class Voyage:
         )
 
     def table(self, on: Switches) -> Sample:
-        return self.catcher.table(self.route, at_once="timing" not in on)
+        return self.catch_model.table(self.route, at_once="timing" not in on)
 
     def catches(
-        self, drift: Drift, on: Switches, luck: Luck, as_sailed: bool
+        self, drift: Drift, on: Switches, draws: RandomDraws, as_sailed: bool
     ) -> tuple[Sample, np.ndarray]:
         """The counts of each replicate, and the noise-free catches as [smoothing, swarm, row].
 
         `as_sailed` says that all the scenario's sources are on.
         """
         expected, age = self.expected(drift, on)
-        counts = draw_counts(self.catcher, expected[0].mean(axis=0), age, luck, "patchiness" in on)
-        by_row = self.catcher.by_class(expected).reshape(*expected.shape[:2], -1)
+        counts = self.catch_model.counts(expected[0].mean(axis=0), age, draws, "patchiness" in on)
+        by_row = self.catch_model.by_class(expected).reshape(*expected.shape[:2], -1)
         return self.table(on).with_counts(counts), by_row
 
     def expected(self, drift: Drift, on: Switches) -> tuple[np.ndarray, np.ndarray]:
@@ -59,9 +61,9 @@ class Voyage:
         hauls = len(self.route.visits)
         own = slice(0, hauls) if "timing" in on else slice(hauls, None)
         density = np.stack([drift.probes.density[:, own], drift.probes.narrow[:, own]])
-        water = Water(density, drift.probes.age[own], drift.probes.maturity[own])
-        return self.catcher.expected(
-            water, by_day(self.table(on)), "avoidance" in on, "extrusion" in on
+        water = LocalDensity(density, drift.probes.age[own], drift.probes.maturity[own])
+        return self.catch_model.expected(
+            water, made_by_day(self.table(on)), "avoidance" in on, "extrusion" in on
         ), water.age
 
     def as_sailed(self) -> Route:

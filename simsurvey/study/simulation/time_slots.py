@@ -7,7 +7,7 @@ import numpy as np
 
 from ...earth.sun import is_day
 from ...population.drift import Drift
-from ...survey.catching import Catcher, Water
+from ...survey.catching import CatchModel, LocalDensity
 from ...survey.clock import as_times
 from ...survey.route import Route
 from .budget import Switches
@@ -17,18 +17,18 @@ _SLOT_FOR_LIGHT = 1.5 / 24
 
 
 @dataclass(frozen=True)
-class Timetable:
+class TimeSlots:
     """Even slots of time from each cruise's start, between which catches are interpolated."""
 
     route: Route
-    catcher: Catcher
+    catch_model: CatchModel
     days: float
 
     @cached_property
     def slots(self) -> np.ndarray:
-        population = self.catcher.population
+        population = self.catch_model.population
         tidal = any(field.cycle for field in population.sea.currents)
-        quick = self.catcher.gear.avoidance or population.spawning.nightly or tidal
+        quick = self.catch_model.gear.avoidance or population.spawning.nightly or tidal
         count = np.clip(self.days / _SLOT_FOR_LIGHT * bool(quick), _FEWEST_SLOTS, _MOST_SLOTS)
         return np.linspace(0, max(self.days, 1e-3), int(count))
 
@@ -51,13 +51,13 @@ class Timetable:
             a.reshape(*a.shape[:-2], *shape, -1)[..., when, :]
             for a in (density, drift.probes.age, drift.probes.maturity)
         )
-        water, by_day = Water(*parts), np.zeros(shape, dtype=bool)
-        if self.catcher.gear.avoidance:
+        water, by_day = LocalDensity(*parts), np.zeros(shape, dtype=bool)
+        if self.catch_model.gear.avoidance:
             x, y, days = self.probes.T
             by_day = is_day(
                 as_times(self.route.epoch, days), *self.route.region.under_the_sun(x, y)
             ).reshape(shape)
-        catch = self.catcher.expected(water, by_day, "avoidance" in on, "extrusion" in on)
+        catch = self.catch_model.expected(water, by_day, "avoidance" in on, "extrusion" in on)
         whole = (*shape, catch.shape[-1])
         return np.broadcast_to(catch, (*catch.shape[:-3], *whole)), np.broadcast_to(
             water.age, whole

@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from helpers import EGGS, run, square
+
+from simsurvey.study.simulation.prepare import prepare
+from simsurvey.survey.random_draws import RandomDraws
+
+BY_AGE = {"patchiness": {"k": [0.5, 4], "ages": ["0.5 day", "2.5 day"]}}
+REPLICATES = 4000
+
+
+@pytest.fixture(scope="module")
+def hauls():
+    """Sixteen hauls of three cohorts, each of two half-day stages."""
+    (survey,) = prepare([square(EGGS, BY_AGE, {"cruise.stations.spacing": "25 km"})], 0)
+    patches, age = survey.catch_model.patches, np.tile(np.arange(6) / 2 + 0.25, (16, 1))
+    multipliers = patches.draw(age, RandomDraws([1], range(REPLICATES), survey.route))
+    return patches, multipliers, np.tile([6.0, 5, 4, 3, 2, 1], (16, 1)), age
+
+
+def test_the_variance_that_the_search_counts_on_is_that_of_the_draws(hauls):
+    patches, multipliers, expected, age = hauls
+    closed_form = 11**2 / 0.5 + 7**2 / 2.25 + 3**2 / 4
+    assert patches.variance(expected, age) == pytest.approx(closed_form)
+    totals = patches.in_all_hauls(multipliers, expected, age, np.ones((6, 1)))
+    # A variance from n gamma variables has a CV of √((2 + 6/k)/n).
+    assert totals.var() == pytest.approx(closed_form, rel=4 * np.sqrt(14 / totals.size))
+    assert totals.mean() == pytest.approx(21, abs=4 * np.sqrt(closed_form / totals.size))
+
+
+def test_a_haul_made_alone_meets_the_patches_that_it_meets_among_all(hauls):
+    patches, multipliers, expected, age = hauls
+    among_all = patches.in_all_hauls(multipliers, expected, age, np.eye(6)).reshape(
+        REPLICATES, 16, 6
+    )
+    alone = patches.in_one_haul(multipliers, 3, expected[3], np.tile(age[3], (REPLICATES, 1)))
+    np.testing.assert_allclose(alone, among_all[:, 3])
+
+
+def test_patchy_counts_have_lloyds_index_of_one_plus_one_over_k():
+    changes = {
+        "species.stages.ends": ["1 day"],
+        "cruise.stations.spacing": "2 km",
+        "cruise.station_interval": "0 h",
+    }
+    counts = run(
+        square(EGGS, changes, {"patchiness.k": 0.5, "estimators.glm.method": "abundance"})
+    ).hauls["count"]
+    assert counts.dtype.kind == "i"
+    lloyd = 1 + (counts.var() - counts.mean()) / counts.mean() ** 2
+    assert lloyd == pytest.approx(3, abs=4 * np.sqrt(24 / 2500))  # the CV² of 2,500 gamma variables
+
+
+def test_patchiness_changes_with_age():
+    changes = {
+        "species.stages.ends": ["1 day", "2 day"],
+        "cruise.stations.spacing": "2 km",
+        "cruise.station_interval": "0 h",
+    }
+    patchy = {
+        "patchiness": {"k": [1, 5], "ages": ["0.5 day", "1.5 day"]},
+        "simulation.smoothing": "1.5 km",
+        "simulation.particles": 2**19,
+    }
+    hauls = run(square(EGGS, changes, patchy)).hauls
+    excess = ((hauls["count"] - hauls["expected"]) ** 2 - hauls["expected"]) / hauls[
+        "expected"
+    ] ** 2
+    assert excess.groupby(hauls["stage"]).mean().tolist() == pytest.approx(
+        [1, 0.2], rel=4 * np.sqrt(8 / 2500)
+    )
