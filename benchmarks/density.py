@@ -15,20 +15,20 @@ import simsurvey as ss
 from simsurvey.ocean.kernels.advect import advect
 from simsurvey.ocean.kernels.moves import Moves
 from simsurvey.population.drift import drift
-from simsurvey.study.simulation.prepare import prepare
+from simsurvey.study.simulation.prepare import prepare_surveys
 
 SPEED, SEEDS = 8.64, range(6)  # km/day
 CELLS = (1, 1.5, 2, 3, 4, 5)  # km
 
 
-def ours(voyage):
-    probes = voyage.probes[:100]
-    return drift(voyage.population, probes, []).probes.density.mean(axis=0)[:, 0]
+def ours(survey):
+    probes = survey.probes[:100]
+    return drift(survey.population, probes, []).probes.density.mean(axis=0)[:, 0]
 
 
-def plain(voyage, particles, cell, seed):
-    sea, random = voyage.population.sea, np.random.default_rng(seed)
-    step, probes = voyage.population.time_step, voyage.probes[:100]
+def plain(survey, particles, cell, seed):
+    sea, random = survey.population.sea, np.random.default_rng(seed)
+    step, probes = survey.population.time_step, survey.probes[:100]
     (x, y), days, counts = (
         random.normal(50, 10, (2, particles)),
         np.full(particles, step),
@@ -65,10 +65,11 @@ def seconds(work, *arguments):
 
 for diffusivity in (0, 10, 100):
     values = {"ocean.diffusivity": f"{diffusivity} m2/s"}
-    voyages = [
-        prepare([ss.load("drifting-patch", values | {"seed": seed})], 0)[0] for seed in SEEDS
+    surveys = [
+        prepare_surveys([ss.load("drifting-patch", values | {"seed": seed})], 0)[0]
+        for seed in SEEDS
     ]
-    x, y, days = voyages[0].probes[:100].T
+    x, y, days = surveys[0].probes[:100].T
     variance = 100 + 2 * 0.0864 * diffusivity * days
     truth = (
         1e6
@@ -79,11 +80,11 @@ for diffusivity in (0, 10, 100):
     def error(densities, truth=truth):
         return np.sqrt(np.mean((np.array(densities) - truth) ** 2) / np.mean(truth**2))
 
-    our_error = error([ours(voyage) for voyage in voyages])
-    budget = min(seconds(ours, voyages[0]) for _ in range(3))
-    particles = int(2**18 * budget / min(seconds(plain, voyages[0], 2**18, 2, 0) for _ in range(3)))
+    our_error = error([ours(survey) for survey in surveys])
+    budget = min(seconds(ours, surveys[0]) for _ in range(3))
+    particles = int(2**18 * budget / min(seconds(plain, surveys[0], 2**18, 2, 0) for _ in range(3)))
     their_error = min(
-        error([plain(voyages[0], particles, cell, seed) for seed in SEEDS]) for cell in CELLS
+        error([plain(surveys[0], particles, cell, seed) for seed in SEEDS]) for cell in CELLS
     )
     print(
         f"K = {diffusivity:3} m²/s: ours {our_error:.2%}, plain ({particles:,} particles) "

@@ -11,7 +11,8 @@ import pandas as pd
 from . import scenarios
 from .loading import load
 from .spec.base import Spec
-from .study.results.findings import headline_rows, percent
+from .study.results.findings import headline_rows
+from .study.results.number_text import percent_text
 from .study.results.result import Result
 from .study.run import run
 from .study.scenario.definition import Scenario
@@ -56,7 +57,7 @@ class Column(Spec):
             case "loss":
                 return f"{np.log(row['truth'] / row['expected']) / self.days:.2f} a day"
             case "cv":
-                return percent(row["cv"])
+                return percent_text(row["cv"])
         return f"{(result.hauls.groupby('haul')['count'].sum() == 0).mean():.0%}"
 
 

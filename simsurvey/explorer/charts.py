@@ -15,8 +15,7 @@ from bokeh.models.annotations.legends import ColorBar
 from bokeh.palettes import Viridis256
 from bokeh.plotting import figure
 
-from ..study.results.findings import figure as number_text
-from ..study.results.findings import percent
+from ..study.results.number_text import number_text, percent_text
 from ..study.results.result import Result
 from ..study.simulation.budget import SOURCES
 from ..viz.canvas import is_globe, split_lines, squeeze
@@ -214,7 +213,7 @@ class Budget:
         ends = np.r_[shares.cumsum(), shares.sum()]
         starts = np.r_[ends[:-1] - shares, 0]
         texts = [
-            "" if not size else percent(size / 100, True) if relative else number_text(size, 2)
+            "" if not size else percent_text(size / 100, True) if relative else number_text(size, 2)
             for size in ends - starts
         ]
         colors = [VERMILION if share > 0 else BLUE for share in shares] + [INK]

@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 from .. import viz
 from ..estimators import Estimates
 from ..planning.compare import Comparison
-from ..study.results.findings import figure, headline_rows, percent
-from ..study.results.result import Result, Shown
+from ..study.results.findings import headline_rows
+from ..study.results.number_text import number_text, percent_text
+from ..study.results.result import Result, StudyResult
 from ..study.sweep import Sweep
 from ..viz.playback import slides
 from ..viz.report import Picture, Section, report_html
@@ -48,7 +49,7 @@ def report_files(result: Any, formats: tuple[str, ...]) -> dict[str, bytes]:
     return album.files | {"report.html": _page(result, sections).encode()}
 
 
-def _page(result: Shown, sections: list[Section]) -> str:
+def _page(result: StudyResult, sections: list[Section]) -> str:
     scenario = result.scenario
     text = "With its defaults written out. Saved as a file, it repeats this study."
     sections = [*sections, Section("The scenario", text, code=scenario.to_toml())]
@@ -70,8 +71,8 @@ def run_sections(result: Result, album: Album) -> list[Section]:
         wide=True,
     )
     table = result.short_table().assign(
-        **{"simulation error": [figure(error, 2) for error in summary["simulation_error"]]},
-        coverage=[percent(share) for share in summary["coverage"]],
+        **{"simulation error": [number_text(error, 2) for error in summary["simulation_error"]]},
+        coverage=[percent_text(share) for share in summary["coverage"]],
     )
     sections = [
         Section(
@@ -157,9 +158,13 @@ def sweep_sections(result: Sweep, album: Album) -> list[Section]:
 
 def design_sections(result: Comparison, album: Album) -> list[Section]:
     first, ranking = result.ranking.iloc[0], result.ranking
-    target = f"ship-days for a CV of {percent(result.scenario.compare.target_cv)}"
+    target = f"ship-days for a CV of {percent_text(result.scenario.compare.target_cv)}"
     table = result.short_table().assign(
-        **{target: [figure(days, 2) or "out of reach" for days in ranking["ship_days_for_target"]]}
+        **{
+            target: [
+                number_text(days, 2) or "out of reach" for days in ranking["ship_days_for_target"]
+            ]
+        }
     )
     tracks = album.add(
         "tracks",

@@ -10,22 +10,23 @@ import xarray as xr
 
 from ..spec.errors import InputError, counted, errors_in, listing, suggest
 from ..study.progress import Advance, progress_bar
-from ..study.results.findings import cautions, figure, main_quantity, percent
-from ..study.results.result import Shown
-from ..study.results.summary import Score, influence, scores, standard_error, summary_table
+from ..study.results.findings import cautions, main_quantity
+from ..study.results.number_text import number_text, percent_text
+from ..study.results.result import StudyResult
+from ..study.results.summary import Score, scores, standard_error, summary_table, without_failures
 from ..study.run import warnings_of
 from ..study.scenario.definition import Goal, Scenario
 from ..study.simulation.outcome import Key, Outcome
-from ..study.simulation.prepare import rehearse
-from ..study.simulation.survey import Voyage
+from ..study.simulation.prepare import dry_run
+from ..study.simulation.survey import Survey
 from ..study.work.jobs import check_scenario, sail_all
-from ..study.work.workers import Workers, hire
+from ..study.work.workers import Workers, open_workers
 
 _TOLD_APART = 2.0  # standard errors of the difference in squared error
 
 
 @dataclass(repr=False, eq=False)
-class Comparison(Shown):
+class Comparison(StudyResult):
     """The result of `compare` or `optimize`. Routes, tracks and fields are of the first ocean."""
 
     command: ClassVar = "compare"
@@ -67,7 +68,7 @@ class Comparison(Shown):
 
         def shown(relative: str, absolute: str, signed: bool = False) -> list[str]:
             return [
-                percent(share, signed) or figure(value)
+                percent_text(share, signed) or number_text(value)
                 for share, value in zip(rows[relative], rows[absolute], strict=True)
             ]
 
@@ -78,7 +79,7 @@ class Comparison(Shown):
         }
         return rows[["rank", "design"]].assign(
             **columns,
-            coverage=rows["coverage"].map(percent),
+            coverage=rows["coverage"].map(percent_text),
             **{
                 "ship-days": rows["ship_days"].map("{:.1f}".format),
                 "km": rows["distance"].map("{:,.0f}".format),
@@ -86,15 +87,15 @@ class Comparison(Shown):
         )
 
 
-def goal_key(goal: Goal, voyage: Voyage, section: str) -> Key:
+def goal_key(goal: Goal, survey: Survey, section: str) -> Key:
     """The estimator and quantity to judge by. A user's own quantities show only once it has run."""
-    names = list(voyage.scenario.estimators)
+    names = list(survey.scenario.estimators)
     name = goal.estimator or names[0]
     if name not in names:
         raise InputError(
             f"{section}.estimator: there is no estimator '{name}'. {suggest(name, names)}"
         )
-    quantities = rehearse(voyage).get(name)
+    quantities = dry_run(survey).get(name)
     if quantities and goal.quantity and goal.quantity not in quantities:
         raise InputError(
             f"{section}.quantity: {name} gives no '{goal.quantity}'. {suggest(goal.quantity, quantities)}"
@@ -125,30 +126,30 @@ def compare(
     designs = {name: scenario.with_design(name) for name in scenario.designs}
     for name, design in designs.items():
         with errors_in(f"designs.{name}"):
-            voyage = check_scenario(design)
+            survey = check_scenario(design)
     stated = scenario.compare.estimator or scenario.compare.quantity
     key = goal_key(
         scenario.compare if stated else scenario.optimize,
-        voyage,
+        survey,
         "compare" if stated else "optimize",
     )
     with (
-        hire(workers, scheduler) as crew,
+        open_workers(workers, scheduler) as pool,
         progress_bar(f"Sailing {counted(len(designs), 'design')}", progress) as advance,
     ):
-        return as_comparison(scenario, sail_designs(designs, crew, advance), key)
+        return as_comparison(scenario, sail_designs(designs, pool, advance), key)
 
 
 def sail_designs(
-    designs: Mapping[str, Scenario], crew: Workers, advance: Advance
+    designs: Mapping[str, Scenario], pool: Workers, advance: Advance
 ) -> dict[str, list[Outcome]]:
-    found = dict(sail_all(list(designs.values()), crew, advance, detail=True))
+    found = dict(sail_all(list(designs.values()), pool, advance, detail=True))
     return {name: found[index] for index, name in enumerate(designs)}
 
 
 def lead(first: Score, second: Score) -> float:
     """By how many standard errors the first's squared error is the smaller, cruise by cruise."""
-    difference = influence(second.errors**2 - first.errors**2)
+    difference = without_failures(second.errors**2 - first.errors**2)
     mean = float(difference.mean())
     return mean / max(float(standard_error(difference)), 1e-300) if mean else 0.0
 
@@ -256,7 +257,7 @@ def _conclusions(
     ranking: pd.DataFrame, ties: dict[str, list[str]], scenario: Scenario
 ) -> list[str]:
     errors = [
-        percent(row.relative_rmse) or f"{figure(row.rmse)} {row.unit}"
+        percent_text(row.relative_rmse) or f"{number_text(row.rmse)} {row.unit}"
         for row in ranking.itertuples()
     ]
     best, names = ranking.iloc[0], list(ranking["design"])
@@ -267,9 +268,9 @@ def _conclusions(
     ]
     pairs = [f"“{a}” and “{b}”" for n, a in enumerate(names) for b in ties[a] if b in names[n:]]
     sentences += [f"These cannot be told apart: {'; '.join(pairs)}."] * bool(pairs)
-    target = percent(scenario.compare.target_cv)
+    target = percent_text(scenario.compare.target_cv)
     needs = [
-        f"“{row.design}” needs about {figure(row.ship_days_for_target, 2)} ship-days"
+        f"“{row.design}” needs about {number_text(row.ship_days_for_target, 2)} ship-days"
         for row in ranking.dropna(subset="ship_days_for_target").itertuples()
     ]
     if needs:

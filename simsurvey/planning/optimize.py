@@ -9,12 +9,12 @@ import numpy as np
 from ..spec.errors import InputError, counted
 from ..spec.limits import check_limit
 from ..spec.units import written
-from ..study.progress import part, progress_bar, silent
-from ..study.results.findings import figure, percent
+from ..study.progress import progress_bar, share_of, silent
+from ..study.results.number_text import number_text, percent_text
 from ..study.results.summary import Score
 from ..study.scenario.definition import Scenario
-from ..study.work.jobs import OCEANS_PER_JOB, check_scenario, with_functions
-from ..study.work.workers import hire
+from ..study.work.jobs import OCEANS_PER_JOB, check_scenario, with_user_functions
+from ..study.work.workers import open_workers
 from ..survey.sequences import Corner, Heading, Sequence
 from ..survey.stations import AdaptiveTransects
 from .compare import Comparison, as_comparison, goal_key, is_better, sail_designs
@@ -59,11 +59,11 @@ def optimize(
     progress: bool = True,
 ) -> Optimization:
     """Search for the order of stations with the least error, as `scenario.optimize` asks."""
-    voyage = check_scenario(scenario)
+    survey = check_scenario(scenario)
     key, goal, route = (
-        goal_key(scenario.optimize, voyage, "optimize"),
+        goal_key(scenario.optimize, survey, "optimize"),
         scenario.optimize,
-        voyage.route,
+        survey.route,
     )
     _check_reorderable(scenario)
     most_days = float(goal.max_duration or route.hours / 24 + _ROUNDING)
@@ -106,16 +106,16 @@ def optimize(
     # The training oceans follow on from those of the report, and share none with them.
     fresh = scenario.ocean_count
     oceans = range(fresh, fresh + min(fresh, _MOST_TRAINING_OCEANS))
-    training = Training(with_functions(scenario), oceans, key, most_days)
+    training = Training(with_user_functions(scenario), oceans, key, most_days)
     jobs = [
         replace(training, oceans=oceans[n : n + OCEANS_PER_JOB])
         for n in range(0, len(oceans), OCEANS_PER_JOB)
     ]
     with (
-        hire(workers, scheduler) as crew,
+        open_workers(workers, scheduler) as pool,
         progress_bar("Searching for a route", progress) as advance,
     ):
-        cards = sorted(crew.stream(jobs, part(advance, 0.35)), key=lambda card: card.ocean)
+        cards = sorted(pool.stream(jobs, share_of(advance, 0.35)), key=lambda card: card.ocean)
         if not cards:
             raise InputError(
                 f"there is nothing to optimize: on the scenario's own route {key[0]} gives no "
@@ -126,7 +126,7 @@ def optimize(
         starts = {order.tobytes(): order for order in [*known, shortest, *map(order_of, others)]}
         ranked = sorted(starts.values(), key=lambda order: search.cost(order, card))
         tight = replace(search, most_days=most_days - _ROUNDING)
-        found = tight.run((ranked * _CHAINS)[:_CHAINS], card, goal.effort, part(advance, 0.25))
+        found = tight.run((ranked * _CHAINS)[:_CHAINS], card, goal.effort, share_of(advance, 0.25))
         new = next(order for order in [*found, *ranked, shortest] if hours(order) <= 24 * most_days)
         designs = {
             "optimized": given(new),
@@ -141,7 +141,7 @@ def optimize(
                 f"No plain sequence is shown, as the best of them cannot be run. {error}"
             )
             del designs["best-plain"]
-        sailed = sail_designs(designs, crew, part(advance, 0.4))
+        sailed = sail_designs(designs, pool, share_of(advance, 0.4))
 
     rivals = {"original": own, "best-plain": order_of(best_plain)}
     first = as_comparison(scenario, sailed, key)
@@ -224,7 +224,7 @@ def _conclusions(
 ) -> list[str]:
     rows = result.ranking.set_index("design")
     error = {
-        name: percent(row["relative_rmse"]) or f"{figure(row['rmse'])} {row['unit']}"
+        name: percent_text(row["relative_rmse"]) or f"{number_text(row['rmse'])} {row['unit']}"
         for name, row in rows.iterrows()
     }
     lines = f"{plain.transects} transects" if plain.transects else "along the lines"

@@ -15,7 +15,7 @@ def silent(share: float) -> None:
     pass
 
 
-def part(advance: Advance, size: float) -> Advance:
+def share_of(advance: Advance, size: float) -> Advance:
     """For a piece of work that is `size` of the whole."""
     return lambda share: advance(share * size)
 

@@ -12,7 +12,7 @@ from .results.summary import BUDGET_COLUMNS, scores, summary_table
 from .scenario.definition import Scenario
 from .simulation.outcome import Outcome
 from .work.jobs import check_scenario, sail_all
-from .work.workers import hire
+from .work.workers import open_workers
 
 _MOST_WARNINGS = 12
 
@@ -32,10 +32,10 @@ def run(
     """
     check_scenario(scenario)
     with (
-        hire(workers, scheduler) as crew,
+        open_workers(workers, scheduler) as pool,
         progress_bar("Drifting and sampling", progress) as advance,
     ):
-        ((_, outcomes),) = sail_all([scenario], crew, advance, budget=budget, detail=True)
+        ((_, outcomes),) = sail_all([scenario], pool, advance, budget=budget, detail=True)
     return as_result(scenario, outcomes, budget)
 
 
@@ -82,11 +82,11 @@ def _gist(warning: str) -> str:
 
 def check(scenario: Scenario) -> str:
     """Read a scenario and its files, and describe what would be run. Bad input raises InputError."""
-    voyage = check_scenario(scenario)
+    survey = check_scenario(scenario)
     for name in scenario.designs:
         with errors_in(f"designs.{name}"):
             check_scenario(scenario.with_design(name))
-    route, population = voyage.route, voyage.population
+    route, population = survey.route, survey.population
     lines = [
         f"{scenario.name}: ready to run.",
         f"Cruise: {counted(len(route.visits), 'haul')} from {route.epoch:%Y-%m-%d %H:%M} UTC, "

@@ -14,20 +14,21 @@ from ..spec.base import as_toml_value
 from ..spec.errors import InputError, counted, errors_in
 from ..spec.limits import check_limit
 from .progress import progress_bar
-from .results.findings import cautions, figure, headline_rows, percent
-from .results.result import Shown
+from .results.findings import cautions, headline_rows
+from .results.number_text import number_text, percent_text
+from .results.result import StudyResult
 from .results.summary import scores, summary_table
 from .run import warnings_of
 from .scenario.definition import Scenario
 from .sweep_cache import CellStore
 from .work.jobs import check_scenario, sail_all
-from .work.workers import hire
+from .work.workers import open_workers
 
 Cell = dict[str, Any]
 
 
 @dataclass(repr=False, eq=False)
-class Sweep(Shown):
+class Sweep(StudyResult):
     """The result of `sweep`."""
 
     command: ClassVar = "sweep"
@@ -42,10 +43,10 @@ class Sweep(Shown):
         rows = headline_rows(self.summary)
         shares = {"CV": "cv", "RMSE": "relative_rmse", "coverage": "coverage"}
         return rows[[*self.varied, "estimator", "quantity"]].assign(
-            truth=rows["truth"].map(figure),
-            estimate=rows["mean"].map(figure),
-            bias=rows["relative_bias"].map(lambda share: percent(share, signed=True)),
-            **{name: rows[column].map(percent) for name, column in shares.items()},
+            truth=rows["truth"].map(number_text),
+            estimate=rows["mean"].map(number_text),
+            bias=rows["relative_bias"].map(lambda share: percent_text(share, signed=True)),
+            **{name: rows[column].map(percent_text) for name, column in shares.items()},
         )
 
     @property
@@ -58,7 +59,7 @@ class Sweep(Shown):
                 for pick in (own["relative_bias"].argmin(), own["relative_bias"].argmax())
             ]
             low, high = (
-                f"{percent(end['relative_bias'], True)} ({_label(end[self.varied])})"
+                f"{percent_text(end['relative_bias'], True)} ({_label(end[self.varied])})"
                 for end in ends
             )
             sentences.append(f"The bias of “{name}” in {quantity} runs from {low} to {high}.")
@@ -116,10 +117,10 @@ def sweep(
     ] * bool(done)
     wanted = [index for index in range(len(cells)) if index not in done]
     with (
-        hire(workers, scheduler) as crew,
+        open_workers(workers, scheduler) as pool,
         progress_bar(f"Sweeping {counted(len(wanted), 'cell')}", progress) as advance,
     ):
-        for index, outcomes in sail_all(scenarios, crew, advance, wanted=wanted):
+        for index, outcomes in sail_all(scenarios, pool, advance, wanted=wanted):
             summary = summary_table(scores(outcomes), list(scenarios[index].estimators))
             done[index] = summary, warnings_of(outcomes) + cautions(summary, None)
             store.put(keys[index], *done[index])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from helpers import EGGS, run, square
 
-from simsurvey.study.simulation.prepare import prepare
+from simsurvey.study.simulation.prepare import prepare_surveys
 from simsurvey.survey.random_draws import RandomDraws
 
 BY_AGE = {"patchiness": {"k": [0.5, 4], "ages": ["0.5 day", "2.5 day"]}}
@@ -12,7 +12,7 @@ REPLICATES = 4000
 @pytest.fixture(scope="module")
 def hauls():
     """Sixteen hauls of three cohorts, each of two half-day stages."""
-    (survey,) = prepare([square(EGGS, BY_AGE, {"cruise.stations.spacing": "25 km"})], 0)
+    (survey,) = prepare_surveys([square(EGGS, BY_AGE, {"cruise.stations.spacing": "25 km"})], 0)
     patches, age = survey.catch_model.patches, np.tile(np.arange(6) / 2 + 0.25, (16, 1))
     multipliers = patches.draw(age, RandomDraws([1], range(REPLICATES), survey.route))
     return patches, multipliers, np.tile([6.0, 5, 4, 3, 2, 1], (16, 1)), age

@@ -20,9 +20,9 @@ from ...study.scenario.oceans import draw_oceans
 from ...study.simulation.adults import sample_adults
 from ...study.simulation.budget import SOURCES
 from ...study.simulation.outcome import Key
-from ...study.simulation.prepare import prepare
+from ...study.simulation.prepare import prepare_surveys
 from ...study.simulation.recorder import analysts
-from ...study.simulation.survey import Voyage
+from ...study.simulation.survey import Survey
 from ...study.simulation.time_slots import TimeSlots
 from ...study.simulation.truth import Truth
 
@@ -54,14 +54,14 @@ class Training:
     def __call__(self, advance: Advance) -> Iterator[Card]:
         for ocean, drawn in zip(self.oceans, draw_oceans(self.scenario, self.oceans), strict=True):
             until = drawn.route().periods[-1][0] + self.days
-            if card := self._card(ocean, prepare([drawn], ocean, until)[0]):
+            if card := self._card(ocean, prepare_surveys([drawn], ocean, until)[0]):
                 yield card
             advance(1 / len(self.oceans))
 
-    def _card(self, ocean: int, voyage: Voyage) -> Card | None:
-        route, catch_model = voyage.route, voyage.catch_model
+    def _card(self, ocean: int, survey: Survey) -> Card | None:
+        route, catch_model = survey.route, survey.catch_model
         time_slots = TimeSlots(route, catch_model, self.days)
-        drifted = drift(voyage.population, time_slots.probes, [start for start, _ in route.periods])
+        drifted = drift(survey.population, time_slots.probes, [start for start, _ in route.periods])
         expected, age = time_slots.expected(drifted, drifted.probes.density.mean(axis=0), _ALL_ON)
         visits = np.arange(len(route.visits))
         own = time_slots.at(
@@ -70,8 +70,8 @@ class Training:
         base = catch_model.by_class(own).ravel()
 
         truth = Truth(drifted, route, catch_model.gear)
-        method = analysts(voyage, truth.larval_mortality)[self.key[0]]
-        offset, gradient = self._linearized(method, voyage, base, truth)
+        method = analysts(survey, truth.larval_mortality)[self.key[0]]
+        offset, gradient = self._linearized(method, survey, base, truth)
         if not np.isfinite(offset + gradient.sum()):
             return None
         gradient = gradient.reshape(len(visits), -1)
@@ -85,15 +85,15 @@ class Training:
         return Card(ocean, offset, error, variance, time_slots.slots[1])
 
     def _linearized(
-        self, method: Method, voyage: Voyage, base: np.ndarray, truth: Truth
+        self, method: Method, survey: Survey, base: np.ndarray, truth: Truth
     ) -> tuple[float, np.ndarray]:
         """The error at no catch, and its slope in each count, by forward differences."""
-        step, values, table = 1e-4 * base.mean(), [], voyage.table(_ALL_ON)
+        step, values, table = 1e-4 * base.mean(), [], survey.table(_ALL_ON)
         size = max(_BATCH // len(base), 1)
         for first in range(-1, len(base), size):
             rows = np.arange(first, min(first + size, len(base)))
             counts = base + step * (rows[:, np.newaxis] == np.arange(len(base)))
-            sample = table.with_counts(counts, sample_adults(voyage, [0], 0, len(rows)))
+            sample = table.with_counts(counts, sample_adults(survey, [0], 0, len(rows)))
             fit = method(sample, errors=False)
             quantity = self.key[1] or main_quantity([*fit.estimates] or [""])
             if quantity not in fit.estimates or not step:

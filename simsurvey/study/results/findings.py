@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .number_text import number_text, percent_text
+
 NO_CLEAR_BIAS = "none clear"
 _MAIN = ("biomass", "hatched", "index", "abundance", "P0", "N0", "C", "density")
 _NAMES = {
@@ -58,20 +60,6 @@ def chief_cause(row: Any, budget: pd.DataFrame | None) -> str:
     )
 
 
-def percent(share: float, signed: bool = False) -> str:
-    if not np.isfinite(share):
-        return ""
-    text = f"{share:{'+' * signed},.{0 if abs(share) >= 0.0995 else 1}%}"
-    return text.replace("-", "−")
-
-
-def figure(number: float, digits: int = 3) -> str:
-    if not np.isfinite(number):
-        return ""
-    text = f"{number:,.0f}" if 10 ** (digits - 1) <= abs(number) < 1e6 else f"{number:#.{digits}g}"
-    return text.replace("e+0", "e").replace("e+", "e").replace("-", "−")
-
-
 def short_table(summary: pd.DataFrame, budget: pd.DataFrame | None) -> pd.DataFrame:
     """Truth, estimate, bias and its chief cause, as text."""
     rows = []
@@ -82,10 +70,10 @@ def short_table(summary: pd.DataFrame, budget: pd.DataFrame | None) -> pd.DataFr
                 "estimator": row.estimator,
                 "quantity": row.quantity,
                 "unit": row.unit,
-                "truth": figure(row.truth, digits),
-                "estimate": figure(row.mean, digits),
-                "bias": percent(row.relative_bias, signed=True) or figure(row.bias, 2),
-                "CV": percent(row.cv),
+                "truth": number_text(row.truth, digits),
+                "estimate": number_text(row.mean, digits),
+                "bias": percent_text(row.relative_bias, signed=True) or number_text(row.bias, 2),
+                "CV": percent_text(row.cv),
                 "chief cause": chief_cause(row, budget),
             }
         )
@@ -105,10 +93,10 @@ def _sentences(row: Any, budget: pd.DataFrame | None) -> list[str]:
         return [f"{who} gave no estimate in any replicate."]
     if np.isnan(row.truth):
         return [
-            f"{who} puts {what} at {figure(row.mean)}{unit}. This scenario has no true value for it."
+            f"{who} puts {what} at {number_text(row.mean)}{unit}. This scenario has no true value for it."
         ]
-    values = f"{figure(row.mean)}{unit} on average, against a true {figure(row.truth)}"
-    size = percent(abs(row.relative_bias)) or figure(abs(row.bias))
+    values = f"{number_text(row.mean)}{unit} on average, against a true {number_text(row.truth)}"
+    size = percent_text(abs(row.relative_bias)) or number_text(abs(row.bias))
     verdict = (
         f"puts {what} {size} too {'high' if row.bias > 0 else 'low'}"
         if _is_clear(row)
@@ -118,7 +106,8 @@ def _sentences(row: Any, budget: pd.DataFrame | None) -> list[str]:
     shares = _shares(row, budget)
     if not shares.empty:
         amount = {
-            s.source: percent(s.relative_bias, True) or figure(s.bias) for s in shares.itertuples()
+            s.source: percent_text(s.relative_bias, True) or number_text(s.bias)
+            for s in shares.itertuples()
         }
         cause = chief_cause(row, budget)
         if cause != NO_CLEAR_BIAS:
@@ -137,7 +126,7 @@ def _sentences(row: Any, budget: pd.DataFrame | None) -> list[str]:
             if np.isfinite(row.coverage)
             else ""
         )
-        sentences.append(f"From cruise to cruise it varies by {percent(row.cv)} (CV){held}.")
+        sentences.append(f"From cruise to cruise it varies by {percent_text(row.cv)} (CV){held}.")
     return sentences
 
 
@@ -153,7 +142,7 @@ def cautions(summary: pd.DataFrame, budget: pd.DataFrame | None) -> list[str]:
     blurred = summary[summary["simulation_error"] > np.fmax(summary["bias"].abs() / 3, matters)]
     if len(blurred):
         named = [
-            f"{row.estimator} {row.quantity} ({figure(row.bias, 2)} ± {figure(row.simulation_error, 2)})"
+            f"{row.estimator} {row.quantity} ({number_text(row.bias, 2)} ± {number_text(row.simulation_error, 2)})"
             for row in blurred.itertuples()
         ]
         warnings.append(
@@ -162,7 +151,7 @@ def cautions(summary: pd.DataFrame, budget: pd.DataFrame | None) -> list[str]:
         )
     for name, rows in summary[summary["failed"] > 0].groupby("estimator", sort=False):
         warnings.append(
-            f"{name} gave no {', '.join(rows['quantity'])} in {percent(rows['failed'].max())} of the "
+            f"{name} gave no {', '.join(rows['quantity'])} in {percent_text(rows['failed'].max())} of the "
             "replicates. Its figures are of the others."
         )
     if budget is not None:

@@ -7,11 +7,11 @@ from typing import ClassVar
 import pandas as pd
 import xarray as xr
 
-from .findings import findings, short_table
 from ..scenario.definition import Scenario
+from .findings import findings, short_table
 
 
-class Shown:
+class StudyResult:
     """A result that shows as its findings, a short table and its warnings."""
 
     command: ClassVar[str]
@@ -41,7 +41,7 @@ class Shown:
 
 
 @dataclass(repr=False, eq=False)
-class Result(Shown):
+class Result(StudyResult):
     """The result of `run`. With several oceans, the hauls, route and fields are of the first."""
 
     command: ClassVar = "run"

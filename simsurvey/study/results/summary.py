@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..simulation.budget import SOURCES, Switches, combinations_of, shares
+from ..simulation.budget import SOURCES, Sources, combinations_of, shapley_shares
 from ..simulation.outcome import Key, Outcome, Record
 from ..simulation.truth import is_relative
 
@@ -48,7 +48,7 @@ def standard_error(influence: np.ndarray) -> np.ndarray:
     return units.std(axis=-1) / np.sqrt(count - 1 or np.nan)
 
 
-def influence(errors: np.ndarray) -> np.ndarray:
+def without_failures(errors: np.ndarray) -> np.ndarray:
     """Values with the same mean and standard error as the errors of the replicates that worked."""
     known, mean = np.isfinite(errors), _mean(errors)
     return mean + np.where(known, errors - mean, 0) / max(known.mean(), 1e-12)
@@ -61,7 +61,7 @@ class Score:
     key: Key
     outcomes: Sequence[Outcome]
 
-    def _records(self, on: Switches | None = None) -> list[Record]:
+    def _records(self, on: Sources | None = None) -> list[Record]:
         found = [
             o.records.get(self.key, {}).get(o.sources if on is None else on & o.sources)
             for o in self.outcomes
@@ -129,7 +129,7 @@ class Score:
             _mean(((lower <= self.truths) & (self.truths <= upper))[judged] * 1.0),
             1 - worked.mean(),
             sd / (abs(_mean(value)) or np.nan) if is_relative(self.key[1]) else np.nan,
-            float(standard_error(influence(self.errors))),
+            float(standard_error(without_failures(self.errors))),
         )
         return dict(zip(SUMMARY_COLUMNS, values, strict=True))
 
@@ -139,12 +139,13 @@ class Score:
             frozenset().union(*(outcome.sources for outcome in self.outcomes))
         ):
             records = self._records(on)
-            errors[on] = influence(np.array([r.replicates[0] - r.truth for r in records]))
+            errors[on] = without_failures(np.array([r.replicates[0] - r.truth for r in records]))
             left_out[on] = np.array([r.noise_free[0, 1:] for r in records])
-        split = shares(errors)
+        split = shapley_shares(errors)
         bias = split.mean(axis=(1, 2))
         se = np.sqrt(
-            standard_error(split) ** 2 + np.nan_to_num(_jackknife_variance(shares(left_out)))
+            standard_error(split) ** 2
+            + np.nan_to_num(_jackknife_variance(shapley_shares(left_out)))
         )
         if np.isnan(bias).any():  # some choice of sources left no estimate at all
             bias = se = np.full(len(SOURCES), np.nan)

@@ -31,7 +31,7 @@ Estimator = Annotated[
 ]
 
 
-def informed(
+def with_true_assumptions(
     method: Method, species: Species, spawning: Spawning, larval_mortality: float
 ) -> Method:
     """The method, with the truth in place of each assumption that it leaves open."""

@@ -16,8 +16,8 @@ from ...survey.random_draws import RandomDraws
 from ...survey.route import Route
 from ...survey.stations import AdaptiveTransects
 from ...survey.waypoints import DEPARTURE, RETURN
-from .budget import Switches
-from .survey import Voyage
+from .budget import Sources
+from .survey import Survey
 from .time_slots import TimeSlots
 
 _EMPTY = np.log(2)  # an expected catch below this is more often empty than not
@@ -34,7 +34,7 @@ class _Walk:
 
 
 @dataclass
-class AdaptiveVoyage(Voyage):
+class AdaptiveSurvey(Survey):
     """Its `route` has every station, as the longest that the cruise can be."""
 
     _walks: list[_Walk] = field(default_factory=list)
@@ -62,7 +62,7 @@ class AdaptiveVoyage(Voyage):
         return self._time_slots.probes
 
     def catches(
-        self, drift: Drift, on: Switches, draws: RandomDraws, as_sailed: bool
+        self, drift: Drift, on: Sources, draws: RandomDraws, as_sailed: bool
     ) -> tuple[Sample, np.ndarray]:
         catch_model, time_slots, visits = self.catch_model, self._time_slots, self.route.visits
         by_swarm, age = time_slots.expected(

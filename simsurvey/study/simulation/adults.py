@@ -3,13 +3,13 @@
 import numpy as np
 
 from ...estimators.fit import Estimate
-from .survey import Voyage
+from .survey import Survey
 from .truth import daily_spawning
 
 
-def sample_adults(voyage: Voyage, seed: list[int], noisy: int, exact: int) -> dict[str, Estimate]:
+def sample_adults(survey: Survey, seed: list[int], noisy: int, exact: int) -> dict[str, Estimate]:
     """Each parameter in `noisy` replicates, with unbiased lognormal errors, then in `exact` ones."""
-    stock = voyage.scenario.spawning.stock
+    stock = survey.scenario.spawning.stock
     if stock is None:
         return {}
     truths = {"female_share": stock.female_share, "annual_fecundity": stock.annual_fecundity}
@@ -18,7 +18,7 @@ def sample_adults(voyage: Voyage, seed: list[int], noisy: int, exact: int) -> di
         # In a season, the share of females that spawn each day follows its curve.
         females = stock.biomass * stock.female_share / stock.female_weight
         truths["fecundity_reduction"] = eggs = (
-            daily_spawning(voyage.population, voyage.route) / females
+            daily_spawning(survey.population, survey.route) / females
         )
         truths["spawning_fraction"] = stock.batch_fecundity and eggs / stock.batch_fecundity
     sigma, adults = np.sqrt(np.log1p(stock.cv**2)), {}

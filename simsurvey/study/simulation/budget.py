@@ -11,10 +11,10 @@ from ...survey.route import Route
 from ..scenario.definition import Scenario
 
 SOURCES = ("design", "timing", "transport", "patchiness", "avoidance", "extrusion")
-Switches = frozenset[str]  # the sources that are on
+Sources = frozenset[str]  # the sources that are on
 
 
-def sources_at_work(scenario: Scenario, population: Population, route: Route) -> Switches:
+def sources_at_work(scenario: Scenario, population: Population, route: Route) -> Sources:
     present = {
         "timing": (route.visits["days"] > route.visits["start"]).any(),
         "transport": population.sea.moves,
@@ -25,13 +25,13 @@ def sources_at_work(scenario: Scenario, population: Population, route: Route) ->
     return frozenset(source for source, there in present.items() if there)
 
 
-def combinations_of(sources: Switches) -> list[Switches]:
+def combinations_of(sources: Sources) -> list[Sources]:
     """Every choice of sources that are on, starting with all of them."""
     sizes = range(len(sources), -1, -1)
     return [frozenset(on) for size in sizes for on in combinations(sorted(sources), size)]
 
 
-def shares(errors: Mapping[Switches, np.ndarray]) -> np.ndarray:
+def shapley_shares(errors: Mapping[Sources, np.ndarray]) -> np.ndarray:
     """Split the error with all sources on, along a new first axis in the order of SOURCES.
 
     A source's share is what switching it on adds, averaged over every order of switching.

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from ...survey.route import Route
-from .budget import Switches
+from .budget import Sources
 
 Key = tuple[str, str]  # estimator, quantity
 
@@ -35,8 +35,8 @@ class Detail:
 
 @dataclass
 class Outcome:
-    records: dict[Key, dict[Switches, Record]]
-    sources: Switches
+    records: dict[Key, dict[Sources, Record]]
+    sources: Sources
     route: Route
     warnings: list[str] = field(default_factory=list)
     detail: Detail | None = None

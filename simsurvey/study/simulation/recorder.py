@@ -1,4 +1,4 @@
-"""Scoring a voyage's estimators against the truth, with each choice of sources on."""
+"""Scoring a survey's estimators against the truth, with each choice of sources on."""
 
 import numpy as np
 import pandas as pd
@@ -10,62 +10,62 @@ from ...population.drift import Drift
 from ...spec.errors import errors_in
 from ...survey.random_draws import RandomDraws
 from ..progress import Advance
-from ..scenario.estimators import informed
+from ..scenario.estimators import with_true_assumptions
 from .adults import sample_adults
-from .budget import Switches, combinations_of, sources_at_work
+from .budget import Sources, combinations_of, sources_at_work
 from .fields import field_dataset
 from .outcome import Detail, Key, Outcome, Record
-from .survey import Voyage
+from .survey import Survey
 from .truth import UNITS, Truth
 
 _BATCH = 1_500_000  # counts held at once
 
 
-def analysts(voyage: Voyage, larval_mortality: float) -> dict[str, Method]:
-    scenario, species = voyage.scenario, voyage.population.life.species
+def analysts(survey: Survey, larval_mortality: float) -> dict[str, Method]:
+    scenario, species = survey.scenario, survey.population.life.species
     return {
-        name: informed(method, species, scenario.spawning, larval_mortality)
+        name: with_true_assumptions(method, species, scenario.spawning, larval_mortality)
         for name, method in scenario.estimators.items()
     }
 
 
 class Scorer:
     def __init__(
-        self, voyage: Voyage, drifts: dict[bool, Drift], map_times: np.ndarray | None
+        self, survey: Survey, drifts: dict[bool, Drift], map_times: np.ndarray | None
     ) -> None:
         """`drifts` are with and without transport. With `map_times`, the outcome keeps its detail."""
-        self._voyage, self._drifts, self._map_times = voyage, drifts, map_times
-        sources = sources_at_work(voyage.scenario, voyage.population, voyage.route)
-        self._outcome = Outcome({}, sources, voyage.route)
-        self._replicates = -(-voyage.scenario.replicates // voyage.population.oceans)
+        self._survey, self._drifts, self._map_times = survey, drifts, map_times
+        sources = sources_at_work(survey.scenario, survey.population, survey.route)
+        self._outcome = Outcome({}, sources, survey.route)
+        self._replicates = -(-survey.scenario.replicates // survey.population.oceans)
 
     def score(self, budget: bool, advance: Advance) -> Outcome:
-        voyage, outcome, population = self._voyage, self._outcome, self._voyage.population
+        survey, outcome, population = self._survey, self._outcome, self._survey.population
         choices = combinations_of(outcome.sources) if budget else [outcome.sources]
-        size = max(_BATCH // (len(voyage.route.visits) * len(population.life.edges)), 1)
+        size = max(_BATCH // (len(survey.route.visits) * len(population.life.edges)), 1)
         for first in range(0, self._replicates, size):
             batch = slice(first, min(first + size, self._replicates))
             draws = RandomDraws(
-                [*population.seed, 5, first], range(first, batch.stop), voyage.route
+                [*population.seed, 5, first], range(first, batch.stop), survey.route
             )
             for on in choices:
                 self._score_batch(on, batch, draws)
                 advance(draws.replicates / self._replicates / len(choices))
-        outcome.route = voyage.as_sailed()
+        outcome.route = survey.as_sailed()
         return outcome
 
-    def _score_batch(self, on: Switches, batch: slice, draws: RandomDraws) -> None:
-        voyage, as_sailed = self._voyage, on == self._outcome.sources
-        gear = voyage.catch_model.gear if "avoidance" in on else None
-        truth = Truth(self._drifts["transport" in on], voyage.route, gear)
-        sample, noise_free = voyage.catches(truth.drift, on, draws, as_sailed)
+    def _score_batch(self, on: Sources, batch: slice, draws: RandomDraws) -> None:
+        survey, as_sailed = self._survey, on == self._outcome.sources
+        gear = survey.catch_model.gear if "avoidance" in on else None
+        truth = Truth(self._drifts["transport" in on], survey.route, gear)
+        sample, noise_free = survey.catches(truth.drift, on, draws, as_sailed)
         # The noise-free catches ride along with the first batch, as further replicates.
         extra = _jackknife(noise_free[: (batch.start == 0) * (1 + as_sailed)]).reshape(
             -1, noise_free.shape[-1]
         )
-        adults = sample_adults(voyage, draws.seed, draws.replicates, len(extra))
+        adults = sample_adults(survey, draws.seed, draws.replicates, len(extra))
         sample = sample.with_counts(np.vstack([sample.counts, extra]), adults)
-        methods, fits = analysts(voyage, truth.larval_mortality), {}
+        methods, fits = analysts(survey, truth.larval_mortality), {}
         for name, method in methods.items():
             with errors_in(f"estimators.{name}"):
                 fits[name] = fit = method(sample, errors=as_sailed)
@@ -76,15 +76,15 @@ class Scorer:
                 self._warn(name, method, fit, batch)
         if as_sailed and batch.start == 0:
             self._outcome.warnings += (
-                voyage.route.notes + voyage.population.sea.notes + truth.warnings()
+                survey.route.notes + survey.population.sea.notes + truth.warnings()
             )
             if self._map_times is not None:
                 hauls = sample.table.assign(count=sample.counts[0].astype(int), expected=extra[0])
-                fields = field_dataset(truth.drift, voyage.as_sailed(), self._map_times)
+                fields = field_dataset(truth.drift, survey.as_sailed(), self._map_times)
                 self._outcome.detail = Detail(hauls, fields, _diagnostics(fits, methods, truth))
 
     def _record(
-        self, key: Key, on: Switches, batch: slice, estimate: Estimate, truth: float
+        self, key: Key, on: Sources, batch: slice, estimate: Estimate, truth: float
     ) -> None:
         parts = np.array([estimate.value, estimate.se, estimate.lower, estimate.upper])
         drawn, noise_free = np.split(
@@ -93,7 +93,7 @@ class Scorer:
         records = self._outcome.records.setdefault(key, {})
         if on not in records:
             kept = 4 if on == self._outcome.sources else 1  # the budget needs only the values
-            shapes = (2, 1 + self._voyage.population.swarms), (kept, self._replicates)
+            shapes = (2, 1 + self._survey.population.swarms), (kept, self._replicates)
             blank = [np.full(shape, np.nan) for shape in shapes]
             records[on] = Record(estimate.unit or UNITS.get(key[1], ""), truth, blank[0], blank[1])
         records[on].replicates[:, batch] = drawn[: len(records[on].replicates)]

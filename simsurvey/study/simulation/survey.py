@@ -13,11 +13,11 @@ from ...survey.haul_table import made_by_day
 from ...survey.random_draws import RandomDraws
 from ...survey.route import Route
 from ..scenario.definition import Scenario
-from .budget import Switches
+from .budget import Sources
 
 
 @dataclass
-class Voyage:
+class Survey:
     scenario: Scenario
     route: Route
     population: Population
@@ -41,11 +41,11 @@ class Voyage:
             ]
         )
 
-    def table(self, on: Switches) -> Sample:
+    def table(self, on: Sources) -> Sample:
         return self.catch_model.table(self.route, at_once="timing" not in on)
 
     def catches(
-        self, drift: Drift, on: Switches, draws: RandomDraws, as_sailed: bool
+        self, drift: Drift, on: Sources, draws: RandomDraws, as_sailed: bool
     ) -> tuple[Sample, np.ndarray]:
         """The counts of each replicate, and the noise-free catches as [smoothing, swarm, row].
 
@@ -56,7 +56,7 @@ class Voyage:
         by_row = self.catch_model.by_class(expected).reshape(*expected.shape[:2], -1)
         return self.table(on).with_counts(counts), by_row
 
-    def expected(self, drift: Drift, on: Switches) -> tuple[np.ndarray, np.ndarray]:
+    def expected(self, drift: Drift, on: Sources) -> tuple[np.ndarray, np.ndarray]:
         """The expected catch as [smoothing, swarm, haul, bin], and the age of each [haul, bin]."""
         hauls = len(self.route.visits)
         own = slice(0, hauls) if "timing" in on else slice(hauls, None)

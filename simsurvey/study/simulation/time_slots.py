@@ -10,7 +10,7 @@ from ...population.drift import Drift
 from ...survey.catching import CatchModel, LocalDensity
 from ...survey.clock import as_times
 from ...survey.route import Route
-from .budget import Switches
+from .budget import Sources
 
 _FEWEST_SLOTS, _MOST_SLOTS = 48, 256
 _SLOT_FOR_LIGHT = 1.5 / 24
@@ -42,7 +42,7 @@ class TimeSlots:
         return probes
 
     def expected(
-        self, drift: Drift, density: np.ndarray, on: Switches
+        self, drift: Drift, density: np.ndarray, on: Sources
     ) -> tuple[np.ndarray, np.ndarray]:
         """From a density as [..., probe, bin], the catch as [..., visit, slot, bin], and its age."""
         shape = len(self.route.visits), len(self.slots)

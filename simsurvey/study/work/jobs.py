@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 from ...estimators.user_function import UserMethod
 from ...spec.errors import errors_in
-from ..progress import Advance, part, silent
+from ..progress import Advance, share_of, silent
 from ..scenario.definition import Scenario
 from ..scenario.oceans import draw_oceans
 from ..simulation.outcome import Outcome
-from ..simulation.prepare import population_key, prepare, rehearse, sail
-from ..simulation.survey import Voyage
+from ..simulation.prepare import dry_run, population_key, prepare_surveys, sail
+from ..simulation.survey import Survey
 from .workers import Workers
 
 OCEANS_PER_JOB = 16
@@ -28,18 +28,21 @@ class Job:
     budget: bool
     detail_ocean: int | None
 
-    def fleets(self) -> Iterator[tuple[int, dict[int, Voyage]]]:
-        """Each ocean's number, with voyages that share a population in it."""
+    def fleets(self) -> Iterator[tuple[int, dict[int, Survey]]]:
+        """Each ocean's number, with surveys that share a population in it."""
         drawn = [draw_oceans(scenario, self.oceans) for scenario in self.scenarios.values()]
         for ocean, *scenarios in zip(self.oceans, *drawn, strict=True):
             for group in _by_population(dict(zip(self.scenarios, scenarios, strict=True))):
-                yield ocean, dict(zip(group, prepare(list(group.values()), ocean), strict=True))
+                yield (
+                    ocean,
+                    dict(zip(group, prepare_surveys(list(group.values()), ocean), strict=True)),
+                )
 
     def __call__(self, advance: Advance = silent) -> Iterator[tuple[int, int, Outcome]]:
         for ocean, fleet in self.fleets():
-            fleet = {index: voyage for index, voyage in fleet.items() if index in self.wanted}
+            fleet = {index: survey for index, survey in fleet.items() if index in self.wanted}
             if fleet:
-                own = part(advance, len(fleet) / len(self.wanted) / len(self.oceans))
+                own = share_of(advance, len(fleet) / len(self.wanted) / len(self.oceans))
                 outcomes = sail(list(fleet.values()), self.budget, ocean == self.detail_ocean, own)
                 yield from (
                     (index, ocean, outcome) for index, outcome in zip(fleet, outcomes, strict=True)
@@ -53,21 +56,21 @@ def _by_population(scenarios: dict[int, Scenario]) -> list[dict[int, Scenario]]:
     return list(groups.values())
 
 
-def check_scenario(scenario: Scenario) -> Voyage:
+def check_scenario(scenario: Scenario) -> Survey:
     """Do everything that can refuse a scenario, short of the long work."""
     lists = [len(draw.among or ()) for draw in scenario.uncertain.values()]
     count = min(
         scenario.ocean_count, max([_OCEANS_CHECKED, *(2 * n for n in lists)]) if lists else 1
     )
-    voyages = [
-        prepare([drawn], ocean)[0]
+    surveys = [
+        prepare_surveys([drawn], ocean)[0]
         for ocean, drawn in enumerate(draw_oceans(scenario, range(count)))
     ]
-    rehearse(voyages[0])
-    return voyages[0]
+    dry_run(surveys[0])
+    return surveys[0]
 
 
-def with_functions(scenario: Scenario) -> Scenario:
+def with_user_functions(scenario: Scenario) -> Scenario:
     """With the users' estimators in place of their names, so that they can travel to workers."""
     estimators = dict(scenario.estimators)
     for name, method in estimators.items():
@@ -87,7 +90,7 @@ def sail_all(
 ) -> Iterator[tuple[int, list[Outcome]]]:
     """Each scenario's index with its outcomes in every ocean, as soon as it has them all."""
     chosen = frozenset(range(len(scenarios)) if wanted is None else wanted)
-    scenarios = [with_functions(scenario) for scenario in scenarios]
+    scenarios = [with_user_functions(scenario) for scenario in scenarios]
     firsts = {
         index: next(draw_oceans(scenario, range(1))) for index, scenario in enumerate(scenarios)
     }

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from ...estimators.user_function import PLUGINS
 from ...spec.errors import InputError
-from ..progress import Advance, part, silent
+from ..progress import Advance, share_of, silent
 
 Item = TypeVar("Item")
 _CONNECT_TIMEOUT = 10  # seconds
@@ -23,7 +23,7 @@ class Workers:
         """What the jobs yield, in any order."""
         if self.client is None:
             for job in jobs:
-                yield from job(part(advance, 1 / len(jobs)))
+                yield from job(share_of(advance, 1 / len(jobs)))
             return
         import cloudpickle
         from distributed import as_completed
@@ -46,7 +46,7 @@ def _unpack_and_run(packed: bytes) -> list[Any]:
 
 
 @contextmanager
-def hire(workers: int | None, scheduler: str | None) -> Iterator[Workers]:
+def open_workers(workers: int | None, scheduler: str | None) -> Iterator[Workers]:
     if workers is None and scheduler is None:
         yield Workers()
         return

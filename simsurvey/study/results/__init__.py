@@ -1,0 +1,1 @@
+"""From what every ocean gave to the tables and the findings."""

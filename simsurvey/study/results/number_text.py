@@ -1,0 +1,18 @@
+"""Numbers as the tables and findings write them. What is not finite is left empty."""
+
+import numpy as np
+
+
+def percent_text(share: float, signed: bool = False) -> str:
+    if not np.isfinite(share):
+        return ""
+    sign = "+" if signed else ""
+    decimals = 0 if abs(share) >= 0.0995 else 1
+    return f"{share:{sign},.{decimals}%}".replace("-", "−")
+
+
+def number_text(number: float, digits: int = 3) -> str:
+    if not np.isfinite(number):
+        return ""
+    text = f"{number:,.0f}" if 10 ** (digits - 1) <= abs(number) < 1e6 else f"{number:#.{digits}g}"
+    return text.replace("e+0", "e").replace("e+", "e").replace("-", "−")
