@@ -1,39 +1,66 @@
 """The studies as users call them: on a Scenario, a path, or a bundled name."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import wraps
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import Any
 
-from .loading import ScenarioLike, anchored, load, locate
+from .loading import anchored, load, locate
 from .planning import compare as comparing
 from .planning import optimize as optimizing
+from .planning.comparison import Comparison
+from .study import check as checking
 from .study import run as running
 from .study import sweep as sweeping
+from .study.results.result import Result
 from .study.scenario.definition import Scenario
 
-P = ParamSpec("P")
-R = TypeVar("R")
+
+def run(
+    scenario: Scenario | str | Path,
+    *,
+    budget: bool = True,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> Result:
+    """Drift the population, sail the cruise, and score the estimators against the truth.
+
+    Args:
+        scenario: A Scenario, the path of a scenario file or of a result.nc, or a bundled name.
+        budget: Whether to split each bias among its causes.
+        workers: Share out the oceans among this many local processes. Needs the extra `cluster`.
+        scheduler: The address of a running dask cluster, in place of `workers`.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        A Result, with the tables `summary`, `budget`, `estimates`, `hauls` and `route`.
+
+    Example:
+        A ship that follows the current counts the patch too many times:
+
+        >>> result = ss.run("classroom")
+        >>> abundance = result.summary.set_index("quantity").loc["abundance"]
+        >>> print(f"{abundance['relative_bias']:+.0%}")
+        +45%
+    """
+    return running.run(load(scenario), budget, workers, scheduler, progress)
 
 
-def _loading(
-    study: Callable[Concatenate[Scenario, P], R],
-) -> Callable[Concatenate[ScenarioLike, P], R]:
-    @wraps(study)
-    def load_and_study(scenario: ScenarioLike, *args: P.args, **kwargs: P.kwargs) -> R:
-        return study(load(scenario), *args, **kwargs)
+def check(scenario: Scenario | str | Path) -> str:
+    """Read a scenario and its files, and describe what would be run. Bad input raises InputError.
 
-    return load_and_study
+    Args:
+        scenario: A Scenario, the path of a scenario file or of a result.nc, or a bundled name.
 
-
-run = _loading(running.run)
-check = _loading(running.check)
-compare = _loading(comparing.compare)
-optimize = _loading(optimizing.optimize)
+    Example:
+        >>> print(ss.check("classroom").splitlines()[1])
+        Cruise: 100 hauls from 2025-03-20 00:00 UTC, 4.1 ship-days and 990 km, for 10,000 km² of sea.
+    """
+    return checking.check(load(scenario))
 
 
 def sweep(
-    scenario: ScenarioLike,
+    scenario: Scenario | str | Path,
     vary: Mapping[str, Sequence[Any]] | None = None,
     *,
     resume_in: str | Path | None = None,
@@ -41,13 +68,84 @@ def sweep(
     scheduler: str | None = None,
     progress: bool = True,
 ) -> sweeping.Sweep:
-    """Run a scenario for every combination of the values in `vary`, which go by dotted key.
+    """Run a scenario for every combination of some values. Cells with one population share a drift.
 
-    Without `vary`, the scenario's own `sweep` is run.
-    Cells that share a population share one drift. Finished cells are kept in the folder
-    `resume_in`, and a later sweep takes those whose scenario, files and code are unchanged.
+    Args:
+        scenario: A Scenario, the path of a scenario file or of a result.nc, or a bundled name.
+        vary: The values of each dotted key; by default the scenario's own `sweep`.
+        resume_in: A folder that keeps the finished cells. A later sweep takes those whose scenario,
+            files and code are unchanged.
+        workers: Share out the work among this many local processes. Needs the extra `cluster`.
+        scheduler: The address of a running dask cluster, in place of `workers`.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        A Sweep, whose `summary` is a run's for every cell, with a column for each key.
+
+    Example:
+        >>> result = ss.sweep("classroom", {"ocean.current.eastward": ["-10 cm/s", "10 cm/s"]})
+        >>> result.short_table()[["ocean.current.eastward", "bias"]].values.tolist()
+        [['-10 cm/s', '−26%'], ['10 cm/s', '+45%']]
     """
     folders = [Path()] if isinstance(scenario, Scenario) else [locate(scenario).parent, Path()]
     scenario = load(scenario)
     cells = [(cell, anchored(cell, *folders)) for cell in sweeping.crossed(vary or scenario.sweep)]
     return sweeping.sweep(scenario, cells, resume_in, workers, scheduler, progress)
+
+
+def compare(
+    scenario: Scenario | str | Path,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> Comparison:
+    """Sail each of a scenario's `designs` through the same oceans, and rank them by their RMSE.
+
+    Args:
+        scenario: A Scenario, the path of a scenario file or of a result.nc, or a bundled name.
+        workers: Share out the oceans among this many local processes. Needs the extra `cluster`.
+        scheduler: The address of a running dask cluster, in place of `workers`.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        A Comparison, with the `ranking`, the whole `summary`, and the best design's `route`.
+
+    Example:
+        >>> across = {"sequence": {"transects": "east-west"}}
+        >>> scenario = ss.load("classroom", {"designs": {"downstream": {}, "across": across}})
+        >>> ss.compare(scenario).ranking["design"].tolist()
+        ['across', 'downstream']
+    """
+    return comparing.compare(load(scenario), workers, scheduler, progress)
+
+
+def optimize(
+    scenario: Scenario | str | Path,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> optimizing.Optimization:
+    """Search for the order of the stations with the least error, as the scenario's `optimize` asks.
+
+    Args:
+        scenario: A Scenario, the path of a scenario file or of a result.nc, or a bundled name.
+        workers: Share out the oceans among this many local processes. Needs the extra `cluster`.
+        scheduler: The address of a running dask cluster, in place of `workers`.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        An Optimization: a Comparison of the new route with the original and the best plain one.
+        `order` names its stations, and `optimized` is the scenario that sails it.
+
+    Example:
+        With few oceans and a short search, to be quick:
+
+        >>> quick = {"oceans": 8, "simulation.particles": 4096, "optimize.effort": 0.1}
+        >>> result = ss.optimize(ss.load("plan-a-cruise", quick))
+        >>> hours = result.optimized.route().hours
+        >>> print(len(result.order), "stations, within 110 h:", hours <= 110)
+        100 stations, within 110 h: True
+    """
+    return optimizing.optimize(load(scenario), workers, scheduler, progress)

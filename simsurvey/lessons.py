@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from . import scenarios
+from .api import run
 from .loading import load
 from .spec.base import Spec
 from .study.results.findings import headline_rows
 from .study.results.number_text import percent_text
 from .study.results.result import Result
-from .study.run import run
 from .study.scenario.definition import Scenario
 
 QUICK = {"particles": 2**15, "map_cells": 60, "map_frames": 25}

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 import panel as pn
 
+from ..api import run
 from ..spec.errors import InputError
 from ..study.results.findings import headline_rows
 from ..study.results.result import Result
-from ..study.run import run
+from ..study.results.warnings import blurred_rows, simulation_error_warnings
 from ..study.scenario.definition import Scenario
 from . import controls
 from .charts import Budget, Curve, Maps, Spread
@@ -213,11 +214,10 @@ class Page:
         )
         numbers = numbers.rename_axis(f"{key[1]} ({unit})".removesuffix(" (number)")).reset_index()
         self._numbers.object = f'<div role="status">{numbers.to_html(index=False, border=0)}</div>'
-        shown = [
-            warning
-            for warning in result.warnings
-            if "own error" not in warning or f"{key[0]} {key[1]} (" in warning
-        ]
+        # The simulation's own error is of interest only for the quantity on show.
+        is_blurred = key in blurred_rows(result.summary).set_index(["estimator", "quantity"]).index
+        hidden = [] if is_blurred else simulation_error_warnings(result.summary)
+        shown = [warning for warning in result.warnings if warning not in hidden]
         self._notes.object = "".join(
             f"<p><small>{escape(warning)}</small></p>" for warning in shown[:2]
         )

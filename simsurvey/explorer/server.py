@@ -6,9 +6,9 @@ from contextlib import suppress
 
 import panel as pn
 
+from ..api import run
 from ..lessons import quickened
 from ..spec.errors import InputError
-from ..study.run import run
 from ..study.scenario.definition import Scenario
 from .page import Page
 

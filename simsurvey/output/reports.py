@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from .. import viz
 from ..estimators import Estimates
-from ..planning.compare import Comparison
+from ..planning.comparison import Comparison
 from ..study.results.findings import headline_rows
 from ..study.results.number_text import number_text, percent_text
 from ..study.results.result import Result, StudyResult

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..planning.compare import Comparison
+from ..planning.comparison import Comparison
 from ..planning.optimize import Optimization
 from ..spec.errors import InputError, errors_in
 from ..study.results.result import Result

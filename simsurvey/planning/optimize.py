@@ -1,29 +1,26 @@
 """Finding a better order of the stations, and judging it on oceans that the search never saw."""
 
-from dataclasses import dataclass, replace
-from itertools import product
-from typing import Any, ClassVar, get_args
+from dataclasses import dataclass
+from typing import ClassVar
 
-import numpy as np
+import pandas as pd
 
 from ..spec.errors import InputError, counted
 from ..spec.limits import check_limit
-from ..spec.units import written
-from ..study.progress import progress_bar, share_of, silent
-from ..study.results.number_text import number_text, percent_text
+from ..study.progress import progress_bar, share_of
 from ..study.results.summary import Score
 from ..study.scenario.definition import Scenario
-from ..study.work.jobs import OCEANS_PER_JOB, check_scenario, with_user_functions
+from ..study.simulation.outcome import Outcome
+from ..study.simulation.prepare import check_scenario
 from ..study.work.workers import open_workers
-from ..survey.sequences import Corner, Heading, Sequence
+from ..survey.sequences import Sequence
 from ..survey.stations import AdaptiveTransects
-from .compare import Comparison, as_comparison, goal_key, is_better, sail_designs
-from .route_search.search import LONGER_BY_INTERVAL, Search, scorecard
-from .route_search.training import Training
-
-_MOST_TRAINING_OCEANS = 192
-_CHAINS = 4
-_ROUNDING = 60 / 86400  # hauls are timed to the second, which the search's clock is not
+from .compare import simulate_designs
+from .comparison import Comparison, as_comparison, is_better, rmse_text
+from .goal import goal_key
+from .route_search.orders import Orders, with_sequence
+from .route_search.search import LONGER_BY_INTERVAL, scorecard
+from .route_search.training import train
 
 
 @dataclass(repr=False, eq=False)
@@ -44,134 +41,67 @@ class Optimization(Comparison):
     @property
     def optimized(self) -> Scenario:
         """The scenario that sails the new route."""
-        return _sailing(self.scenario, Sequence(kind="given", order=tuple(self.order)))
-
-
-def _sailing(scenario: Scenario, sequence: Sequence) -> Scenario:
-    return scenario.with_values({"cruise.sequence": sequence, "designs": None})
+        return with_sequence(self.scenario, Sequence(kind="given", order=tuple(self.order)))
 
 
 def optimize(
-    scenario: Scenario,
-    *,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    progress: bool = True,
+    scenario: Scenario, workers: int | None, scheduler: str | None, progress: bool
 ) -> Optimization:
     """Search for the order of stations with the least error, as `scenario.optimize` asks."""
     survey = check_scenario(scenario)
-    key, goal, route = (
-        goal_key(scenario.optimize, survey, "optimize"),
-        scenario.optimize,
-        survey.route,
-    )
+    key = goal_key(scenario.optimize, survey, "optimize")
     _check_reorderable(scenario)
-    most_days = float(goal.max_duration or route.hours / 24 + _ROUNDING)
-    search, waypoints = Search(scenario, route, most_days), route.waypoints
+    orders = Orders(scenario, survey.route)
 
-    def order_of(sequence: Sequence) -> np.ndarray:
-        return sequence.arrange(
-            waypoints.stations, waypoints.region, lambda: waypoints.distances
-        ).astype(np.int64)
-
-    def given(order: np.ndarray) -> Scenario:
-        return _sailing(
-            scenario,
-            Sequence(kind="given", order=waypoints.stations["station"].iloc[order].tolist()),
-        )
-
-    def hours(order: np.ndarray) -> float:
-        return given(order).route().hours
-
-    ways = list(product([None, *get_args(Heading)], get_args(Corner)))
-    plain = [Sequence(transects=heading, start=corner) for heading, corner in ways]
-    others = [
-        Sequence(kind=kind, transects=h, start=c)
-        for kind in ("interleaved", "spiral")
-        for h, c in ways
-    ]
-    own = route.visits.index.to_numpy()[: len(waypoints.stations)].astype(np.int64)
-    known = [own, *map(order_of, [*plain, Sequence(kind="shortest")])]
-    indifferent = search.indifferent()
-    shortest = min(known, key=lambda order: search.cost(order, indifferent))
-    if hours(shortest) > 24 * most_days:
-        shortest = min([shortest, *search.run([shortest] * 2, indifferent, 0.3, silent)], key=hours)
-    if hours(shortest) > 24 * most_days:
-        raise InputError(
-            "optimize.max_duration: "
-            f"{written(most_days if goal.max_duration is None else goal.max_duration)} is too short. "
-            f"The shortest route that was found takes {np.ceil(10 * hours(shortest)) / 10:.1f} h"
-        )
-
-    # The training oceans follow on from those of the report, and share none with them.
-    fresh = scenario.ocean_count
-    oceans = range(fresh, fresh + min(fresh, _MOST_TRAINING_OCEANS))
-    training = Training(with_user_functions(scenario), oceans, key, most_days)
-    jobs = [
-        replace(training, oceans=oceans[n : n + OCEANS_PER_JOB])
-        for n in range(0, len(oceans), OCEANS_PER_JOB)
-    ]
     with (
         open_workers(workers, scheduler) as pool,
         progress_bar("Searching for a route", progress) as advance,
     ):
-        cards = sorted(pool.stream(jobs, share_of(advance, 0.35)), key=lambda card: card.ocean)
-        if not cards:
-            raise InputError(
-                f"there is nothing to optimize: on the scenario's own route {key[0]} gives no "
-                f"{key[1]}, or it has no true value"
-            )
+        cards = train(scenario, key, orders.most_days, pool, share_of(advance, 0.35))
         card = scorecard(cards)
-        best_plain = min(plain, key=lambda sequence: search.cost(order_of(sequence), card))
-        starts = {order.tobytes(): order for order in [*known, shortest, *map(order_of, others)]}
-        ranked = sorted(starts.values(), key=lambda order: search.cost(order, card))
-        tight = replace(search, most_days=most_days - _ROUNDING)
-        found = tight.run((ranked * _CHAINS)[:_CHAINS], card, goal.effort, share_of(advance, 0.25))
-        new = next(order for order in [*found, *ranked, shortest] if hours(order) <= 24 * most_days)
-        designs = {
-            "optimized": given(new),
-            "original": scenario.replace(designs={}),
-            "best-plain": _sailing(scenario, best_plain),
-        }
-        cautions = _cautions(scenario)
-        try:
-            check_scenario(designs["best-plain"])
-        except InputError as error:  # it may take longer than the current file lasts
-            cautions.append(
-                f"No plain sequence is shown, as the best of them cannot be run. {error}"
-            )
-            del designs["best-plain"]
-        sailed = sail_designs(designs, pool, share_of(advance, 0.4))
+        plain = orders.best_plain(card)
+        order = orders.optimized(card, share_of(advance, 0.25))
+        designs, warnings = _with_rivals(orders.scenario_of(order), scenario, plain)
+        outcomes = simulate_designs(designs, pool, share_of(advance, 0.4))
 
-    rivals = {"original": own, "best-plain": order_of(best_plain)}
-    first = as_comparison(scenario, sailed, key)
-    judged = {
-        name: Score((key[0], first.ranking["quantity"].iloc[0]), outcomes)
-        for name, outcomes in sailed.items()
-    }
-    allowed = [
-        name
-        for name in first.ranking["design"]
-        if name in rivals and hours(rivals[name]) <= 24 * most_days
-    ]
-    improved = not allowed or is_better(judged["optimized"], judged[allowed[0]])
-    if not improved:  # of two that are as good, the captain's own
-        keep = (
-            "original"
-            if "original" in allowed and not is_better(judged[allowed[0]], judged["original"])
-            else allowed[0]
-        )
-        sailed["optimized"], new, allowed = sailed[keep], rivals[keep], [keep]
-    result = first if improved else as_comparison(scenario, sailed, key)
-    parts: dict[str, Any] = vars(result) | {
-        "conclusions": _conclusions(
-            result, None if improved else allowed[0], best_plain, len(cards), most_days
-        ),
-        "warnings": result.warnings + cautions,
-    }
-    return Optimization(
-        **parts, order=waypoints.stations["station"].iloc[new].tolist(), improved=improved
-    )
+    comparison = as_comparison(scenario, outcomes, key)
+    rivals = {"original": orders.original, "best-plain": orders.of(plain)}
+    in_time = [name for name in rivals if name in designs and orders.is_in_time(rivals[name])]
+    kept = _rival_to_keep(comparison.ranking, outcomes, in_time)
+    if kept:
+        outcomes["optimized"], order = outcomes[kept], rivals[kept]
+        comparison = as_comparison(scenario, outcomes, key)
+
+    comparison.conclusions = _conclusions(comparison, kept, plain, len(cards), orders.most_days)
+    comparison.warnings += _limits_of_the_search(scenario) + warnings
+    return Optimization(**vars(comparison), order=orders.names(order), improved=kept is None)
+
+
+def _with_rivals(
+    optimized: Scenario, scenario: Scenario, plain: Sequence
+) -> tuple[dict[str, Scenario], list[str]]:
+    """The designs to judge, and a warning if one had to be left out."""
+    designs = {"optimized": optimized, "original": scenario.replace(designs={})}
+    best_plain = with_sequence(scenario, plain)
+    try:
+        check_scenario(best_plain)
+    except InputError as error:  # it may take longer than the current file lasts
+        return designs, [f"No plain sequence is shown, as the best of them cannot be run. {error}"]
+    return designs | {"best-plain": best_plain}, []
+
+
+def _rival_to_keep(
+    ranking: pd.DataFrame, outcomes: dict[str, list[Outcome]], rivals: list[str]
+) -> str | None:
+    """None if the new route is clearly better than the best of its rivals."""
+    key = ranking["estimator"].iloc[0], ranking["quantity"].iloc[0]
+    score = {name: Score(key, own) for name, own in outcomes.items()}
+    best = next((name for name in ranking["design"] if name in rivals), None)
+    if best is None or is_better(score["optimized"], score[best]):
+        return None
+    if "original" in rivals and not is_better(score[best], score["original"]):
+        return "original"  # of two that are as good, the captain's own
+    return best
 
 
 def _check_reorderable(scenario: Scenario) -> None:
@@ -186,11 +116,8 @@ def _check_reorderable(scenario: Scenario) -> None:
         raise InputError(
             "the station file gives each station its ship. Remove that column, and set cruise.ships"
         )
-    if drawn := [
-        key
-        for key in scenario.uncertain
-        if key.startswith(("region", "cruise.stations", "cruise.sequence"))
-    ]:
+    of_stations = "region", "cruise.stations", "cruise.sequence"
+    if drawn := [key for key in scenario.uncertain if key.startswith(of_stations)]:
         raise InputError(
             f"uncertain: one route needs the same stations in every ocean, and '{drawn[0]}' changes them"
         )
@@ -199,7 +126,7 @@ def _check_reorderable(scenario: Scenario) -> None:
     check_limit("stations to reorder", len(stations), "Optimize a part of the survey at a time.")
 
 
-def _cautions(scenario: Scenario) -> list[str]:
+def _limits_of_the_search(scenario: Scenario) -> list[str]:
     notes = []
     if scenario.ocean_count == 1:
         notes.append(
@@ -223,10 +150,7 @@ def _conclusions(
     result: Comparison, kept: str | None, plain: Sequence, trained: int, most_days: float
 ) -> list[str]:
     rows = result.ranking.set_index("design")
-    error = {
-        name: percent_text(row["relative_rmse"]) or f"{number_text(row['rmse'])} {row['unit']}"
-        for name, row in rows.iterrows()
-    }
+    error = {row.Index: rmse_text(row) for row in rows.itertuples()}
     lines = f"{plain.transects} transects" if plain.transects else "along the lines"
     rivals = f"The original route has {error['original']}"
     if "best-plain" in error:

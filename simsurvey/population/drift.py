@@ -29,6 +29,7 @@ class Drift:
     population: Population
     probes: ProbeDensity
     censuses: dict[float, Census]
+    map_times: np.ndarray
     maps: np.ndarray
     """Per m², as [time, class, row, column]."""
     books: dict[str, float]
@@ -83,6 +84,7 @@ def drift(
         population,
         densities.result(),
         {time: Census(sums.moments / count, sums.survival) for time, sums in censuses.items()},
+        map_times,
         _per_m2(maps / count, grid, population),
         {fate: sum(own[fate] for own in books) / count for fate in books[0]},
         _hatching_survival(swarms, life),

@@ -1,100 +1,77 @@
 """The main job: how wrong will this cruise's estimates be, and why?"""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 
-import pandas as pd
-
-from ..spec.errors import counted, errors_in
-from .progress import progress_bar
-from .results.findings import cautions
+from .progress import Advance, progress_bar, share_of
 from .results.result import Result
-from .results.summary import BUDGET_COLUMNS, scores, summary_table
+from .results.summary import budget_table, replicate_table, scores, summary_table
+from .results.warnings import table_warnings, warnings_of
 from .scenario.definition import Scenario
+from .simulation.budget import combinations_of
+from .simulation.drifts import drift_once
 from .simulation.outcome import Outcome
-from .work.jobs import check_scenario, sail_all
+from .simulation.prepare import check_scenario
+from .simulation.recorder import Recorder
+from .simulation.survey import Survey
+from .work.jobs import in_every_ocean
 from .work.workers import open_workers
-
-_MOST_WARNINGS = 12
 
 
 def run(
-    scenario: Scenario,
-    *,
-    budget: bool = True,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    progress: bool = True,
+    scenario: Scenario, budget: bool, workers: int | None, scheduler: str | None, progress: bool
 ) -> Result:
-    """Drift the population, sail the cruise, and score the estimators against the truth.
-
-    `scenario` is a Scenario, a path or a bundled name. `workers` starts a local dask cluster and
-    `scheduler` joins a running one; they share out the oceans of a scenario that has many.
-    """
+    """Simulate the survey in each of the scenario's oceans, and summarize its errors."""
     check_scenario(scenario)
+    work = partial(simulate, budget=budget, with_detail=True)
     with (
         open_workers(workers, scheduler) as pool,
         progress_bar("Drifting and sampling", progress) as advance,
     ):
-        ((_, outcomes),) = sail_all([scenario], pool, advance, budget=budget, detail=True)
-    return as_result(scenario, outcomes, budget)
+        ((_, outcomes),) = in_every_ocean(work, [scenario], pool, advance)
+    return summarize(scenario, outcomes, budget)
 
 
-def as_result(scenario: Scenario, outcomes: Sequence[Outcome], with_budget: bool) -> Result:
-    scored, detail = scores(outcomes), outcomes[0].detail
-    assert detail
+def simulate(
+    surveys: Sequence[Survey], advance: Advance, budget: bool = False, with_detail: bool = False
+) -> Iterator[Outcome]:
+    """The method, for surveys that share one population in one ocean.
+
+    The population drifts once. Each survey hauls from it in every replicate, and the estimators get
+    those hauls alone. For a budget this is repeated, with the same random numbers, for each choice
+    of the sources of bias that are on.
+    """
+    with_maps = with_detail and surveys[0].ocean == 0
+    drifted = drift_once(surveys, budget, with_maps, share_of(advance, 0.7))
+    for survey, drifts in zip(surveys, drifted, strict=True):
+        choices = combinations_of(survey.sources) if budget else [survey.sources]
+        recorder = Recorder(survey)
+        for draws in survey.batches():
+            for on in choices:
+                drift = drifts.with_sources(on)
+                truth = survey.truth(drift, on)
+                hauls = survey.hauls(drift, on, draws)
+                estimators = survey.estimators(truth.larval_mortality)
+                fits = survey.estimate(estimators, hauls, on)
+                recorder.add(on, draws.batch, truth, hauls, estimators, fits)
+                advance(0.3 * draws.replicates / survey.replicates / len(choices) / len(surveys))
+        yield recorder.outcome()
+
+
+def summarize(scenario: Scenario, outcomes: Sequence[Outcome], with_budget: bool) -> Result:
+    """Pool the errors of all oceans, and split each bias among its sources."""
+    scored, first = scores(outcomes), outcomes[0]
+    assert first.detail
     summary = summary_table(scored, list(scenario.estimators))
-    budget = None
-    if with_budget:
-        parts = [score.budget() for score in scored] or [pd.DataFrame(columns=BUDGET_COLUMNS)]
-        budget = pd.concat(parts, ignore_index=True)
-    estimates = pd.concat(
-        [score.replicates() for score in scored] or [pd.DataFrame()], ignore_index=True
-    )
-    warnings = warnings_of(outcomes) + cautions(summary, budget)
-    route = outcomes[0].route.table()
+    budget = budget_table(scored) if with_budget else None
     return Result(
-        scenario,
-        summary,
-        budget,
-        estimates,
-        detail.hauls,
-        route,
-        detail.fields,
-        detail.diagnostics,
-        warnings,
+        scenario=scenario,
+        summary=summary,
+        budget=budget,
+        estimates=replicate_table(scored),
+        hauls=first.detail.hauls,
+        route=first.route.table(),
+        fields=first.detail.fields,
+        diagnostics=first.detail.diagnostics,
+        warnings=warnings_of(outcomes) + table_warnings(summary, budget),
     )
-
-
-def warnings_of(outcomes: Sequence[Outcome]) -> list[str]:
-    """The first ocean's warnings, and from the others those of new kinds."""
-    found = {
-        _gist(warning): warning
-        for outcome in outcomes[::-1]
-        for warning in outcome.warnings
-        if outcome is outcomes[0] or "first replicate" not in warning
-    }
-    return list(found.values())[:_MOST_WARNINGS]
-
-
-def _gist(warning: str) -> str:
-    return "".join(letter for letter in warning if letter.isalpha())[:45]
-
-
-def check(scenario: Scenario) -> str:
-    """Read a scenario and its files, and describe what would be run. Bad input raises InputError."""
-    survey = check_scenario(scenario)
-    for name in scenario.designs:
-        with errors_in(f"designs.{name}"):
-            check_scenario(scenario.with_design(name))
-    route, population = survey.route, survey.population
-    lines = [
-        f"{scenario.name}: ready to run.",
-        f"Cruise: {counted(len(route.visits), 'haul')} from {route.epoch:%Y-%m-%d %H:%M} UTC, "
-        f"{route.ship_days:.1f} ship-days and {route.distance:,.0f} km, for {route.area:,.0f} km² of sea.",
-        f"Population: {counted(len(population.life.classes), 'class')}, "
-        f"{abs(population.sea.setting.first):.3g} days of spin-up, {population.particles:,} particles, "
-        f"steps of {24 * population.time_step:.3g} h.",
-        f"Study: {', '.join(scenario.estimators)}, in {counted(scenario.replicates, 'replicate')} "
-        f"and {counted(scenario.ocean_count, 'ocean')}.",
-    ]
-    return "\n".join(lines + route.notes + population.sea.notes)

@@ -14,17 +14,21 @@ from ..spec.base import as_toml_value
 from ..spec.errors import InputError, counted, errors_in
 from ..spec.limits import check_limit
 from .progress import progress_bar
-from .results.findings import cautions, headline_rows
+from .results.findings import headline_rows
 from .results.number_text import number_text, percent_text
 from .results.result import StudyResult
 from .results.summary import scores, summary_table
-from .run import warnings_of
+from .results.warnings import table_warnings, warnings_of
+from .run import simulate
 from .scenario.definition import Scenario
+from .simulation.prepare import check_scenario
 from .sweep_cache import CellStore
-from .work.jobs import check_scenario, sail_all
+from .work.jobs import in_every_ocean
 from .work.workers import open_workers
 
 Cell = dict[str, Any]
+
+_MOST_WARNINGS = 20
 
 
 @dataclass(repr=False, eq=False)
@@ -78,12 +82,13 @@ def crossed(vary: Mapping[str, Sequence[Any]]) -> list[Cell]:
 
 
 def _shown(value: Any) -> Any:
+    """A varied value as a cell of the table."""
     value = as_toml_value(value)
     if isinstance(value, dict | list):
         return json.dumps(value, default=str, ensure_ascii=False)
-    return (
-        value if isinstance(value, int | float | str) else "none" if value is None else str(value)
-    )
+    if isinstance(value, int | float | str):
+        return value
+    return "none" if value is None else str(value)
 
 
 def _label(cell: Any) -> str:
@@ -99,49 +104,68 @@ def sweep(
     progress: bool,
 ) -> Sweep:
     """Each cell comes as the user wrote it, and with its paths resolved."""
+    written = [cell for cell, _ in cells]
     scenarios = []
     for cell, values in cells:
         with errors_in(_label(cell)):
             scenarios.append(scenario.with_values({"sweep": None} | values))
-    with progress_bar("Checking the cells", progress) as advance:
-        last = 0.0
-        for (cell, _), varied in zip(cells, scenarios, strict=True):
-            with errors_in(_label(cell)):
-                last = max(last, check_scenario(varied).population.sea.setting.last)
-            advance(1 / len(cells))
-    store = CellStore(resume_in, last)
+    store = CellStore(resume_in, _check_cells(written, scenarios, progress))
     keys = [store.key(varied) for varied in scenarios]
     done = {index: found for index, key in enumerate(keys) if (found := store.get(key))}
-    warnings = [
-        f"{counted(len(done), 'finished cell')} of {len(cells)} came from an earlier sweep."
-    ] * bool(done)
+    warnings = []
+    if done:
+        warnings.append(
+            f"{counted(len(done), 'finished cell')} of {len(cells)} came from an earlier sweep."
+        )
+
     wanted = [index for index in range(len(cells)) if index not in done]
-    with (
-        open_workers(workers, scheduler) as pool,
-        progress_bar(f"Sweeping {counted(len(wanted), 'cell')}", progress) as advance,
-    ):
-        for index, outcomes in sail_all(scenarios, pool, advance, wanted=wanted):
+    title = f"Sweeping {counted(len(wanted), 'cell')}"
+    with open_workers(workers, scheduler) as pool, progress_bar(title, progress) as advance:
+        for index, outcomes in in_every_ocean(simulate, scenarios, pool, advance, wanted):
             summary = summary_table(scores(outcomes), list(scenarios[index].estimators))
-            done[index] = summary, warnings_of(outcomes) + cautions(summary, None)
+            done[index] = summary, warnings_of(outcomes) + table_warnings(summary)
             store.put(keys[index], *done[index])
 
-    tables, cells_by_warning = [], dict[str, list[str]]()
-    for index, (cell, _) in enumerate(cells):
-        summary, own = done[index]
-        tables.append(
-            pd.DataFrame({key: _shown(value) for key, value in cell.items()}, summary.index).join(
-                summary
-            )
-        )
-        for warning in own:
-            cells_by_warning.setdefault(warning, []).append(_label(cell))
-    for warning, labels in list(cells_by_warning.items())[:20]:
-        others = f" and {len(labels) - 1} more" * (len(labels) > 1)
-        warnings.append(
-            warning if len(labels) == len(cells) else f"With {labels[0]}{others}: {warning}"
-        )
-    if len(cells_by_warning) > 20:
-        warnings.append(
-            f"There are {len(cells_by_warning) - 20} more warnings. See failed and simulation_error."
-        )
-    return Sweep(scenario, list(cells[0][0]), pd.concat(tables, ignore_index=True), warnings)
+    summaries, own_warnings = zip(*(done[index] for index in range(len(cells))), strict=True)
+    warnings += _pooled_warnings(written, own_warnings)
+    return Sweep(scenario, list(written[0]), _joined_summaries(written, summaries), warnings)
+
+
+def _check_cells(cells: list[Cell], scenarios: list[Scenario], progress: bool) -> float:
+    """Refuse a bad cell before any is run. Give the day on which the longest drift ends."""
+    last = 0.0
+    with progress_bar("Checking the cells", progress) as advance:
+        for cell, scenario in zip(cells, scenarios, strict=True):
+            with errors_in(_label(cell)):
+                last = max(last, check_scenario(scenario).population.sea.setting.last)
+            advance(1 / len(cells))
+    return last
+
+
+def _joined_summaries(cells: list[Cell], summaries: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    tables = []
+    for cell, summary in zip(cells, summaries, strict=True):
+        varied = pd.DataFrame({key: _shown(value) for key, value in cell.items()}, summary.index)
+        tables.append(varied.join(summary))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _pooled_warnings(cells: list[Cell], warnings_by_cell: Sequence[list[str]]) -> list[str]:
+    """Each warning once, with the cells that it is for unless it is for all."""
+    labels_by_warning: dict[str, list[str]] = {}
+    for cell, warnings in zip(cells, warnings_by_cell, strict=True):
+        for warning in warnings:
+            labels_by_warning.setdefault(warning, []).append(_label(cell))
+    pooled = []
+    for warning, (first, *others) in labels_by_warning.items():
+        if 1 + len(others) == len(cells):
+            pooled.append(warning)
+        elif others:
+            pooled.append(f"With {first} and {len(others)} more: {warning}")
+        else:
+            pooled.append(f"With {first}: {warning}")
+    if (more := len(pooled) - _MOST_WARNINGS) > 0:
+        pooled[_MOST_WARNINGS:] = [
+            f"There are {more} more warnings. See failed and simulation_error."
+        ]
+    return pooled

@@ -7,7 +7,8 @@ import pytest
 from helpers import at_sea, column, flow, run, square
 
 import simsurvey as ss
-from simsurvey.study.simulation import prepare as trial
+from simsurvey.study.simulation import drifts as drifting
+from simsurvey.study.simulation.recorder import Recorder
 from simsurvey.study.sweep_cache import code_files
 
 SMALL = {"simulation.particles": 2048}
@@ -28,10 +29,8 @@ def fit(hauls, scale=1):
 
 @pytest.fixture
 def drifts(monkeypatch):
-    calls, drift = [], trial.drift
-    monkeypatch.setattr(
-        trial, "drift", lambda *args, **kwargs: calls.append(1) or drift(*args, **kwargs)
-    )
+    calls, drift = [], drifting.drift
+    monkeypatch.setattr(drifting, "drift", lambda *args: calls.append(1) or drift(*args))
     return calls
 
 
@@ -49,7 +48,7 @@ def test_a_sweep_drifts_only_when_the_population_changes_and_each_cell_is_its_ru
 
 
 def test_a_stopped_sweep_resumes_and_redoes_a_damaged_cell(tmp_path, drifts, monkeypatch):
-    whole, score, scored = sweep(square(SMALL), VARY).summary, trial.Scorer.score, []
+    whole, score, scored = sweep(square(SMALL), VARY).summary, Recorder.outcome, []
 
     def stop_at_the_sixth(*args):
         scored.append(1)
@@ -57,7 +56,7 @@ def test_a_stopped_sweep_resumes_and_redoes_a_damaged_cell(tmp_path, drifts, mon
             raise KeyboardInterrupt
         return score(*args)
 
-    monkeypatch.setattr(trial.Scorer, "score", stop_at_the_sixth)
+    monkeypatch.setattr(Recorder, "outcome", stop_at_the_sixth)
     with pytest.raises(KeyboardInterrupt):
         sweep(square(SMALL), VARY, resume_in=tmp_path)
     cell = next(tmp_path.rglob("*.json"))

@@ -10,24 +10,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...estimators.method import Method
 from ...estimators.sample import sum_by
 from ...population.drift import drift
+from ...spec.errors import InputError
 from ...study.progress import Advance
 from ...study.results.findings import main_quantity
 from ...study.scenario.definition import Scenario
 from ...study.scenario.oceans import draw_oceans
-from ...study.simulation.adults import sample_adults
 from ...study.simulation.budget import SOURCES
 from ...study.simulation.outcome import Key
 from ...study.simulation.prepare import prepare_surveys
-from ...study.simulation.recorder import analysts
 from ...study.simulation.survey import Survey
 from ...study.simulation.time_slots import TimeSlots
 from ...study.simulation.truth import Truth
+from ...study.work.jobs import cut_into_jobs, with_user_functions
+from ...study.work.workers import Workers
 
 _ALL_ON = frozenset(SOURCES)
-_BATCH = 2_000_000  # counts
+_COUNTS_AT_ONCE = 2_000_000
+_MOST_OCEANS = 192
 
 
 @dataclass(frozen=True)
@@ -42,8 +43,24 @@ class Card:
     slot_days: float
 
 
+def train(scenario: Scenario, key: Key, days: float, pool: Workers, advance: Advance) -> list[Card]:
+    """A card for each training ocean. They follow on from the report's oceans, and share none."""
+    reported = scenario.ocean_count
+    oceans = range(reported, reported + min(reported, _MOST_OCEANS))
+    jobs = [
+        _Training(with_user_functions(scenario), some, key, days) for some in cut_into_jobs(oceans)
+    ]
+    cards = sorted(pool.stream(jobs, advance), key=lambda card: card.ocean)
+    if not cards:
+        raise InputError(
+            f"there is nothing to optimize: on the scenario's own route {key[0]} gives no "
+            f"{key[1]}, or it has no true value"
+        )
+    return cards
+
+
 @dataclass(frozen=True)
-class Training:
+class _Training:
     """A job that yields the cards of some oceans. One in which the estimator fails has none."""
 
     scenario: Scenario
@@ -54,51 +71,50 @@ class Training:
     def __call__(self, advance: Advance) -> Iterator[Card]:
         for ocean, drawn in zip(self.oceans, draw_oceans(self.scenario, self.oceans), strict=True):
             until = drawn.route().periods[-1][0] + self.days
-            if card := self._card(ocean, prepare_surveys([drawn], ocean, until)[0]):
+            if card := self._card(prepare_surveys([drawn], ocean, until)[0]):
                 yield card
             advance(1 / len(self.oceans))
 
-    def _card(self, ocean: int, survey: Survey) -> Card | None:
-        route, catch_model = survey.route, survey.catch_model
-        time_slots = TimeSlots(route, catch_model, self.days)
-        drifted = drift(survey.population, time_slots.probes, [start for start, _ in route.periods])
-        expected, age = time_slots.expected(drifted, drifted.probes.density.mean(axis=0), _ALL_ON)
-        visits = np.arange(len(route.visits))
-        own = time_slots.at(
-            expected, visits, (route.visits["days"] - route.visits["start"]).to_numpy()
-        )
-        base = catch_model.by_class(own).ravel()
+    def _card(self, survey: Survey) -> Card | None:
+        route, model = survey.route, survey.catch_model
+        slots = TimeSlots(route, model, self.days)
+        drifted = drift(survey.population, slots.probes, [start for start, _ in route.periods])
+        expected, age = slots.expected(drifted, drifted.probes.density.mean(axis=0), _ALL_ON)
 
-        truth = Truth(drifted, route, catch_model.gear)
-        method = analysts(survey, truth.larval_mortality)[self.key[0]]
-        offset, gradient = self._linearized(method, survey, base, truth)
+        visits, days = np.arange(len(route.visits)), route.visits["days"] - route.visits["start"]
+        on_own_route = model.by_class(slots.at(expected, visits, days.to_numpy())).ravel()
+        offset, gradient = self._linearized(survey, on_own_route, survey.truth(drifted, _ALL_ON))
         if not np.isfinite(offset + gradient.sum()):
             return None
+
         gradient = gradient.reshape(len(visits), -1)
-        parts = expected * (gradient @ catch_model.bin_to_class.T)[:, np.newaxis]
-        variance = np.einsum("vsb,vb->vs", expected, gradient**2 @ catch_model.bin_to_class.T)
-        if catch_model.patches:
-            variance += catch_model.patches.variance(parts, age)
+        parts = expected * (gradient @ model.bin_to_class.T)[:, np.newaxis]
+        variance = np.einsum(
+            "vsb,vb->vs", expected, gradient**2 @ model.bin_to_class.T
+        )  # of counting
+        if model.patches:
+            variance += model.patches.variance(parts, age)
         # The same order is sailed in every cruise of a season, so a station's visits add.
         station = route.visits.index.to_numpy()
         error, variance = (sum_by(table.T, station).T for table in (parts.sum(axis=-1), variance))
-        return Card(ocean, offset, error, variance, time_slots.slots[1])
+        return Card(survey.ocean, offset, error, variance, slots.times[1])
 
     def _linearized(
-        self, method: Method, survey: Survey, base: np.ndarray, truth: Truth
+        self, survey: Survey, catches: np.ndarray, truth: Truth
     ) -> tuple[float, np.ndarray]:
         """The error at no catch, and its slope in each count, by forward differences."""
-        step, values, table = 1e-4 * base.mean(), [], survey.table(_ALL_ON)
-        size = max(_BATCH // len(base), 1)
-        for first in range(-1, len(base), size):
-            rows = np.arange(first, min(first + size, len(base)))
-            counts = base + step * (rows[:, np.newaxis] == np.arange(len(base)))
-            sample = table.with_counts(counts, sample_adults(survey, [0], 0, len(rows)))
-            fit = method(sample, errors=False)
-            quantity = self.key[1] or main_quantity([*fit.estimates] or [""])
+        estimator, quantity = self.key
+        method = survey.estimators(truth.larval_mortality)[estimator]
+        step, size, values = 1e-4 * catches.mean(), max(_COUNTS_AT_ONCE // len(catches), 1), []
+        for first in range(-1, len(catches), size):  # the row −1 is the catches as they are
+            nudged = np.arange(first, min(first + size, len(catches)))
+            counts = catches + step * (nudged[:, np.newaxis] == np.arange(len(catches)))
+            fit = method(survey.with_exact_adults(_ALL_ON, counts), errors=False)
+            quantity = quantity or main_quantity([*fit.estimates] or [""])
             if quantity not in fit.estimates or not step:
-                return np.nan, base
+                return np.nan, catches
             values.append(fit.estimates[quantity].value)
-        value, *nudged = np.concatenate(values)
-        gradient = (np.array(nudged) - value) / step
-        return value - truth.of(method, fit.scope).get(quantity, np.nan) - gradient @ base, gradient
+        value, *with_nudges = np.concatenate(values)
+        gradient = (np.array(with_nudges) - value) / step
+        true_value = truth.of(method, fit.scope).get(quantity, np.nan)
+        return value - true_value - gradient @ catches, gradient

@@ -55,9 +55,9 @@ def chief_cause(row: Any, budget: pd.DataFrame | None) -> str:
     shares = _shares(row, budget)
     if shares.empty:
         return ""
-    return (
-        shares[shares["bias"] * row.bias > 0]["source"].iloc[0] if _is_clear(row) else NO_CLEAR_BIAS
-    )
+    if not _is_clear(row):
+        return NO_CLEAR_BIAS
+    return shares[shares["bias"] * row.bias > 0]["source"].iloc[0]
 
 
 def short_table(summary: pd.DataFrame, budget: pd.DataFrame | None) -> pd.DataFrame:
@@ -88,82 +88,43 @@ def findings(summary: pd.DataFrame, budget: pd.DataFrame | None) -> list[str]:
 
 def _sentences(row: Any, budget: pd.DataFrame | None) -> list[str]:
     who, what = f"The estimator “{row.estimator}”", _NAMES.get(row.quantity, row.quantity)
-    unit = "" if row.unit in ("", "number") else f" {row.unit}"
+    mean = number_text(row.mean) + ("" if row.unit in ("", "number") else f" {row.unit}")
     if row.failed == 1:
         return [f"{who} gave no estimate in any replicate."]
     if np.isnan(row.truth):
-        return [
-            f"{who} puts {what} at {number_text(row.mean)}{unit}. This scenario has no true value for it."
-        ]
-    values = f"{number_text(row.mean)}{unit} on average, against a true {number_text(row.truth)}"
-    size = percent_text(abs(row.relative_bias)) or number_text(abs(row.bias))
-    verdict = (
-        f"puts {what} {size} too {'high' if row.bias > 0 else 'low'}"
-        if _is_clear(row)
-        else f"shows no clear bias in {what}"
-    )
-    sentences = [f"{who} {verdict}: {values}."]
-    shares = _shares(row, budget)
-    if not shares.empty:
-        amount = {
-            s.source: percent_text(s.relative_bias, True) or number_text(s.bias)
-            for s in shares.itertuples()
-        }
-        cause = chief_cause(row, budget)
-        if cause != NO_CLEAR_BIAS:
-            sentences.append(f"The chief cause is {_CAUSES[cause]}, at {amount[cause]}.")
-        notable = shares[
-            (shares["bias"].abs() > np.fmax(3 * shares["se"], 0.15 * abs(row.bias)))
-            & (shares["source"] != cause)
-        ]
-        if others := [f"{source} ({amount[source]})" for source in notable["source"]]:
-            sentences.append(
-                f"{'At' if cause == NO_CLEAR_BIAS else 'Also at'} work: {', '.join(others)}."
-            )
-    if np.isfinite(row.cv):
-        held = (
-            f", and its 95% interval holds the truth in {row.coverage:.0%} of cruises"
-            if np.isfinite(row.coverage)
-            else ""
-        )
-        sentences.append(f"From cruise to cruise it varies by {percent_text(row.cv)} (CV){held}.")
+        return [f"{who} puts {what} at {mean}. This scenario has no true value for it."]
+
+    verdict = f"shows no clear bias in {what}"
+    if _is_clear(row):
+        size = percent_text(abs(row.relative_bias)) or number_text(abs(row.bias))
+        verdict = f"puts {what} {size} too {'high' if row.bias > 0 else 'low'}"
+    of_bias = f"{who} {verdict}: {mean} on average, against a true {number_text(row.truth)}."
+    return [of_bias, *_of_causes(row, budget), *_of_scatter(row)]
+
+
+def _of_causes(row: Any, budget: pd.DataFrame | None) -> list[str]:
+    shares, cause, sentences = _shares(row, budget), chief_cause(row, budget), []
+    if shares.empty:
+        return []
+    amount = {
+        share.source: percent_text(share.relative_bias, signed=True) or number_text(share.bias)
+        for share in shares.itertuples()
+    }
+    if cause != NO_CLEAR_BIAS:
+        sentences.append(f"The chief cause is {_CAUSES[cause]}, at {amount[cause]}.")
+    is_notable = shares["bias"].abs() > np.fmax(3 * shares["se"], 0.15 * abs(row.bias))
+    others = [
+        f"{source} ({amount[source]})" for source in shares["source"][is_notable] if source != cause
+    ]
+    if others:
+        sentences.append(f"{'Also at' if sentences else 'At'} work: {', '.join(others)}.")
     return sentences
 
 
-def cautions(summary: pd.DataFrame, budget: pd.DataFrame | None) -> list[str]:
-    """Warnings that follow from the tables themselves."""
-    warnings = []
-    # An error below these is no concern however small the bias: 1% of a headline figure, and more
-    # of the others.
-    share = np.where(summary.index.isin(headline_rows(summary).index), 0.01, 0.05)
-    matters = np.where(
-        summary["relative_bias"].notna(), share * summary["truth"].abs(), 0.1 * summary["rmse"]
-    )
-    blurred = summary[summary["simulation_error"] > np.fmax(summary["bias"].abs() / 3, matters)]
-    if len(blurred):
-        named = [
-            f"{row.estimator} {row.quantity} ({number_text(row.bias, 2)} ± {number_text(row.simulation_error, 2)})"
-            for row in blurred.itertuples()
-        ]
-        warnings.append(
-            f"The simulation's own error is too large to pin down the bias of {'; '.join(named)}. "
-            "Raise simulation.particles, or lower simulation.smoothing."
-        )
-    for name, rows in summary[summary["failed"] > 0].groupby("estimator", sort=False):
-        warnings.append(
-            f"{name} gave no {', '.join(rows['quantity'])} in {percent_text(rows['failed'].max())} of the "
-            "replicates. Its figures are of the others."
-        )
-    if budget is not None:
-        split = budget.groupby(["estimator", "quantity"])["bias"].count()
-        unsplit = [
-            f"{r.estimator} {r.quantity}"
-            for r in summary.dropna(subset="bias").itertuples()
-            if not split[r.estimator, r.quantity]
-        ]
-        if unsplit:
-            warnings.append(
-                f"There is no budget for {', '.join(unsplit)}: "
-                "with some sources off, no replicate gives an estimate."
-            )
-    return warnings
+def _of_scatter(row: Any) -> list[str]:
+    if not np.isfinite(row.cv):
+        return []
+    sentence = f"From cruise to cruise it varies by {percent_text(row.cv)} (CV)"
+    if np.isfinite(row.coverage):
+        sentence += f", and its 95% interval holds the truth in {row.coverage:.0%} of cruises"
+    return [f"{sentence}."]

@@ -14,17 +14,8 @@ from ..simulation.truth import is_relative
 
 SUMMARY_COLUMNS = [
     *("estimator", "quantity", "unit", "truth", "expected", "simulation_error", "mean", "median"),
-    *(
-        "sd",
-        "bias",
-        "relative_bias",
-        "rmse",
-        "relative_rmse",
-        "coverage",
-        "failed",
-        "cv",
-        "bias_se",
-    ),
+    *("sd", "bias", "relative_bias", "rmse", "relative_rmse", "coverage", "failed"),
+    *("cv", "bias_se"),
 ]
 BUDGET_COLUMNS = ["estimator", "quantity", "source", "bias", "relative_bias", "se"]
 
@@ -41,9 +32,9 @@ def _jackknife_variance(left_out: np.ndarray) -> np.ndarray:
     return np.where(known, np.nansum(variance, axis=-1) / np.maximum(known, 1) ** 2, np.nan)
 
 
-def standard_error(influence: np.ndarray) -> np.ndarray:
+def standard_error(errors: np.ndarray) -> np.ndarray:
     """Of the mean of [..., ocean, replicate]. Replicates of one ocean are not independent."""
-    units = influence.mean(axis=-1) if influence.shape[-2] > 1 else influence[..., 0, :]
+    units = errors.mean(axis=-1) if errors.shape[-2] > 1 else errors[..., 0, :]
     count = units.shape[-1]
     return units.std(axis=-1) / np.sqrt(count - 1 or np.nan)
 
@@ -62,18 +53,15 @@ class Score:
     outcomes: Sequence[Outcome]
 
     def _records(self, on: Sources | None = None) -> list[Record]:
-        found = [
-            o.records.get(self.key, {}).get(o.sources if on is None else on & o.sources)
-            for o in self.outcomes
+        """That of each ocean, by default with all its sources on. One that gave nothing has a blank."""
+        by_ocean = [outcome.records.get(self.key, {}) for outcome in self.outcomes]
+        like = next(record for records in by_ocean for record in records.values())
+        swarms, replicates = like.noise_free.shape[1] - 1, like.replicates.shape[1]
+        blank = Record.blank(like.unit, np.nan, swarms, replicates, with_errors=True)
+        return [
+            records.get(outcome.sources if on is None else on & outcome.sources, blank)
+            for outcome, records in zip(self.outcomes, by_ocean, strict=True)
         ]
-        like = next(r for o in self.outcomes for r in o.records.get(self.key, {}).values())
-        blank = Record(
-            like.unit,
-            np.nan,
-            np.full((2, like.noise_free.shape[1]), np.nan),
-            np.full((4, like.replicates.shape[1]), np.nan),
-        )
-        return [record or blank for record in found]
 
     @cached_property
     def estimates(self) -> np.ndarray:
@@ -105,48 +93,51 @@ class Score:
         worked, bias = np.isfinite(value), _mean(self.errors)
         rmse = np.sqrt(_mean(self.errors**2))
         # About each ocean's own truth, so that truths that differ add nothing to it.
-        scatter = (self.errors if np.isfinite(bias) else value)[worked]
-        sd = pd.Series(scatter).std()
-        judged = worked & np.isfinite(lower + self.truths)
-        free = np.stack([record.noise_free for record in self._records()], axis=1)
+        sd = pd.Series((self.errors if np.isfinite(bias) else value)[worked]).std()
+        has_interval = worked & np.isfinite(lower + self.truths)
+        covered = (lower <= self.truths) & (self.truths <= upper)
+        expected, simulation_error = self._noise_free()
+        return {
+            "estimator": self.key[0],
+            "quantity": self.key[1],
+            "unit": self._records()[0].unit,
+            "truth": _mean(self.truths),
+            "expected": expected,
+            "simulation_error": simulation_error,
+            "mean": _mean(value),
+            "median": pd.Series(value[worked]).median(),
+            "sd": sd,
+            "bias": bias,
+            "relative_bias": bias / self.scale,
+            "rmse": rmse,
+            "relative_rmse": rmse / self.scale,
+            "coverage": _mean(covered[has_interval].astype(float)),
+            "failed": 1 - worked.mean(),
+            "cv": sd / (abs(_mean(value)) or np.nan) if is_relative(self.key[1]) else np.nan,
+            "bias_se": float(standard_error(without_failures(self.errors))),
+        }
+
+    def _noise_free(self) -> tuple[float, float]:
+        """The estimate from catches with no noise, and its error from particles and smoothing."""
+        wide, narrow = np.stack([record.noise_free for record in self._records()], axis=1)
         # Halving the kernel's variance halves its bias. The narrow kernel is noisy, so only what
         # lies beyond two of its standard errors counts.
-        smoothing = 2 * (free[0] - free[1])
-        excess = _mean(smoothing[:, 0]) ** 2 - 4 * _jackknife_variance(smoothing[:, 1:])
-        values = (
-            *self.key,
-            self._records()[0].unit,
-            _mean(self.truths),
-            _mean(free[0, :, 0]),
-            float(np.sqrt(_jackknife_variance(free[0, :, 1:]) + np.fmax(excess, 0))),
-            _mean(value),
-            pd.Series(value[worked]).median(),
-            sd,
-            bias,
-            bias / self.scale,
-            rmse,
-            rmse / self.scale,
-            _mean(((lower <= self.truths) & (self.truths <= upper))[judged] * 1.0),
-            1 - worked.mean(),
-            sd / (abs(_mean(value)) or np.nan) if is_relative(self.key[1]) else np.nan,
-            float(standard_error(without_failures(self.errors))),
-        )
-        return dict(zip(SUMMARY_COLUMNS, values, strict=True))
+        smoothing_bias = 2 * (wide - narrow)
+        excess = _mean(smoothing_bias[:, 0]) ** 2 - 4 * _jackknife_variance(smoothing_bias[:, 1:])
+        variance = _jackknife_variance(wide[:, 1:]) + np.fmax(excess, 0)
+        return _mean(wide[:, 0]), float(np.sqrt(variance))
 
     def budget(self) -> pd.DataFrame:
         errors, left_out = {}, {}
-        for on in combinations_of(
-            frozenset().union(*(outcome.sources for outcome in self.outcomes))
-        ):
+        in_any_ocean = frozenset().union(*(outcome.sources for outcome in self.outcomes))
+        for on in combinations_of(in_any_ocean):
             records = self._records(on)
             errors[on] = without_failures(np.array([r.replicates[0] - r.truth for r in records]))
             left_out[on] = np.array([r.noise_free[0, 1:] for r in records])
         split = shapley_shares(errors)
         bias = split.mean(axis=(1, 2))
-        se = np.sqrt(
-            standard_error(split) ** 2
-            + np.nan_to_num(_jackknife_variance(shapley_shares(left_out)))
-        )
+        particle_noise = np.nan_to_num(_jackknife_variance(shapley_shares(left_out)))
+        se = np.sqrt(standard_error(split) ** 2 + particle_noise)
         if np.isnan(bias).any():  # some choice of sources left no estimate at all
             bias = se = np.full(len(SOURCES), np.nan)
         columns = (*self.key, SOURCES, bias, bias / self.scale, se)
@@ -154,22 +145,20 @@ class Score:
 
     def replicates(self) -> pd.DataFrame:
         oceans, each = self.errors.shape
-        table = {
+        value, se, lower, upper = self.estimates.reshape(4, -1)
+        columns = {
             "estimator": self.key[0],
             "quantity": self.key[1],
             "unit": self._records()[0].unit,
             "replicate": np.arange(oceans * each) + 1,
-        }
-        table |= {
             "ocean": np.repeat(np.arange(oceans) + 1, each),
             "truth": np.repeat(self.truths, each),
+            "value": value,
+            "se": se,
+            "lower": lower,
+            "upper": upper,
         }
-        return pd.DataFrame(
-            table
-            | dict(
-                zip(("value", "se", "lower", "upper"), self.estimates.reshape(4, -1), strict=True)
-            )
-        )
+        return pd.DataFrame(columns)
 
 
 def scores(outcomes: Sequence[Outcome]) -> list[Score]:
@@ -185,3 +174,15 @@ def summary_table(scored: Sequence[Score], estimators: Sequence[str]) -> pd.Data
         {"estimator": name, "quantity": "(none)", "unit": "", "failed": 1.0} for name in silent
     ]
     return pd.DataFrame(rows, columns=SUMMARY_COLUMNS)
+
+
+def budget_table(scored: Sequence[Score]) -> pd.DataFrame:
+    if not scored:
+        return pd.DataFrame(columns=BUDGET_COLUMNS)
+    return pd.concat([score.budget() for score in scored], ignore_index=True)
+
+
+def replicate_table(scored: Sequence[Score]) -> pd.DataFrame:
+    if not scored:
+        return pd.DataFrame()
+    return pd.concat([score.replicates() for score in scored], ignore_index=True)

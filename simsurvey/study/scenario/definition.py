@@ -110,13 +110,14 @@ class Scenario(Spec):
         check_limit("replicates", self.replicates, "Ask for fewer.")
         check_limit("oceans", self.oceans or 1, "Ask for fewer.")
         species, gear = self.species.filled(), self.gear.filled()
-        for key in ("avoidance", "extrusion"):
-            if getattr(gear, key) and not (
-                species.growth or (key == "extrusion" and species.egg_diameter)
-            ):
-                raise InputError(
-                    f"gear.{key}: acts on larvae by their length, so give species.growth"
-                )
+        if gear.avoidance and not species.growth:
+            raise InputError(
+                "gear.avoidance: acts on larvae by their length, so give species.growth"
+            )
+        if gear.extrusion and not (species.growth or species.egg_diameter):
+            raise InputError(
+                "gear.extrusion: acts on larvae by their length, so give species.growth"
+            )
         if self.patchiness and self.patchiness.volume and not gear.volume_filtered:
             raise InputError(
                 "patchiness.volume: needs the volume that the gear filters, so give gear.depth"

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...spec.errors import InputError, errors_in
 from .definition import Scenario
-from .uncertainty import quantiles
+from .uncertainty import Draw, quantiles
 
 _REDRAWS = 200
 _FIXED = ("uncertain", "seed", "replicates", "oceans", "designs", "sweep")
@@ -21,19 +21,23 @@ def draw_oceans(scenario: Scenario, numbers: range) -> Iterator[Scenario]:
         yield from [scenario] * len(numbers)
         return
     certain = scenario.replace(uncertain={}, designs={}, oceans=scenario.ocean_count)
-    normal = np.array([draw.sd is not None for draw in draws.values()])
-    for number, row in zip(
-        numbers, quantiles(scenario.seed, len(draws), numbers.start, len(numbers)), strict=True
-    ):
-        random = np.random.default_rng([scenario.seed, 4, number])
-        for tries_left in range(_REDRAWS * normal.any(), -1, -1):
-            values = {key: draw.value(q) for (key, draw), q in zip(draws.items(), row, strict=True)}
-            try:
-                with errors_in("uncertain"):
-                    ocean = certain.with_values(values)
-                break
-            except InputError:
-                if not tries_left:
-                    raise
-                row = np.where(normal, random.random(len(row)), row)
-        yield ocean
+    by_ocean = quantiles(scenario.seed, len(draws), numbers.start, len(numbers))
+    for number, row in zip(numbers, by_ocean, strict=True):
+        yield _ocean(certain, draws, row, np.random.default_rng([scenario.seed, 4, number]))
+
+
+def _ocean(
+    certain: Scenario, draws: dict[str, Draw], row: np.ndarray, random: np.random.Generator
+) -> Scenario:
+    """With a value at each quantile. Normal draws that the scenario cannot take are drawn again."""
+    is_normal = np.array([draw.sd is not None for draw in draws.values()])
+    redraws_left = _REDRAWS if is_normal.any() else 0
+    while True:
+        values = {key: draw.value(q) for (key, draw), q in zip(draws.items(), row, strict=True)}
+        try:
+            with errors_in("uncertain"):
+                return certain.with_values(values)
+        except InputError:
+            if not redraws_left:
+                raise
+        row, redraws_left = np.where(is_normal, random.random(len(row)), row), redraws_left - 1

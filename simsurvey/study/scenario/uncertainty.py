@@ -37,26 +37,27 @@ class Draw(Spec):
         if self.among:
             return self.among[min(int(quantile * len(self.among)), len(self.among) - 1)]
         first, second = self.between or (self.mean, self.sd)
+        is_time = re.match(r"\d{4}-\d\d-\d\d", str(first))
+        draw = _time if is_time else _number
         try:
-            if re.match(r"\d{4}-\d\d-\d\d", str(first)):
-                return _time(first, second, quantile, ranged=self.between is not None)
-            unit = ""
-            if isinstance(first, str):
-                (first, unit), (second, other) = split_quantity(first), split_quantity(second)
-                scale, offset = conversion(other, unit)
-                second = second * scale + offset * bool(self.between)
-            if not self.between and second < 0:
-                raise InputError("sd cannot be negative")
-            number = (
-                first + quantile * (second - first)
-                if self.between
-                else first + ndtri(quantile) * second
-            )
+            return draw(first, second, quantile, ranged=self.between is not None)
         except InputError:
             raise
         except (TypeError, AttributeError, ValueError):
             raise InputError(f"{first!r} and {second!r} are not two values of one kind") from None
-        return f"{number:.10g} {unit}" if unit else float(number)
+
+
+def _number(first: Any, second: Any, quantile: float, ranged: bool) -> Any:
+    """From the ends of a range, or else from a mean and an sd. It has the unit of the first."""
+    unit = ""
+    if isinstance(first, str):
+        (first, unit), (second, other_unit) = split_quantity(first), split_quantity(second)
+        scale, offset = conversion(other_unit, unit)
+        second = second * scale + offset if ranged else second * scale  # an sd is a difference
+    if not ranged and second < 0:
+        raise InputError("sd cannot be negative")
+    number = first + quantile * (second - first) if ranged else first + ndtri(quantile) * second
+    return f"{number:.10g} {unit}" if unit else float(number)
 
 
 def _time(first: Any, second: Any, quantile: float, ranged: bool) -> Any:

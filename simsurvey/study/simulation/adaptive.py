@@ -41,10 +41,9 @@ class AdaptiveSurvey(Survey):
 
     def __post_init__(self) -> None:
         for name, method in self.scenario.estimators.items():
-            cohorts = getattr(method, "daily_cohorts", False) and (
-                self.scenario.spawning.nightly or getattr(method, "peak_hour", None)
-            )
-            if cohorts or getattr(method, "light", False) or isinstance(method, DayNight):
+            has_peak = self.scenario.spawning.nightly or getattr(method, "peak_hour", None)
+            sorts_cohorts = has_peak and getattr(method, "daily_cohorts", False)
+            if sorts_cohorts or getattr(method, "light", False) or isinstance(method, DayNight):
                 raise InputError(
                     f"estimators.{name}: it uses each haul's time of day, which adaptive transects "
                     "change from one replicate to the next. Use fixed transects"
@@ -61,51 +60,54 @@ class AdaptiveSurvey(Survey):
     def probes(self) -> np.ndarray:
         return self._time_slots.probes
 
-    def catches(
-        self, drift: Drift, on: Sources, draws: RandomDraws, as_sailed: bool
-    ) -> tuple[Sample, np.ndarray]:
-        catch_model, time_slots, visits = self.catch_model, self._time_slots, self.route.visits
-        by_swarm, age = time_slots.expected(
+    def _catches(
+        self, drift: Drift, on: Sources, draws: RandomDraws
+    ) -> tuple[Sample, np.ndarray, np.ndarray]:
+        model, slots, visits = self.catch_model, self._time_slots, self.route.visits
+        by_swarm, age = slots.expected(
             drift, np.stack([drift.probes.density, drift.probes.narrow]), on
         )
         expected = by_swarm[0].mean(axis=0)
-        counts = np.zeros((draws.replicates, len(visits), catch_model.classes))
-        patches = catch_model.patches if "patchiness" in on else None
-        if patches:
-            multipliers = patches.draw(age[:, len(time_slots.slots) // 2], draws)
+        walk, counts = self._sail_replicates(expected, age, draws, patchy="patchiness" in on)
 
-        def haul(visit: int, days: np.ndarray) -> np.ndarray:
-            mean = time_slots.at(expected, visit, days)
-            if patches:
-                mean = patches.in_one_haul(
-                    multipliers, visit, mean, time_slots.at(age, visit, days)
-                )
-            normals = draws.normals(catch_model.classes)[:, visit]
-            counts[:, visit] = poisson_counts(catch_model.by_class(mean), normals)
-            return counts[:, visit].sum(axis=1) == 0
+        # With no noise, a ship ends a transect where the catch is more often empty than not.
+        def is_usually_empty(visit: int, days: np.ndarray) -> np.ndarray:
+            return model.by_class(slots.at(expected, visit, days)).sum(axis=1) < _EMPTY
 
-        walk = self._walk(draws.replicates, haul)
-        usual = self._walk(
-            1,
-            lambda visit, days: (
-                catch_model.by_class(time_slots.at(expected, visit, days)).sum(axis=1) < _EMPTY
-            ),
-        )
-        noise_free = time_slots.at(
+        usual = self._walk(1, is_usually_empty)
+        noise_free = slots.at(
             by_swarm, np.arange(len(visits)), usual.days[0] - visits["start"].to_numpy()
         )
-        noise_free = catch_model.by_class(noise_free) * usual.sampled[0, :, np.newaxis]
+        noise_free = model.by_class(noise_free) * usual.sampled[0, :, np.newaxis]
+
         table = self.table(on)
-        if as_sailed:
+        if on == self.sources:
             self._walks.append(walk)
-            first = self.route.at(walk.days[0])
-            table = catch_model.table(first).assign(
-                sampled=np.repeat(walk.sampled[0], counts.shape[2])
+            table = model.table(self.route.at(walk.days[0]))
+            table = table.assign(sampled=np.repeat(walk.sampled[0], model.classes))
+        return table, counts.reshape(len(counts), -1), noise_free.reshape(*by_swarm.shape[:2], -1)
+
+    def _sail_replicates(
+        self, expected: np.ndarray, age: np.ndarray, draws: RandomDraws, patchy: bool
+    ) -> tuple[_Walk, np.ndarray]:
+        """Each replicate's way, and its counts as [replicate, visit, class]."""
+        model, slots = self.catch_model, self._time_slots
+        counts = np.zeros((draws.replicates, len(self.route.visits), model.classes))
+        patches = model.patches if patchy else None
+        if patches:
+            multipliers = patches.draw(age[:, len(slots.times) // 2], draws)
+
+        def haul_is_empty(visit: int, days: np.ndarray) -> np.ndarray:
+            mean = slots.at(expected, visit, days)
+            if patches:
+                mean = patches.in_one_haul(multipliers, visit, mean, slots.at(age, visit, days))
+            counts[:, visit] = poisson_counts(
+                model.by_class(mean), draws.normals(model.classes)[:, visit]
             )
-        counts *= walk.sampled[..., np.newaxis]
-        return table.with_counts(counts.reshape(len(counts), -1)), noise_free.reshape(
-            *by_swarm.shape[:2], -1
-        )
+            return counts[:, visit].sum(axis=1) == 0
+
+        walk = self._walk(draws.replicates, haul_is_empty)
+        return walk, counts * walk.sampled[..., np.newaxis]
 
     def _walk(self, replicates: int, is_empty: Callable[[int, np.ndarray], np.ndarray]) -> _Walk:
         """Sail the transects. `is_empty` hauls at a visit, at each replicate's days into its cruise."""
@@ -147,17 +149,13 @@ class AdaptiveSurvey(Survey):
     def as_sailed(self) -> Route:
         route, first = self.route, self._walks[0]
         visits = route.visits.assign(days=first.days[0])[first.sampled[0]]
-        starts, ends = (
-            np.array(route.periods)[:, 0],
-            np.vstack([walk.ends for walk in self._walks]).mean(axis=0),
-        )
+        starts = np.array([start for start, _ in route.periods])
+        ends = np.vstack([walk.ends for walk in self._walks]).mean(axis=0)
+        orders = [own.index.to_numpy() for _, own in visits.groupby("start")]
         return replace(
             route,
             visits=visits,
-            tracks=[
-                route.waypoints.legs_and_track(own.index.to_numpy())[1]
-                for _, own in visits.groupby("start")
-            ],
+            tracks=[route.waypoints.legs_and_track(order)[1] for order in orders],
             periods=list(zip(starts, ends, strict=True)),
             ship_days=float((ends - starts).sum()),
             distance=float(np.concatenate([walk.km for walk in self._walks]).mean()),

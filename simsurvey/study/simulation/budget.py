@@ -6,23 +6,8 @@ from math import comb
 
 import numpy as np
 
-from ...population.model import Population
-from ...survey.route import Route
-from ..scenario.definition import Scenario
-
 SOURCES = ("design", "timing", "transport", "patchiness", "avoidance", "extrusion")
 Sources = frozenset[str]  # the sources that are on
-
-
-def sources_at_work(scenario: Scenario, population: Population, route: Route) -> Sources:
-    present = {
-        "timing": (route.visits["days"] > route.visits["start"]).any(),
-        "transport": population.sea.moves,
-        "patchiness": scenario.patchiness,
-        "avoidance": scenario.gear.avoidance,
-        "extrusion": scenario.gear.extrusion,
-    }
-    return frozenset(source for source, there in present.items() if there)
 
 
 def combinations_of(sources: Sources) -> list[Sources]:

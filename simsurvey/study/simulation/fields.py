@@ -19,8 +19,8 @@ _AXES = {
 }
 
 
-def field_dataset(drift: Drift, route: Route, times: np.ndarray) -> xr.Dataset:
-    population = drift.population
+def field_dataset(drift: Drift, route: Route) -> xr.Dataset:
+    population, times = drift.population, drift.map_times
     sea, region = population.sea, population.sea.setting.region
     grid, (x, y) = map_grid(region, population.simulation.map_cells), region.surface.axes
     when = as_times(route.epoch, times).tz_localize(None)
@@ -70,11 +70,8 @@ def outlines(route: Route) -> xr.Dataset:
             points = np.vstack([part for line in lines for part in (line, [[np.nan, np.nan]])])[:-1]
             for axis, values, kind in zip("xy", points.T, region.surface.axes, strict=True):
                 units = "degree" if region.surface.globe else "km"
-                dataset[f"{name}_{axis}"] = (
-                    f"{name}_point",
-                    values,
-                    {"long_name": f"{kind} of the {name}", "units": units},
-                )
+                attrs = {"long_name": f"{kind} of the {name}", "units": units}
+                dataset[f"{name}_{axis}"] = f"{name}_point", values, attrs
     return dataset
 
 

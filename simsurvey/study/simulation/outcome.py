@@ -1,6 +1,7 @@
 """What one scenario gave in one ocean."""
 
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,16 @@ class Record:
     noise_free: np.ndarray
     """Estimates as [smoothing, 1 + swarm]: from all swarms, then with each left out."""
     replicates: np.ndarray
-    """Value, standard error, lower and upper limit, as [4, replicate]."""
+    """Value, standard error, lower and upper limit, as [4, replicate]. A what-if has values alone."""
+
+    @classmethod
+    def blank(
+        cls, unit: str, truth: float, swarms: int, replicates: int, with_errors: bool
+    ) -> Self:
+        parts = 4 if with_errors else 1
+        return cls(
+            unit, truth, np.full((2, 1 + swarms), np.nan), np.full((parts, replicates), np.nan)
+        )
 
 
 @dataclass(frozen=True)

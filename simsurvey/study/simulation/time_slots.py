@@ -25,47 +25,52 @@ class TimeSlots:
     days: float
 
     @cached_property
-    def slots(self) -> np.ndarray:
+    def times(self) -> np.ndarray:
         population = self.catch_model.population
-        tidal = any(field.cycle for field in population.sea.currents)
-        quick = self.catch_model.gear.avoidance or population.spawning.nightly or tidal
-        count = np.clip(self.days / _SLOT_FOR_LIGHT * bool(quick), _FEWEST_SLOTS, _MOST_SLOTS)
-        return np.linspace(0, max(self.days, 1e-3), int(count))
+        is_tidal = any(field.cycle for field in population.sea.currents)
+        changes_by_the_hour = (
+            self.catch_model.gear.avoidance or population.spawning.nightly or is_tidal
+        )
+        count = _FEWEST_SLOTS
+        if changes_by_the_hour:
+            count = int(np.clip(self.days / _SLOT_FOR_LIGHT, _FEWEST_SLOTS, _MOST_SLOTS))
+        return np.linspace(0, max(self.days, 1e-3), count)
 
     @cached_property
     def probes(self) -> np.ndarray:
         """As [visit × slot]."""
         probes = np.repeat(
-            self.route.visits[["x", "y", "start"]].to_numpy(), len(self.slots), axis=0
+            self.route.visits[["x", "y", "start"]].to_numpy(), len(self.times), axis=0
         )
-        probes[:, 2] += np.tile(self.slots, len(self.route.visits))
+        probes[:, 2] += np.tile(self.times, len(self.route.visits))
         return probes
 
     def expected(
         self, drift: Drift, density: np.ndarray, on: Sources
     ) -> tuple[np.ndarray, np.ndarray]:
         """From a density as [..., probe, bin], the catch as [..., visit, slot, bin], and its age."""
-        shape = len(self.route.visits), len(self.slots)
-        when = slice(None if "timing" in on else 1)
-        parts = (
-            a.reshape(*a.shape[:-2], *shape, -1)[..., when, :]
-            for a in (density, drift.probes.age, drift.probes.maturity)
+        shape = len(self.route.visits), len(self.times)
+
+        def by_slot(by_probe: np.ndarray) -> np.ndarray:
+            values = by_probe.reshape(*by_probe.shape[:-2], *shape, -1)
+            return values if "timing" in on else values[..., :1, :]
+
+        local = LocalDensity(
+            by_slot(density), by_slot(drift.probes.age), by_slot(drift.probes.maturity)
         )
-        water, by_day = LocalDensity(*parts), np.zeros(shape, dtype=bool)
+        by_day = np.zeros(shape, dtype=bool)
         if self.catch_model.gear.avoidance:
             x, y, days = self.probes.T
-            by_day = is_day(
-                as_times(self.route.epoch, days), *self.route.region.under_the_sun(x, y)
-            ).reshape(shape)
-        catch = self.catch_model.expected(water, by_day, "avoidance" in on, "extrusion" in on)
-        whole = (*shape, catch.shape[-1])
-        return np.broadcast_to(catch, (*catch.shape[:-3], *whole)), np.broadcast_to(
-            water.age, whole
-        )
+            lon, lat = self.route.region.under_the_sun(x, y)
+            by_day = is_day(as_times(self.route.epoch, days), lon, lat).reshape(shape)
+        catch = self.catch_model.expected(local, by_day, "avoidance" in on, "extrusion" in on)
+        every_slot = (*shape, catch.shape[-1])
+        catch = np.broadcast_to(catch, (*catch.shape[:-3], *every_slot))
+        return catch, np.broadcast_to(local.age, every_slot)
 
     def at(self, table: np.ndarray, visit: np.ndarray | int, days: np.ndarray) -> np.ndarray:
         """Values of `table[..., visit, slot, bin]` at times from the cruise's start."""
-        place = np.clip(days / self.slots[1], 0, len(self.slots) - 1)
-        before = np.minimum(place.astype(int), len(self.slots) - 2)
+        place = np.clip(days / self.times[1], 0, len(self.times) - 1)
+        before = np.minimum(place.astype(int), len(self.times) - 2)
         late = (place - before)[:, np.newaxis]
         return (1 - late) * table[..., visit, before, :] + late * table[..., visit, before + 1, :]

@@ -7,6 +7,7 @@ import numpy as np
 from ...estimators.hauls.haul_method import HaulMethod
 from ...estimators.method import Method
 from ...estimators.sample import Sample
+from ...population.census import LEFT_DOMAIN, NUMBER, SUM_X, SUM_XX, SUM_Y, SUM_YY
 from ...population.drift import Drift
 from ...population.model import Population
 from ...population.seasons import Pulse, Steady
@@ -41,12 +42,12 @@ def daily_spawning(population: Population, route: Route) -> float:
     when, setting = population.spawning.when, population.sea.setting
     if isinstance(when, Pulse):
         return np.nan
-    means = [
-        when.spawned(setting, start, end) / (end - start)
-        if end > start
-        else float(when.daily(setting, np.array(start)))
-        for start, end in route.periods
-    ]
+    means = []
+    for start, end in route.periods:
+        if end > start:
+            means.append(when.spawned(setting, start, end) / (end - start))
+        else:
+            means.append(float(when.daily(setting, np.array(start))))
     return float(np.mean(means) * population.spawning.amount)
 
 
@@ -60,53 +61,55 @@ class Truth:
     def of(self, method: Method, scope: dict[str, float]) -> dict[str, float]:
         """Every truth that is defined, for the classes and ages that the method looked at."""
         population = self.drift.population
-        life, spawning = population.life, population.spawning
         area = (getattr(method, "survey_area", None) or self.route.area) * M2_PER_KM2
-        truths = self._whereabouts(self.chosen(method))
-        truths |= {
-            "density": truths["abundance"] / area,
-            "index": truths["abundance"] * len(self.route.periods),
-        }
-
-        end = life.edges[-1] if np.isfinite(life.edges[-1]) else 1.0
-        youngest, oldest = (
-            scope.get("youngest", life.classes["start"].min()),
-            scope.get("oldest", end),
-        )
         daily = daily_spawning(population, self.route)
+
+        truths = self._whereabouts(self.chosen(method))
+        truths["density"] = truths["abundance"] / area
+        truths["index"] = truths["abundance"] * len(self.route.periods)
+        truths |= self._decline(scope, daily / area)
+        survival_to_origin = np.exp(self.log_survival(np.array([scope.get("origin", 0.0)]))[0])
+        truths["total_production"] = daily * survival_to_origin
+        truths["P0"] = truths["total_production"] / area
+        truths |= self._season(scope)
+        if "modal_length" in scope:
+            truths |= self._by_size(scope)
+        return truths
+
+    def _decline(self, scope: dict[str, float], spawned_per_m2: float) -> dict[str, float]:
+        """Mortality over the ages, or the lengths, that were fitted."""
+        life, truths = self.drift.population.life, {}
+        youngest = scope.get("youngest", life.classes["start"].min())
+        oldest = scope.get("oldest", life.edges[-1] if np.isfinite(life.edges[-1]) else 1.0)
         if "shortest" in scope and (growth := life.species.growth):
             lengths = np.maximum([scope["shortest"], scope["longest"]], growth.hatch_length)
             youngest, oldest = life.hatching + growth.age(lengths)
-            truths["Z_per_mm"] = np.ptp(self.log_survival(np.array([youngest, oldest]))) / np.ptp(
-                lengths
-            )
-            truths["N0"] = daily / area * self._per_mm(lengths[:1])[0]
+            fall = np.ptp(self.log_survival(np.array([youngest, oldest])))
+            truths["Z_per_mm"] = fall / np.ptp(lengths)
+            truths["N0"] = spawned_per_m2 * self._per_mm(lengths[:1])[0]
         if oldest > youngest:
             truths["Z"] = self._mortality(youngest, oldest)
-            truths["beta"] = (
-                truths["Z"] * (oldest - youngest) / np.log(oldest / youngest)
-                if youngest
-                else np.nan
-            )
-        truths["total_production"] = daily * np.exp(
-            self.log_survival(np.array([scope.get("origin", 0.0)]))[0]
-        )
-        truths["P0"] = truths["total_production"] / area
+            if youngest:
+                truths["beta"] = truths["Z"] * (oldest - youngest) / np.log(oldest / youngest)
+        return truths
 
-        # Steady spawning has no season: its total is that of the days which the method covered.
-        spawned = spawning.amount * (
-            scope.get("days", np.nan) if isinstance(spawning.when, Steady) else 1
-        )
-        truths |= {"annual_production": spawned, "hatched": spawned * self.drift.hatching_survival}
-        truths["biomass"] = float(spawning.stock.biomass) if spawning.stock else np.nan
-        return truths | (self._by_size(scope) if "modal_length" in scope else {})
+    def _season(self, scope: dict[str, float]) -> dict[str, float]:
+        spawning = self.drift.population.spawning
+        spawned = spawning.amount
+        if isinstance(spawning.when, Steady):  # no season: the total of the days that were covered
+            spawned *= scope.get("days", np.nan)
+        return {
+            "annual_production": spawned,
+            "hatched": spawned * self.drift.hatching_survival,
+            "biomass": float(spawning.stock.biomass) if spawning.stock else np.nan,
+        }
 
     @property
     def larval_mortality(self) -> float:
         life = self.drift.population.life
-        return (
-            self._mortality(life.hatching, life.edges[-1]) if life.species.length_classes else 0.0
-        )
+        if not life.species.length_classes:
+            return 0.0
+        return self._mortality(life.hatching, life.edges[-1])
 
     def _mortality(self, youngest: float, oldest: float) -> float:
         """The constant rate that gives the true survival between two ages."""
@@ -118,11 +121,8 @@ class Truth:
         life, step = self.drift.population.life, 1e-6
         assert life.species.growth
         days = life.species.growth.age(lengths)
-        return (
-            np.exp(self.log_survival(life.hatching + days))
-            * (life.species.growth.age(lengths + step) - days)
-            / step
-        )
+        days_for_step = life.species.growth.age(lengths + step) - days
+        return np.exp(self.log_survival(life.hatching + days)) * days_for_step / step
 
     def _by_size(self, scope: dict[str, float]) -> dict[str, float]:
         """The day-and-night model's A, B and C for a steady population and a mesh that keeps all."""
@@ -132,16 +132,12 @@ class Truth:
         if len(sizes) < 3:
             return {}
         live, night = sizes / (life.species.shrinkage or 1), np.array([[False], [True]])
-        caught = (
-            self.avoided.share_not_dodging(life.species, live, ~night)
-            if self.avoided
-            else 1 + 0 * night
-        )
+        caught = np.ones((2, len(live)))
+        if self.avoided:
+            caught = self.avoided.share_not_dodging(life.species, live, ~night)
         logs = np.log(np.maximum(self._per_mm(live) * caught, 1e-300))
-        beyond = (sizes - sizes[0])[1:] + 0 * night
-        terms = np.column_stack(
-            [term.ravel() for term in (1 + 0 * beyond, -beyond, beyond * night)]
-        )
+        beyond = np.tile((sizes - sizes[0])[1:], (2, 1))
+        terms = np.column_stack([np.ones(beyond.size), -beyond.ravel(), (beyond * night).ravel()])
         a, b, c = np.linalg.lstsq(terms, (logs[:, 1:] - logs[:, :1]).ravel())[0].round(8)
         return {"A": np.exp(a), "B": b, "C": c + 0.0}
 
@@ -152,8 +148,7 @@ class Truth:
         return np.ones(len(classes), dtype=bool)
 
     def warnings(self) -> list[str]:
-        moments = sum(self.drift.censuses[start].moments for start, _ in self.route.periods)
-        number, gone = np.sum(moments, axis=1)[[0, -1]]
+        number, gone = self._moments().sum(axis=1)[[NUMBER, LEFT_DOMAIN]]
         if number == 0:
             return [
                 "Nothing is there to count as the cruise starts, so the true abundance is zero."
@@ -170,21 +165,27 @@ class Truth:
         by_age = -life.hazard(ages)
         spawned, aged, surviving = sum(c.survival for c in self.drift.censuses.values())  # type: ignore[misc]
         known = (surviving > 0) & (aged > 0)
-        if life.mortality_follows == "age" or not known.any():
-            return by_age if life.mortality_follows in ("age", "stage") else by_age * np.nan
+        if life.mortality_follows == "age":
+            return by_age
+        if not known.any():  # no path was seen, and only the rates of stages are known without one
+            return by_age if life.mortality_follows == "stage" else np.full_like(by_age, np.nan)
         age, by_path = aged[known] / spawned[known], np.log(surviving[known] / spawned[known])
         beyond = np.maximum(ages / age[-1], 1)  # past the oldest seen, the mean rate goes on
         return by_age + np.interp(ages, np.r_[0, age], np.r_[0, by_path]) * beyond
 
-    def _whereabouts(self, chosen: np.ndarray) -> dict[str, float]:
-        region = self.drift.population.sea.setting.region
-        moments = np.mean(
+    def _moments(self) -> np.ndarray:
+        """Of the population as the cruise starts; the mean of several cruises."""
+        return np.mean(
             [self.drift.censuses[start].moments for start, _ in self.route.periods], axis=0
         )
-        number, *sums = moments[:, chosen].sum(axis=1)
+
+    def _whereabouts(self, chosen: np.ndarray) -> dict[str, float]:
+        region = self.drift.population.sea.setting.region
+        sums = self._moments()[:, chosen].sum(axis=1)
+        number = sums[NUMBER]
         if number == 0:
             return {"abundance": 0.0}
-        x, y, xx, yy = np.array(sums[:4]) / number
+        x, y, xx, yy = sums[[SUM_X, SUM_Y, SUM_XX, SUM_YY]] / number
         (x_name, y_name), middle = region.surface.axes, region.middle
         kx, ky = region.surface.km_per_unit(middle[1] + y)
         return {

@@ -1,0 +1,26 @@
+"""The estimator and quantity by which designs and routes are judged."""
+
+from ..spec.errors import InputError, suggest
+from ..study.results.findings import main_quantity
+from ..study.scenario.definition import Goal
+from ..study.simulation.outcome import Key
+from ..study.simulation.prepare import dry_run
+from ..study.simulation.survey import Survey
+
+
+def goal_key(goal: Goal, survey: Survey, section: str) -> Key:
+    """The estimator and quantity to judge by. A user's own quantities show only once it has run."""
+    names = list(survey.scenario.estimators)
+    name = goal.estimator or names[0]
+    if name not in names:
+        raise InputError(
+            f"{section}.estimator: there is no estimator '{name}'. {suggest(name, names)}"
+        )
+    quantities = dry_run(survey).get(name)
+    if quantities and goal.quantity and goal.quantity not in quantities:
+        raise InputError(
+            f"{section}.quantity: {name} gives no '{goal.quantity}'. {suggest(goal.quantity, quantities)}"
+        )
+    if goal.quantity or not quantities:
+        return name, goal.quantity or ""
+    return name, main_quantity(quantities)

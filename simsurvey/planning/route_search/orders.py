@@ -1,0 +1,89 @@
+"""Orders of a scenario's stations: the known ones to start from, and the best within the ship time."""
+
+from dataclasses import replace
+from itertools import cycle, islice, product
+from typing import Literal, get_args
+
+import numpy as np
+
+from ...spec.errors import InputError
+from ...spec.units import written
+from ...study.progress import Advance, silent
+from ...study.scenario.definition import Scenario
+from ...survey.route import Route
+from ...survey.sequences import Corner, Heading, Sequence
+from .anneal import Scorecard
+from .search import Search
+
+_CHAINS = 4
+_ROUNDING = 60 / 86400  # days: hauls are timed to the second, and the search's are not
+_WAYS = list(product([None, *get_args(Heading)], get_args(Corner)))
+
+
+def _sequences(kind: Literal["back-and-forth", "interleaved", "spiral"]) -> list[Sequence]:
+    return [Sequence(kind=kind, transects=heading, start=corner) for heading, corner in _WAYS]
+
+
+def with_sequence(scenario: Scenario, sequence: Sequence) -> Scenario:
+    return scenario.with_values({"cruise.sequence": sequence, "designs": None})
+
+
+class Orders:
+    """An order is an array of rows of the stations. A time limit that none can keep is refused."""
+
+    def __init__(self, scenario: Scenario, route: Route) -> None:
+        self._scenario, self._waypoints = scenario, route.waypoints
+        self.most_days = float(scenario.optimize.max_duration or route.hours / 24 + _ROUNDING)
+        self._search = Search(scenario, route, self.most_days)
+        self.original = route.visits.index.to_numpy()[: len(route.waypoints.stations)].astype(
+            np.int64
+        )
+        sequences = [*_sequences("back-and-forth"), Sequence(kind="shortest")]
+        self._known = [self.original, *map(self.of, sequences)]
+        self._quickest = self._quickest_in_time()
+
+    def of(self, sequence: Sequence) -> np.ndarray:
+        return self._waypoints.order_of(sequence).astype(np.int64)
+
+    def names(self, order: np.ndarray) -> list[str]:
+        return self._waypoints.stations["station"].iloc[order].tolist()
+
+    def scenario_of(self, order: np.ndarray) -> Scenario:
+        return with_sequence(self._scenario, Sequence(kind="given", order=tuple(self.names(order))))
+
+    def is_in_time(self, order: np.ndarray) -> bool:
+        return self._hours(order) <= 24 * self.most_days
+
+    def best_plain(self, card: Scorecard) -> Sequence:
+        """Of the sequences that go back and forth."""
+        return min(
+            _sequences("back-and-forth"), key=lambda way: self._search.cost(self.of(way), card)
+        )
+
+    def optimized(self, card: Scorecard, advance: Advance) -> np.ndarray:
+        """Anneal from the best of the known orders, and give the best that is in time."""
+        others = map(self.of, _sequences("interleaved") + _sequences("spiral"))
+        distinct = {order.tobytes(): order for order in [*self._known, self._quickest, *others]}
+        ranked = sorted(distinct.values(), key=lambda order: self._search.cost(order, card))
+        starts = list(islice(cycle(ranked), _CHAINS))
+        with_time_to_spare = replace(self._search, most_days=self.most_days - _ROUNDING)
+        found = with_time_to_spare.run(starts, card, self._scenario.optimize.effort, advance)
+        return next(order for order in [*found, *ranked, self._quickest] if self.is_in_time(order))
+
+    def _hours(self, order: np.ndarray) -> float:
+        return self.scenario_of(order).route().hours
+
+    def _quickest_in_time(self) -> np.ndarray:
+        search, card = self._search, self._search.indifferent()
+        quickest = min(self._known, key=lambda order: search.cost(order, card))
+        if not self.is_in_time(quickest):
+            quickest = min(
+                [quickest, *search.run([quickest] * 2, card, 0.3, silent)], key=self._hours
+            )
+        if not self.is_in_time(quickest):
+            limit = written(self._scenario.optimize.max_duration or self.most_days)
+            raise InputError(
+                f"optimize.max_duration: {limit} is too short. "
+                f"The shortest route that was found takes {np.ceil(10 * self._hours(quickest)) / 10:.1f} h"
+            )
+        return quickest
