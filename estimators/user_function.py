@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import Field
 
 from ..spec.errors import InputError, suggest
+from ..spec.notices import Notice
 from .fit import Estimate, Fit
 from .method import Method
 from .sample import Sample
@@ -108,7 +109,9 @@ class UserMethod(Method):
             try:
                 parts = _numbers(function(hauls, **self.options))
             except (Exception, SystemExit) as error:
-                warnings = warnings or [f"A replicate failed. The first error: {_described(error)}"]
+                if not warnings:
+                    text = f"A replicate failed. The first error: {_described(error)}"
+                    warnings.append(Notice(text, kind=f"failed with {type(error).__name__}"))
                 continue
             for quantity, numbers in parts.items():
                 if quantity not in results:

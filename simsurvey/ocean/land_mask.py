@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 import shapely
 from PIL import Image, ImageDraw
 from scipy import ndimage
 
+from ..spec.notices import Notice
 from .field import Field, Grid
 from .region import Region
 
@@ -48,19 +50,17 @@ class LandMask:
         """The points, with those on land moved to the nearest cell of sea."""
         x, y = x.copy(), y.copy()
         for index in np.flatnonzero(self.is_land(x, y)):
-            row, column = (round(float(i)) for i in self.grid.index(x[index], y[index]))
-            for reach in (4, 32, _MOST_CELLS):
-                top, left = max(row - reach, 0), max(column - reach, 0)
-                rows, columns = np.nonzero(
-                    self.cells[top : row + reach, left : column + reach] == SEA
-                )
-                if len(rows):
-                    best = np.argmin(np.hypot(rows + top - row, columns + left - column))
-                    x[index], y[index] = (
-                        self.grid.x[columns[best] + left],
-                        self.grid.y[rows[best] + top],
-                    )
-                    break
+            x[index], y[index] = self._nearest_sea(x[index], y[index])
+        return x, y
+
+    def _nearest_sea(self, x: Any, y: Any) -> tuple[float, float]:
+        row, column = (round(float(i)) for i in self.grid.index(x, y))
+        for reach in (4, 32, _MOST_CELLS):
+            top, left = max(row - reach, 0), max(column - reach, 0)
+            rows, columns = np.nonzero(self.cells[top : row + reach, left : column + reach] == SEA)
+            if len(rows):
+                best = np.argmin(np.hypot(rows + top - row, columns + left - column))
+                return self.grid.x[columns[best] + left], self.grid.y[rows[best] + top]
         return x, y
 
 
@@ -89,7 +89,8 @@ def draw_land_mask(region: Region, files: tuple[Footprint, ...]) -> LandMask:
     bounds = files[0].grid.bounds if files else region.surroundings
     grid = Grid.covering(bounds, _FINEST_CELL / region.scale, _MOST_CELLS)
     coast = _rasterize(region.land, grid)
-    cells, notes = np.where(coast, LAND, SEA).astype(np.uint8), []
+    cells = np.where(coast, LAND, SEA).astype(np.uint8)
+    notes: list[str] = []
     for field in files:
         (x, y), (dry, unknown) = grid.mesh(), field.masks
         # A file's land that holds real land is its coarse copy of the coast, and the real coast
@@ -100,10 +101,11 @@ def draw_land_mask(region: Region, files: tuple[Footprint, ...]) -> LandMask:
         cells[field.grid.sample(unknown, x, y, order=0) & (cells == SEA)] = BEYOND
         sea = (cells == SEA) & (region.inset(x, y) >= 0)
         if (becalmed := (sea & (patch > 0)).sum() / max(sea.sum(), 1)) > 0.005:
-            notes.append(
+            text = (
                 f"The current file takes {becalmed:.0%} of the region's sea, along the coast, "
                 "for land. The water there is still."
             )
+            notes.append(Notice(text, kind="still water along the coast"))
     clearance = ndimage.distance_transform_cdt(cells == SEA) if cells.any() else cells + 255
     return LandMask(grid, cells, np.minimum(clearance, 255).astype(np.uint8), bool(files), notes)
 

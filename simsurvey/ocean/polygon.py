@@ -40,9 +40,9 @@ class Polygon(Spec):
         outline = shapely.make_valid(outline, method="structure", keep_collapsed=False)
         sea = outline.intersection(shapely.box(*region.surroundings)).difference(region.land)
         if sea.intersection(shapely.box(*region.bounds)).area == 0:
-            name = (
-                self.path or f"with its first corner at {(self.corners or ())[0].position(region)}"
-            )
+            name = str(self.path)
+            if self.corners:
+                name = f"with its first corner at {self.corners[0].position(region)}"
             raise InputError(
                 f"the polygon {name} has no sea in it: it lies on land, or outside the region "
                 f"({region.describe()})"

@@ -9,6 +9,7 @@ import pandas as pd
 from ..ocean.region import Region
 from ..spec.errors import InputError, errors_in, listing
 from ..spec.limits import check_limit
+from ..spec.notices import Notice
 from ..spec.paths import file_versions
 from .clock import Clock
 from .cruise import Cruise
@@ -149,7 +150,8 @@ def _sailed(
     late = visits["days"] > visits.pop("due") + _LATE
     if late.any():
         names = listing(visits["station"][late])
-        notes = [*notes, f"The ship is too slow for the file's times, and is late at {names}."]
+        text = f"The ship is too slow for the file's times, and is late at {names}."
+        notes = [*notes, Notice(text, kind="late")]
     return Route(visits, waypoints, epoch, tracks, periods, ship_days, distance, notes)
 
 

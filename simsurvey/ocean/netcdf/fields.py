@@ -8,17 +8,15 @@ from threading import Lock
 from typing import Any
 
 import numpy as np
-import shapely
 import xarray as xr
-from scipy.ndimage import map_coordinates
 
 from ...spec.errors import InputError, errors_in, listing
 from ...spec.paths import file_versions
 from ...spec.units import FASTEST_CURRENT, KM_PER_DAY, conversion
-from ..field import Field, Grid, Setting
-from .gaps import fill_gaps
+from ..field import Field, Setting
 from .horizontal import is_roms
-from .series import DatesMissing, GriddedFile, Series, open_file, read_series
+from .regrid import regridded
+from .series import DatesMissing, GriddedFile, open_file, read_series
 from .variables import named, standard
 
 # CF standard names of the first component; the second has "northward" or "y" in its place.
@@ -66,25 +64,27 @@ def _read(reader: Callable[..., Field], source: GriddedFile, setting: Setting, *
     wanted = Setting(setting.region, _EPOCH, setting.first + lead, setting.last + lead)
     key = reader, source, setting.region, how, file_versions(source)
     with _HDF5, errors_in(source.path):
-        field = next((f for k, f in _RECENT if k == key and _has_just(f.times, wanted)), None)
+        field = next(
+            (f for k, f in _RECENT if k == key and _are_just_enough(f.times, wanted)), None
+        )
         if field is None:
             try:
                 field = reader(source, wanted, *how)
             except DatesMissing as error:
-                spin_up = (
-                    f" ({-setting.first:.3g} days of spin-up included)" if setting.first < 0 else ""
-                )
+                spin_up = f" ({-setting.first:.3g} days of spin-up included)"
                 raise InputError(
-                    f"{error}{spin_up}. Move cruise.start, or give more dates"
+                    f"{error}{spin_up if setting.first < 0 else ''}. Move cruise.start, or give more dates"
                 ) from None
             _RECENT.appendleft((key, field))
     return field if field.times is None else replace(field, times=field.times - lead)
 
 
-def _has_just(times: np.ndarray | None, setting: Setting) -> bool:
+def _are_just_enough(times: np.ndarray | None, setting: Setting) -> bool:
     if times is None:
         return True
-    return bool(times[0] <= setting.first < times[1] and times[-2] < setting.last <= times[-1])
+    starts_in_first_interval = times[0] <= setting.first < times[1]
+    ends_in_last_interval = times[-2] < setting.last <= times[-1]
+    return bool(starts_in_first_interval and ends_in_last_interval)
 
 
 def _velocity(
@@ -108,7 +108,7 @@ def _velocity(
             f"nothing says whether '{names[0]}' points east or along the grid. "
             'Give components = "east-north" or "grid"'
         )
-    field, index = _regridded(source, parts, setting, land_value=0.0)
+    field, index = regridded(source, parts, setting, land_value=0.0)
     velocity = field.frames.view(np.complex64)[..., 0]
     velocity *= KM_PER_DAY * (parts[0].mesh.bearing(index) if along == "grid" else 1)
     return field
@@ -130,13 +130,13 @@ def _temperature(source: GriddedFile, setting: Setting, name: str | None) -> Fie
             f"'{name}' runs from {np.nanmin(series.values):.3g} to {np.nanmax(series.values):.3g} °C, "
             'which no sea does. If its unit is wrong, give the right one, as units = "K"'
         )
-    return _regridded(source, [series], setting, land_value=None)[0]
+    return regridded(source, [series], setting, land_value=None)[0]
 
 
 def _scalar(source: GriddedFile, setting: Setting, name: str) -> Field:
     series = read_series(source, name, setting)
     np.nan_to_num(series.values, copy=False)
-    field = _regridded(source, [series], setting, land_value=0.0, must_cover=False)[0]
+    field = regridded(source, [series], setting, land_value=0.0, must_cover=False)[0]
     field.frames[:, field.unknown] = 0
     return field
 
@@ -170,66 +170,3 @@ def _unit(dataset: xr.Dataset, name: str, source: GriddedFile, target: str) -> t
         raise InputError(f"'{name}' has no units. Give them, as units = \"{target}\"")
     with errors_in(f"the units of '{name}'"):
         return conversion(str(unit), target)
-
-
-def _regridded(
-    source: GriddedFile,
-    parts: list[Series],
-    setting: Setting,
-    land_value: float | None,
-    must_cover: bool = True,
-) -> tuple[Field, np.ndarray]:
-    """The components on one regular grid, and where its nodes lie in the first one's mesh."""
-    meshes, notes = [part.mesh for part in parts], parts[0].notes
-    shared = all(
-        np.array_equal(m.lon, meshes[0].lon) and np.array_equal(m.lat, meshes[0].lat)
-        for m in meshes
-    )
-    grid = meshes[0].own_grid(setting.region, staggered=not shared)
-    located = [mesh.locate(*grid.mesh()) for mesh in meshes[: 1 if shared else None]] * len(parts)
-    if must_cover:
-        _check_cover(parts[0], setting)
-    held = np.all([np.isfinite(part.values).any(axis=(1, 2)) for part in parts], axis=0)
-    if not held.any():
-        raise InputError("it has no values in the region, only land or gaps")
-    if not held.all():
-        notes = [*notes, f"{(~held).sum()} of its {len(held)} times are empty, and were skipped"]
-
-    frames = np.empty((held.sum(), grid.ny, grid.nx, len(parts)), dtype=np.float32)
-    dry, filled = np.ones((grid.ny, grid.nx), dtype=bool), 0.0
-    for component, (part, index) in enumerate(zip(parts, located, strict=False)):
-        values = part.values if held.all() else part.values[held]
-        land, share = fill_gaps(values, land_value)
-        index = np.nan_to_num(index) - np.reshape(part.mesh.stagger, (2, 1, 1))
-        own_nodes = np.abs(index - np.indices(dry.shape)).max() < 0.02
-        for slot, frame in enumerate(values):
-            frames[slot, ..., component] = (
-                frame
-                if own_nodes and frame.shape == dry.shape
-                else map_coordinates(frame, index, order=1, mode="nearest")
-            )
-        dry &= map_coordinates(land, index, order=0, mode="nearest")
-        filled = max(filled, share)
-    if filled:
-        notes = [*notes, f"{filled:.1%} of its values are gaps, filled from the nearest value"]
-    unknown = np.isnan(located[0]).any(axis=0)
-    field = Field(grid, frames, dry=dry & ~unknown, unknown=unknown)
-    field = replace(field, notes=[f"{source.path.name}: {note}." for note in notes])
-    times = parts[0].times[held]
-    if len(times) == 1 < len(held):
-        raise InputError("only one of the times that the run needs has any values")
-    return replace(field, times=times if len(times) > 1 else None), np.nan_to_num(located[0])
-
-
-def _check_cover(series: Series, setting: Setting) -> None:
-    region = setting.region
-    x, y = Grid(region.bounds, 41, 41).mesh()
-    uncovered = np.isnan(series.mesh.locate(x, y)).any(axis=0) & ~shapely.contains_xy(
-        region.land, x, y
-    )
-    if uncovered.any():
-        shape = "a tilted grid within " * series.mesh.curvilinear
-        raise InputError(
-            f"it covers {shape}{region.describe(series.mesh.extent)}, and not all the sea of the "
-            f"region, {region.describe()}. Make the region smaller, or give a larger file"
-        )

@@ -183,10 +183,9 @@ def _coordinate(
 def _is_x(dataset: xr.Dataset, dim: str) -> bool:
     attrs = dataset[dim].attrs
     described = f"{attrs.get('axis')} {attrs.get('standard_name')}"
-    return bool(
-        re.search(r"^X |_x_|grid_longitude", described)
-        or re.match(r"(?i)n?[xi](?![a-z]{2})|r?lon", dim)
-    )
+    described_as_x = re.search(r"^X |_x_|grid_longitude", described)
+    named_as_x = re.match(r"(?i)n?[xi](?![a-z]{2})|r?lon", dim)
+    return bool(described_as_x or named_as_x)
 
 
 def _projected(dataset: xr.Dataset, variable: xr.DataArray) -> Mesh:

@@ -11,6 +11,7 @@ import xarray as xr
 from ...spec.base import Spec
 from ...spec.errors import InputError
 from ...spec.limits import check_limit
+from ...spec.notices import Notice
 from ...spec.paths import matching_files
 from ...spec.units import Depth
 from ...spec.values import MANY, ONE, ONE_OR_MANY
@@ -64,50 +65,76 @@ class Series:
 
 def read_series(source: GriddedFile, name: str, setting: Setting) -> Series:
     with open_file(source.paths()[0]) as dataset:
-        variable = named(dataset, name)
-        whole = mesh_of(dataset, variable, source.lon, source.lat)
-        mesh = whole.cut(setting.region)
-        clock = time_axis(dataset, variable, source.time)
-        others = set(variable.dims) - set(mesh.dims) - set(() if clock is None else clock.dims)
-        vertical = [str(dim) for dim in others if dataset.sizes[dim] > 1]
-        if len(vertical) > 1:
-            raise InputError(f"'{name}' has the dimensions {variable.dims}, which are too many")
-        levels, weights = np.array([0]), np.ones((1, 1, 1))
-        notes: list[str] = []
-        if vertical:
-            levels, weights, notes = level_weights(dataset, vertical[0], mesh, source.depth)
-        elif source.depth is not None:
-            notes = ["it has one level, which is used whatever the depth"]
-        shape = [variable.sizes[dim] for dim in mesh.dims]
-        # A staggered variable can be one short of the points that place it.
-        rows, columns = np.minimum(mesh.rows, shape[0] - 1), np.minimum(mesh.columns, shape[1] - 1)
-        wet = _wet(dataset, mesh, rows, columns)
-
+        part, notes = _part_needed(dataset, source, name, setting)
     frames, times = _frames(source, name, setting, notes)
-    size = len(frames) * len(rows) * len(columns) * 2
+    size = len(frames) * len(part.rows) * len(part.columns) * 2
     check_limit("values of a gridded file", size, "Use a smaller region or a shorter cruise.")
-    values = np.empty((len(frames), len(rows), len(columns)), dtype=np.float32)
+
+    values = np.empty((len(frames), len(part.rows), len(part.columns)), dtype=np.float32)
     for path in dict.fromkeys(path for path, _ in frames):
         with open_file(path) as dataset:
-            variable = named(dataset, name).isel({dim: 0 for dim in others if dim not in vertical})
-            if not np.array_equal(
-                mesh_of(dataset, variable, source.lon, source.lat).extent, whole.extent
-            ):
+            variable = named(dataset, name).isel(dict.fromkeys(part.single_dims, 0))
+            if mesh_of(dataset, variable, source.lon, source.lat).extent != part.mesh.extent:
                 raise InputError(f"{path.name} is on another grid than the first file")
-            variable = (
-                variable.isel({vertical[0]: levels}) if vertical else variable.expand_dims("z")
-            )
             for slot, (own, index) in enumerate(frames):
                 if own == path:
-                    frame = variable.isel(index).transpose(..., *mesh.dims)
-                    layers = _window(frame, rows, columns)
-                    known = weights * np.isfinite(layers)
-                    with np.errstate(invalid="ignore"):
-                        values[slot] = (np.nan_to_num(layers) * known).sum(axis=0) / known.sum(
-                            axis=0
-                        )
-    values[:, ~wet] = np.nan
-    return Series(values, times, mesh, notes)
+                    values[slot] = part.layer(variable.isel(index))
+    values[:, ~part.wet] = np.nan
+    return Series(values, times, part.mesh, notes)
+
+
+@dataclass(frozen=True)
+class _Part:
+    """What is read of a variable at each time."""
+
+    mesh: Mesh
+    rows: np.ndarray
+    columns: np.ndarray
+    wet: np.ndarray
+    single_dims: list[str]
+    """Those that have one value, and are neither place nor time."""
+    level_dim: str | None
+    levels: np.ndarray
+    weights: np.ndarray
+    """Of the levels, as [level, row, column]."""
+
+    def layer(self, frame: xr.DataArray) -> np.ndarray:
+        """The weighted mean of the levels that have a value."""
+        frame = (
+            frame.isel({self.level_dim: self.levels}) if self.level_dim else frame.expand_dims("z")
+        )
+        by_level = _window(frame.transpose(..., *self.mesh.dims), self.rows, self.columns)
+        known = self.weights * np.isfinite(by_level)
+        with np.errstate(invalid="ignore"):
+            return (np.nan_to_num(by_level) * known).sum(axis=0) / known.sum(axis=0)
+
+
+def _part_needed(
+    dataset: xr.Dataset, source: GriddedFile, name: str, setting: Setting
+) -> tuple[_Part, list[str]]:
+    variable = named(dataset, name)
+    mesh = mesh_of(dataset, variable, source.lon, source.lat).cut(setting.region)
+    times = time_axis(dataset, variable, source.time)
+    time_dims = () if times is None else times.dims
+    others = [str(dim) for dim in variable.dims if dim not in (*mesh.dims, *time_dims)]
+    vertical = [dim for dim in others if dataset.sizes[dim] > 1]
+    if len(vertical) > 1:
+        raise InputError(f"'{name}' has the dimensions {variable.dims}, which are too many")
+
+    level_dim = vertical[0] if vertical else None
+    levels, weights = np.array([0]), np.ones((1, 1, 1))
+    notes: list[str] = []
+    if level_dim:
+        levels, weights, notes = level_weights(dataset, level_dim, mesh, source.depth)
+    elif source.depth is not None:
+        notes = ["it has one level, which is used whatever the depth"]
+
+    # A staggered variable can be one short of the points that place it.
+    last_row, last_column = (variable.sizes[dim] - 1 for dim in mesh.dims)
+    rows, columns = np.minimum(mesh.rows, last_row), np.minimum(mesh.columns, last_column)
+    single_dims = [dim for dim in others if dim != level_dim]
+    wet = _wet(dataset, mesh, rows, columns)
+    return _Part(mesh, rows, columns, wet, single_dims, level_dim, levels, weights), notes
 
 
 def _window(frame: xr.DataArray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -166,5 +193,6 @@ def _frames(
     times = times[first : max(np.searchsorted(times, setting.last) + 1, first + 2)]
     if np.diff(times).max() > 1.9 * usual:
         hole = np.argmax(np.diff(times))
-        notes.append(f"it has nothing from {dates(*times[hole : hole + 2])}, which is interpolated")
+        text = f"it has nothing from {dates(*times[hole : hole + 2])}, which is interpolated"
+        notes.append(Notice(text, kind="missing dates"))
     return [found[day] for day in times.tolist()], times

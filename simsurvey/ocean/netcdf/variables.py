@@ -60,9 +60,8 @@ def decoded(variable: xr.DataArray) -> np.ndarray:
         compared = raw if np.asarray(limits[0]).dtype.kind == raw.dtype.kind else values
         invalid = ~missing & (compared != np.clip(compared * 1.0, low, high))
         # A range that much of the data breaks is stale; obeying it would turn sea into land.
-        if invalid.mean() < 0.02 or len(np.unique(raw[invalid])) == 1 < len(
-            np.unique(raw[~missing])
-        ):
+        is_a_fill = len(np.unique(raw[invalid])) == 1 and len(np.unique(raw[~missing])) > 1
+        if invalid.mean() < 0.02 or is_a_fill:
             missing |= invalid
     return np.where(missing, np.nan, values)
 

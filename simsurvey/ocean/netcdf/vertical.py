@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from ...spec.errors import InputError, errors_in
+from ...spec.notices import Notice
 from ...spec.units import conversion
 from .horizontal import Mesh, is_roms
 from .variables import unpacked
@@ -22,7 +23,8 @@ def level_weights(
     order = np.argsort(depths.mean(axis=(1, 2)))
     depths = depths[order]
     if depth is None:
-        return order[:1], np.ones((1, 1, 1)), [f"its top level, at {depths.min():.3g} m, is used"]
+        note = Notice(f"its top level, at {depths.min():.3g} m, is used", kind="top level")
+        return order[:1], np.ones((1, 1, 1)), [note]
     top, bottom = np.broadcast_to(depth, 2)
     if bottom > depths.max() * 1.05 + 1:
         raise InputError(
@@ -34,7 +36,9 @@ def level_weights(
     for level in top + (np.arange(samples) + 0.5) / samples * (bottom - top):
         passed = np.clip((level - depths[:-1]) / np.diff(depths, axis=0), 0, 1)
         share = -np.diff(passed, axis=0, prepend=1, append=0)
-        weights += share * (level <= depths[-1] if terrain_following and samples > 1 else 1)
+        if terrain_following and samples > 1:  # what lies below the floor is no part of the mean
+            share = np.where(level <= depths[-1], share, 0)
+        weights += share
     weights[-1] += ~weights.any(axis=0)  # where the sea is shallower, its bottom layer
     used = weights.any(axis=(1, 2))
     return order[used], weights[used], []
@@ -60,7 +64,9 @@ def _roms_depths(dataset: xr.Dataset, dim: str, mesh: Mesh) -> np.ndarray:
     s, curve = (unpacked(dataset[name])[:, np.newaxis, np.newaxis] for name in (dim, stretch))
     critical = unpacked(dataset["hc"])
     bottom = unpacked(dataset["h"].isel(eta_rho=mesh.rows, xi_rho=mesh.columns))
-    second = str(dataset[dim].attrs.get("standard_name")).endswith("g2")
-    if round(float(unpacked(dataset["Vtransform"]))) == 2 if "Vtransform" in dataset else second:
+    transform = 2 if str(dataset[dim].attrs.get("standard_name")).endswith("g2") else 1
+    if "Vtransform" in dataset:
+        transform = round(float(unpacked(dataset["Vtransform"])))
+    if transform == 2:
         return -bottom * (critical * s + bottom * curve) / (critical + bottom)
     return -(critical * s + (bottom - critical) * curve)

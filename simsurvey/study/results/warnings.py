@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ...spec.notices import kind_of
 from ..simulation.outcome import Outcome
 from .findings import headline_rows
 from .number_text import number_text, percent_text
@@ -13,18 +14,11 @@ _MOST_WARNINGS = 12
 
 
 def warnings_of(outcomes: Sequence[Outcome]) -> list[str]:
-    """The first ocean's warnings, and from the others those of new kinds."""
-    found = {
-        _gist(warning): warning
-        for outcome in outcomes[::-1]
-        for warning in outcome.warnings
-        if outcome is outcomes[0] or "first replicate" not in warning
-    }
-    return list(found.values())[:_MOST_WARNINGS]
-
-
-def _gist(warning: str) -> str:
-    return "".join(letter for letter in warning if letter.isalpha())[:45]
+    """One warning of each kind, in the words of the first ocean that gave it."""
+    by_kind: dict[str, str] = {}
+    for outcome in reversed(outcomes):
+        by_kind |= {kind_of(warning): str(warning) for warning in outcome.warnings}
+    return list(by_kind.values())[:_MOST_WARNINGS]
 
 
 def table_warnings(summary: pd.DataFrame, budget: pd.DataFrame | None = None) -> list[str]:

@@ -9,6 +9,7 @@ from ...estimators.fit import Estimate, Fit
 from ...estimators.method import Method
 from ...estimators.sample import Sample
 from ...estimators.user_function import UserMethod
+from ...spec.notices import Notice, kind_of
 from .budget import Sources
 from .fields import field_dataset
 from .outcome import Detail, Key, Outcome, Record
@@ -71,14 +72,15 @@ class Recorder:
 
     def _note_warnings(self, name: str, method: Method, fit: Fit, batch: range) -> None:
         """Ours speak of the study's first replicate, and a user's function of its first failure."""
+        warnings = self._outcome.warnings
         if isinstance(method, UserMethod):
             if fit.warnings and name not in self._warned:
                 self._warned.add(name)
-                self._outcome.warnings += [f"{name}: {warning}" for warning in fit.warnings]
-        elif batch.start == 0:
-            self._outcome.warnings += [
-                f"{name}, first replicate: {warning}" for warning in fit.warnings
-            ]
+                warnings += [
+                    Notice(f"{name}: {own}", f"{name}: {kind_of(own)}") for own in fit.warnings
+                ]
+        elif batch.start == 0 and self._survey.ocean == 0:
+            warnings += [f"{name}, first replicate: {own}" for own in fit.warnings]
 
 
 def _diagnostics(fits: dict[str, Fit], methods: dict[str, Method], truth: Truth) -> pd.DataFrame:

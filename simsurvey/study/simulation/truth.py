@@ -11,6 +11,7 @@ from ...population.census import LEFT_DOMAIN, NUMBER, SUM_X, SUM_XX, SUM_Y, SUM_
 from ...population.drift import Drift
 from ...population.model import Population
 from ...population.seasons import Pulse, Steady
+from ...spec.notices import Notice
 from ...spec.units import M2_PER_KM2
 from ...survey.gear import Gear
 from ...survey.route import Route
@@ -154,10 +155,11 @@ class Truth:
                 "Nothing is there to count as the cruise starts, so the true abundance is zero."
             ]
         if gone > 0.01 * number:
-            return [
+            text = (
                 f"As the cruise starts, {gone / number:.0%} of the population has left the current "
                 "file's area. It counts toward the truth, at the place where it left."
-            ]
+            )
+            return [Notice(text, kind="left the domain")]
         return []
 
     def log_survival(self, ages: np.ndarray) -> np.ndarray:
