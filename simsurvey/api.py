@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from .loading import anchored, load, locate
+from .loading import load, locate, with_absolute_paths
 from .planning import compare as comparing
 from .planning import optimize as optimizing
 from .planning.comparison import Comparison
@@ -38,6 +38,7 @@ def run(
     Example:
         A ship that follows the current counts the patch too many times:
 
+        >>> import simsurvey as ss
         >>> result = ss.run("classroom")
         >>> abundance = result.summary.set_index("quantity").loc["abundance"]
         >>> print(f"{abundance['relative_bias']:+.0%}")
@@ -53,6 +54,7 @@ def check(scenario: Scenario | str | Path) -> str:
         scenario: A Scenario, the path of a scenario file or of a result.nc, or a bundled name.
 
     Example:
+        >>> import simsurvey as ss
         >>> print(ss.check("classroom").splitlines()[1])
         Cruise: 100 hauls from 2025-03-20 00:00 UTC, 4.1 ship-days and 990 km, for 10,000 km² of sea.
     """
@@ -83,13 +85,17 @@ def sweep(
         A Sweep, whose `summary` is a run's for every cell, with a column for each key.
 
     Example:
+        >>> import simsurvey as ss
         >>> result = ss.sweep("classroom", {"ocean.current.eastward": ["-10 cm/s", "10 cm/s"]})
         >>> result.short_table()[["ocean.current.eastward", "bias"]].values.tolist()
         [['-10 cm/s', '−26%'], ['10 cm/s', '+45%']]
     """
     folders = [Path()] if isinstance(scenario, Scenario) else [locate(scenario).parent, Path()]
     scenario = load(scenario)
-    cells = [(cell, anchored(cell, *folders)) for cell in sweeping.crossed(vary or scenario.sweep)]
+    cells = [
+        (cell, with_absolute_paths(cell, *folders))
+        for cell in sweeping.crossed(vary or scenario.sweep)
+    ]
     return sweeping.sweep(scenario, cells, resume_in, workers, scheduler, progress)
 
 
@@ -112,6 +118,7 @@ def compare(
         A Comparison, with the `ranking`, the whole `summary`, and the best design's `route`.
 
     Example:
+        >>> import simsurvey as ss
         >>> across = {"sequence": {"transects": "east-west"}}
         >>> scenario = ss.load("classroom", {"designs": {"downstream": {}, "across": across}})
         >>> ss.compare(scenario).ranking["design"].tolist()
@@ -142,6 +149,7 @@ def optimize(
     Example:
         With few oceans and a short search, to be quick:
 
+        >>> import simsurvey as ss
         >>> quick = {"oceans": 8, "simulation.particles": 4096, "optimize.effort": 0.1}
         >>> result = ss.optimize(ss.load("plan-a-cruise", quick))
         >>> hours = result.optimized.route().hours

@@ -20,7 +20,7 @@ from .study.scenario.definition import Scenario
 QUICK = {"particles": 2**15, "map_cells": 60, "map_frames": 25}
 
 
-def quickened(scenario: Scenario) -> Scenario:
+def with_quick_settings(scenario: Scenario) -> Scenario:
     """With settings for a result within a second, where the scenario leaves them open."""
     own = scenario.simulation
     values = {
@@ -36,6 +36,8 @@ def quickened(scenario: Scenario) -> Scenario:
 
 
 class Column(Spec):
+    """A column of a lesson's table: one figure of each case's result."""
+
     label: str
     show: Literal["bias", "mean", "shift", "loss", "cv", "zeros"]
     quantity: str | None = None
@@ -43,11 +45,12 @@ class Column(Spec):
 
     def of(self, result: Result) -> str:
         summary = result.summary
-        row = (
+        rows = (
             summary[summary["quantity"] == self.quantity]
             if self.quantity
             else headline_rows(summary)
-        ).iloc[0]
+        )
+        row = rows.iloc[0]
         match self.show:
             case "bias" | "mean":
                 error = row["expected" if self.show == "bias" else "mean"] / row["truth"] - 1
@@ -69,7 +72,7 @@ class Case(Spec):
 
 
 @dataclass(frozen=True)
-class Outcome:
+class WorkedLesson:
     table: pd.DataFrame
     explanation: str
     results: dict[str, Result]
@@ -94,13 +97,10 @@ class Lesson(Spec):
 
     def scenario_of(self, case: Case) -> Scenario:
         base = load(case.scenario) if case.scenario else load(self.scenario, self.values)
-        return quickened(
-            base.with_values(
-                {**(case.values or {}), "name": f"{self.title}: {case.label}", "description": ""}
-            )
-        )
+        title = {"name": f"{self.title}: {case.label}", "description": ""}
+        return with_quick_settings(base.with_values((case.values or {}) | title))
 
-    def work_out(self) -> Outcome:
+    def work_out(self) -> WorkedLesson:
         results = {
             key: run(self.scenario_of(case), budget=False, progress=False)
             for key, case in self.cases.items()
@@ -111,7 +111,7 @@ class Lesson(Spec):
         labels = [case.label for case in self.cases.values()]
         table = pd.DataFrame(cells.values(), columns=[column.label for column in self.columns])
         table.insert(0, "Case", labels)
-        return Outcome(
+        return WorkedLesson(
             table,
             self.explanation.format(**cells),
             dict(zip(labels, results.values(), strict=True)),

@@ -29,26 +29,40 @@ def locate(source: str | Path) -> Path:
 
 
 def load(source: ScenarioLike, values: Mapping[str, Any] | None = None) -> Scenario:
-    """Read a scenario from a file, a result.nc or a bundled name.
+    """Read a scenario.
 
-    `values` sets dotted keys, as `--set` does.
+    Args:
+        source: The path of a scenario file or of a result.nc, a bundled name, or a Scenario.
+        values: Dotted keys to set, as `--set` does. A value of None removes its key.
+
+    Example:
+        >>> import simsurvey as ss
+        >>> scenario = ss.load("drifting-patch", {"ocean.current.eastward": "20 cm/s"})
+        >>> print(scenario.ocean.current)
+        UniformCurrent
+        ├─ kind: uniform
+        ├─ eastward: 20 cm/s
+        └─ northward: 0 cm/s
     """
     if isinstance(source, Scenario):
         return source.with_values(values or {})
     path = locate(source)
-    text, guessed = (
-        (_stored_scenario(path), None) if path.suffix == ".nc" else decode(read_bytes(path))
-    )
-    if guessed not in (None, "cp1252"):  # a wrong guess would garble names and paths
-        raise InputError(f"{source}: its encoding cannot be told for sure. Save it as UTF-8")
+    text = _stored_scenario(path) if path.suffix == ".nc" else _text_of(path, source)
     with errors_in(source):
-        table = anchored(_parse(text), path.parent)
-        values = anchored(dict(values or {}), path.parent, Path())
+        table = with_absolute_paths(_parse(text), path.parent)
+        values = with_absolute_paths(dict(values or {}), path.parent, Path())
         try:
             scenario = Scenario(**table)
         except InputError:  # which the values may mend
             return Scenario(**with_keys_set(table, values))
         return scenario.with_values(values)
+
+
+def _text_of(path: Path, source: str | Path) -> str:
+    text, guessed = decode(read_bytes(path))
+    if guessed not in (None, "cp1252"):  # a wrong guess would garble names and paths
+        raise InputError(f"{source}: its encoding cannot be told for sure. Save it as UTF-8")
+    return text
 
 
 def _stored_scenario(path: Path) -> str:
@@ -75,13 +89,16 @@ def _slashed(path: str) -> str:
     return re.sub(r"(?<=[^\\])\\+", "/", path) if not path.startswith("\\\\") else path
 
 
-def anchored(tree: Any, *folders: Path, key: str = "") -> Any:
+def with_absolute_paths(tree: Any, *folders: Path, key: str = "") -> Any:
     """The tree with each `path` made absolute: from the first folder that has it, or the first."""
     if isinstance(tree, dict):
         inherits = key.rpartition(".")[2] == "path"  # as an uncertain path's list does
-        return {k: anchored(v, *folders, key=key if inherits else k) for k, v in tree.items()}
+        return {
+            name: with_absolute_paths(value, *folders, key=key if inherits else name)
+            for name, value in tree.items()
+        }
     if isinstance(tree, list | tuple):
-        return [anchored(item, *folders, key=key) for item in tree]
+        return [with_absolute_paths(item, *folders, key=key) for item in tree]
     if key.rpartition(".")[2] == "path" and isinstance(tree, str | Path):
         places = [(folder / Path(_slashed(str(tree))).expanduser()).resolve() for folder in folders]
         return str(next((place for place in places if matching_files(place)), places[0]))
@@ -91,7 +108,19 @@ def anchored(tree: Any, *folders: Path, key: str = "") -> Any:
 def new(path: str | Path, like: str | None = None) -> Path:
     """Write a bundled scenario, comments and all, as a file to edit. No file is overwritten.
 
-    `like` names the scenario. By default it is the one of the file's own name, or else the template.
+    Args:
+        path: The file to make. ".toml" is added if it is not there.
+        like: The bundled scenario. By default it is the one of the file's own name, or else
+            the template.
+
+    Returns:
+        The file.
+
+    Example:
+        >>> import simsurvey as ss
+        >>> path = ss.new("mine", like="steady-eggs")
+        >>> path.name, ss.load(path) == ss.load("steady-eggs")
+        ('mine.toml', True)
     """
     path = Path(path) if Path(path).suffix == ".toml" else Path(f"{path}.toml")
     like = like or (path.stem if path.stem in scenarios.names() else "template")

@@ -3,8 +3,8 @@
 from .designs import error_and_effort, tracks
 from .diagnostics import diagnostic, mortality_curve
 from .errors import spread, waterfall
-from .maps import track, truth_and_survey
-from .playback import animation, survey_sheet
+from .maps import survey_sheet, track, truth_and_survey
+from .playback import animation
 from .sweeps import sweep
 
 __all__ = [

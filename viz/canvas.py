@@ -16,6 +16,17 @@ from matplotlib.ticker import MaxNLocator
 
 from .style import DENSITY_COLORS, GRAY, INK, LAND, UNSURVEYED, VERMILION
 
+_TRACK_END: dict[str, Any] = {"markeredgecolor": INK, "zorder": 6, "clip_on": False}
+_TRACK_ARROW = {
+    "arrowstyle": "-|>",
+    "facecolor": "white",
+    "edgecolor": INK,
+    "linewidth": 0.4,
+    "mutation_scale": 11,
+    "shrinkA": 0,
+    "shrinkB": 0,
+}
+
 
 def is_globe(fields: xr.Dataset) -> bool:
     return fields.attrs["surface"] == "globe"
@@ -25,19 +36,22 @@ def axis_names(fields: xr.Dataset) -> tuple[str, str]:
     return ("lon", "lat") if is_globe(fields) else ("x", "y")
 
 
-def squeeze(fields: xr.Dataset) -> float:
+def axis_labels(fields: xr.Dataset) -> tuple[str, str]:
+    return ("Longitude (°E)", "Latitude (°N)") if is_globe(fields) else ("East (km)", "North (km)")
+
+
+def x_scale(fields: xr.Dataset) -> float:
     """The length of a unit of x, over that of a unit of y."""
-    return (
-        float(np.cos(np.radians(np.mean(fields.attrs["region_bounds"][1::2]))))
-        if is_globe(fields)
-        else 1.0
-    )
+    if not is_globe(fields):
+        return 1.0
+    _, south, _, north = fields.attrs["region_bounds"]
+    return float(np.cos(np.radians((south + north) / 2)))
 
 
-def shape(fields: xr.Dataset) -> float:
+def map_aspect(fields: xr.Dataset) -> float:
     """A map's height over its width, within what a page can take."""
     west, south, east, north = fields.attrs["region_bounds"]
-    return float(np.clip((north - south) / (east - west) / squeeze(fields), 0.35, 1.4))
+    return float(np.clip((north - south) / (east - west) / x_scale(fields), 0.35, 1.4))
 
 
 def split_lines(x: Any, y: Any) -> list[np.ndarray]:
@@ -59,42 +73,17 @@ class Canvas:
     def on(
         cls, figure: FigureBase, place: Any, fields: xr.Dataset, ax: Axes | None = None
     ) -> "Canvas":
-        west, south, east, north = fields.attrs["region_bounds"]
-        if "track_x" in fields:  # a port may lie outside the region
-            west, east = (
-                min(west, float(fields["track_x"].min())),
-                max(east, float(fields["track_x"].max())),
-            )
-            south, north = (
-                min(south, float(fields["track_y"].min())),
-                max(north, float(fields["track_y"].max())),
-            )
+        west, south, east, north = bounds = _bounds_with_track(fields)
         shift = 0.0
         if ax is None and is_globe(fields):
-            from cartopy.crs import PlateCarree
-            from cartopy.mpl.ticker import LatitudeFormatter, LongitudeFormatter
-
             shift = 0.0 if west >= -180 and east <= 180 else 180.0 * np.sign(east)
-            ax = figure.add_subplot(place, projection=PlateCarree(central_longitude=shift))
-            for axis, low, high in (
-                (ax.xaxis, west - shift, east - shift),
-                (ax.yaxis, south, north),
-            ):
-                ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
-                axis.set_ticks([tick for tick in ticks if low <= tick <= high])
-                axis.set_visible(True)
-            ax.xaxis.set_major_formatter(LongitudeFormatter())
-            ax.yaxis.set_major_formatter(LatitudeFormatter())
+            ax = _globe_axes(figure, place, bounds, shift)
         else:
             ax = ax or figure.add_subplot(place)
-            labels = (
-                ("Longitude (°E)", "Latitude (°N)")
-                if is_globe(fields)
-                else ("East (km)", "North (km)")
-            )
-            ax.set(xlabel=labels[0], ylabel=labels[1])
+            x_label, y_label = axis_labels(fields)
+            ax.set(xlabel=x_label, ylabel=y_label)
         ax.set(xlim=(west - shift, east - shift), ylim=(south, north), facecolor=UNSURVEYED)
-        ax.set_aspect(1 / squeeze(fields))
+        ax.set_aspect(1 / x_scale(fields))
         ax.spines[:].set(visible=True, edgecolor=GRAY)
         canvas = cls(ax, fields, shift)
         canvas._coast()
@@ -135,50 +124,24 @@ class Canvas:
                 fontproperties={"size": 8},
             )
 
-    def track(self, x: Any, y: Any, color: str = "white", marked: bool = True) -> None:
+    def track(self, x: Any, y: Any) -> None:
         """Each ship's way, with its start, its end and arrows along it."""
-        edge = [
-            withStroke(linewidth=2.0, foreground=INK if color == "white" else "white", alpha=0.55)
-        ]
+        edge = [withStroke(linewidth=2.0, foreground=INK, alpha=0.55)]
         for number, line in enumerate(split_lines(np.asarray(x) - self.shift, y)):
-            self.ax.plot(*line.T, color=color, linewidth=1, path_effects=edge, zorder=4)
-            legs = np.diff(line, axis=0)
-            sailed = np.cumsum(np.hypot(legs[:, 0] * squeeze(self.fields), legs[:, 1]))
-            if marked and len(legs) and sailed[-1] > 0:
-                for leg in np.unique(
-                    np.searchsorted(sailed, np.linspace(0.04, 0.96, 11) * sailed[-1])
-                ):
-                    arrow = {
-                        "arrowstyle": "-|>",
-                        "facecolor": color,
-                        "edgecolor": INK,
-                        "linewidth": 0.4,
-                        "mutation_scale": 11,
-                        "shrinkA": 0,
-                        "shrinkB": 0,
-                    }
-                    self.ax.annotate(
-                        "",
-                        tuple(line[leg] + 0.6 * legs[leg]),
-                        tuple(line[leg] + 0.59 * legs[leg]),
-                        arrowprops=arrow,
-                        zorder=5,
-                    )
-            if marked:
-                for point, marker, fill, label in (
-                    (line[-1], "s", VERMILION, "end"),
-                    (line[0], "o", "white", "start"),
-                ):
-                    self.ax.plot(
-                        *point,
-                        marker,
-                        markersize=7 + 1.5 * (marker == "s"),
-                        color=fill,
-                        markeredgecolor=INK,
-                        zorder=6,
-                        clip_on=False,
-                        label=label * (number == 0),
-                    )
+            self.ax.plot(*line.T, color="white", linewidth=1, path_effects=edge, zorder=4)
+            self._arrows_along(line)
+            end, start = ("end", "start") if number == 0 else ("", "")  # once in the legend
+            self.ax.plot(*line[-1], "s", markersize=8.5, color=VERMILION, label=end, **_TRACK_END)
+            self.ax.plot(*line[0], "o", markersize=7, color="white", label=start, **_TRACK_END)
+
+    def _arrows_along(self, line: np.ndarray) -> None:
+        legs = np.diff(line, axis=0)
+        sailed = np.cumsum(np.hypot(legs[:, 0] * x_scale(self.fields), legs[:, 1]))
+        if not sailed.any():
+            return
+        for leg in np.unique(np.searchsorted(sailed, np.linspace(0.04, 0.96, 11) * sailed[-1])):
+            head, tail = (tuple(line[leg] + share * legs[leg]) for share in (0.6, 0.59))
+            self.ax.annotate("", head, tail, arrowprops=_TRACK_ARROW, zorder=5)
 
     def stations(self, x: Any, y: Any) -> None:
         self.ax.plot(
@@ -207,3 +170,28 @@ class Canvas:
                     in_layout=False,
                 )
             )
+
+
+def _bounds_with_track(fields: xr.Dataset) -> tuple[float, float, float, float]:
+    """A port may lie outside the region."""
+    west, south, east, north = fields.attrs["region_bounds"]
+    if "track_x" in fields:
+        x, y = fields["track_x"], fields["track_y"]
+        west, east = min(west, float(x.min())), max(east, float(x.max()))
+        south, north = min(south, float(y.min())), max(north, float(y.max()))
+    return west, south, east, north
+
+
+def _globe_axes(figure: FigureBase, place: Any, bounds: tuple[float, ...], shift: float) -> Axes:
+    from cartopy.crs import PlateCarree  # slow to load
+    from cartopy.mpl.ticker import LatitudeFormatter, LongitudeFormatter
+
+    west, south, east, north = bounds
+    ax = figure.add_subplot(place, projection=PlateCarree(central_longitude=shift))
+    for axis, low, high in ((ax.xaxis, west - shift, east - shift), (ax.yaxis, south, north)):
+        ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
+        axis.set_ticks([tick for tick in ticks if low <= tick <= high])
+        axis.set_visible(True)
+    ax.xaxis.set_major_formatter(LongitudeFormatter())
+    ax.yaxis.set_major_formatter(LatitudeFormatter())
+    return ax

@@ -1,28 +1,42 @@
 """Designs side by side."""
 
+import math
+
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
-from .canvas import Canvas, axis_names, shape
+from .canvas import Canvas, axis_names, map_aspect
 from .maps import DENSITY_LABEL, true_field
-from .style import BLUE, GRAY, INK, SERIES, one_panel, sheet, styled
+from .style import BLUE, GRAY, INK, SERIES, new_figure, one_panel, styled
 
-_MOST_PANELS = 12
+_MOST_DESIGNS = 12
 
 
 @styled
 def tracks(fields: xr.Dataset, routes: pd.DataFrame, tracks: pd.DataFrame) -> Figure:
-    """Each design's track, over the true density of the first ocean as the cruise starts."""
-    names, truth = list(routes["design"].unique())[:_MOST_PANELS], true_field(fields)[0]
+    """Each design's track, over the true density of the first ocean as the cruise starts.
+
+    Args:
+        fields: The `fields` of a comparison or an optimization.
+        routes: Its `routes`.
+        tracks: Its `tracks`.
+
+    Example:
+        >>> import simsurvey as ss
+        >>> result = ss.compare(ss.load("classroom", {"designs": {"one": {}, "two": {"ships": 2}}}))
+        >>> figure = ss.viz.tracks(result.fields, result.routes, result.tracks)
+        >>> sorted(ax.get_title("left") for ax in figure.axes[:2])
+        ['one', 'two']
+    """
+    names, truth = list(routes["design"].unique())[:_MOST_DESIGNS], true_field(fields)[0]
     columns = 2 if len(names) == 4 else min(len(names), 3)
-    rows, width = -(-len(names) // columns), min(9.6 / columns, 4.8)
-    figure, norm = (
-        sheet(columns * width + 1.2, rows * ((width - 0.5) * shape(fields) + 0.8) + 0.35),
-        PowerNorm(0.5, 0, truth.max() or 1),
-    )
+    rows, width = math.ceil(len(names) / columns), min(9.6 / columns, 4.8)
+    height = (width - 0.5) * map_aspect(fields) + 0.8
+    figure = new_figure(columns * width + 1.2, rows * height + 0.35)
+    norm = PowerNorm(0.5, 0, truth.max() or 1)
     reach = fields.drop_vars(["track_x", "track_y"]).assign(
         track_x=("point", tracks["x"]), track_y=("point", tracks["y"])
     )
@@ -44,7 +58,18 @@ def tracks(fields: xr.Dataset, routes: pd.DataFrame, tracks: pd.DataFrame) -> Fi
 
 @styled
 def error_and_effort(ranking: pd.DataFrame, ax: Axes | None = None) -> Figure:
-    """Each design's RMSE against its ship time. The stem runs down to the size of its bias."""
+    """Each design's RMSE against its ship time. The stem runs down to the size of its bias.
+
+    Args:
+        ranking: The `ranking` of a comparison or an optimization.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Example:
+        >>> import simsurvey as ss
+        >>> result = ss.compare(ss.load("classroom", {"designs": {"one": {}, "two": {"ships": 2}}}))
+        >>> ss.viz.error_and_effort(result.ranking).axes[0].get_ylabel()
+        'RMSE (% of the truth)'
+    """
     figure, ax = one_panel(ax, 6.4, 3.8)
     relative = ranking["relative_rmse"].notna().any()
     error, bias = (
@@ -55,10 +80,10 @@ def error_and_effort(ranking: pd.DataFrame, ax: Axes | None = None) -> Figure:
     ax.plot(
         ranking["ship_days"], bias.abs(), "_", color=GRAY, markersize=10, label="size of the bias"
     )
-    for number, (name, days, value) in enumerate(
-        zip(ranking["design"], ranking["ship_days"], error, strict=True)
-    ):
-        color = SERIES[number % len(SERIES)] if len(ranking) <= 12 else BLUE
+    are_few = len(ranking) <= _MOST_DESIGNS
+    points = zip(ranking["design"], ranking["ship_days"], error, strict=True)
+    for number, (name, days, value) in enumerate(points):
+        color = SERIES[number % len(SERIES)] if are_few else BLUE
         ax.plot(
             days,
             value,
@@ -67,7 +92,7 @@ def error_and_effort(ranking: pd.DataFrame, ax: Axes | None = None) -> Figure:
             markersize=8,
             markeredgecolor=INK,
             markeredgewidth=0.5,
-            label=f" {name}" * (len(ranking) <= 12),
+            label=f" {name}" if are_few else "",  # the space shows a name that starts with _
         )
     first = ranking.iloc[0]
     unit = "% of the truth" if relative else first["unit"]

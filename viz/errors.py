@@ -16,7 +16,20 @@ def spread(
     quantity: str | None = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """A histogram of the replicates' estimates, against a line for the truth."""
+    """A histogram of the replicates' estimates, against a line for the truth.
+
+    Args:
+        estimates: The `estimates` of a run.
+        estimator: Its name; by default the first.
+        quantity: By default the one that the estimator is for.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Example:
+        >>> import simsurvey as ss
+        >>> figure = ss.viz.spread(ss.run("classroom").estimates, "map", "center_x")
+        >>> figure.axes[0].get_title("left")
+        'map: center_x in 200 cruises'
+    """
     rows = pick(estimates, estimator, quantity)
     figure, ax = one_panel(ax)
     first, value, truth = rows.iloc[0], rows["value"], rows["truth"].mean()
@@ -33,7 +46,8 @@ def spread(
         return figure
     # A few wild replicates would flatten the rest; they are piled into the end bins.
     low, high = value.quantile([0.005, 0.995])
-    margin = 0.02 * abs(high) or 0.5 if high - low <= 1e-9 * abs(high) else 0
+    all_the_same = high - low <= 1e-9 * abs(high)
+    margin = (0.02 * abs(high) or 0.5) if all_the_same else 0
     ax.hist(
         value.clip(low, high), bins=np.linspace(low - margin, high + margin, 26).tolist(), color=SKY
     )
@@ -53,7 +67,20 @@ def waterfall(
     quantity: str | None = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """The bias budget: each source's share, adding up to the bias."""
+    """The bias budget: each source's share, adding up to the bias.
+
+    Args:
+        budget: The `budget` of a run.
+        estimator: Its name; by default the first.
+        quantity: By default the one that the estimator is for.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Example:
+        >>> import simsurvey as ss
+        >>> figure = ss.viz.waterfall(ss.run("classroom").budget)
+        >>> [label.get_text() for label in figure.axes[0].get_yticklabels()]
+        ['design', 'timing', 'transport', 'patchiness', 'avoidance', 'extrusion', 'bias']
+    """
     rows = pick(budget, estimator, quantity)
     figure, ax = one_panel(ax)
     first, relative = rows.iloc[0], rows["relative_bias"].notna().all()

@@ -1,5 +1,8 @@
 """The true field, and the map that the survey draws of it."""
 
+import math
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 import shapely
@@ -9,8 +12,8 @@ from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
 from scipy.spatial import KDTree
 
-from .canvas import Canvas, axis_names, is_globe, shape, squeeze
-from .style import sheet, styled
+from .canvas import Canvas, axis_names, is_globe, map_aspect, x_scale
+from .style import new_figure, styled
 
 DENSITY_LABEL = "Density (per m²)"
 _KM_PER_DEGREE = 111.2
@@ -26,7 +29,7 @@ def haul_densities(hauls: pd.DataFrame) -> pd.DataFrame:
 def nearest_haul(fields: xr.Dataset, hauls: pd.DataFrame) -> np.ndarray:
     """For each cell of the map, the row of the haul that stands for it, or −1."""
     names = axis_names(fields)
-    scale = np.array([squeeze(fields), 1]) * (_KM_PER_DEGREE if is_globe(fields) else 1)
+    scale = np.array([x_scale(fields), 1]) * (_KM_PER_DEGREE if is_globe(fields) else 1)
     cells = np.stack(np.meshgrid(*(fields[name] for name in names)), axis=-1)
     # Of hauls at one place, the last is shown.
     last = hauls.reset_index(drop=True).drop_duplicates(list(names), keep="last")
@@ -64,12 +67,24 @@ def shared_scale(truth: np.ndarray, hauls: pd.DataFrame) -> Normalize:
 
 @styled
 def truth_and_survey(fields: xr.Dataset, hauls: pd.DataFrame) -> Figure:
-    """The true density as the cruise starts, with the currents, beside what the hauls show."""
+    """The true density as the cruise starts, with the currents, beside what the hauls show.
+
+    Args:
+        fields: The `fields` of a run.
+        hauls: Its `hauls`.
+
+    Example:
+        >>> import simsurvey as ss
+        >>> result = ss.run("classroom")
+        >>> figure = ss.viz.truth_and_survey(result.fields, result.hauls)
+        >>> [ax.get_title("left") for ax in figure.axes[:2]]
+        ['The truth, as the cruise starts', 'What the survey sees']
+    """
     hauls, truth = haul_densities(hauls), true_field(fields)
     seasonal = "cruise" in hauls
     shown = truth.mean(axis=0) if seasonal else truth[0]
     norm = shared_scale(shown, hauls)
-    figure = sheet(10.5, 4.35 * shape(fields) + 1.05)
+    figure = new_figure(10.5, 4.35 * map_aspect(fields) + 1.05)
     left, right = (Canvas.on(figure, place, fields) for place in (121, 122))
     mesh = left.field(shown, norm)
     left.currents(0)
@@ -90,8 +105,21 @@ def truth_and_survey(fields: xr.Dataset, hauls: pd.DataFrame) -> Figure:
 
 @styled
 def track(fields: xr.Dataset, route: pd.DataFrame, ax: Axes | None = None) -> Figure:
-    """The stations and the ship's track, over the true density as the cruise starts."""
-    figure = ax.get_figure(root=True) if ax else sheet(6, 4.6 * shape(fields) + 0.9)
+    """The stations and the ship's track, over the true density as the cruise starts.
+
+    Args:
+        fields: The `fields` of a run.
+        route: Its `route`.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Example:
+        >>> import simsurvey as ss
+        >>> result = ss.run("classroom")
+        >>> figure = ss.viz.track(result.fields, result.route)
+        >>> [text.get_text() for text in figure.legends[0].texts]
+        ['start', 'end', 'station']
+    """
+    figure = ax.get_figure(root=True) if ax else new_figure(6, 4.6 * map_aspect(fields) + 0.9)
     assert figure
     canvas = Canvas.on(figure, 111, fields, ax)
     truth = true_field(fields)[0]
@@ -101,4 +129,39 @@ def track(fields: xr.Dataset, route: pd.DataFrame, ax: Axes | None = None) -> Fi
     if ax is None:
         figure.legend(loc="outside lower center", ncols=3, reverse=True)
         figure.colorbar(mesh, ax=canvas.ax, label=DENSITY_LABEL, shrink=0.85)
+    return figure
+
+
+@styled
+def survey_sheet(
+    surveys: Mapping[str, tuple[xr.Dataset, pd.DataFrame]], columns: int = 3
+) -> Figure:
+    """The maps that several surveys draw, on one scale.
+
+    Args:
+        surveys: The `fields` and the `hauls` of each run, by its title.
+        columns: How many maps stand side by side.
+
+    Example:
+        >>> import simsurvey as ss
+        >>> result = ss.run("classroom")
+        >>> figure = ss.viz.survey_sheet({"Downstream": (result.fields, result.hauls)}, columns=1)
+        >>> figure.axes[0].get_title("left")
+        'Downstream'
+    """
+    first_fields, first_hauls = next(iter(surveys.values()))
+    rows = math.ceil(len(surveys) / columns)
+    norm = shared_scale(true_field(first_fields)[0], haul_densities(first_hauls))
+    figure = new_figure(3 * columns + 1, rows * (2.6 * map_aspect(first_fields) + 0.4) + 0.6)
+    places = figure.add_gridspec(rows, columns)
+    for number, (title, (fields, hauls)) in enumerate(surveys.items()):
+        canvas = Canvas.on(figure, places[number], fields)
+        mesh = canvas.field(surveyed_field(fields, haul_densities(hauls)), norm)
+        canvas.track(fields["track_x"], fields["track_y"])
+        canvas.ax.set_title(title, fontsize=9.5)
+        canvas.ax.label_outer()
+    figure.legend(
+        *canvas.ax.get_legend_handles_labels(), loc="outside lower center", ncols=2, reverse=True
+    )
+    figure.colorbar(mesh, ax=figure.axes, label=DENSITY_LABEL, shrink=0.9 / rows**0.5, extend="max")
     return figure

@@ -1,7 +1,7 @@
 """A cruise as it happens: the drifting truth with the ship in it, and the survey's growing map."""
 
 import io
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -12,28 +12,26 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from .canvas import Canvas, axis_names, shape
+from .canvas import Canvas, axis_names, map_aspect
 from .maps import (
     DENSITY_LABEL,
     haul_densities,
     nearest_haul,
     shared_scale,
-    surveyed_field,
     true_field,
 )
-from .style import INK, ORANGE, sheet, styled
+from .style import INK, ORANGE, new_figure, styled
 
 
-class Progress:
+class Playback:
     """What has been sailed and seen by any moment. Times are hours from the cruise's start."""
 
     def __init__(self, fields: xr.Dataset, hauls: pd.DataFrame) -> None:
         self.hauls, self.truth = haul_densities(hauls), true_field(fields)
         start = fields["time"].to_numpy()[0]
         self.frame_hours = (fields["time"].to_numpy() - start) / np.timedelta64(1, "h")
-        self.haul_hours = (
-            self.hauls["time"].dt.tz_localize(None).to_numpy() - start
-        ) / np.timedelta64(1, "h")
+        haul_times = self.hauls["time"].dt.tz_localize(None).to_numpy()
+        self.haul_hours = (haul_times - start) / np.timedelta64(1, "h")
         self._fields, self._maps = fields, dict[int, np.ndarray]()
         self._track = np.column_stack([fields["track_x"], fields["track_y"]])
         self._track_hours = self._timed(self.hauls[list(axis_names(fields))].to_numpy())
@@ -47,13 +45,10 @@ class Progress:
                 hours[point] = self.haul_hours[made.pop(0)]
         for line in np.split(np.arange(len(hours)), np.flatnonzero(np.isnan(self._track[:, 0]))):
             line = line[np.isfinite(self._track[line, 0])]
-            way, known = (
-                np.r_[0, np.hypot(*np.diff(self._track[line], axis=0).T).cumsum()],
-                np.isfinite(hours[line]),
-            )
-            hours[line] = np.where(
-                known, hours[line], np.interp(way, way[known], hours[line][known])
-            )
+            way = np.r_[0, np.hypot(*np.diff(self._track[line], axis=0).T).cumsum()]
+            known = np.isfinite(hours[line])
+            between = np.interp(way, way[known], hours[line][known])
+            hours[line] = np.where(known, hours[line], between)
         return hours
 
     def true_map(self, hour: float) -> np.ndarray:
@@ -80,21 +75,20 @@ class Progress:
             ships.append(track[point])
             if point + 1 < len(track) and np.isfinite(hours[point + 1]):
                 share = (hour - hours[point]) / (hours[point + 1] - hours[point])
-                ships[-1] = wake[point + 1] = track[point] + share * (
-                    track[point + 1] - track[point]
-                )
+                leg = track[point + 1] - track[point]
+                ships[-1] = wake[point + 1] = track[point] + share * leg
         return wake, np.reshape(ships, (-1, 2))
 
 
 @styled
 def _frames(fields: xr.Dataset, hauls: pd.DataFrame, dpi: int) -> tuple[Figure, Iterator[str]]:
     """A figure, and an iterator that sets it to each of the fields' times and gives a caption."""
-    progress = Progress(fields, hauls)
-    figure = sheet(10.5, 4.35 * shape(fields) + 0.75)
+    playback = Playback(fields, hauls)
+    figure = new_figure(10.5, 4.35 * map_aspect(fields) + 0.75)
     figure.set_dpi(dpi)
     canvases = [Canvas.on(figure, place, fields) for place in (121, 122)]
-    norm = shared_scale(progress.truth, progress.hauls)
-    meshes = [canvas.field(progress.truth[0], norm) for canvas in canvases]
+    norm = shared_scale(playback.truth, playback.hauls)
+    meshes = [canvas.field(playback.truth[0], norm) for canvas in canvases]
     wakes = [c.ax.plot([], [], color="white", linewidth=1, zorder=4)[0] for c in canvases]
     ships = [
         c.ax.plot([], [], "D", color=ORANGE, markeredgecolor=INK, markersize=9, zorder=6)[0]
@@ -110,17 +104,16 @@ def _frames(fields: xr.Dataset, hauls: pd.DataFrame, dpi: int) -> tuple[Figure, 
     figure.set_layout_engine("none")
 
     def steps() -> Iterator[str]:
-        for hour in progress.frame_hours:
-            for mesh, values in zip(
-                meshes, (progress.true_map(hour), progress.survey_map(hour)), strict=True
-            ):
+        for hour in playback.frame_hours:
+            maps = playback.true_map(hour), playback.survey_map(hour)
+            for mesh, values in zip(meshes, maps, strict=True):
                 mesh.set_array(values)
-            for artists, points in zip((wakes, ships), progress.wake(hour), strict=True):
+            for artists, points in zip((wakes, ships), playback.wake(hour), strict=True):
                 for artist in artists:
                     artist.set_data(points[:, 0] - canvases[0].shift, points[:, 1])
             day.set_text(f"day {hour / 24:.1f}")
-            made = (progress.haul_hours <= hour + 1e-3).sum()
-            yield f"Day {hour / 24:.1f}: {made} of {len(progress.hauls)} hauls"
+            made = (playback.haul_hours <= hour + 1e-3).sum()
+            yield f"Day {hour / 24:.1f}: {made} of {len(playback.hauls)} hauls"
 
     return figure, steps()
 
@@ -144,9 +137,9 @@ def _images(fields: xr.Dataset, hauls: pd.DataFrame, dpi: int) -> dict[str, Imag
         for artist in sorted(layers, key=lambda artist: artist.get_zorder()):
             figure.draw_artist(artist)
         image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-        images[caption + " " * (caption in images) * number] = image.quantize(
-            method=Image.Quantize.FASTOCTREE
-        )
+        if caption in images:  # frames so close that they read the same are still kept apart
+            caption += " " * number
+        images[caption] = image.quantize(method=Image.Quantize.FASTOCTREE)
     return images
 
 
@@ -163,7 +156,23 @@ def slides(fields: xr.Dataset, hauls: pd.DataFrame) -> dict[str, bytes]:
 def animation(
     fields: xr.Dataset, hauls: pd.DataFrame, path: str | Path, seconds: float = 8
 ) -> Path:
-    """Write the cruise as a .gif or, with ffmpeg, an .mp4. `simulation.map_frames` sets its frames."""
+    """Write the cruise as it happens. The scenario's `simulation.map_frames` sets the frames.
+
+    Args:
+        fields: The `fields` of a run.
+        hauls: Its `hauls`.
+        path: A .gif or, where ffmpeg is installed, an .mp4.
+        seconds: How long it plays.
+
+    Returns:
+        The file.
+
+    Example:
+        >>> import simsurvey as ss
+        >>> result = ss.run(ss.load("classroom", {"simulation.map_frames": 3}), budget=False)
+        >>> ss.viz.animation(result.fields, result.hauls, "cruise.gif").name
+        'cruise.gif'
+    """
     path, count = Path(path), fields.sizes["time"]
     if path.suffix == ".gif":
         first, *others = _images(fields, hauls, dpi=80).values()
@@ -185,28 +194,3 @@ def animation(
             f"{path.name}: an animation is a .gif, or an .mp4 where ffmpeg is installed"
         )
     return path
-
-
-@styled
-def survey_sheet(
-    surveys: Mapping[str, tuple[xr.Dataset, pd.DataFrame]], columns: int = 3
-) -> Figure:
-    """The maps that several surveys draw, on one scale. Each is its fields and its hauls, by title."""
-    first_fields, first_hauls = next(iter(surveys.values()))
-    rows, norm = (
-        -(-len(surveys) // columns),
-        shared_scale(true_field(first_fields)[0], haul_densities(first_hauls)),
-    )
-    figure = sheet(3 * columns + 1, rows * (2.6 * shape(first_fields) + 0.4) + 0.6)
-    places = figure.add_gridspec(rows, columns)
-    for number, (title, (fields, hauls)) in enumerate(surveys.items()):
-        canvas = Canvas.on(figure, places[number], fields)
-        mesh = canvas.field(surveyed_field(fields, haul_densities(hauls)), norm)
-        canvas.track(fields["track_x"], fields["track_y"])
-        canvas.ax.set_title(title, fontsize=9.5)
-        canvas.ax.label_outer()
-    figure.legend(
-        *canvas.ax.get_legend_handles_labels(), loc="outside lower center", ncols=2, reverse=True
-    )
-    figure.colorbar(mesh, ax=figure.axes, label=DENSITY_LABEL, shrink=0.9 / rows**0.5, extend="max")
-    return figure

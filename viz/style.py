@@ -46,6 +46,9 @@ _SETTINGS: dict[Any, Any] = {
     "pdf.fonttype": 42,
 }
 
+
+_MAIN_QUANTITIES = ("biomass", "hatched", "abundance", "C")
+
 P = ParamSpec("P")
 R = TypeVar("R")
 
@@ -61,7 +64,7 @@ def styled(draw: Callable[P, R]) -> Callable[P, R]:
     return in_style
 
 
-class Sheet(Figure):
+class StyledFigure(Figure):
     """A figure that keeps its style when saved, and shows in a notebook without pyplot."""
 
     @styled
@@ -78,12 +81,12 @@ def rendered(figure: Figure, kind: str = "png", **options: Any) -> bytes:
     return buffer.getvalue()
 
 
-def sheet(width: float, height: float) -> Figure:
-    return Sheet(figsize=(width, height), layout="constrained")
+def new_figure(width: float, height: float) -> Figure:
+    return StyledFigure(figsize=(width, height), layout="constrained")
 
 
 def one_panel(ax: Axes | None, width: float = 5.4, height: float = 3.6) -> tuple[Figure, Axes]:
-    ax = ax or sheet(width, height).add_subplot()
+    ax = ax or new_figure(width, height).add_subplot()
     figure = ax.get_figure(root=True)
     assert figure
     return figure, ax
@@ -95,16 +98,16 @@ def with_unit(label: str, unit: object) -> str:
 
 def pick(table: Any, estimator: str | None, quantity: str | None) -> Any:
     """The rows of one estimator and quantity: by default the first, and the one it is for."""
-    for column, wanted in (("estimator", estimator), ("quantity", quantity)):
-        if column in table:
-            names = list(table[column].unique())
-            if wanted is not None and wanted not in names:
-                raise ValueError(f"there is no {column} '{wanted}'. There are {', '.join(names)}")
-            usual = next(
-                (name for name in ("biomass", "hatched", "abundance", "C") if name in names),
-                names[0],
-            )
-            table = table[
-                table[column] == (wanted or (usual if column == "quantity" else names[0]))
-            ]
-    return table
+    table = _rows_with(table, "estimator", estimator)
+    return _rows_with(table, "quantity", quantity, _MAIN_QUANTITIES)
+
+
+def _rows_with(table: Any, column: str, wanted: str | None, preferred: tuple[str, ...] = ()) -> Any:
+    if column not in table:
+        return table
+    names = list(table[column].unique())
+    if wanted is None:
+        wanted = next((name for name in preferred if name in names), names[0])
+    elif wanted not in names:
+        raise ValueError(f"there is no {column} '{wanted}'. There are {', '.join(names)}")
+    return table[table[column] == wanted]

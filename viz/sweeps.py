@@ -6,14 +6,26 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .style import SERIES, TRUTH, pick, sheet, styled
+from .style import SERIES, TRUTH, new_figure, pick, styled
 
 _LINES = ["-", "--", ":", "-."]
 
 
 @styled
 def sweep(summary: pd.DataFrame, quantity: str | None = None, against: str | None = None) -> Figure:
-    """One quantity against one varied key, with a line for each estimator and each other value."""
+    """Bias, scatter and coverage against one varied key, with a line for each estimator and other value.
+
+    Args:
+        summary: The `summary` of a sweep.
+        quantity: By default the one that the first estimator is for.
+        against: The varied key on the x axis; by default the one with the most values.
+
+    Example:
+        >>> import simsurvey as ss
+        >>> result = ss.sweep("classroom", {"gear.area": ["0.01 m2", "0.1 m2"]})
+        >>> ss.viz.sweep(result.summary).axes[0].get_xlabel()
+        'gear.area (m2)'
+    """
     varied = list(summary.columns[: summary.columns.get_loc("estimator")])
     quantity = quantity or pick(summary, None, None)["quantity"].iloc[0]
     against = against or max(varied, key=lambda key: summary[key].nunique())
@@ -21,27 +33,19 @@ def sweep(summary: pd.DataFrame, quantity: str | None = None, against: str | Non
     if rows.empty or against not in varied:
         raise ValueError(f"the sweep has no quantity '{quantity}', or no key '{against}'")
     x, label, ticks = _positions(rows[against], against)
-    relative = rows["relative_bias"].notna().any()
-    panels = [
-        ("relative_bias", "Bias (% of the truth)", 100, 0)
-        if relative
-        else ("bias", f"Bias ({rows['unit'].iloc[0]})", 1, 0),
-        ("cv", "CV (%)", 100, None) if relative else ("sd", "Standard deviation", 1, None),
-        ("coverage", "Coverage of the 95% interval (%)", 100, 95),
-    ]
-    figure = sheet(11, 3.9)
+    panels = _panels(rows)
+    figure = new_figure(11, 3.9)
     figure.suptitle(quantity, x=0.01, ha="left")
     others = [key for key in varied if key != against]
     lines = rows.assign(x=x).groupby(["estimator", *others], sort=False)
     for ax, (column, title, scale, ideal) in zip(figure.subplots(1, 3), panels, strict=True):
         for number, ((name, *values), own) in enumerate(lines):
             own = own.sort_values("x")
-            legend = ", ".join(
-                [
-                    name,
-                    *(f"{k.rpartition('.')[2]} = {v}" for k, v in zip(others, values, strict=True)),
-                ]
-            )
+            settings = [
+                f"{key.rpartition('.')[2]} = {value}"
+                for key, value in zip(others, values, strict=True)
+            ]
+            legend = ", ".join([name, *settings])
             look = {
                 "color": SERIES[number % len(SERIES)],
                 "marker": "osD^v"[number % 5],
@@ -64,6 +68,22 @@ def sweep(summary: pd.DataFrame, quantity: str | None = None, against: str | Non
     if lines.ngroups <= 24:
         figure.legend(loc="outside lower center", ncols=min(lines.ngroups, 4))
     return figure
+
+
+def _panels(rows: pd.DataFrame) -> list[tuple[str, str, float, float | None]]:
+    """Each panel's column, title and scale, and its ideal value if it has one."""
+    coverage = "coverage", "Coverage of the 95% interval (%)", 100, 95
+    if rows["relative_bias"].notna().any():
+        return [
+            ("relative_bias", "Bias (% of the truth)", 100, 0),
+            ("cv", "CV (%)", 100, None),
+            coverage,
+        ]
+    return [
+        ("bias", f"Bias ({rows['unit'].iloc[0]})", 1, 0),
+        ("sd", "Standard deviation", 1, None),
+        coverage,
+    ]
 
 
 def _positions(values: pd.Series, key: str) -> tuple[np.ndarray, str, list[str]]:

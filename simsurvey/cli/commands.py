@@ -4,6 +4,8 @@ import sys
 import tomllib
 from collections.abc import Callable
 from contextlib import redirect_stdout
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -48,30 +50,39 @@ def _loaded(source: str, values: list[str] | None, plugins: list[Path] | None) -
     return ss.load(source, options.settings(values))
 
 
-def _study(
-    command: str,
-    work: Callable[["ss.Scenario", Path], Any],
-    source: str,
-    values: list[str] | None,
-    plugins: list[Path] | None,
-    out: Path | None,
-    as_json: bool,
-    report: bool,
-    figures: str,
-    **saving: Any,
-) -> None:
-    """Check all that can be checked, do the work, save it and show it."""
-    from ..output.save import check_destination
+@dataclass(frozen=True)
+class _Study:
+    """What the commands that simulate share: check all that can be, work, save and show."""
 
-    folder = out or Path("results", Path(source).stem + ("" if command == "run" else f"-{command}"))
-    formats = options.formats(figures)
-    with redirect_stdout(sys.stderr):  # a plugin may print
-        scenario = _loaded(source, values, plugins)
-        check_destination(folder, command, report, formats, **saving)
-        with errors_in(source):
-            result = work(scenario, folder)
-        ss.save(result, folder, report=report, figures=formats, **saving)
-    show(result, as_json, scenario.name, folder / "report.html" if report else folder)
+    command: str
+    source: str
+    values: list[str] | None
+    plugins: list[Path] | None
+    out: Path | None
+    as_json: bool
+    no_report: bool
+    figures: str
+    animation: str | None = None
+
+    @property
+    def folder(self) -> Path:
+        name = Path(self.source).stem
+        return self.out or Path(
+            "results", name if self.command == "run" else f"{name}-{self.command}"
+        )
+
+    def carry_out(self, work: Callable[["ss.Scenario"], Any]) -> None:
+        from ..output.save import check_destination
+        from ..spec.errors import errors_in
+
+        folder, report, formats = self.folder, not self.no_report, options.formats(self.figures)
+        with redirect_stdout(sys.stderr):  # a plugin may print
+            scenario = _loaded(self.source, self.values, self.plugins)
+            check_destination(folder, self.command, report, formats, self.animation)
+            with errors_in(self.source):
+                result = work(scenario)
+            ss.save(result, folder, report=report, figures=formats, animation=self.animation)
+        show(result, self.as_json, scenario.name, folder / "report.html" if report else folder)
 
 
 @app.command()
@@ -95,22 +106,10 @@ def run(
 ) -> None:
     """Sail a scenario's cruise: how wrong are its estimates, and why?"""
 
-    def work(loaded: "ss.Scenario", folder: Path) -> Any:
-        return ss.run(loaded, budget=not no_budget, workers=workers, scheduler=scheduler)
-
-    values = ["simulation.map_frames=49"] * bool(animation) + (values or [])
-    _study(
-        "run",
-        work,
-        scenario,
-        values,
-        plugin,
-        out,
-        as_json,
-        not no_report,
-        figures,
-        animation=animation,
-    )
+    if animation:  # first, so that the user's own number of frames stands
+        values = ["simulation.map_frames=49", *(values or [])]
+    study = _Study("run", scenario, values, plugin, out, as_json, no_report, figures, animation)
+    study.carry_out(partial(ss.run, budget=not no_budget, workers=workers, scheduler=scheduler))
 
 
 @app.command()
@@ -134,13 +133,15 @@ def sweep(
     for key, text in options.pairs(vary, "--vary"):
         varied.setdefault(key, []).extend(options.values_of(text))
 
-    def work(loaded: "ss.Scenario", folder: Path) -> Any:
-        from ..loading import anchored, locate
+    study = _Study("sweep", scenario, values, plugin, out, as_json, no_report, figures)
 
-        vary = anchored(varied, locate(scenario).parent, Path())
-        return ss.sweep(loaded, vary, resume_in=folder, workers=workers, scheduler=scheduler)
+    def work(loaded: "ss.Scenario") -> Any:
+        from ..loading import locate, with_absolute_paths
 
-    _study("sweep", work, scenario, values, plugin, out, as_json, not no_report, figures)
+        vary = with_absolute_paths(varied, locate(scenario).parent, Path())
+        return ss.sweep(loaded, vary, resume_in=study.folder, workers=workers, scheduler=scheduler)
+
+    study.carry_out(work)
 
 
 def _design_command(name: str, summary: str) -> None:
@@ -156,10 +157,8 @@ def _design_command(name: str, summary: str) -> None:
         workers: options.Workers = None,
         scheduler: options.Scheduler = None,
     ) -> None:
-        def work(loaded: "ss.Scenario", folder: Path) -> Any:
-            return getattr(ss, name)(loaded, workers=workers, scheduler=scheduler)
-
-        _study(name, work, scenario, values, plugin, out, as_json, not no_report, figures)
+        study = _Study(name, scenario, values, plugin, out, as_json, no_report, figures)
+        study.carry_out(partial(getattr(ss, name), workers=workers, scheduler=scheduler))
 
 
 _design_command("compare", "Sail every design through the same oceans, and rank them.")
@@ -178,7 +177,10 @@ def list_scenarios(as_json: options.Json = False) -> None:
         tomllib.loads(ss.scenarios.path(name).read_text(encoding="utf-8"))["name"] for name in names
     ]
     table = pd.DataFrame({"name": names, "title": titles})
-    print(records(table)) if as_json else print_table(table)
+    if as_json:
+        print(records(table))
+    else:
+        print_table(table)
 
 
 @app.command()

@@ -18,9 +18,9 @@ from bokeh.plotting import figure
 from ..study.results.number_text import number_text, percent_text
 from ..study.results.result import Result
 from ..study.simulation.budget import SOURCES
-from ..viz.canvas import is_globe, split_lines, squeeze
+from ..viz.canvas import axis_labels, split_lines, x_scale
 from ..viz.maps import shared_scale
-from ..viz.playback import Progress
+from ..viz.playback import Playback
 from ..viz.style import BLUE, GRAY, INK, LAND, ORANGE, SKY, UNSURVEYED, VERMILION
 
 
@@ -45,16 +45,13 @@ def _source(*columns: str) -> ColumnDataSource:
     return ColumnDataSource({column: [] for column in columns})
 
 
-class Maps:
+class MapCharts:
     """The truth and the survey's map, on one square-root scale."""
 
     def __init__(self) -> None:
         self._images = [_source("image", "x", "y", "dw", "dh") for _ in range(2)]
-        self._wake, self._ships, self._land = (
-            _source("x", "y"),
-            _source("x", "y"),
-            _source("xs", "ys"),
-        )
+        self._wake, self._ships = _source("x", "y"), _source("x", "y")
+        self._land = _source("xs", "ys")
         self._colors = LinearColorMapper(palette=Viridis256, low=0, high=1, nan_color=UNSURVEYED)
         self.charts = [
             _chart(title, match_aspect=True) for title in ("The truth", "What the survey has seen")
@@ -86,10 +83,10 @@ class Maps:
 
     def load(self, result: Result) -> None:
         fields = result.fields
-        self.progress = Progress(fields, result.hauls)
+        self.playback = Playback(fields, result.hauls)
         west, south, east, north = fields.attrs["region_bounds"]
         self._frame = {"x": [west], "y": [south], "dw": [east - west], "dh": [north - south]}
-        top = shared_scale(self.progress.truth[0], self.progress.hauls).vmax or 1
+        top = shared_scale(self.playback.truth[0], self.playback.hauls).vmax or 1
         self._colors.high = np.sqrt(top)
         self._ticks.ticks = [
             0,
@@ -101,24 +98,17 @@ class Maps:
             "ys": [ring[:, 1].clip(south, north) for ring in rings],
         }
         for chart in self.charts:
-            chart.aspect_scale = squeeze(fields)
-            chart.xaxis.axis_label, chart.yaxis.axis_label = (
-                ("Longitude (°E)", "Latitude (°N)")
-                if is_globe(fields)
-                else ("East (km)", "North (km)")
-            )
+            chart.aspect_scale = x_scale(fields)
+            chart.xaxis.axis_label, chart.yaxis.axis_label = axis_labels(fields)
 
     def show(self, hour: float) -> None:
-        for source, values in zip(
-            self._images,
-            (self.progress.true_map(hour), self.progress.survey_map(hour)),
-            strict=True,
-        ):
+        maps = self.playback.true_map(hour), self.playback.survey_map(hour)
+        for source, values in zip(self._images, maps, strict=True):
             source.data = {
                 "image": [np.sqrt(np.maximum(values, 0)).astype(np.float32)],
                 **self._frame,
             }
-        for source, points in zip((self._wake, self._ships), self.progress.wake(hour), strict=True):
+        for source, points in zip((self._wake, self._ships), self.playback.wake(hour), strict=True):
             source.data = {"x": points[:, 0], "y": points[:, 1]}
         self.charts[0].title.text = f"The truth, at hour {hour:.0f}"
 
@@ -127,15 +117,18 @@ def _rows(table: pd.DataFrame, key: tuple[str, str]) -> pd.DataFrame:
     return table[(table["estimator"] == key[0]) & (table["quantity"] == key[1])]
 
 
-class Spread:
+def _share_text(size: float, in_percent: bool) -> str:
+    if not size:
+        return ""
+    return percent_text(size / 100, signed=True) if in_percent else number_text(size, 2)
+
+
+class SpreadChart:
     """The replicates' estimates against the truth."""
 
     def __init__(self) -> None:
-        self._bars, self._pinned, self._truth = (
-            _source("left", "right", "top"),
-            _source("x", "y"),
-            _source("x", "y"),
-        )
+        self._bars = _source("left", "right", "top")
+        self._pinned, self._truth = _source("x", "y"), _source("x", "y")
         self.chart = chart = _chart("", y_axis_label="Share of cruises")
         chart.quad(source=self._bars, bottom=0, color=SKY, legend_label="estimates")
         self._outline = chart.step(
@@ -183,7 +176,7 @@ class Spread:
         )
 
 
-class Budget:
+class BudgetChart:
     """The waterfall of the bias."""
 
     def __init__(self) -> None:
@@ -212,10 +205,7 @@ class Budget:
         shares = shares if len(shares) else np.zeros(len(SOURCES))
         ends = np.r_[shares.cumsum(), shares.sum()]
         starts = np.r_[ends[:-1] - shares, 0]
-        texts = [
-            "" if not size else percent_text(size / 100, True) if relative else number_text(size, 2)
-            for size in ends - starts
-        ]
+        texts = [_share_text(size, relative) for size in ends - starts]
         colors = [VERMILION if share > 0 else BLUE for share in shares] + [INK]
         self._bars.data = {
             "y": [*SOURCES, "bias"],
@@ -231,7 +221,7 @@ class Budget:
         self.chart.xaxis.axis_label = "Share of the truth (%)" if relative else "Bias"
 
 
-class Curve:
+class CurveChart:
     """The mortality curve of one cruise, beside the true one."""
 
     def __init__(self) -> None:

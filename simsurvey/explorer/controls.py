@@ -13,7 +13,6 @@ from ..spec.errors import InputError
 from ..spec.units import KM_PER_DAY
 from ..study.scenario.definition import Scenario
 from ..survey.avoidance import ExponentialAvoidance
-from ..survey.stations import AdaptiveTransects
 
 _CM_PER_S = KM_PER_DAY / 100
 _M2_PER_S = 0.0864
@@ -52,133 +51,158 @@ CONTROLS = {
 
 def _currents(scenario: Scenario) -> list[Any]:
     current = scenario.ocean.current
-    return (
-        list(current.parts)
-        if isinstance(current, CurrentSum)
-        else [current] * (current is not None)
-    )
+    if isinstance(current, CurrentSum):
+        return list(current.parts)
+    return [current] if current else []
 
 
 def read(scenario: Scenario) -> dict[str, Any]:
     """Each control's value, or None where the scenario has something that it cannot express."""
-    east = north = shear = 0.0
-    for part in _currents(scenario):
-        if isinstance(part, UniformCurrent):
-            east, north = east + part.eastward, north + part.northward
-        elif isinstance(part, Shear):
-            east, shear = (
-                east + (part.at_north + part.at_south) / 2,
-                shear + part.at_south - part.at_north,
-            )
-    species, gear, cruise = scenario.species.filled(), scenario.gear.filled(), scenario.cruise
-    k = scenario.patchiness.k if scenario.patchiness else np.inf
-    sequence = None if isinstance(cruise.stations, AdaptiveTransects) else cruise.sequence
-
-    def if_kind(part: Any, kind: type, key: str, possible: Any = True) -> float | None:
-        if part is None:
-            return 0 if possible else None
-        return getattr(part, key) if isinstance(part, kind) else None
-
-    ordered = sequence.kind == "back-and-forth" if sequence else cruise.stations.kind == "grid"
-    interval = cruise.station_interval if cruise.speed is None else cruise.time_on_station
-    values = {
-        "speed": np.hypot(east, north) / _CM_PER_S,
-        "direction": np.degrees(np.arctan2(east, north)) % 360 if east or north else 90,
-        "shear": shear / _CM_PER_S,
-        "diffusion": scenario.ocean.diffusivity / _M2_PER_S,
-        "mortality": None
-        if species.mortality and species.mortality.kind != "constant"
-        else if_kind(species.mortality, ConstantMortality, "rate"),
-        "patchiness": None if isinstance(k, tuple) else 1 / k,
-        "transects": ((sequence and sequence.transects) or "north-south") if ordered else None,
-        "start": (sequence.start if sequence else "southwest") if ordered else None,
-        "spacing": getattr(cruise.stations, "spacing", None),
-        "time": 24 * (interval or 0),
-        "net": gear.area_sampled,
-        "avoidance": if_kind(gear.avoidance, ExponentialAvoidance, "day", species.growth),
-        "extrusion": if_kind(gear.extrusion, LogisticRetention, "l50", species.growth),
-    }
+    values = (
+        _read_sea(scenario) | _read_young(scenario) | _read_cruise(scenario) | _read_net(scenario)
+    )
     return {
         name: value if isinstance(value, str | None) else float(f"{round(value, 9):.4g}")
         for name, value in values.items()
     }
 
 
+def _read_sea(scenario: Scenario) -> dict[str, Any]:
+    east = north = shear = 0.0
+    for part in _currents(scenario):
+        if isinstance(part, UniformCurrent):
+            east, north = east + part.eastward, north + part.northward
+        elif isinstance(part, Shear):
+            east += (part.at_north + part.at_south) / 2
+            shear += part.at_south - part.at_north
+    return {
+        "speed": np.hypot(east, north) / _CM_PER_S,
+        "direction": np.degrees(np.arctan2(east, north)) % 360 if east or north else 90,
+        "shear": shear / _CM_PER_S,
+        "diffusion": scenario.ocean.diffusivity / _M2_PER_S,
+    }
+
+
+def _read_young(scenario: Scenario) -> dict[str, Any]:
+    k = scenario.patchiness.k if scenario.patchiness else np.inf
+    return {
+        "mortality": _value_of(scenario.species.filled().mortality, ConstantMortality, "rate"),
+        "patchiness": None if isinstance(k, tuple) else 1 / k,
+    }
+
+
+def _read_cruise(scenario: Scenario) -> dict[str, Any]:
+    cruise, transects, start = scenario.cruise, None, None
+    if cruise.sequence and cruise.sequence.kind == "back-and-forth":
+        transects, start = cruise.sequence.transects or "north-south", cruise.sequence.start
+    elif cruise.sequence is None and cruise.stations.kind == "grid":
+        transects, start = "north-south", "southwest"
+    days = cruise.station_interval if cruise.speed is None else cruise.time_on_station
+    return {
+        "transects": transects,
+        "start": start,
+        "spacing": getattr(cruise.stations, "spacing", None),
+        "time": 24 * (days or 0),
+    }
+
+
+def _read_net(scenario: Scenario) -> dict[str, Any]:
+    gear, has_larvae = scenario.gear.filled(), scenario.species.filled().growth is not None
+    absent = 0 if has_larvae else None  # these act by length
+    return {
+        "net": gear.area_sampled,
+        "avoidance": _value_of(gear.avoidance, ExponentialAvoidance, "day", absent),
+        "extrusion": _value_of(gear.extrusion, LogisticRetention, "l50", absent),
+    }
+
+
+def _value_of(part: Any, kind: type, key: str, if_absent: float | None = 0) -> float | None:
+    if part is None:
+        return if_absent
+    return getattr(part, key) if type(part) is kind else None
+
+
 def write(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
     """The scenario with the controls that were moved, and all else as it was."""
-    before, gear = read(scenario), scenario.gear.filled()
-    moved = {
-        name for name, value in values.items() if before[name] is not None and value != before[name]
-    }
-    for name in moved:
-        label, value = CONTROLS[name].label, values[name]
-        if not CONTROLS[name].choices and (
-            value is None or (value < 0 and name not in ("shear", "direction"))
-        ):
-            raise InputError(
-                f"{label} needs a number{'' if value is None else ' that is not negative'}."
-            )
-    v = {name: value or 0 for name, value in values.items()}
+    before = read(scenario)
+    moved = [name for name in values if before[name] is not None and values[name] != before[name]]
     keys: dict[str, Any] = {}
-    if moved & {"speed", "direction", "shear"}:
-        east, north = (
-            round(v["speed"] * f(np.radians(v["direction"])), 6) + 0 for f in (np.sin, np.cos)
-        )
-        parts = [
-            part for part in _currents(scenario) if not isinstance(part, UniformCurrent | Shear)
-        ]
-        parts.append(
-            {"kind": "uniform", "eastward": f"{east:g} cm/s", "northward": f"{north:g} cm/s"}
-        )
-        parts += [
-            {
-                "kind": "shear",
-                "at_north": f"{-v['shear'] / 2:g} cm/s",
-                "at_south": f"{v['shear'] / 2:g} cm/s",
-            }
-        ] * bool(v["shear"])
-        keys["ocean.current"] = parts if len(parts) > 1 else parts[0]
-    by_night = (
-        gear.avoidance.night / gear.avoidance.day
-        if isinstance(gear.avoidance, ExponentialAvoidance) and gear.avoidance.day
-        else 1
-    )
-    slope = gear.extrusion.slope if isinstance(gear.extrusion, LogisticRetention) else "2 /mm"
-    settings = {
-        "diffusion": {"ocean.diffusivity": f"{v['diffusion']:g} m2/s"},
-        "mortality": {
-            "species.mortality": {"kind": "constant", "rate": f"{v['mortality']:g} /day"}
-        },
-        "patchiness": {"patchiness.k": 1 / v["patchiness"]}
-        if v["patchiness"]
-        else {"patchiness": None},
-        "transects": {"cruise.sequence.transects": v["transects"]},
-        "start": {"cruise.sequence.start": v["start"]},
-        "spacing": {"cruise.stations.spacing": f"{v['spacing']:g} km"},
-        "time": {
-            f"cruise.{'time_on_station' if scenario.cruise.speed else 'station_interval'}": f"{v['time']:g} h"
-        },
-        "net": {"gear.area": f"{v['net']:g} m2", "gear.volume": None, "gear.tow_length": None},
-        "avoidance": {
-            "gear.avoidance": {
-                "kind": "exponential",
-                "day": f"{v['avoidance']:g} /mm",
-                "night": f"{by_night * v['avoidance']:g} /mm",
-            }
-            if v["avoidance"]
-            else None
-        },
-        "extrusion": {
-            "gear.extrusion": {"kind": "logistic", "l50": f"{v['extrusion']:g} mm", "slope": slope}
-            if v["extrusion"]
-            else None
-        },
-    }
-    for name in moved & set(settings):
-        keys |= settings[name]  # type: ignore[call-overload]
+    for name in moved:
+        _check(name, values[name])
+    for name in moved:
+        if name in ("speed", "direction", "shear"):
+            keys["ocean.current"] = _current(
+                scenario, values["speed"], values["direction"], values["shear"]
+            )
+        else:
+            keys |= _keys_of(name, values[name], scenario)
     changed = scenario.with_values(keys)
     if "spacing" in moved and (count := len(changed.route().visits)) > _MOST_STATIONS:
         raise InputError(
             f"That spacing makes {count:,} stations, and the explorer takes {_MOST_STATIONS:,}."
         )
     return changed
+
+
+def _check(name: str, value: Any) -> None:
+    control = CONTROLS[name]
+    if control.choices:
+        return
+    if value is None:
+        raise InputError(f"{control.label} needs a number.")
+    if value < 0 and name not in ("shear", "direction"):
+        raise InputError(f"{control.label} needs a number that is not negative.")
+
+
+def _current(scenario: Scenario, speed: float, direction: float, shear: float) -> Any:
+    """The currents that have no control, plus the even flow and the shear."""
+    parts = [part for part in _currents(scenario) if not isinstance(part, UniformCurrent | Shear)]
+    bearing = np.radians(direction)
+    east, north = (
+        round(speed * share, 6) + 0 for share in (np.sin(bearing), np.cos(bearing))
+    )  # no −0
+    parts.append({"kind": "uniform", "eastward": f"{east:g} cm/s", "northward": f"{north:g} cm/s"})
+    if shear:
+        parts.append(
+            {"kind": "shear", "at_north": f"{-shear / 2:g} cm/s", "at_south": f"{shear / 2:g} cm/s"}
+        )
+    return parts if len(parts) > 1 else parts[0]
+
+
+def _keys_of(name: str, value: Any, scenario: Scenario) -> dict[str, Any]:
+    """The dotted keys that one control sets."""
+    gear = scenario.gear.filled()
+    match name:
+        case "diffusion":
+            return {"ocean.diffusivity": f"{value:g} m2/s"}
+        case "mortality":
+            return {"species.mortality": {"kind": "constant", "rate": f"{value:g} /day"}}
+        case "patchiness":
+            return {"patchiness.k": 1 / value} if value else {"patchiness": None}
+        case "transects" | "start":
+            return {f"cruise.sequence.{name}": value}
+        case "spacing":
+            return {"cruise.stations.spacing": f"{value:g} km"}
+        case "time":
+            key = "time_on_station" if scenario.cruise.speed else "station_interval"
+            return {f"cruise.{key}": f"{value:g} h"}
+        case "net":
+            return {"gear.area": f"{value:g} m2", "gear.volume": None, "gear.tow_length": None}
+        case "avoidance" if value:
+            old, night = gear.avoidance, value
+            if isinstance(old, ExponentialAvoidance) and old.day:  # night keeps its ratio to day
+                night = old.night / old.day * value
+            return {
+                "gear.avoidance": {
+                    "kind": "exponential",
+                    "day": f"{value:g} /mm",
+                    "night": f"{night:g} /mm",
+                }
+            }
+        case "extrusion" if value:
+            slope = (
+                gear.extrusion.slope if isinstance(gear.extrusion, LogisticRetention) else "2 /mm"
+            )
+            return {"gear.extrusion": {"kind": "logistic", "l50": f"{value:g} mm", "slope": slope}}
+        case _:  # avoidance or extrusion, at zero
+            return {f"gear.{name}": None}

@@ -9,7 +9,7 @@ import panel as pn
 
 from ..lessons import Lesson, lessons
 from ..study.scenario.definition import Scenario
-from ..viz.playback import survey_sheet
+from ..viz.maps import survey_sheet
 from ..viz.style import rendered
 from .style import FONT, TEXT, button, select
 

@@ -15,9 +15,9 @@ from ..study.results.result import Result
 from ..study.results.warnings import blurred_rows, simulation_error_warnings
 from ..study.scenario.definition import Scenario
 from . import controls
-from .charts import Budget, Curve, Maps, Spread
+from .charts import BudgetChart, CurveChart, MapCharts, SpreadChart
 from .lesson_view import LessonView
-from .style import FONT, PAGE, TEXT, button, select
+from .style import FONT, PAGE, SIDEBAR, TEXT, button, select
 from .widgets import Slider
 
 _PLAY_SECONDS, _FRAME_MS = 10, 100
@@ -31,7 +31,12 @@ class Page:
         self._result: Result
         self._pinned: Result | None = None
         self._player: Any = None
-        self._maps, self._spread, self._budget, self._curve = Maps(), Spread(), Budget(), Curve()
+        self._maps, self._spread, self._budget, self._curve = (
+            MapCharts(),
+            SpreadChart(),
+            BudgetChart(),
+            CurveChart(),
+        )
         self._widgets = {name: self._widget(control) for name, control in controls.CONTROLS.items()}
         self._time = Slider(
             label="Hours into the cruise",
@@ -81,89 +86,73 @@ class Page:
         return widget
 
     def _lay_out(self) -> Any:
-        side: list[Any] = []
+        main = pn.Column(
+            pn.Row(self._title, self._lesson.chooser, sizing_mode="stretch_width"),
+            self._lesson.layout,
+            self._message,
+            pn.Row(self._maps_column(), self._numbers_column(), sizing_mode="stretch_width"),
+            self._estimates_row(),
+            self._lesson.sheet,
+            sizing_mode="stretch_width",
+            styles={"padding": ".4rem", "min-width": "0"},
+        )
+        return pn.Row(self._controls_column(), main, sizing_mode="stretch_width")
+
+    def _controls_column(self) -> Any:
+        parts: list[Any] = []
         for group in dict.fromkeys(control.group for control in controls.CONTROLS.values()):
             own = {
                 name: control
                 for name, control in controls.CONTROLS.items()
                 if control.group == group
             }
-            side.append(pn.pane.HTML(f"<h2>{group}</h2>", **TEXT))
+            parts.append(pn.pane.HTML(f"<h2>{group}</h2>", **TEXT))
             if lists := [self._widgets[name] for name, control in own.items() if control.choices]:
-                side.append(pn.Row(*lists, sizing_mode="stretch_width"))
-            side += [self._widgets[name] for name, control in own.items() if control.limits]
+                parts.append(pn.Row(*lists, sizing_mode="stretch_width"))
+            parts += [self._widgets[name] for name, control in own.items() if control.limits]
+        return pn.Column(*parts, styles=SIDEBAR)
+
+    def _maps_column(self) -> Any:
+        truth, survey = map(_pane, self._maps.charts)
+        truth.styles, survey.styles = (
+            {"flex": "1 1 0"},
+            {"flex": "1 1 5.5rem"},
+        )  # with the color bar
+        return pn.Column(
+            _chart_row("max(45vh, 17rem)", truth, survey),
+            pn.Row(self._play, self._time, sizing_mode="stretch_width"),
+            sizing_mode="stretch_width",
+            styles={"flex": "2 1 0"},
+        )
+
+    def _numbers_column(self) -> Any:
         download = pn.widgets.FileDownload(
             callback=lambda: io.BytesIO(self._result.scenario.to_toml().encode()),
-            **{
-                "filename": "scenario.toml",
-                "label": "Download scenario",
-                "stylesheets": [FONT],
-                "margin": (4, 5),
-                "align": "center",
-            },
+            filename="scenario.toml",
+            label="Download scenario",
+            stylesheets=[FONT],
+            margin=(4, 5),
+            align="center",
+        )
+        buttons = pn.Row(self._pin, download, margin=(0, 5))
+        return pn.Column(
+            self._numbers, buttons, self._quantity, self._notes, styles={"flex": "0 0 24rem"}
         )
 
-        def charts(height: str, *panes: Any) -> Any:
-            return pn.Row(
-                *panes,
-                sizing_mode="stretch_width",
-                height=300,
-                styles={"min-height": height, "max-height": height},
-            )
-
-        maps, others = (
-            [pn.pane.Bokeh(c, sizing_mode="stretch_both") for c in group]
-            for group in (
-                self._maps.charts,
-                (self._spread.chart, self._budget.chart, self._curve.chart),
-            )
-        )
-        maps[0].styles, maps[1].styles = {"flex": "1 1 0"}, {"flex": "1 1 5.5rem"}  # the color bar
-        self._curve_pane = others[-1]
-        main = pn.Column(
-            pn.Row(self._title, self._lesson.chooser, sizing_mode="stretch_width"),
-            self._lesson.layout,
-            self._message,
-            pn.Row(
-                pn.Column(
-                    charts("max(45vh, 17rem)", *maps),
-                    pn.Row(self._play, self._time, sizing_mode="stretch_width"),
-                    sizing_mode="stretch_width",
-                    styles={"flex": "2 1 0"},
-                ),
-                pn.Column(
-                    self._numbers,
-                    pn.Row(self._pin, download, margin=(0, 5)),
-                    self._quantity,
-                    self._notes,
-                    styles={"flex": "0 0 24rem"},
-                ),
-                sizing_mode="stretch_width",
-            ),
-            charts("max(37vh, 15rem)", *others),
-            self._lesson.sheet,
-            sizing_mode="stretch_width",
-            styles={"padding": ".4rem", "min-width": "0"},
-        )
-        panel = {
-            "background": "#f4f6f8",
-            "flex": "0 0 19.5rem",
-            "position": "sticky",
-            "top": "0",
-            "height": "100vh",
-            "overflow-y": "auto",
-        }
-        return pn.Row(pn.Column(*side, styles=panel), main, sizing_mode="stretch_width")
+    def _estimates_row(self) -> Any:
+        self._curve_pane = _pane(self._curve.chart)
+        panes = _pane(self._spread.chart), _pane(self._budget.chart), self._curve_pane
+        return _chart_row("max(37vh, 15rem)", *panes)
 
     def _load(self, scenario: Scenario) -> None:
         self._base, self._loading, self._time.high = scenario, True, 1  # start at the cruise's end
         for name, value in controls.read(scenario).items():
             widget = self._widgets[name]
-            widget.param.update(
-                {"off" if isinstance(widget, Slider) else "disabled": value is None}
-            )
-            if value is not None or isinstance(widget, Slider):
-                widget.value = value
+            if isinstance(widget, Slider):
+                widget.off, widget.value = value is None, value
+            else:
+                widget.disabled = value is None
+                widget.value = value or widget.value
         self._title.object, self._loading = f"<h1>{escape(scenario.name)}</h1>", False
         self._update()
 
@@ -179,27 +168,33 @@ class Page:
         with pn.io.hold():
             self._result, self._message.object = result, ""
             self._maps.load(result)
-            end = float(np.ceil(self._maps.progress.frame_hours[-1]))
-            hour = (
-                min(self._time.value or 0, end)
-                if (self._time.value or 0) < self._time.high and self._time.high > 1
-                else end
-            )
-            self._time.param.update(high=max(end, 1), value=hour)
-            self._maps.show(hour)
-            rows = pd.concat([headline_rows(result.summary), result.summary]).drop_duplicates(
-                ["estimator", "quantity"]
-            )
-            several = rows["estimator"].nunique() > 1
-            self._loading = True
-            self._quantity.options = {
-                f"{e}: {q}" if several else q: (e, q)
-                for e, q in zip(rows["estimator"], rows["quantity"], strict=True)
-            }
-            if self._quantity.value not in self._quantity.values:
-                self._quantity.value = self._quantity.values[0]
-            self._loading = False
+            self._show_cruise()
+            self._offer_quantities()
             self._show_estimates()
+
+    def _show_cruise(self) -> None:
+        """At its end, unless the visitor has moved to an hour within it."""
+        end, hour = float(np.ceil(self._maps.playback.frame_hours[-1])), self._time.value or 0
+        is_midway = hour < self._time.high and self._time.high > 1
+        hour = min(hour, end) if is_midway else end
+        self._time.param.update(high=max(end, 1), value=hour)
+        self._maps.show(hour)
+
+    def _offer_quantities(self) -> None:
+        """The headline ones first."""
+        summary = self._result.summary
+        keys = pd.concat([headline_rows(summary), summary])[
+            ["estimator", "quantity"]
+        ].drop_duplicates()
+        several = keys["estimator"].nunique() > 1
+        self._loading = True
+        self._quantity.options = {
+            f"{estimator}: {quantity}" if several else quantity: (estimator, quantity)
+            for estimator, quantity in keys.itertuples(index=False)
+        }
+        if self._quantity.value not in self._quantity.values:
+            self._quantity.value = self._quantity.values[0]
+        self._loading = False
 
     def _show_estimates(self) -> None:
         key, result = self._quantity.value, self._result
@@ -207,7 +202,8 @@ class Page:
         for name, one in (("Now", result), ("Pinned", self._pinned)):
             if one:
                 table = one.short_table().set_index(["estimator", "quantity"])
-                columns |= {name: table.loc[key, "truth":]} if key in table.index else {}
+                if key in table.index:
+                    columns[name] = table.loc[key, "truth":]
         unit = result.summary.set_index(["estimator", "quantity"])["unit"][key]
         numbers = pd.DataFrame(columns).rename(
             index=lambda name: name if name == "CV" else name.capitalize()
@@ -233,15 +229,24 @@ class Page:
     def _toggle_play(self, _: Any = None) -> None:
         if self._player:
             self._player.stop()
-        elif (self._time.value or 0) >= self._time.high:
+            self._player, self._play.label = None, "Play"
+            return
+        if (self._time.value or 0) >= self._time.high:
             self._time.value = 0
-        self._player = (
-            None if self._player else pn.state.add_periodic_callback(self._next_frame, _FRAME_MS)
-        )
-        self._play.label = "Pause" if self._player else "Play"
+        self._player = pn.state.add_periodic_callback(self._next_frame, _FRAME_MS)
+        self._play.label = "Pause"
 
     def _next_frame(self) -> None:
         step = self._time.high * _FRAME_MS / 1000 / _PLAY_SECONDS
         self._time.value = round(min((self._time.value or 0) + step, self._time.high), 2)
         if self._time.value >= self._time.high and self._player:
             self._toggle_play()
+
+
+def _pane(chart: Any) -> Any:
+    return pn.pane.Bokeh(chart, sizing_mode="stretch_both")
+
+
+def _chart_row(height: str, *panes: Any) -> Any:
+    styles = {"min-height": height, "max-height": height}
+    return pn.Row(*panes, sizing_mode="stretch_width", height=300, styles=styles)

@@ -7,7 +7,7 @@ from contextlib import suppress
 import panel as pn
 
 from ..api import run
-from ..lessons import quickened
+from ..lessons import with_quick_settings
 from ..spec.errors import InputError
 from ..study.scenario.definition import Scenario
 from .page import Page
@@ -23,10 +23,9 @@ def serve(scenario: Scenario, port: int, browser: bool) -> None:
         raise InputError(
             f"port {port} cannot be used, or is taken. Choose another with --port"
         ) from None
-    scenario = quickened(scenario)
-    run(
-        scenario.with_values({"ocean.diffusivity": "1 m2/s", "replicates": 2}), budget=False
-    )  # compiles, and refuses bad input
+    scenario = with_quick_settings(scenario)
+    # One small run compiles the kernels, and refuses bad input, before anyone waits on the page.
+    run(scenario.with_values({"ocean.diffusivity": "1 m2/s", "replicates": 2}), budget=False)
     server = pn.serve(
         lambda: Page(scenario).layout,
         port=port,

@@ -25,6 +25,15 @@ select.bk-input {{ min-height: 0; height: 1.9rem; }}
 """
 TEXT: dict[str, Any] = {"stylesheets": [FONT], "sizing_mode": "stretch_width", "margin": (2, 10)}
 
+SIDEBAR = {
+    "background": "#f4f6f8",
+    "flex": "0 0 19.5rem",
+    "position": "sticky",
+    "top": "0",
+    "height": "100vh",
+    "overflow-y": "auto",
+}
+
 
 def button(label: str, action: Callable[[Any], Any]) -> Any:
     return pn.widgets.Button(

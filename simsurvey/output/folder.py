@@ -50,7 +50,7 @@ def check_folder(folder: Path, names: Iterable[str]) -> None:
         )
     if not os.access(existing, os.W_OK):
         raise InputError(f"{existing} cannot be written to. Choose another folder for the results")
-    finish(folder)
+    finish_moving(folder)
     ledger = _ledger(folder)
     foreign = [n for n in names if os.path.lexists(folder / n) and not _is_ours(folder / n, ledger)]
     if foreign:
@@ -83,16 +83,17 @@ def writing(folder: Path, command: str) -> Iterator[Path]:
         draft.rename(folder / _COMMITTED)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
-    finish(folder)
+    finish_moving(folder)
 
 
-def finish(folder: Path) -> None:
+def finish_moving(folder: Path) -> None:
     """Move committed files into place, and remove those of ours that they outdate."""
     committed = folder / _COMMITTED
     if not committed.is_dir():
         return
     old, new = _ledger(folder), _ledger(committed)
-    for name in old.keys() - new.keys() if new else ():
+    outdated = old.keys() - new.keys() if new else set()  # the ledger is the last to be moved
+    for name in outdated:
         if _is_ours(folder / name, old):
             (folder / name).unlink()
     for file in sorted(committed.iterdir(), key=lambda file: file.name == LEDGER):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from importlib.metadata import version
 from typing import Any
 
+import pandas as pd
 from matplotlib.figure import Figure
 
 from .. import viz
@@ -20,7 +21,7 @@ from ..viz.style import rendered
 
 
 @dataclass
-class Album:
+class FigureFiles:
     """The figures of a report, as files in each wanted format."""
 
     formats: tuple[str, ...]
@@ -40,13 +41,13 @@ class Album:
 
 def report_files(result: Any, formats: tuple[str, ...]) -> dict[str, bytes]:
     """The report and the figures of a result, by file name."""
-    album = Album(formats)
+    figures = FigureFiles(formats)
     if isinstance(result, Estimates):
         if len(result.diagnostics):
-            album.add("diagnostic", viz.diagnostic(result.diagnostics), "")
-        return album.files
-    sections = _SECTIONS[result.command](result, album)
-    return album.files | {"report.html": _page(result, sections).encode()}
+            figures.add("diagnostic", viz.diagnostic(result.diagnostics), "")
+        return figures.files
+    sections = _SECTIONS[result.command](result, figures)
+    return figures.files | {"report.html": _page(result, sections).encode()}
 
 
 def _page(result: StudyResult, sections: list[Section]) -> str:
@@ -61,9 +62,9 @@ def _page(result: StudyResult, sections: list[Section]) -> str:
     )
 
 
-def run_sections(result: Result, album: Album) -> list[Section]:
+def run_sections(result: Result, figures: FigureFiles) -> list[Section]:
     summary, route = result.summary, result.route
-    maps = album.add(
+    maps = figures.add(
         "truth-and-survey",
         viz.truth_and_survey(result.fields, result.hauls),
         "Left: the true density of all classes, with any currents. Right: the first replicate's "
@@ -97,50 +98,42 @@ def run_sections(result: Result, album: Album) -> list[Section]:
         ),
     ]
     return sections + [
-        _estimator_section(result, name, rows, album)
+        _estimator_section(result, name, rows, figures)
         for name, rows in headline_rows(summary).groupby("estimator", sort=False)
     ]
 
 
-def _estimator_section(result: Result, name: Any, rows: Any, album: Album) -> Section:
+def _estimator_section(
+    result: Result, name: Any, rows: pd.DataFrame, figures: FigureFiles
+) -> Section:
     pictures = []
     for row in rows[rows["failed"] < 1].itertuples():
-        which = name, row.quantity
+        drawn = viz.spread(result.estimates, name, row.quantity)
         caption = f"The spread of {row.quantity} over repeated cruises."
-        pictures.append(
-            album.add(
-                f"spread-{name}-{row.quantity}", viz.spread(result.estimates, *which), caption
-            )
-        )
-        if result.budget is not None and row.truth == row.truth:
+        pictures.append(figures.add(f"spread-{name}-{row.quantity}", drawn, caption))
+        if result.budget is not None and pd.notna(row.truth):
+            drawn = viz.waterfall(result.budget, name, row.quantity)
             caption = f"The bias budget of {row.quantity}. Orange adds, and blue takes away."
+            pictures.append(figures.add(f"budget-{name}-{row.quantity}", drawn, caption))
+
+    if name in set(result.diagnostics.get("estimator", [])):
+        own = result.diagnostics[result.diagnostics["estimator"] == name]
+        if (own["x_label"] == "Age (days)").any():
+            caption = (
+                "Daily production by age in the first replicate, "
+                "with the fitted curve and the true one."
+            )
+            pictures.append(figures.add(f"mortality-{name}", viz.mortality_curve(own), caption))
+        else:
+            drawn, has_several = viz.diagnostic(own), own["panel"].max() > 0
             pictures.append(
-                album.add(
-                    f"budget-{name}-{row.quantity}", viz.waterfall(result.budget, *which), caption
-                )
+                figures.add(f"diagnostic-{name}", drawn, "The first replicate.", has_several)
             )
-    own = (
-        result.diagnostics[result.diagnostics["estimator"] == name]
-        if len(result.diagnostics)
-        else result.diagnostics
-    )
-    if len(own) and (own["x_label"] == "Age (days)").any():
-        caption = "Daily production by age in the first replicate, with the fitted curve and the true one."
-        pictures.append(album.add(f"mortality-{name}", viz.mortality_curve(own), caption))
-    elif len(own):
-        pictures.append(
-            album.add(
-                f"diagnostic-{name}",
-                viz.diagnostic(own),
-                "The first replicate.",
-                wide=own["panel"].max() > 0,
-            )
-        )
     method = result.scenario.estimators[name].method
     return Section(f"Estimator “{name}”", f"Method: {method}.", pictures)
 
 
-def sweep_sections(result: Sweep, album: Album) -> list[Section]:
+def sweep_sections(result: Sweep, figures: FigureFiles) -> list[Section]:
     pictures = []
     for quantity in headline_rows(result.summary).dropna(subset="mean")["quantity"].unique():
         for key in result.varied[:3]:
@@ -149,14 +142,14 @@ def sweep_sections(result: Sweep, album: Album) -> list[Section]:
                     f"{quantity} against {key}. Dashed lines mark no bias, and a coverage of 95%."
                 )
                 drawn = viz.sweep(result.summary, quantity, key)
-                pictures.append(album.add(f"sweep-{quantity}-{key}", drawn, caption, wide=True))
+                pictures.append(figures.add(f"sweep-{quantity}-{key}", drawn, caption, wide=True))
     return [
         Section("Bias, scatter and coverage", pictures=pictures),
         Section("The cells", "sweep.csv has every quantity.", table=result.short_table()),
     ]
 
 
-def design_sections(result: Comparison, album: Album) -> list[Section]:
+def design_sections(result: Comparison, figures: FigureFiles) -> list[Section]:
     first, ranking = result.ranking.iloc[0], result.ranking
     target = f"ship-days for a CV of {percent_text(result.scenario.compare.target_cv)}"
     table = result.short_table().assign(
@@ -166,31 +159,22 @@ def design_sections(result: Comparison, album: Album) -> list[Section]:
             ]
         }
     )
-    tracks = album.add(
+    tracks = figures.add(
         "tracks",
         viz.tracks(result.fields, result.routes, result.tracks),
         "Each design's track, over the first of the oceans as the cruise starts.",
         wide=True,
     )
-    effort = album.add(
+    effort = figures.add(
         "error-and-effort",
         viz.error_and_effort(ranking),
         "Lower is better, and further left is cheaper.",
     )
-    spreads = [
-        album.add(
-            f"spread-{name}",
-            viz.spread(own.assign(estimator=name), None, first["quantity"]),
-            f"The spread of “{name}”.",
-        )
-        for name in ranking["design"][:5]
-        for own in [
-            result.estimates[
-                (result.estimates["design"] == name)
-                & (result.estimates["estimator"] == first["estimator"])
-            ]
-        ]
-    ]
+    estimates, spreads = result.estimates[result.estimates["estimator"] == first["estimator"]], []
+    for name in ranking["design"][:5]:
+        own = estimates[estimates["design"] == name].assign(estimator=name)  # for the title
+        drawn = viz.spread(own, None, first["quantity"])
+        spreads.append(figures.add(f"spread-{name}", drawn, f"The spread of “{name}”."))
     judged = (
         f"By the error of “{first['estimator']}” in {first['quantity']}. route.csv holds "
         f"“{result.chosen}”."

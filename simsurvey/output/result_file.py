@@ -21,7 +21,7 @@ from ..spec.errors import InputError, errors_in
 from ..study.results.result import Result
 from ..study.scenario.definition import Scenario
 from ..study.sweep import Sweep
-from .folder import finish
+from .folder import finish_moving
 
 FORMAT_VERSION = 1
 # These names are in users' files, so they stay as they are whatever the classes are called.
@@ -44,16 +44,13 @@ _PER_REPLICATE = {
 _TIME = {"units": "seconds since 1970-01-01", "calendar": "proleptic_gregorian", "dtype": "float64"}
 
 
-def write_archive(result: Any, path: Path) -> None:
+def write_result_file(result: Any, path: Path) -> None:
     parts = {field.name: getattr(result, field.name) for field in fields(result)}
     scenario, root = parts.pop("scenario"), parts.pop("fields", xr.Dataset()).copy()
     if "estimates" in parts:
         root = root.merge(_by_replicate(parts.pop("estimates")), combine_attrs="no_conflicts")
-    tables = {
-        name: parts.pop(name)
-        for name, part in list(parts.items())
-        if isinstance(part, pd.DataFrame)
-    }
+    tables = {name: part for name, part in parts.items() if isinstance(part, pd.DataFrame)}
+    notes = {name: part for name, part in parts.items() if name not in tables}
     root.attrs |= {
         "Conventions": "CF-1.11",
         "title": scenario.name,
@@ -61,7 +58,7 @@ def write_archive(result: Any, path: Path) -> None:
         "history": "Made by simsurvey from the scenario in the attribute of that name.",
         "format_version": np.int32(FORMAT_VERSION),
         "result_type": _STORED_NAME[result.command],
-        "result_notes": json.dumps(parts, default=str),
+        "result_notes": json.dumps(notes, default=str),
         "scenario": scenario.to_toml(),
         "versions": json.dumps({name: version(name) for name in _PACKAGES}),
     }
@@ -92,11 +89,8 @@ def _by_replicate(estimates: pd.DataFrame) -> xr.Dataset:
     labels, replicate = estimates[keys].drop_duplicates(), estimates["replicate"].to_numpy() - 1
     dataset = xr.Dataset(attrs={"estimate_columns": " ".join(estimates.columns)})
     for key in keys:
-        dataset.coords[key] = (
-            "series",
-            labels[key].to_numpy(dtype=str),
-            {"long_name": f"{key} of the series"},
-        )
+        attrs = {"long_name": f"{key} of the series"}
+        dataset.coords[key] = "series", labels[key].to_numpy(dtype=str), attrs
     for column, meaning in _PER_REPLICATE.items():
         values = np.full((len(labels), replicate.max() + 1), np.nan)
         values[series, replicate] = estimates[column]
@@ -118,11 +112,8 @@ def _as_group(table: pd.DataFrame) -> xr.Dataset:
         else:
             values = np.array([json.dumps(cell, default=str) for cell in column], dtype=str)
             attrs["text_format"] = "JSON"
-        group[header if str(header).isidentifier() and header != "row" else f"column_{number}"] = (
-            "row",
-            values,
-            attrs,
-        )
+        can_be_its_name = str(header).isidentifier() and header != "row"
+        group[header if can_be_its_name else f"column_{number}"] = "row", values, attrs
     return group
 
 
@@ -139,12 +130,20 @@ def _as_table(group: xr.Dataset) -> pd.DataFrame:
 
 
 def open_result(path: str | Path) -> Any:
-    """Read back a result.nc, or the one in a folder, as the result that was saved.
+    """Read back a result as it was saved. Its `scenario` repeats the study.
 
-    Its `scenario` repeats the run.
+    Args:
+        path: A result.nc, or the folder that holds one.
+
+    Example:
+        >>> import simsurvey as ss
+        >>> result = ss.run("classroom")
+        >>> again = ss.open_result(ss.save(result, "class", report=False))
+        >>> again.scenario == result.scenario, again.findings == result.findings
+        (True, True)
     """
     path = Path(path) / "result.nc" if Path(path).is_dir() else Path(path)
-    finish(path.parent)
+    finish_moving(path.parent)
     with errors_in(path):
         try:
             with netCDF4.Dataset(path) as file:

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import deque
 from typing import Any
 
 import gpxpy.gpx
@@ -16,38 +17,35 @@ def _wrapped(lon: float) -> float:
     return round((round(lon, 7) + 180) % 360 - 180, 7)  # GPX takes −180, and not 180
 
 
-def _text(name: str) -> str:
+def _xml_text(name: str) -> str:
     return re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", " ", name)  # XML cannot hold these
 
 
 def gpx(name: str, route: pd.DataFrame, track_x: Any, track_y: Any) -> str:
     """Each haul as a waypoint, and each ship's way as a route that also has its ports and turns."""
     document = gpxpy.gpx.GPX()
-    document.name, document.creator = _text(name), "simsurvey"
+    document.name, document.creator = _xml_text(name), "simsurvey"
     document.description = (
         "A plan on a coastline good to about 1 km, with no depths. Check it against the chart."
     )
-    visits = route.to_dict("records")
-    for visit in visits:
-        point = gpxpy.gpx.GPXWaypoint(
-            round(visit["lat"], 7), _wrapped(visit["lon"]), name=_text(visit["station"])
-        )
-        point.time = visit["time"].to_pydatetime()
-        document.waypoints.append(point)
-    hauls, lines = iter(zip(visits, document.waypoints, strict=True)), split_lines(track_x, track_y)
-    visit, haul = next(hauls)
+    to_come: deque[tuple[tuple[float, float], gpxpy.gpx.GPXWaypoint]] = deque()
+    for visit in route.to_dict("records"):
+        haul = gpxpy.gpx.GPXWaypoint(round(visit["lat"], 7), _wrapped(visit["lon"]))
+        haul.name, haul.time = _xml_text(visit["station"]), visit["time"].to_pydatetime()
+        document.waypoints.append(haul)
+        to_come.append(((visit["lon"], visit["lat"]), haul))
+
+    lines = split_lines(track_x, track_y)
     for number, line in enumerate(lines, start=1):
-        way = gpxpy.gpx.GPXRoute(_text(name) + f" {number}" * (len(lines) > 1))
+        way = gpxpy.gpx.GPXRoute(_xml_text(f"{name} {number}" if len(lines) > 1 else name))
         for place, (lon, lat) in enumerate(line.tolist()):
-            turn = gpxpy.gpx.GPXRoutePoint(
-                round(lat, 7),
-                _wrapped(lon),
-                name="port" if place in (0, len(line) - 1) else f"turn {place}",
-            )
-            if (lon, lat) == (visit.get("lon"), visit.get("lat")):
-                turn.name, turn.time = haul.name, haul.time
-                visit, haul = next(hauls, ({}, haul))
-            way.points.append(turn)
+            point = gpxpy.gpx.GPXRoutePoint(round(lat, 7), _wrapped(lon))
+            if to_come and to_come[0][0] == (lon, lat):
+                _, haul = to_come.popleft()
+                point.name, point.time = haul.name, haul.time
+            else:
+                point.name = "port" if place in (0, len(line) - 1) else f"turn {place}"
+            way.points.append(point)
         document.routes.append(way)
     return document.to_xml("1.1")
 
@@ -55,18 +53,9 @@ def gpx(name: str, route: pd.DataFrame, track_x: Any, track_y: Any) -> str:
 def geojson(name: str, route: pd.DataFrame, track_x: Any, track_y: Any) -> str:
     """The track, cut where it crosses 180°, and a point for each haul."""
     shapes: list[tuple[shapely.Geometry, dict[str, Any]]] = []
-    for line in (
-        shapely.LineString(points) for points in split_lines(track_x, track_y) if len(points) > 1
-    ):
-        if line.bounds[0] < -180 or line.bounds[2] > 180:
-            turns = [
-                translate(shapely.clip_by_rect(line, t - 180, -90, t + 180, 90), -t)
-                for t in (-360, 0, 360)
-            ]
-            line = shapely.MultiLineString(
-                [part for part in shapely.get_parts(turns) if not part.is_empty]
-            )
-        shapes.append((line, {"name": name}))
+    for points in split_lines(track_x, track_y):
+        if len(points) > 1:
+            shapes.append((_cut_at_180(shapely.LineString(points)), {"name": name}))
     for order, visit in enumerate(route.to_dict("records"), start=1):
         properties = {
             "station": visit["station"],
@@ -79,3 +68,13 @@ def geojson(name: str, route: pd.DataFrame, track_x: Any, track_y: Any) -> str:
         for shape, known in shapes
     ]
     return json.dumps({"type": "FeatureCollection", "features": features})
+
+
+def _cut_at_180(line: shapely.LineString) -> shapely.Geometry:
+    west, _, east, _ = line.bounds
+    if west >= -180 and east <= 180:
+        return line
+    turns = [
+        translate(shapely.clip_by_rect(line, t - 180, -90, t + 180, 90), -t) for t in (-360, 0, 360)
+    ]
+    return shapely.MultiLineString([part for part in shapely.get_parts(turns) if not part.is_empty])

@@ -30,8 +30,10 @@ def check_destination(
     folder: Path, command: str, report: bool, formats: Sequence[str], animation: str | None = None
 ) -> None:
     """Refuse, before any long work, what `save` would refuse after it."""
-    others = [] if command == "estimate" else ["result.nc", *["report.html"] * report]
-    check_folder(folder, [*_TABLES[command], *others])
+    names = list(_TABLES[command])
+    if command != "estimate":
+        names += ["result.nc", "report.html"] if report else ["result.nc"]
+    check_folder(folder, names)
     if animation and (command != "run" or animation not in ("gif", "mp4")):
         raise InputError("an animation is of a run, and is a gif or an mp4")
     if animation == "mp4" and not shutil.which("ffmpeg"):
@@ -53,10 +55,25 @@ def save(
     figures: Sequence[str] = ("png",),
     animation: str | None = None,
 ) -> Path:
-    """Write a result's tables and result.nc, and with `report` its figures and report.html.
+    """Write a result's tables and result.nc into a folder, with its figures and report.
 
-    `figures` are any of png, svg and pdf, and `animation` is gif or mp4.
     The folder's earlier results are replaced whole or not at all. No other file in it is touched.
+
+    Args:
+        result: What `run`, `sweep`, `compare`, `optimize` or `estimate` gave.
+        folder: It is made if it is not there.
+        report: Whether to write the figures and report.html.
+        figures: Their formats: any of png, svg and pdf.
+        animation: "gif" or "mp4", to write a run's cruise as it happens. An mp4 needs ffmpeg.
+
+    Returns:
+        The folder.
+
+    Example:
+        >>> import simsurvey as ss
+        >>> folder = ss.save(ss.run("classroom"), "class", report=False)
+        >>> sorted(file.name for file in folder.glob("*.csv"))
+        ['budget.csv', 'hauls.csv', 'route.csv', 'summary.csv']
     """
     folder, command = Path(folder), result.command
     check_destination(folder, command, report, figures, animation)
@@ -65,13 +82,13 @@ def save(
             if (table := getattr(result, attribute)) is not None:
                 write_csv(table, draft / name)
         if "route.csv" in _TABLES[command] and "lon" in result.route:
-            _write_for_the_bridge(result, draft)
+            _export_route(result, draft)
         if command == "optimize":
             (draft / "optimized.toml").write_text(result.optimized.to_toml(), encoding="utf-8")
         if command != "estimate":
-            from .result_file import write_archive
+            from .result_file import write_result_file
 
-            write_archive(result, draft / "result.nc")
+            write_result_file(result, draft / "result.nc")
         if animation:
             from .. import viz
 
@@ -84,13 +101,12 @@ def save(
     return folder
 
 
-def _write_for_the_bridge(result: Any, draft: Path) -> None:
-    from . import route_export as bridge
+def _export_route(result: Any, draft: Path) -> None:
+    from .route_export import geojson, gpx
 
     x, y = result.fields["track_x"], result.fields["track_y"]
     if hasattr(result, "tracks"):
         x, y = result.tracks.loc[result.tracks["design"] == result.chosen, ["x", "y"]].to_numpy().T
-    for suffix, writer in (("gpx", bridge.gpx), ("geojson", bridge.geojson)):
-        (draft / f"route.{suffix}").write_text(
-            writer(result.scenario.name, result.route, x, y), encoding="utf-8"
-        )
+    for suffix, writer in (("gpx", gpx), ("geojson", geojson)):
+        text = writer(result.scenario.name, result.route, x, y)
+        (draft / f"route.{suffix}").write_text(text, encoding="utf-8")

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import simsurvey as ss
-from simsurvey.viz.playback import Progress
+from simsurvey.viz.playback import Playback
 
 
 @pytest.fixture(scope="module")
@@ -35,9 +35,9 @@ def test_figures_draw_on_the_users_axes_and_leave_their_style_alone(result):
 
 
 def test_the_ship_is_between_its_stations_and_has_mapped_only_those_behind_it(result):
-    progress = Progress(result.fields, result.hauls)
-    assert progress.wake(2.5)[1].tolist() == [[5, 70]]
-    assert np.isfinite(progress.survey_map(2.5)).mean() == pytest.approx(0.03)
+    playback = Playback(result.fields, result.hauls)
+    assert playback.wake(2.5)[1].tolist() == [[5, 70]]
+    assert np.isfinite(playback.survey_map(2.5)).mean() == pytest.approx(0.03)
 
 
 def test_every_figure_comes_as_png_svg_and_pdf_and_the_cruise_as_a_gif(result, tmp_path):
