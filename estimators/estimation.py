@@ -83,6 +83,8 @@ def estimate(
     Example:
         Three hauls that each sampled 0.5 m²:
 
+        >>> import pandas as pd
+        >>> import simsurvey as ss
         >>> hauls = pd.DataFrame({"haul": [1, 2, 3], "count": [4, 0, 11], "area": 0.5})
         >>> ss.estimate("abundance", hauls).summary[["quantity", "unit", "value"]]
           quantity    unit  value

@@ -27,6 +27,7 @@ def method_names() -> list[str]:
     """The names of the methods that `estimate` and scenarios know.
 
     Example:
+        >>> import simsurvey as ss
         >>> ss.estimators.method_names()[:2]
         ['abundance', 'annual-egg-production']
     """

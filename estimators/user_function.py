@@ -27,6 +27,9 @@ def load_plugin(path: str | Path) -> None:
         path: The file. The modules beside it can be imported from it.
 
     Example:
+        >>> from pathlib import Path
+        >>> import pandas as pd
+        >>> import simsurvey as ss
         >>> code = "def total(hauls): return {'caught': hauls['count'].sum()}"
         >>> _ = Path("mine.py").write_text(code)
         >>> ss.load_plugin("mine.py")

@@ -18,8 +18,8 @@ from .catch_method import CatchCurve
 class AgedStock(Spec):
     """A stock with known mortality. Each year a share r of it is available to the fishery.
 
-    A year class survives a year at exp(−M)·(r·exp(−q·effort) + 1 − r). The catch at age is a Poisson
-    sample of the available fish, in proportion to the effort.
+    A year class's survival in a year = exp(−M)·(r·exp(−q·effort) + 1 − r). The catch at age is a
+    Poisson sample of the available fish, in proportion to the effort.
 
     Units: ages in years, M per year, and q per unit of effort. All are plain numbers.
     """
@@ -55,6 +55,7 @@ class AgedStock(Spec):
             A table with the columns year, age, effort and catch, which `estimate` reads.
 
         Example:
+            >>> import simsurvey as ss
             >>> ss.estimators.AgedStock(M=0.5, years=2, ages=4).table().shape
             (8, 4)
         """
@@ -76,6 +77,7 @@ class AgedStock(Spec):
             A row for each quantity that has a truth.
 
         Example:
+            >>> import simsurvey as ss
             >>> stock = ss.estimators.AgedStock(M=0.5, ages=25)
             >>> z = stock.bias("chapman-robson").set_index("quantity").loc["Z"]
             >>> print(f"truth {z['truth']:.2f}, size of the bias {abs(z['bias']):.2f}")

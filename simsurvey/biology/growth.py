@@ -18,7 +18,10 @@ class _Growth(Spec):
 
 
 class LinearGrowth(_Growth):
-    """L = hatch_length + rate·t."""
+    """L = hatch_length + rate·t.
+
+    Units: live length L in mm, t in days since hatching, and the rate in mm/day.
+    """
 
     kind: Literal["linear"] = "linear"
     rate: GrowthRate
@@ -32,7 +35,10 @@ class LinearGrowth(_Growth):
 
 
 class ExponentialGrowth(_Growth):
-    """L = hatch_length·exp(rate·t)."""
+    """L = hatch_length·exp(rate·t).
+
+    Units: live length L in mm, t in days since hatching, and the rate per day.
+    """
 
     kind: Literal["exponential"] = "exponential"
     rate: RelativeRate
@@ -46,7 +52,10 @@ class ExponentialGrowth(_Growth):
 
 
 class GompertzGrowth(_Growth):
-    """L = hatch_length·exp((rate/decay)·(1 − exp(−decay·t)))."""
+    """L = hatch_length·exp((rate/decay)·(1 − exp(−decay·t))).
+
+    Units: live length L in mm, t in days since hatching, and both rates per day.
+    """
 
     kind: Literal["gompertz"] = "gompertz"
     rate: RelativeRate

@@ -13,7 +13,10 @@ from ..spec.values import Positive, Probability, Share
 
 
 class LogisticRetention(Spec):
-    """The share kept is 1/(1 + exp(−slope·(length − l50)))."""
+    """The share kept = 1/(1 + exp(−slope·(length − l50))).
+
+    Units: lengths in mm, and the slope per mm.
+    """
 
     kind: Literal["logistic"] = "logistic"
     l50: BodyLength
@@ -26,7 +29,10 @@ class LogisticRetention(Spec):
 
 
 class BodyDepthRetention(Spec):
-    """Logistic in body depth over mesh size. Needs the gear's mesh."""
+    """The share kept = 1/(1 + exp(−slope·(depth_ratio·length/mesh − half_at))). Needs the gear's mesh.
+
+    Units: length and mesh in mm. The three keys have none.
+    """
 
     kind: Literal["body-depth"] = "body-depth"
     depth_ratio: Share
@@ -42,7 +48,10 @@ class BodyDepthRetention(Spec):
 
 
 class RetentionTable(Spec):
-    """Shares kept at some lengths: linear between them, and level beyond."""
+    """The share kept = `shares` at the `lengths`: linear between them, and level beyond.
+
+    Units: lengths in mm, and shares from 0 to 1.
+    """
 
     kind: Literal["table"] = "table"
     lengths: Annotated[tuple[BodyLength, ...], Field(min_length=1)]

@@ -19,7 +19,12 @@ class _Stages(Spec):
 
 
 class FixedStages(_Stages):
-    """Stages that end at set ages, whatever the temperature. The last ends in hatching."""
+    """Stages that end at set ages, whatever the temperature. The last ends in hatching.
+
+    An egg leaves stage i at the age = ends[i]·exp(scatter·z), with a standard normal z of its own.
+
+    Units: ages in days since spawning.
+    """
 
     kind: Literal["fixed"] = "fixed"
     ends: tuple[Duration, ...]
@@ -42,7 +47,10 @@ class FixedStages(_Stages):
 
 
 class TemperatureStages(_Stages):
-    """Development that quickens with warmth: ln(hours to hatching) = intercept − slope·ln T."""
+    """Development that quickens with warmth: ln(hours to hatching) = intercept − slope·ln T.
+
+    Units: T in °C, and the time in hours, for which the intercept must be given.
+    """
 
     kind: Literal["temperature"] = "temperature"
     intercept: Number

@@ -15,7 +15,10 @@ from .region import Place, Region
 
 
 class Polygon(Spec):
-    """An outline, by its corners or from a file."""
+    """An outline, by its corners or from a file.
+
+    Units: km on a plane, and degrees of WGS 84 on the globe.
+    """
 
     corners: Annotated[tuple[Place, ...], Field(min_length=3)] | None = None
     """The corners in order, each like { lon = -120, lat = 32 }."""

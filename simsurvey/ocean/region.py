@@ -17,7 +17,10 @@ _SMALLEST_MARGIN = 30.0  # km: more than a tide carries water out and back
 
 
 class Region(Spec):
-    """A rectangle on a plane, with (0, 0) at its southwest corner, or a box on the globe."""
+    """A rectangle on a plane, with (0, 0) at its southwest corner, or a box on the globe.
+
+    Units: km on a plane, and degrees of WGS 84 on the globe.
+    """
 
     width: Distance | None = None
     """On a plane: the extent from west to east."""
@@ -135,7 +138,10 @@ class Region(Spec):
 
 
 class Place(Spec):
-    """A point: x and y on a plane, or lon and lat on the globe."""
+    """A point: x and y on a plane, or lon and lat on the globe.
+
+    Units: km on a plane, and degrees of WGS 84 on the globe.
+    """
 
     x: Offset | None = None
     """On a plane: the distance east of the southwest corner."""

@@ -17,7 +17,12 @@ from .temperature import SeaTemperature
 
 
 class Ocean(Spec):
-    """What moves and warms the water."""
+    """What moves and warms the water.
+
+    In a time Δt, a particle's move = current·Δt + √(2·K·Δt)·z, with a standard normal z on each axis.
+
+    Units: the diffusivity K is an area per time, such as m²/s.
+    """
 
     current: Current | None = None
     """A current, or a list of currents to add. None is still water."""

@@ -13,7 +13,10 @@ from .netcdf import GriddedFile, read_temperature
 
 
 class ConstantTemperature(Spec):
-    """The same temperature everywhere."""
+    """The same temperature everywhere: T = value.
+
+    Units: °C.
+    """
 
     kind: Literal["constant"] = "constant"
     value: Temperature
@@ -24,7 +27,12 @@ class ConstantTemperature(Spec):
 
 
 class TemperatureGradient(Spec):
-    """Linear between two opposite sides of the region, and level beyond them."""
+    """Linear between two opposite sides of the region, and level beyond them.
+
+    T = at_south + (at_north − at_south)·(y − south)/(north − south), or the same from west to east.
+
+    Units: °C.
+    """
 
     kind: Literal["gradient"] = "gradient"
     at_north: Temperature | None = None
@@ -47,7 +55,12 @@ class TemperatureGradient(Spec):
 
 
 class FileTemperature(GriddedFile):
-    """Temperature from CF NetCDF or ROMS files."""
+    """Temperature from CF NetCDF or ROMS files.
+
+    T = the file's, bilinear between its nodes and linear between its times.
+
+    Units: °C or K, as the file or `units` states, and depths in m.
+    """
 
     kind: Literal["file"] = "file"
     variable: str | None = None

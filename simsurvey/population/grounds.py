@@ -33,7 +33,10 @@ class _Ground(Spec):
 
 
 class GaussianGround(Place, _Ground):
-    """A round patch that thins out from its center."""
+    """A round patch that thins out from its center: spawning at distance r = peak·exp(−r²/(2·sd²)).
+
+    Units: distances in km. The peak follows from the number spawned.
+    """
 
     kind: Literal["gaussian"] = "gaussian"
     sd: Distance
@@ -56,7 +59,10 @@ class GaussianGround(Place, _Ground):
 
 
 class UniformGround(_Ground):
-    """Even spawning over the sea of the region, and nowhere else."""
+    """Even spawning over the sea of the region, and nowhere else: density = number spawned/area.
+
+    Units: per m² of sea.
+    """
 
     kind: Literal["uniform"] = "uniform"
 
@@ -66,7 +72,10 @@ class UniformGround(_Ground):
 
 
 class PolygonGround(Polygon, _Ground):
-    """Even spawning over the sea inside a polygon."""
+    """Even spawning over the sea inside a polygon: density = number spawned/area.
+
+    Units: per m² of sea. The outline is in km on a plane, and in degrees on the globe.
+    """
 
     kind: Literal["polygon"] = "polygon"
 
@@ -78,7 +87,12 @@ class PolygonGround(Polygon, _Ground):
 
 
 class MappedGround(GriddedFile, _Ground):
-    """Spawning in proportion to a variable of a NetCDF file, as it is at the cruise's start."""
+    """Spawning in proportion to a variable of a NetCDF file, as it is at the cruise's start.
+
+    Density = number spawned·value/(the value's integral over the sea).
+
+    Units: the variable's own cancel.
+    """
 
     kind: Literal["map"] = "map"
     variable: str
@@ -101,7 +115,12 @@ Ground = Annotated[GaussianGround | UniformGround | PolygonGround | MappedGround
 
 
 class Patches(Spec):
-    """A lognormal random field that multiplies the spawning: patches large enough to drift."""
+    """A lognormal random field that multiplies the spawning: patches large enough to drift.
+
+    The factor = exp(σ·z − σ²/2), with σ² = ln(1 + cv²) and z a smooth, standard normal field.
+
+    Units: the size in km.
+    """
 
     size: Distance
     """The correlation of the field's logarithm at distance r is exp(−r²/(2·size²))."""

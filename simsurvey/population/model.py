@@ -29,7 +29,13 @@ _SMOOTHING = 0.3  # kernel radius over the scale of the density: adds 1.1% to a 
 
 
 class Simulation(Spec):
-    """Numerical settings. The defaults follow from the scenario, and rarely need changing."""
+    """Numerical settings. The defaults follow from the scenario, and rarely need changing.
+
+    A particle at distance r counts at a station with the weight = 3·(1 − r²/h²)²/(π·h²), where
+    h is `smoothing`.
+
+    Units: distances in km. The step is a time, such as "30 min".
+    """
 
     particles: Annotated[Whole, Field(ge=64)] | None = None
     """How many are in the water at once, in each ocean."""

@@ -26,7 +26,10 @@ class _Mortality(Spec):
 
 
 class ConstantMortality(_Mortality):
-    """The same rate at every age."""
+    """The same rate at every age: survival = exp(−rate·age).
+
+    Units: the rate per day, and age in days.
+    """
 
     kind: Literal["constant"] = "constant"
     rate: Rate
@@ -37,7 +40,10 @@ class ConstantMortality(_Mortality):
 
 
 class StageMortality(_Mortality):
-    """A rate for each egg stage, and one for the larvae."""
+    """A rate for each egg stage, and one for the larvae: survival = exp(−Σ rate·time in its stage).
+
+    Units: rates per day, and times in days.
+    """
 
     kind: Literal["by-stage"] = "by-stage"
     follows: ClassVar = "stage"
@@ -51,7 +57,10 @@ class StageMortality(_Mortality):
 
 
 class ParetoMortality(_Mortality):
-    """A rate that falls with age: Z = beta/age from `origin` on."""
+    """A rate that falls with age: Z = beta/age from `origin` on.
+
+    Units: Z per day, and ages in days. beta has none.
+    """
 
     kind: Literal["pareto"] = "pareto"
     beta: NotNegative
@@ -67,7 +76,12 @@ class ParetoMortality(_Mortality):
 
 
 class PlaceMortality(Place, ConstantMortality):
-    """A constant rate, and more in a Gaussian patch that stays put, as of predators."""
+    """A constant rate, and more in a Gaussian patch that stays put, as of predators.
+
+    At distance r from its center, Z = rate + extra·exp(−r²/(2·sd²)).
+
+    Units: rates per day, and distances in km.
+    """
 
     kind: Literal["by-place"] = "by-place"  # type: ignore[assignment]
     follows: ClassVar = "place"
@@ -84,7 +98,10 @@ class PlaceMortality(Place, ConstantMortality):
 
 
 class TemperatureMortality(_Mortality):
-    """Z = rate·q10^((T − at)/10), with the temperature along each path."""
+    """Z = rate·q10^((T − at)/10), with the temperature along each path.
+
+    Units: rates per day, and temperatures in °C.
+    """
 
     kind: Literal["by-temperature"] = "by-temperature"
     follows: ClassVar = "temperature"

@@ -12,7 +12,10 @@ from ..spec.values import BY_KIND, Hour, Positive, Time
 
 
 class Pulse(Spec):
-    """All the spawning at one moment."""
+    """All the spawning at one moment: the number spawned = total.
+
+    Units: eggs, or larvae for a species with no egg stages.
+    """
 
     kind: Literal["pulse"] = "pulse"
     total: Positive | None = None
@@ -28,7 +31,10 @@ class Pulse(Spec):
 
 
 class Steady(Spec):
-    """The same spawning every day, since long before the cruise."""
+    """The same spawning every day, since long before the cruise: the number spawned = rate·time.
+
+    Units: eggs per day over the whole ground, or larvae for a species with no egg stages.
+    """
 
     kind: Literal["steady"] = "steady"
     rate: DailyNumber | None = None
@@ -45,7 +51,10 @@ class Steady(Spec):
 
 
 class Seasonal(Spec):
-    """A bell-shaped season."""
+    """A bell-shaped season: daily spawning = total·exp(−(t − peak)²/(2·sd²))/(sd·√(2π)).
+
+    Units: times in days, and the total in eggs, or larvae for a species with no egg stages.
+    """
 
     kind: Literal["seasonal"] = "seasonal"
     total: Positive | None = None
@@ -71,7 +80,12 @@ Season = Annotated[Pulse | Steady | Seasonal, BY_KIND]
 
 
 class NightlyPeak(Spec):
-    """Each day's spawning, gathered about one hour."""
+    """Each day's spawning, gathered about one hour.
+
+    At time t from the peak, the factor on spawning = exp(−t²/(2·sd²))/(sd·√(2π)).
+
+    Units: t and sd in days, so that the factor's mean over a day is one.
+    """
 
     hour: Hour
     """Local solar time, in hours after midnight."""

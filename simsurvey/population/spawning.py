@@ -13,7 +13,12 @@ from .seasons import NightlyPeak, Pulse, Season, Steady
 
 
 class Stock(Spec):
-    """Adults of known biomass. Their parameters set the spawning, and are sampled with error."""
+    """Adults of known biomass B. Their parameters set the spawning, and are sampled with error.
+
+    Eggs per day = B·R·F·S/W. In a season or a pulse, all the eggs = B·R·annual_fecundity.
+
+    Units: B and W in kg, F in eggs, and the annual fecundity in eggs per kg.
+    """
 
     biomass: Mass
     """The spawning biomass."""
@@ -32,7 +37,12 @@ class Stock(Spec):
 
 
 class Spawning(Spec):
-    """Where, when and how much."""
+    """Where, when and how much.
+
+    Spawning at a place and time = the ground's share of it × the season's rate × `patches` × `nightly`.
+
+    Units: eggs per m² per day, or larvae for a species with no egg stages.
+    """
 
     where: Annotated[Annotated[Ground, ONE] | Annotated[tuple[Ground, ...], MANY], ONE_OR_MANY]
     """A ground, or a list of grounds."""

@@ -60,7 +60,10 @@ _PRESETS: dict[str, dict[str, Any]] = {
 
 
 class LengthClasses(Spec):
-    """Classes of preserved length."""
+    """Classes of preserved length: the lower limit of class i = smallest + i·width.
+
+    Units: mm.
+    """
 
     smallest: BodyLength
     """The lower limit of the first class."""
@@ -83,7 +86,12 @@ class LengthClasses(Spec):
 
 
 class Species(Preset):
-    """The early life of the fish. One with no egg stages is released at hatching."""
+    """The early life of the fish. One with no egg stages is released at hatching.
+
+    Preserved length = shrinkage·live length.
+
+    Units: lengths in mm, and ages in days from spawning.
+    """
 
     presets = _PRESETS
     preset: (

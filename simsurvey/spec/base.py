@@ -37,7 +37,16 @@ class Spec(BaseModel):
             raise SpecError(problems) from None
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some fields changed, validated anew."""
+        """A copy with some fields changed, validated anew.
+
+        Args:
+            changes: The new values, by field.
+
+        Example:
+            >>> import simsurvey as ss
+            >>> ss.Patchiness(k=2).replace(k=0.5).k
+            0.5
+        """
         return type(self)(**{**dict(self), **changes})
 
     def to_dict(self) -> dict[str, Any]:

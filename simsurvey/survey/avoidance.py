@@ -22,7 +22,10 @@ class Tow(Protocol):
 
 
 class ExponentialAvoidance(Spec):
-    """The share caught is exp(−c·(length − hatch length))."""
+    """The share caught = exp(−c·(length − hatch length)).
+
+    Units: live lengths in mm, and c per mm.
+    """
 
     kind: Literal["exponential"] = "exponential"
     day: PerLength
@@ -37,7 +40,10 @@ class ExponentialAvoidance(Spec):
 
 
 class AvoidanceTable(Spec):
-    """Shares caught at some lengths: linear between them, and level beyond."""
+    """The share caught = `day` or `night` at the `lengths`: linear between them, and level beyond.
+
+    Units: live lengths in mm, and shares from 0 to 1.
+    """
 
     kind: Literal["table"] = "table"
     lengths: Annotated[tuple[BodyLength, ...], Field(min_length=1)]
@@ -63,6 +69,8 @@ class GeometricAvoidance(Spec):
     """A larva senses the net at x and flees at u, which takes it r = x·u/√(U² − u²) sideways.
 
     A net of radius R, towed at U, catches (1 − r/R)². Needs the gear's mouth and speed.
+
+    Units: the keys are in body lengths, which make x, r and R meters, and u and U m/s.
     """
 
     kind: Literal["geometric"] = "geometric"

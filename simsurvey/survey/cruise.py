@@ -26,7 +26,13 @@ class Storm(Spec):
 
 
 class Cruise(Spec):
-    """Where the ship hauls, in what order, and how fast."""
+    """Where the ship hauls, in what order, and how fast.
+
+    The time from one haul to the next = time_on_station + distance/speed, or else station_interval,
+    plus any wait for the weather or the light.
+
+    Units: a speed such as knots, durations such as "30 min", and the start in UTC.
+    """
 
     stations: Stations
     """The design."""

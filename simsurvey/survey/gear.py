@@ -39,7 +39,13 @@ _SIZES = ("area", "volume", "tow_length")
 
 
 class Gear(Preset):
-    """The net and its tow. With nothing given, a perfect net that samples 1 m²."""
+    """The net and its tow. With nothing given, a perfect net that samples 1 m².
+
+    Expected catch = density × area × share available × share that does not dodge × share kept,
+    where area = volume/depth, and volume = π·mouth²/4 × tow_length.
+
+    Units: area in m², volume in m³, the mesh in mm, and the other lengths in m.
+    """
 
     presets = _PRESETS
     preset: (

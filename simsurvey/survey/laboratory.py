@@ -10,7 +10,12 @@ from ..spec.values import Number, Share
 
 
 class Laboratory(Spec):
-    """The sorting of the samples. Shrinkage is a key of the species."""
+    """The sorting of the samples. Shrinkage is a key of the species.
+
+    The expected count = subsample × the expected catch.
+
+    Units: none. Both keys are shares.
+    """
 
     subsample: Share = 1
     """The share of each sample that is sorted. The table gives it as `fraction`."""

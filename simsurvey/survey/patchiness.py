@@ -17,7 +17,12 @@ from .random_draws import PATCH_STREAM, RandomDraws
 
 
 class Patchiness(Spec):
-    """Each haul's catch of each day of age is multiplied by a gamma variable of mean 1."""
+    """Each haul's catch of each day of age is multiplied by a gamma variable of mean 1.
+
+    The variance of a count with mean m = m + m²/k.
+
+    Units: ages in days, and the volume in m³. k has none.
+    """
 
     k: Annotated[Annotated[Positive, ONE] | Annotated[tuple[Positive, ...], MANY], ONE_OR_MANY]
     """The gamma's shape, or one for each of `ages`. Lloyd's index of patchiness is 1 + 1/k."""

@@ -21,7 +21,10 @@ _SKEW = (1, 1.001)
 
 
 class Sequence(Spec):
-    """An order of sailing. The name of a kind alone, as "shortest", will do."""
+    """An order of sailing. The name of a kind alone, as "shortest", will do.
+
+    Units: none.
+    """
 
     kind: Literal["back-and-forth", "one-way", "interleaved", "spiral", "shortest", "given"] = (
         "back-and-forth"

@@ -11,7 +11,10 @@ from .base import BaseCurrent
 
 
 class Eddy(Place, BaseCurrent):
-    """Water circles the center at speed·(r/radius)·exp((1 − r²/radius²)/2)."""
+    """Water circles the center. At distance r, its speed = speed·(r/radius)·exp((1 − r²/radius²)/2).
+
+    Units: distances in km, and a velocity, such as cm/s.
+    """
 
     kind: Literal["eddy"] = "eddy"
     radius: Distance

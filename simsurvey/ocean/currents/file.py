@@ -8,7 +8,12 @@ from .base import BaseCurrent
 
 
 class FileCurrent(GriddedFile, BaseCurrent):
-    """Currents from CF NetCDF or ROMS files. Give only the names that a file lacks."""
+    """Currents from CF NetCDF or ROMS files. Give only the names that a file lacks.
+
+    The current = the file's, bilinear between its nodes and linear between its times.
+
+    Units: any velocity that the file or `units` states, and depths in m.
+    """
 
     kind: Literal["file"] = "file"
     u: str | None = None

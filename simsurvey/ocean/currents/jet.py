@@ -17,7 +17,10 @@ _SEAWARD = {"west": (1, 0), "east": (-1, 0), "south": (0, 1), "north": (0, -1)}
 
 
 class CoastalJet(BaseCurrent):
-    """Flow along the coast at speed·exp(−(d − offshore)²/(2·width²)), at distance d from it."""
+    """Flow along the coast. At distance d from it, its speed = speed·exp(−(d − offshore)²/(2·width²)).
+
+    Units: distances in km, and a velocity, such as cm/s.
+    """
 
     kind: Literal["coastal-jet"] = "coastal-jet"
     speed: Velocity

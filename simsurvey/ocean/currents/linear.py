@@ -11,7 +11,10 @@ from .base import BaseCurrent
 
 
 class UniformCurrent(BaseCurrent):
-    """The same flow everywhere."""
+    """The same flow everywhere: u = eastward, and v = northward.
+
+    Units: velocities, such as cm/s.
+    """
 
     kind: Literal["uniform"] = "uniform"
     eastward: Velocity = as_written("0 cm/s")
@@ -24,7 +27,12 @@ class UniformCurrent(BaseCurrent):
 
 
 class Shear(BaseCurrent):
-    """An eastward flow that changes linearly from the region's south side to its north side."""
+    """An eastward flow that changes linearly from the region's south side to its north side.
+
+    u = at_south + (at_north − at_south)·(y − south)/(north − south), and v = 0.
+
+    Units: velocities, such as cm/s.
+    """
 
     kind: Literal["shear"] = "shear"
     at_north: Velocity

@@ -12,7 +12,12 @@ from .base import BaseCurrent
 
 
 class Tide(BaseCurrent):
-    """The same ebb and flood everywhere: speed·cos(2π·t/period) along one bearing."""
+    """The same ebb and flood everywhere.
+
+    Along the flood's bearing the flow = speed·cos(2π·t/period), and to its left across·sin(2π·t/period).
+
+    Units: velocities, such as cm/s, and t in days from `flood_at`.
+    """
 
     kind: Literal["tide"] = "tide"
     speed: Velocity

@@ -55,7 +55,11 @@ class OptimizeGoal(Goal):
 
 
 class Scenario(Spec):
-    """A sea, a population, a cruise and its estimators."""
+    """A sea, a population, a cruise and its estimators.
+
+    Units: a quantity is text with any unit of its kind, such as "10 cm/s" or "2 nmi". It is then
+    converted to those of the equations, which each table gives.
+    """
 
     name: str = "Unnamed scenario"
     """The title of the report."""
@@ -132,9 +136,16 @@ class Scenario(Spec):
         return self
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
-        """A copy with dotted keys set, as `--set` does. A value of None removes its key.
+        """A copy with dotted keys set, as `--set` does. A key that is set is no longer uncertain.
 
-        A key that is set is no longer uncertain.
+        Args:
+            values: By dotted key. A value of None removes its key.
+
+        Example:
+            >>> import simsurvey as ss
+            >>> scenario = ss.load("classroom").with_values({"cruise.stations.spacing": "20 km"})
+            >>> len(scenario.route().table())
+            25
         """
         if not values:
             return self
@@ -146,14 +157,29 @@ class Scenario(Spec):
         return type(self)(**with_keys_set(self.model_copy(update={"uncertain": drawn}), values))
 
     def with_design(self, name: str) -> Self:
-        """The scenario that sails one of its `designs`."""
+        """The scenario that sails one of its `designs`.
+
+        Args:
+            name: The design's name.
+
+        Example:
+            >>> import simsurvey as ss
+            >>> ss.load("plan-a-cruise").with_design("two-ships").cruise.ships
+            2
+        """
         if name not in self.designs:
             raise InputError(f"there is no design '{name}'. {suggest(name, self.designs)}")
         with errors_in(f"designs.{name}"):
             return self.replace(cruise=self.cruise.redesigned(self.designs[name]), designs={})
 
     def to_toml(self) -> str:
-        """The scenario as a file, with its defaults written out."""
+        """The scenario as a file, with its defaults written out.
+
+        Example:
+            >>> import simsurvey as ss
+            >>> ss.load("classroom").to_toml().splitlines()[0]
+            'name = "A ship chases a drifting patch of larvae"'
+        """
         return tomli_w.dumps(
             {key: value for key, value in self.to_dict().items() if value not in ({}, "")}
         )
@@ -163,6 +189,14 @@ class Scenario(Spec):
         return self.oceans or (_USUAL_OCEANS if self.uncertain else 1)
 
     def route(self) -> Route:
+        """The cruise worked out, with no drift. Its `table()` is what route.csv holds.
+
+        Example:
+            >>> import simsurvey as ss
+            >>> route = ss.load("classroom").route()
+            >>> print(f"{route.hours:g} h, {route.distance:g} km")
+            99 h, 990 km
+        """
         when = self.spawning.when
         anchor: datetime | None = getattr(when, "at", None) or getattr(when, "peak", None)
         return plan_route(self.cruise, self.region, self.seed, anchor)

@@ -16,7 +16,10 @@ Numbers = Annotated[tuple[Annotated[Number, Field(ge=0, le=200)], ...], Field(mi
 
 
 class CalcofiLines(GeneratedStations):
-    """Every listed station on every listed line. Each stands for the sea nearest to it."""
+    """Every listed station on every listed line. A station's area = the sea nearest to it.
+
+    Units: CalCOFI's own line and station numbers.
+    """
 
     kind: Literal["calcofi"] = "calcofi"
     lines: Numbers = (93.3, 90, 86.7, 83.3, 80, 76.7)

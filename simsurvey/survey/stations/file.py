@@ -18,7 +18,10 @@ COAST_TOLERANCE = 2.0  # km: the coastline is only good to about 1 km
 
 
 class StationFile(Spec):
-    """A table of stations in sailing order. Name only the columns that are not recognized."""
+    """A table of stations in sailing order. Name only the columns that are not recognized.
+
+    Units: positions in degrees or km, areas in km² and times in UTC, unless a header says otherwise.
+    """
 
     kind: Literal["file"] = "file"
     path: Path

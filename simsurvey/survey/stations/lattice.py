@@ -41,7 +41,10 @@ def _lattice(
 
 
 class StationGrid(GeneratedStations):
-    """A square grid. Each station stands for the sea of its cell."""
+    """A square grid. Each station stands for the sea of its cell: at most, area = spacing².
+
+    Units: the spacing in km, and the angle in degrees.
+    """
 
     kind: Literal["grid"] = "grid"
     spacing: Distance
@@ -66,7 +69,10 @@ class _Parallel(GeneratedStations):
 
 
 class Transects(_Parallel):
-    """Parallel transects."""
+    """Parallel transects. At most, a station's area = line_spacing·spacing.
+
+    Units: spacings in km, and the bearing in degrees.
+    """
 
     kind: Literal["transects"] = "transects"
 
@@ -74,7 +80,10 @@ class Transects(_Parallel):
 class AdaptiveTransects(_Parallel):
     """Parallel transects, each sailed along its bearing until the catch is empty.
 
-    Stations that are not reached count as zeros, as they do in such surveys.
+    Stations that are not reached count as zeros, as they do in such surveys. At most, a station's
+    area = line_spacing·spacing.
+
+    Units: spacings in km, and the bearing in degrees.
     """
 
     kind: Literal["adaptive"] = "adaptive"

@@ -43,7 +43,10 @@ class _Drawn(GeneratedStations):
 
 
 class RandomStations(_Drawn):
-    """A simple random sample of the sea."""
+    """A simple random sample of the sea. A station's area = the surveyed sea/count.
+
+    Units: areas in km².
+    """
 
     kind: Literal["random"] = "random"
     count: Count
@@ -64,7 +67,12 @@ class Stratum(Spec):
 
 
 class StratifiedStations(_Drawn):
-    """A random sample within each stratum: given polygons, or square blocks."""
+    """A random sample within each stratum: given polygons, or square blocks.
+
+    A station's area = its stratum's sea/the stratum's stations.
+
+    Units: the block's side in km, and areas in km².
+    """
 
     kind: Literal["stratified"] = "stratified"
     strata: Annotated[tuple[Stratum, ...], Field(min_length=1)] | None = None

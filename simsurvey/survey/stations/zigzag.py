@@ -13,7 +13,10 @@ from .base import GeneratedStations, TurnedAxes, at_sea, check_count, nearest_se
 
 
 class Zigzag(GeneratedStations):
-    """Legs from one side of the survey to the other. Each station stands for the sea nearest to it."""
+    """Legs from one side of the survey to the other. A station's area = the sea nearest to it.
+
+    Units: spacings in km, and the bearing in degrees.
+    """
 
     kind: Literal["zigzag"] = "zigzag"
     line_spacing: Distance
