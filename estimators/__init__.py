@@ -1,6 +1,6 @@
 """The estimators of the field: the same code for a real survey's table and a simulated one."""
 
-from .catch_at_age.aged_stock import AgedStock
+from .aged_stock import AgedStock
 from .estimation import Estimates, estimate
 from .registry import method_names
 

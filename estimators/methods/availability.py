@@ -8,7 +8,7 @@ from pydantic import Field
 
 from ...spec.errors import InputError, listing
 from ...spec.values import Whole
-from ..catch_at_age.catch_method import CatchMethod
+from ..catch_at_age import CatchMethod
 from ..fit import Estimate, Fit, panel, series
 from ..sample import Sample
 

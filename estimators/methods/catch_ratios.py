@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from ...spec.errors import InputError, counted
-from ..catch_at_age.catch_method import CatchMethod
+from ..catch_at_age import CatchMethod
 from ..fit import Estimate, Fit, panel, series
 from ..sample import Sample
 from ..statistics.regression import Regression

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from ...spec.errors import InputError, counted
-from ..catch_at_age.catch_method import CatchCurve
+from ..catch_at_age import CatchCurve
 from ..fit import Estimate, Fit
 from ..statistics.regression import Regression
 

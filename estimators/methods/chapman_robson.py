@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from ...spec.errors import InputError
-from ..catch_at_age.catch_method import CatchCurve, survival_and_mortality, warn_of_age_gaps
+from ..catch_at_age import CatchCurve, survival_and_mortality, warn_of_age_gaps
 from ..fit import Fit
 
 

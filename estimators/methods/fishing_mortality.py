@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..catch_at_age.catch_method import CatchMethod
+from ..catch_at_age import CatchMethod
 from ..fit import Estimate, Fit, panel, series
 from ..sample import Sample
 from ..statistics.terms import Measured

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...spec.errors import InputError, counted
-from ..catch_at_age.catch_method import CatchMethod
+from ..catch_at_age import CatchMethod
 from ..fit import Estimate, Fit, joined_points, panel
 from ..sample import Sample
 from ..statistics.regression import Regression

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from ...spec.base import Spec
-from ...spec.errors import InputError
-from ...spec.values import Count, NotNegative, Number, Positive, Share, Whole
-from ..fit import Estimate
-from ..registry import as_method
-from ..sample import Sample
-from .catch_method import CatchCurve
+from ..spec.base import Spec
+from ..spec.errors import InputError
+from ..spec.values import Count, NotNegative, Number, Positive, Share, Whole
+from .catch_at_age import CatchCurve
+from .fit import Estimate
+from .registry import as_method
+from .sample import Sample
 
 
 class AgedStock(Spec):

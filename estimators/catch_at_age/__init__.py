@@ -1,1 +1,0 @@
-"""What the methods for catch at age share, and a stock to try them on."""
