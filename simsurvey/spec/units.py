@@ -52,14 +52,15 @@ def conversion(unit: str, target: str) -> tuple[float, float]:
         return 1.0, 0.0
     if re.search(r"(?<!_)\b(mi|miles?)\b", spelled[0]):
         raise InputError(f"'{unit}' could be land miles or nautical miles: write nmi or km")
+    registry = _registry()  # outside the try, so that a broken install is not blamed on the unit
     try:
         if re.search(r"\d\d|\d\W*\*\*", spelled[0]):  # no unit has such a power
             raise ValueError(unit)
-        source = _registry().parse_units(spelled[0])
+        source = registry.parse_units(spelled[0])
     except Exception:  # pint's parser raises many kinds
         raise InputError(f"'{unit}' is not a known unit") from None
     try:
-        zero, one = (_registry().Quantity(v, source).to(spelled[1]).magnitude for v in (0.0, 1.0))
+        zero, one = (registry.Quantity(v, source).to(spelled[1]).magnitude for v in (0.0, 1.0))
     except TypeError:
         raise InputError(f"'{unit}' is the wrong kind of unit") from None
     return one - zero, zero

@@ -229,7 +229,8 @@ class Table:
             day_first = day_comes_first(self.cells[header].unique(), label)
         except InputError as error:
             raise InputError(f"{self.name}, column '{header}': {error}") from None
-        return pd.to_datetime(self.parsed(header, lambda t: parse_time(t, day_first)), utc=True)
+        times = self.parsed(header, lambda text: parse_time(text, day_first))
+        return pd.to_datetime(times, utc=True).dt.as_unit("us")  # pandas 2 would make it ns
 
 
 def label_key(text: str) -> str | float:
