@@ -13,8 +13,6 @@ from typer import Argument, Exit, Option, Typer
 
 import simsurvey as ss
 
-from ..spec.dotted_keys import with_keys_set
-from ..spec.errors import errors_in
 from . import options
 from .display import print_table, show
 
@@ -206,6 +204,8 @@ def check(
 ) -> None:
     """Read a scenario and its files, and say what would be run."""
 
+    from ..spec.errors import errors_in
+
     loaded = _loaded(scenario, values, plugin)
     with errors_in(scenario):
         print(ss.check(loaded))
@@ -244,6 +244,8 @@ def estimate(
     plugin: options.Plugin = None,
 ) -> None:
     """Run an estimator on a real survey's table."""
+
+    from ..spec.dotted_keys import with_keys_set
 
     kept: dict[str, list[str]] = {}
     for header, value in options.pairs(where, "--where"):
