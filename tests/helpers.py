@@ -1,5 +1,6 @@
 """Idealized seas, files and closed forms that the tests share."""
 
+import io
 import subprocess
 import sys
 from pathlib import Path
@@ -8,8 +9,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from PIL import Image
 
 import simsurvey as ss
+from simsurvey.viz.style import rendered
 
 SHARED = Path(__file__).parents[2] / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the real data files are not here")
@@ -146,3 +149,37 @@ def warned(method, table, **options):
             method, pd.DataFrame(table) if isinstance(table, dict) else table, **options
         ).warnings
     )
+
+
+def written(tmp_path, content, name="table.csv"):
+    (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return tmp_path / name
+
+
+BY_SPEED = {
+    "cruise.station_interval": None,
+    "cruise.speed": "10 km/h",
+    "cruise.time_on_station": "30 min",
+}
+
+
+def closed_form_rmse(route, oceans=20_000):
+    """Of the plan's abundance, by sampling its Gaussian patch directly."""
+    low, high = [35, 35, 4.32, -8.64, 0.1], [65, 65, 17.28, 8.64, 0.3]
+    x0, y0, u, v, z = np.random.default_rng(0).uniform(low, high, (oceans, 5)).T[..., None]
+    x, y, t = route["x"].to_numpy(), route["y"].to_numpy(), route["hours"].to_numpy() / 24
+    seen = np.exp(-((x - x0 - u * t) ** 2 + (y - y0 - v * t) ** 2) / 200 - z * t).sum(axis=1) / (
+        2 * np.pi
+    )
+    return np.sqrt(np.mean((seen - 1) ** 2 + seen / 1e4))
+
+
+def lines_of(ax):
+    """The points of each labeled line of a plot."""
+    return {line.get_label().strip(): line.get_xydata() for line in ax.lines}
+
+
+def is_picture_of(path, figure):
+    """Whether a saved PNG has the very pixels of a figure."""
+    drawn = Image.open(io.BytesIO(rendered(figure)))
+    return np.array_equal(Image.open(path), drawn)

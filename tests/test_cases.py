@@ -15,6 +15,7 @@ def test_two_days_in_hycom_currents_end_where_parcels_ends_them():
     assert [truth["center_lon"], truth["center_lat"]] == pytest.approx([-96.881, 22.476], abs=0.005)
 
 
+@pytest.mark.slow
 def test_the_calcofi_stations_are_all_sampled_in_eighteen_days():
     scenario = ss.load(
         SHARED / "cases/calcofi.toml", {"simulation.particles": 2**15, "replicates": 20}

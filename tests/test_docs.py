@@ -1,26 +1,39 @@
-"""The manual's code runs. A block with a file name after its language is saved as that file."""
+"""The manual's code runs, and the figures that it quotes are those that the product gives.
 
+A block with a file name after its language is saved as that file.
+"""
+
+import json
 import re
 import runpy
 import shlex
 import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
+from helpers import column
 
+import simsurvey as ss
 from simsurvey.estimators import method_names
-from simsurvey.lessons import lessons
+from simsurvey.study.sweep_cache import code_files
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.M | re.S)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
-def test_a_pages_code_runs_and_its_links_lead_somewhere(page, cli, monkeypatch):
+def text_of(page):
+    """With its lines joined, as a reader sees them."""
+    return " ".join((ROOT / page).read_text(encoding="utf-8").split())
+
+
+def run_page(page, cli, monkeypatch):
+    """What each command of a page printed."""
     monkeypatch.setattr(sys, "path", list(sys.path))
-    text, names = page.read_text(encoding="utf-8"), {}
-    for language, file, code in BLOCK.findall(text):
+    names, printed = {}, {}
+    for language, file, code in BLOCK.findall(page.read_text(encoding="utf-8")):
         if file:
             Path(file).write_text(code, encoding="utf-8")
         elif language == "python":
@@ -29,35 +42,86 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page, cli, monkeypatch):
             for command in re.findall(r"^simsurvey (.*)", code.replace("\\\n", ""), re.M):
                 done = cli(*shlex.split(command, comments=True))
                 assert done.status == 0, f"{command}: {done.err}"
-    for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", text):
+                printed[command] = done.out
+    return printed
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
+def test_a_pages_code_runs_and_its_commands_print_figures(page, cli, monkeypatch):
+    for command, out in run_page(page, cli, monkeypatch).items():
+        assert command.startswith("new") or re.search(r"\s−?\d+\.\d+", out), command
+        assert "(none)" not in out, command
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
+def test_a_pages_links_lead_somewhere(page):
+    for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text(encoding="utf-8")):
         assert (page.parent / target).exists()
+
+
+def test_the_architecture_page_names_every_folder_and_only_files_that_are_there():
+    text = text_of("docs/architecture.md")
+    package = Path(ss.__file__).parent
+    for folder in [*package.glob("*/__init__.py"), *package.glob("study/*/__init__.py")]:
+        assert f"{folder.parent.name}/`" in text
+    files = [
+        file.as_posix()
+        for file in [*code_files(), *ROOT.glob("tests/*.py"), *ROOT.glob("docs/*.py")]
+    ]
+    for name in re.findall(r"`([\w/]+\.py)`", text):
+        assert any(file.endswith(f"/{name}") for file in files), name
+
+
+def test_the_manuals_table_of_eggs_gives_the_densities_worked_out_by_hand(cli, monkeypatch):
+    run_page(ROOT / "docs/your-data.md", cli, monkeypatch)
+    by_hand = [(31 * 200 / 410.5 + 0) / 2, (112 * 190 / 388.7 + 47 * 200 / 402.3) / 2]
+    assert pd.read_csv("eggs/estimates.csv")["value"].tolist() == pytest.approx(by_hand)
+
+
+@pytest.mark.slow
+def test_the_readmes_run_has_the_biases_and_causes_that_it_quotes():
+    result = ss.run("calcofi-larvae", progress=False)
+    bias = column(result, "relative_bias", "production")
+    shares = result.budget.query("estimator == 'production'").set_index(["quantity", "source"])[
+        "bias"
+    ]
+    first, second = shares["Z"].nlargest(2).index
+    assert (
+        f"production {-bias['P0']:.0%} too low, chiefly from {shares['P0'].idxmin()}, and "
+        f"mortality {bias['Z']:.0%} too high, from {first} and {second}."
+    ) in text_of("README.md")
+
+
+@pytest.mark.slow
+def test_the_route_search_gains_what_the_readme_and_the_manual_quote():
+    rows = ss.optimize("plan-a-cruise", progress=False).ranking.set_index("design")
+    rmse, hours = 100 * rows["relative_rmse"], rows["hours"]
+    (row,) = re.findall(
+        r"Abundance in `plan-a-cruise`, 256 oceans (.*?) s,", text_of("docs/planning.md")
+    )
+    original, plain, optimized = np.array(re.findall(r"([\d.]+)% in ([\d.]+) h", row), dtype=float)
+    for name, quoted in (("original", original), ("best-plain", plain)):
+        assert quoted.tolist() == [round(rmse[name]), round(hours[name], 1)]
+    # Another processor's rounding may lead the search to another route, as good as this one.
+    # 256 oceans give an RMSE to 1/√512 of itself.
+    assert optimized[0] == pytest.approx(rmse["optimized"], rel=4 / np.sqrt(512))
+    assert optimized[1] == pytest.approx(hours["optimized"], rel=0.01)
+    assert (
+        f"an error of {optimized[0]:.0f}% where the best plain sequence has {plain[0]:.0f}%, "
+        f"for {optimized[1] / plain[1] - 1:.0%} more ship time"
+    ) in text_of("README.md")
 
 
 def test_the_generated_reference_is_current():
     made = runpy.run_path(ROOT / "docs/make.py")
     assert made["reference"]() == (ROOT / "docs/reference.md").read_text(encoding="utf-8")
+    schema = json.loads((ROOT / "docs/scenario.schema.json").read_text(encoding="utf-8"))
+    described = {name: own.get("description") for name, own in schema["$defs"].items()}
+    now = json.loads(made["schema_text"]())["$defs"]
+    assert described == {name: own.get("description") for name, own in now.items()}
 
 
 def test_every_method_has_a_call_in_the_manual():
     text = (ROOT / "docs/estimators.md").read_text(encoding="utf-8")
     assert set(re.findall(r"^simsurvey estimate (\S+)", text, re.M)) == set(method_names())
-
-
-@pytest.mark.parametrize(
-    ("number", "case", "column", "value", "tolerance"),
-    [
-        (1, "West to east, even current", 1, 44.6, 1),  # the Gaussian, summed over the hauls
-        (2, "Z = 0.8 a day", 2, -0.8 * 100 / 24, 0.1),
-        (3, "316 km square", 1, -13.6, 1),
-        (4, "Bongo, 0.28 m²", 2, 28.9, 2),  # √((1/2.8 + 1/0.2)/64)
-        (5, "Avoidance", 1, 100 * 0.05 / 0.0875, 2),
-        (6, "Age 20 days, Z = 0.22", 1, 49, 2),  # exp(0.02 × 20) − 1
-    ],
-)
-def test_each_lesson_shows_its_closed_form(number, case, column, value, tolerance):
-    lesson = lessons()[number - 1]
-    shown = lesson.work_out().table.set_index("Case", drop=False).loc[case].iloc[column]
-    assert float(re.match(r"[-+\d.]+", shown.replace("−", "-"))[0]) == pytest.approx(
-        value, abs=tolerance
-    )
-    assert lesson.answer in lesson.choices

@@ -2,15 +2,18 @@ import json
 import os
 import re
 import sys
+from base64 import b64encode
 
 import pandas as pd
-from helpers import simsurvey
+import pytest
+from helpers import is_picture_of, simsurvey
 
 import simsurvey as ss
 
 QUICK = ("--set", "simulation.particles=4096", "--set", "replicates=20")
 
 
+@pytest.mark.slow
 def test_run_writes_the_tables_the_figures_and_a_report_that_needs_no_network(cli, tmp_path):
     done = cli("run", "calcofi-larvae", "--out", "out", *QUICK)
     assert done.status == 0
@@ -46,9 +49,16 @@ def test_run_writes_the_tables_the_figures_and_a_report_that_needs_no_network(cl
     assert columns["route"] >= {"station", "time", "hours", "lon", "lat"}
     report = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', report))
-    assert {"truth-and-survey.png", "mortality-production.png", "budget-production-z.png"} <= {
-        path.name for path in (tmp_path / "out").iterdir()
+    saved = ss.open_result(tmp_path / "out")
+    assert saved.findings[0] in done.out
+    figures = {
+        "truth-and-survey": ss.viz.truth_and_survey(saved.fields, saved.hauls),
+        "mortality-production": ss.viz.mortality_curve(saved.diagnostics),
+        "budget-production-z": ss.viz.waterfall(saved.budget, "production", "Z"),
     }
+    for name, figure in figures.items():
+        assert is_picture_of(tmp_path / f"out/{name}.png", figure)
+        assert b64encode((tmp_path / f"out/{name}.png").read_bytes()).decode() in report
 
 
 def test_json_is_all_that_is_on_standard_output(cli):
@@ -67,12 +77,21 @@ def test_bad_input_exits_with_2_and_leaves_earlier_results(cli, tmp_path):
     assert {path: path.read_bytes() for path in (tmp_path / "out").iterdir()} == before
 
 
+def test_a_command_with_no_scenario_says_so_and_each_has_its_help(cli):
+    done = cli("run")
+    assert done.status == 2
+    assert "Missing argument" in done.err
+    for command in ("run", "sweep", "compare", "optimize", "estimate"):
+        assert "--out DIR" in cli(command, "--help").out
+
+
 def test_new_writes_a_scenario_that_checks_and_never_overwrites(cli):
     assert cli("new", "mine").status == 0
     assert "ready to run" in cli("check", "mine.toml").out
     assert cli("new", "mine").status == 2
 
 
+@pytest.mark.slow
 def test_every_bundled_scenario_is_listed_and_ready_to_run(cli):
     listed = [record["name"] for record in json.loads(cli("list", "--json").out)]
     assert listed == ss.scenarios.names()
@@ -80,6 +99,7 @@ def test_every_bundled_scenario_is_listed_and_ready_to_run(cli):
         assert "ready to run" in ss.check(name)
 
 
+@pytest.mark.slow
 def test_the_tables_are_the_same_on_any_number_of_threads(tmp_path):
     (tmp_path / "viz.py").write_text("raise SystemExit('the module of a user was imported')")
     outputs = []

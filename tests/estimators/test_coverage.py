@@ -1,5 +1,8 @@
 """Each method on data made under its own assumptions. Run with -s to print docs/validation.md's table."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -292,7 +295,25 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("case", CASES)
+VALIDATION = (Path(__file__).parents[2] / "docs/validation.md").read_text(encoding="utf-8")
+
+
+def quoted_coverage(case):
+    """The least and the greatest percentage in the manual's row for a method."""
+    method = case.partition(",")[0]
+    (row,) = (
+        line for line in VALIDATION.splitlines() if line.startswith("|") and f"`{method}`" in line
+    )
+    figures = [float(figure) for figure in re.findall(r"\d\d\.\d", row.split("|")[2])]
+    return min(figures), max(figures)
+
+
+SLOW = {"production, corrected for light", "availability"}
+
+
+@pytest.mark.parametrize(
+    "case", [pytest.param(case, marks=[pytest.mark.slow] if case in SLOW else []) for case in CASES]
+)
 def test_the_truth_is_recovered_and_the_interval_covers(case):
     options, sample, truths = CASES[case]()
     fit = as_method(options)(sample)
@@ -306,6 +327,8 @@ def test_the_truth_is_recovered_and_the_interval_covers(case):
         # A bias of a quarter of the scatter would cost an interval under one point of coverage.
         assert abs(estimate.value.mean() - truth) < 0.25 * estimate.value.std()
         assert 0.93 <= coverage <= 0.97
+        low, high = quoted_coverage(case)
+        assert low <= float(f"{100 * coverage:.1f}") <= high
     assert all(len(panel) for panel in fit.panels())
 
 
@@ -321,7 +344,7 @@ def test_uneven_recruitment_ruins_the_interval_of_chapman_robson():
         f"\nChapman–Robson: {coverage(0):.1%} with even recruitment, {coverage(0.5):.1%} with a CV of 0.5"
     )
     assert 0.93 <= coverage(0) <= 0.97
-    assert coverage(0.5) < 0.6
+    assert f"covers Z in {coverage(0.5):.0%} of samples" in " ".join(VALIDATION.split())
 
 
 def test_a_trend_in_availability_passes_for_natural_mortality():

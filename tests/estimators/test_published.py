@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import SHARED, estimated, needs_shared
+from PIL import Image
 
 import simsurvey as ss
 from simsurvey.estimators.hauls.aging import with_ages
@@ -177,7 +178,7 @@ def test_sole_eggs_are_five_cruises(cli, tmp_path):
     assert table["t"].nunique() == 5
     assert table[table["t"] == 70]["value"].tolist() == pytest.approx([1.1819, 0.3487], abs=5e-5)
     assert table[table["t"] == 70]["se"].tolist() == pytest.approx([0.30, 0.040], rel=0.015)
-    assert (tmp_path / "out/diagnostic.png").is_file()
+    assert Image.open(tmp_path / "out/diagnostic.png").size == (3 * 546, 2 * 416)  # five panels
 
 
 @needs_shared

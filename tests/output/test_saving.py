@@ -74,6 +74,7 @@ def test_a_full_disk_leaves_the_earlier_results(results, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("moves", range(5))
+@pytest.mark.slow
 def test_a_kill_while_files_are_moved_in_is_finished_by_the_next_use(
     moves, results, tmp_path, monkeypatch
 ):
@@ -116,38 +117,3 @@ def test_users_text_stays_text_in_csv_and_gpx(tmp_path):
     assert [point.name for point in gpxpy.parse((out / "route.gpx").read_text()).waypoints] == names
     shutil.copy(out / "route.csv", tmp_path / "s.csv")
     assert scenario.route().table()["station"].tolist() == names
-
-
-@pytest.mark.parametrize(
-    ("changes", "what"),
-    [
-        ({"cruise.stations.spacing": "1 m"}, "stations"),
-        ({"cruise.stations": {"kind": "random", "count": 10**9}}, "stations"),
-        (
-            {"cruise.stations": {"kind": "zigzag", "spacing": "1 m", "line_spacing": "1 m"}},
-            "stations",
-        ),
-        ({"simulation.particles": 10**10}, "particles"),
-        ({"simulation.map_cells": 10**5}, "map cells"),
-        ({"simulation.time_step": "1 ms"}, "time steps"),
-        ({"spawning.when.total": 1e40}, "spawned"),
-        ({"replicates": 10**9}, "replicates"),
-        (
-            LARVAE
-            | {"species.length_classes": {"smallest": "7 mm", "largest": "9 mm", "width": "1 µm"}},
-            "classes",
-        ),
-    ],
-)
-def test_a_size_past_its_limit_is_refused(changes, what):
-    with pytest.raises(ss.InputError, match=f"{what} are past the limit"):
-        ss.check(square(changes))
-
-
-def test_sweeps_and_tables_have_limits_too(tmp_path):
-    with pytest.raises(ss.InputError, match="sweep cells are past the limit"):
-        ss.sweep(square(), dict.fromkeys("abcde", range(100)))
-    with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(300_000_000)
-    with pytest.raises(ss.InputError, match="table bytes are past the limit"):
-        ss.estimate("abundance", tmp_path / "huge.csv")

@@ -24,6 +24,7 @@ def assert_table_is(table, path):
     )
 
 
+@pytest.mark.slow
 def test_a_stored_run_opens_whole_and_its_scenario_has_the_same_truth(folder, tmp_path):
     result = ss.open_result(folder / "result.nc")
     assert result.scenario == ss.load(folder / "scenario.toml")

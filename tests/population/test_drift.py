@@ -3,8 +3,6 @@ import pytest
 from helpers import EGGS, at_sea, column, flow, run, square
 from scipy.integrate import solve_ivp
 
-from simsurvey.ocean.land_mask import draw_land_mask
-
 
 def books(result):
     return {
@@ -84,11 +82,3 @@ def test_a_station_by_the_shore_sees_the_full_density(tmp_path):
     scenario = at_sea(-125, -123, 44, 46, changes)
     sea = scenario.region.surface.area(np.array([scenario.region.sea]))[0]
     assert run(scenario).hauls["expected"].mean() == pytest.approx(1e6 / sea, rel=0.03)
-
-
-def test_the_raster_of_a_ragged_coast_has_the_area_of_its_sea():
-    region = at_sea(-4, 9, 55, 62).region
-    land_mask = draw_land_mask(region, ())
-    x, y = land_mask.grid.mesh()
-    wet = (land_mask.cells == 0)[region.inset(x, y) >= 0].mean()
-    assert wet == pytest.approx(region.sea.area / (13 * 7), abs=0.002)

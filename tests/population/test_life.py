@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import EGGS, LARVAE, at_sea, column, flow, run, square
+from helpers import EGGS, at_sea, column, flow, run, square
 from scipy.integrate import quad
 from scipy.special import ndtr
 
@@ -214,6 +214,7 @@ def test_eggs_hatch_into_larvae_that_grow_and_shrink(growth, age):
         ),
     ],
 )
+@pytest.mark.slow
 def test_mortality_and_its_true_z(mortality, hazard):
     changes = {
         "species.mortality": mortality,
@@ -227,6 +228,7 @@ def test_mortality_and_its_true_z(mortality, hazard):
     )
 
 
+@pytest.mark.slow
 def test_slow_eggs_spend_longer_at_their_stages_rate():
     changes = {
         "ocean.temperature": {"kind": "gradient", "at_west": "10 °C", "at_east": "20 °C"},
@@ -257,19 +259,4 @@ def test_a_patch_that_drifts_through_predators_loses_their_integral():
     }
     assert column(run(square(changes)), "truth")["abundance"] == pytest.approx(
         1e12 * np.exp(-0.4 - 8 * np.sqrt(2 * np.pi) / 20), rel=1e-4
-    )
-
-
-def test_the_presets_hold_their_published_development():
-    def stages(name):
-        return ss.Species(preset=name).filled().stages
-
-    assert stages("european-anchovy").days_to_hatch(18) == pytest.approx(
-        1 / (0.000559153 * 18**2.290236)
-    )
-    assert stages("european-sardine").days_to_hatch(14) == pytest.approx(1 / (0.0017 * 14**1.9286))
-    assert stages("sole").ends == pytest.approx((2.4, 3.4, 6.2, 8.4))
-    assert (
-        square(LARVAE).with_values({"species.mortality.rate": "0.2 /day"}).species.growth.rate
-        == 0.25
     )

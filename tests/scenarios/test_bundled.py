@@ -19,6 +19,7 @@ IDEAL = {
 
 
 @pytest.mark.parametrize("method", ["daily-egg-production", "fecundity-reduction"])
+@pytest.mark.slow
 def test_the_daily_methods_recover_the_biomass_within_2_percent_in_ideal_conditions(method):
     even = {
         "spawning.where": {"kind": "uniform"},
@@ -33,6 +34,7 @@ def test_the_daily_methods_recover_the_biomass_within_2_percent_in_ideal_conditi
     assert column(result, "mean")["biomass"] == pytest.approx(1e8, rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_daily_method_shows_its_budget_in_real_conditions():
     result = run(ss.load("daily-egg-production", QUICK), budget=True)
     budget = result.budget.set_index(["quantity", "source"])
@@ -45,6 +47,7 @@ def test_the_daily_method_shows_its_budget_in_real_conditions():
     )
 
 
+@pytest.mark.slow
 def test_cruises_that_miss_the_peak_lose_what_the_straight_line_cuts_off():
     hatch = np.exp(9.67) * 12**-1.87 / 24
     middles = np.array([0, 14, 56, 70]) + 99 / 96 - 35
@@ -78,11 +81,13 @@ def test_a_misjudged_growth_rate_misjudges_the_hatch():
         assert column(result, estimator=name)["hatched"] / 1e13 == pytest.approx(factor, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_survey_before_hatching_ends_says_so():
     result = run(ss.load("herring-growth", QUICK | {"cruise.again_after": [], "replicates": 2}))
     assert any("not the whole season" in warning for warning in result.warnings)
 
 
+@pytest.mark.slow
 def test_the_larval_index_is_judged_against_the_hatching():
     index = {
         "estimators": {"index": {"method": "larval-index", "max_length": "10 mm"}},
@@ -95,6 +100,7 @@ def test_the_larval_index_is_judged_against_the_hatching():
     )
 
 
+@pytest.mark.slow
 def test_saury_needs_its_corrections():
     result = run(ss.load("saury", {"replicates": 2}))
     truth = column(result, "truth")
@@ -120,6 +126,7 @@ def test_the_day_and_night_model_finds_the_avoidance():
     )
 
 
+@pytest.mark.slow
 def test_a_large_net_has_less_scatter_and_fewer_zeros():
     summary = ss.sweep("two-nets", progress=False).summary.query("quantity == 'density'")
     area = np.array([0.28, 4]) * 500 / 100
@@ -132,6 +139,7 @@ def test_a_large_net_has_less_scatter_and_fewer_zeros():
     assert zeros == pytest.approx([(1 + 2.8 / 0.2) ** -0.2, 0], abs=4 * 0.5 / 8)
 
 
+@pytest.mark.slow
 def test_the_sweep_of_current_speed_loses_the_eggs_that_drift_out():
     summary = ss.sweep(ss.load("current-sweep", QUICK), progress=False).summary
     known = summary.query("estimator == 'known-z' and quantity == 'P0'")

@@ -99,6 +99,7 @@ def test_eggs_that_drift_out_look_dead(speed):
     assert expected["Z"] == pytest.approx(z, abs=0.01)
 
 
+@pytest.mark.slow
 def test_patchiness_biases_logarithms_and_leaves_the_glm_honest():
     estimators = {"estimators.log": {"method": "production", "fit": "log-linear"}}
     result = run(
@@ -110,6 +111,7 @@ def test_patchiness_biases_logarithms_and_leaves_the_glm_honest():
     assert column(result, "mean", "log")["P0"] == pytest.approx(17, abs=1)
 
 
+@pytest.mark.slow
 def test_the_budget_of_a_leaky_net_is_the_shapley_split_of_its_closed_forms():
     def fit(dodge, slip):
         def caught(age):
@@ -137,6 +139,7 @@ def test_the_budget_of_a_leaky_net_is_the_shapley_split_of_its_closed_forms():
     assert shares.drop(["avoidance", "extrusion"]).abs().max(axis=None) < 0.015
 
 
+@pytest.mark.slow
 def test_the_budget_adds_up_to_the_bias_with_every_source_at_work():
     changes = {
         "ocean": {"current": {"kind": "uniform", "eastward": "3 cm/s"}, "diffusivity": "30 m2/s"},
@@ -149,6 +152,7 @@ def test_the_budget_adds_up_to_the_bias_with_every_source_at_work():
     assert (result.budget["bias"] != 0).all()
 
 
+@pytest.mark.slow
 def test_the_stated_simulation_error_is_the_scatter_between_seeds():
     noisy = {"ocean.diffusivity": "100 m2/s", "simulation.particles": 4096, "replicates": 1}
     results = [run(square(noisy, {"seed": seed})) for seed in range(30)]

@@ -108,6 +108,7 @@ def test_a_users_function_gets_the_summary_and_budget_of_ours():
         assert theirs.to_numpy() == pytest.approx(ours.to_numpy())
 
 
+@pytest.mark.slow
 def test_a_plugins_failures_are_counted_and_an_edit_makes_its_cells_stale(
     cli, tmp_path, monkeypatch
 ):
@@ -136,8 +137,11 @@ def test_a_plugins_failures_are_counted_and_an_edit_makes_its_cells_stale(
     )
 
 
+@pytest.mark.slow
 def test_an_estimator_that_always_fails_has_a_row_that_says_so(tmp_path):
     result = run(square(SMALL, {"estimators": {"broken": lambda hauls: 1 / 0}}), budget=True)
     assert result.summary["failed"].tolist() == [1]
     assert "ZeroDivisionError" in result.warnings[0]
-    assert (ss.save(result, tmp_path) / "report.html").is_file()
+    report = (ss.save(result, tmp_path) / "report.html").read_text(encoding="utf-8")
+    assert "gave no estimate in any replicate" in report
+    assert "ZeroDivisionError" in report

@@ -3,18 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import run, square
+from helpers import BY_SPEED, run, square
 
 import simsurvey as ss
 from simsurvey.planning.route_search.anneal import time_route
 from simsurvey.planning.route_search.search import Search
 from simsurvey.survey.clock import Clock
 
-BY_SPEED = {
-    "cruise.station_interval": None,
-    "cruise.speed": "10 km/h",
-    "cruise.time_on_station": "30 min",
-}
 STORM = {"cruise.weather": [{"after": "12 h", "lasts": "9 h"}]}
 PORT = {"cruise.port": {"x": "5 km", "y": "115 km"}}
 NIGHT = {"cruise.hauls": "night"}

@@ -7,7 +7,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import SHARED, at_sea, estimated, needs_shared
+from helpers import SHARED, at_sea, estimated, needs_shared, written
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -72,11 +72,6 @@ FORMS = {
 def stations(path, **keys):
     cruise = {"cruise": {"stations": {"kind": "file", "path": path, **keys}, "speed": "10 kn"}}
     return at_sea(-151, -149, 29, 31, cruise).route().waypoints.stations
-
-
-def written(tmp_path, content, name="table.csv"):
-    (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    return tmp_path / name
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -238,42 +233,3 @@ def test_any_text_is_a_value_or_a_plain_refusal(text):
         except ValueError:
             continue
         assert np.isfinite(number)
-
-
-UNITS = {
-    **dict.fromkeys(["kn", "kt", "kts", "Knots", "nm/h"], ("km/day", 44.448)),
-    **dict.fromkeys(["nmi", "NM", "nm", "nautical miles"], ("km", 1.852)),
-    **dict.fromkeys(["µm", "μm", "um", "microns"], ("mm", 0.001)),
-    **dict.fromkeys(["°C", "ºC", "degC", "C"], ("degC", 1)),
-    **dict.fromkeys(["m²/s", "m2/s", "m^2/s", "m2 s-1", "m² s⁻¹"], ("km2/day", 0.0864)),
-    **dict.fromkeys(["per day", "/day", "/d", "d-1", "1/day", "eggs per day"], ("1/day", 1)),
-}
-
-
-@given(st.floats(1e-3, 40), st.sampled_from(sorted(UNITS)), st.sampled_from([" ", "  ", "\xa0"]))
-def test_a_mariners_units(number, unit, space):
-    target, factor = UNITS[unit]
-    assert Unit(target, "").parse(f"{number!r}{space}{unit}") == pytest.approx(number * factor)
-
-
-def test_nm_is_never_nanometers_and_miles_are_never_guessed():
-    with pytest.raises(ss.InputError, match="too large to be meant"):
-        ss.Gear(mesh="505 nm")
-    with pytest.raises(ss.InputError, match="land miles or nautical miles"):
-        ss.StationGrid(spacing="10 miles")
-
-
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-def test_a_scenario_as_windows_saves_it(encoding, tmp_path):
-    (tmp_path / "data").mkdir()
-    written(tmp_path, "x,y\n5,5\n15,5\n", "data/new.csv")
-    text = (
-        ss.scenarios.path("drifting-patch")
-        .read_text()
-        .replace('preset = "calvet"', 'area = "0.05 m²"')
-    )
-    text = text.replace(
-        '{ kind = "grid", spacing = "10 km" }', r'{ kind = "file", path = "data\new.csv" }'
-    )
-    scenario = ss.load(written(tmp_path, text.replace("\n", "\r\n").encode(encoding), "s.toml"))
-    assert (scenario.gear.area, len(scenario.route().visits)) == (0.05, 2)

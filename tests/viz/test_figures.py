@@ -2,10 +2,11 @@ import shutil
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 import pytest
-from helpers import EGGS, run, square
+from helpers import EGGS, KM_PER_DAY, column, is_picture_of, lines_of, patch_density, run, square
 from matplotlib.figure import Figure
-from PIL import Image
+from PIL import Image, ImageSequence
 
 import simsurvey as ss
 from simsurvey.viz.playback import Playback
@@ -34,21 +35,103 @@ def test_figures_draw_on_the_users_axes_and_leave_their_style_alone(result):
     assert production == pytest.approx(100 * np.exp(-0.3 * age))
 
 
+def test_the_two_maps_show_the_truth_and_each_haul_over_its_cell_on_one_scale():
+    result = run(square({"ocean.current": {"kind": "uniform", "eastward": "10 cm/s"}}))
+    left, right, _ = ss.viz.truth_and_survey(result.fields, result.hauls).axes
+    truth, survey = left.collections[0], right.collections[0]
+    assert truth.norm is survey.norm
+    x, y = np.meshgrid(result.fields["x"], result.fields["y"])
+    closed_form = patch_density(x, y, 0)
+    # Cells of 5 km, smoothed by 0.8 of one, add 18 km² to a variance of 100: 15% off the peak.
+    assert truth.get_array().data == pytest.approx(closed_form, abs=0.16 * closed_form.max())
+    caught = result.hauls.pivot(index="y", columns="x", values="count").to_numpy()
+    assert survey.get_array().data == pytest.approx(np.kron(caught, np.ones((2, 2))))
+    assert [left.collections[1].U.mean(), left.collections[1].V.mean()] == pytest.approx([0.1, 0])
+
+
+def test_a_track_shows_its_start_its_end_and_its_direction(result):
+    ax = ss.viz.track(result.fields, result.route).axes[0]
+    lines = lines_of(ax)
+    assert lines["station"].tolist() == result.route[["x", "y"]].to_numpy().tolist()
+    assert (lines["start"].tolist(), lines["end"].tolist()) == ([[5, 95]], [[95, 95]])
+    first_arrow = ax.texts[0]
+    assert first_arrow.xy[1] < first_arrow.xyann[1]  # the first transect runs south
+
+
+def test_the_histogram_holds_every_replicate_between_the_lines_of_mean_and_truth(result):
+    ax = ss.viz.spread(result.estimates, "glm", "Z").axes[0]
+    assert sum(bar.get_height() for bar in ax.patches) == 20
+    assert lines_of(ax)["truth"][0, 0] == pytest.approx(0.3)
+    assert lines_of(ax)["mean estimate"][0, 0] == pytest.approx(column(result, "mean")["Z"])
+    assert ax.get_xlabel() == "Z (per day)"
+
+
+def test_each_bar_of_the_waterfall_starts_where_the_last_one_ends():
+    shares = {"design": -0.1, "timing": 0.0, "transport": 0.45}
+    budget = pd.DataFrame({"source": list(shares), "relative_bias": shares.values(), "bias": 1.0})
+    ax = ss.viz.waterfall(budget.assign(estimator="map", quantity="abundance")).axes[0]
+    bars = [(bar.get_x(), bar.get_width()) for bar in ax.patches]
+    assert np.array(bars) == pytest.approx(np.array([(0, -10), (-10, 0), (-10, 45), (0, 35)]))
+    assert [text.get_text() for text in ax.texts] == ["−10.0%", "0", "+45.0%", "+35.0%"]
+
+
+def test_a_catch_curve_shows_what_was_fitted_and_what_was_left_out():
+    catches = pd.DataFrame({"age": [0, 1, 2, 3], "catch": [5, 80, 40, 20]})
+    ax = ss.viz.diagnostic(ss.estimate("catch-regression", catches, first_age=1).diagnostics).axes[
+        0
+    ]
+    lines = lines_of(ax)
+    assert lines["fitted"] == pytest.approx(np.array([[1, 80], [2, 40], [3, 20]]))
+    assert (lines["left out"].tolist(), ax.get_yscale()) == ([[0, 5]], "log")
+
+
+def test_each_design_has_its_own_track_and_its_point_of_error_and_effort():
+    designs = {"one": {}, "two": {"ships": 2, "sequence": {"start": "southeast"}}}
+    result = ss.compare(square({"designs": designs, "simulation.particles": 2048}), progress=False)
+    panels = ss.viz.tracks(result.fields, result.routes, result.tracks).axes[:2]
+    starts = {ax.get_title("left"): lines_of(ax)["start"].tolist() for ax in panels}
+    assert starts == {"one": [[5, 95]], "two": [[95, 5]]}
+    points = lines_of(ss.viz.error_and_effort(result.ranking).axes[0])
+    rmse = 100 * result.ranking.set_index("design")["relative_rmse"]
+    assert points["one"][0] == pytest.approx([99 / 24, rmse["one"]])
+    assert points["two"][0] == pytest.approx([2 * 49 / 24, rmse["two"]])
+
+
+def test_a_sweep_is_drawn_against_its_values_in_their_order():
+    speeds = {"ocean.current.eastward": ["4 cm/s", "-8 cm/s", "0 cm/s"]}
+    scenario = square({"ocean.current": {"kind": "uniform"}})
+    bias = ss.viz.sweep(ss.sweep(scenario, speeds, progress=False).summary).axes[0]
+    speed, percent = bias.lines[0].get_data()
+    assert (bias.get_xlabel(), list(speed)) == ("ocean.current.eastward (cm/s)", [-8, 0, 4])
+    # 10,000 larvae are caught, so the mean of 20 replicates is good to 0.25%.
+    assert percent == pytest.approx(100 / (1 - speed * KM_PER_DAY / 24) - 100, abs=1)
+
+
 def test_the_ship_is_between_its_stations_and_has_mapped_only_those_behind_it(result):
     playback = Playback(result.fields, result.hauls)
     assert playback.wake(2.5)[1].tolist() == [[5, 70]]
     assert np.isfinite(playback.survey_map(2.5)).mean() == pytest.approx(0.03)
 
 
+@pytest.mark.slow
 def test_every_figure_comes_as_png_svg_and_pdf_and_the_cruise_as_a_gif(result, tmp_path):
     ss.save(result, tmp_path, figures=["png", "svg", "pdf"], animation="gif")
     stems = [{path.stem for path in tmp_path.glob(f"*.{kind}")} for kind in ("png", "svg", "pdf")]
     assert stems[0] == stems[1] == stems[2] != set()
     assert (tmp_path / "mortality-glm.pdf").read_bytes().startswith(b"%PDF")
-    assert Image.open(tmp_path / "cruise.gif").n_frames == 4
+    assert "glm: mortality curve" in (tmp_path / "mortality-glm.svg").read_text(encoding="utf-8")
+    assert is_picture_of(tmp_path / "mortality-glm.png", ss.viz.mortality_curve(result.diagnostics))
+    frames = [
+        np.asarray(f.convert("L"))
+        for f in ImageSequence.Iterator(Image.open(tmp_path / "cruise.gif"))
+    ]
+    brightness = [frame.mean() for frame in frames]
+    assert len(frames) == 4
+    assert brightness == sorted(set(brightness), reverse=True)  # the pale, unsurveyed sea fills in
 
 
 @pytest.mark.skipif(not shutil.which("ffmpeg"), reason="no ffmpeg is installed")
+@pytest.mark.slow
 def test_the_cruise_as_an_mp4(result, tmp_path):
     assert (
         b"ftyp"

@@ -73,9 +73,3 @@ def test_a_station_is_on_land_only_when_more_than_2_km_inland(tmp_path):
     assert "2 hauls" in check("pier,-117.262,32.95")
     with pytest.raises(ss.InputError, match=r"on land: Escondido \(line 3, \d+\.\d km inland\)"):
         check("Escondido,-117.08,33.12")
-
-
-def test_a_scenario_survives_its_own_toml(tmp_path):
-    for name in ss.scenarios.names():
-        (tmp_path / "copy.toml").write_text(ss.load(name).to_toml(), encoding="utf-8")
-        assert ss.load(tmp_path / "copy.toml") == ss.load(name)

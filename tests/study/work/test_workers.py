@@ -21,12 +21,14 @@ def alone():
     return ss.sweep(SCENARIO, VARY, progress=False).summary
 
 
+@pytest.mark.slow
 def test_local_workers_give_the_same_table(alone):
     pd.testing.assert_frame_equal(
         ss.sweep(SCENARIO, VARY, workers=2, progress=False).summary, alone, check_exact=True
     )
 
 
+@pytest.mark.slow
 def test_a_worker_killed_midway_changes_nothing(alone):
     options = {
         "n_workers": 0,

@@ -292,6 +292,7 @@ def test_no_particle_crosses_an_island_one_cell_wide_and_the_books_balance(tmp_p
         ("roms-nordic-2016-02", (13.5, 14, 67.2, 67.4), "2016-02-02T13:00"),
     ],
 )
+@pytest.mark.slow
 def test_the_real_files_run_as_they_are(name, region, start):
     changes = {
         "ocean.current": {"kind": "file", "path": SHARED / f"data/{name}.nc"},

@@ -1,20 +1,11 @@
-import json
-
-import gpxpy
 import numpy as np
-import pandas as pd
 import pytest
 import shapely
-from helpers import at_sea, column, run, square
+from helpers import column, run, square
 
 import simsurvey as ss
 from simsurvey.earth.sun import is_day
 
-BY_SPEED = {
-    "cruise.station_interval": None,
-    "cruise.speed": "10 km/h",
-    "cruise.time_on_station": "30 min",
-}
 TRIANGLE = {
     "corners": [
         {"x": "0 km", "y": "0 km"},
@@ -77,6 +68,7 @@ def test_each_design_stands_for_the_whole_sea(stations, count):
     assert route.area == pytest.approx(10_000)
 
 
+@pytest.mark.slow
 def test_random_stations_are_even_and_can_be_drawn_anew_for_each_ocean():
     stations = {
         "cruise.stations": {"kind": "random", "count": 4000, "within": TRIANGLE},
@@ -109,6 +101,7 @@ def test_the_sequences_have_the_lengths_that_their_shapes_give():
 
 
 @pytest.mark.parametrize("light", ["day", "night"])
+@pytest.mark.slow
 def test_the_ship_waits_for_the_light(light):
     route = CALCOFI.with_values({"cruise.hauls": light}).route().table()
     assert (is_day(route["time"], route["lon"], route["lat"]) == (light == "day")).all()
@@ -147,71 +140,3 @@ def test_what_cannot_be_sailed_is_refused_by_name(tmp_path):
         "cruise.sequence": "given",
     }
     refused(lake, "no way to reach station Salton Sea from station ocean")
-
-
-def test_adaptive_transects_stop_when_the_catch_is_empty():
-    changes = {
-        "spawning.where": {"kind": "gaussian", "x": "15 km", "y": "50 km", "sd": "6 km"},
-        "cruise.stations": {
-            "kind": "adaptive",
-            "line_spacing": "10 km",
-            "spacing": "5 km",
-            "at_least": 4,
-            "empty_hauls": 2,
-        },
-        "cruise.sequence": None,
-    }
-    result = run(square(BY_SPEED, changes), budget=True)
-    for _, line in result.hauls.groupby("y"):
-        made = line[line["sampled"]]
-        assert len(made) >= 4
-        assert made["count"].tail(2).tolist() == [0, 0]
-        assert len(made) == 4 or made["count"].iloc[-3] > 0
-    assert len(result.route) == result.hauls["sampled"].sum() < 80
-    assert np.diff(result.route["hours"]) == pytest.approx(
-        0.5 + np.hypot(*np.diff(result.route[["x", "y"]], axis=0).T) / 10, abs=1e-3
-    )
-    assert column(result)["abundance"] == pytest.approx(
-        0.994e12, rel=0.01
-    )  # less the tail west of x = 0
-
-
-@pytest.mark.parametrize(
-    "changes",
-    [
-        {},
-        {"cruise.ships": 2, "cruise.port": {"lon": -117.26, "lat": 32.66}},
-        {"cruise.hauls": "night", "cruise.again_after": ["40 day"]},
-    ],
-)
-def test_a_route_that_we_wrote_reads_back_and_gives_the_same_result(changes, tmp_path):
-    scenario = CALCOFI.with_values(changes)
-    first = run(scenario)
-    ss.save(first, tmp_path, report=False)
-    again = run(
-        scenario.with_values({"cruise.stations": {"kind": "file", "path": tmp_path / "route.csv"}})
-    )
-    pd.testing.assert_frame_equal(again.summary, first.summary, rtol=1e-9)
-
-    plan = gpxpy.parse((tmp_path / "route.gpx").read_text(encoding="utf-8"))
-    hauls = [point for way in plan.routes for point in way.points if point.time]
-    assert [(point.name, point.time) for point in hauls] == list(
-        zip(first.route["station"], first.route["time"], strict=True)
-    )
-    assert [point.latitude for point in plan.waypoints] == pytest.approx(
-        first.route["lat"].tolist(), abs=1e-7
-    )
-
-
-def test_a_track_across_180_degrees_is_cut_there_for_geojson(tmp_path):
-    ss.save(
-        run(at_sea(179, -179, 29, 31, {"cruise.sequence.transects": "east-west"})),
-        tmp_path,
-        report=False,
-    )
-    shapes = [
-        shapely.geometry.shape(f["geometry"])
-        for f in json.loads((tmp_path / "route.geojson").read_text())["features"]
-    ]
-    assert np.abs(shapely.get_coordinates(shapes)[:, 0]).max() <= 180
-    assert max(np.ptp(part.bounds[::2]) for part in shapely.get_parts(shapes[0])) < 2

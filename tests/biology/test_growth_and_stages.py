@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+from helpers import LARVAE, square
+
+import simsurvey as ss
+
+
+def test_the_presets_hold_their_published_development():
+    def stages(name):
+        return ss.Species(preset=name).filled().stages
+
+    assert stages("european-anchovy").days_to_hatch(18) == pytest.approx(
+        1 / (0.000559153 * 18**2.290236)
+    )
+    assert stages("european-sardine").days_to_hatch(14) == pytest.approx(1 / (0.0017 * 14**1.9286))
+    assert stages("sole").ends == pytest.approx((2.4, 3.4, 6.2, 8.4))
+    assert (
+        square(LARVAE).with_values({"species.mortality.rate": "0.2 /day"}).species.growth.rate
+        == 0.25
+    )
+
+
+@pytest.mark.parametrize(
+    ("growth", "at_ten_days"),
+    [
+        (ss.LinearGrowth(hatch_length="4 mm", rate="0.5 mm/day"), 9),
+        (ss.ExponentialGrowth(hatch_length="4 mm", rate="0.1 /day"), 4 * np.e),
+        (
+            ss.GompertzGrowth(hatch_length="4 mm", rate="0.1 /day", decay="0.1 /day"),
+            4 * np.exp(1 - 1 / np.e),
+        ),
+    ],
+)
+def test_a_growth_curve_follows_its_equation_both_ways(growth, at_ten_days):
+    assert growth.length([0, 10]) == pytest.approx([4, at_ten_days])
+    assert growth.age([4, at_ten_days]) == pytest.approx([0, 10])

@@ -1,0 +1,30 @@
+import numpy as np
+import pytest
+from helpers import BY_SPEED, column, run, square
+
+
+def test_adaptive_transects_stop_when_the_catch_is_empty():
+    changes = {
+        "spawning.where": {"kind": "gaussian", "x": "15 km", "y": "50 km", "sd": "6 km"},
+        "cruise.stations": {
+            "kind": "adaptive",
+            "line_spacing": "10 km",
+            "spacing": "5 km",
+            "at_least": 4,
+            "empty_hauls": 2,
+        },
+        "cruise.sequence": None,
+    }
+    result = run(square(BY_SPEED, changes), budget=True)
+    for _, line in result.hauls.groupby("y"):
+        made = line[line["sampled"]]
+        assert len(made) >= 4
+        assert made["count"].tail(2).tolist() == [0, 0]
+        assert len(made) == 4 or made["count"].iloc[-3] > 0
+    assert len(result.route) == result.hauls["sampled"].sum() < 80
+    assert np.diff(result.route["hours"]) == pytest.approx(
+        0.5 + np.hypot(*np.diff(result.route[["x", "y"]], axis=0).T) / 10, abs=1e-3
+    )
+    assert column(result)["abundance"] == pytest.approx(
+        0.994e12, rel=0.01
+    )  # less the tail west of x = 0

@@ -1,0 +1,26 @@
+import pytest
+from helpers import written
+
+import simsurvey as ss
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_scenario_as_windows_saves_it(encoding, tmp_path):
+    (tmp_path / "data").mkdir()
+    written(tmp_path, "x,y\n5,5\n15,5\n", "data/new.csv")
+    text = (
+        ss.scenarios.path("drifting-patch")
+        .read_text()
+        .replace('preset = "calvet"', 'area = "0.05 m²"')
+    )
+    text = text.replace(
+        '{ kind = "grid", spacing = "10 km" }', r'{ kind = "file", path = "data\new.csv" }'
+    )
+    scenario = ss.load(written(tmp_path, text.replace("\n", "\r\n").encode(encoding), "s.toml"))
+    assert (scenario.gear.area, len(scenario.route().visits)) == (0.05, 2)
+
+
+def test_a_scenario_survives_its_own_toml(tmp_path):
+    for name in ss.scenarios.names():
+        (tmp_path / "copy.toml").write_text(ss.load(name).to_toml(), encoding="utf-8")
+        assert ss.load(tmp_path / "copy.toml") == ss.load(name)
