@@ -39,6 +39,13 @@ def test_where_order_does_not_matter_the_original_route_is_kept():
     pd.testing.assert_frame_equal(result.route, result.route_of("original"))
 
 
+def test_a_cruise_that_takes_no_time_has_no_better_order():
+    at_once = {"cruise.station_interval": "0 h", "cruise.stations.spacing": "25 km"}
+    result = ss.optimize(square(SMALL, at_once, {"optimize.effort": 0.05}), progress=False)
+    assert not result.improved
+    assert result.route["hours"].tolist() == [0] * 16
+
+
 @pytest.mark.slow
 def test_production_is_optimized_on_the_globe_with_no_leg_across_land():
     changes = {

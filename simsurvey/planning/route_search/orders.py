@@ -66,7 +66,8 @@ class Orders:
         distinct = {order.tobytes(): order for order in [*self._known, self._quickest, *others]}
         ranked = sorted(distinct.values(), key=lambda order: self._search.cost(order, card))
         starts = list(islice(cycle(ranked), _CHAINS))
-        with_time_to_spare = replace(self._search, most_days=self.most_days - _ROUNDING)
+        days = max(self.most_days - _ROUNDING, 1e-9)  # hauls that are all made at once take none
+        with_time_to_spare = replace(self._search, most_days=days)
         found = with_time_to_spare.run(starts, card, self._scenario.optimize.effort, advance)
         return next(order for order in [*found, *ranked, self._quickest] if self.is_in_time(order))
 
