@@ -52,13 +52,12 @@ def keys(schema: dict[str, Any], without: frozenset[str] = frozenset()) -> str:
     rows = []
     for key, own in schema["properties"].items():
         default = own.get("default")
-        shown = (
-            "required"
-            if key in schema.get("required", ())
-            else ""
-            if default in (None, "", []) or isinstance(default, dict)
-            else f"`{json.dumps(default, ensure_ascii=False)}`"
-        )
+        if key in schema.get("required", ()):
+            shown = "required"
+        elif default in (None, "", []) or isinstance(default, dict):
+            shown = ""
+        else:
+            shown = f"`{json.dumps(default, ensure_ascii=False)}`"
         if key not in without:
             rows.append(
                 [

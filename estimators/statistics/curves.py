@@ -176,7 +176,8 @@ class _Model:
 
     def inverse(self, i00: np.ndarray, i01: np.ndarray, i11: np.ndarray) -> np.ndarray:
         if self.fixed:
-            return np.array([[1 / i00, 0 * i00], [0 * i00, 0 * i00]])
+            zero = 0 * i00  # and NaN where the fit failed
+            return np.array([[1 / i00, zero], [zero, zero]])
         return np.array([[i11, -i01], [-i01, i00]]) / (i00 * i11 - i01**2)
 
     def start(self, given: float | None) -> tuple[np.ndarray, np.ndarray]:

@@ -1,5 +1,7 @@
 """One independent set of weighted particles, and what a time step does to it."""
 
+import math
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -30,7 +32,7 @@ class Swarm:
         setting, when = self._sea.setting, population.spawning.when
         self._random = np.random.default_rng([*population.seed, 1, number])
         self._shifts = self._random.random(4)
-        self._size = -(-population.particles // population.swarms)
+        self._size = math.ceil(population.particles / population.swarms)
         span = min(self._life.lifespan, population.days + population.time_step)
         self._per_day = self._size / span
         slots = self._size

@@ -6,7 +6,7 @@ from .simulation.prepare import check_scenario
 
 
 def check(scenario: Scenario) -> str:
-    """Raise InputError for whatever would stop a run or a comparison."""
+    """What would be run. Whatever would stop a run or a comparison raises InputError."""
     survey = check_scenario(scenario)
     for name in scenario.designs:
         with errors_in(f"designs.{name}"):

@@ -136,10 +136,8 @@ class AdaptiveSurvey(Survey):
                 # A ship that has ended this transect stays as it was.
                 empties = np.where(goes, empties_now, empties)
                 time, last_haul = np.where(goes, leaves, time), np.where(goes, hauled, last_haul)
-                here, sailed = (
-                    np.where(goes, station.Index, here),
-                    np.where(goes, sailed + leg, sailed),
-                )
+                here = np.where(goes, station.Index, here)
+                sailed = np.where(goes, sailed + leg, sailed)
                 days[:, station.visit], sampled[:, station.visit] = last_haul, goes
             homeward = clock.passage(km[here, RETURN], to_or_from_port=True)
             ends.append(list(map(clock.reaches_port, time, homeward)))
