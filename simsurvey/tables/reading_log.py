@@ -72,8 +72,9 @@ def reasons_to_leave_out(frame: pd.DataFrame, needed: dict[str, str]) -> pd.Seri
     reasons = pd.Series(np.nan, frame.index, dtype=object)
     for role, reason in needed.items():
         if role in frame:
-            own = frame["fault"].astype(object).fillna(reason)
-            reasons = reasons.fillna(own.where(frame[role].isna()))
+            reasons[reasons.isna() & frame[role].isna()] = reason
+    faulty = reasons.notna() & frame["fault"].notna()
+    reasons[faulty] = frame.loc[faulty, "fault"].to_numpy()
     return reasons
 
 
