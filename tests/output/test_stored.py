@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import run
+from helpers import column, run
 
 import simsurvey as ss
 
@@ -34,8 +34,10 @@ def test_a_stored_run_opens_whole_and_its_scenario_has_the_same_truth(folder, tm
     assert again["value"].to_numpy() == pytest.approx(first)
     report = (ss.save(result, tmp_path) / "report.html").read_text(encoding="utf-8")
     assert result.findings[0] in report
-    assert run(result.scenario).summary["truth"].to_numpy() == pytest.approx(
-        result.summary["truth"].to_numpy()
+    # P0 is left out: it is over the stations' areas, and those of format 1 lacked some of the sea.
+    same = ["Z", "total_production"]
+    assert column(run(result.scenario), "truth")[same].tolist() == pytest.approx(
+        column(result, "truth")[same].tolist()
     )
 
 

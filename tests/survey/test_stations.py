@@ -1,4 +1,5 @@
 import numpy as np
+import pyproj
 import pytest
 import shapely
 from helpers import column, run, square
@@ -140,3 +141,35 @@ def test_what_cannot_be_sailed_is_refused_by_name(tmp_path):
         "cruise.sequence": "given",
     }
     refused(lake, "no way to reach station Salton Sea from station ocean")
+
+
+LAYOUTS = [
+    *({"kind": "grid", "spacing": f"{km} km"} for km in (12, 18.52, 23, 40)),
+    {"kind": "grid", "spacing": "17 km", "angle": 37},
+    {"kind": "transects", "line_spacing": "31 km", "spacing": "9 km", "bearing": 115},
+    {"kind": "adaptive", "line_spacing": "31 km", "spacing": "12 km"},
+    {"kind": "zigzag", "line_spacing": "27 km", "spacing": "13 km", "bearing": 20},
+    {"kind": "random", "count": 15},
+    {"kind": "stratified", "block": "45 km"},
+]
+
+
+@pytest.mark.parametrize("stations", LAYOUTS, ids=str)
+@pytest.mark.parametrize(("within", "area"), [(None, 10_000), (TRIANGLE, 5000)])
+def test_cells_that_the_outline_cuts_lose_none_of_their_sea(stations, within, area):
+    changes = {"cruise.stations": stations | {"within": within}, "cruise.sequence": None}
+    assert square(changes).route().area == pytest.approx(area)
+
+
+@pytest.mark.parametrize("stations", LAYOUTS[3:], ids=str)
+def test_stations_stand_for_the_sea_along_a_coast_and_for_a_lake_that_they_cannot_reach(stations):
+    region = ss.Region(west=-118, east=-115.5, south=32.6, north=33.7)  # with the Salton Sea
+    sea = shapely.orient_polygons(shapely.segmentize(region.sea, 0.05))
+    area = pyproj.Geod(ellps="WGS84").geometry_area_perimeter(sea)[0] / 1e6
+    route = CALCOFI.with_values(
+        {"region": region, "cruise.stations": stations, "cruise.sequence": None}
+    ).route()
+    assert route.area == pytest.approx(area, rel=1e-4)
+    assert route.visits["x"].max() < -117
+    assert len(route.visits) == stations.get("count", len(route.visits))
+    assert "Land cuts off" in route.notes[0]

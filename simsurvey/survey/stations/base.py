@@ -12,6 +12,9 @@ from ...ocean.region import Region
 from ...spec.base import Spec
 from ...spec.errors import InputError
 from ...spec.limits import check_limit
+from ...spec.notices import Notice
+
+_AREA_DECIMALS = 6  # a square meter
 
 
 class GeneratedStations(Spec):
@@ -55,18 +58,46 @@ def check_count(stations: float) -> None:
     check_limit("stations", stations, "Check the spacing and its unit.")
 
 
+def navigable(outline: shapely.Geometry, region: Region) -> shapely.Geometry:
+    """The part of an outline that one ship can sail: its largest body of water, and no lake."""
+    if region.land.is_empty:
+        return outline
+    waters = shapely.get_parts(shapely.box(*region.surroundings).difference(region.land))
+    parts = shapely.intersection(waters, outline)
+    return parts[shapely.area(parts).argmax()]
+
+
 def at_sea(table: pd.DataFrame, outline: shapely.Geometry, region: Region) -> pd.DataFrame:
     """The stations inside the outline that a ship can sail between, numbered if they have no names."""
-    table = table[shapely.intersects_xy(outline, table["x"], table["y"])]
+    table = table[shapely.intersects_xy(navigable(outline, region), table["x"], table["y"])]
     if table.empty:
         raise InputError("no station falls at sea in the region. Make the spacing smaller")
     check_count(len(table))
-    if not region.land.is_empty:
-        waters = shapely.get_parts(shapely.box(*region.surroundings).difference(region.land))
-        held = [shapely.intersects_xy(water, table["x"], table["y"]) for water in waters]
-        table = table[max(held, key=np.sum)]
+    return numbered(table)
+
+
+def numbered(table: pd.DataFrame) -> pd.DataFrame:
     table = table.reset_index(drop=True)
     return table if "station" in table else table.assign(station=(table.index + 1).astype(str))
+
+
+def with_areas(table: pd.DataFrame, outline: shapely.Geometry, region: Region) -> pd.DataFrame:
+    """The stations at sea. Each stands for what is nearest to it, so that no sea is left out."""
+    table = at_sea(table, outline, region)
+    table = table.assign(station_area=nearest_sea(table, region, outline).round(_AREA_DECIMALS))
+    table.attrs["notes"] = notes_on_reach(outline, region)
+    return table
+
+
+def notes_on_reach(outline: shapely.Geometry, region: Region) -> list[str]:
+    share = 1 - navigable(outline, region).area / outline.area
+    if share < 0.01:
+        return []
+    text = (
+        f"Land cuts off {share:.0%} of the survey's water, so no station lies there, and others "
+        "stand for it. To leave it out, give cruise.stations.within."
+    )
+    return [Notice(text, kind="water out of reach")]
 
 
 def nearest_sea(

@@ -10,7 +10,7 @@ from pydantic import Field
 from ...ocean.region import Region
 from ...spec.errors import InputError
 from ...spec.values import Number
-from .base import GeneratedStations, at_sea, check_count, nearest_sea
+from .base import GeneratedStations, at_sea, check_count, nearest_sea, with_areas
 
 Numbers = Annotated[tuple[Annotated[Number, Field(ge=0, le=200)], ...], Field(min_length=1)]
 
@@ -35,8 +35,7 @@ class CalcofiLines(GeneratedStations):
         lon, lat = pyproj.Proj("+proj=calcofi +ellps=clrk66")(line, station, inverse=True)
         names = [f"{a:05.1f} {b:05.1f}" for a, b in zip(line, station, strict=True)]
         table = pd.DataFrame({"station": names, "x": region.local(lon), "y": lat, "line": line})
-        outline = self.outline(region)
-        table = at_sea(table, outline, region)
-        return table.assign(
-            station_area=nearest_sea(table, region, outline if self.within else None)
-        )
+        if self.within:
+            return with_areas(table, self.outline(region), region)
+        table = at_sea(table, self.outline(region), region)
+        return table.assign(station_area=nearest_sea(table, region))

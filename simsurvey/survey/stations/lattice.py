@@ -9,7 +9,7 @@ import shapely
 from ...ocean.region import Region
 from ...spec.units import Distance
 from ...spec.values import Count, Number
-from .base import GeneratedStations, TurnedAxes, at_sea, check_count
+from .base import GeneratedStations, TurnedAxes, check_count, with_areas
 
 
 def cells_over(
@@ -33,15 +33,12 @@ def cells_over(
 def _lattice(
     design: GeneratedStations, region: Region, bearing: float, across: float, along: float
 ) -> pd.DataFrame:
-    outline = design.outline(region)
-    table, cells = cells_over(design, region, bearing, across, along)
-    table = at_sea(table.assign(cell=cells), outline, region)
-    areas = region.surface.area(shapely.intersection(table.pop("cell").to_numpy(), outline))
-    return table.assign(station_area=areas.round(9))
+    centers, _ = cells_over(design, region, bearing, across, along)
+    return with_areas(centers, design.outline(region), region)
 
 
 class StationGrid(GeneratedStations):
-    """A square grid. Each station stands for the sea of its cell: at most, area = spacing².
+    """A square grid. A station's area = the sea nearest to it: away from the edges, spacing².
 
     Units: the spacing in km, and the angle in degrees.
     """
@@ -69,7 +66,7 @@ class _Parallel(GeneratedStations):
 
 
 class Transects(_Parallel):
-    """Parallel transects. At most, a station's area = line_spacing·spacing.
+    """Parallel transects. Away from the edges, a station's area = line_spacing·spacing.
 
     Units: spacings in km, and the bearing in degrees.
     """
@@ -80,8 +77,8 @@ class Transects(_Parallel):
 class AdaptiveTransects(_Parallel):
     """Parallel transects, each sailed along its bearing until the catch is empty.
 
-    Stations that are not reached count as zeros, as they do in such surveys. At most, a station's
-    area = line_spacing·spacing.
+    Stations that are not reached count as zeros, as they do in such surveys. Away from the edges,
+    a station's area = line_spacing·spacing.
 
     Units: spacings in km, and the bearing in degrees.
     """

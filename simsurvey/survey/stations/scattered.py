@@ -13,36 +13,57 @@ from ...spec.base import Spec
 from ...spec.errors import InputError
 from ...spec.units import Distance
 from ...spec.values import Count, Whole
-from .base import GeneratedStations, at_sea, check_count
+from .base import GeneratedStations, check_count, navigable, nearest_sea, notes_on_reach, numbered
 from .lattice import cells_over
 
 
-class _Drawn(GeneratedStations):
-    draw: Annotated[Whole, Field(ge=0)] = 0
-    """Another number gives other stations."""
+class DrawnStations(GeneratedStations):
+    draw: Annotated[Whole, Field(ge=0)] | None = None
+    """Pins the stations: each number gives one set. By default every ocean has its own."""
 
     def _scatter(
         self, strata: list[tuple[shapely.Geometry, int]], region: Region, seed: int
     ) -> pd.DataFrame:
         check_count(sum(count for _, count in strata))
-        random, parts = np.random.default_rng([seed, 2, self.draw]), []
+        surveyed = shapely.union_all([shape for shape, _ in strata])
+        water = navigable(surveyed, region)
+        random, parts, cut_off = np.random.default_rng([seed, 2, self.draw or 0]), [], []
         for number, (shape, count) in enumerate(strata, start=1):
-            # Triangles, picked by their area on the Earth, make the draw even and exact.
-            short_sided = shapely.segmentize(shape, 0.5 if region.surface.globe else 1e6)
-            triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(short_sided))
-            areas = region.surface.area(triangles)
-            picked = random.choice(triangles, count, p=areas / areas.sum())
-            corners = shapely.get_coordinates(picked).reshape(count, 4, 2)[:, :3]
-            x, y = (random.dirichlet(np.ones(3), count)[..., np.newaxis] * corners).sum(axis=1).T
+            if (in_reach := _parts_within(shape, water)).is_empty:
+                cut_off.append(shape)
+                continue
+            x, y = _random_points(in_reach, count, region, random)
+            area = region.surface.area(shape) / count
             parts.append(
-                pd.DataFrame({"x": x, "y": y, "stratum": str(number), "whole": areas.sum()})
+                pd.DataFrame({"x": x, "y": y, "stratum": str(number), "station_area": area})
             )
-        table = at_sea(pd.concat(parts), self.outline(region), region)
-        hauls = table.groupby("stratum")["x"].transform("size")
-        return table.assign(station_area=table.pop("whole") / hauls)
+        table = numbered(pd.concat(parts))
+        if cut_off:
+            table["station_area"] += nearest_sea(table, region, shapely.union_all(cut_off))
+        table.attrs["notes"] = notes_on_reach(surveyed, region)
+        return table
 
 
-class RandomStations(_Drawn):
+def _parts_within(shape: shapely.Geometry, water: shapely.Geometry) -> shapely.Geometry:
+    """Each piece of a stratum is connected, so it lies in a body of water wholly or not at all."""
+    parts = shapely.get_parts(shape)
+    inside = shapely.intersects(water, shapely.point_on_surface(parts)) & (shapely.area(parts) > 0)
+    return shapely.MultiPolygon(list(parts[inside]))
+
+
+def _random_points(
+    shape: shapely.Geometry, count: int, region: Region, random: np.random.Generator
+) -> np.ndarray:
+    """As x and y. Triangles, picked by their area on the Earth, make the draw even and exact."""
+    short_sided = shapely.segmentize(shape, 0.5 if region.surface.globe else 1e6)
+    triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(short_sided))
+    areas = region.surface.area(triangles)
+    picked = random.choice(triangles, count, p=areas / areas.sum())
+    corners = shapely.get_coordinates(picked).reshape(count, 4, 2)[:, :3]
+    return (random.dirichlet(np.ones(3), count)[..., np.newaxis] * corners).sum(axis=1).T
+
+
+class RandomStations(DrawnStations):
     """A simple random sample of the sea. A station's area = the surveyed sea/count.
 
     Units: areas in km².
@@ -66,7 +87,7 @@ class Stratum(Spec):
     """The number of stations."""
 
 
-class StratifiedStations(_Drawn):
+class StratifiedStations(DrawnStations):
     """A random sample within each stratum: given polygons, or square blocks.
 
     A station's area = its stratum's sea/the stratum's stations.

@@ -9,7 +9,7 @@ import shapely
 from ...ocean.region import Region
 from ...spec.units import Distance
 from ...spec.values import Number
-from .base import GeneratedStations, TurnedAxes, at_sea, check_count, nearest_sea
+from .base import GeneratedStations, TurnedAxes, check_count, with_areas
 
 
 class Zigzag(GeneratedStations):
@@ -39,5 +39,4 @@ class Zigzag(GeneratedStations):
         share = (place + 0.5) / on_leg
         along = np.where(leg % 2, 1 - share, share) * length
         x, y = turned.place(np.column_stack([(leg + share) * self.line_spacing, along])).T
-        table = at_sea(pd.DataFrame({"x": x, "y": y, "line": leg}), outline, region)
-        return table.assign(station_area=nearest_sea(table, region, outline))
+        return with_areas(pd.DataFrame({"x": x, "y": y, "line": leg}), outline, region)
