@@ -50,4 +50,8 @@ def _designs(scenario: Scenario) -> dict[str, Scenario]:
         for key in changes:
             if f"cruise.{key}" in scenario.uncertain:
                 raise InputError(f"cruise.{key} is both uncertain and set by a design")
-    return {name: scenario.with_design(name) for name in scenario.designs}
+    designs = {name: scenario.with_design(name) for name in scenario.designs}
+    oceans = max(design.ocean_count for design in designs.values())  # random stations take many
+    if any(design.ocean_count < oceans for design in designs.values()):
+        return {name: design.replace(oceans=oceans) for name, design in designs.items()}
+    return designs

@@ -125,7 +125,7 @@ def as_comparison(
         routes=routes,
         tracks=tracks,
         fields=fields,
-        conclusions=_conclusions(ranking, ties, scenario),
+        conclusions=_conclusions(ranking, ties, scenario, len(next(iter(outcomes.values())))),
         warnings=_pooled_warnings(warnings),
     )
 
@@ -216,14 +216,14 @@ def _effort_for(score: Score, target: float) -> float:
 
 
 def _conclusions(
-    ranking: pd.DataFrame, ties: dict[str, list[str]], scenario: Scenario
+    ranking: pd.DataFrame, ties: dict[str, list[str]], scenario: Scenario, oceans: int
 ) -> list[str]:
     errors = [rmse_text(row) for row in ranking.itertuples()]
     best, names = ranking.iloc[0], list(ranking["design"])
     against = f", against {errors[1]} for “{names[1]}”" if len(names) > 1 else ""
     sentences = [
         f"“{names[0]}” has the least error in {best['quantity']}: an RMSE of {errors[0]}{against}, "
-        f"over {counted(scenario.ocean_count, 'ocean')}."
+        f"over {counted(oceans, 'ocean')}."
     ]
     pairs = [f"“{a}” and “{b}”" for n, a in enumerate(names) for b in ties[a] if b in names[n:]]
     if pairs:

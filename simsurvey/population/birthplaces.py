@@ -21,7 +21,7 @@ class Birthplaces:
     """
 
     def __init__(
-        self, spawning: Spawning, setting: Setting, land_mask: LandMask, seed: list[int]
+        self, spawning: Spawning, setting: Setting, land_mask: LandMask, seed: int
     ) -> None:
         region, patches = setting.region, spawning.patches
         grounds = [ground.intensity(setting) for ground in spawning.grounds]
@@ -43,7 +43,7 @@ class Birthplaces:
                     f"the {spec.kind} ground has no sea in it: it lies on land, or is empty"
                 )
             if patches:
-                chance *= patches.factor(x * region.scale[0], y * region.scale[1], [*seed, 0])
+                chance *= patches.factor(x * region.scale[0], y * region.scale[1], seed)
             chances.append(chance * (spec.share / chance.sum()))
             rows.append(np.column_stack(np.broadcast_arrays(x[0], y, dx, dy)))
         self._rows = np.concatenate(rows)

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 import numpy as np
 import shapely
+from pydantic import Field
 
 from ..earth.surface import Bounds
 from ..ocean.field import Setting
@@ -15,7 +16,7 @@ from ..ocean.region import Place
 from ..spec.base import Spec
 from ..spec.errors import InputError
 from ..spec.units import Distance
-from ..spec.values import BY_KIND, Positive
+from ..spec.values import BY_KIND, Positive, Whole
 
 
 @dataclass(frozen=True)
@@ -126,10 +127,12 @@ class Patches(Spec):
     """The correlation of the field's logarithm at distance r is exp(−r²/(2·size²))."""
     cv: Positive = 1
     """The field's coefficient of variation."""
+    draw: Annotated[Whole, Field(ge=0)] | None = None
+    """Pins the patches: each number gives one map. By default every ocean has its own."""
 
-    def factor(self, east: np.ndarray, north: np.ndarray, seed: list[int]) -> np.ndarray:
+    def factor(self, east: np.ndarray, north: np.ndarray, seed: int) -> np.ndarray:
         """The field as [north, east], on axes in km: a sum of random waves."""
-        random, waves = np.random.default_rng(seed), 256
+        random, waves = np.random.default_rng([seed, self.draw or 0, 0]), 256
         kx, ky = random.normal(0, 1 / self.size, (2, waves))
         phase = random.uniform(0, 2 * np.pi, waves)
         along, up = np.exp(1j * (np.outer(east, kx) + phase)), np.exp(1j * np.outer(north, ky))

@@ -90,7 +90,7 @@ class Population:
             with errors_in("species.mortality"):
                 species.mortality.local_rate(setting.region, *np.zeros((3, 1)))
         with errors_in("spawning.where"):
-            birthplaces = Birthplaces(spawning, setting, sea.land_mask, seed)
+            birthplaces = Birthplaces(spawning, setting, sea.land_mask, seed[0])
         population = cls(sea, spawning, life, birthplaces, simulation, seed, oceans)
 
         check_limit("eggs or larvae spawned", spawning.amount, "Check the spawning's number.")

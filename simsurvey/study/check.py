@@ -22,4 +22,4 @@ def check(scenario: Scenario) -> str:
         f"Study: {', '.join(scenario.estimators)}, in {counted(scenario.replicates, 'replicate')} "
         f"and {counted(scenario.ocean_count, 'ocean')}.",
     ]
-    return "\n".join(lines + route.notes + population.sea.notes)
+    return "\n".join(lines + survey.notes)

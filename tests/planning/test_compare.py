@@ -45,3 +45,11 @@ def test_designs_with_the_same_error_cannot_be_told_apart_and_get_their_ship_day
     assert ranking.loc["a", "ship_days_for_target"] == pytest.approx(
         4 * 99 / 24, rel=4 * np.sqrt(2 / 2000)
     )
+
+
+def test_a_grid_sails_as_many_oceans_as_the_random_stations_beside_it():
+    designs = {"grid": {}, "random": {"stations": {"kind": "random", "count": 30}}}
+    changes = {"designs": designs, "replicates": 6, "simulation.particles": 4096}
+    result = ss.compare(square(changes), progress=False)
+    assert result.estimates.groupby("design")["ocean"].nunique().tolist() == [6, 6]
+    assert "over 6 oceans" in result.findings[0]

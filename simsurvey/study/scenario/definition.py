@@ -1,5 +1,6 @@
 """The scenario: one validated object, of which a scenario file is the TOML form."""
 
+import math
 from collections.abc import Mapping
 from datetime import datetime
 from typing import Annotated, Any, Self
@@ -25,10 +26,12 @@ from ...survey.laboratory import Laboratory
 from ...survey.patchiness import Patchiness
 from ...survey.route import Route
 from ...survey.schedule import plan_route
+from ...survey.stations.scattered import DrawnStations
 from .estimators import Estimator
 from .uncertainty import Draw, flattened
 
 _USUAL_OCEANS = 256
+STATION_DRAW, PATCH_DRAW = "cruise.stations.draw", "spawning.patches.draw"
 
 
 class Goal(Spec):
@@ -70,7 +73,8 @@ class Scenario(Spec):
     replicates: Count = 500
     """How many times the cruise is sampled. With several oceans, rounded up to a multiple of them."""
     oceans: Count | None = None
-    """How many oceans are drawn: by default 256 where anything is uncertain, and else one."""
+    """How many oceans are drawn: by default 256 where anything is uncertain, up to as many
+    where only the stations or the patches are random, and else one."""
     region: Region
     """Give width and height, or west, east, south and north."""
     ocean: Ocean = Field(default_factory=Ocean)
@@ -185,8 +189,36 @@ class Scenario(Spec):
         )
 
     @property
+    def random_keys(self) -> list[str]:
+        """The keys that would pin what is drawn anew for each ocean, beside the uncertain values."""
+        stations, patches, keys = self.cruise.stations, self.spawning.patches, []
+        # An order of named stations is of one set of them.
+        has_order = self.cruise.sequence is not None and self.cruise.sequence.order is not None
+        if isinstance(stations, DrawnStations) and stations.draw is None and not has_order:
+            keys.append(STATION_DRAW)
+        if patches and patches.draw is None:
+            keys.append(PATCH_DRAW)
+        return keys
+
+    @property
     def ocean_count(self) -> int:
-        return self.oceans or (_USUAL_OCEANS if self.uncertain else 1)
+        if self.oceans:
+            return self.oceans
+        if self.uncertain:
+            return _USUAL_OCEANS
+        if self.random_keys:  # a number that shares out the replicates evenly
+            replicates_in_each = math.ceil(self.replicates / _USUAL_OCEANS)
+            return math.ceil(self.replicates / replicates_in_each)
+        return 1
+
+    @property
+    def notes(self) -> list[str]:
+        if self.ocean_count > 1 or not self.random_keys:
+            return []
+        return [
+            "With one ocean, what is random is drawn once, and the luck of that draw passes for "
+            f"bias. Ask for more oceans or, if one draw is meant, set {' and '.join(self.random_keys)}."
+        ]
 
     def route(self) -> Route:
         """The cruise worked out, with no drift. Its `table()` is what route.csv holds.

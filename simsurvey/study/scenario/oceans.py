@@ -1,4 +1,4 @@
-"""The oceans of a scenario: copies of it, each with its uncertain values drawn."""
+"""The oceans of a scenario: copies of it, each with what is uncertain or random drawn."""
 
 from collections.abc import Iterator
 
@@ -14,6 +14,15 @@ _FIXED = ("uncertain", "seed", "replicates", "oceans", "designs", "sweep")
 
 def draw_oceans(scenario: Scenario, numbers: range) -> Iterator[Scenario]:
     """An ocean depends on the seed and its own number alone."""
+    for number, ocean in zip(numbers, _with_uncertain_values(scenario, numbers), strict=True):
+        pins = dict.fromkeys(ocean.random_keys, number)
+        if pins and ocean.ocean_count > 1:
+            yield ocean.with_values(pins | {"oceans": ocean.ocean_count})
+        else:
+            yield ocean
+
+
+def _with_uncertain_values(scenario: Scenario, numbers: range) -> Iterator[Scenario]:
     draws = scenario.uncertain
     if fixed := [key for key in draws if key.split(".")[0] in _FIXED]:
         raise InputError(f"uncertain: '{fixed[0]}' describes the study, and cannot be drawn")

@@ -43,7 +43,7 @@ class Recorder:
         for name, fit in fits.items():
             self._note_warnings(name, estimators[name], fit, batch)
         if batch.start == 0:
-            outcome.warnings += survey.route.notes + survey.population.sea.notes + truth.warnings()
+            outcome.warnings += survey.notes + truth.warnings()
             if len(truth.drift.map_times):
                 first, noise_free = hauls.counts[0], hauls.counts[len(batch)]
                 outcome.detail = Detail(

@@ -54,6 +54,10 @@ class Survey:
         return frozenset(source for source, is_there in present.items() if is_there)
 
     @property
+    def notes(self) -> list[str]:
+        return self.scenario.notes + self.route.notes + self.population.sea.notes
+
+    @property
     def replicates(self) -> int:
         """This ocean's share of them, rounded up."""
         return math.ceil(self.scenario.replicates / self.population.oceans)

@@ -47,3 +47,41 @@ def test_run_honors_a_list_of_current_files_beside_the_scenario(tmp_path):
         ]
         < -150.08
     )
+
+
+RANDOM = {
+    "cruise.stations": {"kind": "random", "count": 50},
+    "cruise.sequence": "given",
+    "simulation.particles": 4096,
+}
+PATCHES = {
+    "spawning.where.sd": "15 km",
+    "spawning.patches": {"size": "5 km", "cv": 1.5},
+    "cruise.stations.spacing": "20 km",
+    "simulation.particles": 4096,
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("changes", "cv"), [(RANDOM, np.sqrt((1e4 / (4 * np.pi * 100) - 1) / 50)), (PATCHES, 0.36)]
+)
+def test_what_is_random_is_drawn_anew_and_shows_as_scatter_and_not_as_bias(changes, cv):
+    result = run(square(changes, {"replicates": 128}))
+    row = result.summary.set_index("quantity").loc["abundance"]
+    assert abs(row["relative_bias"]) < 3.5 * cv / 128**0.5
+    assert row["cv"] == pytest.approx(cv, rel=3.5 / 128**0.5)  # with a kurtosis up to 5
+    assert "no clear bias" in result.findings[0]
+
+
+@pytest.mark.parametrize(
+    ("changes", "key"), [(RANDOM, "cruise.stations.draw"), (PATCHES, "spawning.patches.draw")]
+)
+def test_a_draw_can_be_pinned_and_one_that_is_not_is_warned_of(changes, key):
+    scenario = square(changes, {"replicates": 500})
+    assert scenario.ocean_count == 250
+    pinned, once = (run(scenario.with_values(values)) for values in ({key: 0}, {"oceans": 1}))
+    assert pinned.summary.equals(once.summary)
+    assert not any(key in warning for warning in pinned.warnings)
+    assert any(key in warning for warning in once.warnings)
+    assert not run(scenario.with_values({key: 1})).summary.equals(pinned.summary)
