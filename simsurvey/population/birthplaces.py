@@ -1,15 +1,23 @@
 """Where particles start: evenly spread points, mapped onto the spawning grounds."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 
 from ..ocean.field import Setting
 from ..ocean.land_mask import LandMask
+from ..ocean.region import Region
 from ..spec.errors import InputError
 from .grounds import Intensity
 from .spawning import Spawning
 
 _CELLS = 256  # along a ground's side
 _MOST_CELLS = 1024
+_ROUNDING = 1e-6  # of a station's position
+
+AtPoints = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class Birthplaces:
@@ -31,28 +39,35 @@ class Birthplaces:
             (np.subtract(g.bounds[2:], g.bounds[:2]) * region.scale).max() for g in grounds
         )
         self._cells = cells = int(np.clip(4 * widest / self.scale, _CELLS, _MOST_CELLS))
-        chances, rows = [], []
+
+        def patch_factor(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+            if patches is None:
+                return np.ones(1)
+            return patches.factor(x * region.scale[0], y * region.scale[1], seed)
+
+        self._rasters, all_shares = [], sum(spec.share for spec in spawning.grounds)
         for ground, spec in zip(grounds, spawning.grounds, strict=True):
-            x, y, dx, dy = _cell_centers(ground, cells)
-            across = x[np.newaxis], y[:, np.newaxis]
-            chance = ground.relative(*across) * region.surface.km_per_unit(across[1])[0]
-            whole = chance.sum()
-            chance *= ~land_mask.is_land(*np.broadcast_arrays(*across))
-            if not chance.sum() > 1e-3 * whole:
+            share = spec.share / all_shares
+            if not (raster := _Raster.of(ground, share, patch_factor, region, land_mask, cells)):
                 raise InputError(
                     f"the {spec.kind} ground has no sea in it: it lies on land, or is empty"
                 )
-            if patches:
-                chance *= patches.factor(x * region.scale[0], y * region.scale[1], seed)
-            chances.append(chance * (spec.share / chance.sum()))
-            rows.append(np.column_stack(np.broadcast_arrays(x[0], y, dx, dy)))
-        self._rows = np.concatenate(rows)
-        along = np.cumsum(np.concatenate(chances), axis=1)
+            self._rasters.append(raster)
+        self._rows = np.concatenate([raster.rows for raster in self._rasters])
+        along = np.cumsum(np.concatenate([raster.chances for raster in self._rasters]), axis=1)
         total = along[:, -1:]
         self._row_limits = np.r_[0, np.cumsum(total) / total.sum()]
         # Row r's limits run from r to r + 1, so that one search serves all rows.
         within = np.divide(along, total, out=np.ones_like(along), where=total > 0)
         self._cell_limits = np.r_[0, (within + np.arange(len(along))[:, np.newaxis]).ravel()]
+
+    def spawned_at(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """The share of the spawning per km², as the scenario gives it."""
+        return np.sum([raster.spawned_at(x, y) for raster in self._rasters], axis=0)
+
+    def seeded_at(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """The same, as the particles are laid down: even within each cell of the rasters."""
+        return np.sum([raster.seeded_at(x, y) for raster in self._rasters], axis=0)
 
     def place(self, u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         row, up = _invert(self._row_limits, u)
@@ -64,10 +79,61 @@ class Birthplaces:
         return np.where(ashore, x, exact[0]), np.where(ashore, y, exact[1])
 
 
-def _cell_centers(ground: Intensity, cells: int) -> tuple[np.ndarray, np.ndarray, float, float]:
-    west, south, east, north = ground.bounds
-    dx, dy, middles = (east - west) / cells, (north - south) / cells, np.arange(cells) + 0.5
-    return west + middles * dx, south + middles * dy, dx, dy
+@dataclass(frozen=True)
+class _Raster:
+    """One ground, in cells."""
+
+    bounds: tuple[float, float, float, float]
+    rows: np.ndarray
+    """For each: the x of its first cell's center, its y, and a cell's width and height."""
+    chances: np.ndarray
+    """Each cell's share of all the spawning."""
+    per_km2: np.ndarray
+    exact: AtPoints
+    """What `per_km2` stands for."""
+
+    @classmethod
+    def of(
+        cls,
+        ground: Intensity,
+        share: float,
+        patch_factor: AtPoints,
+        region: Region,
+        land_mask: LandMask,
+        cells: int,
+    ) -> Self | None:
+        """None if the ground has no sea."""
+        west, south, east, north = ground.bounds
+        dx, dy, middles = (east - west) / cells, (north - south) / cells, np.arange(cells) + 0.5
+        x, y = (west + middles * dx)[np.newaxis], (south + middles * dy)[:, np.newaxis]
+        cell_km2 = dx * dy * np.prod(region.surface.km_per_unit(y), axis=0)
+        with_land = ground.relative(x, y) * cell_km2
+        at_sea = with_land * ~land_mask.is_land(*np.broadcast_arrays(x, y))
+        if not at_sea.sum() > 1e-3 * with_land.sum():
+            return None
+        patchy = at_sea * patch_factor(x, y)
+        chances, level = patchy * (share / patchy.sum()), share / patchy.sum()
+        if ground.total and not land_mask.bounded:  # a file may have islands of its own
+            level *= at_sea.sum() / ground.total
+
+        def exact(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+            return level * ground.relative(x, y) * patch_factor(x, y)
+
+        rows = np.column_stack(np.broadcast_arrays(x[0, 0], y[:, 0], dx, dy))
+        return cls(ground.bounds, rows, chances, chances / cell_km2, exact)
+
+    def spawned_at(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return self.exact(x, y) * self._covers(x, y)
+
+    def seeded_at(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        (west, south, _, _), (dx, dy), last = self.bounds, self.rows[0, 2:], len(self.rows) - 1
+        column = ((x - west) / dx).clip(0, last).astype(int)
+        row = ((y - south) / dy).clip(0, last).astype(int)
+        return self.per_km2[row, column] * self._covers(x, y)
+
+    def _covers(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        west, south, east, north = np.add(self.bounds, np.repeat([-_ROUNDING, _ROUNDING], 2))
+        return (west <= x) & (x <= east) & (south <= y) & (y <= north)
 
 
 def _invert(limits: np.ndarray, value: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

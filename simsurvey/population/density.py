@@ -10,8 +10,16 @@ from .density_kernel import AGE, DENSITY, MATURITY, NARROW, Probes
 from .model import Population
 from .swarm import Swarm
 
-_RAYS = 256  # points at which a kernel is checked for land
-_GOLDEN_ANGLE = 2.399963229728653
+_PLACES_AT_ONCE = 32
+
+
+def _under_the_kernel(count: int) -> np.ndarray:
+    """Points, as complex numbers, that weigh equally: its quantiles, turned by the golden angle."""
+    rank = np.arange(count) + 0.5
+    return np.sqrt(1 - (1 - rank / count) ** (1 / 3)) * np.exp(2.399963229728653j * rank)
+
+
+_FEW_POINTS, _MANY_POINTS = _under_the_kernel(256), _under_the_kernel(1024)
 
 
 @dataclass(frozen=True)
@@ -60,25 +68,45 @@ class DensitySums:
         squared_radius = (
             self._probes.squared_radius[:, np.newaxis] + self._population.radius_growth * age
         )
-        density = self._sums[..., DENSITY] / (M2_PER_KM2 * self._wet_share(squared_radius))
-        narrow = self._sums[..., NARROW] / (M2_PER_KM2 * self._wet_share(squared_radius / 2))
+        correct = self._for_land if self._population.sea.moves else self._for_blur
+        density = self._sums[..., DENSITY] * correct(squared_radius) / M2_PER_KM2
+        narrow = self._sums[..., NARROW] * correct(squared_radius / 2) / M2_PER_KM2
         return ProbeDensity(density, narrow, age, maturity).at(np.argsort(self._order))
 
-    def _wet_share(self, squared_radius: np.ndarray) -> np.ndarray:
-        """The share of each probe's kernel that lies on water where particles can be."""
-        mask, probes = self._population.sea.land_mask, self._probes
-        share = np.ones_like(squared_radius)
+    def _for_land(self, squared_radius: np.ndarray) -> np.ndarray:
+        """One over the share of each probe's kernel that lies on water where particles can be."""
+        mask, share = self._population.sea.land_mask, np.ones_like(squared_radius)
         if not (mask.has_land or mask.bounded):
             return share
-        # Points at the kernel's own quantiles, turned by the golden angle, weigh equally.
-        rank = np.arange(_RAYS) + 0.5
-        unit = np.sqrt(1 - (1 - rank / _RAYS) ** (1 / 3)) * np.exp(1j * _GOLDEN_ANGLE * rank)
-        by_probe = np.column_stack([probes.x, probes.y, probes.km_per_x, probes.km_per_y])
-        places, place = np.unique(by_probe, axis=0, return_inverse=True)
+        places, place = self._places()
         for number, (x, y, km_per_x, km_per_y) in enumerate(places):
             radius = np.sqrt(squared_radius[place == number])
             tried = np.linspace(radius.min(), radius.max(), 5)
-            points = np.outer(tried, unit)
+            points = np.outer(tried, _FEW_POINTS)
             wet = mask.is_sea(x + points.real / km_per_x, y + points.imag / km_per_y).mean(axis=1)
             share[place == number] = np.interp(radius, tried, np.maximum(wet, 0.02))
-        return share
+        return 1 / share
+
+    def _for_blur(self, squared_radius: np.ndarray) -> np.ndarray:
+        """The spawning at each probe over its mean under the kernel.
+
+        In still water the particles lie where they were born. So the kernel's blur of a coast, an
+        edge or a peak is known, and can be taken out.
+        """
+        birthplaces, (places, place) = self._population.birthplaces, self._places()
+        radius, factors = np.zeros(len(places)), []
+        radius[place] = np.sqrt(squared_radius[:, 0])
+        for first in range(0, len(places), _PLACES_AT_ONCE):
+            some = slice(first, first + _PLACES_AT_ONCE)
+            x, y, km_per_x, km_per_y = places[some].T
+            points = np.outer(_MANY_POINTS, radius[some])
+            around = birthplaces.seeded_at(x + points.real / km_per_x, y + points.imag / km_per_y)
+            here = birthplaces.spawned_at(x, y)
+            factors.append(here / np.maximum(around.mean(axis=0), 0.02 * here + 1e-300))
+        return np.concatenate(factors)[place, np.newaxis]
+
+    def _places(self) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct places, and which of them each probe is at."""
+        probes = self._probes
+        by_probe = np.column_stack([probes.x, probes.y, probes.km_per_x, probes.km_per_y])
+        return np.unique(by_probe, axis=0, return_inverse=True)

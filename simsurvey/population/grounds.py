@@ -26,6 +26,8 @@ class Intensity:
     """Spawning per km² at points, up to a constant."""
     scale: float
     """The size, in km, of its smallest features."""
+    total: float | None = None
+    """The integral of `relative` over the sea, where it is known exactly."""
 
 
 class _Ground(Spec):
@@ -68,8 +70,11 @@ class UniformGround(_Ground):
     kind: Literal["uniform"] = "uniform"
 
     def intensity(self, setting: Setting) -> Intensity:
-        scale = setting.region.size.min() / 8
-        return Intensity(setting.region.bounds, lambda x, y: np.ones_like(x + y), scale)
+        region = setting.region
+        area = float(region.surface.area(region.sea))
+        return Intensity(
+            region.bounds, lambda x, y: np.ones_like(x + y), region.size.min() / 8, area
+        )
 
 
 class PolygonGround(Polygon, _Ground):
@@ -82,9 +87,14 @@ class PolygonGround(Polygon, _Ground):
 
     def intensity(self, setting: Setting) -> Intensity:
         sea = self.sea(setting.region)
-        shapely.prepare(sea)
         width = 4 * sea.area / sea.length * setting.region.scale.min()
-        return Intensity(sea.bounds, lambda x, y: shapely.contains_xy(sea, x, y) * 1.0, width / 10)
+        # A station on the outline is on the ground, however its position was rounded.
+        ground = sea.buffer(1e-6, join_style="bevel")
+        shapely.prepare(ground)
+        area = float(setting.region.surface.area(sea))
+        return Intensity(
+            sea.bounds, lambda x, y: shapely.contains_xy(ground, x, y) * 1.0, width / 10, area
+        )
 
 
 class MappedGround(GriddedFile, _Ground):
@@ -131,11 +141,12 @@ class Patches(Spec):
     """Pins the patches: each number gives one map. By default every ocean has its own."""
 
     def factor(self, east: np.ndarray, north: np.ndarray, seed: int) -> np.ndarray:
-        """The field as [north, east], on axes in km: a sum of random waves."""
+        """The field at points in km: a sum of random waves. A row and a column give a grid."""
         random, waves = np.random.default_rng([seed, self.draw or 0, 0]), 256
         kx, ky = random.normal(0, 1 / self.size, (2, waves))
         phase = random.uniform(0, 2 * np.pi, waves)
-        along, up = np.exp(1j * (np.outer(east, kx) + phase)), np.exp(1j * np.outer(north, ky))
-        normal = np.einsum("yw,xw->yx", up, along).real * np.sqrt(2 / waves)
+        along = np.exp(1j * (east[..., np.newaxis] * kx + phase))
+        up = np.exp(1j * north[..., np.newaxis] * ky)
+        normal = np.einsum("...w,...w->...", up, along).real * np.sqrt(2 / waves)
         variance = np.log1p(self.cv**2)
         return np.exp(np.sqrt(variance) * normal - variance / 2)

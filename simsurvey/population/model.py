@@ -138,17 +138,27 @@ class Population:
         """The kernel's radius at stations, in km, for the newly spawned."""
         if self.simulation.smoothing:
             return np.full(len(x), float(self.simulation.smoothing))
+        radius = _SMOOTHING * self.birthplaces.scale
+        if not self.sea.moves and not self._life_varies_by_place:
+            # All of the blur is then taken out, so fewer particles can have a wider kernel.
+            return np.full(
+                len(x), radius * np.clip(_USUAL_PARTICLES / self.particles, 1, 64) ** 0.25
+            )
         # A pulse that only drifts stays as evenly spread as it was seeded, and needs less smoothing.
         orderly = (
             isinstance(self.spawning.when, Pulse)
             and not self.sea.diffusivity
             and self.particles >= 2**17
         )
-        radius = _SMOOTHING * self.birthplaces.scale * (0.6 if orderly else 1)
+        radius *= 0.6 if orderly else 1
         if not any(isinstance(ground, UniformGround) for ground in self.spawning.grounds):
             return np.full(len(x), radius)
         # Uniform spawning ends sharply at the region's side, which the kernel must not straddle.
         return np.clip(self.sea.setting.region.inset(x, y), radius / 4, radius)
+
+    @property
+    def _life_varies_by_place(self) -> bool:
+        return needs_temperature(self.life.species) or self.life.mortality_follows == "place"
 
     @property
     def radius_growth(self) -> float:

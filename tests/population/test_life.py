@@ -90,7 +90,7 @@ def test_a_nightly_peak_fills_every_other_half_day():
 
 def test_random_patches_have_their_cv_and_size_and_keep_the_total():
     axis = np.arange(0, 1200, 2.0)
-    logs = np.log(Patches(size="10 km", cv=1).factor(axis, axis, 1))
+    logs = np.log(Patches(size="10 km", cv=1).factor(axis, axis[:, None], 1))
     assert logs.var() == pytest.approx(np.log(2), rel=0.05)
     assert np.corrcoef(logs[:, 5:].ravel(), logs[:, :-5].ravel())[0, 1] == pytest.approx(
         np.exp(-0.5), abs=0.09

@@ -1,0 +1,42 @@
+"""The density that a station meets, where the kernel lies across an edge or a peak."""
+
+import numpy as np
+import pytest
+from helpers import at_sea, patch_density, run, square
+
+TRIANGLE = {"corners": [{"x": f"{x} km", "y": f"{y} km"} for x, y in ((0, 0), (100, 0), (0, 100))]}
+MANY = {"simulation.particles": 2**18, "replicates": 1}
+
+
+@pytest.mark.parametrize(
+    ("changes", "density"),
+    [
+        ({"spawning.where": {"kind": "uniform"}, "cruise.stations.spacing": "40 km"}, 100),
+        (
+            {"spawning.where": {"kind": "polygon"} | TRIANGLE, "cruise.stations.within": TRIANGLE},
+            200,
+        ),
+    ],
+    ids=["region", "polygon"],
+)
+def test_in_still_water_a_station_on_the_edge_of_an_even_ground_meets_all_of_it(changes, density):
+    hauls = run(square(changes, MANY)).hauls
+    assert (hauls["x"] + hauls["y"] == 100).any() or (hauls["x"] == 100).any()
+    assert hauls["expected"].to_numpy() == pytest.approx(density, rel=0.02)  # not the half
+
+
+def test_in_still_water_a_wide_kernel_does_not_flatten_a_patch():
+    hauls = run(square(MANY, {"simulation.smoothing": "12 km"})).hauls.query("expected > 100")
+    assert hauls["expected"].to_numpy() == pytest.approx(
+        patch_density(hauls["x"], hauls["y"], 0), rel=0.005
+    )
+
+
+def test_an_even_sea_is_even_at_stations_among_islands():
+    even = {"spawning.where": {"kind": "uniform"}, "cruise.stations.spacing": "9 km"}
+    hauls = run(at_sea(-120.6, -119.2, 33.7, 34.5, even, MANY)).hauls
+    density = 1e6 / hauls["station_area"].sum()
+    assert hauls["expected"].to_numpy() == pytest.approx(density, rel=0.02)
+    assert np.average(hauls["expected"], weights=hauls["station_area"]) == pytest.approx(
+        density, rel=0.001
+    )
