@@ -69,7 +69,7 @@ for diffusivity in (0, 10, 100):
         prepare_surveys([ss.load("drifting-patch", values | {"seed": seed})], 0)[0]
         for seed in SEEDS
     ]
-    x, y, days = surveys[0].probes[:100].T
+    x, y, days, _ = surveys[0].probes[:100].T
     variance = 100 + 2 * 0.0864 * diffusivity * days
     truth = (
         1e6

@@ -33,7 +33,7 @@ def kernel_alone(threads: int) -> float:
 
 def whole_drift(threads: int) -> float:
     numba.config.NUMBA_NUM_THREADS = threads
-    return drift(model, np.array([[50.0, 50.0, 0.9]]), []).probes.density.sum()
+    return drift(model, np.array([[50.0, 50.0, 0.9, 0.0]]), []).probes.density.sum()
 
 
 def timed(work, threads: int) -> tuple[float, float]:

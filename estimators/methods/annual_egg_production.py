@@ -1,6 +1,5 @@
 """The annual egg production method."""
 
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -65,7 +64,8 @@ class AnnualEggProduction(ProductionOptions, BiomassMethod):
             "Eggs spawned per day",
             *joined_points("cruises", when, daily),
         )
-        return replace(fit, estimates=estimates, warnings=warnings, panels=lambda: [season])
+        scope = fit.scope | {"days": float(days.sum())}
+        return Fit(estimates, warnings, lambda: [season], scope)
 
 
 def _daily_production(decline: Decline, cruises: Cruises) -> np.ndarray:

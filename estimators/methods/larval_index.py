@@ -39,14 +39,15 @@ class LarvalIndex(AgedMethod):
         numbers = sum_by(sample.counts, sample.haul, cruises.total(np.ones(len(sample.table))))
         estimates = {"index": design.total(numbers, unit)}
         cruise = sample.hauls["cruise"].to_numpy()
+        scope = {}
         if self.growth and np.ptp(cruises.middle) > 0 and "length" in sample:
             standing = self._standing_per_daily_hatch(sample, self.growth)
             days = cruises.days(self.season_start, self.season_end)
             estimates["hatched"] = design.total(numbers * days[cruise] / standing, unit)
+            scope["days"] = float(days.sum())
         bars = series(
             "index", "bars", np.arange(cruise.max() + 1) + 1, sum_by(numbers[:1], cruise)[0]
         )
-        scope = {"days": float(cruises.last[-1] - cruises.first[0])}
         return Fit(
             estimates,
             warnings + design.warnings,

@@ -7,9 +7,10 @@ import numpy as np
 from ..ocean.field import Grid
 from ..ocean.region import Region
 from .life import Life
-from .particles import Snapshot
+from .model import Population
+from .particles import Deaths, Snapshot
 
-_AGE_BINS = 64
+_AGE_BINS = 128
 
 # The rows of a census's moments. Positions are from the region's middle.
 NUMBER, SUM_X, SUM_Y, SUM_XX, SUM_YY, LEFT_DOMAIN = range(6)
@@ -20,13 +21,12 @@ class Census:
     """Sums over particles, so that swarms add."""
 
     moments: np.ndarray
-    """As [moment, class], each weighted by the numbers alive."""
-    survival: np.ndarray
-    """By bin of age: the number spawned, that times age, and that times the survival beyond
-    what age alone explains."""
+    """As [moment, class, tick of the daily cycle at birth], each weighted by the numbers alive."""
+    deaths: np.ndarray
+    """By bin of age: the days lived, and the deaths in them beyond what age alone explains."""
 
     def __add__(self, other: "Census") -> "Census":
-        return Census(self.moments + other.moments, self.survival + other.survival)
+        return Census(self.moments + other.moments, self.deaths + other.deaths)
 
 
 def _classes(snapshot: Snapshot, life: Life) -> tuple[np.ndarray, np.ndarray]:
@@ -35,17 +35,26 @@ def _classes(snapshot: Snapshot, life: Life) -> tuple[np.ndarray, np.ndarray]:
     return np.maximum(kind, 0), np.where(kind >= 0, snapshot.alive, 0)
 
 
-def take_census(snapshot: Snapshot, life: Life, region: Region, oldest: float) -> Census:
+def age_limits(population: Population) -> np.ndarray:
+    """Of the bins in which deaths are counted."""
+    return np.linspace(0, min(population.life.lifespan, population.days + 1), _AGE_BINS + 1)
+
+
+def take_census(snapshot: Snapshot, deaths: Deaths | None, population: Population) -> Census:
+    life, middle = population.life, population.sea.setting.region.middle
     kind, weight = _classes(snapshot, life)
-    x, y = snapshot.x - region.middle[0], snapshot.y - region.middle[1]
+    x, y = snapshot.x - middle[0], snapshot.y - middle[1]
+    classes, ticks = len(life.classes), len(population.daily_cycle)
     moments = [
-        np.bincount(kind, weight * f, len(life.classes))
+        np.bincount(kind * ticks + snapshot.tick, weight * f, classes * ticks)
         for f in (1, x, y, x * x, y * y, snapshot.gone)
     ]
-    age_bin = np.minimum(snapshot.age / oldest * _AGE_BINS, _AGE_BINS - 1).astype(int)
-    unexplained = snapshot.alive * np.exp(np.minimum(life.hazard(snapshot.age), 700))
-    sums = snapshot.spawned, snapshot.spawned * snapshot.age, unexplained
-    return Census(np.array(moments), np.array([np.bincount(age_bin, s, _AGE_BINS) for s in sums]))
+    by_age = np.zeros((2, _AGE_BINS))
+    if deaths:
+        age_bin = np.searchsorted(age_limits(population)[1:-1], deaths.age)
+        for row, values in enumerate((deaths.exposure, deaths.exposure * deaths.rate)):
+            by_age[row] = np.bincount(age_bin, values, _AGE_BINS)
+    return Census(np.reshape(moments, (-1, classes, ticks)), by_age)
 
 
 def map_grid(region: Region, cells: int) -> Grid:
@@ -56,9 +65,11 @@ def map_grid(region: Region, cells: int) -> Grid:
     return Grid((west + half_x, south + half_y, east - half_x, north - half_y), nx, ny)
 
 
-def count_cells(snapshot: Snapshot, life: Life, grid: Grid) -> np.ndarray:
+def count_cells(snapshot: Snapshot, population: Population, grid: Grid) -> np.ndarray:
     """Numbers as [class, row, column]."""
+    life = population.life
     kind, weight = _classes(snapshot, life)
+    weight *= population.daily_cycle.factors[snapshot.tick]
     row, column = (
         np.floor(index + 0.5).astype(int) for index in grid.index(snapshot.x, snapshot.y)
     )

@@ -39,7 +39,7 @@ class ProbeDensity:
 
 
 class DensitySums:
-    """A row of `probes` is x, y and time. They are kept in the order of their times."""
+    """For probes as `drift` takes them. They are kept in the order of their times."""
 
     def __init__(self, population: Population, probes: np.ndarray) -> None:
         shape = population.swarms, len(probes), len(population.life.edges) - 1, 4
@@ -51,7 +51,9 @@ class DensitySums:
         x, y = population.sea.land_mask.moved_to_sea(*probes[self._order, :2].T)
         km_per_x, km_per_y = population.sea.setting.region.surface.km_per_unit(y)
         squared_radius = population.radius(x, y) ** 2
-        self._probes = Probes(x, y, probes[self._order, 2], km_per_x, km_per_y, squared_radius)
+        time, lag = probes[self._order, 2:].T
+        later = population.daily_cycle.ticks_in(lag)
+        self._probes = Probes(x, y, time.copy(), km_per_x, km_per_y, squared_radius, later)
 
     def add(self, swarm: Swarm, after: float, until: float) -> None:
         """Count a swarm at the probes between two times, which lie within its last step."""

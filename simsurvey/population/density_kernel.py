@@ -22,6 +22,8 @@ class Probes(NamedTuple):
     km_per_y: np.ndarray
     squared_radius: np.ndarray
     """Of the kernel for the newly spawned, in km²."""
+    later: np.ndarray
+    """Ticks by which it sees the daily cycle later than its own time."""
 
     def part(self, which: slice) -> "Probes":
         return Probes(*(values[which] for values in self))
@@ -40,6 +42,8 @@ class LifeTable(NamedTuple):
     """At even steps of age, or else of maturity."""
     hazard_step: float
     by_maturity: bool
+    daily_cycle: np.ndarray
+    """Its factors, for two days running."""
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -51,9 +55,9 @@ def add_to_densities(
     Each is interpolated to the probe's own moment. The kernel is (1 − r²/h²)²; NARROW has half its
     variance, to show how much the smoothing matters.
     """
-    before, after, end, days, birth, weight = step
+    before, after, end, days, birth, weight, tick = step
     radius_growth, diffusivity = smoothing
-    edges, hazard, hazard_step, by_maturity = life
+    edges, hazard, hazard_step, by_maturity, daily_cycle = life
     origin, per_cell, heads, following, listed = _index(probes, _reach(step, probes, smoothing))
     for i in range(len(birth)):
         column, row = (after.x[i] - origin[0]) * per_cell[0], (after.y[i] - origin[1]) * per_cell[1]
@@ -80,7 +84,8 @@ def add_to_densities(
             k = min(int(knot), len(hazard) - 2)
             total_hazard = hazard[k] + (knot - k) * (hazard[k + 1] - hazard[k])
             total_hazard += _between(before.path_hazard[i], after.path_hazard[i], rest)
-            alive = weight[i] * np.exp(-total_hazard) * 3 / np.pi  # the kernel's volume is π·h²/3
+            spawned = weight[i] * daily_cycle[tick[i] + probes.later[p]]
+            alive = spawned * np.exp(-total_hazard) * 3 / np.pi  # the kernel's volume is π·h²/3
             density = alive / wide * (1 - squared_distance / wide) ** 2
             b = _bin_of(maturity, edges)
             sums[p, b, DENSITY] += density
@@ -107,7 +112,7 @@ def _bin_of(maturity: float, edges: np.ndarray) -> int:
 @njit(cache=True, error_model="numpy")
 def _reach(step: Step, probes: Probes, smoothing: Smoothing) -> tuple[float, float]:
     """How far from a probe, along x and y, a particle can end the step and still count."""
-    before, after, end, days, birth, _ = step
+    before, after, end, days, birth, _, _ = step
     move_x = move_y = oldest = longest = 0.0
     for i in range(len(birth)):
         if days[i] > 0:

@@ -48,7 +48,10 @@ def drift(
     map_times: np.ndarray | None = None,
     advance: Callable[[float], None] = lambda share: None,
 ) -> Drift:
-    """Run from the start of the spin-up to the end. A row of `probes` is x, y and time."""
+    """Run from the start of the spin-up to the end.
+
+    A row of `probes` is x, y, time, and the days by which it sees the daily cycle later than that.
+    """
     life, sea, region = population.life, population.sea, population.sea.setting.region
     map_times = np.zeros(0) if map_times is None else map_times
     grid = map_grid(region, population.simulation.map_cells)
@@ -61,11 +64,11 @@ def drift(
         densities.add(swarm, done, end)
 
     def census(swarm: Swarm, time: float) -> Census:
-        oldest = min(life.lifespan, population.days + 1)
-        return take_census(swarm.snapshot(time), life, region, oldest)
+        deaths = None if life.mortality_follows == "age" else swarm.deaths()
+        return take_census(swarm.snapshot(time), deaths, population)
 
     def cells(swarm: Swarm, time: float) -> np.ndarray:
-        return count_cells(swarm.snapshot(time), life, grid)
+        return count_cells(swarm.snapshot(time), population, grid)
 
     ends, start, done = _step_ends(population), sea.setting.first, -np.inf
     with _threads(population.particles) as each:
@@ -83,7 +86,7 @@ def drift(
     return Drift(
         population,
         densities.result(),
-        {time: Census(sums.moments / count, sums.survival) for time, sums in censuses.items()},
+        {time: Census(sums.moments / count, sums.deaths) for time, sums in censuses.items()},
         map_times,
         _per_m2(maps / count, grid, population),
         {fate: sum(own[fate] for own in books) / count for fate in books[0]},

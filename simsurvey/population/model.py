@@ -17,7 +17,7 @@ from ..spec.values import Count, Whole
 from .birthplaces import Birthplaces
 from .grounds import UniformGround
 from .life import Life, check_temperatures, needs_temperature
-from .seasons import Pulse
+from .seasons import DailyCycle, Pulse
 from .spawning import Spawning
 from .species import Species
 
@@ -107,6 +107,10 @@ class Population:
     @property
     def days(self) -> float:
         return self.sea.setting.last - self.sea.setting.first
+
+    @cached_property
+    def daily_cycle(self) -> DailyCycle:
+        return DailyCycle.of(self.spawning.nightly)
 
     @cached_property
     def time_step(self) -> float:

@@ -34,7 +34,9 @@ class Step(NamedTuple):
     """How much of the step each was in the water for."""
     birth: np.ndarray
     weight: np.ndarray
-    """The number that each stood for at birth."""
+    """The number that each stood for at birth, but for the daily cycle."""
+    tick: np.ndarray
+    """Of the daily cycle, at its birth."""
 
 
 @dataclass(frozen=True)
@@ -43,9 +45,18 @@ class Snapshot:
 
     x: np.ndarray
     y: np.ndarray
-    age: np.ndarray
     maturity: np.ndarray
-    spawned: np.ndarray
-    """The number that each stood for at birth."""
     alive: np.ndarray
+    """But for the daily cycle."""
+    tick: np.ndarray
     gone: np.ndarray
+
+
+class Deaths(NamedTuple):
+    """At the middle of the last step, of those that grew out as well."""
+
+    age: np.ndarray
+    exposure: np.ndarray
+    """The number alive, times the days that the step took."""
+    rate: np.ndarray
+    """The mortality beyond what age alone explains."""

@@ -1,6 +1,8 @@
 """When the fish spawn. Times are days from the cruise's start, and amounts are shares of one."""
 
-from typing import Annotated, Literal
+import math
+from dataclasses import dataclass
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from scipy.special import ndtr
@@ -9,6 +11,9 @@ from ..ocean.field import Setting
 from ..spec.base import Spec
 from ..spec.units import DailyNumber, Duration, Unit
 from ..spec.values import BY_KIND, Hour, Positive, Time
+
+_TICKS_IN_AN_SD = 20
+_MOST_TICKS = 5760
 
 
 class Pulse(Spec):
@@ -97,3 +102,39 @@ class NightlyPeak(Spec):
         lag = ((local_hour - self.hour + 12) % 24 - 12) / 24
         curves = [np.exp(-(((lag + day) / self.sd) ** 2) / 2) for day in (-1, 0, 1)]
         return sum(curves) / (self.sd * np.sqrt(2 * np.pi))
+
+
+@dataclass(frozen=True)
+class DailyCycle:
+    """The factor on spawning in each of a day's even ticks. With no nightly peak there is one tick.
+
+    It is kept apart from the particles' weights, so that the population of one moment can be seen
+    as it would be at any other hour of the day.
+    """
+
+    factors: np.ndarray
+
+    @classmethod
+    def of(cls, nightly: NightlyPeak | None) -> Self:
+        if nightly is None:
+            return cls(np.ones(1))
+        ticks = min(math.ceil(_TICKS_IN_AN_SD / nightly.sd), _MOST_TICKS)
+        factors = nightly.factor(24 * (np.arange(ticks) + 0.5) / ticks)
+        return cls(factors / factors.mean())
+
+    def __len__(self) -> int:
+        return len(self.factors)
+
+    def tick_at(self, local_days: np.ndarray) -> np.ndarray:
+        """From the days since a local midnight."""
+        return np.floor(local_days * len(self)).astype(np.int64) % len(self)
+
+    def ticks_in(self, days: np.ndarray) -> np.ndarray:
+        """How much later in the day it is after so many days."""
+        return np.rint(days * len(self)).astype(np.int64) % len(self)
+
+    def later_by(self, days: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The factors of those born in each tick, in the mean of several later hours."""
+        shares = np.bincount(self.ticks_in(days), weights) / weights.sum()
+        later = [shares[ticks] * np.roll(self.factors, -ticks) for ticks in np.flatnonzero(shares)]
+        return np.sum(later, axis=0)

@@ -12,7 +12,7 @@ from ..ocean.kernels.random_walk import Shore, Walk, random_walk
 from .density_kernel import LifeTable, Probes, Smoothing, add_to_densities
 from .life import SCATTER_CUT
 from .model import Population
-from .particles import Snapshot, State, Step
+from .particles import Deaths, Snapshot, State, Step
 from .seasons import Pulse
 
 # Irrational strides that spread points evenly: the golden ratio for one dimension beside the
@@ -43,7 +43,8 @@ class Swarm:
         self._before, self._after = State.zeros(slots), State.zeros(slots)
         self._birth, self._weight = np.full(slots, np.inf), np.zeros(slots)
         self._pace, self._days = np.ones(slots), np.zeros(slots)
-        self._gone = np.zeros(slots, dtype=bool)
+        self._tick, self._gone = np.zeros(slots, dtype=np.int64), np.zeros(slots, dtype=bool)
+        self._cycle = population.daily_cycle
         self._released, self._now = 0, setting.first
         self._ages = np.linspace(0, span + population.time_step, _HAZARD_KNOTS)
         self._hazard = self._life.hazard(self._ages)
@@ -68,12 +69,14 @@ class Swarm:
 
     def add_to_densities(self, probes: Probes, sums: np.ndarray) -> None:
         """Add to the densities at probes within the last step."""
+        days = self._days_in_domain()
         step = Step(
-            self._before, self._after, self._now, self._days_in_domain(), self._birth, self._weight
+            self._before, self._after, self._now, days, self._birth, self._weight, self._tick
         )
         smoothing = Smoothing(self._population.radius_growth, self._sea.diffusivity)
         by_maturity = self._life.mortality_follows == "stage"
-        life = LifeTable(self._life.edges, self._hazard, self._ages[1], by_maturity)
+        two_days = np.tile(self._cycle.factors, 2)
+        life = LifeTable(self._life.edges, self._hazard, self._ages[1], by_maturity, two_days)
         add_to_densities(step, probes, smoothing, life, sums)
 
     def snapshot(self, time: float) -> Snapshot:
@@ -83,11 +86,22 @@ class Swarm:
         ends = zip(self._before.of_slots(born), self._after.of_slots(born), strict=True)
         state = State(*(after - rest * (after - before) for before, after in ends))
         age = time - self._birth[born]
-        maturity, spawned = age + state.lead, self._weight[born]
-        alive = spawned * self._survival(age, state)
-        parts = state.x, state.y, age, maturity, spawned, alive, self._gone[born]
+        maturity, alive = age + state.lead, self._weight[born] * self._survival(age, state)
+        parts = state.x, state.y, maturity, alive, self._tick[born], self._gone[born]
         not_grown_out = maturity < self._life.edges[-1]
         return Snapshot(*(part[not_grown_out] for part in parts))
+
+    def deaths(self) -> Deaths:
+        slots = np.flatnonzero(self._days > 0)
+        days, age = self._days[slots], self._now - self._birth[slots]
+        ends = (age - days).clip(0), age
+        before, after = (
+            self._total_hazard(own_age, states.of_slots(slots))
+            for own_age, states in zip(ends, (self._before, self._after), strict=True)
+        )
+        by_age = self._life.hazard(ends[1]) - self._life.hazard(ends[0])
+        alive = self._weight[slots] * np.exp(-(before + after) / 2)
+        return Deaths(age - days / 2, alive * days, (after - before - by_age) / days)
 
     def books(self) -> dict[str, float]:
         """What has become of everything spawned so far."""
@@ -104,10 +118,8 @@ class Swarm:
         if not len(index):
             return
         x, y = population.birthplaces.place(u, v)
-        if spawning.nightly:
-            midnight = setting.days(setting.epoch.replace(hour=0, minute=0, second=0))
-            lon = setting.region.under_the_sun(x, y)[0]
-            share *= spawning.nightly.factor(24 * (birth - midnight) + lon / 15)
+        midnight = setting.days(setting.epoch.replace(hour=0, minute=0, second=0))
+        tick = self._cycle.tick_at(birth - midnight + setting.region.under_the_sun(x, y)[0] / 360)
 
         slots = index % len(self._birth)
         self._retire(slots[index >= len(self._birth)])
@@ -115,11 +127,11 @@ class Swarm:
         for state in (self._before, self._after):
             state.lead[slots] = state.path_hazard[slots] = 0
         self._birth[slots], self._weight[slots] = birth, share * spawning.amount
-        self._gone[slots] = False
+        self._tick[slots], self._gone[slots] = tick, False
         if (stages := self._life.species.stages) and stages.scatter:
             normal = ndtri((index * _ROOT + self._shifts[3]) % 1)
             self._pace[slots] = np.exp(-stages.scatter * normal.clip(-SCATTER_CUT, SCATTER_CUT))
-        self._ledger["spawned"] += share.sum() * spawning.amount
+        self._ledger["spawned"] += self._spawned(slots).sum()
         self._released += len(index)
 
     def _births_until(
@@ -207,12 +219,18 @@ class Swarm:
     def _hazard_at(self, age_or_maturity: np.ndarray) -> np.ndarray:
         return np.interp(age_or_maturity, self._ages, self._hazard)
 
+    def _spawned(self, slots: np.ndarray) -> np.ndarray:
+        return self._weight[slots] * self._cycle.factors[self._tick[slots]]
+
     def _survival(self, age: np.ndarray, state: State) -> np.ndarray:
+        return np.exp(-self._total_hazard(age, state))
+
+    def _total_hazard(self, age: np.ndarray, state: State) -> np.ndarray:
         age_or_maturity = age + state.lead if self._life.mortality_follows == "stage" else age
-        return np.exp(-self._life.hazard(age_or_maturity) - state.path_hazard)
+        return self._life.hazard(age_or_maturity) + state.path_hazard
 
     def _fates(self, slots: np.ndarray, states: State) -> dict[str, float]:
-        state, weight, gone = states.of_slots(slots), self._weight[slots], self._gone[slots]
+        state, weight, gone = states.of_slots(slots), self._spawned(slots), self._gone[slots]
         age = self._now - self._birth[slots]
         overdue = np.maximum(age + state.lead - self._life.edges[-1], 0)
         living = weight * self._survival(age - overdue, state)

@@ -51,7 +51,7 @@ def simulate(
                 drift = drifts.with_sources(on)
                 truth = survey.truth(drift, on)
                 hauls = survey.hauls(drift, on, draws)
-                estimators = survey.estimators(truth.larval_mortality)
+                estimators = survey.estimators(on, truth.larval_mortality)
                 fits = survey.estimate(estimators, hauls, on)
                 recorder.add(on, draws.batch, truth, hauls, estimators, fits)
                 advance(0.3 * draws.replicates / survey.replicates / len(choices) / len(surveys))

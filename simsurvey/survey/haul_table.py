@@ -33,13 +33,13 @@ def haul_table(
     if fraction < 1:
         hauls["fraction"] = fraction
 
-    # Hauls made at once keep their light: else the hour of the start would pass for timing.
+    # Hauls made at once keep their hour and light: else the hour of the start would pass for a cause.
     own_times = as_times(route.epoch, visits["days"].to_numpy())
     lon, lat = route.region.under_the_sun(x, y)
     hauls["sun_elevation"] = sun_elevation(own_times, lon, lat).round(3)
     hauls["light"] = light_period(own_times, lon, lat)
     if species.stages:
-        hauls["local_hour"] = local_hour(hauls["time"], lon).round(4)
+        hauls["local_hour"] = local_hour(own_times, lon).round(4)
     if temperature:
         hauls["temperature"] = _temperatures(temperature, x, y, days).round(3)
 

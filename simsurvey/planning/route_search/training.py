@@ -25,6 +25,7 @@ from ...study.simulation.time_slots import TimeSlots
 from ...study.simulation.truth import Truth
 from ...study.work.jobs import cut_into_jobs, with_user_functions
 from ...study.work.workers import Workers
+from ...survey.catching import LocalDensity
 
 _ALL_ON = frozenset(SOURCES)
 _COUNTS_AT_ONCE = 2_000_000
@@ -78,8 +79,11 @@ class _Training:
     def _card(self, survey: Survey) -> Card | None:
         route, model = survey.route, survey.catch_model
         slots = TimeSlots(route, model, self.days)
-        drifted = drift(survey.population, slots.probes, [start for start, _ in route.periods])
-        expected, age = slots.expected(drifted, drifted.probes.density.mean(axis=0), _ALL_ON)
+        probes = slots.moments * (1, 1, 1, 0)  # each at its own time, with no lag
+        drifted = drift(survey.population, probes, [start for start, _ in route.periods])
+        found = drifted.probes
+        local = LocalDensity(found.density.mean(axis=0), found.age, found.maturity)
+        expected, age = slots.expected(local, _ALL_ON)
 
         visits, days = np.arange(len(route.visits)), route.visits["days"] - route.visits["start"]
         on_own_route = model.by_class(slots.at(expected, visits, days.to_numpy())).ravel()
@@ -104,7 +108,7 @@ class _Training:
     ) -> tuple[float, np.ndarray]:
         """The error at no catch, and its slope in each count, by forward differences."""
         estimator, quantity = self.key
-        method = survey.estimators(truth.larval_mortality)[estimator]
+        method = survey.estimators(_ALL_ON, truth.larval_mortality)[estimator]
         step, size, values = 1e-4 * catches.mean(), max(_COUNTS_AT_ONCE // len(catches), 1), []
         for first in range(-1, len(catches), size):  # the row −1 is the catches as they are
             nudged = np.arange(first, min(first + size, len(catches)))

@@ -20,8 +20,6 @@ from .budget import Sources
 from .survey import Survey
 from .time_slots import TimeSlots
 
-_EMPTY = np.log(2)  # an expected catch below this is more often empty than not
-
 
 @dataclass(frozen=True)
 class _Walk:
@@ -56,29 +54,22 @@ class AdaptiveSurvey(Survey):
             self.route, self.catch_model, float((visits["days"] - visits["start"]).max())
         )
 
-    @cached_property
-    def probes(self) -> np.ndarray:
-        return self._time_slots.probes
+    @property
+    def _moments(self) -> np.ndarray:
+        return self._time_slots.moments
 
     def _catches(
         self, drift: Drift, on: Sources, draws: RandomDraws
     ) -> tuple[Sample, np.ndarray, np.ndarray]:
         model, slots, visits = self.catch_model, self._time_slots, self.route.visits
-        by_swarm, age = slots.expected(
-            drift, np.stack([drift.probes.density, drift.probes.narrow]), on
-        )
+        by_swarm, age = slots.expected(self._local_density(drift, on), on)
         expected = by_swarm[0].mean(axis=0)
         walk, counts = self._sail_replicates(expected, age, draws, patchy="patchiness" in on)
 
-        # With no noise, a ship ends a transect where the catch is more often empty than not.
-        def is_usually_empty(visit: int, days: np.ndarray) -> np.ndarray:
-            return model.by_class(slots.at(expected, visit, days)).sum(axis=1) < _EMPTY
-
-        usual = self._walk(1, is_usually_empty)
-        noise_free = slots.at(
-            by_swarm, np.arange(len(visits)), usual.days[0] - visits["start"].to_numpy()
-        )
-        noise_free = model.by_class(noise_free) * usual.sampled[0, :, np.newaxis]
+        # Chance ends the transects, so no one track is free of noise. A station's expected catch
+        # is its mean over the replicates' tracks.
+        days = walk.days - visits["start"].to_numpy()
+        noise_free = model.by_class(slots.mean_of_hauls(by_swarm, days, walk.sampled))
 
         table = self.table(on)
         if on == self.sources:

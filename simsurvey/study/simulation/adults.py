@@ -3,16 +3,13 @@
 import numpy as np
 
 from ...estimators.fit import Estimate
-from ...population.model import Population
-from ...survey.route import Route
-from .truth import daily_spawning
+from ...population.spawning import Stock
 
 
 def sample_adults(
-    population: Population, route: Route, seed: list[int], noisy: int, exact: int
+    stock: Stock | None, spawned_daily: float, seed: list[int], noisy: int, exact: int
 ) -> dict[str, Estimate]:
     """Each parameter in `noisy` replicates, with unbiased lognormal errors, then in `exact` ones."""
-    stock = population.spawning.stock
     if stock is None:
         return {}
     truths = {
@@ -24,7 +21,7 @@ def sample_adults(
     if stock.female_weight:
         # In a season, the share of females that spawn each day follows its curve.
         females = stock.biomass * stock.female_share / stock.female_weight
-        daily_eggs = daily_spawning(population, route) / females
+        daily_eggs = spawned_daily / females
         truths["fecundity_reduction"] = daily_eggs
         if stock.batch_fecundity:
             truths["spawning_fraction"] = daily_eggs / stock.batch_fecundity

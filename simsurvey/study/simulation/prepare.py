@@ -69,9 +69,9 @@ def dry_run(survey: Survey) -> dict[str, list[str]]:
 
     Return the quantities that each gives.
     """
-    on, quantities = frozenset({"timing"}), {}
+    on, quantities = survey.sources, {}
     hauls = survey.with_exact_adults(on, np.ones((1, len(survey.table(on).table))))
-    for name, method in survey.estimators(larval_mortality=0.0).items():
+    for name, method in survey.estimators(on, larval_mortality=0.0).items():
         with errors_in(f"estimators.{name}"):
             if isinstance(method, UserMethod):
                 method.bound()

@@ -14,6 +14,7 @@ from .budget import Sources
 from .fields import field_dataset
 from .outcome import Detail, Key, Outcome, Record
 from .survey import Survey
+from .survival import log_survival
 from .truth import UNITS, Truth
 
 
@@ -35,7 +36,9 @@ class Recorder:
         for name, fit in fits.items():
             truths = truth.of(estimators[name], fit.scope)
             for quantity, estimate in fit.estimates.items():
-                self._record((name, quantity), on, batch, estimate, truths.get(quantity, np.nan))
+                if on == self._survey.sources or (name, quantity) in self._outcome.records:
+                    true_value = truths.get(quantity, np.nan)
+                    self._record((name, quantity), on, batch, estimate, true_value)
         if on != self._survey.sources:  # of a what-if, only the values are kept
             return
 
@@ -91,7 +94,7 @@ def _diagnostics(fits: dict[str, Fit], methods: dict[str, Method], truth: Truth)
             if panel["x_label"].iloc[0] == "Age (days)" and "origin" in fit.scope:
                 line = panel[panel["style"] == "line"].drop_duplicates("x")
                 at_birth = truth.of(methods[name], {})["P0"]
-                true = at_birth * np.exp(truth.log_survival(line["x"].to_numpy()))
+                true = at_birth * np.exp(log_survival(truth.drift, line["x"].to_numpy()))
                 panel = pd.concat([panel, line.assign(series="truth", y=true)])
             panels.append(panel.assign(estimator=name, panel=number))
     return pd.concat(panels, ignore_index=True) if panels else pd.DataFrame()

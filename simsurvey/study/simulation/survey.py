@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ...estimators.fit import Fit
+from ...estimators.fit import Estimate, Fit
+from ...estimators.hauls.haul_method import HaulMethod
 from ...estimators.method import Method
 from ...estimators.sample import Sample
 from ...population.drift import Drift
 from ...population.model import Population
-from ...spec.errors import errors_in
+from ...spec.errors import InputError, errors_in
 from ...survey.catching import CatchModel, LocalDensity
 from ...survey.haul_table import made_by_day
 from ...survey.random_draws import RandomDraws
@@ -21,7 +23,7 @@ from ..scenario.definition import Scenario
 from ..scenario.estimators import with_true_assumptions
 from .adults import sample_adults
 from .budget import Sources
-from .truth import Truth
+from .truth import Truth, daily_spawning
 
 _COUNTS_AT_ONCE = 1_500_000
 
@@ -64,9 +66,21 @@ class Survey:
 
     @cached_property
     def probes(self) -> np.ndarray:
-        """Where and when densities are needed: at the hauls, then at the start of their cruise."""
-        visits = self.route.visits
-        return np.vstack([visits[["x", "y", "days"]], visits[["x", "y", "start"]]])
+        """Where and when densities are needed: with timing on, and then with it off.
+
+        With it off, a haul meets the population of its cruise's start, at its own hour of the day.
+        """
+        x, y, days, start = self._moments.T
+        no_lag = np.zeros(len(days))
+        lag = (days - start) % 1 if self.population.spawning.nightly else no_lag
+        return np.vstack(
+            [np.column_stack([x, y, days, no_lag]), np.column_stack([x, y, start, lag])]
+        )
+
+    @property
+    def _moments(self) -> np.ndarray:
+        """Of each haul: x, y, its time, and its cruise's start."""
+        return self.route.visits[["x", "y", "days", "start"]].to_numpy()
 
     def batches(self) -> Iterator[RandomDraws]:
         """The random numbers of all the replicates, as many at a time as fit well in memory."""
@@ -76,7 +90,7 @@ class Survey:
             yield RandomDraws([*self.population.seed, 5, first], batch, self.route)
 
     def truth(self, drift: Drift, on: Sources) -> Truth:
-        return Truth(drift, self.route, self.catch_model.gear if "avoidance" in on else None)
+        return Truth(drift, self.route, self.table(on), self.catch_model.gear, on)
 
     def table(self, on: Sources) -> Sample:
         return self.catch_model.table(self.route, at_once="timing" not in on)
@@ -89,34 +103,41 @@ class Survey:
         table, counts, by_swarm = self._catches(drift, on, draws)
         noise_free = np.zeros((0, counts.shape[1]))
         if draws.batch.start == 0:
-            # The error of smoothing is stated for the survey as it is, and not for each what-if.
-            smoothings = by_swarm if on == self.sources else by_swarm[:1]
-            noise_free = _leaving_out_each_swarm(smoothings).reshape(-1, counts.shape[1])
-        adults = sample_adults(
-            self.population, self.route, draws.seed, draws.replicates, len(noise_free)
-        )
+            noise_free = _leaving_out_each_swarm(by_swarm).reshape(-1, counts.shape[1])
+        adults = self._adults(on, draws.seed, draws.replicates, len(noise_free))
         return table.with_counts(np.vstack([counts, noise_free]), adults)
 
     def with_exact_adults(self, on: Sources, counts: np.ndarray) -> Sample:
         """The hauls with given catches, and adults that are measured without error."""
-        return self.table(on).with_counts(
-            counts, sample_adults(self.population, self.route, [0], 0, len(counts))
-        )
+        return self.table(on).with_counts(counts, self._adults(on, [0], 0, len(counts)))
 
-    def estimators(self, larval_mortality: float) -> dict[str, Method]:
-        """Each with the truth in place of what it leaves open."""
+    def estimators(self, on: Sources, larval_mortality: float) -> dict[str, Method]:
+        """Each with the truth in place of what it leaves open.
+
+        A correction for the net's losses goes off with them. Left on, it would show as an error of
+        the design that the losses cancel.
+        """
         species, spawning = self.population.life.species, self.scenario.spawning
-        return {
-            name: with_true_assumptions(method, species, spawning, larval_mortality)
-            for name, method in self.scenario.estimators.items()
-        }
+        loss = next(
+            (source for source in ("extrusion", "avoidance") if source in self.sources), None
+        )
+        methods = {}
+        for name, method in self.scenario.estimators.items():
+            if loss and loss not in on and isinstance(method, HaulMethod):
+                method = method.model_copy(update={"retention": None})
+            methods[name] = with_true_assumptions(method, species, spawning, larval_mortality)
+        return methods
 
     def estimate(self, estimators: dict[str, Method], hauls: Sample, on: Sources) -> dict[str, Fit]:
-        """A what-if of the budget needs no standard errors."""
+        """A what-if of the budget needs no standard errors, and one that is refused has no fit."""
         fits = {}
         for name, method in estimators.items():
-            with errors_in(f"estimators.{name}"):
-                fits[name] = method(hauls, errors=on == self.sources)
+            if on == self.sources:
+                with errors_in(f"estimators.{name}"):
+                    fits[name] = method(hauls)
+            else:
+                with suppress(InputError):
+                    fits[name] = method(hauls, errors=False)
         return fits
 
     def as_sailed(self) -> Route:
@@ -127,18 +148,21 @@ class Survey:
         self, drift: Drift, on: Sources, draws: RandomDraws
     ) -> tuple[Sample, np.ndarray, np.ndarray]:
         """The table, its counts as [replicate, row], and the expected as [smoothing, swarm, row]."""
-        model, table, probes, hauls = (
-            self.catch_model,
-            self.table(on),
-            drift.probes,
-            len(self.route.visits),
-        )
-        own = slice(0, hauls) if "timing" in on else slice(hauls, None)
-        density = np.stack([probes.density[:, own], probes.narrow[:, own]])
-        local = LocalDensity(density, probes.age[own], probes.maturity[own])
+        model, table, local = self.catch_model, self.table(on), self._local_density(drift, on)
         expected = model.expected(local, made_by_day(table), "avoidance" in on, "extrusion" in on)
         counts = model.counts(expected[0].mean(axis=0), local.age, draws, "patchiness" in on)
         return table, counts, model.by_class(expected).reshape(*expected.shape[:2], -1)
+
+    def _local_density(self, drift: Drift, on: Sources) -> LocalDensity:
+        """The density is as [smoothing, swarm, moment, bin]."""
+        probes, half = drift.probes, len(self.probes) // 2
+        own = slice(0, half) if "timing" in on else slice(half, None)
+        density = np.stack([probes.density[:, own], probes.narrow[:, own]])
+        return LocalDensity(density, probes.age[own], probes.maturity[own])
+
+    def _adults(self, on: Sources, seed: list[int], noisy: int, exact: int) -> dict[str, Estimate]:
+        spawned = daily_spawning(self.population, self.route, on)
+        return sample_adults(self.population.spawning.stock, spawned, seed, noisy, exact)
 
 
 def _leaving_out_each_swarm(by_swarm: np.ndarray) -> np.ndarray:

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from ...earth.sun import is_day
-from ...population.drift import Drift
 from ...survey.catching import CatchModel, LocalDensity
 from ...survey.clock import as_times
 from ...survey.route import Route
@@ -37,40 +36,46 @@ class TimeSlots:
         return np.linspace(0, max(self.days, 1e-3), count)
 
     @cached_property
-    def probes(self) -> np.ndarray:
-        """As [visit × slot]."""
-        probes = np.repeat(
-            self.route.visits[["x", "y", "start"]].to_numpy(), len(self.times), axis=0
+    def moments(self) -> np.ndarray:
+        """For each visit and slot: x, y, the time, and its cruise's start."""
+        visits = self.route.visits
+        moments = np.repeat(
+            visits[["x", "y", "start", "start"]].to_numpy(), len(self.times), axis=0
         )
-        probes[:, 2] += np.tile(self.times, len(self.route.visits))
-        return probes
+        moments[:, 2] += np.tile(self.times, len(visits))
+        return moments
 
-    def expected(
-        self, drift: Drift, density: np.ndarray, on: Sources
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """From a density as [..., probe, bin], the catch as [..., visit, slot, bin], and its age."""
+    def expected(self, local: LocalDensity, on: Sources) -> tuple[np.ndarray, np.ndarray]:
+        """From values as [..., moment, bin], the catch as [..., visit, slot, bin], and its age."""
         shape = len(self.route.visits), len(self.times)
-
-        def by_slot(by_probe: np.ndarray) -> np.ndarray:
-            values = by_probe.reshape(*by_probe.shape[:-2], *shape, -1)
-            return values if "timing" in on else values[..., :1, :]
-
-        local = LocalDensity(
-            by_slot(density), by_slot(drift.probes.age), by_slot(drift.probes.maturity)
-        )
+        local = LocalDensity(*(part.reshape(*part.shape[:-2], *shape, -1) for part in local))
         by_day = np.zeros(shape, dtype=bool)
         if self.catch_model.gear.avoidance:
-            x, y, days = self.probes.T
+            x, y, days, _ = self.moments.T
             lon, lat = self.route.region.under_the_sun(x, y)
             by_day = is_day(as_times(self.route.epoch, days), lon, lat).reshape(shape)
         catch = self.catch_model.expected(local, by_day, "avoidance" in on, "extrusion" in on)
-        every_slot = (*shape, catch.shape[-1])
-        catch = np.broadcast_to(catch, (*catch.shape[:-3], *every_slot))
-        return catch, np.broadcast_to(local.age, every_slot)
+        return catch, local.age
 
     def at(self, table: np.ndarray, visit: np.ndarray | int, days: np.ndarray) -> np.ndarray:
         """Values of `table[..., visit, slot, bin]` at times from the cruise's start."""
+        before, late = self._between(days)
+        early, late = 1 - late[:, np.newaxis], late[:, np.newaxis]
+        return early * table[..., visit, before, :] + late * table[..., visit, before + 1, :]
+
+    def mean_of_hauls(self, table: np.ndarray, days: np.ndarray, made: np.ndarray) -> np.ndarray:
+        """From `table[..., visit, slot, bin]`, each visit's mean over `days[replicate, visit]`.
+
+        A haul that was not `made` counts as zero.
+        """
+        (before, late), visit = self._between(days), np.arange(days.shape[1])
+        weights = np.zeros((len(visit), len(self.times)))
+        np.add.at(weights, (visit, before), made * (1 - late))
+        np.add.at(weights, (visit, before + 1), made * late)
+        return np.einsum("...vsb,vs->...vb", table, weights / len(days))
+
+    def _between(self, days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The slot before each time, and how far it is on the way to the next."""
         place = np.clip(days / self.times[1], 0, len(self.times) - 1)
         before = np.minimum(place.astype(int), len(self.times) - 2)
-        late = (place - before)[:, np.newaxis]
-        return (1 - late) * table[..., visit, before, :] + late * table[..., visit, before + 1, :]
+        return before, place - before
