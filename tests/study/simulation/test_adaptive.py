@@ -28,3 +28,24 @@ def test_adaptive_transects_stop_when_the_catch_is_empty():
     assert column(result)["abundance"] == pytest.approx(
         0.994e12, rel=0.01
     )  # less the tail west of x = 0
+
+
+def test_expected_is_the_mean_estimate_although_chance_ends_many_transects():
+    changes = {
+        "spawning.where": {"kind": "uniform"},
+        "spawning.when.total": 1e10,  # one larva in a haul
+        "cruise.stations": {"kind": "adaptive", "line_spacing": "10 km", "spacing": "5 km"},
+        "cruise.sequence": None,
+        "replicates": 400,
+    }
+    result = run(square(changes))
+    # The chance of going on, by the run of empty hauls so far: none, one, or two and more.
+    runs, hauls, empty = np.array([1.0, 0, 0]), 0.0, np.exp(-1)
+    for station in range(20):
+        runs[2] *= station < 3
+        hauls += runs.sum()
+        runs = np.array([(1 - empty) * runs.sum(), empty * runs[0], empty * runs[1:].sum()])
+    tolerance = 4 * column(result, "bias_se")["abundance"]
+    assert hauls < 12
+    assert column(result)["abundance"] == pytest.approx(1e10 * hauls / 20, abs=tolerance)
+    assert column(result, "mean")["abundance"] == pytest.approx(1e10 * hauls / 20, abs=tolerance)
