@@ -12,7 +12,7 @@ from ..api import run
 from ..spec.errors import InputError
 from ..study.results.findings import headline_rows
 from ..study.results.result import Result
-from ..study.results.warnings import blurred_rows, simulation_error_warnings
+from ..study.results.warnings import BIAS_IN_DOUBT, blurred_rows
 from ..study.scenario.definition import Scenario
 from . import controls
 from .charts import BudgetChart, CurveChart, MapCharts, SpreadChart
@@ -212,8 +212,7 @@ class Page:
         self._numbers.object = f'<div role="status">{numbers.to_html(index=False, border=0)}</div>'
         # The simulation's own error is of interest only for the quantity on show.
         is_blurred = key in blurred_rows(result.summary).set_index(["estimator", "quantity"]).index
-        hidden = [] if is_blurred else simulation_error_warnings(result.summary)
-        shown = [warning for warning in result.warnings if warning not in hidden]
+        shown = [own for own in result.warnings if is_blurred or not own.startswith(BIAS_IN_DOUBT)]
         self._notes.object = "".join(
             f"<p><small>{escape(warning)}</small></p>" for warning in shown[:2]
         )

@@ -29,7 +29,7 @@ def compare(
         key = goal_key(scenario.optimize, survey, "optimize")
     title = f"Sailing {counted(len(designs), 'design')}"
     with open_workers(workers, scheduler) as pool, progress_bar(title, progress) as advance:
-        return as_comparison(scenario, simulate_designs(designs, pool, advance), key)
+        return as_comparison(scenario, designs, simulate_designs(designs, pool, advance), key)
 
 
 def simulate_designs(

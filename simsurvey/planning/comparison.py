@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..spec.errors import InputError, counted, listing
+from ..spec.errors import InputError, counted
 from ..study.results.findings import main_quantity
 from ..study.results.number_text import number_text, percent_text
 from ..study.results.result import StudyResult
-from ..study.results.summary import Score, scores, standard_error, summary_table, without_failures
+from ..study.results.summary import Score, scores, summary_table
 from ..study.results.warnings import table_warnings, warnings_of
 from ..study.scenario.definition import Scenario
 from ..study.simulation.outcome import Key, Outcome
-
-_TOLD_APART = 2.0  # standard errors of the difference in squared error
+from .ship_days import ship_day_sentences, ship_days_needed
+from .ties import tied_with
 
 
 @dataclass(repr=False, eq=False)
@@ -82,23 +82,15 @@ class Comparison(StudyResult):
         )
 
 
-def lead(first: Score, second: Score) -> float:
-    """By how many standard errors the first's squared error is the smaller, cruise by cruise."""
-    difference = without_failures(second.errors**2 - first.errors**2)
-    mean = float(difference.mean())
-    return mean / max(float(standard_error(difference)), 1e-300) if mean else 0.0
-
-
-def is_better(first: Score, second: Score) -> bool:
-    return lead(first, second) > _TOLD_APART
-
-
 def rmse_text(row: Any) -> str:
     return percent_text(row.relative_rmse) or f"{number_text(row.rmse)} {row.unit}"
 
 
 def as_comparison(
-    scenario: Scenario, outcomes: Mapping[str, Sequence[Outcome]], key: Key
+    scenario: Scenario,
+    designs: Mapping[str, Scenario],
+    outcomes: Mapping[str, Sequence[Outcome]],
+    key: Key,
 ) -> Comparison:
     """From each design's outcomes in the same oceans. With no quantity in `key`, the main one is judged."""
     scored = {name: scores(own) for name, own in outcomes.items()}
@@ -108,13 +100,13 @@ def as_comparison(
     }
     key = _with_quantity(key, next(iter(summaries.values())))
     table = pd.concat(summaries, names=["design"]).reset_index(level=0).reset_index(drop=True)
-    ranking, ties = _ranking(table, outcomes, key, scenario.compare.target_cv)
+    ranking, conclusions = _ranking(table, designs, outcomes, key, scenario.compare.target_cv)
     routes, tracks, fields = _first_ocean({name: outcomes[name][0] for name in ranking["design"]})
     estimates = [
         score.replicates().assign(design=name) for name in scored for score in scored[name]
     ]
     warnings = {
-        name: warnings_of(own) + table_warnings(_judged_rows(summaries[name], key))
+        name: warnings_of(own) + table_warnings(_judged_rows(summaries[name], key), scored[name])
         for name, own in outcomes.items()
     }
     return Comparison(
@@ -125,7 +117,7 @@ def as_comparison(
         routes=routes,
         tracks=tracks,
         fields=fields,
-        conclusions=_conclusions(ranking, ties, scenario, len(next(iter(outcomes.values())))),
+        conclusions=conclusions,
         warnings=_pooled_warnings(warnings),
     )
 
@@ -149,9 +141,13 @@ def _judged_rows(table: pd.DataFrame, key: Key) -> pd.DataFrame:
 
 
 def _ranking(
-    table: pd.DataFrame, outcomes: Mapping[str, Sequence[Outcome]], key: Key, target_cv: float
-) -> tuple[pd.DataFrame, dict[str, list[str]]]:
-    """The judged rows, best first, and the designs that each cannot be told from."""
+    table: pd.DataFrame,
+    designs: Mapping[str, Scenario],
+    outcomes: Mapping[str, Sequence[Outcome]],
+    key: Key,
+    target_cv: float,
+) -> tuple[pd.DataFrame, list[str]]:
+    """The judged rows, best first, and what they say."""
     ranking = _judged_rows(table, key)
     if len(ranking) < len(outcomes) or ranking["rmse"].isna().all():
         raise InputError(
@@ -160,15 +156,16 @@ def _ranking(
         )
     ranking = ranking.sort_values(["rmse", "ship_days"], kind="stable", ignore_index=True)
     judged = {name: Score(key, outcomes[name]) for name in ranking["design"]}
-    ties = {
-        a: [b for b in judged if b != a and abs(lead(judged[a], judged[b])) <= _TOLD_APART]
-        for a in judged
+    ties = {name: tied_with(name, judged) for name in judged}
+    needs = {
+        row.design: ship_days_needed(judged[row.design], designs[row.design], row.ship_days)
+        for row in ranking.itertuples()
     }
-    efforts = np.array([_effort_for(score, target_cv) for score in judged.values()])
     ranking["rank"] = np.arange(len(ranking)) + 1
     ranking["tied_with"] = [", ".join(names) for names in ties.values()]
-    ranking["ship_days_for_target"] = efforts * ranking["ship_days"]
-    return ranking, ties
+    ranking["ship_days_for_target"] = [need.ship_days for need in needs.values()]
+    oceans = len(next(iter(outcomes.values())))
+    return ranking, _of_the_ranks(ranking, ties, oceans) + ship_day_sentences(needs, target_cv)
 
 
 def _in_order_of_rank(table: pd.DataFrame, ranking: pd.DataFrame) -> pd.DataFrame:
@@ -205,41 +202,15 @@ def _pooled_warnings(by_design: Mapping[str, list[str]]) -> list[str]:
     ]
 
 
-def _effort_for(score: Score, target: float) -> float:
-    """The multiple of the hauls that gives a target CV.
-
-    More hauls shrink the scatter of sampling as 1/√n, and leave that between oceans as it is.
-    """
-    total, between = score.variances()
-    room = (target * score.summary()["mean"]) ** 2 - between if np.isfinite(score.scale) else np.nan
-    return max(total - between, 0) / room if room > 0 else np.nan
-
-
-def _conclusions(
-    ranking: pd.DataFrame, ties: dict[str, list[str]], scenario: Scenario, oceans: int
-) -> list[str]:
+def _of_the_ranks(ranking: pd.DataFrame, ties: dict[str, list[str]], oceans: int) -> list[str]:
     errors = [rmse_text(row) for row in ranking.itertuples()]
-    best, names = ranking.iloc[0], list(ranking["design"])
+    names, quantity = list(ranking["design"]), ranking["quantity"].iloc[0]
+    lead = f"“{names[0]}” has the least error in {quantity}: an RMSE of {errors[0]}"
+    if ties[names[0]]:
+        lead = f"No design is clearly best in {quantity}: “{names[0]}” has an RMSE of {errors[0]}"
     against = f", against {errors[1]} for “{names[1]}”" if len(names) > 1 else ""
-    sentences = [
-        f"“{names[0]}” has the least error in {best['quantity']}: an RMSE of {errors[0]}{against}, "
-        f"over {counted(oceans, 'ocean')}."
-    ]
+    sentences = [f"{lead}{against}, over {counted(oceans, 'ocean')}."]
     pairs = [f"“{a}” and “{b}”" for n, a in enumerate(names) for b in ties[a] if b in names[n:]]
     if pairs:
         sentences.append(f"These cannot be told apart: {'; '.join(pairs)}.")
-    target = percent_text(scenario.compare.target_cv)
-    needs = [
-        f"“{row.design}” needs about {number_text(row.ship_days_for_target, 2)} ship-days"
-        for row in ranking.dropna(subset="ship_days_for_target").itertuples()
-    ]
-    if needs:
-        sentences.append(
-            f"For a CV of {target}, {listing(needs, 4)}, with hauls in proportion. More hauls remove no bias."
-        )
-    if np.isfinite(best["cv"]) and np.isnan(best["ship_days_for_target"]):
-        sentences.append(
-            f"No number of ship-days gives “{names[0]}” a CV of {target}: "
-            "its error varies more than that between oceans."
-        )
     return sentences

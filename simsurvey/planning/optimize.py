@@ -16,11 +16,12 @@ from ..study.work.workers import open_workers
 from ..survey.sequences import Sequence
 from ..survey.stations import AdaptiveTransects
 from .compare import simulate_designs
-from .comparison import Comparison, as_comparison, is_better, rmse_text
+from .comparison import Comparison, as_comparison, rmse_text
 from .goal import goal_key
 from .route_search.orders import Orders, with_sequence
 from .route_search.search import LONGER_BY_INTERVAL, scorecard
 from .route_search.training import train
+from .ties import is_better
 
 
 @dataclass(repr=False, eq=False)
@@ -64,13 +65,13 @@ def optimize(
         designs, warnings = _with_rivals(orders.scenario_of(order), scenario, plain)
         outcomes = simulate_designs(designs, pool, share_of(advance, 0.4))
 
-    comparison = as_comparison(scenario, outcomes, key)
+    comparison = as_comparison(scenario, designs, outcomes, key)
     rivals = {"original": orders.original, "best-plain": orders.of(plain)}
     in_time = [name for name in rivals if name in designs and orders.is_in_time(rivals[name])]
     kept = _rival_to_keep(comparison.ranking, outcomes, in_time)
     if kept:
         outcomes["optimized"], order = outcomes[kept], rivals[kept]
-        comparison = as_comparison(scenario, outcomes, key)
+        comparison = as_comparison(scenario, designs, outcomes, key)
 
     comparison.conclusions = _conclusions(comparison, kept, plain, len(cards), orders.most_days)
     comparison.warnings += _limits_of_the_search(scenario) + warnings

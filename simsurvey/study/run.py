@@ -4,8 +4,9 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 
 from .progress import Advance, progress_bar, share_of
+from .results.budget_table import budget_table
 from .results.result import Result
-from .results.summary import budget_table, replicate_table, scores, summary_table
+from .results.summary import replicate_table, scores, summary_table
 from .results.warnings import table_warnings, warnings_of
 from .scenario.definition import Scenario
 from .simulation.budget import combinations_of
@@ -73,5 +74,5 @@ def summarize(scenario: Scenario, outcomes: Sequence[Outcome], with_budget: bool
         route=first.route.table(),
         fields=first.detail.fields,
         diagnostics=first.detail.diagnostics,
-        warnings=warnings_of(outcomes) + table_warnings(summary, budget),
+        warnings=warnings_of(outcomes) + table_warnings(summary, scored, budget),
     )

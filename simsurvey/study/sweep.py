@@ -122,8 +122,9 @@ def sweep(
     title = f"Sweeping {counted(len(wanted), 'cell')}"
     with open_workers(workers, scheduler) as pool, progress_bar(title, progress) as advance:
         for index, outcomes in in_every_ocean(simulate, scenarios, pool, advance, wanted):
-            summary = summary_table(scores(outcomes), list(scenarios[index].estimators))
-            done[index] = summary, warnings_of(outcomes) + table_warnings(summary)
+            scored = scores(outcomes)
+            summary = summary_table(scored, list(scenarios[index].estimators))
+            done[index] = summary, warnings_of(outcomes) + table_warnings(summary, scored)
             store.put(keys[index], *done[index])
 
     summaries, own_warnings = zip(*(done[index] for index in range(len(cells))), strict=True)

@@ -53,3 +53,67 @@ def test_a_grid_sails_as_many_oceans_as_the_random_stations_beside_it():
     result = ss.compare(square(changes), progress=False)
     assert result.estimates.groupby("design")["ocean"].nunique().tolist() == [6, 6]
     assert "over 6 oceans" in result.findings[0]
+
+
+@pytest.mark.slow
+def test_mirror_images_cannot_be_told_apart_by_the_noise_of_their_particles():
+    designs = {
+        corner: {"sequence": {"transects": "north-south", "start": corner}}
+        for corner in ("northwest", "northeast")
+    }
+    changes = {
+        "designs": designs,
+        "ocean.diffusivity": "100 m2/s",
+        "species.mortality": {"kind": "constant", "rate": "0.1 /day"},
+        "replicates": 200,
+        "simulation.particles": 2**13,
+    }
+    results = [ss.compare(square(changes, {"seed": seed}), progress=False) for seed in range(20)]
+    tied = [result for result in results if "cannot be told apart" in " ".join(result.findings)]
+    assert len(tied) >= 16  # with 1 in 20 told apart by chance, fewer comes once in 400
+    assert tied[0].findings[0].startswith("No design is clearly best")
+
+
+def ship_days(*changes):
+    result = ss.compare(square({"designs": {"a": {}}}, *changes), progress=False)
+    return result.ranking["ship_days_for_target"][0], result.findings[-1]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("count", "uncertain"),
+    [
+        (50, {}),
+        (200, {"cruise.stations.draw": list(range(64))}),
+        (100, {"spawning.where.x": {"between": ["45 km", "55 km"]}}),
+    ],
+)
+def test_random_stations_need_the_ship_days_of_the_closed_form(count, uncertain):
+    changes = {"cruise.stations": {"kind": "random", "count": count}, "cruise.sequence": "given"}
+    days, _ = ship_days(changes, {"uncertain": uncertain, "oceans": 64, "replicates": 64})
+    stations = (1e4 / (4 * np.pi * 100) - 1) / 0.2**2
+    # The variance over the squared mean, from n hauls of this patch, is known to 3.1/√n.
+    assert days == pytest.approx(stations / 24, rel=4 * 3.1 / (64 * count) ** 0.5)
+
+
+@pytest.mark.parametrize(
+    ("changes", "said"),
+    [
+        ({}, "far fewer hauls would do"),
+        ({"compare.target_cv": 0.001}, "over ten times the hauls"),
+        ({"uncertain": {"gear.available": {"between": [0.1, 1]}}}, "No number of ship-days"),
+        (
+            {
+                "cruise.stations.spacing": "50 km",
+                "uncertain": {"spawning.where.x": {"between": ["25 km", "75 km"]}},
+                "spawning.where.y": "30 km",
+            },
+            "cannot tell whether more hauls",  # a finer grid would find the patch every time
+        ),
+    ],
+)
+def test_ship_days_are_not_stretched_beyond_the_design_that_was_run(changes, said):
+    few = {"oceans": 16, "simulation.particles": 4096} if "uncertain" in changes else {}
+    days, sentence = ship_days(changes, few)
+    assert np.isnan(days)
+    assert said in sentence

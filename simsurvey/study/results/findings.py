@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .budget_table import DRIFT_WHILE_SAILING
 from .number_text import number_text, percent_text
+from .simulation_error import CLEAR
 
 NO_CLEAR_BIAS = "none clear"
 _MAIN = ("biomass", "hatched", "index", "abundance", "P0", "N0", "C", "density")
@@ -23,7 +25,9 @@ _CAUSES = {
     "patchiness": "patchiness (the catches are clumped)",
     "avoidance": "avoidance (larvae dodge the net)",
     "extrusion": "extrusion (the smallest slip through the mesh)",
+    DRIFT_WHILE_SAILING: f"{DRIFT_WHILE_SAILING} (transport and timing, acting together)",
 }
+_WORTH_NAMING = 0.005  # of the truth
 
 
 def main_quantity(quantities: list[str]) -> str:
@@ -37,27 +41,29 @@ def headline_rows(summary: pd.DataFrame) -> pd.DataFrame:
     return summary[(summary["quantity"] == main) | (summary["quantity"] == "Z")]
 
 
-def _shares(row: Any, budget: pd.DataFrame | None) -> pd.DataFrame:
-    """The row's budget, the largest share first."""
+def _causes(row: Any, budget: pd.DataFrame | None) -> list[pd.DataFrame]:
+    """The rows of the budget for each cause, the largest first."""
     if budget is None:
-        return pd.DataFrame()
+        return []
     own = budget[(budget["estimator"] == row.estimator) & (budget["quantity"] == row.quantity)]
-    return own.dropna(subset="bias").sort_values("bias", key=np.abs, ascending=False)
+    if "cause" not in own:  # a result that was stored without it
+        own = own.assign(cause=own["source"])
+    causes = [shares for _, shares in own.dropna(subset="bias").groupby("cause", sort=False)]
+    return sorted(causes, key=lambda shares: -abs(shares["bias"].sum()))
 
 
 def _is_clear(row: Any) -> bool:
-    doubt = np.hypot(np.nan_to_num(row.bias_se), np.nan_to_num(row.simulation_error))
-    return bool(abs(row.bias) > 2.5 * doubt)
+    doubt = np.hypot(2.5 * np.nan_to_num(row.bias_se), CLEAR * np.nan_to_num(row.simulation_error))
+    return bool(abs(row.bias) > doubt)
 
 
 def chief_cause(row: Any, budget: pd.DataFrame | None) -> str:
-    """The source that adds most in the direction of the bias."""
-    shares = _shares(row, budget)
-    if shares.empty:
+    """The cause that adds most in the direction of the bias."""
+    if not (causes := _causes(row, budget)):
         return ""
     if not _is_clear(row):
         return NO_CLEAR_BIAS
-    return shares[shares["bias"] * row.bias > 0]["source"].iloc[0]
+    return next(own["cause"].iloc[0] for own in causes if own["bias"].sum() * row.bias > 0)
 
 
 def short_table(summary: pd.DataFrame, budget: pd.DataFrame | None) -> pd.DataFrame:
@@ -103,22 +109,39 @@ def _sentences(row: Any, budget: pd.DataFrame | None) -> list[str]:
 
 
 def _of_causes(row: Any, budget: pd.DataFrame | None) -> list[str]:
-    shares, cause, sentences = _shares(row, budget), chief_cause(row, budget), []
-    if shares.empty:
-        return []
-    amount = {
-        share.source: percent_text(share.relative_bias, signed=True) or number_text(share.bias)
-        for share in shares.itertuples()
-    }
-    if cause != NO_CLEAR_BIAS:
-        sentences.append(f"The chief cause is {_CAUSES[cause]}, at {amount[cause]}.")
-    is_notable = shares["bias"].abs() > np.fmax(3 * shares["se"], 0.15 * abs(row.bias))
-    others = [
-        f"{source} ({amount[source]})" for source in shares["source"][is_notable] if source != cause
-    ]
+    chief, sentences, others = chief_cause(row, budget), [], []
+    for shares in _causes(row, budget):
+        name, (bias, relative, se) = shares["cause"].iloc[0], _total(shares)
+        amount, mended = _signed(relative, bias), _if_mended(shares)
+        if name == chief:
+            sentences.append(f"The chief cause is {_CAUSES.get(name, name)}, at {amount}.")
+            sentences += [f"{mended.capitalize()}."] if mended else []
+        elif (
+            abs(bias) > max(CLEAR * se, 0.15 * abs(row.bias)) and not abs(relative) < _WORTH_NAMING
+        ):
+            others.append(f"{name} ({amount}; {mended})" if mended else f"{name} ({amount})")
     if others:
         sentences.append(f"{'Also at' if sentences else 'At'} work: {', '.join(others)}.")
     return sentences
+
+
+def _total(shares: pd.DataFrame) -> list[float]:
+    return shares[["bias", "relative_bias", "se"]].sum(skipna=False).tolist()
+
+
+def _signed(relative: float, absolute: float) -> str:
+    return percent_text(relative, signed=True) or number_text(absolute)
+
+
+def _if_mended(shares: pd.DataFrame) -> str:
+    """The bias that is left without each source of one cause."""
+    if "without" not in shares:
+        return ""
+    first, *others = shares.itertuples()
+    name = "it" if first.source == first.cause else first.source
+    parts = [f"mending {name} would leave {_signed(first.relative_without, first.without)}"]
+    parts += [f"mending {s.source} {_signed(s.relative_without, s.without)}" for s in others]
+    return ", and ".join(parts)
 
 
 def _of_scatter(row: Any) -> list[str]:

@@ -1,15 +1,19 @@
 """The warnings of a study: those that its oceans gave, and those that follow from its tables."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
+from ...spec.limits import LIMITS
 from ...spec.notices import kind_of
-from ..simulation.outcome import Outcome
+from ..simulation.outcome import Key, Outcome
 from .findings import headline_rows
 from .number_text import number_text, percent_text
+from .simulation_error import CLEAR, particle_variance
+from .summary import Score
 
+BIAS_IN_DOUBT = "The simulation's own error is too large to pin down the bias of"
 _MOST_WARNINGS = 12
 
 
@@ -21,8 +25,11 @@ def warnings_of(outcomes: Sequence[Outcome]) -> list[str]:
     return list(by_kind.values())[:_MOST_WARNINGS]
 
 
-def table_warnings(summary: pd.DataFrame, budget: pd.DataFrame | None = None) -> list[str]:
-    warnings = simulation_error_warnings(summary)
+def table_warnings(
+    summary: pd.DataFrame, scored: Sequence[Score], budget: pd.DataFrame | None = None
+) -> list[str]:
+    by_key = {score.key: score for score in scored}
+    warnings = _bias_in_doubt(summary, by_key) + _scatter_in_doubt(summary, by_key)
     for name, rows in summary[summary["failed"] > 0].groupby("estimator", sort=False):
         warnings.append(
             f"{name} gave no {', '.join(rows['quantity'])} in {percent_text(rows['failed'].max())} of the "
@@ -38,30 +45,67 @@ def table_warnings(summary: pd.DataFrame, budget: pd.DataFrame | None = None) ->
         if unsplit:
             warnings.append(
                 f"There is no budget for {', '.join(unsplit)}: "
-                "with some sources off, no replicate gives an estimate."
+                "with some sources off, there is no estimate."
             )
     return warnings
 
 
 def blurred_rows(summary: pd.DataFrame) -> pd.DataFrame:
     """Those whose bias the simulation's own error leaves in doubt."""
-    # An error below these is no concern however small the bias: 1% of a headline figure, and more
-    # of the others.
+    return summary[summary["simulation_error"] > _small_enough(summary)]
+
+
+def _small_enough(summary: pd.DataFrame) -> pd.Series:
+    """The simulation error that leaves each row's bias clear, or else too small to matter."""
+    # That is 1% of a headline figure, and more of the others.
     share = np.where(summary.index.isin(headline_rows(summary).index), 0.01, 0.05)
     is_relative = summary["relative_bias"].notna()
     matters = np.where(is_relative, share * summary["truth"].abs(), 0.1 * summary["rmse"])
-    return summary[summary["simulation_error"] > np.fmax(summary["bias"].abs() / 3, matters)]
+    return np.fmax(summary["bias"].abs() / CLEAR, matters)
 
 
-def simulation_error_warnings(summary: pd.DataFrame) -> list[str]:
-    named = [
-        f"{row.estimator} {row.quantity} "
-        f"({number_text(row.bias, 2)} ± {number_text(row.simulation_error, 2)})"
-        for row in blurred_rows(summary).itertuples()
-    ]
+def _bias_in_doubt(summary: pd.DataFrame, scores: Mapping[Key, Score]) -> list[str]:
+    named, multiples, small_enough = [], [], _small_enough(summary)
+    for row in blurred_rows(summary).itertuples():
+        score = scores[row.estimator, row.quantity]
+        named.append(
+            f"{row.estimator} {row.quantity} "
+            f"({number_text(row.bias, 2)} ± {number_text(row.simulation_error, 2)})"
+        )
+        noise = float(particle_variance(score.noise_free))
+        if noise > row.simulation_error**2 / 4:
+            multiples.append(row.simulation_error**2 / small_enough[row.Index] ** 2)
+    if not named:
+        return []
+    mends = [_particles_that_would_do(score, max(multiples))] if multiples else []
+    if len(multiples) < len(named):
+        mends.append("Lower simulation.smoothing, with more simulation.particles.")
+    return [" ".join([f"{BIAS_IN_DOUBT} {'; '.join(named)}.", *mends])]
+
+
+def _scatter_in_doubt(summary: pd.DataFrame, scores: Mapping[Key, Score]) -> list[str]:
+    named, multiples = [], []
+    for row in headline_rows(summary).dropna(subset="sd").itertuples():
+        score = scores[row.estimator, row.quantity]
+        if score.particle_noise > row.sd**2 > 0:
+            noise = np.sqrt(score.particle_noise)
+            size = percent_text(noise / row.sd * row.cv) or number_text(noise, 2)
+            named.append(f"{row.estimator} {row.quantity} (±{size})")
+            multiples.append(4 * score.particle_noise / row.sd**2)
     if not named:
         return []
     return [
-        f"The simulation's own error is too large to pin down the bias of {'; '.join(named)}. "
-        "Raise simulation.particles, or lower simulation.smoothing."
+        f"The simulation's own particle noise dominates the scatter of {'; '.join(named)}. It is "
+        "taken out of the CV, RMSE and coverage, which leaves them rough, but is still in each "
+        f"replicate. {_particles_that_would_do(score, max(multiples))}"
     ]
+
+
+def _particles_that_would_do(score: Score, multiple: float) -> str:
+    """The variance of the noise falls as 1/n, or faster."""
+    now = score.outcomes[0].particles
+    needed = 2 ** int(np.ceil(np.log2(now * multiple)))
+    if needed > LIMITS["particles"]:
+        return f"More simulation.particles than the {now:,} would help, but it would take over the limit."
+    fewer = " Fewer oceans would keep the time down." if len(score.outcomes) > 1 else ""
+    return f"About simulation.particles = {needed} would do, in place of {now}.{fewer}"

@@ -48,5 +48,6 @@ class Outcome:
     records: dict[Key, dict[Sources, Record]]
     sources: Sources
     route: Route
+    particles: int
     warnings: list[str] = field(default_factory=list)
     detail: Detail | None = None

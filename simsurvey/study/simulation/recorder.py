@@ -21,7 +21,7 @@ from .truth import UNITS, Truth
 class Recorder:
     def __init__(self, survey: Survey) -> None:
         self._survey = survey
-        self._outcome = Outcome({}, survey.sources, survey.route)
+        self._outcome = Outcome({}, survey.sources, survey.route, survey.population.particles)
         self._warned: set[str] = set()
 
     def add(

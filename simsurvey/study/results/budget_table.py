@@ -1,0 +1,79 @@
+"""The bias budget as a table: each source's share, and what it does alone and leaves when mended."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..simulation.budget import SOURCES, Sources, combinations_of, shapley_shares
+from .simulation_error import CLEAR, simulation_variance
+from .summary import Score, standard_error, without_failures
+
+BUDGET_COLUMNS = [
+    *("estimator", "quantity", "source", "bias", "relative_bias", "se", "unit"),
+    *("alone", "relative_alone", "without", "relative_without", "cause"),
+]
+DRIFT_WHILE_SAILING = "drift while the ship sails"
+
+_ALL_OFF: Sources = frozenset()
+_NEXT_TO_NOTHING = 0.2  # of a source's share
+
+
+def budget_table(scored: Sequence[Score]) -> pd.DataFrame:
+    if not scored:
+        return pd.DataFrame(columns=BUDGET_COLUMNS)
+    return pd.concat([_budget(score) for score in scored], ignore_index=True)
+
+
+def _budget(score: Score) -> pd.DataFrame:
+    present = frozenset().union(*(outcome.sources for outcome in score.outcomes))
+    errors, noise_free = {}, {}
+    for on in combinations_of(present):
+        records = score.records(on)
+        errors[on] = without_failures(np.array([r.replicates[0] - r.truth for r in records]))
+        noise_free[on] = np.array([record.noise_free for record in records])
+    split = shapley_shares(errors)
+    shares = split.mean(axis=(1, 2))
+    of_simulation = np.nan_to_num(simulation_variance(shapley_shares(noise_free)))
+    se = np.sqrt(standard_error(split) ** 2 + of_simulation)
+    if np.isnan(shares).any():  # some choice of sources left no estimate at all
+        shares = se = np.full(len(SOURCES), np.nan)
+
+    bias = {on: float(own.mean()) for on, own in errors.items()}
+    alone, without = _alone_and_without(bias, present)
+    is_clear = np.abs(shares) > CLEAR * se
+    only_with_others = is_clear & (np.abs(alone) < _NEXT_TO_NOTHING * np.abs(shares))
+    causes = [
+        _joint_cause(source, share, bias, present) if is_joint else source
+        for source, share, is_joint in zip(SOURCES, shares, only_with_others, strict=True)
+    ]
+    columns = (
+        *(*score.key, SOURCES, shares, shares / score.scale, se, score.unit),
+        *(alone, alone / score.scale, without, without / score.scale, causes),
+    )
+    return pd.DataFrame(dict(zip(BUDGET_COLUMNS, columns, strict=True)))
+
+
+def _alone_and_without(
+    bias: Mapping[Sources, float], present: Sources
+) -> tuple[np.ndarray, np.ndarray]:
+    """In the order of SOURCES. The design cannot be switched off, so its own bias is subtracted."""
+    _, *others = SOURCES
+    design = bias[_ALL_OFF]
+    alone = [design, *(bias[present & {source}] - design for source in others)]
+    without = [bias[present] - design, *(bias[present - {source}] for source in others)]
+    return np.array(alone), np.array(without)
+
+
+def _joint_cause(source: str, share: float, bias: Mapping[Sources, float], present: Sources) -> str:
+    """The name of a source that does nothing alone, with the one that it acts through."""
+
+    def only_together(other: str) -> float:
+        apart = bias[frozenset({source})] + bias[frozenset({other})] - bias[_ALL_OFF]
+        return (bias[frozenset({source, other})] - apart) / share
+
+    partner = max(sorted(present - {source}), key=only_together)
+    if only_together(partner) < 1:  # a pair gives each of its two a half, so this is too little
+        return source
+    pair = [name for name in SOURCES if name in (source, partner)]
+    return DRIFT_WHILE_SAILING if pair == ["timing", "transport"] else " with ".join(pair)
