@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
 import pandas as pd
 
-from ..spec.errors import InputError, counted
+from ..spec.errors import InputError
 from ..spec.limits import check_limit
-from ..study.progress import progress_bar, share_of
+from ..study.progress import Advance, progress_bar, share_of
 from ..study.results.summary import Score
-from ..study.scenario.definition import Scenario
+from ..study.scenario.definition import STATION_DRAW, Scenario
 from ..study.simulation.outcome import Outcome
 from ..study.simulation.prepare import check_scenario
 from ..study.work.workers import open_workers
@@ -18,9 +19,11 @@ from ..survey.stations import AdaptiveTransects
 from .compare import simulate_designs
 from .comparison import Comparison, as_comparison, rmse_text
 from .goal import goal_key
+from .holdout import Holdout
+from .route_findings import conclusions, how_it_was_judged, limits_of_the_search
 from .route_search.orders import Orders, with_sequence
-from .route_search.search import LONGER_BY_INTERVAL, scorecard
-from .route_search.training import train
+from .route_search.search import scorecard
+from .route_search.training import Card, train
 from .ties import is_better
 
 
@@ -49,6 +52,9 @@ def optimize(
     scenario: Scenario, workers: int | None, scheduler: str | None, progress: bool
 ) -> Optimization:
     """Search for the order of stations with the least error, as `scenario.optimize` asks."""
+    warnings = limits_of_the_search(scenario)
+    if STATION_DRAW in scenario.random_keys:
+        scenario = scenario.with_values({STATION_DRAW: 0})
     survey = check_scenario(scenario)
     key = goal_key(scenario.optimize, survey, "optimize")
     _check_reorderable(scenario)
@@ -59,23 +65,42 @@ def optimize(
         progress_bar("Searching for a route", progress) as advance,
     ):
         cards = train(scenario, key, orders.most_days, pool, share_of(advance, 0.35))
-        card = scorecard(cards)
-        plain = orders.best_plain(card)
-        order = orders.optimized(card, share_of(advance, 0.25))
-        designs, warnings = _with_rivals(orders.scenario_of(order), scenario, plain)
-        outcomes = simulate_designs(designs, pool, share_of(advance, 0.4))
+        holdout, plain = Holdout.of(scenario, cards), orders.best_plain(scorecard(cards))
+        order, by_fold = _search(orders, cards, holdout, share_of(advance, 0.25))
+        designs, left_out = _with_rivals(orders.scenario_of(order), scenario, plain)
+        of_folds = {f"fold {fold}": orders.scenario_of(own) for fold, own in by_fold.items()}
+        outcomes = simulate_designs(designs | of_folds, pool, share_of(advance, 0.4))
+    if holdout:
+        unseen = {fold: outcomes.pop(f"fold {fold}") for fold in by_fold}
+        outcomes["optimized"] = holdout.judged(outcomes["optimized"], unseen)
 
     comparison = as_comparison(scenario, designs, outcomes, key)
     rivals = {"original": orders.original, "best-plain": orders.of(plain)}
     in_time = [name for name in rivals if name in designs and orders.is_in_time(rivals[name])]
     kept = _rival_to_keep(comparison.ranking, outcomes, in_time)
+    found = next(comparison.ranking.query("design == 'optimized'").itertuples())
     if kept:
         outcomes["optimized"], order = outcomes[kept], rivals[kept]
         comparison = as_comparison(scenario, designs, outcomes, key)
 
-    comparison.conclusions = _conclusions(comparison, kept, plain, len(cards), orders.most_days)
-    comparison.warnings += _limits_of_the_search(scenario) + warnings
+    method = how_it_was_judged(scenario, len(cards), holdout)
+    comparison.conclusions = conclusions(comparison, kept, plain, method, orders.most_days)
+    if kept and holdout:
+        comparison.conclusions.append(
+            f"On held-out oceans the routes found had {rmse_text(found)}."
+        )
+    comparison.warnings += warnings + left_out
     return Optimization(**vars(comparison), order=orders.names(order), improved=kept is None)
+
+
+def _search(
+    orders: Orders, cards: list[Card], holdout: Holdout | None, advance: Advance
+) -> tuple[np.ndarray, dict[int, np.ndarray]]:
+    """The best order on all the cards, and on those that each fold leaves."""
+    left = {fold: holdout.cards_without(fold, cards) for fold in holdout.folds} if holdout else {}
+    each = share_of(advance, 1 / (1 + len(left)))
+    by_fold = {fold: orders.optimized(scorecard(own), each) for fold, own in left.items()}
+    return orders.optimized(scorecard(cards), each), by_fold
 
 
 def _with_rivals(
@@ -125,56 +150,3 @@ def _check_reorderable(scenario: Scenario) -> None:
     if len(stations) < 3:
         raise InputError("it takes at least three stations to have an order worth searching")
     check_limit("stations to reorder", len(stations), "Optimize a part of the survey at a time.")
-
-
-def _limits_of_the_search(scenario: Scenario) -> list[str]:
-    notes = []
-    if scenario.ocean_count == 1:
-        notes.append(
-            "Nothing is uncertain, so the route is fitted to this one sea, and flatters "
-            "itself. Add [uncertain]."
-        )
-    if scenario.cruise.speed is None:
-        notes.append(
-            "With a fixed station_interval a long leg costs no time, so the track was held to "
-            f"{LONGER_BY_INTERVAL:g} times the original's length. Give a speed for a route "
-            "that can be sailed."
-        )
-    if any(key.startswith("cruise.") and key != "cruise.start" for key in scenario.uncertain):
-        notes.append(
-            "max_duration is held for the scenario's own cruise, and not for each draw of it."
-        )
-    return notes
-
-
-def _conclusions(
-    result: Comparison, kept: str | None, plain: Sequence, trained: int, most_days: float
-) -> list[str]:
-    rows = result.ranking.set_index("design")
-    error = {row.Index: rmse_text(row) for row in rows.itertuples()}
-    lines = f"{plain.transects} transects" if plain.transects else "along the lines"
-    rivals = f"The original route has {error['original']}"
-    if "best-plain" in error:
-        rivals += (
-            f", and the best plain sequence ({lines}, from the {plain.start}) {error['best-plain']}"
-        )
-    what = (
-        f"an RMSE of {error['optimized']} in {rows['quantity'].iloc[0]}, in "
-        f"{rows.loc['optimized', 'hours']:.1f} h"
-    )
-    verdict = f"The optimized route has {what}."
-    if kept:
-        verdict = (
-            f"The search found nothing better within {24 * most_days:.1f} h, so “optimized” is "
-            f"the {kept} route: {what}."
-        )
-    method = (
-        f"The search used {counted(trained, 'ocean')}. These figures are from "
-        f"{counted(result.scenario.ocean_count, 'fresh ocean')} that played no part in it."
-    )
-    late = [
-        f"“{name}” takes {hours:.1f} h, which is over the limit."
-        for name, hours in rows["hours"].items()
-        if hours > 24 * most_days and name != "optimized"
-    ]
-    return [f"{verdict} {rivals}.", method, *late]

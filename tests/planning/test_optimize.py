@@ -1,9 +1,11 @@
+import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from helpers import EGGS, closed_form_rmse, square
+from helpers import EGGS, KM_PER_DAY, closed_form_rmse, patch_density, square
 
 import simsurvey as ss
+from simsurvey.planning.route_search.orders import Orders
 
 PLAN = ss.load("plan-a-cruise")
 SMALL = {"simulation.particles": 4096}
@@ -71,3 +73,63 @@ def test_production_is_optimized_on_the_globe_with_no_leg_across_land():
 def test_a_duration_that_is_too_short_gets_the_shortest_found():
     with pytest.raises(ss.InputError, match=r"100 h is too short.* 103\.5 h"):
         ss.optimize(PLAN.with_values({"optimize.max_duration": "100 h"}), progress=False)
+
+
+YEARS = [(6, 8), (12, -7), (18, 2)]  # currents in cm/s
+PAST_YEARS = {
+    "uncertain": {
+        "ocean.current": [
+            {"kind": "uniform", "eastward": f"{u} cm/s", "northward": f"{v} cm/s"} for u, v in YEARS
+        ]
+    },
+    "oceans": 12,
+    "cruise.stations.spacing": "12.5 km",
+    "optimize": {"max_duration": "90 h", "effort": 0.1},
+}
+
+
+@pytest.mark.slow
+def test_listed_oceans_are_held_out_in_turn(monkeypatch):
+    """The routes of the folds are caught on their way, and sailed through the closed form."""
+    seen, search = [], Orders.optimized
+
+    def record(self, card, advance):
+        order = search(self, card, advance)
+        seen.append((len(card.offset), self.scenario_of(order).route().table()))
+        return order
+
+    monkeypatch.setattr(Orders, "optimized", record)
+    monkeypatch.setattr("simsurvey.planning.optimize._rival_to_keep", lambda *args: None)
+    result = ss.optimize(PLAN.with_values(PAST_YEARS | SMALL), progress=False)
+    *of_folds, all_oceans = (oceans for oceans, _ in seen)
+    assert (len(of_folds), sum(of_folds), all_oceans) == (3, 24, 12)  # each is left out once
+    assert "ocean.current were held out in turn" in result.findings[1]
+
+    def error(route, current):
+        (u, v), days = np.multiply(current, KM_PER_DAY), route["hours"] / 24
+        density = patch_density(route["x"] - u * days, route["y"] - v * days, days, mortality=0.2)
+        return (density * route["station_area"]).sum() / 1e6 - 1
+
+    unseen = np.sqrt(np.mean([error(seen[n][1], year) ** 2 for n, year in enumerate(YEARS)]))
+    trained_on = np.sqrt(np.mean([error(result.route, year) ** 2 for year in YEARS]))
+    rmse = result.ranking.set_index("design").loc["optimized", "relative_rmse"]
+    assert rmse == pytest.approx(unseen, abs=0.02)
+    assert trained_on < unseen / 2
+
+
+@pytest.mark.parametrize(
+    ("changes", "said"),
+    [
+        ({"oceans": 2}, "These figures are from the same sea"),
+        (
+            {"oceans": 1, "uncertain": {"gear.area": ["1 m2", "2 m2"]}},
+            "gear.area were not held out",
+        ),
+        ({"cruise.stations": {"kind": "random", "count": 9}}, "the random ones were drawn once"),
+    ],
+)
+def test_oceans_that_the_search_has_seen_are_not_called_fresh(changes, said):
+    quick = {"cruise.stations.spacing": "33 km", "optimize.effort": 0.01}
+    text = repr(ss.optimize(square(SMALL, quick, changes), progress=False))
+    assert said in text
+    assert "fresh" not in text

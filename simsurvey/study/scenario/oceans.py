@@ -22,6 +22,13 @@ def draw_oceans(scenario: Scenario, numbers: range) -> Iterator[Scenario]:
             yield ocean
 
 
+def listed_values(scenario: Scenario, key: str, numbers: range) -> list[object]:
+    """What each ocean takes from the list of an uncertain key."""
+    draws = scenario.uncertain
+    by_ocean = quantiles(scenario.seed, len(draws), numbers.start, len(numbers))
+    return [draws[key].value(quantile) for quantile in by_ocean[:, list(draws).index(key)]]
+
+
 def _with_uncertain_values(scenario: Scenario, numbers: range) -> Iterator[Scenario]:
     draws = scenario.uncertain
     if fixed := [key for key in draws if key.split(".")[0] in _FIXED]:
