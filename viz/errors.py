@@ -1,8 +1,11 @@
 """How wrong the estimates are, and why."""
 
+from itertools import cycle
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.container import BarContainer
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -67,7 +70,9 @@ def waterfall(
     quantity: str | None = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """The bias budget: each source's share, adding up to the bias.
+    """The bias budget: each source's share, adding up to the bias, and what mending it would leave.
+
+    Sources that do nothing alone are hatched, and named by what they do together.
 
     Args:
         budget: The `budget` of a run.
@@ -93,13 +98,12 @@ def waterfall(
     lengths, starts = np.r_[shares, ends[-1]], np.r_[ends - shares, 0]
     places = np.arange(len(lengths))
     colors = [VERMILION if share > 0 else BLUE for share in shares] + [INK]
-    ax.barh(places, lengths, left=starts, color=colors, height=0.62)
+    bars = ax.barh(places, lengths, left=starts, color=colors, height=0.62)
     ax.vlines(ends, places[:-1] - 0.31, places[1:] + 0.31, color=GRAY, linewidth=0.7)
     low, high = min(ends.min(), 0), max(ends.max(), 0)
     span = max(high - low, 2.0 if relative else 1e-12)
     for place, length, start in zip(places.tolist(), lengths, starts, strict=True):
-        text = f"{length:+.1f}%" if relative else f"{length:+.2g}"
-        text = "0" if length == 0 or text[1:] == "0.0%" else text.replace("-", "−")
+        text = _bias_text(length, relative)
         side = 1 if length >= 0 else -1
         ax.text(
             start + length + side * 0.025 * span,
@@ -116,4 +120,35 @@ def waterfall(
     ax.set_xlabel("Share of the truth (%)" if relative else "Bias, in the quantity's unit")
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
+    if "without" in rows:  # a stored budget may lack it
+        _show_what_is_left(ax, rows, relative)
+        _mark_joint_causes(ax, rows, bars)
     return figure
+
+
+def _bias_text(bias: float, relative: bool) -> str:
+    text = f"{bias:+.1f}%" if relative else f"{bias:+.2g}"
+    return "0" if bias == 0 or text[1:] == "0.0%" else text.replace("-", "−")
+
+
+def _show_what_is_left(ax: Axes, rows: pd.DataFrame, relative: bool) -> None:
+    """A column at the right, for the sources that are at work."""
+    left = 100 * rows["relative_without"] if relative else rows["without"]
+    at_work = np.flatnonzero(rows["bias"] != 0)
+    column = ax.secondary_yaxis("right")
+    column.set_yticks(at_work, [_bias_text(bias, relative) for bias in left.iloc[at_work]])
+    column.tick_params(length=0, pad=12)
+    column.spines["right"].set_visible(False)
+    heading = {"xytext": (12, 0), "textcoords": "offset points", "fontsize": 9, "va": "bottom"}
+    ax.annotate("Left if\nmended", (1, 1), xycoords="axes fraction", **heading)  # type: ignore[arg-type]
+
+
+def _mark_joint_causes(ax: Axes, rows: pd.DataFrame, bars: BarContainer) -> None:
+    joint = rows["cause"][rows["cause"] != rows["source"]].unique()
+    for cause, hatch in zip(joint, cycle(["////", "...."])):
+        own = [bars[place] for place in np.flatnonzero(rows["cause"] == cause)]
+        for bar in own:
+            bar.set(hatch=hatch, edgecolor="white", linewidth=0)
+        own[0].set_label(f"Only together: {cause}")
+    if len(joint):
+        ax.legend(loc="upper left", bbox_to_anchor=(0, -0.2), borderaxespad=0, borderpad=0)

@@ -75,6 +75,25 @@ def test_each_bar_of_the_waterfall_starts_where_the_last_one_ends():
     assert [text.get_text() for text in ax.texts] == ["−10.0%", "0", "+45.0%", "+35.0%"]
 
 
+def test_the_waterfall_says_what_mending_leaves_and_marks_what_acts_only_together():
+    budget = pd.DataFrame(
+        {
+            "source": ["design", "timing", "transport", "avoidance"],
+            "relative_bias": [-0.1, 0.2, 0.2, 0],
+            "relative_without": [0.4, -0.1, -0.1, 0.3],
+            "cause": ["design", "drift", "drift", "avoidance"],
+        }
+    )
+    budget = budget.assign(bias=budget["relative_bias"], without=budget["relative_without"])
+    ax = ss.viz.waterfall(budget.assign(estimator="map", quantity="abundance")).axes[0]
+    left = [
+        (tick.get_position()[1], tick.get_text()) for tick in ax.child_axes[0].get_yticklabels()
+    ]
+    assert left == [(0, "+40.0%"), (1, "−10.0%"), (2, "−10.0%")]
+    assert [bool(bar.get_hatch()) for bar in ax.patches] == [False, True, True, False, False]
+    assert ax.get_legend().get_texts()[0].get_text() == "Only together: drift"
+
+
 def test_a_catch_curve_shows_what_was_fitted_and_what_was_left_out():
     catches = pd.DataFrame({"age": [0, 1, 2, 3], "catch": [5, 80, 40, 20]})
     ax = ss.viz.diagnostic(ss.estimate("catch-regression", catches, first_age=1).diagnostics).axes[
