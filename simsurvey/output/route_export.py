@@ -3,12 +3,15 @@
 import json
 import re
 from collections import deque
+from collections.abc import Iterator
+from itertools import groupby, pairwise
+from operator import itemgetter
 from typing import Any
 
 import gpxpy.gpx
+import numpy as np
 import pandas as pd
 import shapely
-from shapely.affinity import translate
 
 from ..viz.canvas import split_lines
 
@@ -55,7 +58,7 @@ def geojson(name: str, route: pd.DataFrame, track_x: Any, track_y: Any) -> str:
     shapes: list[tuple[shapely.Geometry, dict[str, Any]]] = []
     for points in split_lines(track_x, track_y):
         if len(points) > 1:
-            shapes.append((_cut_at_180(shapely.LineString(points)), {"name": name}))
+            shapes.append((_cut_at_180(points), {"name": name}))
     for order, visit in enumerate(route.to_dict("records"), start=1):
         properties = {
             "station": visit["station"],
@@ -70,11 +73,28 @@ def geojson(name: str, route: pd.DataFrame, track_x: Any, track_y: Any) -> str:
     return json.dumps({"type": "FeatureCollection", "features": features})
 
 
-def _cut_at_180(line: shapely.LineString) -> shapely.Geometry:
-    west, _, east, _ = line.bounds
-    if west >= -180 and east <= 180:
-        return line
-    turns = [
-        translate(shapely.clip_by_rect(line, t - 180, -90, t + 180, 90), -t) for t in (-360, 0, 360)
-    ]
-    return shapely.MultiLineString([part for part in shapely.get_parts(turns) if not part.is_empty])
+def _cut_at_180(points: np.ndarray) -> shapely.Geometry:
+    """The track in pieces, in sailing order, each moved by whole turns to lie within ±180°.
+
+    Clipping with shapely would drop a leg along the edge.
+    """
+    legs = list(pairwise(_with_crossings(points.round(9).tolist())))
+    # A leg along 180° belongs to either side, so it stays with the leg before it, or else the next.
+    middles = pd.Series([(start[0] + end[0]) / 2 + 180 for start, end in legs])
+    turns = middles // 360
+    turns = turns.mask(middles % 360 == 0).ffill().bfill().fillna(turns)
+    pieces = []
+    for turn, own in groupby(zip(turns, legs, strict=True), key=itemgetter(0)):
+        starts, ends = zip(*(leg for _, leg in own), strict=True)
+        pieces.append(np.array([starts[0], *ends]) - [360 * turn, 0])
+    return shapely.MultiLineString(pieces) if len(pieces) > 1 else shapely.LineString(pieces[0])
+
+
+def _with_crossings(points: list[list[float]]) -> Iterator[list[float]]:
+    """The points, and one more wherever a leg crosses 180°."""
+    yield points[0]
+    for (lon, lat), (next_lon, next_lat) in pairwise(points):
+        for edge in sorted((-540, -180, 180, 540), reverse=next_lon < lon):
+            if min(lon, next_lon) < edge < max(lon, next_lon):
+                yield [edge, lat + (next_lat - lat) * (edge - lon) / (next_lon - lon)]
+        yield [next_lon, next_lat]

@@ -8,6 +8,7 @@ import shapely
 from helpers import at_sea, run
 
 import simsurvey as ss
+from simsurvey.output.route_export import geojson
 
 
 @pytest.mark.parametrize(
@@ -50,3 +51,25 @@ def test_a_track_across_180_degrees_is_cut_there_for_geojson(tmp_path):
     ]
     assert np.abs(shapely.get_coordinates(shapes)[:, 0]).max() <= 180
     assert max(np.ptp(part.bounds[::2]) for part in shapely.get_parts(shapes[0])) < 2
+
+
+@pytest.mark.parametrize("turn", [0, -360], ids=["180", "-180"])
+@pytest.mark.parametrize(
+    ("lons", "pieces"),
+    [
+        ([179, 180, 180, 181], [[179, 180, 180], [-180, -179]]),
+        ([181, 180, 180, 179], [[-179, -180, -180], [180, 179]]),
+        ([180, 180, 181], [[-180, -180, -179]]),
+        ([180, 180, 179], [[180, 180, 179]]),
+        ([180, 180], [[-180, -180]]),
+        ([181, 180, 181], [[-179, -180, -179]]),
+        ([179, 180 + 1e-13, 179], [[179, 180, 179]]),
+        ([179, 181, 179], [[179, 180], [-180, -179, -180], [180, 179]]),
+    ],
+)
+def test_geojson_keeps_every_leg_that_follows_touches_or_recrosses_180(lons, pieces, turn):
+    lats = np.arange(len(lons), dtype=float)
+    (track,) = json.loads(geojson("", pd.DataFrame(), np.add(lons, turn), lats))["features"]
+    shape = shapely.geometry.shape(track["geometry"])
+    assert [list(part.xy[0]) for part in shapely.get_parts(shape)] == pieces
+    assert shape.length == pytest.approx(np.hypot(np.diff(lons), 1).sum())
