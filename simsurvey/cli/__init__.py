@@ -2,14 +2,14 @@
 
 import sys
 
+from ..code_pages import spell_out_missing_signs
 from .commands import app
 
 
 def main() -> None:
     """Exit with 0 when done, 2 on bad input, and 1 on anything else."""
     for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # a legacy code page cannot show every sign
-            stream.reconfigure(errors="replace")
+        spell_out_missing_signs(stream, always=True)
     try:
         app(prog_name="simsurvey")
     except Exception as error:

@@ -8,7 +8,13 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from ..code_pages import as_printed
+
 _WORDS = {"estimator", "quantity", "unit", "chief cause", "design", "verdict", "name", "title"}
+
+
+def _text(value: object) -> Text:
+    return Text(as_printed(str(value), sys.stdout))
 
 
 def print_table(table: Any, title: str = "") -> None:
@@ -16,10 +22,10 @@ def print_table(table: Any, title: str = "") -> None:
     shown = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for name in table.columns:
         shown.add_column(
-            Text(str(name)), justify="left" if name in _WORDS else "right", overflow="fold"
+            _text(name), justify="left" if name in _WORDS else "right", overflow="fold"
         )
     for row in table.itertuples(index=False):
-        shown.add_row(*(Text(str(cell)) for cell in row))
+        shown.add_row(*(_text(cell) for cell in row))
     if title:
         console.print(Text(title, style="bold"))
     # A file or a pipe has no width to keep to, and a figure cut in two would be misread.
@@ -35,7 +41,7 @@ def show(result: Any, as_json: bool, title: str, written: object = None) -> None
         print_table(result.short_table(), title)
         for finding in getattr(result, "findings", []):
             Console(highlight=False).print(
-                Text(finding), end="\n\n", soft_wrap=not sys.stdout.isatty()
+                _text(finding), end="\n\n", soft_wrap=not sys.stdout.isatty()
             )
     sys.stdout.flush()
     for warning in result.warnings:
