@@ -1,6 +1,7 @@
 """Saving a result as a folder of tables, figures and a report."""
 
 import shutil
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -78,6 +79,7 @@ def save(
     folder, command = Path(folder), result.command
     check_destination(folder, command, report, figures, animation)
     with writing(folder, command) as draft:
+        _ensure_a_temp_folder(folder)
         for name, attribute in _TABLES[command].items():
             if (table := getattr(result, attribute)) is not None:
                 write_csv(table, draft / name)
@@ -99,6 +101,14 @@ def save(
             for name, content in report_files(result, tuple(figures)).items():
                 (draft / name).write_bytes(content)
     return folder
+
+
+def _ensure_a_temp_folder(folder: Path) -> None:
+    """matplotlib will not load without one, and the results' may be all that can be written to."""
+    try:
+        tempfile.gettempdir()
+    except FileNotFoundError:
+        tempfile.tempdir = str(folder.resolve())
 
 
 def _export_route(result: Any, draft: Path) -> None:
