@@ -21,6 +21,7 @@ from ..spec.errors import InputError, errors_in
 from ..study.results.result import Result
 from ..study.scenario.definition import Scenario
 from ..study.sweep import Sweep
+from .column_units import column_units, key_units
 from .folder import finish_moving
 
 FORMAT_VERSION = 1
@@ -66,8 +67,17 @@ def write_result_file(result: Any, path: Path) -> None:
         root["time"].attrs["units_metadata"] = "leap_seconds: none"
     root.to_netcdf(path, engine="netcdf4", encoding=_encoding(root))
     for name, table in tables.items():
-        group = _as_group(table)
+        group = _as_group(table, _units(result, name, table))
         group.to_netcdf(path, "a", group=name, engine="netcdf4", encoding=_encoding(group))
+
+
+def _units(result: Any, name: str, table: pd.DataFrame) -> dict[str, dict[str, str]]:
+    """The attributes that give each numeric column's unit."""
+    varied, globe = getattr(result, "varied", []), result.scenario.region.surface.globe
+    return {
+        header: key_units(header) if header in varied else column_units(name, table, header, globe)
+        for header in table.select_dtypes(["number", "bool"])
+    }
 
 
 def _encoding(dataset: xr.Dataset) -> dict[Any, dict[str, Any]]:
@@ -94,15 +104,16 @@ def _by_replicate(estimates: pd.DataFrame) -> xr.Dataset:
     for column, meaning in _PER_REPLICATE.items():
         values = np.full((len(labels), replicate.max() + 1), np.nan)
         values[series, replicate] = estimates[column]
-        dataset[f"estimate_{column}"] = ("series", "replicate"), values, {"long_name": meaning}
+        attrs = {"long_name": meaning} | column_units("estimates", labels, column)
+        dataset[f"estimate_{column}"] = ("series", "replicate"), values, attrs
     return dataset
 
 
-def _as_group(table: pd.DataFrame) -> xr.Dataset:
+def _as_group(table: pd.DataFrame, units: dict[str, dict[str, str]]) -> xr.Dataset:
     """Headers can be any text, which variable names cannot, so they are kept as long names."""
     group = xr.Dataset()
     for number, (header, column) in enumerate(table.items()):
-        attrs = {"long_name": str(header)}
+        attrs = {"long_name": str(header)} | units.get(str(header), {})
         if column.dtype.kind == "M":
             values = column.dt.tz_localize(None).to_numpy()
         elif column.dtype.kind in "biuf":
