@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from .loading import load, locate, with_absolute_paths
+from .loading import load, locate
 from .planning import compare as comparing
 from .planning import optimize as optimizing
 from .planning.comparison import Comparison
+from .spec.paths import with_absolute_paths
 from .study import check as checking
 from .study import run as running
 from .study import sweep as sweeping

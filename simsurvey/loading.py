@@ -10,7 +10,7 @@ from . import scenarios
 from .ocean.netcdf.series import open_file
 from .spec.dotted_keys import with_keys_set
 from .spec.errors import InputError, errors_in, suggest
-from .spec.paths import matching_files
+from .spec.paths import slashed, with_absolute_paths
 from .study.scenario.definition import Scenario
 from .tables.files import decode, read_bytes
 
@@ -75,7 +75,7 @@ def _stored_scenario(path: Path) -> str:
 def _parse(text: str) -> dict[str, Any]:
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
     # A Windows path in double quotes means its backslashes as they stand: "data\new.csv".
-    text = re.sub(r'(?<=\bpath)(\s*=\s*")([^"\n]*)', lambda m: m[1] + _slashed(m[2]), text)
+    text = re.sub(r'(?<=\bpath)(\s*=\s*")([^"\n]*)', lambda m: m[1] + slashed(m[2]), text)
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -83,26 +83,6 @@ def _parse(text: str) -> dict[str, Any]:
         line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
         mend = 'Text, and a number with its unit, go in straight quotes, as "10 km"'
         raise InputError(f"this is not TOML. {error}: {line[:200]}. {mend}") from None
-
-
-def _slashed(path: str) -> str:
-    return re.sub(r"(?<=[^\\])\\+", "/", path) if not path.startswith("\\\\") else path
-
-
-def with_absolute_paths(tree: Any, *folders: Path, key: str = "") -> Any:
-    """The tree with each `path` made absolute: from the first folder that has it, or the first."""
-    if isinstance(tree, dict):
-        inherits = key.rpartition(".")[2] == "path"  # as an uncertain path's list does
-        return {
-            name: with_absolute_paths(value, *folders, key=key if inherits else name)
-            for name, value in tree.items()
-        }
-    if isinstance(tree, list | tuple):
-        return [with_absolute_paths(item, *folders, key=key) for item in tree]
-    if key.rpartition(".")[2] == "path" and isinstance(tree, str | Path):
-        places = [(folder / Path(_slashed(str(tree))).expanduser()).resolve() for folder in folders]
-        return str(next((place for place in places if matching_files(place)), places[0]))
-    return tree
 
 
 def new(path: str | Path, like: str | None = None) -> Path:

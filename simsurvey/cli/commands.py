@@ -134,7 +134,8 @@ def sweep(
     study = _Study("sweep", scenario, values, plugin, out, as_json, no_report, figures)
 
     def work(loaded: "ss.Scenario") -> Any:
-        from ..loading import locate, with_absolute_paths
+        from ..loading import locate
+        from ..spec.paths import with_absolute_paths
 
         vary = with_absolute_paths(varied, locate(scenario).parent, Path())
         return ss.sweep(loaded, vary, resume_in=study.folder, workers=workers, scheduler=scheduler)

@@ -41,6 +41,11 @@ def _is_ours(path: Path, ledger: dict[str, dict[str, str]]) -> bool:
     return written and _checksum(path) == ledger[path.name]["sha256"]
 
 
+def is_ours(path: Path) -> bool:
+    """Whether we wrote the file, and it is as we left it."""
+    return _is_ours(path, _ledger(path.parent))
+
+
 def check_folder(folder: Path, names: Iterable[str]) -> None:
     """Refuse a folder in which these files cannot be written without loss."""
     existing = next(place for place in [folder, *folder.absolute().parents] if place.exists())

@@ -52,7 +52,7 @@ def report_files(result: Any, formats: tuple[str, ...]) -> dict[str, bytes]:
 
 def _page(result: StudyResult, sections: list[Section]) -> str:
     scenario = result.scenario
-    text = "With its defaults written out. Saved as a file, it repeats this study."
+    text = "With its defaults written out. Saved as a file beside result.nc, it repeats this study."
     sections = [*sections, Section("The scenario", text, code=scenario.to_toml())]
     footer = (
         f"Made by simsurvey {version('simsurvey-ichthyo')}. Coastlines: GSHHG, by Wessel and Smith."

@@ -18,6 +18,7 @@ import xarray as xr
 from ..planning.comparison import Comparison
 from ..planning.optimize import Optimization
 from ..spec.errors import InputError, errors_in
+from ..spec.paths import with_absolute_paths
 from ..study.results.result import Result
 from ..study.scenario.definition import Scenario
 from ..study.sweep import Sweep
@@ -171,7 +172,9 @@ def open_result(path: str | Path) -> Any:
                 f"it has format {root.attrs['format_version']}, from a later simsurvey. Upgrade to read it"
             )
         parts = json.loads(root.attrs["result_notes"])
-        parts["scenario"] = Scenario(**tomllib.loads(root.attrs["scenario"]))
+        # The first release kept a script's relative paths as they were: from the working folder.
+        stored = tomllib.loads(root.attrs["scenario"])
+        parts["scenario"] = Scenario(**with_absolute_paths(stored, path.parent, Path()))
     parts |= {
         name: _as_table(xr.load_dataset(path, engine="netcdf4", group=name)) for name in groups
     }

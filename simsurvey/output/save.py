@@ -3,6 +3,7 @@
 import shutil
 import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -59,6 +60,7 @@ def save(
     """Write a result's tables and result.nc into a folder, with its figures and report.
 
     The folder's earlier results are replaced whole or not at all. No other file in it is touched.
+    Small input files, such as stations, are copied in, so that the folder runs wherever it is taken.
 
     Args:
         result: What `run`, `sweep`, `compare`, `optimize` or `estimate` gave.
@@ -85,12 +87,8 @@ def save(
                 write_csv(table, draft / name)
         if "route.csv" in _TABLES[command] and "lon" in result.route:
             _export_route(result, draft)
-        if command == "optimize":
-            (draft / "optimized.toml").write_text(result.optimized.to_toml(), encoding="utf-8")
         if command != "estimate":
-            from .result_file import write_result_file
-
-            write_result_file(result, draft / "result.nc")
+            result = _write_study(result, folder, draft)
         if animation:
             from .. import viz
 
@@ -101,6 +99,24 @@ def save(
             for name, content in report_files(result, tuple(figures)).items():
                 (draft / name).write_bytes(content)
     return folder
+
+
+def _write_study(result: Any, folder: Path, draft: Path) -> Any:
+    """Write what repeats a study. Give the result as it is shared: without the user's folders."""
+    from .input_files import save_inputs, without_folders
+    from .result_file import write_result_file
+
+    inputs = save_inputs(result.scenario, folder, draft, result.command)
+    if result.command == "optimize":
+        plan = inputs.to_sail(result.optimized)
+        (draft / "optimized.toml").write_text(plan.to_toml(), encoding="utf-8")
+    shared = replace(
+        result,
+        scenario=inputs.to_share(result.scenario),
+        warnings=without_folders(result.warnings, result.scenario),
+    )
+    write_result_file(shared, draft / "result.nc")
+    return shared
 
 
 def _ensure_a_temp_folder(folder: Path) -> None:

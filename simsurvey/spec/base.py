@@ -89,7 +89,7 @@ def as_toml_value(value: Any) -> Any:
         case Measure():
             return value.text
         case Path():
-            return str(value)
+            return value.as_posix()  # which Windows reads too
         case dict():
             return {key: as_toml_value(item) for key, item in value.items()}
         case tuple() | list():

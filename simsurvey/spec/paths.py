@@ -1,19 +1,82 @@
 """The files that a scenario names."""
 
-from collections.abc import Iterator
+import json
+import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
-from .base import Spec
+from .base import Spec, as_toml_value
+
+LARGE_INPUTS = "large-inputs.json"  # among results: the way to each file too large to copy there
 
 
 def matching_files(path: Path) -> list[Path]:
     """The file, or the files that match it as a pattern."""
     if path.is_file():
         return [path]
-    # Only the part that names no real folder is a pattern: a folder may be called "data [old]".
-    base = next(folder for folder in [*path.parents, Path()] if folder.is_dir())
+    base = real_folder(path)
     pattern = str(path.relative_to(base))
     return sorted(p for p in base.glob(pattern) if p.is_file()) if pattern != "." else []
+
+
+def real_folder(path: Path) -> Path:
+    """Only the part that names no real folder is a pattern: a folder may be called "data [old]"."""
+    return next(folder for folder in [*path.parents, Path()] if folder.is_dir())
+
+
+def with_paths(tree: Any, change: Callable[[str], str], key: str = "") -> Any:
+    """Tables and lists as a scenario file has them, with the value of each `path` changed.
+
+    A key may be dotted, and its value a list, as under `uncertain` and `sweep`.
+    """
+    match tree:
+        case dict():
+            return {
+                name: with_paths(value, change, key if name == "among" else str(name))
+                for name, value in tree.items()
+            }
+        case list() | tuple():
+            return [with_paths(item, change, key) for item in tree]
+        case str() | Path() if key.rpartition(".")[2] == "path":
+            return change(str(tree))
+    return tree
+
+
+def paths_in(tree: Any) -> list[str]:
+    found: list[str] = []
+
+    def note(path: str) -> str:
+        found.append(path)
+        return path
+
+    with_paths(as_toml_value(tree), note)
+    return found
+
+
+def slashed(path: str) -> str:
+    """With / for Windows' backslashes, except in the name of a network share."""
+    return re.sub(r"(?<=[^\\])\\+", "/", path) if not path.startswith("\\\\") else path
+
+
+def with_absolute_paths(tree: Any, *folders: Path) -> Any:
+    """The tree with each `path` made absolute: from the first folder that has it, or the first."""
+
+    def absolute(path: str) -> str:
+        places = [_place_of(Path(slashed(path)).expanduser(), folder) for folder in folders]
+        return str(next((place for place in places if matching_files(place)), places[0]))
+
+    return with_paths(tree, absolute)
+
+
+def _place_of(path: Path, folder: Path) -> Path:
+    """A stand-in for a large file's folder is looked up, unless the user has made it a real one."""
+    if not (folder / path.parent).is_dir():
+        with suppress(OSError, ValueError, KeyError, TypeError):  # most folders have no such list
+            ways = json.loads((folder / LARGE_INPUTS).read_text(encoding="utf-8"))
+            path = Path(ways[str(path.parent)], path.name)
+    return (folder / path).resolve()
 
 
 def named_files(tree: object, is_path: bool = False) -> Iterator[Path]:

@@ -13,6 +13,7 @@ import pandas as pd
 from ..spec.base import as_toml_value
 from ..spec.errors import InputError, counted, errors_in
 from ..spec.limits import check_limit
+from ..spec.paths import paths_in, with_paths
 from .progress import progress_bar
 from .results.findings import headline_rows
 from .results.number_text import number_text, percent_text
@@ -91,6 +92,22 @@ def _shown(value: Any) -> Any:
     return "none" if value is None else str(value)
 
 
+def _with_short_paths(cells: list[Cell]) -> list[Cell]:
+    """The tables are shared, so a path from elsewhere keeps only what tells it from the others."""
+    paths = {Path(path) for path in paths_in(cells)}
+
+    def short(text: str) -> str:
+        path = Path(text)
+        if not path.anchor and ".." not in path.parts:
+            return text
+        for count in range(1, len(path.parts)):
+            if all(other.parts[-count:] != path.parts[-count:] for other in paths - {path}):
+                return "/".join(path.parts[-count:])
+        return text
+
+    return with_paths(as_toml_value(cells), short)
+
+
 def _label(cell: Any) -> str:
     return ", ".join(f"{key} = {_shown(value)}" for key, value in cell.items())
 
@@ -104,9 +121,9 @@ def sweep(
     progress: bool,
 ) -> Sweep:
     """Each cell comes as the user wrote it, and with its paths resolved."""
-    written = [cell for cell, _ in cells]
+    written = _with_short_paths([cell for cell, _ in cells])
     scenarios = []
-    for cell, values in cells:
+    for cell, (_, values) in zip(written, cells, strict=True):
         with errors_in(_label(cell)):
             scenarios.append(scenario.with_values({"sweep": None} | values))
     store = CellStore(resume_in, _check_cells(written, scenarios, progress))

@@ -1,0 +1,120 @@
+"""The files that a saved scenario names: found from its folder, and with the user's folders unsaid.
+
+Small files are copied into the folder. A large one stays where it is. A scenario to sail gives the
+relative path to it, and what is made to be shared gives a stand-in, such as large-input-1/currents.nc.
+"""
+
+import hashlib
+import json
+import os
+import re
+import shutil
+from dataclasses import dataclass, field
+from itertools import count
+from pathlib import Path
+
+from ..spec.paths import LARGE_INPUTS, matching_files, paths_in, real_folder, with_paths
+from ..study.scenario.definition import Scenario
+from .folder import is_ours
+
+_MOST_BYTES_COPIED = 20_000_000  # in all
+_COPY_MARK = re.compile(r"^input-[0-9a-f]{8}-")
+
+
+@dataclass
+class SavedInputs:
+    """How each of a scenario's paths is written in a folder of results."""
+
+    nearby: dict[Path, str] = field(default_factory=dict)
+    """Of the files in the folder."""
+    stand_ins: dict[Path, str] = field(default_factory=dict)
+    relative: dict[Path, str] = field(default_factory=dict)
+    """Of the large files. One on another drive has none."""
+
+    def to_share(self, scenario: Scenario) -> Scenario:
+        return _renamed(scenario, self.nearby | self.stand_ins)
+
+    def to_sail(self, scenario: Scenario) -> Scenario:
+        return _renamed(scenario, self.nearby | self.stand_ins | self.relative)
+
+
+def _whole(path: str | Path) -> Path:
+    return Path(path).resolve()
+
+
+def _renamed(scenario: Scenario, names: dict[Path, str]) -> Scenario:
+    if not names:
+        return scenario
+    return Scenario(**with_paths(scenario.to_dict(), lambda path: names[_whole(path)]))
+
+
+def save_inputs(scenario: Scenario, folder: Path, draft: Path, command: str) -> SavedInputs:
+    """Put copies of the small files into the draft of a folder, and the way to the large ones."""
+    folder, saved, room = folder.resolve(), SavedInputs(), _MOST_BYTES_COPIED
+    files = {path: matching_files(path) for path in map(_whole, paths_in(scenario))}
+    sizes = {path: sum(file.stat().st_size for file in own) for path, own in files.items()}
+    ways: dict[str, str] = {}
+    names = (f"large-input-{number}" for number in count(1))
+    free_names = (name for name in names if not (folder / name).exists())
+    for path in sorted(files, key=sizes.__getitem__):
+        # A file of ours, such as an earlier route.csv, may be gone once this result is saved.
+        stays = path.is_relative_to(folder) and not any(map(is_ours, files[path]))
+        if files[path] and stays:
+            saved.nearby[path] = path.relative_to(folder).as_posix()
+        elif files[path] and sizes[path] <= room:
+            room -= sizes[path]
+            saved.nearby[path] = _copy(path, files[path], folder, draft, command)
+        else:
+            stand_in, way = next(free_names), _relative(path.parent, folder)
+            saved.stand_ins[path] = f"{stand_in}/{path.name}"
+            ways[stand_in] = way or path.parent.as_posix()
+            if way:
+                saved.relative[path] = f"{way}/{path.name}"
+    if ways:
+        (draft / LARGE_INPUTS).write_text(json.dumps(ways, indent=1), encoding="utf-8")
+    return saved
+
+
+def _relative(place: Path, folder: Path) -> str | None:
+    try:
+        return Path(os.path.relpath(place, folder)).as_posix()
+    except ValueError:  # Windows has no relative path to another drive
+        return None
+
+
+def _copy(path: Path, files: list[Path], folder: Path, draft: Path, command: str) -> str:
+    """Copy the files of a path, and give the name or pattern of the copies.
+
+    They are marked with a digest, so that two files of one name stay apart, and no later result
+    changes or removes the stations of an optimized.toml that is still in the folder.
+    """
+    base = real_folder(path)
+    digest = hashlib.sha256(command.encode())
+    for file in files:
+        digest.update(file.read_bytes())
+
+    def name_of(own: Path) -> str:
+        flat = "-".join(own.relative_to(base).parts).replace("**-", "*").replace("**", "*")
+        return f"input-{digest.hexdigest()[:8]}-{_COPY_MARK.sub('', flat)}"
+
+    def is_taken(place: Path) -> bool:
+        return os.path.lexists(place) and not is_ours(place)
+
+    while any(is_taken(folder / name_of(file)) for file in files):
+        digest.update(b"again")  # the user has edited an earlier copy
+    for file in files:
+        shutil.copyfile(file, draft / name_of(file))
+    return name_of(path)
+
+
+def without_folders(warnings: list[str], scenario: Scenario) -> list[str]:
+    """With each absolute path cut to the file's name. A plugin's error may hold any."""
+    # Folders with spaces in their names can be told only if they are known, or stand in quotes.
+    known = {Path.cwd(), *(_whole(path).parent for path in paths_in(scenario))}
+    known |= {parent for place in known for parent in place.parents}
+    spaced = sorted((str(place) for place in known if " " in str(place)), key=len, reverse=True)
+    root = r"(?:[A-Za-z]:)?[\\/]"
+    start = "|".join([*map(re.escape, spaced), rf"{root}+[^\\/\s]+"])
+    quoted = rf"(?<=['\"]){root}[^'\"\n]*[\\/]"
+    bare = rf"(?<![^\s(=])(?<!\d )(?:{start})(?:[\\/][^\\/\s]+)*[\\/]"  # but not "2 /m2/day"
+    return [re.sub(f"{quoted}|{bare}", "", warning) for warning in warnings]
