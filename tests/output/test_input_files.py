@@ -129,6 +129,7 @@ def test_a_file_on_another_drive_is_found_there_or_in_its_stand_in(
     assert ss.open_result(file.parent).scenario.ocean.current.path == data / "flow-*.nc"
 
 
+@pytest.mark.slow
 def test_later_results_in_a_folder_harm_neither_its_plan_nor_an_edited_copy(
     scenario, data, tmp_path
 ):

@@ -66,6 +66,7 @@ def test_a_column_whose_rows_share_a_unit_has_it(tmp_path):
     assert units == ["day-1"] * 4 + ["1"] * 2
 
 
+@pytest.mark.slow
 def test_tracks_and_varied_keys_have_the_units_of_their_surface(tmp_path):
     scenario = at_sea(-151, -149, 29, 31, SMALL, {"designs": {"own": {}}})
     found = attributes(ss.compare(scenario, progress=False), tmp_path / "globe")
