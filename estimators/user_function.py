@@ -52,16 +52,6 @@ def load_plugin(path: str | Path) -> None:
     PLUGINS[path.stem] = module
 
 
-def plugin_files() -> list[Path]:
-    """The loaded plugins, and the modules beside them that have been imported."""
-    folders = {Path(module.__file__ or "").resolve().parent for module in PLUGINS.values()}
-    if not folders:
-        return []
-    names = [getattr(module, "__file__", None) for module in list(sys.modules.values())]
-    files = {Path(name) for name in names if isinstance(name, str)}
-    return sorted(file for file in files if file.resolve().parent in folders)
-
-
 class UserMethod(Method):
     """Calls `function(hauls, **options)` for each replicate.
 

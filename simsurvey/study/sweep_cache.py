@@ -4,35 +4,23 @@ import hashlib
 import json
 import os
 from dataclasses import dataclass
-from functools import cache
-from importlib.metadata import version
-from importlib.resources import files
 from pathlib import Path
 
 import pandas as pd
 
-from ..estimators.user_function import UserMethod, plugin_files
+from ..estimators.user_function import PLUGINS, UserMethod
 from ..spec.paths import file_versions
 from .results.summary import SUMMARY_COLUMNS
 from .scenario.definition import Scenario
+from .work.fingerprint import FINGERPRINT
+from .work.fingerprint import code_files as code_files
+from .work.user_code import own_modules
 
 
-def code_files() -> list[Path]:
-    """Every Python file of the package, wherever it lies."""
-    package = str(files("simsurvey"))
-    walk = os.walk(package, followlinks=True)  # in a checkout, some folders are symlinks
-    return sorted(
-        Path(folder, name) for folder, _, names in walk for name in names if name.endswith(".py")
-    )
-
-
-@cache
-def _code_digest() -> str:
-    libraries = " ".join(version(name) for name in ("numpy", "scipy", "numba"))
-    digest = hashlib.sha256(libraries.encode())
-    for file in code_files():
-        digest.update(file.read_bytes())
-    return digest.hexdigest()
+def _plugin_sources() -> list[bytes]:
+    modules = own_modules(PLUGINS.values())
+    files = (getattr(modules[name], "__file__", None) for name in sorted(modules))
+    return [Path(file).read_bytes() for file in files if file]
 
 
 @dataclass(frozen=True)
@@ -46,8 +34,8 @@ class CellStore:
         own = [method for method in scenario.estimators.values() if isinstance(method, UserMethod)]
         if self.folder is None or any(method.function for method in own):
             return None
-        plugins = [file.read_bytes() for file in plugin_files()] if own else []
-        parts = scenario.to_toml(), file_versions(scenario), self.last, _code_digest(), plugins
+        plugins = _plugin_sources() if own else []
+        parts = scenario.to_toml(), file_versions(scenario), self.last, FINGERPRINT, plugins
         return Path(
             self.folder,
             ".simsurvey-cells",

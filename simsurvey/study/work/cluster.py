@@ -1,0 +1,144 @@
+"""Running jobs on a dask cluster, and saying plainly what went wrong there."""
+
+import logging
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from importlib.machinery import ModuleSpec
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from typing import Any
+
+import dask.config
+from dask.utils import parse_timedelta
+from distributed import Client, KilledWorker, LocalCluster
+from distributed.scheduler import NoWorkerError
+from distributed.utils import silence_logging_cmgr
+
+from ...spec.errors import InputError
+from .packing import packed
+
+_CONNECT_TIMEOUT = 10  # seconds
+_USUAL_WAIT = "60 s"
+_WAIT_SETTING = "DASK_DISTRIBUTED__SCHEDULER__NO_WORKERS_TIMEOUT"  # dask's own
+_ON_WORKER = Path(__file__).with_name("on_worker.py").read_text(encoding="utf-8")
+
+
+@contextmanager
+def connected(workers: int | None, scheduler: str | None) -> Iterator[Client]:
+    with ExitStack() as stack:
+        stack.enter_context(silence_logging_cmgr(logging.CRITICAL))  # we say what went wrong
+        address = stack.enter_context(_local_cluster(workers)) if workers else scheduler
+        try:
+            client = Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"no dask scheduler answers at '{scheduler}' ({error})") from None
+        yield stack.enter_context(client)
+
+
+@contextmanager
+def _local_cluster(workers: int) -> Iterator[LocalCluster]:
+    # A new process first runs the user's script again, unless that is a module called __main__.
+    # Ours need nothing from it, so the script needs no `if __name__ == "__main__"`.
+    script = sys.modules["__main__"]
+    own_spec, script.__spec__ = getattr(script, "__spec__", None), ModuleSpec("__main__", None)
+    try:
+        with _started(workers) as cluster:
+            yield cluster
+    finally:
+        script.__spec__ = own_spec
+
+
+def _started(workers: int) -> LocalCluster:
+    try:
+        return LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            silence_logs=logging.CRITICAL,
+        )
+    except (RuntimeError, OSError) as error:
+        raise ChildProcessError(
+            f"the workers could not be started ({error}). Ask for fewer, or run without workers"
+        ) from None
+
+
+def results(
+    client: Client, jobs: Sequence[Any], fingerprint: dict[str, str]
+) -> Iterator[list[Any]]:
+    """What each job yields, as it is done by a worker that has the same fingerprint."""
+    done: SimpleQueue[Any] = SimpleQueue()
+    futures = [client.submit(_task(job, fingerprint), pure=False) for job in packed(jobs)]
+    for future in futures:
+        future.add_done_callback(done.put)
+    for _ in futures:
+        try:
+            refusal, items = _next_done(done, client).result()
+        except KilledWorker as error:  # until then, the scheduler gives the job to another
+            raise ChildProcessError(
+                f"{error.allowed_failures + 1} workers in a row died on one job. They may have run "
+                "out of memory: use fewer workers, or fewer simulation.particles. If an estimator "
+                "of your own crashes them, a run without workers will show it"
+            ) from None
+        except CancelledError:
+            raise _lost() from None
+        except NoWorkerError as error:  # the scheduler has a limit of its own
+            raise _no_workers(client, error.timeout) from None
+        if refusal:
+            raise InputError(refusal)
+        yield items
+
+
+def _task(job: bytes, fingerprint: dict[str, str]) -> Any:
+    """Made of built-in things alone, which any scheduler and any worker can unpack."""
+    names = {"source": _ON_WORKER, "job": job, "fingerprint": fingerprint}
+    return partial(eval, "exec(source, globals()) or run_job(job, fingerprint)", names)
+
+
+def _next_done(done: SimpleQueue[Any], client: Client) -> Any:
+    """A job may take any time, but not while there is no worker to do it."""
+    setting = dask.config.get("distributed.scheduler.no-workers-timeout", None)
+    patience, alone_since = parse_timedelta(setting or _USUAL_WAIT), None
+    while True:
+        try:
+            return done.get(timeout=0.5)
+        except Empty:
+            pass
+        if _has_workers(client):
+            alone_since = None
+        elif alone_since is None:
+            alone_since = time.monotonic()
+            if client.cluster is None:  # our own workers are restarted for us
+                logging.getLogger("simsurvey").warning(
+                    "The scheduler has no workers. Waiting up to %g s for one.", patience
+                )
+        elif time.monotonic() - alone_since > patience:
+            raise _no_workers(client, patience)
+
+
+def _has_workers(client: Client) -> bool:
+    if client.status != "running":
+        raise _lost()
+    try:
+        return bool(client.nthreads())
+    except (OSError, CancelledError):
+        raise _lost() from None
+
+
+def _no_workers(client: Client, seconds: float) -> InputError:
+    address = client.scheduler.address
+    return InputError(
+        f"the scheduler at {address} has had no workers for {seconds:g} s. Start some with "
+        f"'dask worker {address}'. If they are in a queue, set {_WAIT_SETTING}=30min"
+    )
+
+
+def _lost() -> ConnectionError:
+    return ConnectionError(
+        "the scheduler stopped before the work was done. Restart it, and run again"
+    )
