@@ -66,7 +66,7 @@ def seconds(work, *arguments):
 for diffusivity in (0, 10, 100):
     values = {"ocean.diffusivity": f"{diffusivity} m2/s"}
     surveys = [
-        prepare_surveys([ss.load("drifting-patch", values | {"seed": seed})], 0)[0]
+        prepare_surveys([ss.load("drifting-patch", values | {"seed": seed})], [0])[0]
         for seed in SEEDS
     ]
     x, y, days, _ = surveys[0].probes[:100].T

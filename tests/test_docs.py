@@ -17,7 +17,7 @@ from helpers import column
 
 import simsurvey as ss
 from simsurvey.estimators import method_names
-from simsurvey.study.sweep_cache import code_files
+from simsurvey.study.work.fingerprint import code_files
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

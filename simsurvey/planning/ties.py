@@ -8,7 +8,6 @@ from scipy.special import stdtrit
 from ..study.results.simulation_error import (
     doubt_in_noise,
     known_mean,
-    particle_variances,
     simulation_variance,
 )
 from ..study.results.summary import Score, standard_error, without_failures
@@ -34,15 +33,13 @@ def is_better(first: Score, second: Score) -> bool:
     of_cruises = _t_quantile((oceans if oceans > 1 else replicates) - 1) * standard_error(
         difference
     )
-    shifts = _shifts_in_squared_error(second) - _shifts_in_squared_error(first)
-    swarms = shifts.shape[-1] - 1
-    of_simulation = _t_quantile(oceans * (swarms - 1)) * np.sqrt(simulation_variance(shifts))
+    shifts = first.pooled(_shifts_in_squared_error(second) - _shifts_in_squared_error(first))
+    populations, _, estimates = shifts.shape  # from all the swarms, and with each left out
+    of_simulation = _t_quantile(populations * (estimates - 2)) * np.sqrt(
+        simulation_variance(shifts)
+    )
     # What was taken out of the errors as particle noise is itself an estimate.
-    of_removal = [
-        doubt_in_noise(particle_variances(score.noise_free))
-        for score in (first, second)
-        if oceans > 1
-    ]
+    of_removal = [doubt_in_noise(score.particle_variances) for score in (first, second)]
     margin = np.linalg.norm(np.nan_to_num([of_cruises, of_simulation, *of_removal]))
     return bool(difference.mean() > margin)
 

@@ -27,7 +27,9 @@ class _CompileNotice(event.Listener):
     def on_start(self, event: Any) -> None:
         console, self._console = self._console, None
         if console:
-            console.print("Compiling the kernels. This takes some seconds, and happens only once.")
+            console.print(
+                "Compiling the kernels. This takes some seconds, and they are kept for next time."
+            )
 
     def on_end(self, event: Any) -> None:
         pass

@@ -36,7 +36,7 @@ def run(
 def simulate(
     surveys: Sequence[Survey], advance: Advance, budget: bool = False, with_detail: bool = False
 ) -> Iterator[Outcome]:
-    """The method, for surveys that share one population in one ocean.
+    """The method, for surveys that share one population.
 
     The population drifts once. Each survey hauls from it in every replicate, and the estimators get
     those hauls alone. For a budget this is repeated, with the same random numbers, for each choice

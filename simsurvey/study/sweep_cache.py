@@ -13,7 +13,6 @@ from ..spec.paths import file_versions
 from .results.summary import SUMMARY_COLUMNS
 from .scenario.definition import Scenario
 from .work.fingerprint import FINGERPRINT
-from .work.fingerprint import code_files as code_files
 from .work.user_code import own_modules
 
 

@@ -31,7 +31,10 @@ def test_run_writes_the_tables_the_figures_and_a_report_that_needs_no_network(cl
         "coverage",
         "failed",
     }
-    assert columns["budget"] == {"estimator", "quantity", "source", "bias", "relative_bias", "se"}
+    assert columns["budget"] == {
+        *("estimator", "quantity", "source", "bias", "relative_bias", "se", "unit", "cause"),
+        *("alone", "without", "relative_alone", "relative_without"),
+    }
     assert columns["hauls"] >= {
         "haul",
         "station",

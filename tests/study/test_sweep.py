@@ -9,7 +9,7 @@ from helpers import at_sea, column, flow, run, square
 import simsurvey as ss
 from simsurvey.study.simulation import drifts as drifting
 from simsurvey.study.simulation.recorder import Recorder
-from simsurvey.study.sweep_cache import code_files
+from simsurvey.study.work.fingerprint import code_files
 
 SMALL = {"simulation.particles": 2048}
 VARY = {

@@ -12,7 +12,7 @@ REPLICATES = 4000
 @pytest.fixture(scope="module")
 def hauls():
     """Sixteen hauls of three cohorts, each of two half-day stages."""
-    (survey,) = prepare_surveys([square(EGGS, BY_AGE, {"cruise.stations.spacing": "25 km"})], 0)
+    (survey,) = prepare_surveys([square(EGGS, BY_AGE, {"cruise.stations.spacing": "25 km"})], [0])
     patches, age = survey.catch_model.patches, np.tile(np.arange(6) / 2 + 0.25, (16, 1))
     multipliers = patches.draw(age, RandomDraws([1], range(REPLICATES), survey.route))
     return patches, multipliers, np.tile([6.0, 5, 4, 3, 2, 1], (16, 1)), age

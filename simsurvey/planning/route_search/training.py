@@ -72,7 +72,7 @@ class _Training:
     def __call__(self, advance: Advance) -> Iterator[Card]:
         for ocean, drawn in zip(self.oceans, draw_oceans(self.scenario, self.oceans), strict=True):
             until = drawn.route().periods[-1][0] + self.days
-            if card := self._card(prepare_surveys([drawn], ocean, until)[0]):
+            if card := self._card(prepare_surveys([drawn], [ocean], until=until)[0]):
                 yield card
             advance(1 / len(self.oceans))
 

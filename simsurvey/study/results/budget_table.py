@@ -34,7 +34,7 @@ def _budget(score: Score) -> pd.DataFrame:
         noise_free[on] = np.array([record.noise_free for record in records])
     split = shapley_shares(errors)
     shares = split.mean(axis=(1, 2))
-    of_simulation = np.nan_to_num(simulation_variance(shapley_shares(noise_free)))
+    of_simulation = np.nan_to_num(simulation_variance(score.pooled(shapley_shares(noise_free))))
     se = np.sqrt(standard_error(split) ** 2 + of_simulation)
     if np.isnan(shares).any():  # some choice of sources left no estimate at all
         shares = se = np.full(len(SOURCES), np.nan)

@@ -87,6 +87,19 @@ class Score:
         """As `simulation_error` takes it."""
         return np.array([record.noise_free for record in self.records()])
 
+    def pooled(self, noise_free: np.ndarray) -> np.ndarray:
+        """Oceans that share their particles are one, as far as the simulation's error goes."""
+        if not self.outcomes[0].shares_particles:
+            return noise_free
+        is_whole = np.isfinite(noise_free).all(axis=(-2, -1), keepdims=True)
+        return np.expand_dims(known_mean(np.where(is_whole, noise_free, np.nan), -3), -3)
+
+    @cached_property
+    def particle_variances(self) -> np.ndarray:
+        """In each ocean, of the noise that it does not share with all the others."""
+        shared = self.pooled(self.noise_free) if self.outcomes[0].shares_particles else 0
+        return particle_variances(self.noise_free - shared)
+
     @cached_property
     def expected_errors(self) -> np.ndarray:
         """In each ocean, from catches with no noise."""
@@ -94,16 +107,14 @@ class Score:
 
     @cached_property
     def particle_noise(self) -> float:
-        """The variance that the particles add to the replicates. In one ocean all share theirs."""
-        if len(self.outcomes) == 1:
-            return 0.0
-        return float(np.nan_to_num(known_mean(particle_variances(self.noise_free))))
+        """The variance that the particles add to the replicates."""
+        return float(np.nan_to_num(known_mean(self.particle_variances)))
 
     @cached_property
     def _by_particles(self) -> np.ndarray:
         expected = self.expected_errors if self.worked else self.noise_free[:, 0, 0]
         errors = self.errors if self.worked else self.estimates[0]
-        return particle_scatter(errors, expected, particle_variances(self.noise_free))[:, None]
+        return particle_scatter(errors, expected, self.particle_variances)[:, None]
 
     @cached_property
     def survey_errors(self) -> np.ndarray:
@@ -129,7 +140,7 @@ class Score:
             "unit": self.unit,
             "truth": _mean(self.truths),
             "expected": _mean(self.noise_free[:, 0, 0]),
-            "simulation_error": float(np.sqrt(simulation_variance(self.noise_free))),
+            "simulation_error": float(np.sqrt(simulation_variance(self.pooled(self.noise_free)))),
             "mean": _mean(value),
             "median": pd.Series(value[worked]).median(),
             "sd": sd,

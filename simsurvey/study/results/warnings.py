@@ -72,7 +72,7 @@ def _bias_in_doubt(summary: pd.DataFrame, scores: Mapping[Key, Score]) -> list[s
             f"{row.estimator} {row.quantity} "
             f"({number_text(row.bias, 2)} ± {number_text(row.simulation_error, 2)})"
         )
-        noise = float(particle_variance(score.noise_free))
+        noise = float(particle_variance(score.pooled(score.noise_free)))
         if noise > row.simulation_error**2 / 4:
             multiples.append(row.simulation_error**2 / small_enough[row.Index] ** 2)
     if not named:
@@ -107,5 +107,7 @@ def _particles_that_would_do(score: Score, multiple: float) -> str:
     needed = 2 ** int(np.ceil(np.log2(now * multiple)))
     if needed > LIMITS["particles"]:
         return f"More simulation.particles than the {now:,} would help, but it would take over the limit."
-    fewer = " Fewer oceans would keep the time down." if len(score.outcomes) > 1 else ""
+    fewer = (
+        " Fewer oceans would keep the time down." if not score.outcomes[0].shares_particles else ""
+    )
     return f"About simulation.particles = {needed} would do, in place of {now}.{fewer}"

@@ -201,6 +201,11 @@ class Scenario(Spec):
         return keys
 
     @property
+    def has_one_population(self) -> bool:
+        """Whether its oceans differ in nothing but the draw of the stations."""
+        return {*self.uncertain, *self.random_keys} <= {STATION_DRAW}
+
+    @property
     def ocean_count(self) -> int:
         if self.oceans:
             return self.oceans

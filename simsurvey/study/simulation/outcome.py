@@ -49,5 +49,7 @@ class Outcome:
     sources: Sources
     route: Route
     particles: int
+    shares_particles: bool
+    """Whether every ocean of the study has the same ones."""
     warnings: list[str] = field(default_factory=list)
     detail: Detail | None = None

@@ -29,10 +29,14 @@ def population_key(scenario: Scenario) -> tuple[object, ...]:
     return *model, scenario.seed, scenario.ocean_count, scenario.route().epoch
 
 
-def prepare_surveys(scenarios: Sequence[Scenario], ocean: int, until: float = 0.0) -> list[Survey]:
+def prepare_surveys(
+    scenarios: Sequence[Scenario], oceans: Sequence[int], shared: bool = False, until: float = 0.0
+) -> list[Survey]:
     """Read the files and work out the routes of scenarios that share a population.
 
-    It drifts to the last haul, or for `until` days if that is longer.
+    `oceans` has the number of each. If the population is `shared` by all the oceans of its study,
+    it gets the particles of a single one. It drifts to the last haul, or for `until` days if that
+    is longer.
     """
     first, routes = scenarios[0], [scenario.route() for scenario in scenarios]
     last = max(until, *(route.visits["days"].max() for route in routes))
@@ -42,11 +46,11 @@ def prepare_surveys(scenarios: Sequence[Scenario], ocean: int, until: float = 0.
         first.spawning,
         first.species.filled(),
         first.simulation,
-        seed=[first.seed, ocean],
-        oceans=first.ocean_count,
+        seed=[first.seed, 0 if shared else oceans[0]],
+        oceans=1 if shared else first.ocean_count,
     )
     surveys = []
-    for scenario, route in zip(scenarios, routes, strict=True):
+    for scenario, route, ocean in zip(scenarios, routes, oceans, strict=True):
         kind = AdaptiveSurvey if isinstance(scenario.cruise.stations, AdaptiveTransects) else Survey
         surveys.append(kind(scenario, route, population, ocean))
     return surveys
@@ -59,7 +63,8 @@ def check_scenario(scenario: Scenario) -> Survey:
         longest_list = max(len(draw.among or ()) for draw in scenario.uncertain.values())
         oceans = min(scenario.ocean_count, max(_OCEANS_CHECKED, 2 * longest_list))
     drawn = draw_oceans(scenario, range(oceans))
-    first, *_ = (prepare_surveys([own], ocean)[0] for ocean, own in enumerate(drawn))
+    shared = scenario.has_one_population
+    first, *_ = (prepare_surveys([own], [ocean], shared)[0] for ocean, own in enumerate(drawn))
     dry_run(first)
     return first
 

@@ -21,7 +21,8 @@ from .truth import UNITS, Truth
 class Recorder:
     def __init__(self, survey: Survey) -> None:
         self._survey = survey
-        self._outcome = Outcome({}, survey.sources, survey.route, survey.population.particles)
+        particles, are_shared = survey.population.particles, survey.population.oceans == 1
+        self._outcome = Outcome({}, survey.sources, survey.route, particles, are_shared)
         self._warned: set[str] = set()
 
     def add(
@@ -47,7 +48,7 @@ class Recorder:
             self._note_warnings(name, estimators[name], fit, batch)
         if batch.start == 0:
             outcome.warnings += survey.notes + truth.warnings()
-            if len(truth.drift.map_times):
+            if survey.ocean == 0 and len(truth.drift.map_times):
                 first, noise_free = hauls.counts[0], hauls.counts[len(batch)]
                 outcome.detail = Detail(
                     hauls.table.assign(count=first.astype(int), expected=noise_free),

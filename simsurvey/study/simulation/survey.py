@@ -62,7 +62,7 @@ class Survey:
     @property
     def replicates(self) -> int:
         """This ocean's share of them, rounded up."""
-        return math.ceil(self.scenario.replicates / self.population.oceans)
+        return math.ceil(self.scenario.replicates / self.scenario.ocean_count)
 
     @cached_property
     def probes(self) -> np.ndarray:
@@ -87,7 +87,7 @@ class Survey:
         size = max(_COUNTS_AT_ONCE // (len(self.route.visits) * len(self.population.life.edges)), 1)
         for first in range(0, self.replicates, size):
             batch = range(first, min(first + size, self.replicates))
-            yield RandomDraws([*self.population.seed, 5, first], batch, self.route)
+            yield RandomDraws([self.scenario.seed, self.ocean, 5, first], batch, self.route)
 
     def truth(self, drift: Drift, on: Sources) -> Truth:
         return Truth(drift, self.route, self.table(on), self.catch_model.gear, on)

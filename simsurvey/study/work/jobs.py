@@ -14,8 +14,9 @@ from ..simulation.survey import Survey
 from .workers import Workers
 
 _OCEANS_PER_JOB = 16
+_HAULS_PER_DRIFT = 4000  # whose densities fit well in memory
 
-# What is done with the surveys that share a population in one ocean. It gives an outcome for each.
+# What is done with the surveys that share a population. It gives an outcome for each.
 Work = Callable[[Sequence[Survey], Advance], Iterable[Outcome]]
 
 
@@ -32,13 +33,16 @@ def in_every_ocean(
     """
     chosen = frozenset(range(len(scenarios)) if wanted is None else wanted)
     scenarios = [with_user_functions(scenario) for scenario in scenarios]
-    first_oceans = {index: next(draw_oceans(own, range(1))) for index, own in enumerate(scenarios)}
-    jobs = []
-    for group in _by_population(first_oceans):
-        if chosen & set(group):
-            own = {index: scenarios[index] for index in group}
-            oceans = range(scenarios[min(group)].ocean_count)
-            jobs += [_Job(work, own, some, chosen & set(group)) for some in cut_into_jobs(oceans)]
+    groups: dict[object, dict[int, Scenario]] = {}
+    for index, scenario in enumerate(scenarios):
+        key = population_key(next(draw_oceans(scenario, range(1)))), scenario.has_one_population
+        groups.setdefault(key, {})[index] = scenario
+    jobs = [
+        _Job(work, group, oceans, chosen & set(group))
+        for group in groups.values()
+        if chosen & set(group)
+        for oceans in _oceans_of_each_job(list(group.values()))
+    ]
 
     found: dict[int, dict[int, Outcome]] = {index: {} for index in chosen}
     for index, ocean, outcome in pool.stream(jobs, advance):
@@ -47,8 +51,16 @@ def in_every_ocean(
             yield index, [outcome for _, outcome in sorted(found.pop(index).items())]
 
 
-def cut_into_jobs(oceans: range) -> list[range]:
-    return [oceans[n : n + _OCEANS_PER_JOB] for n in range(0, len(oceans), _OCEANS_PER_JOB)]
+def cut_into_jobs(oceans: range, size: int = _OCEANS_PER_JOB) -> list[range]:
+    return [oceans[n : n + size] for n in range(0, len(oceans), size)]
+
+
+def _oceans_of_each_job(scenarios: list[Scenario]) -> list[range]:
+    oceans = range(scenarios[0].ocean_count)
+    if not scenarios[0].has_one_population:
+        return cut_into_jobs(oceans)
+    hauls = sum(len(scenario.route().visits) for scenario in scenarios)
+    return cut_into_jobs(oceans, max(_HAULS_PER_DRIFT // hauls, 1))
 
 
 def with_user_functions(scenario: Scenario) -> Scenario:
@@ -72,20 +84,25 @@ class _Job:
     """Which of the scenarios to work on. The others still set how long the drift runs."""
 
     def __call__(self, advance: Advance) -> Iterator[tuple[int, int, Outcome]]:
+        shared = next(iter(self.scenarios.values())).has_one_population
+        for cases in self._by_population(shared):
+            oceans = [ocean for _, ocean in cases]
+            prepared = zip(
+                cases, prepare_surveys(list(cases.values()), oceans, shared), strict=True
+            )
+            surveys = {case: survey for case, survey in prepared if case[0] in self.wanted}
+            if surveys:
+                size = len(surveys) / len(self.wanted) / len(self.oceans)
+                outcomes = self.work(list(surveys.values()), share_of(advance, size))
+                for (index, ocean), outcome in zip(surveys, outcomes, strict=True):
+                    yield index, ocean, outcome
+
+    def _by_population(self, shared: bool) -> list[dict[tuple[int, int], Scenario]]:
+        """What one drift can serve, by the scenario's index and the ocean's number."""
         drawn = [draw_oceans(scenario, self.oceans) for scenario in self.scenarios.values()]
+        groups: dict[object, dict[tuple[int, int], Scenario]] = {}
         for ocean, *scenarios in zip(self.oceans, *drawn, strict=True):
-            for group in _by_population(dict(zip(self.scenarios, scenarios, strict=True))):
-                prepared = zip(group, prepare_surveys(list(group.values()), ocean), strict=True)
-                surveys = {index: survey for index, survey in prepared if index in self.wanted}
-                if surveys:
-                    size = len(surveys) / len(self.wanted) / len(self.oceans)
-                    outcomes = self.work(list(surveys.values()), share_of(advance, size))
-                    for index, outcome in zip(surveys, outcomes, strict=True):
-                        yield index, ocean, outcome
-
-
-def _by_population(scenarios: dict[int, Scenario]) -> list[dict[int, Scenario]]:
-    groups: dict[object, dict[int, Scenario]] = {}
-    for index, scenario in scenarios.items():
-        groups.setdefault(population_key(scenario), {})[index] = scenario
-    return list(groups.values())
+            for index, scenario in zip(self.scenarios, scenarios, strict=True):
+                key = None if shared else (ocean, population_key(scenario))
+                groups.setdefault(key, {})[index, ocean] = scenario
+        return list(groups.values())

@@ -3,7 +3,9 @@ import pytest
 from helpers import at_sea, column, flow, run, square
 
 import simsurvey as ss
+from simsurvey.population.drift import drift
 from simsurvey.study.scenario.oceans import draw_oceans
+from simsurvey.study.simulation import drifts as drifting
 
 
 def test_values_are_drawn_from_ranges_normal_distributions_and_lists():
@@ -85,3 +87,13 @@ def test_a_draw_can_be_pinned_and_one_that_is_not_is_warned_of(changes, key):
     assert not any(key in warning for warning in pinned.warnings)
     assert any(key in warning for warning in once.warnings)
     assert not run(scenario.with_values({key: 1})).summary.equals(pinned.summary)
+
+
+def test_draws_of_the_stations_share_one_drift(monkeypatch):
+    drifts = []
+    monkeypatch.setattr(drifting, "drift", lambda *args: drifts.append(1) or drift(*args))
+    mixed = {"ocean.diffusivity": "300 m2/s", "spawning.where.sd": "30 km", "replicates": 40}
+    anew, pinned = (run(square(RANDOM, mixed, pin)) for pin in ({}, {"cruise.stations.draw": 0}))
+    assert len(drifts) == 2
+    assert anew.hauls["expected"].tolist() == pytest.approx(pinned.hauls["expected"].tolist())
+    assert anew.estimates.query("quantity == 'abundance'")["value"].nunique() == 40
