@@ -113,7 +113,10 @@ def _estimator_section(
         pictures.append(figures.add(f"spread-{name}-{row.quantity}", drawn, caption))
         if result.budget is not None and pd.notna(row.truth):
             drawn = viz.waterfall(result.budget, name, row.quantity)
-            caption = f"The bias budget of {row.quantity}. Orange adds, and blue takes away."
+            caption = (
+                f"The bias budget of {row.quantity}. Orange adds, and blue takes away. At the right "
+                "is the whole bias that would be left if that one source were mended."
+            )
             pictures.append(figures.add(f"budget-{name}-{row.quantity}", drawn, caption))
 
     if name in set(result.diagnostics.get("estimator", [])):
@@ -155,7 +158,7 @@ def design_sections(result: Comparison, figures: FigureFiles) -> list[Section]:
     table = result.short_table().assign(
         **{
             target: [
-                number_text(days, 2) or "out of reach" for days in ranking["ship_days_for_target"]
+                number_text(days, 2) or "see above" for days in ranking["ship_days_for_target"]
             ]
         }
     )

@@ -42,7 +42,7 @@ def ship_days_needed(score: Score, design: Scenario, ship_days: float) -> Need:
     """More hauls shrink the variance of sampling as 1/n, and leave that between oceans as it is."""
     total = float(np.nanvar(score.survey_errors, ddof=1)) if score.worked > 1 else np.nan
     allowed = (design.compare.target_cv * known_mean(score.estimates[0])) ** 2
-    if not np.isfinite(total + allowed + score.scale):
+    if not (np.isfinite(total + score.scale) and allowed > 0):
         return Need(Verdict.NO_CV)
     # The estimator's own errors include the luck of where the stations fall. They are right for
     # random stations, and too large for a grid.

@@ -31,6 +31,7 @@ from .estimators import Estimator
 from .uncertainty import Draw, flattened
 
 _USUAL_OCEANS = 256
+_USUAL_DRAWS = 128
 STATION_DRAW, PATCH_DRAW = "cruise.stations.draw", "spawning.patches.draw"
 
 
@@ -73,7 +74,7 @@ class Scenario(Spec):
     replicates: Count = 500
     """How many times the cruise is sampled. With several oceans, rounded up to a multiple of them."""
     oceans: Count | None = None
-    """How many oceans are drawn: by default 256 where anything is uncertain, up to as many
+    """How many oceans are drawn: by default 256 where anything is uncertain, up to 128
     where only the stations or the patches are random, and else one."""
     region: Region
     """Give width and height, or west, east, south and north."""
@@ -212,7 +213,7 @@ class Scenario(Spec):
         if self.uncertain:
             return _USUAL_OCEANS
         if self.random_keys:  # a number that shares out the replicates evenly
-            replicates_in_each = math.ceil(self.replicates / _USUAL_OCEANS)
+            replicates_in_each = math.ceil(self.replicates / _USUAL_DRAWS)
             return math.ceil(self.replicates / replicates_in_each)
         return 1
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from helpers import at_sea, column, flow, run, square
+from scipy.ndimage import gaussian_filter
 
 import simsurvey as ss
 from simsurvey.population.drift import drift
@@ -64,12 +65,22 @@ PATCHES = {
 }
 
 
+def cv_of_a_grid_over_patches():
+    """From random fields that are made another way: by filtering white noise, in cells of 2 km."""
+    x, random = np.arange(-20, 121, 2.0), np.random.default_rng(0)
+    field = gaussian_filter(random.normal(size=(1000, len(x), len(x))), 5 / 2 / 2**0.5, axes=(1, 2))
+    ground = np.exp(-((x[:, None] - 50) ** 2 + (x - 50) ** 2) / (2 * 15**2))
+    eggs = ground * np.exp(np.sqrt(np.log1p(1.5**2)) * field / field.std())
+    found = eggs[:, 15:56:10, 15:56:10].sum(axis=(1, 2)) / eggs.sum(axis=(1, 2))
+    return found.std() / found.mean()
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("changes", "cv"), [(RANDOM, np.sqrt((1e4 / (4 * np.pi * 100) - 1) / 50)), (PATCHES, 0.36)]
+    ("changes", "cv"), [(RANDOM, np.sqrt((1e4 / (4 * np.pi * 100) - 1) / 50)), (PATCHES, None)]
 )
 def test_what_is_random_is_drawn_anew_and_shows_as_scatter_and_not_as_bias(changes, cv):
-    result = run(square(changes, {"replicates": 128}))
+    cv, result = cv or cv_of_a_grid_over_patches(), run(square(changes, {"replicates": 128}))
     row = result.summary.set_index("quantity").loc["abundance"]
     assert abs(row["relative_bias"]) < 3.5 * cv / 128**0.5
     assert row["cv"] == pytest.approx(cv, rel=3.5 / 128**0.5)  # with a kurtosis up to 5
@@ -81,7 +92,7 @@ def test_what_is_random_is_drawn_anew_and_shows_as_scatter_and_not_as_bias(chang
 )
 def test_a_draw_can_be_pinned_and_one_that_is_not_is_warned_of(changes, key):
     scenario = square(changes, {"replicates": 500})
-    assert scenario.ocean_count == 250
+    assert scenario.ocean_count == 125
     pinned, once = (run(scenario.with_values(values)) for values in ({key: 0}, {"oceans": 1}))
     assert pinned.summary.equals(once.summary)
     assert not any(key in warning for warning in pinned.warnings)
