@@ -11,7 +11,7 @@ from ..earth.surface import Bounds
 from ..spec.limits import check_limit
 from .region import Region
 
-_MOST_NODES = 1025  # along one side of a grid that we choose ourselves
+MOST_NODES = 1025  # along one side of a grid that we choose ourselves
 
 
 class Layout(NamedTuple):
@@ -32,7 +32,7 @@ class Grid:
     ny: int
 
     @classmethod
-    def covering(cls, bounds: Bounds, step: np.ndarray, most: int = _MOST_NODES) -> Self:
+    def covering(cls, bounds: Bounds, step: np.ndarray, most: int = MOST_NODES) -> Self:
         nodes = np.ceil(np.subtract(bounds[2:], bounds[:2]) / step - 1e-6) + 1
         return cls(bounds, *np.clip(nodes, 2, most).astype(int).tolist())
 
@@ -120,10 +120,15 @@ class Field:
             return self.cycle[0] / 16
         return np.inf if self.times is None else float(np.median(np.diff(self.times)))
 
+    def cycle_weights(self, time: float) -> tuple[float, float]:
+        """What the cosine and sine parts of a cycle count for."""
+        assert self.cycle
+        phase = 2 * np.pi * (time - self.cycle[1]) / self.cycle[0]
+        return np.cos(phase), np.sin(phase)
+
     def at(self, time: float) -> np.ndarray:
         if self.cycle:
-            phase = 2 * np.pi * (time - self.cycle[1]) / self.cycle[0]
-            before, weights = 0, (np.cos(phase), np.sin(phase))
+            before, weights = 0, self.cycle_weights(time)
         elif self.times is not None:
             position = float(np.interp(time, self.times, np.arange(len(self.times))))
             before = min(int(position), len(self.times) - 2)

@@ -1,6 +1,6 @@
 """Land and water as a raster, which is what particles run into."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -14,6 +14,7 @@ from .field import Field, Grid
 from .region import Region
 
 SEA, LAND, BEYOND = 0, 1, 2
+BYPASSED = 3  # land that the currents go around, so a move's straight line may cut across it
 _FINEST_CELL = 0.25  # km
 _MOST_CELLS = 1600  # along a side
 
@@ -32,10 +33,15 @@ class LandMask:
 
     @cached_property
     def has_land(self) -> bool:
-        return bool((self.cells == LAND).any())
+        return bool(_is_land(self.cells).any())
+
+    @cached_property
+    def bypassed(self) -> "LandMask":
+        """The same mask, for currents that keep off the land by themselves."""
+        return replace(self, cells=np.where(self.cells == LAND, np.uint8(BYPASSED), self.cells))
 
     def is_land(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        return self._at(x, y) == LAND if self.has_land else np.zeros(np.shape(x), dtype=bool)
+        return _is_land(self._at(x, y)) if self.has_land else np.zeros(np.shape(x), dtype=bool)
 
     def is_sea(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return self._at(x, y) == SEA
@@ -108,6 +114,10 @@ def draw_land_mask(region: Region, files: tuple[Footprint, ...]) -> LandMask:
             notes.append(Notice(text, kind="still water along the coast"))
     clearance = ndimage.distance_transform_cdt(cells == SEA) if cells.any() else cells + 255
     return LandMask(grid, cells, np.minimum(clearance, 255).astype(np.uint8), bool(files), notes)
+
+
+def _is_land(cells: np.ndarray) -> np.ndarray:
+    return (cells == LAND) | (cells == BYPASSED)
 
 
 def _rasterize(land: shapely.Geometry, grid: Grid) -> np.ndarray:

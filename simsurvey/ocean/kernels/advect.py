@@ -6,6 +6,7 @@ import numpy as np
 from numba import njit
 
 from ..field import Layout
+from .follow_coast import Streamlines, follow_coast
 from .moves import Moves
 
 _BLOCK = 256  # particles whose scratch arrays stay in the fastest cache
@@ -18,16 +19,22 @@ class StepCurrents(NamedTuple):
     frames: np.ndarray
     """Cells per day at the step's start, middle and end, as [3, row, column, component]."""
     layout: Layout
+    near_shore: Streamlines | None = None
+    """Given if the currents go around land."""
+
+
+def advect(moves: Moves, currents: StepCurrents) -> None:
+    """Carry each particle with the currents."""
+    _runge_kutta(moves, currents.frames, currents.layout)
+    if currents.near_shore is not None:
+        follow_coast(moves, currents.near_shore)
 
 
 @njit(cache=True, nogil=True, fastmath=_FAST, error_model="numpy")
-def advect(moves: Moves, currents: StepCurrents) -> None:
-    """Carry each particle with the currents.
-
-    Each of the four stages is three plain loops over a block, so that two of them vectorize.
-    """
+def _runge_kutta(moves: Moves, frames: np.ndarray, layout: Layout) -> None:
+    """Each of the four stages is three plain loops over a block, so that two of them vectorize."""
     x, y, new_x, new_y, days = moves
-    frames, (x0, y0, dx, dy) = currents
+    x0, y0, dx, dy = layout
     ny, nx = frames.shape[1:3]
     velocity = frames.reshape(-1)
     last_x, last_y = np.float32(nx - 1), np.float32(ny - 1)

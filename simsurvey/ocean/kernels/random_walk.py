@@ -7,7 +7,7 @@ from numba import njit
 from scipy.special import ndtri
 
 from ..field import Layout
-from ..land_mask import BEYOND, LAND, SEA
+from ..land_mask import BEYOND, BYPASSED, LAND, SEA
 from .moves import Moves
 
 # Evenly spaced quantiles, scaled to a variance of exactly one: a look-up in place of a logarithm.
@@ -58,7 +58,7 @@ def random_walk(moves: Moves, walk: Walk, shore: Shore, gone: np.ndarray) -> Non
         cells_y = (abs(to_y - y[i]) + abs(step_y)) * per_y
         if max(cells_x, cells_y) + 1 >= clearance[row, column]:
             # A blocked current slides the particle along the coast: the attempts are the whole
-            # move, its part along x, its part along y, and none.
+            # move, its part along x, its part along y, and none. BYPASSED land blocks no current.
             met, bx, by = SEA, ax, ay
             for attempt in range(4):
                 to_x = new_x[i] if attempt in (0, 1) else x[i]
@@ -69,7 +69,7 @@ def random_walk(moves: Moves, walk: Walk, shore: Shore, gone: np.ndarray) -> Non
                     break
             if met != BEYOND:
                 met = _first_obstacle(cells, bx, by, bx + step_x * per_x, by + step_y * per_y)
-            if met == LAND:  # dropping a blocked random step keeps a mixed sea evenly mixed
+            if met in (LAND, BYPASSED):  # dropping a blocked random step keeps a mixed sea even
                 step_x = step_y = 0.0
             gone[i] = met == BEYOND
 

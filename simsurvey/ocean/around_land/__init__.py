@@ -1,0 +1,1 @@
+"""Idealized currents, turned so that they go around land and neither gather nor spread the water."""
