@@ -9,10 +9,11 @@ import numpy as np
 from ..spec.base import Spec, as_written
 from ..spec.errors import InputError, errors_in
 from ..spec.units import Diffusivity
+from .around_land.flow import FlowAroundLand
 from .currents import Current
 from .field import Field, Grid, Setting
 from .kernels.advect import StepCurrents
-from .land_mask import Footprint, LandMask, draw_land_mask
+from .land_mask import SEA, Footprint, LandMask, draw_land_mask
 from .temperature import SeaTemperature
 
 
@@ -26,6 +27,8 @@ class Ocean(Spec):
 
     current: Current | None = None
     """A current, or a list of currents to add. None is still water."""
+    around_land: bool = False
+    """Turn idealized currents to follow the coast, free of divergence. A file's are left alone."""
     diffusivity: Diffusivity = as_written("0 m2/s")
     """Horizontal mixing, as a random walk of variance 2·K·Δt on each axis."""
     temperature: SeaTemperature | None = None
@@ -42,9 +45,10 @@ class Ocean(Spec):
         land_mask = draw_land_mask(
             setting.region, tuple(Footprint.of(f) for f in fields if f.is_from_file)
         )
-        return Sea(
+        sea = Sea(
             setting, land_mask, fields, float(self.diffusivity), self.temperature_field(setting)
         )
+        return sea.going_around_land() if self.around_land else sea
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,8 @@ class Sea:
     """To be added. They share one grid."""
     diffusivity: float
     temperature: Field | None
+    around_land: FlowAroundLand | None = None
+    """Given if `currents` were turned to follow the coast."""
 
     @property
     def moves(self) -> bool:
@@ -66,7 +72,22 @@ class Sea:
         return [note for field in fields for note in field.notes] + self.land_mask.notes
 
     def still(self) -> Self:
-        return replace(self, currents=[], diffusivity=0.0)
+        return replace(self, currents=[], diffusivity=0.0, around_land=None)
+
+    def going_around_land(self) -> Self:
+        """With the idealized currents turned to follow the coast."""
+        from_file = [field.is_from_file for field in self.currents]
+        if all(from_file) or not self.land_mask.has_land or not (self.land_mask.cells == SEA).any():
+            return self
+        if any(from_file):
+            raise InputError(
+                "ocean.around_land: cannot turn an idealized current that is added to a file's. "
+                "Set it to false, or give only the file, or only idealized currents"
+            )
+        flow = FlowAroundLand.nearest_to(self.currents, self.land_mask)
+        return replace(
+            self, land_mask=self.land_mask.bypassed, currents=flow.currents, around_land=flow
+        )
 
     def velocity(self, time: float) -> np.ndarray:
         """Eastward and northward, in km/day, on the currents' grid."""
@@ -77,6 +98,8 @@ class Sea:
         """The currents of one time step, as the kernel takes them. None is still water."""
         if not self.currents:
             return None
+        if self.around_land:
+            return self.around_land.during(start, end)
         times = start, (start + end) / 2, end
         frames = np.stack([self.velocity(time) * self._cells_per_km for time in times])
         return StepCurrents(frames, self.currents[0].grid.layout)
@@ -92,7 +115,8 @@ class Sea:
         """The longest time step, in days, that follows the currents well."""
         step = min((field.time_scale for field in self.currents), default=np.inf)
         strain = speed = 0.0
-        for field in self.currents:
+        # Turned currents bend sharply only near the shore, where paths are exact at any step.
+        for field in self.around_land.given if self.around_land else self.currents:
             frames = field.frames[:: max(len(field.frames) // 8, 1)]
             dx, dy = field.grid.step * self.setting.region.scale
             rates = [

@@ -1,0 +1,140 @@
+"""Particles that are spread evenly over a real coast's sea stay so, in the tracker's own steps."""
+
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+import shapely
+from scipy.spatial import KDTree
+
+import simsurvey as ss
+from simsurvey.ocean.field import Setting
+from simsurvey.ocean.kernels.advect import advect
+from simsurvey.ocean.kernels.moves import Moves
+from simsurvey.ocean.kernels.random_walk import Shore, Walk, random_walk
+
+pytestmark = pytest.mark.slow
+
+DAYS = 3
+REACH = 4  # km: a station counts the particles within this distance
+ALLOWED = 0.05
+ENOUGH = (4 / ALLOWED) ** 2  # particles at a station, for 5% to be four Poisson errors
+
+
+class Coast(NamedTuple):
+    """Boxes are west, east, south and north."""
+
+    region: tuple
+    current: object
+    stations: tuple
+    seeded: tuple
+    """Wide enough that no empty water reaches the stations."""
+    step: float = 1 / 8
+
+
+def uniform(eastward, northward):
+    return ss.UniformCurrent(eastward=f"{eastward} cm/s", northward=f"{northward} cm/s")
+
+
+COASTS = {
+    "Santa Cruz Island": Coast(
+        (-121, -118.5, 33, 35),
+        uniform(10, -4),
+        (-120, -119.45, 33.9, 34.13),
+        (-120.55, -119.3, 33.8, 34.35),
+    ),
+    "Sognefjord's mouth": Coast(
+        (3.5, 6, 60.2, 61.7), uniform(4, 10), (4.5, 4.9, 60.85, 61.1), (4.2, 5.3, 60.4, 61.25)
+    ),
+    "Taveuni, across 180": Coast(
+        (179, -179, -17.7, -16),
+        uniform(-10, 3),
+        (179.85, 180.2, -17.07, -16.75),
+        (179.7, 180.65, -17.3, -16.55),
+    ),
+}
+CALCOFI = Coast(
+    (-125, -116.5, 29.5, 35.8),
+    ss.load("calcofi-larvae").ocean.current,
+    (-118.7, -118.3, 32.75, 33.1),
+    (-119.25, -118.1, 32.55, 33.35),
+)
+TIDAL = Coast(
+    (179, -179, -17.7, -16),
+    [uniform(-3, 0), ss.Tide(speed="40 cm/s", across="15 cm/s", toward=40)],
+    (179.85, 180.05, -17.07, -16.85),
+    (179.7, 180.3, -17.2, -16.7),
+    step=1 / 32,
+)
+
+
+def evenly_spread(sea, box, per_km2):
+    west, east, south, north = box
+    count = int(per_km2 * (east - west) * (north - south) * sea.setting.region.scale.prod())
+    low, high = np.sin(np.radians([south, north]))
+    x = np.linspace(west, east, count)
+    y = np.degrees(np.arcsin(low + (high - low) * (np.arange(count) * (5**0.5 - 1) / 2 % 1)))
+    wet = sea.land_mask.is_sea(x, y)
+    return x[wet], y[wet]
+
+
+def drifted(sea, x, y, step):
+    mask, random = sea.land_mask, np.random.default_rng(1)
+    shore = Shore(mask.cells, mask.clearance, mask.grid.layout, mask.bounded)
+    km_per_unit = np.column_stack(sea.setting.region.surface.km_per_unit(mask.grid.y))
+    for start in np.arange(0, DAYS, step):
+        moves = Moves(x, y, np.empty_like(x), np.empty_like(y), np.full(len(x), step))
+        advect(moves, sea.currents_during(start, start + step))
+        key = random.integers(2**64, dtype=np.uint64)
+        walk = Walk(key, np.sqrt(2 * sea.diffusivity) / km_per_unit)
+        random_walk(moves, walk, shore, np.zeros(len(x), dtype=bool))
+        x, y = moves.new_x, moves.new_y
+    return x, y
+
+
+def stations_by_the_shore(region, box):
+    """In km, on all sides of the land, and 0.5 to 5 km from it."""
+    places = np.random.default_rng(0).uniform(box[::2], box[1::2], (1000, 2)) * region.scale
+    land = shapely.transform(region.land, lambda points: points * region.scale)
+    offshore = shapely.distance(land, shapely.points(places))
+    return places[(offshore > 0.5) & (offshore < 5)][:40]
+
+
+def counts_before_and_after(coast, per_km2, **ocean):
+    region = ss.Region(**dict(zip(("west", "east", "south", "north"), coast.region, strict=True)))
+    setting = Setting(region, datetime(2025, 1, 1, tzinfo=UTC), 0, DAYS)
+    sea = ss.Ocean(current=coast.current, **ocean).open(setting)
+    stations = stations_by_the_shore(region, coast.stations)
+    assert len(stations) == 40
+    before = evenly_spread(sea, coast.seeded, per_km2)
+    after = drifted(sea, *before, coast.step)
+    assert not sea.land_mask.is_land(*after).any()
+    trees = (
+        KDTree(np.column_stack(p) * region.scale, 512, balanced_tree=False) for p in (before, after)
+    )
+    return [tree.query_ball_point(stations, REACH, return_length=True) for tree in trees]
+
+
+@pytest.mark.parametrize(
+    "coast", [*COASTS.values(), CALCOFI, TIDAL], ids=[*COASTS, "San Clemente Island", "a tide"]
+)
+def test_an_even_sea_stays_even_by_the_shore(coast):
+    # With no random steps the particles stay orderly, so far fewer than ENOUGH will do.
+    before, after = counts_before_and_after(coast, 40, around_land=True)
+    assert after / before == pytest.approx(1, abs=ALLOWED)
+
+
+@pytest.mark.parametrize("coast", COASTS.values(), ids=COASTS)
+def test_an_even_sea_stays_even_by_the_shore_with_diffusion(coast):
+    before, after = counts_before_and_after(coast, 240, around_land=True, diffusivity="10 m2/s")
+    well_counted = before >= ENOUGH  # all but those in narrow sounds
+    assert well_counted.sum() >= 30
+    assert (after / before)[well_counted] == pytest.approx(1, abs=ALLOWED)
+    assert (abs(after - before) < 4 * np.sqrt(before)).all()
+
+
+def test_without_the_option_particles_pile_up_before_an_island_and_leave_its_lee_empty():
+    before, after = counts_before_and_after(COASTS["Santa Cruz Island"], 10)
+    assert (after / before).max() > 2
+    assert (after / before).min() < 0.5
