@@ -36,6 +36,12 @@ class LandMask:
         return bool(_is_land(self.cells).any())
 
     @cached_property
+    def shore(self) -> tuple[np.ndarray, np.ndarray]:
+        """The x and y of the cells of sea that touch one that is not."""
+        rows, columns = np.nonzero(self.clearance == 1)
+        return self.grid.x[columns], self.grid.y[rows]
+
+    @cached_property
     def bypassed(self) -> "LandMask":
         """The same mask, for currents that keep off the land by themselves."""
         return replace(self, cells=np.where(self.cells == LAND, np.uint8(BYPASSED), self.cells))

@@ -10,6 +10,7 @@ from ..spec.base import Spec, as_written
 from ..spec.errors import InputError, errors_in
 from ..spec.units import Diffusivity
 from .around_land.flow import FlowAroundLand
+from .around_land.warning import runs_into_land
 from .currents import Current
 from .field import Field, Grid, Setting
 from .kernels.advect import StepCurrents
@@ -69,7 +70,10 @@ class Sea:
     @property
     def notes(self) -> list[str]:
         fields = [*self.currents, *([self.temperature] if self.temperature else [])]
-        return [note for field in fields for note in field.notes] + self.land_mask.notes
+        notes = [note for field in fields for note in field.notes] + self.land_mask.notes
+        if not self.around_land:
+            notes += runs_into_land(self.currents, self.land_mask, self.setting.region)
+        return notes
 
     def still(self) -> Self:
         return replace(self, currents=[], diffusivity=0.0, around_land=None)

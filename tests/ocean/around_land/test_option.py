@@ -6,6 +6,7 @@ from helpers import at_sea, column, flow, run, square
 
 import simsurvey as ss
 from simsurvey.ocean.around_land.coast_solver import coast_solver
+from simsurvey.ocean.field import Setting
 
 ON = {"ocean.around_land": True}
 EASTWARD = {"kind": "uniform", "eastward": "20 cm/s"}
@@ -59,3 +60,21 @@ def test_an_idealized_current_added_to_a_file_is_refused(file_current):
     both = {"ocean.current": [file_current, EASTWARD], "spawning.when.at": "2024-01-01"}
     with pytest.raises(ss.InputError, match=r"ocean\.around_land: .* added to a file's"):
         run(off_san_clemente(ON, both))
+
+
+def names_the_option(scenario):
+    setting = Setting(scenario.region, scenario.cruise.start, 0, 1)
+    return any("ocean.around_land" in note for note in scenario.ocean.open(setting).notes)
+
+
+def test_a_current_that_runs_into_land_is_warned_of_until_the_option_is_set():
+    assert names_the_option(off_san_clemente())
+    assert names_the_option(off_san_clemente({"ocean.current": {"kind": "tide", "speed": "1 m/s"}}))
+    assert not names_the_option(off_san_clemente(ON))
+
+
+def test_no_warning_names_the_option_where_it_would_not_help(file_current):
+    eddy = {"kind": "eddy", "lon": -118.85, "lat": 32.65, "radius": "4 km", "speed": "30 cm/s"}
+    land_only_outside = {"region.east": -118.7}
+    for change in ({"ocean.current": eddy}, {"ocean.current": file_current}, land_only_outside):
+        assert not names_the_option(off_san_clemente(change))
