@@ -31,9 +31,13 @@ class LandMask:
     """Whether a particle that passes the edge has left the domain."""
     notes: list[str]
 
+    @property
+    def land(self) -> np.ndarray:
+        return _is_land(self.cells)
+
     @cached_property
     def has_land(self) -> bool:
-        return bool(_is_land(self.cells).any())
+        return bool(self.land.any())
 
     @cached_property
     def shore(self) -> tuple[np.ndarray, np.ndarray]:
@@ -44,7 +48,7 @@ class LandMask:
     @cached_property
     def bypassed(self) -> "LandMask":
         """The same mask, for currents that keep off the land by themselves."""
-        return replace(self, cells=np.where(self.cells == LAND, np.uint8(BYPASSED), self.cells))
+        return replace(self, cells=np.where(self.land, np.uint8(BYPASSED), self.cells))
 
     def is_land(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return _is_land(self._at(x, y)) if self.has_land else np.zeros(np.shape(x), dtype=bool)

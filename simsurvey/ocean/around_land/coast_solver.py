@@ -7,7 +7,7 @@ from scipy import ndimage, sparse
 from scipy.sparse.linalg import splu
 
 from ..field import Grid
-from ..land_mask import LAND, LandMask
+from ..land_mask import LandMask
 from .open_water import cell_size
 from .quadtree import LARGEST_SQUARE, Squares, doubled, sea_squares
 
@@ -21,7 +21,7 @@ class CoastSolver:
     def __init__(self, mask: LandMask) -> None:
         # The largest squares must tile the mask.
         padding = [(0, -cells % LARGEST_SQUARE) for cells in mask.cells.shape]
-        land = np.pad(mask.cells == LAND, padding, mode="edge")
+        land = np.pad(mask.land, padding, mode="edge")
         self.corners = _corners(mask.grid, *land.shape)
         """The grid of the corners of the mask's cells, on which the stream function is given."""
         masses = _land_mass_of_corners(land)
