@@ -31,8 +31,7 @@ class Polygon(Spec):
             raise InputError("give either corners, or the path of a GeoJSON file")
         return self
 
-    def sea(self, region: Region) -> shapely.Geometry:
-        """The water inside the outline."""
+    def outline(self, region: Region) -> shapely.Geometry:
         if self.path:
             outline = _read_geojson(self.path)
         else:
@@ -40,8 +39,15 @@ class Polygon(Spec):
         outline = shapely.transform(
             outline, lambda p: np.column_stack([region.local(p[:, 0]), p[:, 1]])
         )
-        outline = shapely.make_valid(outline, method="structure", keep_collapsed=False)
-        sea = outline.intersection(shapely.box(*region.surroundings)).difference(region.land)
+        return shapely.make_valid(outline, method="structure", keep_collapsed=False)
+
+    def sea(self, region: Region) -> shapely.Geometry:
+        """The water inside the outline."""
+        sea = (
+            self.outline(region)
+            .intersection(shapely.box(*region.surroundings))
+            .difference(region.land)
+        )
         if sea.intersection(shapely.box(*region.bounds)).area == 0:
             name = str(self.path)
             if self.corners:

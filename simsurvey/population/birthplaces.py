@@ -9,6 +9,7 @@ import numpy as np
 from ..ocean.field import Setting
 from ..ocean.land_mask import LandMask
 from ..ocean.region import Region
+from ..ocean.shore_cells import redrawn_at_sea, wet_share
 from ..spec.errors import InputError
 from .grounds import Intensity
 from .spawning import Spawning
@@ -66,8 +67,9 @@ class Birthplaces:
         return np.sum([raster.spawned_at(x, y) for raster in self._rasters], axis=0)
 
     def seeded_at(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """The same, as the particles are laid down: even within each cell of the rasters."""
-        return np.sum([raster.seeded_at(x, y) for raster in self._rasters], axis=0)
+        """The same, as the particles are laid down: even over the sea of each cell."""
+        seeded = np.sum([raster.seeded_at(x, y) for raster in self._rasters], axis=0)
+        return seeded * ~self._land_mask.is_land(x, y)
 
     def place(self, u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         row, up = _invert(self._row_limits, u)
@@ -75,8 +77,11 @@ class Birthplaces:
         x0, y, dx, dy = self._rows[row].T
         x = x0 + (cell - row * self._cells) * dx
         exact = x + (across - 0.5) * dx, y + (up - 0.5) * dy
-        ashore = self._land_mask.is_land(*exact)  # in a cell that the coast runs through
-        return np.where(ashore, x, exact[0]), np.where(ashore, y, exact[1])
+        if not self._land_mask.has_land:
+            return exact
+        return redrawn_at_sea(
+            self._land_mask, np.array(exact), np.array([x, y]), np.array([dx, dy])
+        )
 
 
 @dataclass(frozen=True)
@@ -89,6 +94,7 @@ class _Raster:
     chances: np.ndarray
     """Each cell's share of all the spawning."""
     per_km2: np.ndarray
+    """That share, over the cell's sea."""
     exact: AtPoints
     """What `per_km2` stands for."""
 
@@ -108,7 +114,8 @@ class _Raster:
         x, y = (west + middles * dx)[np.newaxis], (south + middles * dy)[:, np.newaxis]
         cell_km2 = dx * dy * np.prod(region.surface.km_per_unit(y), axis=0)
         with_land = ground.relative(x, y) * cell_km2
-        at_sea = with_land * ~land_mask.is_land(*np.broadcast_arrays(x, y))
+        wet = wet_share(land_mask, ground.bounds, cells) if land_mask.has_land else np.ones(1)
+        at_sea = with_land * wet
         if not at_sea.sum() > 1e-3 * with_land.sum():
             return None
         patchy = at_sea * patch_factor(x, y)
@@ -119,8 +126,9 @@ class _Raster:
         def exact(x: np.ndarray, y: np.ndarray) -> np.ndarray:
             return level * ground.relative(x, y) * patch_factor(x, y)
 
+        per_km2 = chances / cell_km2 / np.where(wet > 0, wet, 1)
         rows = np.column_stack(np.broadcast_arrays(x[0, 0], y[:, 0], dx, dy))
-        return cls(ground.bounds, rows, chances, chances / cell_km2, exact)
+        return cls(ground.bounds, rows, chances, per_km2, exact)
 
     def spawned_at(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return self.exact(x, y) * self._covers(x, y)

@@ -89,7 +89,7 @@ class PolygonGround(Polygon, _Ground):
         sea = self.sea(setting.region)
         width = 4 * sea.area / sea.length * setting.region.scale.min()
         # A station on the outline is on the ground, however its position was rounded.
-        ground = sea.buffer(1e-6, join_style="bevel")
+        ground = self.outline(setting.region).buffer(1e-6, join_style="bevel")
         shapely.prepare(ground)
         area = float(setting.region.surface.area(sea))
         return Intensity(

@@ -1,7 +1,9 @@
 """The density that a station meets, where the kernel lies across an edge or a peak."""
 
 import numpy as np
+import pandas as pd
 import pytest
+import shapely
 from helpers import at_sea, patch_density, run, square
 
 TRIANGLE = {"corners": [{"x": f"{x} km", "y": f"{y} km"} for x, y in ((0, 0), (100, 0), (0, 100))]}
@@ -40,3 +42,27 @@ def test_an_even_sea_is_even_at_stations_among_islands():
     assert np.average(hauls["expected"], weights=hauls["station_area"]) == pytest.approx(
         density, rel=0.001
     )
+
+
+@pytest.mark.slow
+def test_an_even_sea_that_flows_around_land_gives_even_hauls_by_the_shore(tmp_path):
+    scenario = at_sea(-121.4, -119, 33.4, 34.7)
+    region = scenario.region
+    places = np.random.default_rng(0).uniform((-120.5, 33.8), (-119.3, 34.15), (3000, 2))
+    land = shapely.transform(region.land, lambda points: points * region.scale)
+    offshore = shapely.distance(land, shapely.points(places * region.scale))
+    stations = pd.DataFrame(places[(offshore > 0.5) & (offshore < 5)][:60], columns=["lon", "lat"])
+    stations.assign(station_area=1).to_csv(tmp_path / "stations.csv", index=False)
+    changes = {
+        "ocean.current": {"kind": "uniform", "eastward": "15 cm/s", "northward": "-5 cm/s"},
+        "ocean.around_land": True,
+        "spawning.where": {"kind": "uniform"},
+        "spawning.when.at": "2023-12-30",
+        "cruise.stations": {"kind": "file", "path": str(tmp_path / "stations.csv")},
+        "cruise.sequence": None,
+        "cruise.station_interval": "0 h",
+        "simulation.particles": 2**20,
+    }
+    hauls = run(scenario.with_values(changes)).hauls
+    per_m2 = 1e12 / (1e6 * region.surface.area(np.array([region.sea]))[0])
+    assert (hauls["expected"] / hauls["area"]).to_numpy() == pytest.approx(per_m2, rel=0.05)
