@@ -8,9 +8,7 @@ import sys as _sys
 import lazy_loader
 
 from .code_pages import spell_out_missing_signs as _spell_out_missing_signs
-from .kernel_cache import make_cache_optional as _make_cache_optional
 
-_make_cache_optional()
 # Here, and not in the command line alone, so that a script can print a result too.
 _spell_out_missing_signs(_sys.stdout)
 _spell_out_missing_signs(_sys.stderr)

@@ -5,56 +5,41 @@ user's cache folder. The temp folder is no way out, since others could put code 
 """
 
 import logging
-import sys
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
-FOLDERS_WITH_KERNELS = ("ocean", "population", "survey", "planning")
+from numba import njit
+from numba.core.caching import FunctionCache
 
-
-def make_cache_optional() -> None:
-    """From just before the first kernel is imported. numba is too slow to load for `--help`."""
-    sys.meta_path.insert(0, _BeforeKernels())
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-class _BeforeKernels:
-    """Python asks this about every import. It finds nothing, and only notes when kernels are due."""
+def cached_kernel(**options: Any) -> Callable[[Function], Function]:
+    """In place of numba's `njit(cache=True, ...)`."""
 
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> None:
-        package, _, folder = name.partition(".")
-        if package == "simsurvey" and folder in FOLDERS_WITH_KERNELS:
-            _adapt_numba()
-
-
-@cache
-def _adapt_numba() -> None:
-    from numba.core.caching import FunctionCache
-    from numba.core.dispatcher import Dispatcher
-
-    class OptionalCache(FunctionCache):
-        def load_overload(self, *arguments: Any) -> Any:
-            with suppress(OSError):  # such as another user's file, which we may not read
-                return super().load_overload(*arguments)
-
-        def save_overload(self, *arguments: Any) -> None:
-            try:
-                super().save_overload(*arguments)
-            except OSError:  # such as a full disk
-                _say_that_nothing_is_kept()
-
-    as_numba_does = Dispatcher.enable_caching
-
-    def enable_caching(kernel: Any) -> None:
-        if not str(kernel.py_func.__module__).startswith("simsurvey."):
-            as_numba_does(kernel)
-            return
+    def compile_later(function: Function) -> Function:
+        kernel = njit(**options)(function)
         try:
-            kernel._cache = OptionalCache(kernel.py_func)
+            kernel._cache = _OptionalCache(function)
         except (RuntimeError, OSError):
             _say_that_nothing_is_kept()
+        return kernel
 
-    Dispatcher.enable_caching = enable_caching  # type: ignore[method-assign, assignment]
+    return compile_later
+
+
+class _OptionalCache(FunctionCache):
+    def load_overload(self, *arguments: Any) -> Any:
+        with suppress(OSError):  # such as another user's file, which we may not read
+            return super().load_overload(*arguments)
+
+    def save_overload(self, *arguments: Any) -> None:
+        try:
+            super().save_overload(*arguments)
+        except OSError:  # such as a full disk
+            _say_that_nothing_is_kept()
 
 
 @cache

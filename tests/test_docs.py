@@ -114,7 +114,7 @@ def test_the_route_search_gains_what_the_readme_and_the_manual_quote():
 
 
 def test_the_generated_reference_is_current():
-    made = runpy.run_path(ROOT / "docs/make.py")
+    made = runpy.run_path(str(ROOT / "docs/make.py"))
     assert made["reference"]() == (ROOT / "docs/reference.md").read_text(encoding="utf-8")
     schema = json.loads((ROOT / "docs/scenario.schema.json").read_text(encoding="utf-8"))
     described = {name: own.get("description") for name, own in schema["$defs"].items()}

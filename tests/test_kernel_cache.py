@@ -14,7 +14,8 @@ from helpers import run, square
 from numba.core.caching import IndexDataCacheFile
 
 import simsurvey as ss
-from simsurvey.kernel_cache import FOLDERS_WITH_KERNELS
+from simsurvey.kernel_cache import cached_kernel
+from simsurvey.study.work.fingerprint import code_files
 
 PACKAGE = Path(ss.__file__).parent
 SCRIPT = """
@@ -52,26 +53,18 @@ def test_a_run_and_its_report_need_no_folder_but_that_of_the_results(tmp_path):
     assert list(tmp_path.rglob("*.nbi")) == []
 
 
-def test_a_full_disk_stops_no_kernel_of_ours_and_other_packages_are_left_alone(
-    tmp_path, monkeypatch
-):
+def test_a_full_disk_stops_no_kernel(tmp_path, monkeypatch):
+    tried = []
+
     def full(*_):
+        tried.append(True)
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    file = tmp_path / "kernel.py"
-    file.write_text("import numba\n@numba.njit(cache=True)\ndef twice(x): return 2 * x")
+    (tmp_path / "kernel.py").write_text("def twice(x): return 2 * x")
     monkeypatch.setattr(IndexDataCacheFile, "save", full)
-    square()
-    assert runpy.run_path(file, run_name="simsurvey.kernel")["twice"](2) == 4
-    with pytest.raises(OSError, match="No space"):
-        runpy.run_path(file, run_name="other.kernel")["twice"](2)
+    assert cached_kernel()(runpy.run_path(str(tmp_path / "kernel.py"))["twice"])(2) == 4
+    assert tried
 
 
-def test_every_cached_kernel_lies_in_a_folder_that_is_watched():
-    holding = {
-        folder.name
-        for folder in PACKAGE.iterdir()
-        if any(b"cache=True" in file.read_bytes() for file in folder.rglob("*.py"))
-    }
-    assert "ocean" in holding
-    assert holding <= set(FOLDERS_WITH_KERNELS)
+def test_no_kernel_asks_numba_itself_for_a_cache():
+    assert [file for file in code_files() if b"@njit(cache" in file.read_bytes()] == []

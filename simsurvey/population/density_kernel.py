@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from ..kernel_cache import cached_kernel
 from .particles import Step
 
 # What is summed for each probe and bin.
@@ -46,7 +47,7 @@ class LifeTable(NamedTuple):
     """Its factors, for two days running."""
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@cached_kernel(nogil=True, error_model="numpy")
 def add_to_densities(
     step: Step, probes: Probes, smoothing: Smoothing, life: LifeTable, sums: np.ndarray
 ) -> None:
@@ -109,7 +110,7 @@ def _bin_of(maturity: float, edges: np.ndarray) -> int:
     return low
 
 
-@njit(cache=True, error_model="numpy")
+@cached_kernel(error_model="numpy")
 def _reach(step: Step, probes: Probes, smoothing: Smoothing) -> tuple[float, float]:
     """How far from a probe, along x and y, a particle can end the step and still count."""
     before, after, end, days, birth, _, _ = step
@@ -128,7 +129,7 @@ def _reach(step: Step, probes: Probes, smoothing: Smoothing) -> tuple[float, flo
     return reach_x, reach_y
 
 
-@njit(cache=True, error_model="numpy")
+@cached_kernel(error_model="numpy")
 def _index(
     probes: Probes, reach: tuple[float, float]
 ) -> tuple[tuple[float, float], tuple[float, float], np.ndarray, np.ndarray, np.ndarray]:

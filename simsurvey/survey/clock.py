@@ -11,10 +11,10 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
-from numba import njit
 from numba.extending import register_jitable
 
 from ..earth.sun import is_day
+from ..kernel_cache import cached_kernel
 from ..ocean.region import Region
 from ..spec.errors import InputError
 from .cruise import Cruise
@@ -104,7 +104,7 @@ def _in_light(light: Light, station: int, time: float) -> float:
     return max(time, light.next_right[station, int(tick)])
 
 
-@njit(cache=True)
+@cached_kernel()
 def _call_in_each_replicate(
     delays: Delays, station: int, left: np.ndarray, passage: np.ndarray, due: float
 ) -> tuple[np.ndarray, np.ndarray]:

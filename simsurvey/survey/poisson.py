@@ -3,7 +3,8 @@
 import math
 
 import numpy as np
-from numba import njit
+
+from ..kernel_cache import cached_kernel
 
 _LARGE = 40.0
 
@@ -13,7 +14,7 @@ def poisson_counts(mean: np.ndarray, normal: np.ndarray) -> np.ndarray:
     return poisson_quantiles(mean.ravel(), normal.ravel()).reshape(mean.shape)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@cached_kernel(nogil=True, error_model="numpy")
 def poisson_quantiles(mean: np.ndarray, normal: np.ndarray) -> np.ndarray:
     """The count at the quantile of each standard normal number. Both arrays are flat."""
     counts = np.zeros(len(mean))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from ...kernel_cache import cached_kernel
 from ..field import Layout
 from .follow_coast import Streamlines, follow_coast
 from .moves import Moves
@@ -30,7 +31,7 @@ def advect(moves: Moves, currents: StepCurrents) -> None:
         follow_coast(moves, currents.near_shore)
 
 
-@njit(cache=True, nogil=True, fastmath=_FAST, error_model="numpy")
+@cached_kernel(nogil=True, fastmath=_FAST, error_model="numpy")
 def _runge_kutta(moves: Moves, frames: np.ndarray, layout: Layout) -> None:
     """Each of the four stages is three plain loops over a block, so that two of them vectorize."""
     x, y, new_x, new_y, days = moves

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from ...kernel_cache import cached_kernel
 from ..field import Layout
 from .moves import Moves
 
@@ -33,7 +34,7 @@ class Streamlines(NamedTuple):
     """A move that may come within this many cells of land follows the streamlines."""
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@cached_kernel(nogil=True, error_model="numpy")
 def follow_coast(moves: Moves, flow: Streamlines) -> None:
     """Redo the moves that pass near land."""
     x, y, new_x, new_y, days = moves

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy.special import ndtri
 
+from ...kernel_cache import cached_kernel
 from ..field import Layout
 from ..land_mask import BEYOND, BYPASSED, LAND, SEA
 from .moves import Moves
@@ -33,7 +33,7 @@ class Shore(NamedTuple):
     bounded: bool
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@cached_kernel(nogil=True, error_model="numpy")
 def random_walk(moves: Moves, walk: Walk, shore: Shore, gone: np.ndarray) -> None:
     """Add a random step to each move, keep it at sea, and mark in `gone` those that leave the domain."""
     x, y, new_x, new_y, days = moves
@@ -78,7 +78,7 @@ def random_walk(moves: Moves, walk: Walk, shore: Shore, gone: np.ndarray) -> Non
             gone[i] = True
 
 
-@njit(cache=True, inline="always")
+@cached_kernel(inline="always")
 def _mix(bits: np.uint64) -> np.uint64:
     """The SplitMix64 finalizer."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -86,7 +86,7 @@ def _mix(bits: np.uint64) -> np.uint64:
     return bits ^ (bits >> np.uint64(31))
 
 
-@njit(cache=True, error_model="numpy")
+@cached_kernel(error_model="numpy")
 def _first_obstacle(cells: np.ndarray, ax: float, ay: float, bx: float, by: float) -> int:
     """Visit every cell that the segment enters, so that it cannot jump an island."""
     ny, nx = cells.shape

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from ...kernel_cache import cached_kernel
 from ...survey.clock import Delays, after_work, call_at_station
 from ...survey.waypoints import DEPARTURE, RETURN
 
@@ -44,7 +44,7 @@ class Scorecard(NamedTuple):
     slot_days: float
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@cached_kernel(nogil=True, fastmath=True, error_model="numpy")
 def time_route(order: np.ndarray, course: Course, days: np.ndarray) -> tuple[float, float]:
     """Fill in the hauls' times. Return how far the route is over its limits, and its shape's cost."""
     points, km, passage, delays = course.points, course.km, course.passage, course.delays
@@ -69,7 +69,7 @@ def time_route(order: np.ndarray, course: Course, days: np.ndarray) -> tuple[flo
     return over, _PER_DISTANCE * distance / course.usual_km + _PER_TURN * turning / len(order)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@cached_kernel(nogil=True, fastmath=True)
 def log_rmse(order: np.ndarray, days: np.ndarray, card: Scorecard, total: np.ndarray) -> float:
     """`total` is scratch space, one value for each ocean."""
     error, variance, last = card.error, 1e-12, card.error.shape[1] - 1
@@ -91,14 +91,14 @@ def log_rmse(order: np.ndarray, days: np.ndarray, card: Scorecard, total: np.nda
     return 0.5 * np.log(squares / len(total) + variance)
 
 
-@njit(cache=True, inline="always")
+@cached_kernel(inline="always")
 def _reverse(order: np.ndarray, first: int, last: int) -> None:
     while first < last:
         order[first], order[last] = order[last], order[first]
         first, last = first + 1, last - 1
 
 
-@njit(cache=True, inline="always")
+@cached_kernel(inline="always")
 def _rearrange(order: np.ndarray, one: int, other: int, how: float, size: float) -> None:
     """Bring the stations at two places together. `how` and `size` are random, from 0 to 1."""
     low, high, count = min(one, other), max(one, other), len(order)
@@ -123,7 +123,7 @@ def _rearrange(order: np.ndarray, one: int, other: int, how: float, size: float)
             _reverse(order, first, split)
 
 
-@njit(cache=True, nogil=True)
+@cached_kernel(nogil=True)
 def anneal(
     start: np.ndarray, course: Course, card: Scorecard, neighbors: np.ndarray, random: np.ndarray
 ) -> tuple[np.ndarray, float]:
