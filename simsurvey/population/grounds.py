@@ -86,12 +86,14 @@ class PolygonGround(Polygon, _Ground):
     kind: Literal["polygon"] = "polygon"
 
     def intensity(self, setting: Setting) -> Intensity:
-        sea = self.sea(setting.region)
-        width = 4 * sea.area / sea.length * setting.region.scale.min()
+        region = setting.region
+        sea = self.sea(region)
         # A station on the outline is on the ground, however its position was rounded.
-        ground = self.outline(setting.region).buffer(1e-6, join_style="bevel")
+        ground = self.outline(region).intersection(sea.envelope).buffer(1e-6, join_style="bevel")
         shapely.prepare(ground)
-        area = float(setting.region.surface.area(sea))
+        # Without the coast, whose length would make a wide ground seem narrow.
+        width = 4 * ground.area / ground.length * region.scale.min()
+        area = float(region.surface.area(sea))
         return Intensity(
             sea.bounds, lambda x, y: shapely.contains_xy(ground, x, y) * 1.0, width / 10, area
         )

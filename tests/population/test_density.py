@@ -6,6 +6,8 @@ import pytest
 import shapely
 from helpers import at_sea, patch_density, run, square
 
+from simsurvey.study.simulation.prepare import prepare_surveys
+
 TRIANGLE = {"corners": [{"x": f"{x} km", "y": f"{y} km"} for x, y in ((0, 0), (100, 0), (0, 100))]}
 MANY = {"simulation.particles": 2**18, "replicates": 1}
 
@@ -66,3 +68,15 @@ def test_an_even_sea_that_flows_around_land_gives_even_hauls_by_the_shore(tmp_pa
     hauls = run(scenario.with_values(changes)).hauls
     per_m2 = 1e12 / (1e6 * region.surface.area(np.array([region.sea]))[0])
     assert (hauls["expected"] / hauls["area"]).to_numpy() == pytest.approx(per_m2, rel=0.05)
+
+
+def test_a_ragged_coast_does_not_narrow_the_kernel_of_a_wide_polygon():
+    def scale(west):
+        corners = [
+            {"lon": west + x, "lat": 67.5 + y} for x, y in ((0, 0), (2, 0), (2, 0.8), (0, 0.8))
+        ]
+        ground = {"spawning.where": {"kind": "polygon", "corners": corners}}
+        (survey,) = prepare_surveys([at_sea(west - 1, west + 3, 67.4, 68.8, ground)], [0])
+        return survey.population.birthplaces.scale
+
+    assert scale(13) == pytest.approx(scale(3), rel=1e-3)  # Lofoten, and the open sea
