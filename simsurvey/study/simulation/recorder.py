@@ -35,7 +35,7 @@ class Recorder:
         fits: dict[str, Fit],
     ) -> None:
         for name, fit in fits.items():
-            truths = truth.of(estimators[name], fit.scope)
+            truths = truth.of(estimators[name], fit.scope) if fit.estimates else {}
             for quantity, estimate in fit.estimates.items():
                 if on == self._survey.sources or (name, quantity) in self._outcome.records:
                     true_value = truths.get(quantity, np.nan)
@@ -75,9 +75,9 @@ class Recorder:
         record.noise_free.flat[: len(noise_free)] = noise_free
 
     def _note_warnings(self, name: str, method: Method, fit: Fit, batch: range) -> None:
-        """Ours speak of the study's first replicate, and a user's function of its first failure."""
+        """Ours speak of the study's first replicate. A refusal, or a user's function, of a failure."""
         warnings = self._outcome.warnings
-        if isinstance(method, UserMethod):
+        if isinstance(method, UserMethod) or not fit.estimates:
             if fit.warnings and name not in self._warned:
                 self._warned.add(name)
                 warnings += [

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,7 +13,8 @@ from ...estimators.method import Method
 from ...estimators.sample import Sample
 from ...population.drift import Drift
 from ...population.model import Population
-from ...spec.errors import InputError, errors_in
+from ...spec.errors import InputError
+from ...spec.notices import Notice
 from ...survey.catching import CatchModel, LocalDensity
 from ...survey.haul_table import made_by_day
 from ...survey.random_draws import RandomDraws
@@ -129,15 +129,18 @@ class Survey:
         return methods
 
     def estimate(self, estimators: dict[str, Method], hauls: Sample, on: Sources) -> dict[str, Fit]:
-        """A what-if of the budget needs no standard errors, and one that is refused has no fit."""
+        """A what-if of the budget needs no standard errors.
+
+        Only a refusal of the first ocean's real hauls stops the study. Any other is a failure.
+        """
         fits = {}
         for name, method in estimators.items():
-            if on == self.sources:
-                with errors_in(f"estimators.{name}"):
-                    fits[name] = method(hauls)
-            else:
-                with suppress(InputError):
-                    fits[name] = method(hauls, errors=False)
+            try:
+                fits[name] = method(hauls, errors=on == self.sources)
+            except InputError as error:
+                if on == self.sources and self.ocean == 0:
+                    raise InputError(f"estimators.{name}: {error}") from None
+                fits[name] = Fit({}, [Notice(f"in some oceans {error}", kind="refused")])
         return fits
 
     def as_sailed(self) -> Route:

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import at_sea, column, flow, run, square
+from helpers import LARVAE, at_sea, column, flow, run, square
 from scipy.ndimage import gaussian_filter
 
 import simsurvey as ss
@@ -108,3 +108,15 @@ def test_draws_of_the_stations_share_one_drift(monkeypatch):
     assert len(drifts) == 2
     assert anew.hauls["expected"].tolist() == pytest.approx(pinned.hauls["expected"].tolist())
     assert anew.estimates.query("quantity == 'abundance'")["value"].nunique() == 40
+
+
+def test_an_ocean_whose_hauls_an_estimator_refuses_counts_as_failed():
+    changes = {
+        "estimators": {"sizes": {"method": "day-night"}},
+        "uncertain": {"cruise.station_interval": ["1 h", "1 min"]},  # the second is all by night
+        "oceans": 4,
+        "simulation.particles": 4096,
+    }
+    result = run(square(LARVAE, changes), budget=True)
+    assert column(result, "failed")["B"] == 0.5
+    assert "sizes: in some oceans this method needs hauls both by day" in " ".join(result.warnings)
