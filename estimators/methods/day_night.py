@@ -15,6 +15,8 @@ from ..sample import Sample, sum_by
 from ..statistics.design import Design
 from ..statistics.regression import Regression
 
+_LEAST_FALL = 1e-9  # from one class to the next; less is only the rounding of a level catch
+
 
 class DayNight(HaulMethod):
     """ln(N[s,d]/N[s0,d]) = ln A − B·(s − s0) + C·d·(s − s0), with d = 1 at night, above the modal size s0."""
@@ -51,7 +53,7 @@ class DayNight(HaulMethod):
         details = {"modal_length": table.sizes[mode[0]]}
         if self.by_temperature:
             details["mean_temperature"] = sample["temperature"].mean()
-        if estimates["B"].value[0] <= max(estimates["C"].value[0], 0):
+        if np.isnan(estimates["sum_day"].value[0] + estimates["sum_night"].value[0]):
             warnings.append("The catch does not fall with size, so it has no sum over sizes.")
         scope = {
             "modal_length": float(np.median(table.sizes[mode])),
@@ -161,7 +163,9 @@ def _estimates(
         estimates[name] = Estimate.normal(beta[:, index], se[:, index], unit, df)
     for name, dark in (("sum_day", 0), ("sum_night", 1)):
         step = np.exp(-width * (beta[:, 1] - dark * beta[:, 2]))
-        older = np.where(step < 1, a * step / (1 - step), np.nan)  # a geometric series
+        older = np.where(
+            step < 1 - _LEAST_FALL, a * step / (1 - step), np.nan
+        )  # a geometric series
         slope = older * width / (1 - step)
         gradient = np.column_stack([older, -slope, dark * slope])
         error = np.sqrt(np.einsum("ri,rij,rj->r", gradient, covariance[:, :3, :3], gradient))

@@ -38,6 +38,21 @@ def test_the_true_c_is_the_difference_in_avoidance_between_day_and_night():
     assert truth[["A", "B", "C"]].tolist() == pytest.approx([1, 0.35 + 0.3, 0.2])
 
 
+@pytest.mark.parametrize("rate", ["0.25 mm/day", "0.3 mm/day", "0.7 mm/day"])
+def test_a_catch_that_does_not_fall_with_size_has_no_true_sum(rate):
+    changes = {
+        "species.preset": None,
+        "species.growth": {"kind": "linear", "hatch_length": "4 mm", "rate": rate},
+        "species.length_classes": {"smallest": "4 mm", "largest": "10 mm", "width": "1.5 mm"},
+        "species.mortality": None,
+        "species.shrinkage": 0.9,
+        "estimators": {"sizes": {"method": "day-night", "modal_length": "5.5 mm"}},
+    }
+    truth = column(run(square(LARVAE, changes)), "truth")
+    assert truth[["A", "B", "C"]].tolist() == [1, 0, 0]
+    assert truth[["sum_day", "sum_night"]].isna().all()
+
+
 def test_the_true_fall_with_length_includes_the_change_in_growth():
     method = {"method": "mortality-by-length", "min_length": "10 mm", "fit": "log-linear"}
     truth = column(run(square(SAURY, {"estimators": {"fall": method}})), "truth")
