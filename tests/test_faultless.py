@@ -1,0 +1,17 @@
+"""A faultless survey shows no fault, and is never refused. `faultless.py` runs many more of them."""
+
+import pytest
+from faultless import Builder, distances_from_zero
+from scipy.stats import t
+
+SEEDS = range(1000, 1040)
+# A stated error from eight swarms has seven degrees of freedom. Of the some 400 figures here, chance
+# should put none past this in 19 runs of 20.
+MOST_ERRORS = t.isf(0.05 / 400 / 2, 7)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_bias_and_every_share_of_the_budget_are_within_their_stated_errors(seed, tmp_path):
+    table = distances_from_zero(Builder(seed, tmp_path))
+    assert table[~(table["errors"] <= MOST_ERRORS)].empty, table.to_string()
