@@ -11,7 +11,8 @@ from ...spec.units import M2_PER_KM2, Delay, Duration, Rate, Unit
 from ...spec.values import Hour
 from ..fit import Estimate, Fit, panel, series
 from ..sample import Sample, sum_by
-from ..statistics.curves import Catches, Curve, CurveFit, CurveName, FitName, fit_curve
+from ..statistics.curve_fitting import fit_curve
+from ..statistics.curves import Catches, Curve, CurveFit, CurveName, FitName
 from ..statistics.design import Design
 from .aging import daily_cohorts
 from .corrections import class_numbers
@@ -43,21 +44,20 @@ class Decline:
         given: float | None = None,
     ) -> "Decline":
         low, middle, high = limits
-        if given is None and len(np.unique((low + high)[chosen].round(9))) < 2:
+        fitted = sample.rows(chosen)
+        # The ages of a lone stage differ with the temperature, which is no sign of mortality.
+        is_one_class = len(np.unique((low + high)[chosen].round(9))) < 2
+        is_one_stage = "stage" in fitted and fitted.table["stage"].nunique(dropna=False) == 1
+        if given is None and (is_one_class or (is_one_stage and len(fitted.hauls) == chosen.sum())):
             raise InputError(
                 "the catches are of one age, which shows no mortality. "
                 'Give more classes, or the mortality, as Z = "0.3 /day"'
             )
-        design = Design.of(sample.rows(chosen))
-        weight = np.ones(len(low))
-        if design.area or "weight" in sample:  # each haul speaks for its sea, whatever its net took
-            weight = Design.of(sample).weight[sample.haul] / sample.effort
-        exposure = sample.effort * np.where(high > low, high - low, 1)
-        weight, fitted = weight / weight.mean(), sample.rows(chosen)
-        everything = Catches(sample.counts, exposure, low, high, middle, weight, sample.haul)
+        design, weight = Design.of(fitted), Design.of(sample).weight[sample.haul]
+        everything = Catches(sample.counts, sample.effort, low, high, middle, weight, sample.haul)
         used = Catches(
             fitted.counts,
-            exposure[chosen],
+            fitted.effort,
             low[chosen],
             high[chosen],
             middle[chosen],
@@ -85,8 +85,8 @@ class Decline:
             kind = pd.factorize(pd.cut(rows.low + rows.high, 12), sort=True)[0]
         kind = pd.factorize(2 * kind + self.chosen, sort=True)[0]
         age = np.bincount(kind, rows.middle) / np.bincount(kind)
-        exposure = np.bincount(kind, rows.weight * rows.exposure)
-        return kind, age, sum_by(rows.counts, kind, rows.weight) / exposure
+        production = sum_by(rows.counts, kind, rows.weight / rows.exposure)
+        return kind, age, production / np.bincount(kind, rows.weight)
 
     def panels(self, x_label: str, y_label: str) -> list[pd.DataFrame]:
         kind, age, production = self.by_class()

@@ -71,9 +71,13 @@ class AnnualEggProduction(ProductionOptions, BiomassMethod):
 def _daily_production(decline: Decline, cruises: Cruises) -> np.ndarray:
     """The eggs spawned in a day of each cruise, in the first replicate."""
     rows, curve = decline.catches, decline.fitted.only_first()
-    cruise, weight = decline.sample["cruise"], rows.weight * decline.chosen
-    observed = sum_by(rows.counts[:1], cruise, weight)[0]
-    fitted = sum_by(curve.mean_between(rows.low, rows.high) * rows.exposure, cruise, weight)[0]
+    haul, weight = rows.haul, decline.chosen / rows.effort
+    observed = sum_by(rows.counts[:1], haul, weight)[0]
+    fitted = sum_by(curve.mean_between(rows.low, rows.high) * rows.exposure, haul, weight)[0]
+    own_level = np.exp(curve.alpha) * np.nan_to_num(observed / fitted)
+    hauls = decline.sample.hauls
+    cruise, sea = hauls["cruise"].to_numpy(), hauls["station_area"].to_numpy() * (fitted > 0)
+    level = np.bincount(cruise, sea * own_level) / np.bincount(cruise, sea)
     rows_in_haul = np.bincount(cruises.sample.haul)[cruises.sample.haul]
     area = np.bincount(cruises.number, cruises.sample["station_area"] / rows_in_haul)
-    return observed / fitted * np.exp(curve.alpha) * area * M2_PER_KM2
+    return level * area * M2_PER_KM2

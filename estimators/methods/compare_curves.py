@@ -49,9 +49,8 @@ def _mean_square_error(decline: Decline) -> float:
     """Of daily production by class, with two degrees of freedom spent on the curve."""
     rows, (kind, _, observed) = decline.catches, decline.by_class()
     low, high = rows.limits(decline.fitted.fit)
-    exposure = rows.weight * rows.exposure
     by_row = decline.fitted.only_first().mean_between(low, high)
-    fitted = sum_by(by_row, kind, exposure)[0] / np.bincount(kind, exposure)
+    fitted = sum_by(by_row, kind, rows.weight)[0] / np.bincount(kind, rows.weight)
     used = np.bincount(kind, decline.chosen) > 0
     df = used.sum() - 2
     return float(((observed[0] - fitted)[used] ** 2).sum() / df) if df > 0 else np.nan

@@ -41,14 +41,17 @@ def _retention_of_left_out(decline: Decline) -> dict[str, Estimate]:
     for number in np.setdiff1d(kind[left_out], kind[decline.chosen]):
         own = kind == number
         low, high = (limit[own] for limit in rows.limits(fitted.fit))
-        predicted = fitted.mean_between(low, high) * (rows.weight * rows.exposure)[own]
-        observed = sum_by(rows.counts, rows.haul, rows.weight * own)
-        total = observed.sum(axis=1)
-        ratio = total / predicted.sum(axis=1)
+        kept = np.zeros(rows.counts.shape)
+        kept[:, own] = rows.counts[:, own] / (fitted.mean_between(low, high) * rows.exposure[own])
+        by_haul = sum_by(kept, rows.haul, rows.weight / rows.weight[own].sum())
+        ratio = by_haul.sum(axis=1)
         # The curve's error and the class's are taken as independent.
         reach = fitted.curve.axis(np.mean(low + high) / 2)
         (var_alpha, covariance), (_, var_theta) = fitted.covariance
-        own_error = (design.se(observed) / total) ** 2 if np.isfinite(design.df) else 1 / total
+        if np.isfinite(design.df):
+            own_error = (design.se(by_haul) / ratio) ** 2
+        else:
+            own_error = 1 / rows.counts[:, own].sum(axis=1)
         se = ratio * np.sqrt(var_alpha - 2 * reach * covariance + reach**2 * var_theta + own_error)
         first = decline.sample.table[own].iloc[0]
         is_larva = pd.notna(first.get("length"))

@@ -36,11 +36,12 @@ def clustered(hauls):
     ("curve", "axis", "slope"), [("exponential", "age", "Z"), ("pareto", "np.log(age)", "beta")]
 )
 def test_quasi_poisson_with_errors_clustered_by_haul(hauls, curve, axis, slope):
-    model = smf.glm(f"count ~ {axis}", hauls, exposure=hauls["area"], family=sm.families.Poisson())
+    model = smf.glm(f"I(count / area) ~ {axis}", hauls, family=sm.families.Poisson())
     assert_agree(hauls, model.fit(tol=1e-12, **clustered(hauls)), ("P0", slope), curve=curve)
 
 
 def test_negative_binomial(hauls):
+    hauls = hauls.assign(area=0.5)
     alpha = (
         smf.negativebinomial("count ~ age", hauls, exposure=hauls["area"])
         .fit(disp=0, method="newton")
@@ -78,9 +79,9 @@ def test_least_squares(hauls):
 
 def test_a_given_mortality_is_an_offset(hauls):
     model = smf.glm(
-        "count ~ 1",
+        "I(count / area) ~ 1",
         hauls,
-        offset=np.log(hauls["area"]) - 0.25 * hauls["age"],
+        offset=-0.25 * hauls["age"],
         family=sm.families.Poisson(),
     )
     theirs = model.fit(tol=1e-12, **clustered(hauls))

@@ -1,0 +1,139 @@
+"""Production is the mean over the sea of each haul's own, whatever the temperatures."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import EGGS, agrees, estimated, run, square
+
+import simsurvey as ss
+from simsurvey.estimators.registry import as_method
+from simsurvey.estimators.sample import Sample
+
+LOCKWOOD = {"kind": "temperature", "intercept": 7.759, "slope": 1.614}
+FOUR_STAGES = ss.Species(preset="atlantic-mackerel").filled().stages
+FITS = ["quasi-poisson", "negative-binomial", "least-squares"]
+
+
+def days(degrees):
+    return np.exp(7.759) * np.asarray(degrees, dtype=float) ** -1.614 / 24
+
+
+def staged(production, degrees, z):
+    """The eggs per m² that a steady production leaves in each of the mackerel's stages."""
+    hatching = np.exp(9.67) * np.asarray(degrees, dtype=float) ** -1.87 / 24
+    limits = np.outer(hatching, np.cumsum([0, 0.164, 0.116, 0.497, 0.223]))
+    density = np.asarray(production)[:, None] * -np.diff(np.exp(-z * limits)) / z
+    haul, stage = np.indices(density.shape).reshape(2, -1)
+    return pd.DataFrame(
+        {"haul": haul, "temperature": np.asarray(degrees)[haul], "stage": stage + 1}
+    ).assign(density=density.ravel())
+
+
+@pytest.mark.parametrize("fit", FITS)
+@pytest.mark.parametrize("sea", [None, [50, 400, 100, 30, 200]])
+def test_one_stage_gives_the_mean_of_density_over_duration(fit, sea):
+    degrees, area = np.array([6, 7, 9, 14, 15]), np.array([1, 4, 2, 0.5, 3])
+    count = np.array([0, 3, 10, 60, 500])
+    table = {"haul": range(5), "temperature": degrees, "stage": 1, "area": area, "count": count}
+    table |= {"station_area": sea} if sea else {}
+    own = count / area / days(degrees)
+    options = {"stages": LOCKWOOD, "Z": "0 /day", "fit": fit}
+    assert estimated("production", table, **options)["P0"] == pytest.approx(
+        np.average(own, weights=sea)
+    )
+    if not sea:
+        assert estimated("production", table, "se", **options)["P0"] == pytest.approx(
+            own.std(ddof=1) / np.sqrt(5)
+        )
+
+
+@pytest.mark.parametrize("fit", FITS[:2])
+def test_eggs_in_the_warm_water_give_the_true_production_and_mortality(fit):
+    production, sea = np.array([1, 5, 40, 200.0]), np.array([400, 100, 200, 50])
+    table = staged(production, [7, 9, 12, 15], 0.36).assign(station_area=np.repeat(sea, 4))
+    for more in (
+        {},
+        {"Z": "0.36 /day"},
+        {"max_age": "8 days"},
+    ):  # the last cuts the cold hauls alone
+        values = estimated("production", table, stages=FOUR_STAGES, fit=fit, **more)
+        assert values[["total_production", "Z"]].tolist() == pytest.approx(
+            [production @ sea * 1e6, 0.36]
+        )
+
+
+def test_least_squares_errs_only_by_taking_each_class_at_its_middle():
+    table = staged([1, 5, 40, 200], [7, 9, 12, 15], 0.05)
+    values = estimated("production", table, stages=FOUR_STAGES, fit="least-squares")
+    # A class's mean exceeds its middle by (Z·duration)²/24: at most 0.1% where the eggs are.
+    assert values["P0"] == pytest.approx(246 / 4, rel=1e-3)
+
+
+def test_the_log_linear_fit_weighs_hauls_by_their_sea():
+    table = {"haul": [1, 2], "age": 1, "density": [0, 99], "station_area": [300, 100]}
+    assert estimated("production", table, Z="0 /day", fit="log-linear")["P0"] == pytest.approx(
+        100**0.25
+    )
+
+
+def test_a_lone_stage_at_several_temperatures_shows_no_mortality():
+    table = {"haul": [1, 2], "temperature": [8, 12], "stage": 1, "density": [5, 9]}
+    with pytest.raises(ss.InputError, match="one age"):
+        estimated("production", table, stages=LOCKWOOD)
+
+
+def test_a_season_that_warms_adds_up_each_cruise_s_own_production():
+    production = np.array([2, 6, 30, 50, 10, 20.0])
+    table = staged(production, [7, 8, 10, 12, 14, 16], 0.3).assign(station_area=100)
+    table["cruise"] = table["haul"] // 2
+    table["date"] = table["cruise"].map({0: "2024-05-11", 1: "2024-05-21", 2: "2024-05-31"})
+    result = ss.estimate(
+        "annual-egg-production",
+        table,
+        stages=FOUR_STAGES,
+        season_start="2024-05-01",
+        season_end="2024-06-10",
+        female_share=0.5,
+        annual_fecundity="1000 /g",
+    )
+    values = result.summary.set_index("quantity")["value"]
+    assert values["annual_production"] == pytest.approx(production.sum() * 100e6 * 10)
+    points = result.diagnostics.query("series == 'cruises' and style == 'points'")
+    assert points["y"].tolist() == pytest.approx([8e8, 80e8, 30e8])
+
+
+@pytest.mark.parametrize("fit", FITS[:2])
+def test_intervals_cover_where_the_warm_water_has_the_eggs(fit):
+
+    random, hauls, replicates = np.random.default_rng(3), 200, 400
+    degrees = np.linspace(8, 15, hauls)
+    production = 20 * np.exp(0.3 * (degrees - 12))
+    table = staged(production, degrees, 0.3).assign(area=1.0)
+    patches = random.gamma(1, 1, (replicates, hauls)).repeat(4, axis=1)
+    counts = random.poisson(table.pop("density").to_numpy() * patches).astype(float)
+    method = as_method({"method": "production", "stages": FOUR_STAGES, "fit": fit})
+    estimates = method(Sample(table, counts)).estimates
+    for quantity, truth in (("P0", production.mean()), ("Z", 0.3)):
+        found = estimates[quantity]
+        assert found.value.mean() == pytest.approx(truth, abs=4 * found.value.std() / 20)
+        covered = ((found.lower < truth) & (truth < found.upper)).mean()
+        assert covered == pytest.approx(0.95, abs=4 * np.sqrt(0.95 * 0.05 / replicates))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fit", FITS[:2])
+def test_a_simulated_survey_of_eggs_in_the_warm_water_has_no_bias(fit):
+    warm_south = {"kind": "gradient", "at_south": "16 °C", "at_north": "7 °C"}
+    result = run(
+        square(
+            EGGS,
+            {
+                "spawning.where": {"kind": "gaussian", "x": "50 km", "y": "35 km", "sd": "10 km"},
+                "ocean.temperature": warm_south,
+                "species.stages": FOUR_STAGES,
+                "estimators.glm.fit": fit,
+            },
+        )
+    )
+    assert agrees(result, "total_production", 1e12)
+    assert agrees(result, "Z", 0.3)
