@@ -1,21 +1,25 @@
 """Estimating from a user's tables: the way from files to a table of estimates."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from html import escape
+from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from ..spec.errors import InputError, errors_in
-from ..tables.formats import FORMAT_HEADERS, recognize
+from ..tables.account import Reading, columns_account, passed_over_warnings
+from ..tables.hauls.survey import prepare
+from ..tables.mapping import ColumnMapping
 from ..tables.reader import Source, read_table
-from ..tables.selection import Labels, keep_rows, split_into_groups, tables_with
+from ..tables.selection import Labels
 from ..tables.table import Table
 from ..tables.wide import classes_as_rows
+from .catch_at_age import CatchCurve
 from .fit import Fit
-from .from_tables import read_sample
+from .from_tables import ReadSample, groups_of_hauls, groups_of_rows
 from .method import Method
 from .registry import as_method
 
@@ -33,6 +37,13 @@ class Estimates:
     warnings: list[str]
     diagnostics: pd.DataFrame
     """The points and curves of the method's plot, for `viz.diagnostic`."""
+    reading: list[str] = field(default_factory=list)
+    """How the tables were read: the columns, the hauls, what was left out, and the formula."""
+    hauls: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Each group's hauls, with their position and their density, which is NaN if left out."""
+    mapping: str = ""
+    """The text of a file that has other tables read in the same way."""
+    title: str = ""
 
     def short_table(self) -> pd.DataFrame:
         """The summary, as text."""
@@ -43,13 +54,13 @@ class Estimates:
         return table.assign(**numbers)
 
     def __repr__(self) -> str:
-        return "\n".join(
-            [self.short_table().to_string(index=False), *(f"Warning: {w}" for w in self.warnings)]
-        )
+        warnings = [f"Warning: {warning}" for warning in self.warnings]
+        return "\n".join([self.short_table().to_string(index=False), *self.reading, *warnings])
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<p>Warning: {escape(warning)}</p>" for warning in self.warnings)
-        return self.short_table().to_html(index=False) + notes
+        reading = "<br>".join(map(escape, self.reading))
+        return f"{self.short_table().to_html(index=False)}<p>{reading}</p>{notes}"
 
 
 def estimate(
@@ -61,6 +72,12 @@ def estimate(
     where: Mapping[str, Any] | None = None,
     by: str | Sequence[str] = (),
     sheet: str | None = None,
+    hauls_sheet: str | None = None,
+    units: Mapping[str, str] | None = None,
+    mapping: str | Path | None = None,
+    class_width: str | None = None,
+    cruises: str | None = None,
+    accept_losses: bool = False,
     **options: Any,
 ) -> Estimates:
     """Run an estimator on a real survey's table.
@@ -68,17 +85,25 @@ def estimate(
     Args:
         method: One of `method_names()`, a function of your own, or a table like a scenario's
             `[estimators.NAME]`.
-        table: The catches: a DataFrame, or the path of a CSV, TSV or xlsx file.
+        table: The catches: a DataFrame, or the path of a CSV, TSV, xlsx, rda or rds file.
         hauls: A table of every haul, for a `table` that has only the catches. A haul with no
             catch is then a zero.
         columns: The header for each role that is not recognized, as {"count": "Eggs found"}.
+            A haul may take several, as {"haul": "cruise+station"}.
         where: Keep the rows with these values, by header. A list keeps any of its values.
         by: The header or headers whose groups are fitted one by one.
-        sheet: The sheet of a workbook.
+        sheet: The sheet of a workbook, or the table in a file of R's.
+        hauls_sheet: The same, of `hauls`.
+        units: The unit of a column, by its header, as {"Eggs": "per 10 m2"}.
+        mapping: A file that holds `columns`, `units`, `class_width` and `cruises`, as `save` writes.
+        class_width: The width of the length classes, where the lengths do not show it.
+        cruises: Whether several cruises "repeat" one sea or "share" it, where the table does not show.
+        accept_losses: Go on even if what must be left out could change the answer much.
         options: The method's options, as in `[estimators.NAME]`.
 
     Returns:
-        Estimates, whose `summary` has each quantity's unit, value, standard error and interval.
+        Estimates, whose `summary` has each quantity's unit, value, standard error and interval,
+        and whose `reading` says how the tables were read.
 
     Example:
         Three hauls that each sampled 0.5 m²:
@@ -95,45 +120,52 @@ def estimate(
     if hauls is not None and estimator.reads != "hauls":
         raise InputError(f"{estimator.method} does not work on hauls, and takes no haul file")
 
-    tables = _open_tables(table, hauls, columns or {}, sheet)
-    listed = _listed_hauls(tables[1]) if hauls is not None else None
+    told = ColumnMapping.of(
+        mapping, columns=columns, units=units, class_width=class_width, cruises=cruises
+    )
+    sources = [(table, sheet)] if hauls is None else [(table, sheet), (hauls, hauls_sheet)]
+    tables = [read_table(source, sheet=own, expected=told.headers) for source, own in sources]
+    if isinstance(hauls, pd.DataFrame):
+        tables[1].name = "the table of hauls"
+    haul_headers = told.apply(tables)
+    prepare(tables)
+    by, whole = [by] if isinstance(by, str) else list(by), Reading()
     if estimator.reads != "marks":
         tables[0] = classes_as_rows(tables[0], "age" if estimator.reads == "catch at age" else None)
-    tables = keep_rows(tables, where or {})
-    notes = [note for own in tables for note in own.notes]
+    if isinstance(estimator, CatchCurve) and "year" in tables[0].known:  # a column for each year
+        by += [] if "year" in map(str.lower, by) else ["year"]
 
-    groups = split_into_groups(tables, [by] if isinstance(by, str) else list(by))
-    fits = [_fit_group(estimator, labels, own, listed) for labels, own in groups]
-    return _as_estimates(estimator.method, fits, notes)
+    if estimator.reads == "hauls" and not tables[0].has("parameter", "value"):
+        asked = {"cruises": told.cruises, "class_width": told.class_width}
+        needs = replace(estimator.needs(), accept_losses=accept_losses, **asked)  # type: ignore[arg-type]
+        groups = groups_of_hauls(tables, haul_headers, where or {}, by, needs, whole)
+    else:
+        groups = groups_of_rows(estimator, tables[0], where or {}, by)
+    fits = [_fit_group(estimator, labels, read, tables[0].name) for labels, read in groups]
 
-
-def _open_tables(
-    catches: Source, hauls: Source | None, columns: Mapping[str, str], sheet: str | None
-) -> list[Table]:
-    """The catches and then any hauls, with the columns that the user named."""
-    expected = [*FORMAT_HEADERS, *columns.values()]
-    tables = [
-        read_table(source, sheet=sheet if source is catches else None, expected=expected)
-        for source in (catches, hauls)
-        if source is not None
-    ]
-    for role, header in columns.items():
-        for table in tables_with(tables, header) if header else tables:
-            table.name_column(role, header)
-    return tables
+    result = _as_estimates(estimator.method, fits, _with_columns(whole, tables, estimator))
+    return replace(
+        result,
+        mapping=told.to_toml(tables),
+        title=f"{estimator.method}: {Path(tables[0].name).name}",
+    )
 
 
-def _listed_hauls(hauls: Table) -> pd.Series | None:
-    """Every haul of the file, before any is picked."""
-    recognize(hauls)
-    return hauls.read("haul") if hauls.has("haul") else None
+def _with_columns(whole: Reading, tables: list[Table], estimator: Method) -> Reading:
+    """What is to be said of the tables as a whole, now that all their columns are read."""
+    account = [line for table in tables for line in columns_account(table)]
+    notes = [note for table in tables for note in table.notes]
+    if estimator.reads == "hauls":
+        notes += [warning for table in tables for warning in passed_over_warnings(table)]
+    return Reading(account + whole.account, notes + whole.warnings)
 
 
 @dataclass(frozen=True)
 class _GroupFit:
     labels: Labels
     fit: Fit
-    notes: list[str]
+    reading: Reading
+    hauls: pd.DataFrame
     error: InputError | None = None
 
     @property
@@ -142,22 +174,39 @@ class _GroupFit:
 
 
 def _fit_group(
-    estimator: Method, labels: Labels, tables: list[Table], listed: pd.Series | None
+    estimator: Method, labels: Labels, read: Callable[[], ReadSample], file: str
 ) -> _GroupFit:
     """A group that cannot be fitted does not stop the others."""
     try:
-        sample, notes = read_sample(estimator, tables, listed)
-        with errors_in(tables[0].name):
-            return _GroupFit(labels, estimator(sample), notes)
+        own = read()
+        with errors_in(file):
+            fit = estimator(own.sample)
     except InputError as error:
-        return _GroupFit(labels, Fit({}), [f"no estimate. {error}"], error)
+        reading = Reading(warnings=[f"no estimate. {error}"])
+        return _GroupFit(labels, Fit({}), reading, pd.DataFrame(), error)
+    reading = Reading(own.reading.account, own.reading.warnings + fit.warnings)
+    return _GroupFit(labels, fit, reading, own.hauls)
 
 
-def _as_estimates(method: str, groups: list[_GroupFit], notes: list[str]) -> Estimates:
-    rows, panels, warnings = [], [], list(notes)
+def _said_once(groups: list[_GroupFit], lines: list[list[str]]) -> list[str]:
+    """What holds for every group that has an estimate, and then each group's own, under its title."""
+    fitted = [own for group, own in zip(groups, lines, strict=True) if not group.error]
+    common = [line for line in next(iter(fitted), []) if all(line in own for own in fitted)]
+    return common + [
+        f"{group.title}: {line}" if group.title else line
+        for group, own in zip(groups, lines, strict=True)
+        for line in own
+        if line not in common
+    ]
+
+
+def _as_estimates(method: str, groups: list[_GroupFit], whole: Reading) -> Estimates:
+    if not groups:
+        raise InputError("the chosen hauls have no catch to take the groups from")
+    account = whole.account + _said_once(groups, [group.reading.account for group in groups])
+    warnings = whole.warnings + _said_once(groups, [group.reading.warnings for group in groups])
+    rows, panels = [], []
     for group in groups:
-        prefix = f"{group.title}: " if group.title else ""
-        warnings += [prefix + note for note in group.notes + group.fit.warnings]
         rows += [
             group.labels | dict(zip(COLUMNS, (method, *row), strict=True))
             for row in _rows(group.fit)
@@ -173,7 +222,9 @@ def _as_estimates(method: str, groups: list[_GroupFit], notes: list[str]) -> Est
             raise errors[0]
         raise InputError(" ".join(warnings) or "the function returned no quantity")
     diagnostics = pd.concat(panels, ignore_index=True) if panels else pd.DataFrame()
-    return Estimates(summary, warnings, diagnostics)
+    hauls = [group.hauls.assign(group=group.title) for group in groups if len(group.hauls)]
+    all_hauls = pd.concat(hauls, ignore_index=True) if hauls else pd.DataFrame()
+    return Estimates(summary, warnings, diagnostics, account, all_hauls)
 
 
 def _rows(fit: Fit) -> list[tuple[Any, ...]]:

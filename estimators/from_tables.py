@@ -1,13 +1,28 @@
 """Samples from users' tables: of hauls, of catch at age, of marked fish, or of parameters."""
 
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..spec.errors import InputError, errors_in, listing
-from ..tables.hauls import read_hauls
-from ..tables.reading_log import read_columns
+from ..tables.account import Reading
+from ..tables.hauls.needs import Needs
+from ..tables.hauls.rows import haul_table
+from ..tables.hauls.survey import Survey, read_survey
+from ..tables.hauls.usable import leave_out_strays
+from ..tables.plain_rows import read_columns
+from ..tables.selection import (
+    Labels,
+    Selection,
+    Selector,
+    keep_rows,
+    selecting_headers,
+    split_into_groups,
+)
 from ..tables.table import Table
 from .method import Method
 from .sample import Sample
@@ -17,63 +32,105 @@ from .uses_terms import UsesTerms
 _BY_SEASON = ("effort", "stock_area", "covariate", "temperature")
 
 
-def read_sample(
-    method: Method, tables: list[Table], listed: pd.Series | None
-) -> tuple[Sample, list[str]]:
-    """The kind of sample that a method needs, and notes on what was left out or assumed.
-
-    `tables` are the catches and any file of hauls, and `listed` names every haul of that file.
-    """
-    table = replace(tables[0], faults={})
-    if table.has("parameter", "value"):
-        if not isinstance(method, UsesTerms):
-            raise InputError(
-                f"{table.name}: {method.method} needs catches, and this is a table of parameters"
-            )
-        return _read_terms(table)
-    if method.reads == "marks":
-        return _read_marks(table)
-    if method.reads == "catch at age":
-        return _read_catch_at_age(table)
-    hauls = read_hauls(table, tables[1] if len(tables) > 1 else None, listed)
-    counts = hauls.rows["count"].to_numpy(dtype=float)[np.newaxis]
-    return Sample(hauls.rows, counts, hauls.per, unreadable=hauls.log.unreadable), hauls.log.notes
+@dataclass(frozen=True)
+class ReadSample:
+    sample: Sample
+    reading: Reading
+    hauls: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
-def _read_catch_at_age(table: Table) -> tuple[Sample, list[str]]:
+Groups = Iterator[tuple[Labels, Callable[[], ReadSample]]]  # each with the reading of its sample
+
+
+def groups_of_hauls(
+    tables: list[Table],
+    haul_headers: list[str],
+    where: Mapping[str, Any],
+    by: list[str],
+    needs: Needs,
+    whole: Reading,
+) -> Groups:
+    """`whole` takes what is to be said of the tables as a whole."""
+    headers = {name: selecting_headers(tables, name) for name in [*where, *by]}
+    survey = read_survey(tables, haul_headers, headers, needs)
+    whole.account.append(survey.identity.describe())
+    whole.warnings += survey.warnings
+    chosen = keep_rows(survey.everything(), survey.selectors, where)
+    chosen = leave_out_strays(survey, chosen, needs, whole)
+    for labels, own in split_into_groups(chosen, {name: survey.selectors[name] for name in by}):
+        yield labels, partial(_read_hauls, survey, own, needs)
+
+
+def _read_hauls(survey: Survey, chosen: Selection, needs: Needs) -> ReadSample:
+    reading = Reading()
+    table = haul_table(survey, chosen, needs, reading)
+    per, has_areas = table.per, {"station_area", "stratum_area"} & set(table.rows)
+    if not per and (has_areas or needs.areas in ("weights", "voronoi")):
+        per = "m²"
+        reading.account.append("For the total, the production is taken as per m² and day.")
+    counts = table.rows["count"].to_numpy(dtype=float)[np.newaxis]
+    sample = Sample(table.rows, counts, per, {}, survey.unreadable, table.is_daily)
+    return ReadSample(sample, reading, table.hauls.assign(unit=sample.unit()))
+
+
+def groups_of_rows(method: Method, table: Table, where: Mapping[str, Any], by: list[str]) -> Groups:
+    """Of a table that is not of hauls."""
+    if not table.has("parameter", "value"):
+        read = _read_marks if method.reads == "marks" else _read_catch_at_age
+    elif isinstance(method, UsesTerms):
+        read = _read_terms
+    else:
+        raise InputError(
+            f"{table.name}: {method.method} needs catches, and this is a table of parameters"
+        )
+    headers = {name: selecting_headers([table], name)[0] for name in [*where, *by]}
+    selectors = {name: Selector(table.name, table.cells[str(own)]) for name, own in headers.items()}
+    everything = Selection(np.ones(len(table.lines), dtype=bool), np.ones(0, dtype=bool))
+    chosen = keep_rows(everything, selectors, where)
+    for labels, own in split_into_groups(chosen, {name: selectors[name] for name in by}):
+        yield labels, partial(read, table, own.catches)
+
+
+def _read_catch_at_age(table: Table, chosen: np.ndarray) -> ReadSample:
     if table.has("mortality", "year") and not table.has("age"):  # Z by season, already worked out
-        frame, notes = read_columns(table, ["year", "mortality"], _BY_SEASON)
-        return Sample(frame, frame["mortality"].to_numpy()[np.newaxis], ""), notes
+        frame, reading = read_columns(table, chosen, ["year", "mortality"], _BY_SEASON)
+        return _as_sample(frame, "mortality", reading)
 
     is_count = "count" in table.mapped or (table.has("count") and not table.has("catch"))
     catch = "count" if is_count else "catch"
     season = [role for role in ("year", "year_class") if table.has(role)][:1]
-    frame, notes = read_columns(table, ["age", catch, *season], _BY_SEASON)
+    frame, reading = read_columns(table, chosen, ["age", catch, *season], _BY_SEASON)
+    if not table.unit(header := table.require("age")):
+        table.note_use(header, "age", "years")
     if season == ["year_class"]:
         frame["year"] = frame.pop("year_class") + frame["age"]
-    plus_groups = [text for text in table.cells[table.find("age")].unique() if text.endswith("+")]
-    if len(plus_groups) == 1:
-        notes.append(
+    ages = table.cells[header][chosen].texts()
+    if len(plus_groups := [text for text in ages if text.endswith("+")]) == 1:
+        reading.warnings.append(
             f"Age {plus_groups[0]} seems to hold all older fish. "
             "Except for heincke, leave it out with last_age."
         )
-    frame = frame.sort_values(
-        [role for role in ("year", "age") if role in frame], ignore_index=True
-    )
-    return Sample(frame, frame[catch].to_numpy()[np.newaxis], ""), notes
+    frame = frame.sort_values([role for role in ("year", "age") if role in frame])
+    return _as_sample(frame, catch, reading)
 
 
-def _read_marks(table: Table) -> tuple[Sample, list[str]]:
-    frame, notes = read_columns(table, ["marked", "caught", "recaptured"])
-    return Sample(frame, frame["recaptured"].to_numpy()[np.newaxis], ""), notes
+def _read_marks(table: Table, chosen: np.ndarray) -> ReadSample:
+    frame, reading = read_columns(table, chosen, ["marked", "caught", "recaptured"])
+    return _as_sample(frame, "recaptured", reading)
 
 
-def _read_terms(table: Table) -> tuple[Sample, list[str]]:
+def _as_sample(frame: pd.DataFrame, counts: str, reading: Reading) -> ReadSample:
+    sample = Sample(frame.reset_index(drop=True), frame[counts].to_numpy()[np.newaxis], "")
+    return ReadSample(sample, reading)
+
+
+def _read_terms(table: Table, chosen: np.ndarray) -> ReadSample:
     """A row for each parameter, with its value, its unit, and its se or variance."""
-    frame, notes = read_columns(table, ["parameter", "value"], ("se", "variance", "unit"))
-    if notes or table.faults:
+    frame, reading = read_columns(table, chosen, ["parameter", "value"], ("se", "variance", "unit"))
+    faults = [fault for line, fault in table.faults_by_line().items() if line in frame.index]
+    if reading.warnings or faults:
         raise InputError(
-            f"{table.name}: every parameter must be read. {listing(notes or table.faults.values())}"
+            f"{table.name}: every parameter must be read. {listing(reading.warnings or faults)}"
         )
     terms = {}
     for row in frame.to_dict("records"):
@@ -84,4 +141,4 @@ def _read_terms(table: Table) -> tuple[Sample, list[str]]:
             if name in terms:
                 raise InputError("it is given twice")
             terms[name] = Term(value=f"{row['value']} {unit}", se=f"{se} {unit}").estimate(name)
-    return Sample(pd.DataFrame(), np.zeros((1, 0)), "", terms), notes
+    return ReadSample(Sample(pd.DataFrame(), np.zeros((1, 0)), "", terms), reading)

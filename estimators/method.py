@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..spec.base import Spec
+from ..tables.hauls.needs import Needs
 from .fit import Fit
 from .sample import Sample
 
@@ -29,6 +30,10 @@ class Method(Spec):
         name = cls.model_fields["method"].default
         if isinstance(name, str):
             METHODS[name] = cls
+
+    def needs(self) -> Needs:
+        """What it asks of the reading of a real survey's hauls."""
+        return Needs()
 
     def estimate(self, sample: Sample) -> Fit:
         """Fit every replicate of the sample at once."""

@@ -28,6 +28,8 @@ class Sample:
     """Parameters measured beside the catches, such as the adults', in each replicate."""
     unreadable: dict[str, str] = field(default_factory=dict)
     """Why a column that the file has is not in the table."""
+    is_daily: bool = False
+    """Whether the counts are a daily production."""
 
     def __contains__(self, role: str) -> bool:
         return role in self._roles
@@ -90,6 +92,7 @@ class Sample:
 
     def unit(self, suffix: str = "") -> str:
         """The unit of a density, or with a suffix of a rate."""
+        suffix = suffix or ("per day" if self.is_daily else "")
         return f"per {self.per} {suffix}".strip() if self.per else "as input"
 
 

@@ -63,7 +63,8 @@ def even_effort(sample: Sample, months: int, first_month: int) -> np.ndarray:
     if month.isna().any():
         raise InputError(f"these hauls have no date: {listing(set(sample['haul'][month.isna()]))}")
     period = pd.factorize((month - first_month) % 12 // months)[0]
-    weight = sample["station_area"] if "station_area" in sample else np.ones(len(period))
+    roles = [role for role in ("station_area", "weight") if role in sample]
+    weight = sample[roles[0]] if roles else np.ones(len(period))
     first_rows = np.unique(sample.haul, return_index=True)[1]
     totals = np.bincount(period[first_rows], weight[first_rows])
     return weight * totals.mean() / totals[period]

@@ -125,7 +125,7 @@ class ProductionOptions(AgedMethod):
         self, sample: Sample, name: CurveName = "exponential", origin: float | None = None
     ) -> tuple[Decline, list[str]]:
         sample, warnings = self.aged(sample)
-        if self.peak_hour is not None and self.daily_cohorts:
+        if self.peak_hour is not None and self.daily_cohorts and not _is_at_spawning(sample):
             scatter = self.stages.scatter if self.stages else 0.0
             eggs = sample.rows(pd.notna(sample["stage"])) if "stage" in sample else sample
             sample = daily_cohorts(eggs, self.peak_hour, self.peak_sd or _USUAL_PEAK_SD, scatter)
@@ -147,7 +147,8 @@ class ProductionOptions(AgedMethod):
                 f"{middle.max():.3g} days"
             )
         curve = Curve(name, origin or 0.0)
-        decline = Decline.of(sample, (low, middle, high), chosen, curve, self.fit, self.Z)
+        given = 0.0 if _is_at_spawning(sample) else self.Z
+        decline = Decline.of(sample, (low, middle, high), chosen, curve, self.fit, given)
         return decline, warnings + _slope_warnings(decline) + decline.design.warnings
 
     def summarize(self, decline: Decline, warnings: list[str]) -> Fit:
@@ -158,6 +159,8 @@ class ProductionOptions(AgedMethod):
         estimates = {"P0": decline.level(unit, self.Z_se or 0.0), "Z": decline.slope("per day")}
         if self.Z is not None:
             estimates["Z"] = Estimate.normal(decline.fitted.theta, self.Z_se or 0.0, "per day")
+        if _is_at_spawning(sample):
+            del estimates["Z"]
         if curve.name == "pareto":
             estimates["beta"] = decline.slope("")
             per_day = np.log(oldest / youngest) / (oldest - youngest)
@@ -171,6 +174,11 @@ class ProductionOptions(AgedMethod):
             lambda: decline.panels("Age (days)", f"Daily production ({unit})"),
             {"origin": curve.origin, "youngest": youngest, "oldest": oldest},
         )
+
+
+def _is_at_spawning(sample: Sample) -> bool:
+    """Whether the table gives the production itself, which no mortality has worn down."""
+    return sample.is_daily and not sample["age_to"].any()
 
 
 def _slope_warnings(decline: Decline) -> list[str]:

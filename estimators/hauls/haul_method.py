@@ -9,11 +9,13 @@ from pydantic import Field
 
 from ...biology.growth import Growth
 from ...biology.retention import LogisticRetention, RetentionTable
-from ...biology.stages import Stages
+from ...biology.stages import Stages, TemperatureStages
 from ...earth.areas import shared_areas, voronoi_cells
-from ...spec.errors import InputError, counted, listing
+from ...spec.errors import InputError, counted
 from ...spec.units import BodyLength, SeaArea
 from ...spec.values import BY_KIND, Share, Whole
+from ...tables.hauls.needs import Needs
+from ...tables.roles import CLASS_ROLES
 from ..fit import Fit
 from ..method import Method
 from ..sample import Sample, sum_by
@@ -30,6 +32,10 @@ class HaulMethod(Method):
     """Options of every method for plankton hauls."""
 
     simulated: ClassVar = True
+    adds_classes: ClassVar[bool] = False
+    """Whether it takes each haul's total."""
+    seasonal: ClassVar[bool] = False
+    """Whether it takes each cruise for a period of the season."""
     areas: Literal["table", "voronoi", "equal"] = "table"
     """Where station areas come from: the table, Voronoi cells of the surveyed sea, or nowhere."""
     survey_area: SeaArea | None = None
@@ -50,6 +56,19 @@ class HaulMethod(Method):
     """Take errors from this many resamples of hauls within strata: by default none, or 50 with
     `light`, whose factors are themselves uncertain."""
 
+    def needs(self) -> Needs:
+        return Needs(
+            whole_hauls=self.adds_classes,
+            classes=self.by_class or not self.adds_classes,
+            areas="weights" if self.survey_area and self.areas == "table" else self.areas,
+            seasonal=self.seasonal,
+        )
+
+    @property
+    def by_class(self) -> bool:
+        """Whether an option treats the classes differently."""
+        return bool(self.min_length or self.max_length or self.retention or self.light)
+
     def __call__(self, sample: Sample, errors: bool = True) -> Fit:
         fit = super().__call__(sample)
         resamples = self.bootstrap
@@ -63,19 +82,8 @@ class HaulMethod(Method):
 
     def totals(self, sample: Sample) -> tuple[Sample, list[str]]:
         """The corrected catches of whole hauls, within the chosen lengths."""
-        warnings = []
-        if "complete" in sample and not sample["complete"].all():
-            partial = set(sample["haul"][~sample["complete"]])
-            warnings.append(
-                f"{counted(len(partial), 'haul')} left out, since a part of the catch is "
-                f"unknown: {listing(sorted(partial))}."
-            )
-            if not sample["complete"].any():
-                raise InputError("no haul has a complete catch")
-            sample = sample.rows(sample["complete"])
-        by_class = bool(self.min_length or self.max_length or self.retention or self.light)
-        sample, more = self.corrected(sample, by_class)
-        return sample.rows(self.chosen(sample)), warnings + more
+        sample, warnings = self.corrected(sample, self.by_class)
+        return sample.rows(self.chosen(sample)), warnings
 
     def corrected(self, sample: Sample, by_class: bool = True) -> tuple[Sample, list[str]]:
         """The sample with its areas, and with its catches corrected as the options ask."""
@@ -120,8 +128,8 @@ class HaulMethod(Method):
     def with_areas(self, sample: Sample) -> Sample:
         cruise = sample.hauls["cruise"] if "cruise" in sample else pd.Series(0, sample.hauls.index)
         if self.areas == "equal":
-            table = sample.table.drop(columns=["station_area", "stratum_area"], errors="ignore")
-            sample = replace(sample, table=table)
+            table = sample.table.drop(columns="station_area", errors="ignore")
+            sample = replace(sample, table=table.assign(stratum_area=np.nan))
         elif self.areas == "voronoi":
             surface = sample.surface
             if not surface or sample.hauls[list(surface.axes)].isna().any(axis=None):
@@ -148,9 +156,18 @@ class AgedMethod(HaulMethod):
     shrinkage: Share | None = None
     """Preserved length as a share of live length."""
 
+    def needs(self) -> Needs:
+        ages_eggs = isinstance(self.stages, TemperatureStages) and not self.adds_classes
+        return replace(super().needs(), temperature=ages_eggs)
+
     def aged(self, sample: Sample) -> tuple[Sample, list[str]]:
         """The corrected catches, with `age_from` and `age_to`, equal where only an age is known."""
         sample, warnings = self.corrected(sample)
+        has_classes = any(role in sample for role in CLASS_ROLES)
+        if sample.is_daily and not has_classes:  # the production at spawning, already worked out
+            return sample.assign(age=0.0, age_from=0.0, age_to=0.0), warnings
+        if self.stages and len(self.stages.progress) == 2 and not has_classes:
+            sample = sample.assign(stage=1.0)
         if self.stages or self.growth:
             sample = with_ages(sample, self.stages, self.growth, self.shrinkage or 1.0)
         elif self.shrinkage:
@@ -162,6 +179,12 @@ class AgedMethod(HaulMethod):
         elif "age" in sample:
             sample = sample.assign(age_from=sample["age"], age_to=sample["age"])
             timed = np.isfinite(sample["age"])
+        elif self.stages and not self.growth:
+            raise InputError(
+                f"`stages` has {len(self.stages.progress) - 1} stages, and no column says which a "
+                "catch is of. Name one, as --column stage=HEADER; or for eggs of one stage, give "
+                "that stage alone"
+            )
         else:
             raise InputError(
                 "the catches have no ages. Give the columns age_from and age_to, or age; "
@@ -174,6 +197,9 @@ class AgedMethod(HaulMethod):
                 f"{counted(int((~timed).sum()), 'row')} left out, holding a catch of "
                 f"{sample.counts[0, ~timed].sum():g}: they have no age, or lie beyond the curves."
             )
+        if sample.is_daily:  # a class holds the production of as many days as it lasts
+            days = sample["age_to"] - sample["age_from"]
+            sample = replace(sample, counts=sample.counts * np.where(days > 0, days, 1))
         return sample.rows(timed), warnings
 
 
@@ -182,6 +208,8 @@ def _share_unmeasured(sample: Sample) -> tuple[Sample, list[str]]:
     if "unmeasured" not in sample or not sample["unmeasured"].any():
         return sample, []
     loose = sample["unmeasured"]
+    if loose.all() and not sample.counts.any():
+        return sample, []
     density = sample.counts / sample.effort
     extra = sum_by(density, sample.haul, loose * 1.0)[:, sample.haul[~loose]]
     total, sample = sample.counts[0, loose].sum(), sample.rows(~loose)
@@ -193,4 +221,6 @@ def _share_unmeasured(sample: Sample) -> tuple[Sample, list[str]]:
     like = np.where(measured, density, sum_by(density, kind)[:, kind])
     share = np.nan_to_num(like / sum_by(like, sample.haul)[:, sample.haul])
     note = f"{total:g} counted but not measured were shared among the classes of their hauls."
-    return replace(sample, counts=(density + extra * share) * sample.effort), [note]
+    return replace(sample, counts=(density + extra * share) * sample.effort), [
+        note
+    ] if total else []

@@ -1,6 +1,6 @@
 """Abundance: Σ density × station area, and where its center lies."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ class Abundance(HaulMethod):
     """The mean density, the number in the surveyed sea, and their center and spread."""
 
     method: Literal["abundance"] = "abundance"
+    adds_classes: ClassVar = True
 
     def estimate(self, sample: Sample) -> Fit:
         sample, warnings = self.totals(sample)
@@ -24,7 +25,8 @@ class Abundance(HaulMethod):
         density = sum_by(sample.counts, sample.haul, 1 / sample.effort)
         estimates = {"density": design.total(density * design.weight, sample.unit())}
         if design.area and sample.per == "m²":
-            estimates["abundance"] = estimates["density"].times(design.area * M2_PER_KM2, "number")
+            unit = "per day" if sample.is_daily else "number"
+            estimates["abundance"] = estimates["density"].times(design.area * M2_PER_KM2, unit)
         if surface := sample.surface:
             x, y = (sample.hauls[axis].to_numpy() for axis in surface.axes)
             if np.isfinite(x + y).all():

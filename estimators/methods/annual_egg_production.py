@@ -1,6 +1,6 @@
 """The annual egg production method."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -18,6 +18,7 @@ class AnnualEggProduction(ProductionOptions, BiomassMethod):
     """Biomass = the season's egg production/(R × annual eggs per unit weight)."""
 
     method: Literal["annual-egg-production"] = "annual-egg-production"
+    seasonal: ClassVar = True
     annual_fecundity: Measured = None
     """A season's eggs per unit of female weight, such as "1200 /g"."""
     season_start: Time | None = None
@@ -52,7 +53,8 @@ class AnnualEggProduction(ProductionOptions, BiomassMethod):
             estimates["annual_production"] = fit.estimates["total_production"].times(
                 len(days), "number"
             )
-        estimates["Z"] = fit.estimates["Z"]
+        if "Z" in fit.estimates:
+            estimates["Z"] = fit.estimates["Z"]
 
         daily = _daily_production(decline, cruises)
         warnings = warnings + warn_of_unfinished_season(

@@ -1,5 +1,6 @@
 """The larval index: the abundance of the newly hatched, added up over a season's surveys."""
 
+from dataclasses import replace
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ...biology.growth import Growth
 from ...spec.units import Rate
 from ...spec.values import Time
+from ...tables.hauls.needs import Needs
 from ..fit import Fit, panel, series
 from ..hauls.haul_method import AgedMethod
 from ..hauls.season import Cruises
@@ -22,12 +24,17 @@ class LarvalIndex(AgedMethod):
 
     method: Literal["larval-index"] = "larval-index"
     assumes_mortality: ClassVar = True
+    adds_classes: ClassVar = True
+    seasonal: ClassVar = True
     Z: Rate | None = None
     """The mortality assumed for the number hatched; by default none."""
     season_start: Time | None = None
     """When hatching begins, for the number hatched."""
     season_end: Time | None = None
     """When it ends."""
+
+    def needs(self) -> Needs:
+        return replace(super().needs(), classes=True)  # a haul of eggs alone has no larvae
 
     def estimate(self, sample: Sample) -> Fit:
         if "stage" in sample and "length" in sample:  # the larvae, without the eggs

@@ -23,6 +23,7 @@ class LarvalProduction(AgedMethod):
 
     method: Literal["larval-production"] = "larval-production"
     assumes_mortality: ClassVar = True
+    seasonal: ClassVar = True
     Z: Rate | None = None
     """The larvae's mortality; by default it is fitted to all the cruises together."""
     Z_se: Rate | None = None

@@ -27,23 +27,25 @@ class Design:
         if "stratum" in sample:
             stratum = pd.factorize(hauls["stratum"], use_na_sentinel=False)[0]
         sizes = np.bincount(stratum)
+        weight = hauls["weight"].to_numpy() if "weight" in sample else np.ones(len(hauls))
         if "station_area" in sample:
-            areas = hauls["station_area"].to_numpy()
+            # Each cruise covers the same sea again. Those that share it were given one name.
+            cruises = hauls["cruise"].nunique() if "cruise" in sample else 1
+            areas = hauls["station_area"].to_numpy() / cruises
         elif "stratum_area" in sample:
-            areas = hauls["stratum_area"].to_numpy() / sizes[stratum]
+            areas = (
+                hauls["stratum_area"].to_numpy() * weight / np.bincount(stratum, weight)[stratum]
+            )
         else:
-            if len(sizes) > 1:
+            if len(sizes) > 1 and "stratum_area" not in hauls:  # an empty one was set aside
                 warnings.append("The strata have no stratum_area, so all hauls weigh the same.")
-            weight = hauls["weight"].to_numpy() if "weight" in sample else np.ones(len(hauls))
             return cls(weight / weight.sum(), np.zeros_like(stratum), None, warnings)
         if not areas.sum() > 0:
             raise InputError("the stations' areas add up to nothing")
         if len(sizes) > 1 and sizes.min() == 1:
             warnings.append("A stratum has a single haul, so the errors pool the strata.")
             stratum = np.zeros_like(stratum)
-        # Over several cruises the same sea is covered several times.
-        cruises = hauls["cruise"].nunique() if "cruise" in sample else 1
-        return cls(areas / areas.sum(), stratum, areas.sum() / cruises, warnings)
+        return cls(areas / areas.sum(), stratum, areas.sum(), warnings)
 
     @property
     def df(self) -> float:

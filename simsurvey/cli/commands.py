@@ -217,13 +217,22 @@ def estimate(
     method: Annotated[
         str, Argument(metavar="METHOD", help="Such as abundance, production or chapman-robson.")
     ],
-    file: Annotated[Path, Argument(metavar="FILE", help="The catches: CSV, TSV or xlsx.")],
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="The catches: CSV, TSV, xlsx, rda or rds.")
+    ],
     hauls: Annotated[
         Path | None,
         Option("--hauls", metavar="FILE", help="A table of every haul, empty ones too."),
     ] = None,
     column: Annotated[
         list[str] | None, Option("--column", metavar="ROLE=HEADER", help="Say what a column holds.")
+    ] = None,
+    unit: Annotated[
+        list[str] | None, Option("--unit", metavar="HEADER=UNIT", help="Say what unit it is in.")
+    ] = None,
+    mapping: Annotated[
+        Path | None,
+        Option("--mapping", metavar="FILE", help="Take those from a file, as --out writes it."),
     ] = None,
     where: Annotated[
         list[str] | None, Option("--where", metavar="HEADER=VALUE", help="Keep only these rows.")
@@ -232,14 +241,30 @@ def estimate(
         list[str] | None, Option("--by", metavar="HEADER", help="Fit each group on its own.")
     ] = None,
     sheet: Annotated[
-        str | None, Option("--sheet", metavar="NAME", help="The sheet of a workbook.")
+        str | None, Option("--sheet", metavar="NAME", help="The sheet of a workbook, or R's table.")
     ] = None,
+    hauls_sheet: Annotated[
+        str | None, Option("--hauls-sheet", metavar="NAME", help="The same, of the hauls.")
+    ] = None,
+    class_width: Annotated[
+        str | None, Option("--class-width", metavar="WIDTH", help='Of the lengths, such as "1 mm".')
+    ] = None,
+    cruises: Annotated[
+        str | None,
+        Option(
+            "--cruises", metavar="repeat|share", help="Whether they repeat one sea or share it."
+        ),
+    ] = None,
+    accept_losses: Annotated[
+        bool, Option("--accept-losses", help="Go on even if much must be left out.")
+    ] = False,
     values: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set an option of the method.")
     ] = None,
     out: Annotated[
-        Path | None, Option("--out", metavar="DIR", help="Save the table and the plot here.")
+        Path | None, Option("--out", metavar="DIR", help="Save the table and a report here.")
     ] = None,
+    no_report: options.NoReport = False,
     figures: options.Figures = "png",
     as_json: options.Json = False,
     plugin: options.Plugin = None,
@@ -251,6 +276,10 @@ def estimate(
     kept: dict[str, list[str]] = {}
     for header, value in options.pairs(where, "--where"):
         kept.setdefault(header, []).append(value)
+    named = options.pairs(column, "--column")
+    columns: dict[str, Any] = dict(named)
+    if len(naming_a_haul := [header for role, header in named if role == "haul"]) > 1:
+        columns["haul"] = naming_a_haul
     with redirect_stdout(sys.stderr):
         for path in plugin or []:
             ss.load_plugin(path)
@@ -259,14 +288,20 @@ def estimate(
             chosen,
             file,
             hauls=hauls,
-            columns=dict(options.pairs(column, "--column")),
+            columns=columns,
             where=kept,
             by=by or (),
             sheet=sheet,
+            hauls_sheet=hauls_sheet,
+            units=dict(options.pairs(unit, "--unit")),
+            mapping=mapping,
+            class_width=class_width,
+            cruises=cruises,
+            accept_losses=accept_losses,
         )
         if out:
-            ss.save(result, out, figures=options.formats(figures))
-    show(result, as_json, f"{method}: {file.name}", out)
+            ss.save(result, out, report=not no_report, figures=options.formats(figures))
+    show(result, as_json, result.title, out)
 
 
 @app.command()

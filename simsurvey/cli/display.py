@@ -44,6 +44,8 @@ def show(result: Any, as_json: bool, title: str, written: object = None) -> None
                 _text(finding), end="\n\n", soft_wrap=not sys.stdout.isatty()
             )
     sys.stdout.flush()
+    for line in getattr(result, "reading", []):
+        print(line, file=sys.stderr)
     for warning in result.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
     if written:

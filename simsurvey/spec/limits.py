@@ -16,7 +16,8 @@ LIMITS = {
     "oceans": 100_000,
     "sweep cells": 10_000,
     "table rows": 2_000_000,
-    "table bytes": 200_000_000,
+    "table bytes": 500_000_000,
+    "hauls × classes": 10_000_000,
     "density look-ups": 200_000_000,
 }
 

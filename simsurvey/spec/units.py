@@ -23,6 +23,8 @@ _SPELLINGS = [
     (r"\b(eggs?|larvae|larva|oocytes|fish|ind|individuals)\b", ""),
     (r"(?i)\bper\b", "/"),
     (r"(?i)\b(nmi|nm|nautical[ _]miles?)(?![a-z])", "nautical_mile"),  # never nanometers
+    (r"(?i)\b(fms?|ftm|fath(oms?)?)\b", "sea_fathom"),  # never femtometers
+    (r"(?i)\bsq\.? ?(\w+)", r"\g<1>2"),
     (r"(?i)\b(kn|kts?|knots?)\b", "knot"),
     (r"(?i)^(°\s*c|c|deg(rees?)?[ _]?c(elsius)?|celsius)$", "degC"),
     (r"(?i)°\s*c\b|(?<=/)\s*(degc|c)\b", "delta_degC"),
@@ -41,7 +43,9 @@ _SPELLINGS = [
 def _registry() -> Any:
     import pint  # slow to load, and many commands never need it
 
-    return pint.UnitRegistry()
+    registry: Any = pint.UnitRegistry()
+    registry.define("sea_fathom = 6 foot")  # pint's own is the land surveyor's
+    return registry
 
 
 @cache
@@ -145,6 +149,7 @@ class Unit:
         return {"type": "string", "examples": [self.example]}
 
 
+ALL_OCEANS = 3.62e8  # km²
 FASTEST_CURRENT = 10.0  # m/s, which only the strongest tidal races approach
 
 Distance = Annotated[float, Unit("km", "10 km", largest=40_000)]
@@ -162,7 +167,7 @@ DailyNumber = Annotated[float, Unit("1/day", "1e12 /day")]
 GrowthRate = Annotated[float, Unit("mm/day", "0.25 mm/day", largest=100)]
 PerLength = Annotated[float, Unit("1/mm", "0.2 /mm", "not negative")]
 SampledArea = Annotated[float, Unit("m2", "0.05 m2", largest=1e6)]
-SeaArea = Annotated[float, Unit("km2", "2500 km2")]
+SeaArea = Annotated[float, Unit("km2", "2500 km2", largest=ALL_OCEANS)]
 Volume = Annotated[float, Unit("m3", "500 m3")]
 Mass = Annotated[float, Unit("kg", "20 g")]
 Temperature = Annotated[float, Unit("degC", "14 °C", "any", largest=45)]

@@ -2,14 +2,18 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
+import numpy as np
 from dateutil import parser
 
 from ..spec.errors import InputError
 
 _NUMERIC = re.compile(r"(\d{1,2})[-/. ](\d{1,2})[-/. ](\d{4}|\d{2})(?![\d:])")
-_CLOCK = re.compile(r"(\d{1,2})[:h.]?(\d{2})(?::(\d{2}(?:\.\d+)?))?\s*(am|pm)?\s*(?:z|utc)?", re.I)
+_CLOCK = re.compile(r"(\d{1,2})[:h.,]?(\d{2})(?::(\d{2}(?:\.\d+)?))?\s*(am|pm)?\s*(?:z|utc)?", re.I)
+_USUAL = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})(?: (\d\d?):(\d\d)(?::(\d\d))?)?")
+_PLAIN_ISO = re.compile(r"(19|20)\d\d-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?Z?)?")
 _WRITE_ISO = "Write dates as 2024-01-31"
 
 
@@ -31,6 +35,15 @@ def day_comes_first(cells: Iterable[str], header: str) -> bool:
     return bool(first)
 
 
+def iso_seconds(texts: list[str]) -> np.ndarray:
+    """The seconds since 1970 of the plain ISO times, quickly; NaN for the other cells."""
+    plain = [text.removesuffix("Z") if _PLAIN_ISO.fullmatch(text) else "NaT" for text in texts]
+    try:
+        return (np.array(plain, "datetime64[s]") - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    except ValueError:  # such as February 30
+        return np.full(len(texts), np.nan)
+
+
 def parse_time(text: str, day_first: bool = False) -> datetime:
     """A date, with or without a time of day. It is UTC unless it gives an offset."""
     if re.fullmatch(r"[2-6]\d{4}([.,]\d+)?", text):  # a spreadsheet's day number
@@ -50,6 +63,11 @@ def parse_time(text: str, day_first: bool = False) -> datetime:
 
 
 def _parse_freely(text: str, day_first: bool) -> datetime:
+    if usual := _USUAL.fullmatch(text):  # many times as fast as the parser below
+        one, other, year, *clock = (int(part or 0) for part in usual.groups())
+        day, month = (one, other) if day_first else (other, one)
+        with suppress(ValueError):
+            return datetime(year, month, day, *clock)  # type: ignore[arg-type]
     day_first = day_first and bool(_NUMERIC.match(text))
     try:
         # The parser fills what is absent from a default; two defaults show whether it had to.
@@ -66,11 +84,26 @@ def _parse_freely(text: str, day_first: bool) -> datetime:
     return one
 
 
+def are_decimal_hours(texts: list[str], unit: str) -> bool:
+    """Whether a column's 8.25 is a quarter past eight, and its 8 is eight o'clock."""
+    numbers = [match for text in texts if (match := re.fullmatch(r"(\d+)(?:[.,](\d+))?", text))]
+    if len(numbers) <= len(texts) / 2 or re.search(r"(?i)hh\W?mm", unit):
+        return False
+    if sum(len(number[1]) > 2 for number in numbers) > len(numbers) / 2:  # as in 1430
+        return False
+    decimals = [number[2] for number in numbers if number[2] and int(number[2])]
+    could_be_minutes = all(len(digits) == 2 and int(digits) < 60 for digits in decimals)
+    if decimals and could_be_minutes and not re.search(r"(?i)^h|dec|hour", unit):
+        raise InputError(
+            "these could be decimal hours, or hours and minutes. State the unit, as h or hh.mm"
+        )
+    return True
+
+
 def parse_clock(text: str) -> float:
     """A time of day, such as 14:30, 1430 or 2:30 pm, in hours."""
-    match = _CLOCK.fullmatch(text.zfill(4) if text.isdigit() and len(text) > 2 else text)
-    is_decimal = "." in text.split(":")[0]
-    if not match or is_decimal or int(match[1]) > 24 or int(match[2]) > 59:
+    match = _CLOCK.fullmatch(text.zfill(4) if text.isdigit() else text)
+    if not match or int(match[1]) > 24 or int(match[2]) > 59:
         raise ValueError(f"'{text}' is not a time of day, such as 14:30")
     hour, minute, second, half_of_day = int(match[1]), int(match[2]), match[3], match[4]
     if half_of_day:

@@ -1,20 +1,19 @@
-"""From the bytes of a text file or a workbook to rows of text."""
+"""From the bytes of a text file to rows of text."""
 
 import codecs
 import csv
 import io
 import re
-import zipfile
 from collections import Counter
-from datetime import datetime, time
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 from ..spec.errors import InputError, suggest
 from ..spec.limits import check_limit
+from .cells import SPLIT_IT
 
-Rows = dict[int, list[str]]  # by line number, without the empty ones
+Rows = Iterator[tuple[int, list[str]]]  # each with its line number
 
 _MARKS = [
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -24,12 +23,11 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "cp936", "cp949"]
-_SPLIT_IT = "Split the table, or keep only the rows that you need."
 
 
 def read_bytes(path: Path) -> bytes:
     try:
-        check_limit("table bytes", path.stat().st_size, _SPLIT_IT)
+        check_limit("table bytes", path.stat().st_size, SPLIT_IT)
         return path.read_bytes()
     except FileNotFoundError:
         neighbors = [p.name for p in path.parent.glob(f"*{path.suffix}")]
@@ -41,19 +39,26 @@ def read_bytes(path: Path) -> bytes:
 
 def decode(data: bytes) -> tuple[str, str | None]:
     """The text, and the code page if that had to be guessed."""
+    encoding, guessed = _encoding_of(data)
+    return data.decode(encoding, errors="replace"), guessed
+
+
+def _encoding_of(data: bytes) -> tuple[str, str | None]:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
-            return data.decode(encoding, errors="replace"), None
+            return encoding, None
     if data.count(0) > len(data) / 4:  # UTF-16 without its mark
-        order = "be" if data[::2].count(0) > data[1::2].count(0) else "le"
-        return data.decode(f"utf-16-{order}", errors="replace"), None
-    try:
-        return data.decode("utf-8"), None
-    except UnicodeDecodeError:
-        pass
-    lenient = data.decode("utf-8", errors="replace")
-    if sum(ord(letter) > 127 for letter in lenient) > 3 * lenient.count("\ufffd"):
-        return lenient, "UTF-8, less a few stray bytes"
+        return "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le", None
+    # Piece by piece, since the text of a large table may not fit beside its bytes.
+    pieces = (data[start : start + 2**20] for start in range(0, len(data), 2**20))
+    stray = accented = 0
+    for text in codecs.iterdecode(pieces, "utf-8", errors="replace"):
+        stray += text.count("\ufffd")
+        accented += len(text) - len(text.encode("ascii", errors="ignore"))
+    if stray == data.count("\ufffd".encode()):
+        return "utf-8", None
+    if accented > 3 * stray:
+        return "utf-8", "UTF-8, less a few stray bytes"
     page = "cp1252"
     # Western text has its accents one or two at a time; other scripts fill whole words.
     if re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", data):
@@ -61,41 +66,44 @@ def decode(data: bytes) -> tuple[str, str | None]:
 
         best = from_bytes(data, cp_isolation=_CODE_PAGES).best()
         page = best.encoding if best else page
-    return data.decode(page, errors="replace"), page
+    return page, page
 
 
-def read_rows(path: Path, sheet: str | None = None) -> tuple[Rows, list[str]]:
-    """A file's rows, and notes on what had to be assumed."""
-    data = read_bytes(path)
-    if data.startswith(b"PK\x03\x04"):
-        return _workbook_rows(path, data, sheet)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path}: this is an old Excel workbook. Save it as .xlsx or .csv")
-    text, guessed = decode(data)
-    if re.search(r"[\x00-\x08]", text[:10_000]):
-        raise InputError(f"{path}: this is not a table. Give a CSV, TSV or xlsx file")
+def text_rows(path: Path, data: bytes) -> tuple[Rows, list[str]]:
+    """A text file's rows, and notes on what had to be assumed."""
+    encoding, guessed = _encoding_of(data)
+    start = data[:400_000].decode(encoding, errors="replace")
+    if re.search(r"[\x00-\x08]", start[:10_000]):
+        raise InputError(f"{path}: this is not a table. Give a CSV, TSV, xlsx, rda or rds file")
+    newline = "\n" if "\r\r\n" in start else None  # doubled on its way through Windows
+    start = re.sub(r"\r+\n|\r", "\n", start)
+    declared = re.match(r'"?sep=(.)"?\n', start)  # Excel's own hint
+    separator = declared[1] if declared else max("\t;|,", key=lambda s: _regularity(start, s))
+    if not _regularity(start.partition("\n")[2] if declared else start, separator):
+        separator = " "
+
+    def rows() -> Rows:
+        # A pipe cannot be read again. A file can, and its bytes then need not be held.
+        with io.TextIOWrapper(source, encoding, "replace", newline) as lines:
+            yield from islice(_split(path, lines, separator), bool(declared), None)
+
+    source = path.open("rb") if path.is_file() else io.BytesIO(data)
     notes = [f"{path.name} is not UTF-8; its letters were read as {guessed}."] if guessed else []
-    return _text_rows(path, re.sub(r"\r+\n|\r", "\n", text).rstrip("\x1a")), notes
+    return rows(), notes
 
 
-def _text_rows(path: Path, text: str) -> Rows:
-    check_limit("table rows", text.count("\n"), _SPLIT_IT)
-    declared = re.match(r'"?sep=(.)"?\n', text)  # Excel's own hint
-    if declared:
-        text = text[declared.end() - 1 :]
-    separator = declared[1] if declared else max("\t;|,", key=lambda s: _regularity(text, s))
-    if not _regularity(text, separator):
-        text, separator = re.sub(r"(?m)^ +| +$", "", text), " "
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    rows, line = {}, 1
+def _split(path: Path, lines: Iterable[str], separator: str) -> Rows:
+    if separator == " ":
+        lines = (text.strip() + "\n" for text in lines)
+    reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
     try:
         for cells in reader:
             if reader.line_num > line and _swallows_rows(cells, separator):
                 raise csv.Error("a quotation mark opens here and is not closed")
-            rows[line], line = cells, reader.line_num + 1
+            yield line, cells
+            line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}, line {line}: {error}") from None
-    return _tidy(rows)
 
 
 def _swallows_rows(cells: list[str], separator: str) -> bool:
@@ -112,43 +120,3 @@ def _regularity(text: str, separator: str) -> int:
         return 0
     widths = Counter(len(row) for row in rows if len(row) > 1 and row[0][:1] != "#")
     return max(widths.values(), default=0)
-
-
-def _workbook_rows(path: Path, data: bytes, sheet: str | None) -> tuple[Rows, list[str]]:
-    import openpyxl
-
-    try:
-        unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
-        check_limit("table bytes", unpacked / 5, _SPLIT_IT)  # a sheet's XML is mostly markup
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    except (zipfile.BadZipFile, KeyError, OSError):
-        raise InputError(f"{path}: this is not an xlsx workbook, or it is damaged") from None
-    if sheet is not None and sheet not in book.sheetnames:
-        raise InputError(f"{path}: there is no sheet '{sheet}'. {suggest(sheet, book.sheetnames)}")
-    for page in [book[sheet]] if sheet else book.worksheets:
-        page.reset_dimensions()  # some programs write a wrong extent
-        rows = _tidy({n: [_as_text(c) for c in row] for n, row in enumerate(page.rows, start=1)})
-        if sum(len(row) > 1 for row in rows.values()) > 1:
-            if sheet is None and len(book.worksheets) > 1:
-                return rows, [f"Of the sheets in {path.name}, '{page.title}' was read."]
-            return rows, []
-    return {}, []
-
-
-def _as_text(cell: Any) -> str:
-    value = cell.value
-    if isinstance(value, datetime | time):
-        return value.isoformat()
-    if isinstance(value, int | float):
-        if "%" in cell.number_format:
-            return f"{value * 100:.12g}%"
-        if re.fullmatch(r"00+(\.0+)?", cell.number_format) and value >= 0:  # "093.3" is a name
-            decimals = len(cell.number_format.partition(".")[2])
-            shown = f"{value:0{len(cell.number_format)}.{decimals}f}"
-            return shown if float(shown) == value else repr(value)
-    return "" if value is None else str(value)
-
-
-def _tidy(rows: Rows) -> Rows:
-    stripped = {n: [cell.strip().strip("\ufeff\u200b") for cell in row] for n, row in rows.items()}
-    return {number: row for number, row in stripped.items() if any(row)}

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from itertools import chain, islice
 from pathlib import Path
 from typing import TypeAlias
 
@@ -10,15 +11,19 @@ import pandas as pd
 
 from ..spec.errors import InputError
 from . import values
-from .files import Rows, read_rows
+from .cells import cells_of_frame, cells_of_rows, tidy, unique_headers
+from .files import Rows, read_bytes, text_rows
+from .r_files import R_SUFFIXES, read_r_table
 from .roles import KNOWN_NAMES, name_and_unit, simplified
 from .table import Table
+from .workbooks import workbook_rows
 
 Source: TypeAlias = str | Path | pd.DataFrame
 _UNIT_WORDS = re.compile(
     r"(?i)[(\[]?(utc|deg\w*|°\w?|[nsew]|count|numbers?|n|#|%|percent|years?|yr|id|text|1|unitless"
     r"|[kcm]?m[23²³]?|days?|d|h|hours?|nmi?|c|.*[a-z]\s*(/|per|-\d).*)[)\]]?"
 )
+_TOTALS = {a + b + c for a in ("", "grand ") for b in ("total", "totals", "sum") for c in ("", ":")}
 
 
 def read_table(
@@ -30,48 +35,59 @@ def read_table(
     """Read a file or a DataFrame. `columns` maps roles to headers; `expected` are more headers."""
     columns = dict(columns or {})
     if isinstance(source, pd.DataFrame):
-        cells = source.astype(object).where(source.notna(), "").map(lambda c: str(c).strip())
-        table = Table("the table", cells.set_axis(range(1, len(cells) + 1)).rename(columns=str))
+        table = Table("the table", *cells_of_frame(source))
+    elif Path(source).suffix.lower() in R_SUFFIXES:
+        table = Table(str(source), *cells_of_frame(read_r_table(Path(source), sheet)))
     else:
-        rows, notes = read_rows(Path(source), sheet)
+        rows, notes = _rows_of(Path(source), sheet)
         known = KNOWN_NAMES | {simplified(header) for header in [*columns.values(), *expected]}
         table = _table_in(str(source), rows, known)
         table.notes += notes
-    if table.cells.empty:
+    if not (len(table.lines) and table.cells):
         raise InputError(f"{table.name}: the table has no rows")
     for role, header in columns.items():
         table.name_column(role, header)
     return table
 
 
+def _rows_of(path: Path, sheet: str | None) -> tuple[Rows, list[str]]:
+    data = read_bytes(path)
+    if data.startswith(b"PK\x03\x04"):
+        return workbook_rows(path, data, sheet)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: this is an old Excel workbook. Save it as .xlsx or .csv")
+    return text_rows(path, data)
+
+
 def _table_in(name: str, rows: Rows, known: set[str]) -> Table:
     """`known` are the headers to look for, simplified."""
-    if not rows:
+    tidied = ((line, [tidy(cell) for cell in row]) for line, row in rows)
+    first_rows = dict(islice(((line, row) for line, row in tidied if any(row)), 1000))
+    if not first_rows:
         raise InputError(f"{name}: the file holds no table")
-    widths = Counter(_filled_cells(row) for row in rows.values())
+    widths = Counter(_filled_cells(row) for row in first_rows.values())
     usual_width = max(widths, key=lambda width: (widths[width], width))
-    header_line = _header_line(rows, usual_width, known)
-    headers = _headers(rows[header_line])
-    body, notes = _body(name, rows, header_line, usual_width)
+    header_line = _header_line(first_rows, usual_width, known)
+    header, notes = first_rows[header_line], list[str]()
+    below = ((line, row) for line, row in first_rows.items() if line > header_line)
+    body = _body(name, chain(below, rows), header, usual_width, notes)
 
-    units = {}
-    first, second = [*body, None, None][:2]
-    if first and second and _holds_units(body[first], body[second]):
-        if not any(_UNIT_WORDS.fullmatch(cell) for cell in body[first]):
-            notes.append(f"Line {first} of {Path(name).name} was taken for a row of units.")
-        given = zip(headers, (cell.strip("()[]") for cell in body.pop(first)), strict=False)
-        units = {header: unit for header, unit in given if not values.is_missing(unit)}
-
-    padded = [(row + [""] * len(headers))[: len(headers)] for row in body.values()]
-    cells = pd.DataFrame(padded, index=list(body), columns=headers, dtype=object)
-    return Table(name, cells, units, notes=notes)
+    top, units = list(islice(body, 20)), [""] * len(header)
+    if len(top) > 1 and _holds_units(top[0][1], [row for _, row in top[1:]]):
+        line, cells = top.pop(0)
+        if not any(_UNIT_WORDS.fullmatch(cell) for cell in cells):
+            notes.append(f"Line {line} of {Path(name).name} was taken for a row of units.")
+        units = ["" if values.is_missing(cell) else cell.strip("()[]") for cell in cells]
+    headers = _headers(header, units)
+    given = {header: unit for header, unit in zip(headers, units, strict=True) if unit}
+    return Table(name, *cells_of_rows(chain(top, body), headers), units=given, notes=notes)
 
 
 def _filled_cells(row: list[str]) -> int:
     return sum(1 for cell in row if cell)
 
 
-def _header_line(rows: Rows, usual_width: int, known: set[str]) -> int:
+def _header_line(rows: dict[int, list[str]], usual_width: int, known: set[str]) -> int:
     """Of the rows that are about as wide as the table, the first with the most known headers."""
 
     def likeness(line: int) -> tuple[bool, int, int]:
@@ -82,46 +98,52 @@ def _header_line(rows: Rows, usual_width: int, known: set[str]) -> int:
     return max(list(rows)[:100], key=likeness)
 
 
-def _headers(row: list[str]) -> list[str]:
-    """Twins are padded, so that they stay apart and `Table.find` sees both."""
+def _headers(row: list[str], units: list[str]) -> list[str]:
     headers: list[str] = []
-    seen: Counter[str] = Counter()
-    for number, cell in enumerate(row, start=1):
-        header = " ".join(cell.lstrip("#").split()) or f"column {number}"
-        headers.append(header + " " * seen[header])
-        seen[header] += 1
-    return headers
+    for number, (cell, unit) in enumerate(zip(row, units, strict=True), start=1):
+        header = " ".join(cell.lstrip("#").split())
+        # One header may stand over the degrees and the minutes of a position.
+        if headers and header in ("", headers[-1]) and re.fullmatch(r"(?i)min\w*\.?|'", unit):
+            header = f"{headers[-1]} min"
+        headers.append(header or f"column {number}")
+    return unique_headers(headers)
 
 
-def _body(name: str, rows: Rows, header_line: int, usual_width: int) -> tuple[Rows, list[str]]:
-    """The rows under the header, less comments, totals and the header again; and notes."""
-    header, body, notes = rows[header_line], {}, []
-    for line, row in rows.items():
-        is_comment = row[0].startswith("#") and _filled_cells(row) <= max(usual_width / 2, 1)
-        if line <= header_line or row == header or is_comment:
+def _body(name: str, rows: Rows, header: list[str], usual_width: int, notes: list[str]) -> Rows:
+    """The rows less comments, totals and the header again, each as wide as the header."""
+    width = len(header)
+    for line, row in rows:
+        first = tidy(row[0]) if row else ""
+        is_plain = first and first[0] != "#" and first != header[0] and first.lower() not in _TOTALS
+        if is_plain and len(row) == width:
+            yield line, row
             continue
-        if re.fullmatch(r"(?i)(grand )?(totals?|sum):?", row[0]):
+        row = [tidy(cell) for cell in row]
+        is_comment = first.startswith("#") and _filled_cells(row) <= max(usual_width / 2, 1)
+        if not any(row) or row == header or is_comment:
+            continue
+        if first.lower() in _TOTALS:
             notes.append(f"Line {line} of {Path(name).name} is a total, and was left out.")
-        elif any(row[len(header) :]):
+        elif any(row[width:]):
             raise InputError(
-                f"{name}, line {line}: {len(row)} cells stand under {len(header)} headers. "
+                f"{name}, line {line}: {len(row)} cells stand under {width} headers. "
                 "Is there a stray separator, or a decimal comma, in the line?"
             )
         else:
-            body[line] = row
-    return body, notes
+            yield line, (row + [""] * width)[:width]
 
 
-def _holds_units(row: list[str], below: list[str]) -> bool:
-    """Whether a row has no number, and has words where the next one has numbers."""
+def _holds_units(row: list[str], below: list[list[str]]) -> bool:
+    """Whether a row has no number, and has words where those below it have numbers."""
 
     def numeric(cell: str) -> bool:
-        return bool(re.match(r"[-+−NSEW]?\s*[\d.]", cell)) and not re.match(r"1/[a-z]|1$", cell)
+        is_unit = re.fullmatch(r"(?i)1|1/[a-z].*|10+[ ,0]*(\^\d)? ?[kcm]?m.{0,3}", cell)
+        return bool(re.match(r"[-+−NSEW]?\s*[\d.]", cell)) and not is_unit
 
-    cells = [
-        (cell, under)
-        for cell, under in zip(row, below, strict=False)
-        if not values.is_missing(cell)
+    filled = [place for place, cell in enumerate(row) if not values.is_missing(cell)]
+    over_numbers = [
+        place
+        for place in filled
+        if row[place] != "1" and sum(numeric(under[place]) for under in below) >= len(below) / 4
     ]
-    words = [cell for cell, under in cells if numeric(under) and cell != "1"]
-    return bool(words) and not any(numeric(cell) for cell, _ in cells)
+    return bool(over_numbers) and not any(numeric(row[place]) for place in filled)

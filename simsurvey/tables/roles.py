@@ -1,6 +1,8 @@
 """What a column can mean, its unit, and the usual headers for it."""
 
+import math
 import re
+import unicodedata
 from dataclasses import dataclass
 from typing import Literal
 
@@ -12,41 +14,97 @@ class Role:
     unit: str = ""
     also: str = ""
     """Other headers for it, the likelier first."""
+    within: tuple[float, float] = (-math.inf, math.inf)
+    """No survey has a value outside these."""
 
 
 ROLES = {
-    "haul": Role("text", also="haulid haulno haulnumber towid tow sampleid sample quadrat"),
-    "station": Role("text", also="stationid stationname stationno stationnumber sta stn st name"),
+    "haul": Role(
+        "text",
+        also="haulid haulno haulnumber towid tow sampleid sample quadrat towno townumber eventid",
+    ),
+    "station": Role(
+        "text", also="stationid stationname stationno stationnumber sta stn st name estacion"
+    ),
     "line": Role("text", also="transect"),
-    "stratum": Role("text", also="strata"),
-    "cruise": Role("text", also="cruiseid"),
-    "ship": Role("text", also="vessel"),
-    "species": Role("text", also="scientificname taxon"),
+    "stratum": Role("text", also="strata stratumid estrato strate"),
+    "rectangle": Role("text"),
+    "cruise": Role("text", also="cruiseid cruisename cruiseno cruisenumber crucero"),
+    "ship": Role("text", also="vessel shipname vesselname shipcode"),
+    "gear": Role(
+        "text", also="gearname geartype gearcode towtype nettype samplingprotocol mesh meshsize"
+    ),
+    "net": Role("text", also="netno netnumber netlocation side replicate townumber"),
+    "species": Role(
+        "text",
+        also="scientificname taxon speciesname taxonname taxa commonname speciescode especie espece",
+    ),
+    "life_stage": Role("text", also="elsampleflag"),
     "light": Role("text", also="daynight"),
     "sun_elevation": Role("number"),
-    "local_hour": Role("amount"),
-    "time": Role("time", also="datetime timestamp timeutc datetimeutc timeofday"),
-    "date": Role("time", also="eventdate sampledate"),
+    "local_hour": Role("time"),
+    "time": Role(
+        "time", also="datetime timestamp timeutc datetimeutc timeofday eventtime gmtdatetime hora"
+    ),
+    "date": Role("time", also="eventdate sampledate fecha"),
     "year": Role("number", also="yr season"),
     "year_class": Role("number", also="cohort"),
     "month": Role("number"),
     "day": Role("number"),
-    "hour": Role("number"),
-    "minute": Role("number"),
+    "hour": Role("time", also="hourstart starthour"),
+    "minute": Role("number", also="minutestart startminute"),
     "x": Role("number", "km", "easting"),
     "y": Role("number", "km", "northing"),
-    "lon": Role("degrees", also="longitude long lng londec londd decimallongitude startlongitude"),
-    "lat": Role("degrees", also="latitude latdec latdd decimallatitude startlatitude"),
+    "lon": Role(
+        "degrees",
+        also="longitude long lng londec londd decimallongitude startlongitude shootlong shootlon longitud",
+    ),
+    "lat": Role(
+        "degrees", also="latitude latdec latdd decimallatitude startlatitude shootlat latitud"
+    ),
     "station_area": Role("amount", "km2", "cellarea"),
     "stratum_area": Role("size", "km2"),
-    "area": Role("size", "m2", "areasampled sampledarea"),
-    "volume": Role("size", "m3", "volumefiltered volumesampled volfiltered vol"),
-    "depth": Role("size", "m", "towdepth sampledepth netdepth"),
-    "haul_factor": Role("size", also="standardhaulfactor shf"),
+    "rectangle_area": Role("size", "km2"),
+    "area": Role("size", "m2", "areasampled sampledarea", (1e-6, 1e7)),
+    "volume": Role(
+        "size",
+        "m3",
+        "volumefiltered volumesampled volfiltered vol volumefiltint filteredvolume volfilt volumen "
+        "volumenfiltrado",
+        (1e-4, 1e8),
+    ),
+    "depth": Role(
+        "size",
+        "m",
+        "towdepth sampledepth netdepth depthlower samplingdepth geardepth maxgeardepth maxdepth "
+        "depthmax depthto",
+        (0.01, 11_000),
+    ),
+    "depth_from": Role("amount", "m", "depthupper mindepth depthmin mingeardepth", (0, 11_000)),
+    "revolutions": Role("size", also="revs flowintrevs flowmeterrevs flowmeterrevolutions"),
+    "calibration": Role("size", "1/m", "flowintcalibr flowmetercalibration revsperm"),
+    "distance": Role("size", "m", "towdistance distancetowed towlength", (0.1, 1e6)),
+    "opening": Role(
+        "size", "m2", "netopeningarea openingarea moutharea netarea netopening", (1e-4, 1e4)
+    ),
+    "diameter": Role("size", "m", "netdiameter mouthdiameter", (0.01, 10)),
+    "haul_factor": Role("size", also="standardhaulfactor shf", within=(1e-6, 1e7)),
     "tows": Role("size", also="ntows"),
-    "fraction": Role("size", also="fractionsorted percentsorted subsample"),
-    "raising": Role("size", also="raisingfactor subfactor"),
-    "temperature": Role("number", "degC", "temp sst surtemp watertemperature"),
+    "fraction": Role(
+        "size",
+        also="fractionsorted percentsorted subsample proportionsorted propsorted pctsorted "
+        "percentagesorted sortedfraction fractioncounted percentcounted proportioncounted "
+        "subsamplefraction subsampleproportion subsamplepercent samplefraction splitfraction "
+        "split aliquot sorted",
+    ),
+    "raising": Role(
+        "size",
+        also="raisingfactor subfactor subsamplingfactor subsamplefactor splitfactor aliquotfactor "
+        "expansionfactor",
+    ),
+    "temperature": Role(
+        "number", "degC", "temp sst surtemp watertemperature temperatura", (-3, 45)
+    ),
     "stage": Role("stage", also="eggstage"),
     "length": Role("amount", "mm", "len standardlength lengthclass size"),
     "length_from": Role("amount", "mm"),
@@ -54,9 +112,13 @@ ROLES = {
     "age": Role("amount", "day", "ages agegroup ageclass"),
     "age_from": Role("amount", "day"),
     "age_to": Role("size", "day"),
-    "count": Role("amount", also="counts number eggcount larvaecount eggs larvae n"),
-    "density": Role("amount", "1/m2"),
-    "production": Role("amount", also="dailyproduction"),
+    "count": Role(
+        "amount",
+        also="counts number eggcount larvaecount eggs larvae n numbercaught individualcount huevos "
+        "larvas",
+    ),
+    "density": Role("amount", "1/m2", "densidad"),
+    "production": Role("amount", "1/m2/day", "dailyproduction"),
     "catch": Role("amount", also="catches cpue"),
     "mortality": Role("number", also="z"),
     "effort": Role("amount"),
@@ -69,26 +131,25 @@ ROLES = {
     "value": Role("number"),
     "se": Role("amount", also="standarderror"),
     "variance": Role("amount"),
-    "unit": Role("text", also="units"),
+    "unit": Role("text", also="units organismquantitytype"),
 }
 
 CATCH_ROLES = ("count", "density", "production", "catch")
 CLASS_ROLES = ("stage", "length", "length_from", "length_to", "age", "age_from", "age_to")
 PLACE_ROLES = ("x", "y", "lon", "lat")
-SIZE_ROLES = ("area", "haul_factor", "volume")  # the ways to give how much a haul sampled
-TOW_ROLES = (*SIZE_ROLES, "depth", "tows")
-EFFORT_ROLES = (*TOW_ROLES, "fraction", "raising")
-
+DATE_ROLES = ("year", "month", "day", "date", "time", "hour", "minute")
+KIND_ROLES = ("species", "life_stage")
 
 _BRACKETED = re.compile(r"(.+?)\s*[(\[](.*)[)\]]\s*")
 _SUFFIXED = re.compile(
-    r"(?i)(.+?)[\s_,]+(km2|m2|m3|km|nmi|nm|mm|cm|m|h|hours|days|d|°?c|degc|%|per[\s_]\w+)"
+    r"(?i)(.+?)[\s_,.]+((?:10+[\s_.]?)?(?:k?m[23²³]|nmi?[2²])|km|nmi|nm|mm|cm|m|ha|ft|fm|fathoms?"
+    r"|h|hours|days|d|°?c|degc|%|pct|percent|per[\s_]\w+)\.*"  # R writes brackets as points
 )
 
 
 def simplified(header: str) -> str:
-    """A header without case, padding or punctuation."""
-    return re.sub(r"[\W_]", "", header.casefold())
+    """A header without case, accents, padding or punctuation."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", header.casefold()))
 
 
 def name_and_unit(header: str) -> tuple[str, str]:
@@ -99,6 +160,9 @@ def name_and_unit(header: str) -> tuple[str, str]:
 
 
 def names_of(role: str) -> list[str]:
+    """The headers of a role, simplified, the likelier first."""
+    if role == "depth":  # beside a tow depth, a plain depth is the sea's
+        return [*ROLES[role].also.split(), role]
     return [simplified(role), *ROLES[role].also.split()]
 
 

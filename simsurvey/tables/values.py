@@ -3,7 +3,9 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+
+import numpy as np
 
 from ..spec.errors import InputError
 
@@ -13,6 +15,7 @@ _MISSING = re.compile(
     re.IGNORECASE,
 )
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_WITH_DECIMALS = re.compile(r"[-+]?([\d.,' \xa0\u202f]*)([.,])\d+([eE][-+]?\d+)?")
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}({0}\d{{3}})+"
 _ROMAN = re.compile(r"(X{0,3})(IX|IV|V?I{0,3})")
 _ROMAN_UNITS = ["", "I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX"]
@@ -22,14 +25,30 @@ def is_missing(text: str) -> bool:
     return bool(_MISSING.fullmatch(text))
 
 
-def decimal_mark(cells: Iterable[str]) -> str | None:
+def decimal_mark(cells: Sequence[str]) -> str | None:
     """The decimal mark that the cells use beyond doubt, if they use just one."""
-    marks = set()
-    for text in cells:
-        match = re.fullmatch(r"[-+]?([\d.,' \xa0\u202f]*)([.,])\d+([eE][-+]?\d+)?", text)
-        if match and match[2] not in match[1] and not _is_grouped(text, match[2]):
-            marks.add(match[2])
-    return marks.pop() if len(marks) == 1 else None
+
+    def shows(mark: str, text: str) -> bool:
+        match = _WITH_DECIMALS.fullmatch(text)
+        return bool(
+            match and match[2] == mark and mark not in match[1] and not _is_grouped(text, mark)
+        )
+
+    marks = [mark for mark in ".," if any(shows(mark, text) for text in cells if mark in text)]
+    return marks[0] if len(marks) == 1 else None
+
+
+def plain_numbers(cells: Sequence[str], decimal: str | None) -> np.ndarray:
+    """The numbers that need no thought, quickly; NaN for the cells that must be parsed."""
+    numbers = np.full(len(cells), np.nan)
+    for place, text in enumerate(cells):
+        if "_" in text or (decimal == "," and "." in text):
+            continue
+        try:
+            numbers[place] = float(text.replace(",", ".") if decimal == "," else text)
+        except ValueError:
+            continue
+    return np.where(np.isfinite(numbers) & (numbers > -999), numbers, np.nan)
 
 
 def could_be_grouped(cells: Iterable[str]) -> str | None:
@@ -63,6 +82,14 @@ def parse_number(text: str, decimal: str | None = None) -> float:
     if not _PLAIN.fullmatch(digits) or not math.isfinite(float(digits)):
         raise ValueError(f"'{text}' is not a number")
     return float(digits)
+
+
+def parse_share(text: str, decimal: str | None = None) -> float | None:
+    """The part of a sample that is written as 25%, 1/4 or 1:4. None for a plain number."""
+    if text.endswith("%"):
+        return parse_number(text[:-1].strip(), decimal) / 100
+    parts = re.fullmatch(r"(\d+) ?[/:⁄] ?([1-9]\d*)", unicodedata.normalize("NFKC", text))
+    return int(parts[1]) / int(parts[2]) if parts else None
 
 
 def parse_degrees(text: str, hemispheres: str) -> float:

@@ -1,10 +1,12 @@
-"""Tables with a column for each stage, length or age."""
+"""Tables with a column for each stage, length, age or year."""
 
 import re
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
+from .cells import Column
 from .roles import CATCH_ROLES
 from .table import Table
 from .values import parse_stage
@@ -14,6 +16,7 @@ _CLASS_HEADER = re.compile(
     r"(?P<label>\d+(?:[.,]\d+)?|[IVX]+[AB]?)(?:\s*[-–]\s*(?P<upper>\d+(?:[.,]\d+)?))?"
     r"\+?[\s_]*(?P<mm>mm)?"
 )
+_YEAR_HEADER = re.compile(r"(?i)(?:x|y|yr|year)?[\s._]*((?:18|19|20|21)\d\d)(?:\.0)?")
 
 
 def classes_as_rows(table: Table, numbers_are: str | None = None) -> Table:
@@ -21,22 +24,38 @@ def classes_as_rows(table: Table, numbers_are: str | None = None) -> Table:
 
     `numbers_are` is the role of headers that are bare numbers, where the method settles it.
     """
+    if table.find_all(*CATCH_ROLES):
+        return table
+    years = {h: year[1] for h in table.cells if (year := _YEAR_HEADER.fullmatch(h.strip()))}
+    if years and not table.has("year"):
+        return _as_rows(table, {header: {"year": year} for header, year in years.items()})
     columns = _class_columns(table)
-    if len(columns) < 2 or any(table.has(role) for role in CATCH_ROLES):
+    if len(columns) < 2:
         return table
     first = next(iter(columns.values()))
     role = _role_in_header(first) or numbers_are
     if role is None:
         role = "stage" if first["label"] == "1" and not first["upper"] else "length"
         table.notes.append(f"The columns {', '.join(list(columns)[:3])} … were read as {role}s.")
+    return _as_rows(table, {header: _class_of(match, role) for header, match in columns.items()})
 
-    others, parts = table.cells.drop(columns=list(columns)), []
-    for header, match in columns.items():
-        limits = _class_of(match, role)
-        parts.append(others.assign(**limits, count=table.cells[header]))
-    cells = pd.concat(parts).sort_index(kind="stable")
+
+def _as_rows(table: Table, classes: dict[str, dict[str, str]]) -> Table:
+    """`classes` has, for each column of catches, the cells that say what they are of."""
+    headers, labels = list(classes), pd.DataFrame(classes.values()).fillna("")
+    line, column = np.indices((len(table.lines), len(headers))).reshape(2, -1)
+    span = f"{headers[0]} … {headers[-1]}" if len(headers) > 1 else headers[0]
+    cells = {header: own[line] for header, own in table.cells.items() if header not in classes}
+    cells |= {role: Column.of(labels[role])[column] for role in labels}
+    catches = Column.joined([table.cells[header] for header in headers])
+    cells[span] = catches[column * len(table.lines) + line]
+    units, stated = dict(table.units), dict(table.stated)
+    for given in (units, stated):
+        if unit := next((given.pop(header) for header in headers if header in given), None):
+            given[span] = unit
+    known = table.known | {role: role for role in labels} | {"count": span}
     return replace(
-        table, cells=cells, mapped=table.mapped | {name: name for name in (*limits, "count")}
+        table, lines=table.lines[line], cells=cells, units=units, stated=stated, known=known
     )
 
 

@@ -105,10 +105,12 @@ def test_eggs_are_aged_at_the_temperature_of_their_own_haul():
 
 def test_rows_that_cannot_be_used_are_counted_and_named():
     table = STAGES | {"count": [9, 5, 2, 8, "lots", 1, 7, 4, -3]}
-    message = warned("abundance", table)
+    with pytest.raises(ss.InputError, match="could change the answer much"):
+        estimated("abundance", table)
+    message = warned("abundance", table, accept_losses=True)
     assert "'lots' is not a number): 2 (line 5)" in message
     assert "'-3' is negative): 3 (line 9)" in message
-    assert estimated("abundance", table)["density"] == 16  # the one haul that is whole
+    assert estimated("abundance", table, accept_losses=True)["density"] == 16  # the one whole haul
 
 
 def test_the_ices_pair_keeps_empty_hauls_and_unmeasured_larvae():

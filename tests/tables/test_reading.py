@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 import simsurvey as ss
 from simsurvey.spec.units import Unit
 from simsurvey.tables import values
+from simsurvey.tables.positions import read_coordinate
 from simsurvey.tables.reader import read_table
 
 CLEAN = "station,line,lat,lon,time\nÅ1,093.3,29.5,-150.25,2024-01-13T06:30:00Z\n"
@@ -129,7 +130,7 @@ def test_a_header_can_settle_the_order_of_day_and_month(tmp_path):
 @needs_shared
 def test_the_calcofi_stations_need_no_column_named():
     table = read_table(SHARED / "data/calcofi-stations.csv")
-    assert [table.read(role).iloc[0] for role in ("lat", "lon", "line")] == [
+    assert [read_coordinate(table, role).iloc[0] for role in ("lat", "lon", "line")] == [
         32.95637,
         -117.30538,
         "93.3",
@@ -169,8 +170,8 @@ def test_units_in_headers_are_converted(tmp_path):
     assert estimated("abundance", written(tmp_path, "haul,Density (per 10 m2)\n1,4\n"))[
         "density"
     ] == pytest.approx(0.4)
-    with pytest.raises(ss.InputError, match="wrong kind of unit"):
-        estimated("abundance", written(tmp_path, "haul,density (/m3)\n1,4\n"))
+    with pytest.raises(ss.InputError, match="not a unit of density"):
+        estimated("abundance", written(tmp_path, "haul,density (kg)\n1,4\n"))
 
 
 @pytest.mark.parametrize("headers", ["I,II,III", "Stage 1,Stage 2,Stage 3", "st_I,st_II,st_III"])

@@ -10,8 +10,10 @@ from ...ocean.region import Region
 from ...spec.base import Spec
 from ...spec.errors import InputError, listing
 from ...spec.limits import check_limit
+from ...tables.positions import read_coordinate
 from ...tables.reader import read_table
 from ...tables.table import Table
+from ...tables.times import read_times
 from .base import nearest_sea
 
 COAST_TOLERANCE = 2.0  # km: the coastline is only good to about 1 km
@@ -25,9 +27,9 @@ class StationFile(Spec):
 
     kind: Literal["file"] = "file"
     path: Path
-    """A CSV, TSV or xlsx file."""
+    """A CSV, TSV, xlsx, rda or rds file."""
     sheet: str | None = None
-    """The sheet of a workbook."""
+    """The sheet of a workbook, or the table in a file of R's."""
     lon: str | None = None
     """The header of the longitudes."""
     lat: str | None = None
@@ -46,13 +48,16 @@ class StationFile(Spec):
     def lay_out(self, region: Region, seed: int) -> pd.DataFrame:
         roles = self.model_dump(exclude={"kind", "path", "sheet"}, exclude_none=True)
         source = read_table(self.path, roles, self.sheet)
-        check_limit("stations", len(source.cells), f"Is {self.path} a table of stations?")
+        check_limit("stations", len(source.lines), f"Is {self.path} a table of stations?")
         table = pd.DataFrame(
-            {axis: source.read(role) for axis, role in zip("xy", region.surface.axes, strict=True)}
+            {
+                axis: read_coordinate(source, role)
+                for axis, role in zip("xy", region.surface.axes, strict=True)
+            }
         )
         if source.has("station_area"):
             table["station_area"] = source.read("station_area")
-        if self.time != "" and (times := source.times()) is not None:
+        if self.time != "" and (times := read_times(source)) is not None:
             table["time"] = times
         _refuse_unreadable(table.drop(columns="time", errors="ignore"), source)
         for role in ("line", "stratum", "ship", "cruise"):
@@ -69,12 +74,13 @@ class StationFile(Spec):
 
 
 def _refuse_unreadable(table: pd.DataFrame, source: Table) -> None:
-    lines = sorted({*table.index[table.isna().any(axis=1)], *source.faults})
+    unread = source.faults_by_line()
+    lines = sorted({*table.index[table.isna().any(axis=1)], *unread})
     if lines:
         empty = f"no {' or '.join(table.columns[table.isna().any()])}"
         if "x" in table and source.has("lon"):
             empty = empty.replace(" x", " longitude").replace(" y", " latitude")
-        faults = [f"line {line} ({source.faults.get(line, empty)})" for line in lines]
+        faults = [f"line {line} ({unread.get(line, empty)})" for line in lines]
         raise InputError(f"{source.name}: these stations cannot be read: {listing(faults)}")
 
 

@@ -1,0 +1,153 @@
+"""Whether several cruises repeat one sea, or share it between them."""
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from ...earth.areas import usual_spacing
+from ...earth.surface import GLOBE
+from ...spec.errors import InputError, listing
+from ..account import Reading
+from .needs import Needs
+
+_APART, _ALIKE = 0.25, 0.75  # the share of one cruise's hauls that lie in the sea of another
+_MOST_HAULS = 500  # of one cruise, to judge by
+_SAY = "Say which with --cruises repeat or --cruises share, or take each with --by"
+
+
+def kilometers(hauls: pd.DataFrame) -> np.ndarray | None:
+    """The hauls' positions on a plane, where most of them have one."""
+    for axes in (["lon", "lat"], ["x", "y"]):
+        if set(axes) <= set(hauls) and (known := hauls[axes].notna().all(axis=1)).mean() > 0.5:
+            x, y = hauls[axes].to_numpy().T
+            if axes[0] == "lon":
+                x, y = GLOBE.offsets(GLOBE.near(x, x[known][0]), y, (x[known][0], y[known][0]))
+            return np.column_stack([x, y])
+    return None
+
+
+def coverings(hauls: pd.DataFrame, needs: Needs, reading: Reading) -> pd.Series | None:
+    """A label for each haul, which is shared by the cruises that together cover the sea once."""
+    role = "cruise" if "cruise" in hauls or needs.seasonal else "year"
+    if role not in hauls or hauls[role].nunique(dropna=False) < 2:
+        return hauls.get("cruise")
+    cruise, names = pd.factorize(hauls[role].fillna("").astype(str).str.removesuffix(".0"))
+    them = f"The {len(names)} {role}s"
+    # Strata have their areas however many hauls are made in them.
+    matters = needs.areas == "voronoi" or ("station_area" in hauls and needs.areas == "table")
+
+    if needs.cruises:
+        group = np.arange(len(names)) * (needs.cruises == "repeat")
+        evidence = "as you said"
+    elif found := _overlaps(hauls, cruise):
+        inside, evidence = found
+        group = _grouped(inside, _at_one_time(hauls, cruise) if needs.seasonal else True)
+        doubt = _doubt(hauls, cruise, inside, group)
+        if doubt and matters and not needs.seasonal:
+            raise InputError(
+                f"{them.lower()} ({listing(names)}) {doubt}, so the area of the survey is unclear. "
+                f"Does each cover the whole sea, or a part of it? {_SAY}"
+            )
+        if doubt:
+            if needs.seasonal:
+                reading.warnings.append(
+                    f"{them} {doubt}, and were taken as periods of the season. If they are the parts of "
+                    "one survey: --cruises share"
+                )
+            else:
+                reading.account.append(f"{them} {doubt}. Their hauls are pooled.")
+            return pd.Series(group[cruise], hauls.index)
+    else:
+        if matters and not needs.seasonal and "station_area" in hauls:
+            _ask_without_evidence(hauls, cruise, them, reading)
+        elif not needs.seasonal:
+            reading.account.append(f"The hauls of {them.lower()} are pooled.")
+        return pd.Series(cruise, hauls.index)
+
+    times = group.max() + 1
+    what = "repeat one sea" if times == len(names) else "share the sea between them"
+    what += f", and cover it {times} times" if 1 < times < len(names) else ""
+    reading.account.append(f"{them} {what}, {evidence}. Its area counts once.")
+    return pd.Series(group[cruise], hauls.index)
+
+
+def _ask_without_evidence(
+    hauls: pd.DataFrame, cruise: np.ndarray, them: str, reading: Reading
+) -> None:
+    seas = np.bincount(cruise, hauls["station_area"].fillna(0))
+    question = f"{them} have no positions or strata to show whether they repeat one sea or share it"
+    if seas.min() < _ALIKE * seas.max():
+        raise InputError(f"{question}, and their areas differ. {_SAY}")
+    reading.warnings.append(
+        f"{question}. Their areas are alike, so they were taken to repeat {seas.mean():,.6g} km². "
+        f"If they share {seas.sum():,.6g} km², totals are {len(seas)} times as large. {_SAY}"
+    )
+
+
+def _overlaps(hauls: pd.DataFrame, cruise: np.ndarray) -> tuple[np.ndarray, str] | None:
+    """For each cruise, the share of its hauls that lie in the sea of each other; and what shows it."""
+    by_strata = None
+    if "stratum" in hauls and hauls["stratum"].nunique() > 1:
+        in_stratum = pd.crosstab(cruise, hauls["stratum"].fillna("").to_numpy()).to_numpy()
+        by_strata = in_stratum @ (in_stratum > 0).T / in_stratum.sum(axis=1, keepdims=True)
+    points = _points_by_cruise(hauls, cruise)
+    if points is None:
+        return None if by_strata is None else (by_strata, "as their strata show")
+    everyone, owner = np.vstack(points), np.repeat(np.arange(len(points)), list(map(len, points)))
+    inside = [np.bincount(owner, shapely.contains_xy(_sea_of(own), *everyone.T)) for own in points]
+    by_position = np.column_stack(inside) / np.bincount(owner)[:, np.newaxis]
+    is_unclear = ((by_position > _APART) & (by_position < _ALIKE)).any()
+    if is_unclear and by_strata is not None and np.isin(by_strata, (0, 1)).all():
+        return by_strata, "as their strata show"
+    return by_position, "as their positions show"
+
+
+def _points_by_cruise(hauls: pd.DataFrame, cruise: np.ndarray) -> list[np.ndarray] | None:
+    if (points := kilometers(hauls)) is None:
+        return None
+    known = np.isfinite(points).all(axis=1)
+    by_cruise = [np.unique(points[known & (cruise == n)], axis=0) for n in range(cruise.max() + 1)]
+    if not all(map(len, by_cruise)):
+        return None
+    return [np.random.default_rng(0).permutation(own)[:_MOST_HAULS] for own in by_cruise]
+
+
+def _sea_of(points: np.ndarray) -> shapely.Geometry:
+    """Their hull, and a margin that stops short of where the next line of stations would be."""
+    margin = 0.4 * usual_spacing(points) if len(points) > 1 else 1.0
+    return shapely.multipoints(points).convex_hull.buffer(margin)
+
+
+def _at_one_time(hauls: pd.DataFrame, cruise: np.ndarray) -> np.ndarray | bool:
+    if "time" not in hauls:
+        return True
+    first, last = (
+        hauls["time"].dt.tz_localize(None).groupby(cruise).agg(["min", "max"]).to_numpy().T
+    )
+    return (first[:, np.newaxis] <= last) & (last[:, np.newaxis] >= first)
+
+
+def _grouped(inside: np.ndarray, may_join: np.ndarray | bool) -> np.ndarray:
+    """Each cruise joins the first group whose seas all lie apart from its own."""
+    fits = (np.maximum(inside, inside.T) <= _APART) & may_join
+    group = np.zeros(len(inside), dtype=int)
+    for cruise in range(1, len(inside)):
+        taken = group[:cruise][~fits[cruise, :cruise]]
+        group[cruise] = np.setdiff1d(np.arange(cruise + 1), taken)[0]
+    return group
+
+
+def _doubt(hauls: pd.DataFrame, cruise: np.ndarray, inside: np.ndarray, group: np.ndarray) -> str:
+    """Why the groups cannot be taken to repeat one sea, if they cannot."""
+    if not group.any():
+        return ""
+    if (inside @ np.eye(group.max() + 1)[group]).min() < _ALIKE:
+        return "do not all cover the same sea"
+    points = _points_by_cruise(hauls, group[cruise])
+    if points and "station_area" in hauls and min(map(len, points)) > 1:
+        # Lines that interleave also fill one sea. Then all the areas together fit it only once.
+        together = np.vstack(points)
+        are_new_stations = usual_spacing(together) > 0.3 * usual_spacing(points[0])
+        if are_new_stations and hauls["station_area"].sum() < 1.3 * _sea_of(together).area:
+            return "have stations between each other's"
+    return ""

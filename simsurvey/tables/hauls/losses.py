@@ -1,0 +1,116 @@
+"""What is left out of a survey: naming it, weighing it, and refusing where it is too much."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...spec.errors import InputError, counted, listing
+from .sea import sea_of_each
+
+GO_ON = "Or go on without them, with --accept-losses"
+_MOST_LOST = 0.5  # of the catch, or of the sea
+_MOST_CHANGE = 1 / 3  # in the catch per haul, or in the total
+
+
+def percent(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.095 or share == 0 else f"{100 * share:.2g}%"
+
+
+def name_losses(lost: pd.DataFrame, noun: str) -> list[str]:
+    """`lost` has the `file`, `line`, `haul` and `reason` of each row."""
+    notes = []
+    for (file, reason), rows in lost.groupby(["file", "reason"], sort=False):
+        rows = rows.drop_duplicates(["haul"] if noun == "haul" else ["haul", "line"])
+        places = [
+            f"{haul} (line {line:.0f})" if haul and "line" not in haul else f"line {line:.0f}"
+            for haul, line in zip(rows["haul"], rows["line"], strict=True)
+        ]
+        notes.append(
+            f"{counted(len(rows), noun)} of {file} left out ({reason}): {listing(places, 25)}."
+        )
+    if len(notes) > 12:  # as when each cell has a fault of its own
+        notes[12:] = [f"More were left out, for {counted(len(notes) - 12, 'other reason')}."]
+    return notes
+
+
+def raised(rows: pd.DataFrame) -> pd.Series:
+    """The counts, raised for subsampling as far as that is known."""
+    return rows["count"] / rows["fraction"].fillna(1) if "fraction" in rows else rows["count"]
+
+
+@dataclass(frozen=True)
+class Tally:
+    """The chosen hauls, and which of their rows are used."""
+
+    hauls: pd.DataFrame
+    rows: pd.DataFrame
+    is_used: np.ndarray
+
+    @property
+    def is_lost(self) -> np.ndarray:
+        return ~self.hauls.index.isin(self.rows["key"][self.is_used])
+
+    @property
+    def share_of_catch(self) -> float:
+        catch = raised(self.rows)
+        return catch[~self.is_used].sum() / (catch.sum() or 1)
+
+    @property
+    def share_of_sea(self) -> float:
+        seas = sea_of_each(self.hauls)
+        if seas is None or not seas.sum() > 0:
+            return self.is_lost.mean()
+        seas = seas.fillna(seas.mean())
+        return seas[self.is_lost].sum() / seas.sum()
+
+    def missing_sea(self) -> tuple[float, float]:
+        """The km² for which no haul is left to speak, and their share of the whole."""
+        seas = sea_of_each(self.hauls)
+        if seas is None or not seas.sum() > 0:
+            return 0.0, 0.0
+        strata = self.hauls.get("stratum", pd.Series(0, self.hauls.index)).fillna("")
+        has_none = pd.Series(self.is_lost, strata.index).groupby(strata).transform("all")
+        missing = seas.fillna(seas.mean())[has_none | seas.isna()].sum()
+        return missing, missing / seas.fillna(seas.mean()).sum()
+
+    def describe(self) -> str:
+        catch = self.rows["count"][self.is_used].groupby(self.rows["key"][self.is_used]).sum()
+        used = f"{counted(len(catch), 'haul')} used, {(catch == 0).sum():,} of them with no catch"
+        if self.is_used.all():
+            return f"{used}. None left out."
+        in_part = (~self.is_used & self.rows["key"].isin(catch.index)).sum()
+        lost = [
+            counted(int(n), noun)
+            for n, noun in ((self.is_lost.sum(), "haul"), (in_part, "row"))
+            if n
+        ]
+        of_catch = f"{percent(self.share_of_catch)} of the catch"
+        if self.rows["count"][~self.is_used].isna().any():
+            of_catch = f"at least {of_catch}" if self.share_of_catch else "an unknown catch"
+        of_sea = f"{percent(self.share_of_sea)} of the sea"
+        return f"{used}. {' and '.join(lost)} left out, with {of_catch} and {of_sea}."
+
+    def check(self, notes: list[str]) -> None:
+        """Refuse if what was left out could change the answer much."""
+        catch, keys = raised(self.rows), self.rows["key"]
+        with_them = catch.sum() / max(keys[catch.notna()].nunique(), 1)
+        without = catch[self.is_used].sum() / keys[self.is_used].nunique()
+        is_too_much = max(self.share_of_catch, self.share_of_sea) > _MOST_LOST
+        is_too_much |= abs(with_them - without) > _MOST_CHANGE * without * (1 + 1e-9)
+        is_too_much |= self.missing_sea()[1] > _MOST_CHANGE / (1 + _MOST_CHANGE)
+        if is_too_much:
+            raise InputError(
+                f"what had to be left out could change the answer much. {self.describe()}\n"
+                + "".join(f"{note}\n" for note in notes)
+                + f"Mend them, or name the column that they lack with --column ROLE=HEADER. {GO_ON}"
+            )
+
+
+def check_strays(share_of_catch: float, notes: list[str]) -> None:
+    """For rows of the catches that belong to no haul."""
+    if share_of_catch > _MOST_LOST:
+        raise InputError(
+            f"{percent(share_of_catch)} of the catch belongs to no haul. {' '.join(notes)} Mend them, or "
+            f"name the columns that make a haul with --column haul=HEADER. {GO_ON}"
+        )

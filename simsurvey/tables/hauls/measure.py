@@ -1,0 +1,160 @@
+"""The column that holds the catch: a count, a density or a daily production."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...spec.errors import InputError, listing
+from ..account import Reading, holds_numbers
+from ..column_units import Rate, daily_rate_in, rate_in
+from ..roles import CATCH_ROLES, ROLES
+from ..table import Table
+
+CATCH_WORDS = re.compile(
+    r"(?i)egg|larv|huevo|oeuf|dens|abund|catch|cpue|count(?!r)|numb|conc|^(n|no|nb|num|ind|total)(\b|_)"
+)
+_BEST_FIRST = ["m²", "m³", "tow"]
+_ROUNDING = 0.03  # how far a table's own densities may lie from ours, and still be the same
+
+
+@dataclass(frozen=True)
+class Measure:
+    header: str
+    role: str
+    rate: Rate | None = None
+    """What a density or a production is given per. A production need not say."""
+
+    @property
+    def is_count(self) -> bool:
+        return self.role in ("count", "catch")
+
+    def read(self, table: Table) -> np.ndarray:
+        """Counts; or else the catch per m², m³ or tow."""
+        if self.is_count:
+            return table.read(self.role).to_numpy()
+        unit = str(self.rate or "") + (
+            " per day" if self.role == "production" and self.rate else ""
+        )
+        is_assumed = self.role == "density" and not _rate_of(table, self.header)
+        table.note_use(self.header, self.role, f"taken as {unit}" if is_assumed else unit.strip())
+        return table.numbers(
+            self.header, self.role, 1 / (self.rate.times if self.rate else 1)
+        ).to_numpy()
+
+
+def choose_measure(table: Table, counts_are_per: str, warnings: list[str]) -> Measure:
+    """The column that the user named; else the counts, unless a density tells more than they can."""
+    named = [role for role in ("density", "production", "count", "catch") if table.mapped.get(role)]
+    if len({table.mapped[role] for role in named}) > 1:
+        warnings.append(
+            f"Both '{table.mapped[named[0]]}' and '{table.mapped[named[1]]}' were named as the catch. "
+            f"The {named[0]} was used, as it stands."
+        )
+    if named:
+        return _measure(table, table.mapped[named[0]], named[0])
+
+    densities = density_columns(table)
+    best_rate = next(iter(densities.values()), None)
+    if best_rate:
+        tells_more = _BEST_FIRST.index(best_rate.per) < _BEST_FIRST.index(counts_are_per)
+    else:
+        tells_more = counts_are_per == "tow" and table.has("production")
+    if table.has("count") and not tells_more:
+        return _measure(table, table.require("count"), "count")
+    if best_rate:
+        alike = [header for header, rate in densities.items() if rate.per == best_rate.per]
+        if len(alike) > 1 and not table.has("density"):
+            raise InputError(
+                f"{table.name}: the columns {listing(alike)} could each be the catch. "
+                "Name the one that is meant, as --column density=HEADER"
+            )
+        return _measure(table, alike[0], "density")
+    for role in ("production", "catch"):
+        if table.has(role):
+            return _measure(table, table.require(role), role)
+    raise InputError(
+        f"{table.name}: no column holds the catch. Name one, as --column count=HEADER or "
+        f"--column density=HEADER. The columns are {listing(table.cells, 30)}"
+    )
+
+
+def _measure(table: Table, header: str, role: str) -> Measure:
+    unit = table.unit(header)
+    if role == "production":
+        rate = daily_rate_in(unit) or (None if header in table.stated else daily_rate_in(header))
+        if header in table.stated and not rate:
+            raise InputError(f"{table.name}, column '{header}': a production cannot be in '{unit}'")
+        return Measure(header, role, rate)
+    if rate := _rate_of(table, header):  # whatever the user called it, it is no count
+        return Measure(header, "density", rate)
+    if role == "density" and unit and not CATCH_WORDS.match(unit):
+        raise InputError(
+            f"{table.name}, column '{header}': '{unit}' is not a unit of density. "
+            f'State it, as with --unit "{header}=per 10 m2" or "{header}=per 100 m3"'
+        )
+    return Measure(header, role, Rate("", "m²") if role == "density" else None)
+
+
+def _rate_of(table: Table, header: str) -> Rate | None:
+    """A column's own rate, or for a density that of a column of units."""
+    if (rate := table.rate(header)) or header != table.find("density") or not table.has("unit"):
+        return rate
+    units = table.require("unit")
+    rates = {
+        rate._replace(what="") for text in table.cells[units].texts() if (rate := rate_in(text))
+    }
+    if len(rates) > 1:
+        raise InputError(
+            f"{table.name}: '{units}' gives the densities several units ({listing(sorted(rates))}). "
+            f'Choose one with --where, and state it with --unit "{header}=UNIT"'
+        )
+    if rates:
+        table.note_use(units, "unit")
+    return rates.pop() if rates else None
+
+
+def density_columns(table: Table) -> dict[str, Rate]:
+    """The columns that hold a catch per area, and after them those per volume."""
+    other_roles = table.find_all(*(role for role in ROLES if role not in CATCH_ROLES))
+    found = {h: _rate_of(table, h) or Rate("", "m²") for h in table.find_all("density")[:1]}
+    if "density" not in table.mapped:
+        for header in table.cells:
+            rate, is_free = table.rate(header), header not in other_roles and header not in found
+            is_a_catch = CATCH_WORDS.search(header) or header in table.stated
+            if rate and is_free and is_a_catch and holds_numbers(table, header):
+                found[header] = rate
+    return dict(sorted(found.items(), key=lambda item: _BEST_FIRST.index(item[1].per)))
+
+
+def counts_are_raised(
+    rows: pd.DataFrame, theirs: dict[str, np.ndarray], header: str, reading: Reading
+) -> bool:
+    """Check our densities against the table's own, which may show that its counts are raised."""
+    plain = (rows["count"] / rows["area"]).to_numpy()
+    raised = plain / np.asarray(rows.get("fraction", 1.0))
+    totals = pd.Series(raised).groupby(rows["key"].to_numpy()).transform("sum").to_numpy()
+
+    def agree(ours: np.ndarray, own: np.ndarray) -> bool:
+        return np.nansum(np.abs(ours - own)) <= _ROUNDING * np.nansum(own + 0 * ours)
+
+    theirs = {name: own for name, own in theirs.items() if np.nansum(own + raised) > 0}
+    for name, own in theirs.items():
+        if agree(raised, own) or agree(totals, own):
+            reading.account.append(f"These densities agree with the table's own, in '{name}'.")
+            return False
+    for name, own in theirs.items():
+        if agree(plain, own):
+            reading.warnings.append(
+                f"The counts in '{header}' are already raised for the subsample, as '{name}' shows. "
+                "They were not raised again."
+            )
+            return True
+    for name, own in list(theirs.items())[:1]:
+        ratio = np.nansum(own + 0 * raised) / (np.nansum(raised + 0 * own) or np.nan)
+        reading.warnings.append(
+            f"The table's own densities, in '{name}', differ from those worked out from '{header}', "
+            f'and add up to {ratio:.3g} times as much. To use them: --column "density={name}"'
+        )
+    return False

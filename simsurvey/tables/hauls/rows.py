@@ -1,0 +1,197 @@
+"""From the chosen part of a survey to its sample: a row for each haul and class."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...spec.errors import InputError, counted, listing
+from ..account import Reading
+from ..roles import CLASS_ROLES
+from ..selection import Selection
+from .density import with_area_sampled, with_their_tows
+from .identity import CAST_ROLES
+from .labels import BLANK, combined, numbered, varies_within
+from .layers import stack_layers
+from .lengths import with_length_limits
+from .losses import raised
+from .needs import Needs
+from .sea import with_areas, with_weights
+from .survey import Survey
+from .usable import chosen_hauls, usable_rows
+from .zeros import added_by_class, has_no_class, with_zeros
+
+_DENSEST = 1e9  # per m² or m³, far past the thickest bed of herring spawn
+_BOOKKEEPING = ["line", "cast", "is_flagged", "is_surface", "is_twice", "by_distance", "gear"]
+
+
+@dataclass(frozen=True)
+class HaulTable:
+    rows: pd.DataFrame
+    """Columns go by role. `count` over `area` × `fraction` is a density."""
+    per: str
+    """What `area` is in: m², m³, tow, or nothing where a production does not say."""
+    is_daily: bool
+    """Whether the counts are a daily production."""
+    hauls: pd.DataFrame
+    """Each chosen haul's name, position and density, which is NaN if the haul was left out."""
+
+
+def haul_table(survey: Survey, chosen: Selection, needs: Needs, reading: Reading) -> HaulTable:
+    hauls = chosen_hauls(survey, chosen, reading) if chosen.hauls.any() else survey.hauls[:0]
+    is_chosen = chosen.catches & survey.catches["key"].isin(hauls.index).to_numpy()
+    catches = survey.catches[is_chosen & ~np.asarray(survey.catches.get("is_again", False))]
+    if not survey.identity.is_real:  # a line of another species is no empty haul
+        hauls = hauls[hauls.index.isin(catches["key"])]
+    if hauls.empty:
+        raise InputError(f"{survey.tables[-1].name}: no haul has all the chosen values")
+    _refuse_unlike_rows(survey, is_chosen)
+
+    rows, top_haul = with_their_tows(catches, hauls), stack_layers(hauls)
+    is_stacked = rows["key"].map(top_haul.duplicated(keep=False)).to_numpy(bool)
+    rows, per = with_area_sampled(rows, survey, is_stacked, hauls["is_surface"].all(), reading)
+    rows["key"], hauls = rows["key"].map(top_haul), hauls[top_haul == hauls.index]
+    hauls = with_areas(hauls, survey.tables[-1], needs, reading)
+    is_used = usable_rows(rows, hauls, survey, needs, reading)
+    incomplete = rows["key"][~is_used].unique()
+    columns = ("key", "row", "line", "count", "area", "fraction", *CLASS_ROLES)
+    rows = rows.loc[is_used, [column for column in columns if column in rows]]
+
+    is_daily = survey.measure.role == "production"
+    if is_daily and "age_to" in rows and "age_from" in rows:  # over the days of its class
+        rows["count"] *= rows["age_to"] - rows["age_from"]
+        is_daily = False
+    places = hauls[[role for role in ("haul", "lon", "lat", "x", "y") if role in hauls]]
+    places = places.assign(density=(raised(rows) / rows["area"]).groupby(rows["key"]).sum())
+    if per in ("m²", "m³") and places["density"].max() > _DENSEST:
+        name, density = places.loc[places["density"].idxmax(), ["haul", "density"]]
+        raise InputError(
+            f"{survey.tables[0].name}: a density of {density:.3g} per {per} ({name}) is more than any "
+            "sea could hold. Check the units, and state them with --unit HEADER=UNIT"
+        )
+
+    may_repeat = survey.is_ices or is_stacked.any()
+    rows = _by_class(rows, survey, is_chosen, hauls["haul"], incomplete, may_repeat, needs, reading)
+    kept = with_weights(hauls[hauls.index.isin(rows["key"])], hauls, needs, reading)
+    reading.warnings += _assumptions(kept, rows, survey, per)
+    table = _with_details(rows.assign(complete=~rows["key"].isin(incomplete)), kept)
+    return HaulTable(table, per, is_daily, places.reset_index(drop=True))
+
+
+def _refuse_unlike_rows(survey: Survey, is_chosen: np.ndarray) -> None:
+    """Unless the user chose those very kinds."""
+    table = survey.tables[0]
+    for header, labels in survey.kinds.items():
+        kinds = np.unique(labels[is_chosen & (labels != BLANK)])
+        if len(kinds) > 1 and table.used[header][0] not in survey.selected_roles:
+            what = "species" if table.used[header][0] == "species" else "life stages"
+            names = [text for text in table.cells[header][is_chosen].texts() if text]
+            raise InputError(
+                f"{table.name}: it holds several {what} ({listing(names)}). "
+                f"Choose one with --where {header}=NAME, or take each with --by {header}"
+            )
+    if len(survey.tables) > 1:
+        key = survey.identity.of_catches[is_chosen]
+        for header in table.find_all(*CAST_ROLES, "gear", "net"):
+            column = table.cells[header][is_chosen]
+            if (differs := varies_within(key, numbered(column))).any():
+                raise InputError(
+                    f"{table.name}: rows of one haul differ in '{header}' "
+                    f"({listing(column[differs].texts())}), which {survey.tables[1].name} does not "
+                    f"tell apart. Choose one with --where {header}=NAME, or take each with --by"
+                )
+
+
+def _by_class(
+    rows: pd.DataFrame,
+    survey: Survey,
+    is_chosen: np.ndarray,
+    names: pd.Series,
+    incomplete: np.ndarray,
+    may_repeat: bool,
+    needs: Needs,
+    reading: Reading,
+) -> pd.DataFrame:
+    """`may_repeat` says that a class of one haul may well take several rows."""
+    kind = combined(np.zeros(len(is_chosen), dtype=int), *survey.kinds.values())
+    lengths = ["key", *(role for role in survey.catches if role.startswith("length"))]
+    alike = survey.catches.loc[np.isin(kind, np.unique(kind[is_chosen])), lengths]
+    of_lengths = reading if needs.classes else Reading()
+    rows = with_length_limits(rows, alike, survey.is_ices, needs.class_width, of_lengths)
+
+    again = rows.duplicated(["key", *(role for role in CLASS_ROLES if role in rows)]).to_numpy()
+    if again.any():
+        if not may_repeat and len(np.unique(kind[is_chosen])) == 1:
+            reading.warnings.append(_note_of_repeats(rows, again, survey, names))
+        rows = added_by_class(rows)
+    rows = rows.drop(columns=["row", "line"])
+    if needs.classes:
+        with_gaps = not survey.selected_roles & set(CLASS_ROLES)
+        rows, unknown = with_zeros(rows, incomplete, survey.is_ices, with_gaps)
+        if len(unknown):
+            reading.warnings.append(
+                f"Some classes have no row, and count as unknown, in {listing(names[unknown])}."
+            )
+    return rows.assign(unmeasured=has_no_class(rows))
+
+
+def _note_of_repeats(
+    rows: pd.DataFrame, again: np.ndarray, survey: Survey, names: pd.Series
+) -> str:
+    table, classes = survey.tables[0], [role for role in CLASS_ROLES if role in rows]
+    some = rows[rows["key"].isin(rows["key"][again].unique()[:200])]
+    group = some.groupby(["key", *classes], dropna=False).ngroup().to_numpy()
+    cells = {header: own[some["row"].to_numpy(int)] for header, own in table.cells.items()}
+    differing = [
+        header
+        for header in cells
+        if header not in table.used and varies_within(group, numbered(cells[header])).any()
+    ]
+    note = (
+        f"{counted(int(again.sum()), 'row')} with the same haul and class as an earlier one were "
+        f"added to it, as in {listing(names[rows['key'][again].unique()], 3)}. "
+    )
+    if not differing:
+        return (
+            note
+            + "If they are other hauls, name the columns that tell: --column haul=HEADER+HEADER"
+        )
+    return note + (
+        f"They differ in {listing(differing, 4)}. If that makes them other hauls, or another kind of "
+        f"catch, the result is too high: take each with --by {differing[0]}"
+    )
+
+
+def _with_details(rows: pd.DataFrame, hauls: pd.DataFrame) -> pd.DataFrame:
+    """In the order of the hauls."""
+    place = hauls.index.get_indexer(rows["key"])
+    order = np.argsort(place, kind="stable")
+    rows = rows.drop(columns="key").iloc[order].reset_index(drop=True)
+    details = hauls.drop(columns=[*_BOOKKEEPING, *rows.columns], errors="ignore")
+    return pd.concat([details.iloc[place[order]].reset_index(drop=True), rows], axis=1)
+
+
+def _assumptions(hauls: pd.DataFrame, rows: pd.DataFrame, survey: Survey, per: str) -> list[str]:
+    notes = []
+    if per == "tow" and survey.measure.is_count and "tows" not in survey.effort.tables:
+        notes.append("No column gives the area sampled, so the figures are per tow.")
+    if per == "m³" and {"station_area", "stratum_area"} & set(hauls):
+        notes.append(
+            "No column gives the depth of the tows, so the figures are per m³, with no total."
+        )
+    if "year" in hauls and hauls["year"].nunique() > 1:
+        notes.append(
+            f"The hauls of {hauls['year'].nunique()} years are pooled. --by fits them one by one."
+        )
+    if "gear" in hauls and len(gears := [gear for gear in hauls["gear"].unique() if gear]) > 1:
+        header = survey.tables[-1].find_all("gear")[0]
+        notes.append(
+            f"Hauls of several gears ({listing(gears)}) are averaged. To see each: --by {header}"
+        )
+    if survey.measure.role != "production" and "age" in rows and "age_to" not in rows:
+        gaps = np.diff(np.unique(rows["age"].dropna()))
+        if len(gaps) and not np.isclose(gaps.min(), 1):
+            notes.append(
+                "Each age is taken as one day's spawning. For other classes, give age_from and age_to."
+            )
+    return notes

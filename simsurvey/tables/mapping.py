@@ -1,0 +1,111 @@
+"""What the user says of a survey's columns, and the small file that keeps it for next year."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+import tomli_w
+
+from ..spec.base import Spec
+from ..spec.errors import InputError, errors_in
+from ..spec.units import BodyLength
+from .files import decode, read_bytes
+from .roles import ROLES
+from .selection import tables_with
+from .table import Table
+
+_HEADING = """\
+# How a survey's tables are read: simsurvey estimate METHOD FILE --mapping mapping.toml
+# A line that starts with # was recognized without being named. Take the # off to insist on it.
+"""
+
+
+class ColumnMapping(Spec):
+    columns: dict[str, str | tuple[str, ...]] = {}  # noqa: RUF012 (pydantic copies it)
+    """The header for each role, or "" for none. A haul may take several."""
+    units: dict[str, str] = {}  # noqa: RUF012
+    """By header, or by role."""
+    class_width: BodyLength | None = None
+    cruises: Literal["repeat", "share"] | None = None
+
+    @classmethod
+    def of(cls, file: str | Path | None, **given: Any) -> "ColumnMapping":
+        """That of a file, with what is given laid over it."""
+        kept: dict[str, Any] = {}
+        if file is not None:
+            with errors_in(file):
+                try:
+                    kept = cls(**tomllib.loads(decode(read_bytes(Path(file)))[0])).to_dict()
+                except tomllib.TOMLDecodeError as error:
+                    raise InputError(f"this is not TOML ({error})") from None
+        for key, value in given.items():
+            if value:
+                kept[key] = {**kept.get(key, {}), **value} if isinstance(value, Mapping) else value
+        return cls(**kept)
+
+    @property
+    def headers(self) -> list[str]:
+        """Every header that may be meant, to find the row of headers by."""
+        named = [[own] if isinstance(own, str) else list(own) for own in self.columns.values()]
+        return [part for names in named for name in names for part in (name, *_parts(name))]
+
+    def apply(self, tables: list[Table]) -> list[str]:
+        """Name the tables' columns. Gives the headers that together make a haul."""
+        making_a_haul: list[str] = []
+        for role, named in self.columns.items():
+            headers = [named] if isinstance(named, str) else list(named)
+            if role == "haul":
+                is_whole = [any(table.spelling(header) for table in tables) for header in headers]
+                headers = [
+                    p
+                    for h, whole in zip(headers, is_whole, strict=True)
+                    for p in ([h] if whole else _parts(h))
+                ]
+                making_a_haul = [header for header in headers if header]
+            elif len(headers) != 1:
+                raise InputError(
+                    f"only a haul can take several columns, and {role} has {len(headers)}"
+                )
+            for header in headers:
+                for table in tables_with(tables, header) if header else tables:
+                    # Such a column keeps a role of its own, such as cruise.
+                    table.name_column(role, header if len(headers) == 1 else "")
+        for name, unit in self.units.items():
+            for table, own in zip(tables, _headers_of(tables, name), strict=True):
+                if own:
+                    table.stated[own] = unit
+        return making_a_haul
+
+    def to_toml(self, tables: list[Table]) -> str:
+        """With the columns that were recognized, as comments."""
+        given = self.to_dict()
+        columns, units = given.pop("columns", {}), given.pop("units", {})
+        recognized = {
+            role: header
+            for table in tables
+            for header, (role, _) in table.used.items()
+            if role in ROLES and role not in columns and header in table.find_all(role)[:1]
+        }
+        comments = "".join(f"# {line}\n" for line in tomli_w.dumps(recognized).splitlines())
+        parts = [
+            _HEADING + tomli_w.dumps(given),
+            f"[columns]\n{tomli_w.dumps(columns)}{comments}",
+            f"[units]\n{tomli_w.dumps(units)}",
+        ]
+        return "\n".join(parts)
+
+
+def _parts(text: str) -> list[str]:
+    return [part.strip() for part in re.split(r"[+,]", text)]
+
+
+def _headers_of(tables: list[Table], name: str) -> list[str | None]:
+    """Each table's column that goes by a header, or else by a role."""
+    headers = [table.spelling(name) for table in tables]
+    if not any(headers) and name in ROLES:
+        headers = [table.find(name) for table in tables]
+    if not any(headers):
+        tables_with(tables, name)
+    return headers
