@@ -183,3 +183,29 @@ def is_picture_of(path, figure):
     """Whether a saved PNG has the very pixels of a figure."""
     drawn = Image.open(io.BytesIO(rendered(figure)))
     return np.array_equal(Image.open(path), drawn)
+
+
+def table_of(text):
+    """A table typed as words, with ; between its lines and . for a blank."""
+    header, *rows = (line.split() for line in text.replace("\n", ";").split(";") if line.strip())
+    return pd.DataFrame(rows, columns=header).replace(".", "")
+
+
+def density(table, **options):
+    """The mean density of a table that is typed as words, and of any file of hauls."""
+    return abundance_of(table, **options).summary["value"][0]
+
+
+def total(table, **options):
+    return abundance_of(table, **options).summary.set_index("quantity")["value"]["abundance"]
+
+
+def said(table, **options):
+    """The account of the reading, and the warnings."""
+    result = abundance_of(table, **options)
+    return " ".join(result.reading + result.warnings)
+
+
+def abundance_of(table, hauls=None, **options):
+    table, hauls = (table_of(own) if isinstance(own, str) else own for own in (table, hauls))
+    return ss.estimate("abundance", table, hauls=hauls, **options)

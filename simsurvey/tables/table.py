@@ -15,6 +15,7 @@ from .cells import Column
 from .column_units import Rate, rate_in, size_conversion
 from .roles import ROLES, name_and_unit, names_of, simplified
 
+_IMPOSSIBLE = "if the unit is another, state it with --unit"
 _MULTIPLES = {"thousands": 1e3, "1000": 1e3, "millions": 1e6}
 
 
@@ -136,7 +137,7 @@ class Table:
             if not least <= (number := number * scale + offset) <= most:
                 raise ValueError(
                     f"'{text}' is {number:.3g} {ROLES[role].unit}, which no survey's {role} can be; "
-                    "if the unit is another, state it with --unit"
+                    + _IMPOSSIBLE
                 )
             return number
 
@@ -146,7 +147,11 @@ class Table:
             is_sound = (numbers >= least) & (numbers <= most) & ((plain > 0) | (kind == "number"))
             return np.where(is_sound, numbers, np.nan)
 
-        return self.parsed(header, parse, quickly)
+        numbers = self.parsed(header, parse, quickly)
+        impossible = [item for item in self.faults[header].items() if _IMPOSSIBLE in item[1]]
+        if len(impossible) > numbers.count():  # no slip of the pen, but the whole column's unit
+            raise InputError(f"{self.name}, line {impossible[0][0]}, {impossible[0][1]}")
+        return numbers
 
     def parsed(
         self,

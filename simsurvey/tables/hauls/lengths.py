@@ -115,7 +115,7 @@ def _uneven_limits(sizes: np.ndarray, are_lower: bool, is_listed: bool) -> np.nd
     if len(steps) < 2 or np.ptp(steps) == 0 or len(sizes) > 60:
         return None
     could_be_even = np.allclose(steps / steps.min(), np.round(steps / steps.min()))
-    if could_be_even or (sizes % 1 == 0).all():
+    if could_be_even or (steps % 1 == 0).all():
         widen = (np.diff(steps) >= 0).all() and (steps > steps[0]).sum() > 1
         if not (is_listed and widen):
             return None

@@ -73,6 +73,8 @@ def haul_table(survey: Survey, chosen: Selection, needs: Needs, reading: Reading
     may_repeat = survey.is_ices or is_stacked.any()
     rows = _by_class(rows, survey, is_chosen, hauls["haul"], incomplete, may_repeat, needs, reading)
     kept = with_weights(hauls[hauls.index.isin(rows["key"])], hauls, needs, reading)
+    if "rectangle" not in kept and (header := survey.tables[-1].spelling("statrec")):
+        reading.account.append(f"To average by rectangle first: --column rectangle={header}")
     reading.warnings += _assumptions(kept, rows, survey, per)
     table = _with_details(rows.assign(complete=~rows["key"].isin(incomplete)), kept)
     return HaulTable(table, per, is_daily, places.reset_index(drop=True))

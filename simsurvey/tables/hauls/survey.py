@@ -1,43 +1,31 @@
 """A survey's tables, read once as a whole: its hauls, and the rows of their catches."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from ...spec.errors import InputError
-from ..account import holds_numbers
-from ..cells import Column
-from ..positions import read_coordinate
-from ..roles import CLASS_ROLES, DATE_ROLES, KIND_ROLES, PLACE_ROLES, ROLES, simplified
+from ..roles import CLASS_ROLES, ROLES
 from ..selection import Selection, Selector
 from ..table import Table
-from ..times import UndatedError, read_hours, read_times
-from .effort import TOW_ROLES, Effort, find_effort
-from .formats import apply_formats, are_ices_catches, flagged_unusable
-from .identity import Identity, cast_headers, haul_headers, identify_hauls, place_headers
-from .labels import BLANK, combined, first_rows, numbered, varies_within
+from .details import haul_list, read_details
+from .effort import Effort, find_effort
+from .formats import apply_formats, are_ices_catches
+from .identity import Identity, haul_headers, identify_hauls
+from .labels import BLANK, combined, first_rows
 from .lengths import read_lengths
 from .link import link_hauls
 from .measure import Measure, choose_measure, density_columns
 from .needs import Needs
-from .sea import AREA_ROLES
+from .selectors import picking_hauls, selector_for
 from .subsample import read_subsamples
 from .unlike import (
-    are_surface_tows,
     find_life_stage,
     is_repeated_total,
     kinds_of_catch,
     life_stage_of,
 )
-
-_DETAILS = (
-    *("time", "station", "cruise", "stratum", "rectangle", "light", "year", "month", "day"),
-    *(*PLACE_ROLES, *AREA_ROLES, "temperature", "sun_elevation", "local_hour"),
-)
-# A fault in one of these stops only a method that needs it.
-_OFTEN_UNUSED = ("time", "temperature", "station", "light", "year", "local_hour")
 
 
 @dataclass(frozen=True)
@@ -105,7 +93,7 @@ def read_survey(
     catches = pd.DataFrame({"line": table.lines, "count": measure.read(table)})
 
     if is_alone:
-        of_hauls = _selecting_hauls(table, named, selecting, catches["count"], warnings)
+        of_hauls = picking_hauls(table, named, selecting, catches["count"], warnings)
         identity = identify_hauls(table, named, of_hauls)
         listed = first_rows(identity.of_listing)
     else:
@@ -114,9 +102,9 @@ def read_survey(
         is_name = header in haul_headers(listing, named) or not is_alone
         listing.note_use(header, "haul" if is_name else "to tell hauls apart")
     catches = catches.assign(key=identity.of_catches, **_classes(table))
-    details, unreadable = _details(listing, needs)
+    details, unreadable = read_details(listing, needs)
     details |= effort.read(listing)
-    hauls = _haul_list(listing, identity, listed, details, is_alone)
+    hauls = haul_list(listing, identity, listed, details, is_alone)
     if not is_alone:
         details = effort.read(table)
     for role in details.keys() & {*effort.tables, "by_distance"}:
@@ -137,8 +125,7 @@ def read_survey(
         )
 
     selectors = {
-        name: _selector(tables, headers, identity, listed, warnings)
-        for name, headers in selecting.items()
+        name: selector_for(tables, headers, identity, listed) for name, headers in selecting.items()
     }
     densities = _own_densities(table) if measure.is_count else {}
     found = (measure, effort, raising, kinds, densities, is_ices, selectors, unreadable, warnings)
@@ -159,77 +146,6 @@ def _classes(table: Table) -> dict[str, np.ndarray]:
     return classes
 
 
-def _details(table: Table, needs: Needs) -> tuple[dict[str, np.ndarray], dict[str, str]]:
-    """What is known of each row's haul, and why some roles could not be read."""
-    details, unreadable = {}, {}
-    for role in _DETAILS:
-        if role in AREA_ROLES and needs.areas in ("equal", "voronoi"):
-            continue
-        try:
-            if (column := _detail(table, role)) is not None:
-                details[role] = column.array if role == "time" else column.to_numpy()
-        except InputError as error:
-            is_undated = isinstance(error, UndatedError)
-            if (role in table.mapped and not is_undated) or role not in _OFTEN_UNUSED:
-                raise
-            unreadable[role] = str(error)
-    return details, unreadable
-
-
-def _detail(table: Table, role: str) -> pd.Series | None:
-    if role == "time":
-        return read_times(table)
-    if not (header := table.find(role)):
-        return None
-    if role in PLACE_ROLES:
-        is_a_length = simplified(header) == "longitud" and not table.has("lat")  # it means both
-        return None if is_a_length else read_coordinate(table, role)
-    return read_hours(table, header, role) if role == "local_hour" else table.read(role)
-
-
-def _haul_list(
-    table: Table,
-    identity: Identity,
-    listed: np.ndarray,
-    details: dict[str, np.ndarray],
-    is_alone: bool,
-) -> pd.DataFrame:
-    """`listed` is the row of the table at which each haul is first met."""
-    key, lines = identity.of_listing, table.lines[listed]
-    hauls = pd.DataFrame({"key": key[listed], "line": lines, "cast": identity.cast[listed]})
-    hauls["haul"] = _names(table, identity, listed)
-    flags = {"is_flagged": flagged_unusable(table), "is_surface": are_surface_tows(table)}
-    for role, values in (details | flags).items():
-        column = pd.Series(values)
-        if is_alone and column.iloc[listed].isna().any():  # typed on one of the haul's rows only
-            column = column.groupby(key).transform("first")
-        hauls[role] = column.iloc[listed].reset_index(drop=True)
-    for header in table.find_all("gear")[:1]:
-        hauls["gear"] = table.cells[header][listed].each()
-    return hauls
-
-
-def _names(table: Table, identity: Identity, listed: np.ndarray) -> np.ndarray:
-    """A haul's own name, with what else tells it from another; or else its line."""
-    lines = table.lines[listed]
-    no_names = {*place_headers(table), *table.find_all(*DATE_ROLES, *TOW_ROLES)}
-    headers = [header for header in identity.headers if header not in no_names]
-    if headers:
-        headers = [
-            header for header in table.find_all("year") if header in identity.headers
-        ] + headers
-    parts = [table.cells[header][listed].each() for header in headers]
-    if len(parts) == 1:
-        names = pd.Series(parts[0], dtype=object)
-    elif parts:
-        names = pd.Series([" ".join(cells) for cells in zip(*parts, strict=True)], dtype=object)
-    else:
-        names = pd.Series([f"the haul on line {line}" for line in lines], dtype=object)
-    if (twice := names.duplicated(keep=False)).any():
-        names[twice] += " #" + (names[twice].groupby(names[twice]).cumcount() + 1).astype(str)
-    return names.to_numpy(object)
-
-
 def _own_densities(table: Table) -> dict[str, tuple[str, np.ndarray]]:
     densities = {}
     for header, rate in list(density_columns(table).items())[:4]:
@@ -243,74 +159,3 @@ def _own_densities(table: Table) -> dict[str, tuple[str, np.ndarray]]:
         finally:
             table.faults.pop(header, None)
     return densities
-
-
-def _tells_catches(table: Table, header: str) -> bool | None:
-    """Whether a column says what was caught, or else which haul it was. None if it has no role."""
-    if header in table.find_all(*KIND_ROLES, *CLASS_ROLES):
-        return True
-    return False if header in table.find_all(*ROLES) else None
-
-
-def _selecting_hauls(
-    table: Table,
-    named: list[str],
-    selecting: dict[str, list[str | None]],
-    counts: pd.Series,
-    warnings: list[str],
-) -> list[str]:
-    """The columns to select by that pick hauls. With the others, a haul with no such row is a zero."""
-    headers = [str(own[0]) for own in selecting.values()]
-    of_hauls = [header for header in headers if _tells_catches(table, header) is False]
-    if unknown := [header for header in headers if _tells_catches(table, header) is None]:
-        identity = identify_hauls(table, named, of_hauls)
-    for header in unknown:
-        haul, labels = identity.of_catches, numbered(table.cells[header])
-        if not identity.is_real or not varies_within(haul, labels).any():
-            of_hauls.append(header)
-            continue
-        # A table that writes its zeros would have written these too.
-        is_catch = not (counts[labels != BLANK] == 0).any() and not holds_numbers(table, header)
-        is_catch = is_catch or bool(re.search(r"(?i)spe[cs]|sp(p|\b|_)|tax|aphia|itis|sex", header))
-        of_hauls += [] if is_catch else [header]
-        table.note_use(header, "to select catches" if is_catch else "to select hauls")
-        if len(np.unique(combined(haul, labels))) < (haul.max() + 1) * (labels.max() + 1):
-            taken = "a zero" if is_catch else "no part of that group"
-            other = "it tells hauls apart" if is_catch else "it tells what was caught"
-            warnings.append(
-                f"'{header}' differs within a haul. A haul with no row for one of its values was taken "
-                f'as {taken}. If {other}: --column "{"cruise" if is_catch else "species"}={header}"'
-            )
-    return of_hauls
-
-
-def _selector(
-    tables: list[Table],
-    headers: list[str | None],
-    identity: Identity,
-    listed: np.ndarray,
-    warnings: list[str],
-) -> Selector:
-    table, listing = tables[0], tables[-1]
-    of_catches = table.cells[headers[0]] if headers[0] else None
-    if len(tables) > 1 and headers[-1]:
-        return Selector(listing.name, of_catches, listing.cells[headers[-1]], headers[0] or "")
-    assert of_catches is not None and headers[0]
-    key, labels = identity.of_catches, numbered(of_catches)
-    if len(tables) == 1:
-        picks_hauls = (
-            not _tells_catches(table, headers[0]) and "catches" not in table.used[headers[0]][0]
-        )
-    else:
-        picks_hauls = headers[0] in cast_headers(table)
-    if not picks_hauls or varies_within(key, labels).any():
-        return Selector(table.name, of_catches, header=headers[0])
-
-    texts = pd.Series(of_catches.each(), dtype=object).replace("", np.nan).groupby(key).first()
-    of_hauls = texts.reindex(identity.of_listing[listed]).fillna("").astype(object)
-    if len(tables) > 1 and (unknown := (of_hauls == "").sum()):
-        raise InputError(
-            f"'{headers[0]}' is in {table.name} alone, so it is unknown for the {unknown} hauls that caught "
-            f"nothing. Select by a column of {listing.name}"
-        )
-    return Selector(table.name, None, Column.of(of_hauls))

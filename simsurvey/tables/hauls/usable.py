@@ -60,7 +60,25 @@ def chosen_hauls(survey: Survey, chosen: Selection, reading: Reading) -> pd.Data
             f"since they cannot be averaged with tows through the water column. To see both: --by {gear}"
         )
         hauls = hauls[~hauls["is_surface"]]
+    if len(survey.tables) > 1:
+        reading.warnings += _without_any_rows(hauls, survey)
     return hauls.dropna(axis=1, how="all")
+
+
+def _without_any_rows(hauls: pd.DataFrame, survey: Survey) -> list[str]:
+    """A whole ship or cruise with no row of any kind may never have been entered."""
+    catches, listed_in = survey.tables
+    has_rows, notes = pd.Series(hauls.index.isin(survey.catches["key"])), []
+    for header in listed_in.find_all("year", "cruise", "ship"):
+        labels = listed_in.cells[header][np.searchsorted(listed_in.lines, hauls["line"])].each()
+        groups = has_rows.groupby(labels).agg(["size", "any"])
+        if len(empty := groups[(groups["size"] >= 10) & ~groups["any"] & (groups.index != "")]):
+            notes.append(
+                f"{catches.name} has no row at all for the {empty['size'].sum():,} hauls of {header} "
+                f"{listing(empty.index)}, which count as zeros. If their catches were never entered, "
+                "choose the others with --where"
+            )
+    return notes[:1]
 
 
 def _each_once(hauls: pd.DataFrame, survey: Survey, reading: Reading) -> pd.DataFrame:
