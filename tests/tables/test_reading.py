@@ -47,6 +47,17 @@ FORMS = {
     "a title": "Cruise 12, stations\n,,,,\n" + CLEAN,
     "ERDDAP's units": "\n".join([HEAD, ",,degrees_north,degrees_east,UTC", *ROWS]),
     "units of its own": "\n".join([HEAD, "name,name,decimal,decimal,when", *ROWS]),
+    "units over degrees and minutes": "\n".join(
+        [
+            "station,line,lat,,lon,lon,time",
+            ",,deg N,min,deg W,min,UTC",
+            "Å1,093.3,29,30,150,15,2024-01-13T06:30:00Z",
+            "Å2,093.3,30,7.5,149,30,2024-01-14T18:00:00Z",
+        ]
+    ),
+    "a GPS's degrees and minutes": rewritten(
+        "2930.0,-15015.0", "3007.5,-14930", "lat (ddmm.m),lon (dddmm.m)"
+    ),
     "exponents": rewritten("2.95E+01,-1.5025E+02", "3.0125e+01,-149.5"),
     "empty rows": CLEAN.replace("\n", "\n,,,,\n\n"),
     "case and padding": CLEAN.replace(HEAD, HEAD.upper()).replace(",", " , "),
@@ -80,6 +91,13 @@ def test_each_form_of_a_station_file_reads_as_the_clean_one(form, tmp_path):
     clean = stations(written(tmp_path, CLEAN, "clean.csv"))
     assert clean["line"].tolist() == ["093.3"] * 2
     pd.testing.assert_frame_equal(stations(written(tmp_path, FORMS[form])), clean)
+
+
+@pytest.mark.parametrize(("unit", "km2"), [("100 km2", 100), ("sq km", 1), ("nmi²", 1.852**2)])
+def test_a_station_list_may_have_a_row_of_units(unit, km2, tmp_path):
+    text = f"station,lat,lon,station_area\n-,°N,°W,{unit}\nA,29.5,150.25,2\nB,30,149.5,3\n"
+    found = stations(written(tmp_path, text))
+    assert found["station_area"].tolist() == pytest.approx([2 * km2, 3 * km2])
 
 
 def test_a_workbook_reads_as_the_clean_file(tmp_path):

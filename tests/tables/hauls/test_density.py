@@ -1,0 +1,279 @@
+"""From a row to a density: units, subsamples, volumes, and rows that must not be added."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import abundance_of, density, estimated, said, table_of, total
+
+import simsurvey as ss
+
+ICES_HAULS = "HaulID VolumeFiltInt DepthLower; A 100 50; B 100 50"
+
+
+@pytest.mark.parametrize(
+    ("header", "per_m2"),
+    [
+        ("Eggs (10m2)", 6),
+        ("eggs_10m2", 6),
+        ("LARVALCATCHPER10M2", 6),
+        ("N·10 m⁻²", 6),
+        ("Eggs..10m2.", 6),
+        ("eggs per 0.05 m2", 1200),
+        ("Abundance (ind/m²)", 60),
+        ("larvae_100m3", 30),
+        ("Huevos/1.000 m³", 3),
+        ("density (per 1,000 m3)", 3),
+    ],
+)
+def test_densities_as_the_field_writes_them(header, per_m2):
+    table = pd.DataFrame({"haul": [1, 2], "depth": 50, header: [40, 80]})
+    assert density(table) == pytest.approx(per_m2)
+    for role in ("density", "count"):
+        assert density(table, columns={role: header}) == pytest.approx(per_m2)
+
+
+def test_a_density_per_volume_with_no_depth_stays_per_volume():
+    summary = abundance_of("haul eggs_100m3; 1 40; 2 80").summary
+    assert summary[["unit", "value"]].to_numpy().tolist() == [["per m³", pytest.approx(0.6)]]
+
+
+@pytest.mark.parametrize(
+    ("volume", "depth", "expected"),
+    [
+        ("Volume (100 m3)", "depth", 1),
+        ("volume_100m3", "depth", 1),
+        ("Volume (x1000 m³)", "depth", 0.1),
+        ("Volume (10^3 m3)", "depth", 0.1),
+        ("Volume..100.m3.", "DEPTH_M", 1),
+        ("volume", "Depth (fm)", 182.88),
+        ("volume", "depth_fathoms", 182.88),
+        ("volume", "Depth (ft)", 30.48),
+    ],
+)
+def test_volumes_and_depths_as_the_field_writes_them(volume, depth, expected):
+    table = pd.DataFrame({"haul": [1, 2], volume: 5, depth: 50, "count": 10})
+    assert density(table) == pytest.approx(expected)
+
+
+def test_the_user_can_state_any_column_s_unit():
+    table = "haul vol depth count; 1 5 50 10"
+    assert density(table, units={"vol": "100 m3", "depth": "fathoms"}) == pytest.approx(1.8288)
+    assert density(table, units={"volume": "100 m3"}) == 1
+    assert density(table, columns={"volume": "vol (100 m3)"}) == 1
+    assert density(table, units={"count": "per 10 m2"}) == 1
+    with pytest.raises(ss.InputError, match="a count cannot be in 'kg'"):
+        density(table, units={"count": "kg"})
+    with pytest.raises(ss.InputError, match="no column 'deep'"):
+        density(table, units={"deep": "m"})
+
+
+def test_a_column_of_units_gives_the_density_its_own():
+    table = "eventID organismQuantity organismQuantityType; a 500 Ind.1000m^3; b 1500 Ind.1000m^3"
+    assert density(table, columns={"density": "organismQuantity"}) == 1
+
+
+def test_what_no_sea_could_hold_is_refused():
+    with pytest.raises(ss.InputError, match="no survey's depth can be"):
+        density("haul volume depth count; 1 100 1e-13 4; 2 100 1e-13 5")
+    with pytest.raises(ss.InputError, match="more than any sea could hold"):
+        density("haul density; 1 4e12; 2 5")
+
+
+def test_beside_a_tow_depth_a_plain_depth_is_the_sea_s():
+    assert density("haul depth tow_depth volume count; 1 3000 200 400 8") == 4
+
+
+def test_an_area_that_is_a_region_s_name_is_no_area_sampled():
+    assert density("haul area volume depth count; 1 IVa 400 200 8") == 4
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("proportion_sorted", [0.5, 0.25, 1]),
+        ("Split", ["1/2", "1/4", "1"]),
+        ("aliquot", ["50%", "25%", "100%"]),
+        ("Aliquot", [2, 4, 1]),
+        ("subsample", [50, 25, 100]),
+        ("pct_sorted", [50, 25, 100]),
+        ("Sorted (%)", [50, 25, 100]),
+        ("percent_sorted", [0.5, 0.25, 1]),
+        ("SubSamplingFactor", [2, 4, None]),
+        ("Split factor", [2, 4, 1]),
+        ("subsample_factor", [0.5, 0.25, 1]),
+    ],
+)
+def test_subsamples_under_their_usual_headers(header, cells):
+    assert density(pd.DataFrame({"haul": [1, 2, 3], header: cells, "count": [3, 3, 3]})) == 7
+
+
+def test_a_subsample_that_could_be_a_percentage_or_a_factor_is_asked_about():
+    table = "haul subsample count; 1 10 4; 2 20 4"
+    with pytest.raises(ss.InputError, match="percentages, or factors"):
+        density(table)
+    assert density(table, units={"subsample": "%"}) == 30
+    assert density(table, units={"subsample": "factor"}) == 60
+
+
+def test_a_subsample_that_is_given_twice_is_applied_once():
+    assert density("haul fraction raising count; 1 0.5 2 3; 2 0.25 4 3") == 9
+
+
+def test_a_named_subsample_wins_over_a_guessed_one():
+    assert density("haul part raising count; 1 0.5 10 3", columns={"fraction": "part"}) == 6
+
+
+@pytest.mark.parametrize(
+    ("header", "looks"),
+    [
+        ("Jar_fraction_used", "a subsample"),
+        ("mult_factor", "a raising factor"),
+        ("m3_filt_water_vol", "a volume"),
+    ],
+)
+def test_a_passed_over_column_that_looks_needed_gets_a_warning(header, looks):
+    result = abundance_of(f"haul {header} salinity count; 1 0.5 34 3; 2 0.5 35 4")
+    assert f"'{header}' looks like {looks}" in result.warnings[0]
+    assert f"Numbers passed over: {header}, salinity." in result.reading[2]
+    assert "salinity" not in " ".join(result.warnings)
+
+
+def test_counts_that_are_already_raised_are_not_raised_again():
+    table = "haul volume depth fraction n n_m2; 1 100 50 0.5 40 20; 2 100 50 0.25 80 40"
+    assert density(table) == 30
+    assert "already raised" in said(table)
+    assert density(table, columns={"count": "n", "density": "n_m2"}) == 30
+    assert density("haul split raised_eggs; 1 0.5 40", columns={"count": "raised_eggs"}) == 40
+
+
+def test_densities_that_differ_from_the_table_s_own_get_a_warning():
+    table = "haul volume depth n eggs_10m2; 1 100 50 40 400; 2 100 50 80 800"
+    assert "add up to 2 times as much" in said(table)
+
+
+@pytest.mark.parametrize("header", ["total_per_m2", "eggs_m2"])
+def test_a_total_on_each_row_is_taken_once(header):
+    rows = "1 3 1 6; 1 4 2 6; 1 5 3 6; 2 3 2 2; 3 4 1 4; 3 5 3 4"
+    table = f"haul length n_at_length {header}; {rows}"
+    assert density(table, columns={"density": header}) == 4
+    assert "taken once" in said(table, columns={"density": header})
+
+
+def test_a_row_for_each_larva_is_no_repeated_total():
+    table = "haul length count; 1 3 1; 1 4 1; 1 5 1; 2 3 1; 2 4 1; 2 6 1"
+    assert density(table) == 3
+    assert "same on every row" not in said(table)
+
+
+@pytest.mark.parametrize(
+    ("header", "egg", "larva"),
+    [
+        ("ELSampleFlag", "EG", "LV"),
+        ("type", "Eggs", "Larvae"),
+        ("stage", "egg", "larva"),
+        ("estadio", "Huevo", "Larva"),
+    ],
+)
+def test_eggs_and_larvae_are_not_added(header, egg, larva):
+    table = f"haul {header} count; 1 {egg} 8; 1 {larva} 2; 2 {larva} 4"
+    with pytest.raises(ss.InputError, match=f"--where {header}="):
+        density(table)
+    assert abundance_of(table, by=header).summary["value"].tolist() == [4, 3]
+    assert density(table, where={header: [egg, larva]}) == 7
+
+
+def test_egypt_and_latvia_are_no_life_stages():
+    assert density("haul country count; 1 LV 8; 2 DE 2; 3 EG 2") == pytest.approx(4)
+
+
+def test_ices_eggs_have_stages_and_larvae_lengths_in_one_file():
+    rows = "A EG 1.1 1A 40; B EG 1.2 1B 20; A LV 8 l 6; B LV 12 l 2"
+    catches = f"HaulID ELSampleFlag Length DevStage Number; {rows}"
+    larvae = abundance_of(catches, ICES_HAULS, where={"ELSampleFlag": "LV"}, min_length="9 mm")
+    assert (larvae.summary["value"][0], larvae.warnings) == (0.5, [])
+    eggs = {
+        "where": {"ELSampleFlag": "EG"},
+        "stages": {"kind": "fixed", "ends": ["2 d"]},
+        "Z": "0 /d",
+    }
+    assert estimated("production", table_of(catches), hauls=table_of(ICES_HAULS), **eggs)[
+        "P0"
+    ] == pytest.approx(7.5)
+
+
+def test_surface_tows_are_not_averaged_with_oblique_ones():
+    rows = "Oblique 30 -125 5 400 16; Manta 30 -125 1.25 80 8; Oblique 31 -125 5 400 24"
+    table = f"tow_type latitude longitude standard_haul_factor volume_sampled egg_count; {rows}"
+    assert density(table) == 10
+    assert "1 surface tow" in said(table)
+    manta = abundance_of(table, where={"tow_type": "Manta"}).summary.iloc[0]
+    assert (manta["value"], manta["unit"]) == (8 / 80, "per m³")
+
+
+def test_the_two_nets_of_a_cast_are_averaged_and_stand_for_one_station():
+    table = "haul side station_area area count; 1 port 10 1 4; 1 stbd 10 1 6; 2 port 10 1 9"
+    assert total(table) == pytest.approx(5e7 + 9e7)
+
+
+FLOWMETER = "HaulID NetopeningArea FlowIntRevs FlowIntCalibr Distance VolumeFiltInt DepthLower"
+
+
+def test_a_volume_comes_from_the_flowmeter_or_else_the_distance():
+    hauls = f"{FLOWMETER}; A 2 1500 3 600 800 50; B 2 1500 3 600 . 50; C 2 . 3 625 . 50"
+    catches = "HaulID Number SubFactor; A 16 1; B 40 1; C 75 1"
+    assert density(catches, hauls=hauls) == pytest.approx((1 + 2 + 3) / 3)
+    assert "or else FlowIntRevs / FlowIntCalibr × NetopeningArea" in said(catches, hauls=hauls)
+
+
+def test_ices_s_flag_chooses_between_flowmeter_and_distance():
+    hauls = (
+        f"{FLOWMETER} ELVolFlag; A 2 1500 3 600 . 50 f; B 2 1500 3 625 . 50 d; C 2 . 3 625 . 50 ."
+    )
+    catches = "HaulID Number SubFactor; A 40 1; B 50 1; C 45 1"
+    assert density(catches, hauls=hauls) == 2
+    assert "1 haul left out" in said(catches, hauls=hauls)
+
+
+def test_a_volume_from_a_diameter_and_a_flowmeter_in_meters_per_revolution():
+    table = "haul net_diameter revs calibration depth count; 1 0.6 20000 0.025 100 30"
+    with pytest.raises(ss.InputError, match="or meters per revolution"):
+        density(table)
+    assert density(table, units={"calibration": "m/rev"}) == pytest.approx(
+        3000 / (500 * np.pi * 0.09)
+    )
+
+
+def test_the_distance_does_not_stand_in_for_a_flowmeter_that_was_not_recognized():
+    table = "haul opening distance FlowRevsX depth count; 1 2 500 900 50 30"
+    assert density(table) == 30
+    assert "looks like a flowmeter's revolutions" in said(table)
+    assert density(table, columns={"distance": "distance"}) == 1.5
+
+
+def test_a_layer_s_density_is_of_that_layer():
+    hauls = "HaulID VolumeFiltInt DepthUpper DepthLower; A 100 40 50; B 100 48 50; C 100 0 50"
+    catches = "HaulID Number SubFactor; A 10 1; B 10 1; C 10 1"
+    assert density(catches, hauls=hauls) == pytest.approx((1 + 5 + 5) / 3)
+    assert density(catches, hauls=hauls, columns={"depth_from": "DepthUpper"}) == pytest.approx(
+        6.2 / 3
+    )
+    assert density(catches, hauls=hauls, columns={"depth_from": ""}) == 5
+
+
+def test_the_layers_of_a_cast_are_added_up():
+    rows = "1 1 0 5 10 8; 1 2 5 20 30 6; 1 3 20 60 80 2; 2 1 0 5 10 0; 2 2 5 20 10 2"
+    assert density(f"haul net min_depth max_depth volume count; {rows}") == (4 + 3 + 1 + 3) / 2
+
+
+def test_a_production_column_gives_a_total():
+    table = table_of("haul station_area production; 1 100 8; 2 300 12")
+    assert total(table) == pytest.approx(44e8)
+    values = estimated("production", table, units={"production": "eggs/10 m2/day"})
+    assert values.to_dict() == pytest.approx({"P0": 1.1, "total_production": 44e7})
+
+
+def test_one_stage_needs_no_column():
+    table, stages = table_of("haul density; 1 8; 2 12"), {"kind": "fixed", "ends": ["2 d"]}
+    assert estimated("production", table, stages=stages, Z="0 /day")["P0"] == pytest.approx(5)
+    with pytest.raises(ss.InputError, match="--column stage="):
+        estimated("production", table, stages=stages | {"ends": ["1 d", "2 d"]}, Z="0 /day")
