@@ -130,6 +130,12 @@ def estimate(
     haul_headers = told.apply(tables)
     prepare(tables)
     by, whole = [by] if isinstance(by, str) else list(by), Reading()
+    if where:
+        wanted = {
+            name: own if isinstance(own, list | tuple) else [own] for name, own in where.items()
+        }
+        conditions = [f"{name} = {' or '.join(map(str, own))}" for name, own in wanted.items()]
+        whole.account.append(f"Chosen: {'; '.join(conditions)}.")
     if estimator.reads != "marks":
         tables[0] = classes_as_rows(tables[0], "age" if estimator.reads == "catch at age" else None)
     if isinstance(estimator, CatchCurve) and "year" in tables[0].known:  # a column for each year
@@ -144,6 +150,8 @@ def estimate(
     fits = [_fit_group(estimator, labels, read, tables[0].name) for labels, read in groups]
 
     result = _as_estimates(estimator.method, fits, _with_columns(whole, tables, estimator))
+    for own in tables:  # a report is for sharing, and does not show the user's folders
+        result.warnings = [text.replace(own.name, Path(own.name).name) for text in result.warnings]
     return replace(
         result,
         mapping=told.to_toml(tables),

@@ -106,7 +106,7 @@ def _draw(ax: Axes, panel: pd.DataFrame, title: str) -> None:
         ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         ax.yaxis.set_minor_formatter(NullFormatter())
     elif panel["y"].min() >= 0:
-        ax.set_ylim(bottom=0)
+        ax.set_ylim(0, max(ax.get_ylim()[1], 1.05 * panel["y"].max()))  # above a level line too
     points = panel[panel["style"] == "points"]
     if len(points) and (points["x"].astype(float) % 1 == 0).all():
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))

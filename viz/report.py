@@ -29,6 +29,8 @@ class Section:
     slides: list[Picture] = field(default_factory=list)
     """Shown one at a time, under a slider."""
     code: str = ""
+    lines: list[str] = field(default_factory=list)
+    """One that starts with a space belongs to the one before."""
 
 
 def report_html(

@@ -1,5 +1,6 @@
 """The GSHHG shoreline (Wessel and Smith) at intermediate resolution, good to about 1 km."""
 
+from collections.abc import Sequence
 from functools import cache, lru_cache
 from importlib.resources import files
 
@@ -31,6 +32,18 @@ def land_within(bounds: Bounds) -> shapely.Geometry:
     land = shapely.union(land, _pieces(bounds, _ISLAND_IN_LAKE))
     shapely.prepare(land)
     return land
+
+
+def outline_points(land: shapely.Geometry) -> np.ndarray:
+    """The shores of some land, for drawing."""
+    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(land)))
+    return set_apart([shapely.get_coordinates(ring) for ring in rings])
+
+
+def set_apart(lines: Sequence[np.ndarray]) -> np.ndarray:
+    """The points of several lines, with NaN between one line and the next."""
+    parts = [part for line in lines for part in (line, [[np.nan, np.nan]])]
+    return np.vstack(parts)[:-1] if parts else np.zeros((0, 2))
 
 
 def _pieces(bounds: Bounds, *levels: int) -> shapely.Geometry:

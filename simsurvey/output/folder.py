@@ -46,6 +46,11 @@ def is_ours(path: Path) -> bool:
     return _is_ours(path, _ledger(path.parent))
 
 
+def writer_of(path: Path) -> str | None:
+    """The command that wrote a file, if it is still as we left it."""
+    return _ledger(path.parent)[path.name].get("by") if is_ours(path) else None
+
+
 def check_folder(folder: Path, names: Iterable[str]) -> None:
     """Refuse a folder in which these files cannot be written without loss."""
     existing = next(place for place in [folder, *folder.absolute().parents] if place.exists())

@@ -18,6 +18,7 @@ from ..study.sweep import Sweep
 from ..viz.playback import slides
 from ..viz.report import Picture, Section, report_html
 from ..viz.style import rendered
+from .catch_map import map_of_catches
 
 
 @dataclass
@@ -43,9 +44,8 @@ def report_files(result: Any, formats: tuple[str, ...]) -> dict[str, bytes]:
     """The report and the figures of a result, by file name."""
     figures = FigureFiles(formats)
     if isinstance(result, Estimates):
-        if len(result.diagnostics):
-            figures.add("diagnostic", viz.diagnostic(result.diagnostics), "")
-        return figures.files
+        page = _estimates_page(result, figures)
+        return figures.files | {"report.html": page.encode()}
     sections = _SECTIONS[result.command](result, figures)
     return figures.files | {"report.html": _page(result, sections).encode()}
 
@@ -54,12 +54,53 @@ def _page(result: StudyResult, sections: list[Section]) -> str:
     scenario = result.scenario
     text = "With its defaults written out. Saved as a file beside result.nc, it repeats this study."
     sections = [*sections, Section("The scenario", text, code=scenario.to_toml())]
-    footer = (
+    return report_html(
+        scenario.name, scenario.description, result.findings, result.warnings, sections, _footer()
+    )
+
+
+def _footer() -> str:
+    return (
         f"Made by simsurvey {version('simsurvey-ichthyo')}. Coastlines: GSHHG, by Wessel and Smith."
     )
-    return report_html(
-        scenario.name, scenario.description, result.findings, result.warnings, sections, footer
-    )
+
+
+def _estimates_page(result: Estimates, figures: FigureFiles) -> str:
+    text = "Each value with its standard error (se) and its 95% interval, from lower to upper."
+    sections = [Section("The estimates", text, table=result.short_table())]
+    if drawn := map_of_catches(result.hauls):
+        sections.append(
+            Section("The catches", pictures=[figures.add("catches", *drawn, wide=True)])
+        )
+    elif len(result.hauls):
+        sections.append(Section("The catches", "The hauls have no positions, so there is no map."))
+    if len(result.diagnostics):
+        has_several = len(result.diagnostics[["group", "panel"]].drop_duplicates()) > 1
+        plot = viz.diagnostic(result.diagnostics)
+        picture = figures.add("diagnostic", plot, "The data, and the method's fit.", has_several)
+        sections.append(Section("The fit", pictures=[picture]))
+    keeping = "Give this file to --mapping, to have next year's tables read in the same way."
+    sections += [
+        Section("How the tables were read", lines=result.reading),
+        Section("The mapping of the columns", keeping, code=result.mapping),
+    ]
+    return report_html(result.title, "", _headlines(result), result.warnings, sections, _footer())
+
+
+def _headlines(result: Estimates) -> list[str]:
+    """The first quantity and any total, where there is one group."""
+    rows = result.summary.dropna(subset="value")
+    if rows.columns[0] != "estimator":
+        return []
+    is_total = rows["quantity"].isin(["abundance", "total_production", "Z"])
+    lines = []
+    for row in rows[is_total | (rows.index == rows.index.min())].itertuples():
+        unit = "" if row.unit in ("", "number") else f" {row.unit}"
+        line = f"{row.quantity}: {number_text(row.value)}{unit}"
+        if row.upper > row.lower:
+            line += f", with a 95% interval of {number_text(row.lower)} to {number_text(row.upper)}"
+        lines.append(f"{line}.")
+    return lines
 
 
 def run_sections(result: Result, figures: FigureFiles) -> list[Section]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..spec.errors import InputError, suggest
-from .folder import check_folder, writing
+from .folder import check_folder, writer_of, writing
 from .tables import write_csv
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
@@ -89,6 +89,9 @@ def save(
             _export_route(result, draft)
         if command != "estimate":
             result = _write_study(result, folder, draft)
+        else:
+            (draft / "reading.txt").write_text("\n".join(_account_of(result)), encoding="utf-8")
+            (draft / "mapping.toml").write_text(result.mapping, encoding="utf-8")
         if animation:
             from .. import viz
 
@@ -98,7 +101,24 @@ def save(
 
             for name, content in report_files(result, tuple(figures)).items():
                 (draft / name).write_bytes(content)
+        if command == "estimate":
+            _step_aside(folder, draft)
     return folder
+
+
+def _account_of(estimates: Any) -> list[str]:
+    return [*estimates.reading, *(f"Warning: {warning}" for warning in estimates.warnings), ""]
+
+
+def _step_aside(folder: Path, draft: Path) -> None:
+    """Estimates are often saved beside a run's report, or beside a mapping that the user edited."""
+    for name in ("report.html", "reading.txt", "mapping.toml"):
+        if (
+            (draft / name).exists()
+            and (folder / name).exists()
+            and writer_of(folder / name) != "estimate"
+        ):
+            (draft / name).rename(draft / f"estimate-{name}")
 
 
 def _write_study(result: Any, folder: Path, draft: Path) -> Any:

@@ -5,6 +5,7 @@ import pandas as pd
 import shapely
 import xarray as xr
 
+from ...earth.coast import outline_points, set_apart
 from ...population.census import map_grid
 from ...population.drift import Drift
 from ...spec.units import KM_PER_DAY
@@ -57,17 +58,15 @@ def outlines(route: Route) -> xr.Dataset:
     """The track and the coast, each as lines that NaN sets apart."""
     region = route.region
     frame = shapely.box(*region.bounds).buffer(0.2 * np.ptp(region.bounds[::2]), join_style="mitre")
-    land = shapely.get_parts(shapely.orient_polygons(region.land.intersection(frame)))
-    rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(land)]
+    coast = outline_points(region.land.intersection(frame))
     dataset = xr.Dataset(
         attrs={
             "region_bounds": list(region.bounds),
             "surface": "globe" if region.surface.globe else "plane",
         }
     )
-    for name, lines in (("track", route.tracks), ("coast", rings)):
-        if lines:
-            points = np.vstack([part for line in lines for part in (line, [[np.nan, np.nan]])])[:-1]
+    for name, points in (("track", set_apart(route.tracks)), ("coast", coast)):
+        if len(points):
             for axis, values, kind in zip("xy", points.T, region.surface.axes, strict=True):
                 units = "degree" if region.surface.globe else "km"
                 attrs = {"long_name": f"{kind} of the {name}", "units": units}

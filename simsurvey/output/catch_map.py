@@ -1,0 +1,44 @@
+"""The map of a real survey's catches: its hauls, and the piece of coast around them."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from ..earth.coast import land_within, outline_points
+from ..earth.surface import GLOBE, PLANE
+from ..viz.catches import catch_map
+
+MOST_PANELS = 12
+
+
+def map_of_catches(hauls: pd.DataFrame) -> tuple[Figure, str] | None:
+    """The figure and its caption, or None if no haul has a position."""
+    surface = GLOBE if {"lon", "lat"} <= set(hauls) else PLANE
+    x, y = surface.axes
+    if not {x, y} <= set(hauls) or (placed := hauls.dropna(subset=[x, y])).empty:
+        return None
+    caption = "The catch of each haul, over all classes."
+    if len(placed) < len(hauls):
+        caption += f" Hauls with no position, {len(hauls) - len(placed):,} in all, are not shown."
+    # Groups that are in another unit, such as surface tows, cannot share the scale.
+    groups = placed["group"][placed["unit"] == placed["unit"].iloc[-1]].unique()[-MOST_PANELS:]
+    if len(groups) < placed["group"].nunique():
+        caption += f" Of the {placed['group'].nunique()} groups, {len(groups)} are shown."
+    placed = placed[placed["group"].isin(groups)]
+    middle = surface.near(placed[x].iloc[0], 0)
+    placed = placed.assign(**{x: surface.near(placed[x], float(middle))})
+
+    low, high = placed[[x, y]].min().to_numpy(), placed[[x, y]].max().to_numpy()
+    margin = 0.06 * (high - low) + 0.04 * ((high - low).max() or 1)
+    (west, south), (east, north) = low - margin, high + margin
+    frame = xr.Dataset(attrs={"surface": "globe" if surface.globe else "plane"})
+    if surface.globe:
+        south, north = max(south, -90), min(north, 90)
+        coast = outline_points(land_within((west - 1, south - 1, east + 1, north + 1)))
+        if len(coast):
+            frame["coast_x"], frame["coast_y"] = (
+                ("coast_point", own) for own in np.transpose(coast)
+            )
+    frame.attrs["region_bounds"] = [west, south, east, north]
+    return catch_map(frame, placed), caption
