@@ -56,8 +56,10 @@ def groups_of_hauls(
     whole.account.append(survey.identity.describe())
     whole.warnings += survey.warnings
     chosen = keep_rows(survey.everything(), survey.selectors, where)
-    chosen = leave_out_strays(survey, chosen, needs, whole)
-    for labels, own in split_into_groups(chosen, {name: survey.selectors[name] for name in by}):
+    caught = leave_out_strays(survey, chosen, needs, whole)
+    for labels, own in split_into_groups(
+        chosen, {name: survey.selectors[name] for name in by}, caught
+    ):
         yield labels, partial(_read_hauls, survey, own, needs)
 
 

@@ -62,6 +62,7 @@ class HaulMethod(Method):
             classes=self.by_class or not self.adds_classes,
             areas="weights" if self.survey_area and self.areas == "table" else self.areas,
             seasonal=self.seasonal,
+            every_column=False,
         )
 
     @property

@@ -142,7 +142,7 @@ KIND_ROLES = ("species", "life_stage")
 
 _BRACKETED = re.compile(r"(.+?)\s*[(\[](.*)[)\]]\s*")
 _SUFFIXED = re.compile(
-    r"(?i)(.+?)[\s_,.]+((?:10+[\s_.]?)?(?:k?m[23²³]|nmi?[2²])|km|nmi|nm|mm|cm|m|ha|ft|fm|fathoms?"
+    r"(?i)(.+?)[\s_,.]+((?:10+[\s_.]?)?(?:[kc]?m[23²³]|nmi?[2²])|km|nmi|nm|mm|cm|m|l|liters|litres|ha|ft|fm|fathoms?"
     r"|h|hours|days|d|°?c|degc|%|pct|percent|per[\s_]\w+)\.*"  # R writes brackets as points
 )
 

@@ -97,14 +97,20 @@ def keep_rows(
 
 
 def split_into_groups(
-    chosen: Selection, by: Mapping[str, Selector]
+    chosen: Selection, by: Mapping[str, Selector], caught: np.ndarray | bool = True
 ) -> Iterator[tuple[Labels, Selection]]:
-    """Each combination of the values in some columns, with its catches and hauls."""
+    """Each combination of the values in some columns, with its catches and hauls.
+
+    Only the rows that are `caught` give the values of the catches.
+    """
     of_hauls = {name: own.of_hauls for name, own in by.items() if own.of_hauls is not None}
     of_catches = {
         name: _deciding(own, chosen)[0] for name, own in by.items() if name not in of_hauls
     }
-    combinations = _combinations(of_catches, chosen.catches), _combinations(of_hauls, chosen.hauls)
+    combinations = (
+        _combinations(of_catches, chosen.catches & caught),
+        _combinations(of_hauls, chosen.hauls),
+    )
     for in_catches, in_hauls in product(*combinations):
         group, labels = chosen, {}
         for name, selector in by.items():

@@ -203,7 +203,8 @@ class Table:
         """For each name of the role that the table has, the headers that go by it."""
         if role in self.mapped:
             return [[self.mapped[role]]] if self.mapped[role] else []
-        free = [header for header in self.cells if header not in self.mapped.values()]
+        taken = {h for own, h in self.mapped.items() if (own, role) != ("stage", "life_stage")}
+        free = [header for header in self.cells if header not in taken]
         if role in self.known:
             return [[self.known[role]]] if self.known[role] in free else []
         free = [header for header in free if header not in self.known.values()]

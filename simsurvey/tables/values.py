@@ -119,8 +119,11 @@ def parse_degrees(text: str, hemispheres: str) -> float:
 
 
 def parse_stage(text: str) -> float:
-    """3, III or 'stage III' as 3. Substages such as IA and IB count as their stage."""
-    name = re.sub(r"^(STAGE|STADIUM|ST)[\s._]*", "", text.upper())
+    """3, III or 'eggs of stage III' as 3. Substages such as IA and IB count as their stage."""
+    in_words = re.search(
+        r"\b(?:STAGE|STADE|STADIUM|ESTAD[IÍ]O)[\s._]*([\dIVX]+[AB]?)\b(?![-–/+])", text.upper()
+    )
+    name = in_words[1] if in_words else re.sub(r"^ST[\s._]*", "", text.upper())
     if arabic := re.fullmatch(r"(\d+)([.,]0+|[AB])?", name):
         return float(arabic[1])
     roman = _ROMAN.fullmatch(name.rstrip("AB"))

@@ -4,10 +4,14 @@ import numpy as np
 import pandas as pd
 
 from ..account import Reading
+from ..column_units import Rate
 from .effort import TOW_ROLES, volumes
 from .layers import depths_sampled
 from .measure import counts_are_raised
 from .survey import Survey
+
+# These stay even if empty, so that their hauls are left out by name. An empty depth is not needed.
+_SIZES = ("area", "haul_factor", "volume", "revolutions", "calibration", "distance", "opening")
 
 
 def with_their_tows(catches: pd.DataFrame, hauls: pd.DataFrame) -> pd.DataFrame:
@@ -34,9 +38,6 @@ def with_their_tows(catches: pd.DataFrame, hauls: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-_SIZES = ("area", "haul_factor", "volume", "revolutions", "calibration", "distance", "opening")
-
-
 def with_area_sampled(
     rows: pd.DataFrame, survey: Survey, is_stacked: np.ndarray, at_surface: bool, reading: Reading
 ) -> tuple[pd.DataFrame, str]:
@@ -51,10 +52,11 @@ def with_area_sampled(
     elif effort.route == "area":
         area, per, formula = rows["area"], "m²", f"{formula} / {effort.header('area')}"
     elif effort.route == "haul_factor":  # of a surface tow, it gives the catch per 100 m³
-        standard, per = (100, "m³") if at_surface else (10, "m²")
+        rate = effort.tables["haul_factor"].rate(effort.header("haul_factor"))
+        _, per, standard = rate or (Rate("", "m³", 100) if at_surface else Rate("", "m²", 10))
         area, formula = (
             standard / rows["haul_factor"],
-            f"{formula} × {effort.header('haul_factor')} / {standard}",
+            f"{formula} × {effort.header('haul_factor')} / {standard:g}",
         )
     elif effort.route == "volume":
         area, name, note = volumes(rows, effort, reading)

@@ -1,7 +1,8 @@
 """How much a haul sampled: an area, a haul factor, or a volume and the depths that it came from."""
 
 import re
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from ...spec.errors import InputError
 from ..account import Reading, holds_numbers, telltale_columns
 from ..column_units import size_conversion
+from ..roles import name_and_unit
 from ..table import Table
 from ..values import plain_numbers
 from .formats import may_use_distance
@@ -45,11 +47,7 @@ class Effort:
 
     def read(self, table: Table) -> dict[str, np.ndarray]:
         """The columns that one of the tables has."""
-        columns = {
-            role: _calibration(table) if role == "calibration" else table.read(role).to_numpy()
-            for role, own in self.tables.items()
-            if own is table
-        }
+        columns = {role: _read(table, role) for role, own in self.tables.items() if own is table}
         if "distance" in columns:
             must, may = may_use_distance(table)
             columns["distance"] = np.where(may, columns["distance"], np.nan)
@@ -57,7 +55,7 @@ class Effort:
         return columns
 
 
-def find_effort(tables: list[Table]) -> Effort:
+def find_effort(tables: list[Table], warnings: list[str]) -> Effort:
     """The way that the user named; else the most direct one."""
     found = {}
     for role in TOW_ROLES:
@@ -69,6 +67,14 @@ def find_effort(tables: list[Table]) -> Effort:
     looks = {role for table in tables for _, role in telltale_columns(table).values()}
     if "revolutions" in looks and not {"revolutions", "distance"} & named:
         found.pop("distance", None)  # it must not stand in, unsaid, for a flowmeter that we missed
+
+    with suppress(InputError):  # a volume that cannot be read is no evidence
+        if not named & {"area", "volume", "depth"} and _is_other_than_area_sampled(found):
+            header = found.pop("area").require("area")
+            warnings.append(
+                f"'{header}' is far from the volume over the depth, and was passed over. "
+                f'If it is the area sampled: --column "area={header}"'
+            )
 
     volume = {"volume"} & set(found)
     mouth = {"opening", "diameter"} & set(found)
@@ -87,6 +93,30 @@ def find_effort(tables: list[Table]) -> Effort:
 def _is_always_given(table: Table) -> bool:
     texts = table.cells[table.require("volume")].texts()
     return bool((plain_numbers(texts, "," if "," in texts[0] else ".") > 0).all())
+
+
+def _read(table: Table, role: str) -> np.ndarray:
+    if role == "calibration":
+        return _calibration(table)
+    if role == "haul_factor" and (rate := table.rate(header := table.require(role))):
+        table.note_use(header, role, str(rate))
+        return table.numbers(header, role).to_numpy()
+    return table.read(role).to_numpy()
+
+
+def _is_other_than_area_sampled(found: dict[str, Table]) -> bool:
+    """A plain `area` may be the net's mouth, or the number of a region. Volume and depth tell."""
+    if (
+        not {"area", "volume", "depth"} <= set(found)
+        or name_and_unit(found["area"].require("area"))[0] != "area"
+    ):
+        return False
+    # On copies, since looking at a column is not using it.
+    area, volume, depth = (
+        replace(found[role], used={}, faults={}).read(role).median()
+        for role in ("area", "volume", "depth")
+    )
+    return not 1 / 1.5 < area / (volume / depth) < 1.5
 
 
 def _calibration(table: Table) -> np.ndarray:

@@ -44,11 +44,11 @@ def link_hauls(catches: Table, hauls: Table, named: list[str]) -> Identity:
         catches.note_use(own, "haul")
         hauls.note_use(other, "haul")
     if not np.isin(haul[:rows], haul[rows:][haul[rows:] != BLANK]).any():
-        examples = catches.cells[pairs[0][0]].texts(), hauls.cells[pairs[0][1]].texts()
+        examples = catches.cells[pairs[-1][0]].texts(), hauls.cells[pairs[-1][1]].texts()
         raise InputError(
             f"no haul of {catches.name} is in {hauls.name}, by {listing(own for own, _ in pairs)}: "
             f"one has {listing(examples[0], 3)}, and the other {listing(examples[1], 3)}. "
-            "Name the right column, as --column haul=HEADER"
+            "Write them alike, or name the right column, as --column haul=HEADER"
         )
     headers = [other for _, other in pairs]
     return Identity(haul[:rows], haul[rows:], cast[rows:], headers)

@@ -10,7 +10,8 @@ from .sea import sea_of_each
 
 GO_ON = "Or go on without them, with --accept-losses"
 _MOST_LOST = 0.5  # of the catch, or of the sea
-_MOST_CHANGE = 1 / 3  # in the catch per haul, or in the total
+_MOST_CHANGE = 1 / 3  # in the catch per haul
+_MOST_MISSING = 0.25  # from a total, which would be a third larger with it
 
 
 def percent(share: float) -> str:
@@ -98,7 +99,7 @@ class Tally:
         without = catch[self.is_used].sum() / keys[self.is_used].nunique()
         is_too_much = max(self.share_of_catch, self.share_of_sea) > _MOST_LOST
         is_too_much |= abs(with_them - without) > _MOST_CHANGE * without * (1 + 1e-9)
-        is_too_much |= self.missing_sea()[1] > _MOST_CHANGE / (1 + _MOST_CHANGE)
+        is_too_much |= self.missing_sea()[1] > _MOST_MISSING
         if is_too_much:
             raise InputError(
                 f"what had to be left out could change the answer much. {self.describe()}\n"
@@ -109,7 +110,7 @@ class Tally:
 
 def check_strays(share_of_catch: float, notes: list[str]) -> None:
     """For rows of the catches that belong to no haul."""
-    if share_of_catch > _MOST_LOST:
+    if share_of_catch > _MOST_MISSING:
         raise InputError(
             f"{percent(share_of_catch)} of the catch belongs to no haul. {' '.join(notes)} Mend them, or "
             f"name the columns that make a haul with --column haul=HEADER. {GO_ON}"

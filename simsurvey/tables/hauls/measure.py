@@ -62,7 +62,13 @@ def choose_measure(table: Table, counts_are_per: str, warnings: list[str]) -> Me
     else:
         tells_more = counts_are_per == "tow" and table.has("production")
     if table.has("count") and not tells_more:
-        return _measure(table, table.require("count"), "count")
+        header, *others = table.find_all("count")
+        if others := [other for other in others if holds_numbers(table, other)]:
+            warnings.append(
+                f"The catch was taken from '{header}', and not from {listing(others)}. "
+                f'To choose another: --column "count={others[0]}"'
+            )
+        return _measure(table, header, "count")
     if best_rate:
         alike = [header for header, rate in densities.items() if rate.per == best_rate.per]
         if len(alike) > 1 and not table.has("density"):

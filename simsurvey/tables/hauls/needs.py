@@ -10,6 +10,8 @@ class Needs:
     """The method adds up a haul's classes, so a haul that lost a row is lost."""
     classes: bool = True
     """It looks at the classes, so those that a haul lacks must be written out as zeros."""
+    every_column: bool = True
+    """It may look at any column, as a user's own function may."""
     temperature: bool = False
     areas: Literal["as given", "table", "weights", "voronoi", "equal"] = "as given"
     """Whether the table's areas give the total, give only the hauls' weights, or are not used."""

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...spec.errors import InputError, counted, listing
-from ..account import Reading
+from ...spec.errors import InputError, listing
+from ...spec.limits import LIMITS
+from ..account import Reading, holds_numbers
 from ..roles import CLASS_ROLES
 from ..selection import Selection
 from .density import with_area_sampled, with_their_tows
@@ -15,11 +16,12 @@ from .labels import BLANK, combined, numbered, varies_within
 from .layers import stack_layers
 from .lengths import with_length_limits
 from .losses import raised
+from .measure import CATCH_WORDS
 from .needs import Needs
 from .sea import with_areas, with_weights
 from .survey import Survey
 from .usable import chosen_hauls, usable_rows
-from .zeros import added_by_class, has_no_class, with_zeros
+from .zeros import added_by_class, class_roles, has_no_class, with_zeros
 
 _DENSEST = 1e9  # per m² or m³, far past the thickest bed of herring spawn
 _BOOKKEEPING = ["line", "cast", "is_flagged", "is_surface", "is_twice", "by_distance", "gear"]
@@ -54,7 +56,7 @@ def haul_table(survey: Survey, chosen: Selection, needs: Needs, reading: Reading
     hauls = with_areas(hauls, survey.tables[-1], needs, reading)
     is_used = usable_rows(rows, hauls, survey, needs, reading)
     incomplete = rows["key"][~is_used].unique()
-    columns = ("key", "row", "line", "count", "area", "fraction", *CLASS_ROLES)
+    columns = ("key", "row", "line", "count", "area", "fraction", "raising", *CLASS_ROLES)
     rows = rows.loc[is_used, [column for column in columns if column in rows]]
 
     is_daily = survey.measure.role == "production"
@@ -71,7 +73,9 @@ def haul_table(survey: Survey, chosen: Selection, needs: Needs, reading: Reading
         )
 
     may_repeat = survey.is_ices or is_stacked.any()
-    rows = _by_class(rows, survey, is_chosen, hauls["haul"], incomplete, may_repeat, needs, reading)
+    rows = _by_class(
+        rows, survey, chosen.catches, hauls["haul"], incomplete, may_repeat, needs, reading
+    )
     kept = with_weights(hauls[hauls.index.isin(rows["key"])], hauls, needs, reading)
     if "rectangle" not in kept and (header := survey.tables[-1].spelling("statrec")):
         reading.account.append(f"To average by rectangle first: --column rectangle={header}")
@@ -116,15 +120,22 @@ def _by_class(
 ) -> pd.DataFrame:
     """`may_repeat` says that a class of one haul may well take several rows."""
     kind = combined(np.zeros(len(is_chosen), dtype=int), *survey.kinds.values())
-    lengths = ["key", *(role for role in survey.catches if role.startswith("length"))]
-    alike = survey.catches.loc[np.isin(kind, np.unique(kind[is_chosen])), lengths]
+    kinds = np.unique(kind[is_chosen])
+    alike = survey.catches.loc[np.isin(kind, kinds)].filter(["key", *CLASS_ROLES])
+    if (
+        needs.classes and rows["row"].isna().all()
+    ):  # nothing was caught, of the classes seen elsewhere
+        seen = survey.catches[is_chosen].filter(class_roles(alike.dropna(axis=1, how="all")))
+        seen = seen.dropna(how="all").drop_duplicates()
+        rows = rows.merge(seen, how="cross") if 0 < len(seen) <= LIMITS["classes"] else rows
     of_lengths = reading if needs.classes else Reading()
     rows = with_length_limits(rows, alike, survey.is_ices, needs.class_width, of_lengths)
 
     again = rows.duplicated(["key", *(role for role in CLASS_ROLES if role in rows)]).to_numpy()
     if again.any():
-        if not may_repeat and len(np.unique(kind[is_chosen])) == 1:
-            reading.warnings.append(_note_of_repeats(rows, again, survey, names))
+        in_a_class = again & ~has_no_class(rows).to_numpy()
+        if in_a_class.any() and not may_repeat and len(kinds) == 1:
+            reading.warnings.append(_note_of_repeats(rows, in_a_class, survey, names))
         rows = added_by_class(rows)
     rows = rows.drop(columns=["row", "line"])
     if needs.classes:
@@ -134,6 +145,8 @@ def _by_class(
             reading.warnings.append(
                 f"Some classes have no row, and count as unknown, in {listing(names[unknown])}."
             )
+    if "raising" in rows:
+        rows["raising"] = rows["raising"].fillna(1)
     return rows.assign(unmeasured=has_no_class(rows))
 
 
@@ -149,8 +162,10 @@ def _note_of_repeats(
         for header in cells
         if header not in table.used and varies_within(group, numbered(cells[header])).any()
     ]
+    differing = [header for header in differing if not CATCH_WORDS.search(header)]
+    differing.sort(key=lambda header: holds_numbers(table, header))  # words are the likelier cause
     note = (
-        f"{counted(int(again.sum()), 'row')} with the same haul and class as an earlier one were "
+        f"Rows with the same haul and class as an earlier one, {again.sum():,} in all, were "
         f"added to it, as in {listing(names[rows['key'][again].unique()], 3)}. "
     )
     if not differing:
@@ -170,6 +185,7 @@ def _with_details(rows: pd.DataFrame, hauls: pd.DataFrame) -> pd.DataFrame:
     order = np.argsort(place, kind="stable")
     rows = rows.drop(columns="key").iloc[order].reset_index(drop=True)
     details = hauls.drop(columns=[*_BOOKKEEPING, *rows.columns], errors="ignore")
+    details = details.rename(columns=lambda role: role.removeprefix("spare "))
     return pd.concat([details.iloc[place[order]].reset_index(drop=True), rows], axis=1)
 
 

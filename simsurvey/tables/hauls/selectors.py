@@ -80,7 +80,7 @@ def selector_for(
     of_hauls = texts.reindex(identity.of_listing[listed]).fillna("").astype(object)
     if len(tables) > 1 and (unknown := (of_hauls == "").sum()):
         raise InputError(
-            f"'{headers[0]}' is in {table.name} alone, so it is unknown for the {counted(unknown, 'haul')} that caught "
-            f"nothing. Select by a column of {listing.name}"
+            f"'{headers[0]}' is in {table.name} alone, so it is unknown for the "
+            f"{counted(unknown, 'haul')} that caught nothing. Select by a column of {listing.name}"
         )
     return Selector(table.name, None, Column.of(of_hauls))

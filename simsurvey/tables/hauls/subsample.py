@@ -20,6 +20,7 @@ _ALREADY_RAISED = re.compile(r"(?i)(?<!un)(?<!un[-_ ])(?<!not[-_ ])(raised|expan
 class Subsample:
     table: Table
     fraction: np.ndarray
+    role: str
     formula: str
     """What it does to a count."""
 
@@ -50,7 +51,7 @@ def read_subsamples(tables: list[Table], counts: str, warnings: list[str]) -> li
     if len(found) == 2 and found[0].table is found[1].table:
         apart = np.abs(found[0].fraction / found[1].fraction - 1)
         if np.nanmax(apart, initial=0) < 0.02:  # the same thing, said twice
-            del found[1].table.used[found[1].table.require(columns[1][1])]
+            del found[1].table.used[found[1].table.require(found[1].role)]
             return found[:1]
     return found
 
@@ -67,12 +68,12 @@ def _subsample(table: Table, role: str, warnings: list[str]) -> Subsample:
 
     if form == "factor":  # it is often left blank where the whole catch was counted
         is_blank = np.isnan(numbers) & ~np.isin(table.lines, list(table.faults[header]))
-        return Subsample(table, 1 / np.where(is_blank, 1, numbers), f" × {header}")
+        return Subsample(table, 1 / np.where(is_blank, 1, numbers), role, f" × {header}")
     whole = 100 if form == "percent" else 1
     for line, number in zip(table.lines[numbers > whole], numbers[numbers > whole], strict=True):
         table.faults[header][line] = f"{header}: {number:g} is more than the whole sample"
     formula = f" × 100 / {header}" if form == "percent" else f" / {header}"
-    return Subsample(table, np.where(numbers > whole, np.nan, numbers / whole), formula)
+    return Subsample(table, np.where(numbers > whole, np.nan, numbers / whole), role, formula)
 
 
 def _form(table: Table, header: str, role: str, numbers: np.ndarray, warnings: list[str]) -> str:
@@ -103,6 +104,8 @@ def _form(table: Table, header: str, role: str, numbers: np.ndarray, warnings: l
         return "fraction"
     are_halvings = (np.log2(numbers) % 1 == 0).all()
     if by_name == "percent" or (100 in numbers and 1 not in numbers):
+        if 1 in numbers and 100 not in numbers:
+            warnings.append(f"'{header}' was read as a percentage, so its 1 means a hundredth.")
         return "percent"
     if (
         by_name != "fraction"

@@ -81,7 +81,7 @@ def read_survey(
     table, listing, warnings = tables[0], tables[-1], list[str]()
     is_alone = len(tables) == 1
     is_ices = are_ices_catches(table, None if is_alone else listing)
-    effort = find_effort(tables)
+    effort = find_effort(tables, warnings)
     if is_ices and is_alone and not effort.route and table.spelling("subfactor"):
         raise InputError(f"{table.name}: these ICES catches need their haul file, as --hauls FILE")
     measure = choose_measure(table, effort.per, warnings)
@@ -104,6 +104,11 @@ def read_survey(
     catches = catches.assign(key=identity.of_catches, **_classes(table))
     details, unreadable = read_details(listing, needs)
     details |= effort.read(listing)
+    if needs.every_column and measure.is_count:  # under other names, so that no density needs them
+        spare = [role for role in ("haul_factor", "volume", "depth") if role not in effort.tables]
+        details |= {
+            f"spare {role}": listing.read(role).to_numpy() for role in spare if listing.has(role)
+        }
     hauls = haul_list(listing, identity, listed, details, is_alone)
     if not is_alone:
         details = effort.read(table)
@@ -117,6 +122,8 @@ def read_survey(
             frame.get("fraction", 1.0) * own.fraction,
             raising + own.formula,
         )
+        if needs.every_column and own.role == "raising":
+            frame["raising"] = 1 / own.fraction
     kinds = kinds_of_catch(table)
     if is_repeated_total(table, measure, catches, list(kinds.values()), warnings):
         is_first = ~pd.Series(combined(identity.of_catches, *kinds.values())).duplicated()

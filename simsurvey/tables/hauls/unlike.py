@@ -13,8 +13,9 @@ from ..values import parse_stage
 from .labels import BLANK, combined, numbered, repeats, varies_within
 from .measure import CATCH_WORDS, Measure
 
-_EGGS = re.compile(r"(?i)(fish )?eggs?|huevos?|(oe|œ)ufs?|ovos?")
-_LARVAE = re.compile(r"(?i)(fish )?larv(a|ae|al|as|e|es)|juveniles?")
+_EGGS = re.compile(r"(?i)\b(eggs?|huevos?|(oe|œ)ufs?|ovos?)\b")
+_LARVAE = re.compile(r"(?i)\blarv(a|ae|al|as|e|es)\b")
+_LIFE_STAGE = re.compile(rf"(?i)(fish )?({_EGGS.pattern[4:]}|{_LARVAE.pattern[4:]}|juveniles?)")
 _SURFACE = re.compile(r"(?i)manta|neust|surface|superficial|^(MT|NN)$")
 _TOTAL = re.compile(r"(?i)tot|(\b|_)(sum|all)(\b|_)")
 
@@ -25,21 +26,23 @@ def find_life_stage(table: Table) -> None:
         return
     for header, column in table.cells.items():
         texts = column.texts(31)
-        if len(texts) > 30 or header in table.mapped.values():
+        if len(texts) > 30 or header in {h for role, h in table.mapped.items() if role != "stage"}:
             continue
+        is_of_stages = header in table.find_all("stage")
         is_in_code = {text.upper() for text in texts} - {""} == {"EG", "LV"}
-        if is_in_code or any(_EGGS.fullmatch(text) or _LARVAE.fullmatch(text) for text in texts):
-            if header in table.find_all("stage") and any(map(_is_stage, texts)):
+        if is_in_code or any(
+            map(_LIFE_STAGE.search if is_of_stages else _LIFE_STAGE.fullmatch, texts)
+        ):
+            if is_of_stages and any(map(_is_stage, texts)):
                 table.known["stage"] = header
             table.known["life_stage"] = header
             return
 
 
 def life_stage_of(text: str) -> str:
-    if text.upper() == "EG" or _EGGS.fullmatch(text) or _is_stage(text):
-        return "eggs"
-    is_larva = text.upper() == "LV" or (_LARVAE.fullmatch(text) and text[0] in "fFlL")
-    return "larvae" if is_larva else text
+    if text.upper() == "LV" or _LARVAE.search(text):
+        return "larvae"
+    return "eggs" if text.upper() == "EG" or _EGGS.search(text) or _is_stage(text) else text
 
 
 def _is_stage(text: str) -> bool:

@@ -20,8 +20,8 @@ from .survey import Survey
 
 def leave_out_strays(
     survey: Survey, chosen: Selection, needs: Needs, reading: Reading
-) -> Selection:
-    """Name the chosen rows that belong to no haul, and keep those of the chosen hauls."""
+) -> np.ndarray:
+    """Name the chosen rows that belong to no haul. Gives the catches of the chosen hauls."""
     catches, keys = survey.catches[chosen.catches], survey.hauls["key"]
     is_stray = ~catches["key"].isin(keys[keys != BLANK])
     if is_stray.any():
@@ -41,7 +41,7 @@ def leave_out_strays(
             f"{counted(len(strays), 'row')} of no haul left out, with {percent(share)} of the table's catch."
         )
     of_chosen_hauls = survey.catches["key"].isin(keys[chosen.hauls & (keys != BLANK)]).to_numpy()
-    return Selection(chosen.catches & of_chosen_hauls, chosen.hauls)
+    return chosen.catches & of_chosen_hauls
 
 
 def chosen_hauls(survey: Survey, chosen: Selection, reading: Reading) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import density, estimated, said, table_of
+from helpers import abundance_of, density, estimated, said, table_of
 
 import simsurvey as ss
 
@@ -95,3 +95,12 @@ def test_an_empty_haul_is_a_zero_beside_a_table_that_writes_its_zeros():
 def test_one_written_zero_does_not_make_every_unwritten_class_unknown():
     table = "haul length count; 1 5 6; 1 6 0; 2 7 3; 3 8 1; 4 5 2"
     assert density(table, max_length="5 mm") == 2
+
+
+def test_a_year_with_no_catch_is_a_zero_of_the_classes_seen_in_others():
+    catches, hauls = "haul length count; 1 5 4; 1 6 2", "haul year area; 1 2020 1; 2 2021 1"
+    assert density(catches, hauls=hauls, where={"year": 2021}, max_length="5 mm") == 0
+    assert abundance_of(catches, hauls, by="year", max_length="5 mm").summary["value"].tolist() == [
+        4,
+        0,
+    ]

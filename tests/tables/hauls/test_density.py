@@ -182,6 +182,15 @@ def test_eggs_and_larvae_are_not_added(header, egg, larva):
     assert density(table, where={header: [egg, larva]}) == 7
 
 
+def test_stages_in_words_keep_eggs_and_larvae_apart():
+    stages = ["Scomber (oeuf stade 1)", "Scomber (oeuf stade 2)", "Scomber (larva)"]
+    table = pd.DataFrame({"haul": 1, "stage": stages, "count": [8, 4, 3]})
+    with pytest.raises(ss.InputError, match="several life stages"):
+        density(table)
+    assert density(table, where={"stage": stages[:2]}) == 12
+    assert "could not be read" not in said(table, where={"stage": stages[:2]})
+
+
 def test_egypt_and_latvia_are_no_life_stages():
     assert density("haul country count; 1 LV 8; 2 DE 2; 3 EG 2") == pytest.approx(4)
 
@@ -277,3 +286,23 @@ def test_one_stage_needs_no_column():
     assert estimated("production", table, stages=stages, Z="0 /day")["P0"] == pytest.approx(5)
     with pytest.raises(ss.InputError, match="--column stage="):
         estimated("production", table, stages=stages | {"ends": ["1 d", "2 d"]}, Z="0 /day")
+
+
+def test_a_second_column_of_counts_is_pointed_out():
+    assert "taken from 'eggs', and not from larvae" in said("haul eggs larvae; 1 4 2")
+
+
+def test_an_area_that_is_the_net_s_mouth_gives_way_to_volume_and_depth():
+    table = "haul area volume depth count; 1 0.28 100 50 4; 2 0.28 100 50 4"
+    assert density(table) == 2
+    assert density(table, columns={"area": "area"}) == pytest.approx(4 / 0.28)
+
+
+def test_a_haul_factor_may_be_for_another_standard():
+    assert density("haul shf count; 1 5 4", units={"shf": "per m2"}) == 20
+
+
+def test_a_user_s_function_is_given_the_columns_that_the_density_did_not_need():
+    table = table_of("haul haul_factor volume depth raising count; 1 5 400 200 2 3")
+    found = estimated(lambda hauls: hauls[["volume", "depth", "raising"]].iloc[0].to_dict(), table)
+    assert found.tolist() == [400, 200, 2]

@@ -107,11 +107,13 @@ def test_rectangles_with_their_own_areas_are_added():
 
 
 def test_a_blank_ices_rectangle_comes_from_the_position():
-    table = "rectangle lat lon density; 33F4 52.26 4.26 2; . 52.4 4.9 4; . 52.6 4.3 9; 40E9 55.7 -0.5 2; . 55.6 -0.1 4"
+    table = """rectangle lat lon density; 33F4 52.26 4.26 2; . 52.4 4.9 4; . 52.6 4.3 9
+        40E9 55.7 -0.5 2; . 55.6 -0.1 4"""
     assert density(table) == pytest.approx((3 + 9 + 3) / 3)
 
 
-LOST = "haul stratum station_area volume depth count; 1 A 10 1 1 4; 2 A 10 1 1 6; {}; 4 B 20 1 1 1; 5 B 20 1 1 3"
+LOST = """haul stratum station_area volume depth count
+    1 A 10 1 1 4; 2 A 10 1 1 6; {}; 4 B 20 1 1 1; 5 B 20 1 1 3"""
 
 
 def test_a_lost_haul_s_sea_gets_the_mean_of_its_stratum():
@@ -159,3 +161,8 @@ def test_a_haul_with_no_temperature_is_left_out_of_a_production():
     result = ss.estimate("production", pd.DataFrame(table), stages=stages, Z="0 /day")
     assert result.summary["value"][0] == pytest.approx(5)
     assert "(no temperature): 4" in result.warnings[0]
+
+
+def test_rows_under_a_haul_whose_name_was_typed_once_are_not_dropped_lightly():
+    with pytest.raises(ss.InputError, match="42% of the catch belongs to no haul"):
+        density("haul length count; 1 5 4; . 6 2; 2 5 3; . 6 3")
