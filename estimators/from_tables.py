@@ -13,6 +13,7 @@ from ..tables.account import Reading
 from ..tables.hauls.needs import Needs
 from ..tables.hauls.rows import haul_table
 from ..tables.hauls.survey import Survey, read_survey
+from ..tables.hauls.unlike import note_of_like_names
 from ..tables.hauls.usable import leave_out_strays
 from ..tables.plain_rows import read_columns
 from ..tables.selection import (
@@ -56,6 +57,7 @@ def groups_of_hauls(
     whole.account.append(survey.identity.describe())
     whole.warnings += survey.warnings
     chosen = keep_rows(survey.everything(), survey.selectors, where)
+    whole.warnings += note_of_like_names(tables[0], chosen.catches)
     caught = leave_out_strays(survey, chosen, needs, whole)
     for labels, own in split_into_groups(
         chosen, {name: survey.selectors[name] for name in by}, caught

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 
@@ -19,7 +20,7 @@ _TELLTALES = [
     ("a flowmeter's revolutions", "revolutions", r"revs|revol|flow.?m"),
     ("a volume", "volume", r"vol(?!t|flag)|filter|filtr|flow|strain"),
 ]
-_NUMBER = re.compile(r"[-+−]?[\d.,' ]*\d[\d.,' ]*([eE][-+]?\d+|%|[/:]\d+)?")
+_NUMBER = re.compile(r"[-+−]?[\d.,'\s]*\d[\d.,'\s]*([eE][-+]?\d+|%|[/:]\d+)?")
 
 
 @dataclass
@@ -54,7 +55,7 @@ def passed_over(table: Table) -> list[str]:
 
 def holds_numbers(table: Table, header: str) -> bool:
     texts = [text for text in table.cells[header].texts(200) if not is_missing(text)]
-    return sum(bool(_NUMBER.fullmatch(text)) for text in texts) > len(texts) / 2
+    return sum(bool(_NUMBER.fullmatch(normalize("NFKC", text))) for text in texts) > len(texts) / 2
 
 
 def telltale_columns(table: Table) -> dict[str, tuple[str, str]]:

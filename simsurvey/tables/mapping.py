@@ -36,8 +36,11 @@ class ColumnMapping(Spec):
         kept: dict[str, Any] = {}
         if file is not None:
             with errors_in(file):
+                text = decode(read_bytes(Path(file)))[0]
+                if not text.strip():
+                    raise InputError("the file is empty")
                 try:
-                    kept = cls(**tomllib.loads(decode(read_bytes(Path(file)))[0])).to_dict()
+                    kept = cls(**tomllib.loads(re.sub(r"\r\n?", "\n", text))).to_dict()
                 except tomllib.TOMLDecodeError as error:
                     raise InputError(f"this is not TOML ({error})") from None
         for key, value in given.items():

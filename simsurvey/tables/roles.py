@@ -154,7 +154,7 @@ def simplified(header: str) -> str:
 
 def name_and_unit(header: str) -> tuple[str, str]:
     """'Volume (m3)' and 'volume_m3' as 'volume' and 'm3'."""
-    header = " ".join(header.split())
+    header = " ".join(header.replace("（", "(").replace("）", ")").split())
     match = _BRACKETED.fullmatch(header) or _SUFFIXED.fullmatch(header)
     return (simplified(match[1]), match[2].strip()) if match else (simplified(header), "")
 

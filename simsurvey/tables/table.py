@@ -1,6 +1,7 @@
 """A user's table: cells of text under headers, read column by column as each is needed."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -248,11 +249,11 @@ def _as_label(text: str) -> Any:
 
 
 def label_key(text: str) -> str | float:
-    """What makes two labels the same: 70 is 70.0, and case does not count."""
+    """What makes two labels the same: 70 is 70.0, and case and a last period do not count."""
     is_number = text[:1].isdigit() or text[:1] in ("-", "+", ".")
     try:
         if is_number and not re.search(r"(?i)\de\d|_", text):  # 41E5 is a rectangle
             return float(text.replace(",", "."))
     except ValueError:
         pass
-    return " ".join(text.casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split()).removesuffix(".")

@@ -15,6 +15,7 @@ _MISSING = re.compile(
     re.IGNORECASE,
 )
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_PLAIN_SIGNS = str.maketrans("−－．，", "--.,")
 _WITH_DECIMALS = re.compile(r"[-+]?([\d.,' \xa0\u202f]*)([.,])\d+([eE][-+]?\d+)?")
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}({0}\d{{3}})+"
 _ROMAN = re.compile(r"(X{0,3})(IX|IV|V?I{0,3})")
@@ -65,7 +66,7 @@ def _is_grouped(text: str, mark: str) -> bool:
 
 def parse_number(text: str, decimal: str | None = None) -> float:
     """A number, given the decimal mark of its table where that is known."""
-    digits = text.replace("−", "-")
+    digits = text.translate(_PLAIN_SIGNS)
     digits = re.sub(r"(?<=\d)[ '\xa0\u202f](?=\d{3}(?!\d))", "", digits)
     if decimal is None and digits.count(",") == 1 and _is_grouped(digits, ","):
         raise InputError(

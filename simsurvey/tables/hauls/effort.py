@@ -12,7 +12,7 @@ from ..account import Reading, holds_numbers, telltale_columns
 from ..column_units import size_conversion
 from ..roles import name_and_unit
 from ..table import Table
-from ..values import plain_numbers
+from ..values import is_missing, plain_numbers
 from .formats import may_use_distance
 
 TOW_ROLES = (
@@ -60,7 +60,7 @@ def find_effort(tables: list[Table], warnings: list[str]) -> Effort:
     found = {}
     for role in TOW_ROLES:
         owners = [table for table in tables if table.mapped.get(role)]
-        owners += [t for t in tables if t.find_all(role) and holds_numbers(t, t.find_all(role)[0])]
+        owners += [t for t in tables if _gives(t, role)]
         if owners:
             found[role] = owners[0]
     named = {role for role, table in found.items() if role in table.mapped}
@@ -88,6 +88,16 @@ def find_effort(tables: list[Table], warnings: list[str]) -> Effort:
     route = min(possible, key=lambda own: not named & set(_ROUTES[own]), default=None)
     roles = volume | {"depth", "depth_from"} if route in ("volume", None) else {route}
     return Effort(route, {role: found[role] for role in found if role in {*roles, "tows"}})
+
+
+def _gives(table: Table, role: str) -> bool:
+    """An area may be a region's name. Words in any other column are faults, and will be named."""
+    return any(
+        holds_numbers(table, header)
+        if role == "area"
+        else not all(map(is_missing, table.cells[header].texts(200)))
+        for header in table.find_all(role)[:1]
+    )
 
 
 def _is_always_given(table: Table) -> bool:

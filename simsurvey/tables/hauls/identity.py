@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from ..roles import CLASS_ROLES, DATE_ROLES, KIND_ROLES
+from ...spec.errors import listing
+from ..positions import read_coordinate
+from ..roles import CLASS_ROLES, DATE_ROLES, KIND_ROLES, PLACE_ROLES
 from ..table import Table
 from .labels import BLANK, combined, filled_within, numbered, repeats, varies_within
 
@@ -88,16 +91,40 @@ def _split(
     for header in candidates:
         if header in headers or haul.max() + 1 == len(haul):  # every row is a haul already
             continue
-        labels = np.where(where, numbered(table.cells[header]), BLANK)
+        labels = np.where(where, _labels(table, header), BLANK)
         if varies_within(haul, labels).any():
             haul, headers = combined(haul, filled_within(haul, labels)), [*headers, header]
     return haul, headers
 
 
+def _labels(table: Table, header: str) -> np.ndarray:
+    """A position goes by its value, so that one which cannot be read splits no haul."""
+    for role in PLACE_ROLES:
+        if header in place_headers(table) and header == table.find(role):
+            return pd.factorize(read_coordinate(table, role))[0]
+    return numbered(table.cells[header])
+
+
+def note_of_rare_splits(table: Table, identity: Identity, named: list[str]) -> list[str]:
+    """Where few names are shared by several hauls, a slip in a cell may have cut a haul in two."""
+    names = haul_headers(table, named)
+    others = [header for header in identity.headers if header not in names]
+    if not names or not others:
+        return []
+    name = combined(*(numbered(table.cells[header], by_value=False) for header in names))
+    is_split = varies_within(name, identity.of_catches)
+    if not 0 < len(np.unique(name[is_split])) <= (name.max() + 1) / 4:
+        return []
+    return [
+        f"The rows of {names[0]} {listing(table.cells[names[0]][is_split].texts())} differ in "
+        f"{' or '.join(others)}, and were taken as other hauls. If that is a slip, mend it."
+    ]
+
+
 def _by_place_and_time(
     table: Table, locating: list[str], selecting: list[str]
 ) -> tuple[np.ndarray, list[str]]:
-    located = [numbered(table.cells[header]) for header in locating]
+    located = [_labels(table, header) for header in locating]
     haul = combined(np.zeros(len(table.lines), dtype=int), *located)
     is_nowhere = np.all([labels == BLANK for labels in located], axis=0)
     if table.find_all(*KIND_ROLES, *CLASS_ROLES):

@@ -68,6 +68,8 @@ def _subsample(table: Table, role: str, warnings: list[str]) -> Subsample:
 
     if form == "factor":  # it is often left blank where the whole catch was counted
         is_blank = np.isnan(numbers) & ~np.isin(table.lines, list(table.faults[header]))
+        if is_blank.any():
+            table.note_use(header, role, "a factor, and 1 where blank")
         return Subsample(table, 1 / np.where(is_blank, 1, numbers), role, f" × {header}")
     whole = 100 if form == "percent" else 1
     for line, number in zip(table.lines[numbers > whole], numbers[numbers > whole], strict=True):

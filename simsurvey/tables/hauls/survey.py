@@ -12,7 +12,7 @@ from ..table import Table
 from .details import haul_list, read_details
 from .effort import Effort, find_effort
 from .formats import apply_formats, are_ices_catches
-from .identity import Identity, haul_headers, identify_hauls
+from .identity import Identity, haul_headers, identify_hauls, note_of_rare_splits
 from .labels import BLANK, combined, first_rows
 from .lengths import read_lengths
 from .link import link_hauls
@@ -96,6 +96,7 @@ def read_survey(
         of_hauls = picking_hauls(table, named, selecting, catches["count"], warnings)
         identity = identify_hauls(table, named, of_hauls)
         listed = first_rows(identity.of_listing)
+        warnings += note_of_rare_splits(table, identity, named)
     else:
         identity, listed = link_hauls(table, listing, named), np.arange(len(listing.lines))
     for header in identity.headers:

@@ -1,6 +1,7 @@
 """Rows that must not be added or averaged: kinds of catch, surface tows, and repeated totals."""
 
 import re
+from difflib import get_close_matches
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pandas as pd
 from ..account import holds_numbers
 from ..cells import Column
 from ..roles import CLASS_ROLES
-from ..table import Table
+from ..table import Table, label_key
 from ..values import parse_stage
 from .labels import BLANK, combined, numbered, repeats, varies_within
 from .measure import CATCH_WORDS, Measure
@@ -62,6 +63,22 @@ def kinds_of_catch(table: Table) -> dict[str, np.ndarray]:
         table.note_use(header, "life_stage")
         kinds[header] = numbered(Column.of(table.cells[header].each(life_stage_of)))
     return kinds
+
+
+def note_of_like_names(table: Table, chosen: np.ndarray) -> list[str]:
+    """A species that is misspelled on some rows would be a zero there."""
+    notes = []
+    for header in table.find_all("species")[:1]:
+        names = table.cells[header][chosen].texts(20)
+        keys = set(map(label_key, names))
+        others = [name for name in table.cells[header].texts() if label_key(name) not in keys]
+        notes += [
+            f"'{like}' is much like '{name}', and was not chosen. If it is the same, add "
+            f'--where "{header}={like}"'
+            for name in names
+            for like in get_close_matches(name, others, 2, 0.9)
+        ]
+    return notes
 
 
 def are_surface_tows(table: Table) -> np.ndarray:

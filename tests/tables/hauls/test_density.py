@@ -306,3 +306,10 @@ def test_a_user_s_function_is_given_the_columns_that_the_density_did_not_need():
     table = table_of("haul haul_factor volume depth raising count; 1 5 400 200 2 3")
     found = estimated(lambda hauls: hauls[["volume", "depth", "raising"]].iloc[0].to_dict(), table)
     assert found.tolist() == [400, 200, 2]
+
+
+def test_a_volume_with_spaces_in_its_numbers_or_with_words_is_never_passed_over():
+    table = pd.DataFrame({"haul": [1, 2], "volume": ["2\u202f000", "4\xa0000"], "count": 2000})
+    assert density(table) == 0.75
+    with pytest.raises(ss.InputError, match="'400 m3' is not a number"):
+        density(table.assign(volume="400 m3"))

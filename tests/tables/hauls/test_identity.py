@@ -164,3 +164,16 @@ def test_any_layout_of_a_survey_gives_its_density(seed, apart, numbers_restart):
     for options in ({}, {"max_length": "20 mm"}):
         found = density(files[0], hauls=files[1], where={"species": "cod"}, **options)
         assert found == pytest.approx(expected)
+
+
+def test_a_slip_in_one_cell_does_not_cut_a_haul_in_two_unsaid():
+    others = "2 A 56 2 5 3; 3 A 57 2 5 3; 4 A 58 2 5 3"
+    table = f"haul stratum lat lon length count; 1 A 55 2 5 2; 1 {{}} 2 6 1; {others}"
+    assert density(table.format("A #REF!")) == 3
+    assert "The rows of haul 1 differ in stratum" in said(table.format("AA 55"))
+
+
+def test_a_species_that_is_spelled_in_two_ways_is_not_lost_unsaid():
+    table = "haul species count; 1 Clupea_harengus 4; 2 clupea_harengus. 2; 3 Clupea_harengu 9"
+    assert density(table, where={"species": "Clupea_harengus"}) == 2
+    assert "'Clupea_harengu' is much like" in said(table, where={"species": "Clupea_harengus"})
