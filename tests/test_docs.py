@@ -125,3 +125,11 @@ def test_the_generated_reference_is_current():
 def test_every_method_has_a_call_in_the_manual():
     text = (ROOT / "docs/estimators.md").read_text(encoding="utf-8")
     assert set(re.findall(r"^simsurvey estimate (\S+)", text, re.M)) == set(method_names())
+
+
+def test_the_manuals_account_of_a_reading_is_the_one_that_is_given(cli, monkeypatch):
+    page = ROOT / "docs/real-surveys.md"
+    run_page(page, cli, monkeypatch)
+    assert Path("cod/reading.txt").read_text(encoding="utf-8") in page.read_text(encoding="utf-8")
+    by_hand = (12 * 4 * 27 / 410 + 30 * 33 / 440) * 1.8288 / 4
+    assert pd.read_csv("cod/estimates.csv")["value"][0] == pytest.approx(by_hand)
