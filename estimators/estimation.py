@@ -14,7 +14,7 @@ from ..tables.account import Reading, columns_account, passed_over_warnings
 from ..tables.hauls.survey import prepare
 from ..tables.mapping import ColumnMapping
 from ..tables.reader import Source, read_table
-from ..tables.selection import Labels
+from ..tables.selection import Labels, describe_conditions
 from ..tables.table import Table
 from ..tables.wide import classes_as_rows
 from .catch_at_age import CatchCurve
@@ -68,7 +68,7 @@ def estimate(
     table: Source,
     *,
     hauls: Source | None = None,
-    columns: Mapping[str, str] | None = None,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
     where: Mapping[str, Any] | None = None,
     by: str | Sequence[str] = (),
     sheet: str | None = None,
@@ -123,30 +123,29 @@ def estimate(
     told = ColumnMapping.of(
         mapping, columns=columns, units=units, class_width=class_width, cruises=cruises
     )
-    sources = [(table, sheet)] if hauls is None else [(table, sheet), (hauls, hauls_sheet)]
-    tables = [read_table(source, sheet=own, expected=told.headers) for source, own in sources]
-    if isinstance(hauls, pd.DataFrame):
-        tables[1].name = "the table of hauls"
+    tables = [read_table(table, sheet=sheet, expected=told.headers)]
+    if hauls is not None:
+        tables.append(read_table(hauls, sheet=hauls_sheet, expected=told.headers))
+        tables[1].name = "the table of hauls" if isinstance(hauls, pd.DataFrame) else tables[1].name
     haul_headers = told.apply(tables)
     prepare(tables)
-    by, whole = [by] if isinstance(by, str) else list(by), Reading()
-    if where:
-        wanted = {
-            name: own if isinstance(own, list | tuple) else [own] for name, own in where.items()
-        }
-        conditions = [f"{name} = {' or '.join(map(str, own))}" for name, own in wanted.items()]
-        whole.account.append(f"Chosen: {'; '.join(conditions)}.")
     if estimator.reads != "marks":
         tables[0] = classes_as_rows(tables[0], "age" if estimator.reads == "catch at age" else None)
+
+    where, by = dict(where or {}), [by] if isinstance(by, str) else list(by)
     if isinstance(estimator, CatchCurve) and "year" in tables[0].known:  # a column for each year
         by += [] if "year" in map(str.lower, by) else ["year"]
-
+    whole = Reading(describe_conditions(where))
     if estimator.reads == "hauls" and not tables[0].has("parameter", "value"):
-        asked = {"cruises": told.cruises, "class_width": told.class_width}
-        needs = replace(estimator.needs(), accept_losses=accept_losses, **asked)  # type: ignore[arg-type]
-        groups = groups_of_hauls(tables, haul_headers, where or {}, by, needs, whole)
+        needs = replace(
+            estimator.needs(),
+            cruises=told.cruises,
+            class_width=told.class_width,
+            accept_losses=accept_losses,
+        )
+        groups = groups_of_hauls(tables, haul_headers, where, by, needs, whole)
     else:
-        groups = groups_of_rows(estimator, tables[0], where or {}, by)
+        groups = groups_of_rows(estimator, tables[0], where, by)
     fits = [_fit_group(estimator, labels, read, tables[0].name) for labels, read in groups]
 
     result = _as_estimates(estimator.method, fits, _with_columns(whole, tables, estimator))

@@ -44,8 +44,10 @@ class ColumnMapping(Spec):
                 except tomllib.TOMLDecodeError as error:
                     raise InputError(f"this is not TOML ({error})") from None
         for key, value in given.items():
-            if value:
-                kept[key] = {**kept.get(key, {}), **value} if isinstance(value, Mapping) else value
+            if isinstance(value, Mapping):
+                kept[key] = kept.get(key, {}) | {name: own or "" for name, own in value.items()}
+            elif value:
+                kept[key] = value
         return cls(**kept)
 
     @property

@@ -84,7 +84,7 @@ def keep_rows(
     chosen = everything
     for name, wanted in conditions.items():
         selector = selectors[name]
-        options = wanted if isinstance(wanted, list | tuple) else [wanted]
+        options = _as_list(wanted)
         column, before = _deciding(selector, chosen)
         present = {label_key(text) for text in column[before].texts()}
         if not any(label_key(str(option).strip()) in present for option in options):
@@ -94,6 +94,15 @@ def keep_rows(
             )
         chosen = _narrowed(chosen, selector, options)
     return chosen
+
+
+def describe_conditions(conditions: Mapping[str, Any]) -> list[str]:
+    each = [f"{name} = {' or '.join(map(str, _as_list(own)))}" for name, own in conditions.items()]
+    return [f"Chosen: {'; '.join(each)}."] if each else []
+
+
+def _as_list(wanted: Any) -> list[Any]:
+    return list(wanted) if isinstance(wanted, list | tuple) else [wanted]
 
 
 def split_into_groups(

@@ -302,7 +302,9 @@ def quoted_coverage(case):
     """The least and the greatest percentage in the manual's row for a method."""
     method = case.partition(",")[0]
     (row,) = (
-        line for line in VALIDATION.splitlines() if line.startswith("|") and f"`{method}`" in line
+        line
+        for line in VALIDATION.partition("## Coverage")[2].splitlines()
+        if line.startswith("|") and f"`{method}`" in line
     )
     figures = [float(figure) for figure in re.findall(r"\d\d\.\d", row.split("|")[2])]
     return min(figures), max(figures)

@@ -22,11 +22,13 @@ def header_of(table: Table, name: str) -> str | None:
     return next((header for header in table.cells if simplified(header) == name), None)
 
 
-def are_ices_catches(table: Table, hauls: Table | None) -> bool:
+def are_ices_catches(tables: list[Table]) -> bool:
     """The measurements (EM) of ICES's database of eggs and larvae, or an extract of them."""
+    table, *others = tables
     signs = [header_of(table, name) for name in ("subfactor", "subsamplingfactor", "elsampleflag")]
-    if hauls:
-        signs += [header_of(hauls, name) for name in ("volumefiltint", "flowintrevs")]
+    signs += [
+        header_of(hauls, name) for hauls in others for name in ("volumefiltint", "flowintrevs")
+    ]
     return bool(header_of(table, "haulid") and header_of(table, "number") and any(signs))
 
 

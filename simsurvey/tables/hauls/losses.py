@@ -104,7 +104,7 @@ class Tally:
             raise InputError(
                 f"what had to be left out could change the answer much. {self.describe()}\n"
                 + "".join(f"{note}\n" for note in notes)
-                + f"Mend them, or name the column that they lack with --column ROLE=HEADER. {GO_ON}"
+                + f"Mend them, choose with --where, or name a column that they lack with --column. {GO_ON}"
             )
 
 

@@ -159,24 +159,20 @@ def _note_of_repeats(
     cells = {header: own[some["row"].to_numpy(int)] for header, own in table.cells.items()}
     differing = [
         header
-        for header in cells
-        if header not in table.used and varies_within(group, numbered(cells[header])).any()
+        for header, column in cells.items()
+        if header not in table.used and not CATCH_WORDS.search(header)
+        if len(column.packed) < max(len(some), 10)  # no mere serial number
+        and varies_within(group, numbered(column)).any()
     ]
-    differing = [header for header in differing if not CATCH_WORDS.search(header)]
     differing.sort(key=lambda header: holds_numbers(table, header))  # words are the likelier cause
     note = (
-        f"Rows with the same haul and class as an earlier one, {again.sum():,} in all, were "
-        f"added to it, as in {listing(names[rows['key'][again].unique()], 3)}. "
+        f"Rows with the same haul and class as an earlier one, {again.sum():,} in all, were added to it, "
+        f"as in {listing(names[rows['key'][again].unique()], 3)}. If they are other hauls or another "
+        f"kind of catch, the result is some {len(rows) / (~again).sum():.2g} times too high. "
     )
-    if not differing:
-        return (
-            note
-            + "If they are other hauls, name the columns that tell: --column haul=HEADER+HEADER"
-        )
-    return note + (
-        f"They differ in {listing(differing, 4)}. If that makes them other hauls, or another kind of "
-        f"catch, the result is too high: take each with --by {differing[0]}"
-    )
+    if differing:
+        return note + f"They differ in {listing(differing, 4)}. To see each: --by {differing[0]}"
+    return note + "To tell hauls apart: --column haul=HEADER+HEADER"
 
 
 def _with_details(rows: pd.DataFrame, hauls: pd.DataFrame) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from ...spec.errors import InputError, counted
 from ...spec.units import ALL_OCEANS, M2_PER_KM2
 from ..account import Reading
 from ..table import Table
+from ..values import is_missing
 from .cruises import coverings, kilometers
 from .needs import Needs
 
@@ -32,6 +33,11 @@ def with_areas(hauls: pd.DataFrame, table: Table, needs: Needs, reading: Reading
             hauls["stratum_area"] = hauls["stratum_area"].fillna(typed)
     if "rectangle" in hauls or table.mapped.get("rectangle"):
         hauls["rectangle"] = _rectangles(hauls, table, reading)
+    if "station_area" in hauls and "rectangle" in hauls and hauls["rectangle"].duplicated().any():
+        reading.warnings.append(
+            "A rectangle's sea is the sum of its stations' areas. If that column is the rectangle's "
+            f'own area: --column "rectangle_area={table.find("station_area")}"'
+        )
     if "station_area" in hauls:  # the nets of one cast stand for one station
         hauls["station_area"] /= hauls.groupby(["cast", "station_area"])["cast"].transform("size")
     elif "rectangle_area" in hauls and "rectangle" in hauls:
@@ -47,7 +53,8 @@ def with_areas(hauls: pd.DataFrame, table: Table, needs: Needs, reading: Reading
 def sea_of_each(hauls: pd.DataFrame) -> pd.Series | None:
     """In km², or None where the hauls weigh the same."""
     if "station_area" in hauls:
-        return hauls["station_area"] / (hauls["cruise"].nunique() or 1 if "cruise" in hauls else 1)
+        cruises = hauls["cruise"].nunique(dropna=False) if "cruise" in hauls else 1
+        return hauls["station_area"] / cruises
     if "stratum_area" in hauls:
         return hauls["stratum_area"] / _in_stratum(hauls, by_cruise=False).transform("size")
     return None
@@ -95,6 +102,7 @@ def _in_rectangle(
 def _rectangles(hauls: pd.DataFrame, table: Table, reading: Reading) -> pd.Series:
     """A blank among ICES's rectangles is filled from the position. Any other stands alone."""
     names = hauls.get("rectangle", pd.Series(np.nan, hauls.index)).astype(object).str.upper()
+    names = names.mask(names.isin([name for name in names.dropna().unique() if is_missing(name)]))
     are_ices = all(re.fullmatch(r"\d\d[A-M]\d", name) for name in names.dropna().unique())
     if are_ices and names.isna().any() and {"lon", "lat"} <= set(hauls):
         places = hauls[names.isna() & hauls["lat"].between(36, 85) & hauls["lon"].between(-40, 69)]
@@ -125,11 +133,8 @@ def _in_square_kilometers(hauls: pd.DataFrame, table: Table, reading: Reading) -
     said = f"'{header}' adds up to {total:.3g} km²"
     mend = f'State its unit, as with --unit "{header}=m2"'
     has_unit = bool(table.unit(header))
-    if (
-        total > _LARGEST_SURVEY
-        and not has_unit
-        and spanned / 100 < total / M2_PER_KM2 < spanned * 100
-    ):
+    fits_as_m2 = spanned / 100 < total / M2_PER_KM2 < spanned * 100
+    if total > _LARGEST_SURVEY and not has_unit and fits_as_m2:
         table.note_use(header, table.used[header][0], "taken as m2")
         reading.warnings.append(
             f"{said}, which no survey covers. It was read as m², which fits the hauls' positions. {mend}"

@@ -79,65 +79,78 @@ def read_survey(
 ) -> Survey:
     """`named` are the columns that the user says make a haul; `selecting` each table's headers."""
     table, listing, warnings = tables[0], tables[-1], list[str]()
-    is_alone = len(tables) == 1
-    is_ices = are_ices_catches(table, None if is_alone else listing)
-    effort = find_effort(tables, warnings)
-    if is_ices and is_alone and not effort.route and table.spelling("subfactor"):
-        raise InputError(f"{table.name}: these ICES catches need their haul file, as --hauls FILE")
-    measure = choose_measure(table, effort.per, warnings)
-    if not measure.is_count:
-        is_per_volume = measure.rate and measure.rate.per == "m³"
-        effort = effort.only("depth", "depth_from") if is_per_volume else effort.only()
-    elif not effort.route:
-        effort = effort.only("tows")
+    measure, effort = _measure_and_effort(tables, warnings)
     catches = pd.DataFrame({"line": table.lines, "count": measure.read(table)})
-
-    if is_alone:
+    if table is listing:
         of_hauls = picking_hauls(table, named, selecting, catches["count"], warnings)
         identity = identify_hauls(table, named, of_hauls)
         listed = first_rows(identity.of_listing)
         warnings += note_of_rare_splits(table, identity, named)
+        for header in identity.headers:
+            is_name = header in haul_headers(table, named)
+            table.note_use(header, "haul" if is_name else "to tell hauls apart")
     else:
         identity, listed = link_hauls(table, listing, named), np.arange(len(listing.lines))
-    for header in identity.headers:
-        is_name = header in haul_headers(listing, named) or not is_alone
-        listing.note_use(header, "haul" if is_name else "to tell hauls apart")
-    catches = catches.assign(key=identity.of_catches, **_classes(table))
-    details, unreadable = read_details(listing, needs)
-    details |= effort.read(listing)
-    if needs.every_column and measure.is_count:  # under other names, so that no density needs them
-        spare = [role for role in ("haul_factor", "volume", "depth") if role not in effort.tables]
-        details |= {
-            f"spare {role}": listing.read(role).to_numpy() for role in spare if listing.has(role)
-        }
-    hauls = haul_list(listing, identity, listed, details, is_alone)
-    if not is_alone:
-        details = effort.read(table)
-    for role in details.keys() & {*effort.tables, "by_distance"}:
-        catches[role] = details[role]
 
-    raising = ""
-    for own in read_subsamples(tables, measure.header, warnings) if measure.is_count else []:
+    details, unreadable = read_details(listing, needs)
+    tows = effort.read(listing)
+    spare = _spare_sizes(listing, effort) if needs.every_column and measure.is_count else {}
+    hauls = haul_list(listing, identity, listed, details | tows | spare, table is listing)
+    own_tows = tows if table is listing else effort.read(table)
+    catches = catches.assign(key=identity.of_catches, **_classes(table), **own_tows)
+
+    subsamples = read_subsamples(tables, measure.header, warnings) if measure.is_count else []
+    for own in subsamples:
         frame = catches if own.table is table else hauls
-        frame["fraction"], raising = (
-            frame.get("fraction", 1.0) * own.fraction,
-            raising + own.formula,
-        )
+        frame["fraction"] = frame.get("fraction", 1.0) * own.fraction
         if needs.every_column and own.role == "raising":
             frame["raising"] = 1 / own.fraction
     kinds = kinds_of_catch(table)
     if is_repeated_total(table, measure, catches, list(kinds.values()), warnings):
-        is_first = ~pd.Series(combined(identity.of_catches, *kinds.values())).duplicated()
-        catches = catches.drop(columns=list(CLASS_ROLES), errors="ignore").assign(
-            is_again=~is_first
-        )
+        if {own[0] for own in selecting.values()} & set(table.find_all(*CLASS_ROLES)):
+            raise InputError(f"{table.name}: classes cannot be chosen. {warnings[-1]}")
+        catches = catches.drop(columns=list(CLASS_ROLES), errors="ignore")
+        catches["is_again"] = pd.Series(combined(identity.of_catches, *kinds.values())).duplicated()
 
-    selectors = {
-        name: selector_for(tables, headers, identity, listed) for name, headers in selecting.items()
-    }
-    densities = _own_densities(table) if measure.is_count else {}
-    found = (measure, effort, raising, kinds, densities, is_ices, selectors, unreadable, warnings)
-    return Survey(tables, identity, hauls, catches, *found)
+    return Survey(
+        tables=tables,
+        identity=identity,
+        hauls=hauls,
+        catches=catches,
+        measure=measure,
+        effort=effort,
+        raising="".join(own.formula for own in subsamples),
+        kinds=kinds,
+        own_densities=_own_densities(table) if measure.is_count else {},
+        is_ices=are_ices_catches(tables),
+        selectors={
+            name: selector_for(tables, own, identity, listed) for name, own in selecting.items()
+        },
+        unreadable=unreadable,
+        warnings=warnings,
+    )
+
+
+def _measure_and_effort(tables: list[Table], warnings: list[str]) -> tuple[Measure, Effort]:
+    """The column of the catch, and those that it needs to become a density."""
+    effort = find_effort(tables, warnings)
+    measure = choose_measure(tables[0], effort.per, warnings)
+    if measure.is_count and effort.route:
+        return measure, effort
+    if measure.is_count:
+        if len(tables) == 1 and are_ices_catches(tables):
+            raise InputError(
+                f"{tables[0].name}: these ICES catches need their haul file, as --hauls FILE"
+            )
+        return measure, effort.only("tows")
+    is_per_volume = measure.rate and measure.rate.per == "m³"
+    return measure, effort.only("depth", "depth_from") if is_per_volume else effort.only()
+
+
+def _spare_sizes(table: Table, effort: Effort) -> dict[str, np.ndarray]:
+    """Those that the density does not need. Under other names, a blank in them loses no haul."""
+    roles = [role for role in ("haul_factor", "volume", "depth") if role not in effort.tables]
+    return {f"spare {role}": table.read(role).to_numpy() for role in roles if table.has(role)}
 
 
 def _classes(table: Table) -> dict[str, np.ndarray]:

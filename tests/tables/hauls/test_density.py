@@ -157,6 +157,8 @@ def test_a_total_on_each_row_is_taken_once(header):
     table = f"haul length n_at_length {header}; {rows}"
     assert density(table, columns={"density": header}) == 4
     assert "taken once" in said(table, columns={"density": header})
+    with pytest.raises(ss.InputError, match="classes cannot be chosen"):
+        density(table, columns={"density": header}, where={"length": 4})
 
 
 def test_a_row_for_each_larva_is_no_repeated_total():
@@ -313,3 +315,9 @@ def test_a_volume_with_spaces_in_its_numbers_or_with_words_is_never_passed_over(
     assert density(table) == 0.75
     with pytest.raises(ss.InputError, match="'400 m3' is not a number"):
         density(table.assign(volume="400 m3"))
+
+
+def test_rows_that_repeat_for_no_known_reason_are_added_and_the_reason_is_sought():
+    table = "haul Art count; 1 torsk 4; 1 sild 2; 2 torsk 1; 2 sild 3"
+    assert density(table) == 5
+    assert "some 2 times too high. They differ in Art. To see each: --by Art" in said(table)

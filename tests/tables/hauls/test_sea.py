@@ -107,7 +107,7 @@ def test_rectangles_with_their_own_areas_are_added():
 
 
 def test_a_blank_ices_rectangle_comes_from_the_position():
-    table = """rectangle lat lon density; 33F4 52.26 4.26 2; . 52.4 4.9 4; . 52.6 4.3 9
+    table = """rectangle lat lon density; 33F4 52.26 4.26 2; NA 52.4 4.9 4; NA 52.6 4.3 9
         40E9 55.7 -0.5 2; . 55.6 -0.1 4"""
     assert density(table) == pytest.approx((3 + 9 + 3) / 3)
 
