@@ -34,6 +34,6 @@ def test_sweeps_and_tables_have_limits_too(tmp_path):
     with pytest.raises(ss.InputError, match="sweep cells are past the limit"):
         ss.sweep(square(), dict.fromkeys("abcde", range(100)))
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(300_000_000)
+        file.truncate(600_000_000)
     with pytest.raises(ss.InputError, match="table bytes are past the limit"):
         ss.estimate("abundance", tmp_path / "huge.csv")

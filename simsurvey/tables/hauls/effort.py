@@ -86,6 +86,15 @@ def find_effort(tables: list[Table], warnings: list[str]) -> Effort:
     possible: list[str] = [route for route in ("area", "haul_factor") if route in found]
     possible += ["volume"] if volume else []
     route = min(possible, key=lambda own: not named & set(_ROUTES[own]), default=None)
+    if route is None and (parts := [r for r in ("revolutions", "distance") if r in found][:1]):
+        needed = ["calibration", "opening"] if parts == ["revolutions"] else ["opening"]
+        lacking = [
+            role for role in needed if role not in found and (role != "opening" or not mouth)
+        ]
+        warnings.append(
+            f"'{found[parts[0]].find(parts[0])}' was passed over: a volume also needs the "
+            f"{' and the '.join(lacking)}. If a column holds it: --column {lacking[0]}=HEADER"
+        )
     roles = volume | {"depth", "depth_from"} if route in ("volume", None) else {route}
     return Effort(route, {role: found[role] for role in found if role in {*roles, "tows"}})
 

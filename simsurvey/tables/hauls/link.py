@@ -29,13 +29,17 @@ def link_hauls(catches: Table, hauls: Table, named: list[str]) -> Identity:
     haul = combined(*(_numbered_in_both(catches, hauls, pair) for pair in pairs))
 
     cast, nets = haul, _shared(catches, hauls, NET_ROLES)
+    series = _shared(catches, hauls, ("cruise", "year", "ship", "stratum", "gear"))
     for pair in dict.fromkeys([*telling, *nets, *_others_shared(catches, hauls)]):
         is_telling = pair in telling or pair in nets
         if pair in pairs or not (is_telling or repeats(haul[rows:]).any()):
             continue
         labels = _numbered_in_both(catches, hauls, pair)
         in_catches = is_telling and varies_within(haul[:rows], labels[:rows]).any()
-        if in_catches or varies_within(haul[rows:], labels[rows:]).any():
+        # The files may also disagree: haul 3 of one ship is not the haul 3 that the other made.
+        are_written_alike = np.isin(labels[:rows], labels[rows:][labels[rows:] != BLANK]).any()
+        disagree = pair in series and are_written_alike and varies_within(haul, labels).any()
+        if in_catches or disagree or varies_within(haul[rows:], labels[rows:]).any():
             labels[:rows] = filled_within(haul[:rows], labels[:rows])
             haul, pairs = combined(haul, labels), [*pairs, pair]
             cast = cast if pair in nets else combined(cast, labels)

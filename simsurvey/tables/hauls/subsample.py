@@ -7,6 +7,7 @@ import numpy as np
 
 from ...spec.errors import InputError, listing
 from ..table import Table
+from .measure import Measure
 
 _FORMS = {
     "percent": r"%|percent|pct|porcent",
@@ -25,8 +26,8 @@ class Subsample:
     """What it does to a count."""
 
 
-def read_subsamples(tables: list[Table], counts: str, warnings: list[str]) -> list[Subsample]:
-    """Those that apply to the column `counts`. One that the user named stands for all."""
+def read_subsamples(tables: list[Table], measure: Measure, warnings: list[str]) -> list[Subsample]:
+    """Those that apply to the catch. One that the user named stands for all."""
     columns = [
         (table, role)
         for role in ("fraction", "raising")
@@ -39,8 +40,9 @@ def read_subsamples(tables: list[Table], counts: str, warnings: list[str]) -> li
         for role in ("fraction", "raising")
         if table.mapped.get(role)
     ]
-    if named or _ALREADY_RAISED.search(counts):
-        why = "another was named" if named else f"'{counts}' is already raised"
+    named = named if measure.is_count else []
+    if named or not measure.is_count or _ALREADY_RAISED.search(measure.header):
+        why = "another was named" if named else f"'{measure.header}' is taken as already raised"
         warnings += [
             f"'{table.find(role)}' looks like a subsample, and was passed over, since {why}."
             for table, role in columns

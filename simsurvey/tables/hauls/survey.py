@@ -99,7 +99,7 @@ def read_survey(
     own_tows = tows if table is listing else effort.read(table)
     catches = catches.assign(key=identity.of_catches, **_classes(table), **own_tows)
 
-    subsamples = read_subsamples(tables, measure.header, warnings) if measure.is_count else []
+    subsamples = read_subsamples(tables, measure, warnings)
     for own in subsamples:
         frame = catches if own.table is table else hauls
         frame["fraction"] = frame.get("fraction", 1.0) * own.fraction
@@ -133,16 +133,16 @@ def read_survey(
 
 def _measure_and_effort(tables: list[Table], warnings: list[str]) -> tuple[Measure, Effort]:
     """The column of the catch, and those that it needs to become a density."""
-    effort = find_effort(tables, warnings)
+    of_effort: list[str] = []
+    effort = find_effort(tables, of_effort)
     measure = choose_measure(tables[0], effort.per, warnings)
-    if measure.is_count and effort.route:
-        return measure, effort
     if measure.is_count:
-        if len(tables) == 1 and are_ices_catches(tables):
+        if not effort.route and len(tables) == 1 and are_ices_catches(tables):
             raise InputError(
                 f"{tables[0].name}: these ICES catches need their haul file, as --hauls FILE"
             )
-        return measure, effort.only("tows")
+        warnings += of_effort
+        return measure, effort if effort.route else effort.only("tows")
     is_per_volume = measure.rate and measure.rate.per == "m³"
     return measure, effort.only("depth", "depth_from") if is_per_volume else effort.only()
 

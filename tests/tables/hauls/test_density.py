@@ -321,3 +321,8 @@ def test_rows_that_repeat_for_no_known_reason_are_added_and_the_reason_is_sought
     table = "haul Art count; 1 torsk 4; 1 sild 2; 2 torsk 1; 2 sild 3"
     assert density(table) == 5
     assert "some 2 times too high. They differ in Art. To see each: --by Art" in said(table)
+
+
+def test_known_columns_that_go_unused_are_pointed_out():
+    assert "a volume also needs the opening" in said("haul revs calibration count; 1 900 3 4")
+    assert "'split' looks like a subsample" in said("haul split density; 1 0.5 4")

@@ -177,3 +177,11 @@ def test_a_species_that_is_spelled_in_two_ways_is_not_lost_unsaid():
     table = "haul species count; 1 Clupea_harengus 4; 2 clupea_harengus. 2; 3 Clupea_harengu 9"
     assert density(table, where={"species": "Clupea_harengus"}) == 2
     assert "'Clupea_harengu' is much like" in said(table, where={"species": "Clupea_harengus"})
+
+
+def test_a_catch_of_another_ship_is_not_given_to_the_haul_with_its_number():
+    catches, hauls = "ship haul count; A 1 20; B 2 4", "ship haul area; A 1 1; A 2 1"
+    assert density(catches, hauls=hauls) == 10
+    assert "1 row of no haul left out" in said(catches, hauls=hauls)
+    # Where one file has the ship's name and the other its code, nothing can be told from them.
+    assert density(catches, hauls=hauls.replace("A", "Petrel")) == 12
