@@ -39,7 +39,9 @@ class Column:
 
     def __getitem__(self, rows: np.ndarray) -> Self:
         numbers, present = pd.factorize(self.numbers[rows])
-        return type(self)(numbers.astype(self.numbers.dtype), self.packed[present])
+        # One by one, since NumPy 2.0 spoils long texts that are picked by an array.
+        texts = np.array([self.packed[number] for number in present.tolist()], _PACKED)
+        return type(self)(numbers.astype(self.numbers.dtype), texts)
 
     def texts(self, most: int | None = None) -> list[str]:
         return self.packed[:most].tolist()
