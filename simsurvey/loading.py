@@ -1,7 +1,5 @@
 """Reading scenario files."""
 
-import re
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,7 +8,8 @@ from . import scenarios
 from .ocean.netcdf.series import open_file
 from .spec.dotted_keys import with_keys_set
 from .spec.errors import InputError, errors_in, suggest
-from .spec.paths import slashed, with_absolute_paths
+from .spec.paths import with_absolute_paths
+from .spec.toml_text import parse_toml
 from .study.scenario.definition import Scenario
 from .tables.files import decode, read_bytes
 
@@ -49,7 +48,7 @@ def load(source: ScenarioLike, values: Mapping[str, Any] | None = None) -> Scena
     path = locate(source)
     text = _stored_scenario(path) if path.suffix == ".nc" else _text_of(path, source)
     with errors_in(source):
-        table = with_absolute_paths(_parse(text), path.parent)
+        table = with_absolute_paths(parse_toml(text), path.parent)
         values = with_absolute_paths(dict(values or {}), path.parent, Path())
         try:
             scenario = Scenario(**table)
@@ -70,19 +69,6 @@ def _stored_scenario(path: Path) -> str:
         if "scenario" not in result.attrs:
             raise InputError(f"{path}: this is not a result of simsurvey, and holds no scenario")
         return result.attrs["scenario"]
-
-
-def _parse(text: str) -> dict[str, Any]:
-    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
-    # A Windows path in double quotes means its backslashes as they stand: "data\new.csv".
-    text = re.sub(r'(?<=\bpath)(\s*=\s*")([^"\n]*)', lambda m: m[1] + slashed(m[2]), text)
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        number = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
-        mend = 'Text, and a number with its unit, go in straight quotes, as "10 km"'
-        raise InputError(f"this is not TOML. {error}: {line[:200]}. {mend}") from None
 
 
 def new(path: str | Path, like: str | None = None) -> Path:

@@ -1,7 +1,6 @@
 """What the user says of a survey's columns, and the small file that keeps it for next year."""
 
 import re
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
@@ -10,6 +9,7 @@ import tomli_w
 
 from ..spec.base import Spec
 from ..spec.errors import InputError, errors_in
+from ..spec.toml_text import parse_toml
 from ..spec.units import BodyLength
 from .files import decode, read_bytes
 from .roles import ROLES
@@ -39,10 +39,7 @@ class ColumnMapping(Spec):
                 text = decode(read_bytes(Path(file)))[0]
                 if not text.strip():
                     raise InputError("the file is empty")
-                try:
-                    kept = cls(**tomllib.loads(re.sub(r"\r\n?", "\n", text))).to_dict()
-                except tomllib.TOMLDecodeError as error:
-                    raise InputError(f"this is not TOML ({error})") from None
+                kept = cls(**parse_toml(text)).to_dict()
         for key, value in given.items():
             if isinstance(value, Mapping):
                 kept[key] = kept.get(key, {}) | {name: own or "" for name, own in value.items()}
