@@ -222,6 +222,5 @@ def _share_unmeasured(sample: Sample) -> tuple[Sample, list[str]]:
     like = np.where(measured, density, sum_by(density, kind)[:, kind])
     share = np.nan_to_num(like / sum_by(like, sample.haul)[:, sample.haul])
     note = f"{total:g} counted but not measured were shared among the classes of their hauls."
-    return replace(sample, counts=(density + extra * share) * sample.effort), [
-        note
-    ] if total else []
+    shared = replace(sample, counts=(density + extra * share) * sample.effort)
+    return shared, [note] if total else []

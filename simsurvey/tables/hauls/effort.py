@@ -138,10 +138,16 @@ def _is_other_than_area_sampled(found: dict[str, Table]) -> bool:
     return not 1 / 1.5 < area / (volume / depth) < 1.5
 
 
+def _calibration_unit(table: Table) -> str:
+    """Without its word for a revolution: "/m" or "m/"."""
+    unit = table.unit(table.require("calibration")).replace("per", "/")
+    return re.sub(r"(?i)\s*(rev\w*|turns?|counts?)\s*", "", unit)
+
+
 def _calibration(table: Table) -> np.ndarray:
     """In revolutions per meter, as ICES has it. Many flowmeters come with meters per revolution."""
     header = table.require("calibration")
-    unit = re.sub(r"(?i)\s*(rev\w*|turns?|counts?)\s*", "", table.unit(header).replace("per", "/"))
+    unit = _calibration_unit(table)
     if unit.endswith("/"):
         table.note_use(header, "calibration", table.unit(header))
         scale, _ = size_conversion(unit.strip(" /"), "m")
@@ -171,7 +177,7 @@ def volumes(rows: pd.DataFrame, effort: Effort, reading: Reading) -> tuple[pd.Se
         mouth = mouth if mouths[0] == "opening" else f"π ({mouth} / 2)²"
         if "revolutions" in rows:
             calibration = effort.header("calibration")
-            is_per_turn = "revolutions per m" not in effort.tables["calibration"].used[calibration]
+            is_per_turn = _calibration_unit(effort.tables["calibration"]).endswith("/")
             name = f"{effort.header('revolutions')} {'×' if is_per_turn else '/'} {calibration} × {mouth}"
             meters = rows["revolutions"] / rows["calibration"]
             ways[name] = meters.mask(rows.get("by_distance", unknown) == 1) * opening

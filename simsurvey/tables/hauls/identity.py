@@ -60,6 +60,7 @@ def cast_headers(table: Table) -> list[str]:
 def identify_hauls(table: Table, named: list[str], selecting: list[str]) -> Identity:
     """`selecting` are more columns that are known to tell hauls apart."""
     headers = haul_headers(table, named)
+    is_named = bool(headers)
     locating = place_headers(table) + table.find_all("station", "time")
     if headers:
         haul = combined(*(numbered(table.cells[h], by_value=False) for h in headers))
@@ -69,7 +70,7 @@ def identify_hauls(table: Table, named: list[str], selecting: list[str]) -> Iden
     else:
         return _by_line_or_pooled(table, selecting)
 
-    cast, is_named = haul, bool(haul_headers(table, named))
+    cast = haul
     haul, headers = _split(table, haul, headers, table.find_all(*NET_ROLES))
     # A class that comes again from a tow of another size is of another haul.
     what = [numbered(table.cells[h]) for h in table.find_all(*KIND_ROLES, *CLASS_ROLES)]

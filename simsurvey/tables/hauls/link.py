@@ -17,7 +17,9 @@ def link_hauls(catches: Table, hauls: Table, named: list[str]) -> Identity:
     pairs = _naming_pairs(catches, hauls, named)
     if not pairs:
         pairs = [
-            pair for pair in _shared(catches, hauls, CAST_ROLES) if _is_filled(catches, pair[0])
+            pair
+            for pair in _shared(catches, hauls, CAST_ROLES)
+            if not catches.cells[pair[0]].is_empty
         ]
     telling = _shared(catches, hauls, (*CAST_ROLES, "haul", *DATE_ROLES, *PLACE_ROLES))
     if not pairs and not telling:
@@ -85,10 +87,6 @@ def _others_shared(catches: Table, hauls: Table) -> list[Pair]:
 
 def _same_headers(one: list[str], other: list[str]) -> list[Pair]:
     return [(a, b) for a in one for b in other if simplified(a) == simplified(b)]
-
-
-def _is_filled(table: Table, header: str) -> bool:
-    return not table.cells[header].is_empty
 
 
 def _numbered_in_both(catches: Table, hauls: Table, pair: Pair) -> np.ndarray:

@@ -1,6 +1,7 @@
 """What is left out of a survey: naming it, weighing it, and refusing where it is too much."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,9 @@ def name_losses(lost: pd.DataFrame, noun: str) -> list[str]:
     for (file, reason), rows in lost.groupby(["file", "reason"], sort=False):
         rows = rows.drop_duplicates(["haul"] if noun == "haul" else ["haul", "line"])
         places = [
-            f"{haul} (line {line:.0f})" if haul and "line" not in haul else f"line {line:.0f}"
+            f"{haul} (line {line:.0f})"
+            if haul and not haul.startswith("the haul on line")
+            else f"line {line:.0f}"
             for haul, line in zip(rows["haul"], rows["line"], strict=True)
         ]
         notes.append(
@@ -48,7 +51,7 @@ class Tally:
     rows: pd.DataFrame
     is_used: np.ndarray
 
-    @property
+    @cached_property
     def is_lost(self) -> np.ndarray:
         return ~self.hauls.index.isin(self.rows["key"][self.is_used])
 
@@ -57,23 +60,27 @@ class Tally:
         catch = raised(self.rows)
         return catch[~self.is_used].sum() / (catch.sum() or 1)
 
+    @cached_property
+    def _seas(self) -> pd.Series | None:
+        seas = sea_of_each(self.hauls)
+        return seas if seas is not None and seas.sum() > 0 else None
+
     @property
     def share_of_sea(self) -> float:
-        seas = sea_of_each(self.hauls)
-        if seas is None or not seas.sum() > 0:
+        if self._seas is None:
             return self.is_lost.mean()
-        seas = seas.fillna(seas.mean())
+        seas = self._seas.fillna(self._seas.mean())
         return seas[self.is_lost].sum() / seas.sum()
 
     def missing_sea(self) -> tuple[float, float]:
         """The km² for which no haul is left to speak, and their share of the whole."""
-        seas = sea_of_each(self.hauls)
-        if seas is None or not seas.sum() > 0:
+        if self._seas is None:
             return 0.0, 0.0
         strata = self.hauls.get("stratum", pd.Series(0, self.hauls.index)).fillna("")
         has_none = pd.Series(self.is_lost, strata.index).groupby(strata).transform("all")
-        missing = seas.fillna(seas.mean())[has_none | seas.isna()].sum()
-        return missing, missing / seas.fillna(seas.mean()).sum()
+        seas = self._seas.fillna(self._seas.mean())
+        missing = seas[has_none | self._seas.isna()].sum()
+        return missing, missing / seas.sum()
 
     def describe(self) -> str:
         catch = self.rows["count"][self.is_used].groupby(self.rows["key"][self.is_used]).sum()

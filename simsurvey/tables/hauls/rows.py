@@ -122,9 +122,8 @@ def _by_class(
     kind = combined(np.zeros(len(is_chosen), dtype=int), *survey.kinds.values())
     kinds = np.unique(kind[is_chosen])
     alike = survey.catches.loc[np.isin(kind, kinds)].filter(["key", *CLASS_ROLES])
-    if (
-        needs.classes and rows["row"].isna().all()
-    ):  # nothing was caught, of the classes seen elsewhere
+    if needs.classes and rows["row"].isna().all():
+        # Nothing was caught, of the classes seen elsewhere.
         seen = survey.catches[is_chosen].filter(class_roles(alike.dropna(axis=1, how="all")))
         seen = seen.dropna(how="all").drop_duplicates()
         rows = rows.merge(seen, how="cross") if 0 < len(seen) <= LIMITS["classes"] else rows

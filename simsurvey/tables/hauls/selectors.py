@@ -11,7 +11,7 @@ from ..cells import Column
 from ..roles import CLASS_ROLES, KIND_ROLES, ROLES
 from ..selection import Selector
 from ..table import Table
-from .identity import Identity, cast_headers, identify_hauls
+from .identity import Identity, identify_hauls
 from .labels import BLANK, combined, numbered, varies_within
 
 
@@ -59,21 +59,19 @@ def selector_for(
     headers: list[str | None],
     identity: Identity,
     listed: np.ndarray,
+    picking: list[str],
 ) -> Selector:
-    """`headers` are each table's, and `listed` the row of the last at which each haul is first met."""
+    """`headers` are each table's, and `listed` the row of the last at which each haul is first met.
+
+    `picking` are the columns of the catches that pick hauls.
+    """
     table, listing = tables[0], tables[-1]
     of_catches = table.cells[headers[0]] if headers[0] else None
     if len(tables) > 1 and headers[-1]:
         return Selector(listing.name, of_catches, listing.cells[headers[-1]], headers[0] or "")
     assert of_catches is not None and headers[0]
     key, labels = identity.of_catches, numbered(of_catches)
-    if len(tables) == 1:
-        picks_hauls = (
-            not _tells_catches(table, headers[0]) and "catches" not in table.used[headers[0]][0]
-        )
-    else:
-        picks_hauls = headers[0] in cast_headers(table)
-    if not picks_hauls or varies_within(key, labels).any():
+    if headers[0] not in picking or varies_within(key, labels).any():
         return Selector(table.name, of_catches, header=headers[0])
 
     texts = pd.Series(of_catches.each(), dtype=object).replace("", np.nan).groupby(key).first()

@@ -1,6 +1,7 @@
 """A survey's tables, read once as a whole: its hauls, and the rows of their catches."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from ..table import Table
 from .details import haul_list, read_details
 from .effort import Effort, find_effort
 from .formats import apply_formats, are_ices_catches
-from .identity import Identity, haul_headers, identify_hauls, note_of_rare_splits
+from .identity import Identity, cast_headers, haul_headers, identify_hauls, note_of_rare_splits
 from .labels import BLANK, combined, first_rows
 from .lengths import read_lengths
 from .link import link_hauls
@@ -51,7 +52,7 @@ class Survey:
     """Why a role's column could not be read."""
     warnings: list[str]
 
-    @property
+    @cached_property
     def selected_roles(self) -> set[str]:
         """The roles of the catches whose values the user chose."""
         table = self.tables[0]
@@ -90,6 +91,7 @@ def read_survey(
             is_name = header in haul_headers(table, named)
             table.note_use(header, "haul" if is_name else "to tell hauls apart")
     else:
+        of_hauls = cast_headers(table)
         identity, listed = link_hauls(table, listing, named), np.arange(len(listing.lines))
 
     details, unreadable = read_details(listing, needs)
@@ -124,7 +126,8 @@ def read_survey(
         own_densities=_own_densities(table) if measure.is_count else {},
         is_ices=are_ices_catches(tables),
         selectors={
-            name: selector_for(tables, own, identity, listed) for name, own in selecting.items()
+            name: selector_for(tables, own, identity, listed, of_hauls)
+            for name, own in selecting.items()
         },
         unreadable=unreadable,
         warnings=warnings,

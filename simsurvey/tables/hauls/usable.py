@@ -68,17 +68,17 @@ def chosen_hauls(survey: Survey, chosen: Selection, reading: Reading) -> pd.Data
 def _without_any_rows(hauls: pd.DataFrame, survey: Survey) -> list[str]:
     """A whole ship or cruise with no row of any kind may never have been entered."""
     catches, listed_in = survey.tables
-    has_rows, notes = pd.Series(hauls.index.isin(survey.catches["key"])), []
+    has_rows = pd.Series(hauls.index.isin(survey.catches["key"]))
     for header in listed_in.find_all("year", "cruise", "ship"):
         labels = listed_in.cells[header][np.searchsorted(listed_in.lines, hauls["line"])].each()
         groups = has_rows.groupby(labels).agg(["size", "any"])
         if len(empty := groups[(groups["size"] >= 10) & ~groups["any"] & (groups.index != "")]):
-            notes.append(
+            return [
                 f"{catches.name} has no row at all for the {empty['size'].sum():,} hauls of {header} "
                 f"{listing(empty.index)}, which count as zeros. If their catches were never entered, "
                 "choose the others with --where"
-            )
-    return notes[:1]
+            ]
+    return []
 
 
 def _each_once(hauls: pd.DataFrame, survey: Survey, reading: Reading) -> pd.DataFrame:
@@ -132,9 +132,8 @@ def usable_rows(
         raise InputError(f"{survey.tables[0].name}: no row can be used. {' '.join(notes)}")
 
     tally = Tally(hauls, rows, is_used)
-    if (
-        not is_used.all() and not needs.accept_losses
-    ):  # the owners have judged those that they flagged
+    if not is_used.all() and not needs.accept_losses:
+        # The owners have judged those that they flagged.
         is_meant = ~rows["key"].map(hauls["is_flagged"]).to_numpy(bool)
         Tally(hauls[~hauls["is_flagged"]], rows[is_meant], is_used[is_meant]).check(notes)
     reading.account.append(tally.describe())
