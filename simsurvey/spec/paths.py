@@ -8,17 +8,30 @@ from pathlib import Path
 from typing import Any
 
 from .base import Spec, as_toml_value
+from .datasets import HeldDataset, with_datasets_held
 
 LARGE_INPUTS = "large-inputs.json"  # among results: the way to each file too large to copy there
 
 
 def matching_files(path: Path) -> list[Path]:
-    """The file, or the files that match it as a pattern."""
-    if path.is_file():
+    """The file or Zarr store, the NetCDF files of a folder, or those that match it as a pattern."""
+    if path.is_file() or is_zarr_store(path):
         return [path]
+    path = as_pattern(path)
     base = real_folder(path)
     pattern = str(path.relative_to(base))
-    return sorted(p for p in base.glob(pattern) if p.is_file()) if pattern != "." else []
+    found = base.glob(pattern) if pattern != "." else []
+    # macOS leaves a "._" twin of each file on a drive that it shares.
+    return sorted(p for p in found if (p.is_file() or is_zarr_store(p)) and p.name[:2] != "._")
+
+
+def is_zarr_store(path: Path) -> bool:
+    return path.is_dir() and any((path / name).is_file() for name in (".zgroup", "zarr.json"))
+
+
+def as_pattern(path: Path) -> Path:
+    """A plain folder stands for the NetCDF files in it."""
+    return path / "*.nc*" if path.is_dir() and not is_zarr_store(path) else path
 
 
 def real_folder(path: Path) -> Path:
@@ -40,7 +53,7 @@ def with_paths(tree: Any, change: Callable[[str], str], key: str = "") -> Any:
         case list() | tuple():
             return [with_paths(item, change, key) for item in tree]
         case str() | Path() if key.rpartition(".")[2] == "path":
-            return change(str(tree))
+            return change(tree if isinstance(tree, str) else str(tree))
     return tree
 
 
@@ -64,10 +77,12 @@ def with_absolute_paths(tree: Any, *folders: Path) -> Any:
     """The tree with each `path` made absolute: from the first folder that has it, or the first."""
 
     def absolute(path: str) -> str:
+        if isinstance(path, HeldDataset):
+            return path
         places = [_place_of(Path(slashed(path)).expanduser(), folder) for folder in folders]
         return str(next((place for place in places if matching_files(place)), places[0]))
 
-    return with_paths(tree, absolute)
+    return with_paths(with_datasets_held(tree), absolute)
 
 
 def _place_of(path: Path, folder: Path) -> Path:
@@ -98,7 +113,10 @@ def named_files(tree: object, is_path: bool = False) -> Iterator[Path]:
 
 def file_versions(tree: object) -> tuple[tuple[str, int, int], ...]:
     """What changes when one of the files does: for telling a stale result from a fresh one."""
-    states = ((path, path.stat()) for path in named_files(tree))
-    return tuple(
-        (str(path.resolve()), s.st_size, max(s.st_mtime_ns, s.st_ctime_ns)) for path, s in states
-    )
+    return tuple(_version(path) for path in named_files(tree))
+
+
+def _version(path: Path) -> tuple[str, int, int]:
+    states = [own.stat() for own in (path.rglob("*") if path.is_dir() else [path])]
+    changed = max(max(state.st_mtime_ns, state.st_ctime_ns) for state in states)
+    return str(path.resolve()), sum(state.st_size for state in states), changed

@@ -19,6 +19,11 @@ def _in_utc(value: Any) -> datetime:
         moment = datetime(value.year, value.month, value.day, tzinfo=UTC)
     else:
         raise InputError(f"{value!r} is not a time. Write it like 2024-01-07T06:00:00Z")
+    return moment
+
+
+def _of_our_age(value: Any) -> datetime:
+    moment = _in_utc(value)
     if not 1800 <= moment.year <= 2200:
         raise InputError(f"{moment:%Y-%m-%d} lies outside the years 1800 to 2200")
     return moment
@@ -30,7 +35,8 @@ def _not_a_switch(value: Any) -> Any:
     return value
 
 
-Time = Annotated[datetime, BeforeValidator(_in_utc)]
+Time = Annotated[datetime, BeforeValidator(_of_our_age)]
+AnyTime = Annotated[datetime, BeforeValidator(_in_utc)]
 Number = Annotated[float, BeforeValidator(_not_a_switch)]
 Whole = Annotated[int, BeforeValidator(_not_a_switch)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(_not_a_switch)]

@@ -14,6 +14,7 @@ from ...population.model import Simulation
 from ...population.spawning import Spawning
 from ...population.species import Species
 from ...spec.base import Spec, as_written
+from ...spec.datasets import with_datasets_held
 from ...spec.dotted_keys import with_keys_set
 from ...spec.errors import InputError, errors_in, suggest
 from ...spec.limits import check_limit
@@ -108,6 +109,11 @@ class Scenario(Spec):
     """What `optimize` looks for."""
     simulation: Simulation = Field(default_factory=Simulation)
     """Numerical settings."""
+
+    @field_validator("uncertain", "sweep", mode="before")
+    @classmethod
+    def _held(cls, given: Any) -> Any:
+        return with_datasets_held(given)
 
     @field_validator("uncertain", mode="before")
     @classmethod
