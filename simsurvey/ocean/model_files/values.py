@@ -1,0 +1,109 @@
+"""Reading part of a variable, and decoding its values.
+
+Decoding is done here, and not by xarray, since real files break its rules: a time axis whose fill
+value is 0, a float fill value on packed integers, land marked by nothing but a huge number.
+"""
+
+import numpy as np
+import xarray as xr
+
+from ...spec.errors import InputError, suggest
+
+_USUAL_FILLS = (-32768, -32767, -30000, -9999, -999, 32767)
+_LONG_STRIDE = 64  # values: over a shorter one it is quicker to read on than to start again
+_MOST_SLICES = 8
+
+
+def named(dataset: xr.Dataset, name: str) -> xr.DataArray:
+    if name not in dataset.variables:
+        raise InputError(f"there is no variable '{name}'. {suggest(name, dataset.variables)}")
+    return dataset[name]
+
+
+def text_of(variable: xr.DataArray | xr.Variable | xr.Dataset, *keys: str) -> str:
+    """These attributes, in lower case and run together, to be searched."""
+    return " ".join(str(variable.attrs.get(key, "")) for key in keys).strip().lower()
+
+
+def take(variable: xr.Variable, indices: dict[str, np.ndarray]) -> np.ndarray:
+    """The raw values at these indices. They are read by a few slices, which is quick."""
+    if not indices:
+        return variable.to_numpy()
+    (dim, wanted), *others = indices.items()
+    rising, axis = np.unique(wanted), variable.get_axis_num(dim)
+    strides = np.diff(rising)
+    longest = np.argsort(-strides)[: _MOST_SLICES - 1]
+    parts = []
+    for run in np.split(rising, np.sort(longest[strides[longest] > _LONG_STRIDE]) + 1):
+        part = take(variable.isel({dim: slice(run[0], run[-1] + 1)}), dict(others))
+        parts.append(part.take(run - run[0], axis))
+    return np.concatenate(parts, axis).take(np.searchsorted(rising, wanted), axis)
+
+
+def unpacked(variable: xr.DataArray, raw: np.ndarray | None = None) -> np.ndarray:
+    """Values with their scale and offset applied, and nothing masked: for coordinates."""
+    raw = variable.to_numpy() if raw is None else raw
+    if raw.dtype.kind not in "iufb":
+        raise InputError(f"'{variable.name}' does not hold numbers")
+    if text_of(variable, "_Unsigned") == "true":
+        raw = raw.view(raw.dtype.str.replace("i", "u"))
+    values = raw.astype(float)
+    values *= np.asarray(variable.attrs.get("scale_factor", 1), float).item()
+    values += np.asarray(variable.attrs.get("add_offset", 0), float).item()
+    return values
+
+
+def decoded(variable: xr.DataArray, raw: np.ndarray) -> np.ndarray:
+    """Unpacked values, with NaN for those that are declared missing, or are huge."""
+    values = unpacked(variable, raw)
+    values[np.isin(raw, _declared_fills(variable, raw.dtype)) | ~(np.abs(values) < 1e19)] = np.nan
+    return values
+
+
+def measured(variable: xr.DataArray, raw: np.ndarray) -> np.ndarray:
+    """Decoded values, with NaN also for undeclared fills and for those out of the valid range."""
+    values = decoded(variable, raw)
+    values[_undeclared_fills(variable, raw)] = np.nan
+    values[_out_of_range(variable, raw, values)] = np.nan
+    return values
+
+
+def _declared_fills(variable: xr.DataArray, dtype: np.dtype) -> np.ndarray:
+    attrs = variable.attrs
+    fills = [np.ravel(attrs[key]) for key in ("_FillValue", "missing_value") if key in attrs]
+    declared = np.concatenate([[], *(fill.astype(float) for fill in fills)])
+    return declared.astype(dtype) if dtype.kind == "f" else declared
+
+
+def _undeclared_fills(variable: xr.DataArray, raw: np.ndarray) -> np.ndarray:
+    if "scale_factor" in variable.encoding:  # xarray has unpacked it
+        offset = variable.encoding.get("add_offset", 0)
+        raw = np.round((raw - offset) / variable.encoding["scale_factor"])
+    elif "scale_factor" not in variable.attrs:
+        return np.isin(raw, _USUAL_FILLS)
+    # A packed integer may well be a real value. A fill is met far more often than those next to it.
+    fills = np.zeros(raw.shape, dtype=bool)
+    for fill in _USUAL_FILLS:
+        if (found := raw == fill).any():
+            alike = np.count_nonzero((raw > fill - 50) & (raw < fill + 50) & ~found)
+            is_far_out = abs(fill) >= 30000 and not alike
+            if is_far_out or found.sum() > 2 + alike:
+                fills |= found
+    return fills
+
+
+def _out_of_range(variable: xr.DataArray, raw: np.ndarray, values: np.ndarray) -> np.ndarray:
+    attrs, none = variable.attrs, np.zeros(raw.shape, dtype=bool)
+    low, high = attrs.get("valid_min"), attrs.get("valid_max")
+    if np.size(attrs.get("valid_range", ())) == 2:
+        low, high = attrs["valid_range"]
+    kinds = {np.asarray(limit).dtype.kind for limit in (low, high) if limit is not None}
+    if not kinds or not kinds <= set("iuf"):
+        return none
+    compared, known = raw if raw.dtype.kind in kinds else values, ~np.isnan(values)
+    invalid = known & (compared != np.clip(compared * 1.0, low, high))
+    if invalid.mean() < 0.02:
+        return invalid
+    # A range that much of the data breaks is stale; obeying it would turn sea into land.
+    is_a_fill = np.ptp(values[invalid]) == 0 < np.ptp(values[known])
+    return invalid if is_a_fill else none
