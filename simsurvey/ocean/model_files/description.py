@@ -1,0 +1,59 @@
+"""What a variable of a file means. It is all that the sampling knows of the file's producer."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+from .meshes.patch import Mesh
+
+Read = Callable[[xr.DataArray], np.ndarray]
+"""Gives any variable of the file at the times, levels and points that are being read. The result is
+[frame, level, point], with a length of one where the variable does not vary."""
+
+Formula = Callable[[Read], np.ndarray]
+"""Something that is worked out from the file's variables, in the same shape."""
+
+
+@dataclass(frozen=True)
+class Levels:
+    kind: str = "level"
+    dim: str | None = None
+    depths: Formula | None = None
+    """Meters below the surface."""
+    are_flat: bool = False
+    """Whether each is at one depth everywhere, so that the floor cuts through them."""
+    move: bool = False
+    """Whether their depths change with time."""
+    heights: np.ndarray = field(default_factory=lambda: np.zeros(1))
+    """Where the depths are not known: any numbers that rise toward the surface."""
+    top: str = ""
+    """Where the depths are not known: what can be said of the top one."""
+    lack: str = "the file does not give the depths of its levels"
+
+
+@dataclass(frozen=True)
+class Description:
+    variable: xr.DataArray
+    unit: str | None
+    mesh: Mesh
+    """Where the values lie."""
+    mesh_of: Callable[[xr.DataArray], Mesh]
+    """Where those of another variable do, such as the floor beside a staggered current."""
+    along_grid: bool | None
+    """Whether a component follows the grid's axes, and not east or north. None if nothing says."""
+    levels: Levels
+    floor: Formula | None
+    """The sea's depth in meters."""
+    land: dict[str, Formula]
+    """Masks by their names, true on land."""
+    dry: dict[str, Formula]
+    """Masks that are true where and when the sea has fallen dry."""
+    rejected: dict[str, Formula]
+    """Masks that are true for values that failed the producer's own checks."""
+    missing_is_land: bool
+    """Whether a place that never has a value is land, and not merely out of reach."""
+    zero_is_land: bool
+    """Whether the model writes exactly 0 on land and below the floor."""
+    time_dim: str | None

@@ -1,0 +1,144 @@
+"""Files that follow the CF conventions, more or less. Other producers say only how they differ."""
+
+import re
+from typing import ClassVar
+
+import xarray as xr
+
+from .....spec.errors import InputError
+from ...description import Description, Formula, Levels
+from ...meshes.patch import Mesh
+from ...quantities import TEMPERATURE, Quantity
+from ...source import GriddedFile
+from ...times import is_dated
+from ...values import named, text_of
+from . import levels, masks, positions
+from .names import Names
+
+
+class CF:
+    name = "CF"
+    own_names: ClassVar[Names] = {}
+    """What the producer calls each quantity, in the order of choice."""
+    missing_is_land = True
+
+    def __init__(self, dataset: xr.Dataset, source: GriddedFile) -> None:
+        self.dataset, self.source = dataset, source
+
+    @staticmethod
+    def recognizes(dataset: xr.Dataset) -> bool:
+        return True
+
+    @staticmethod
+    def tidied(dataset: xr.Dataset) -> xr.Dataset:
+        """One file, with the attributes and variables that CF would have given it."""
+        return dataset
+
+    def describe(self, name: str, quantity: Quantity, partners: list[str]) -> Description:
+        """`partners` are all the variables that are read together, as u and v are."""
+        variable = named(self.dataset, name)
+        mesh, clock = self.mesh(variable), self.clock(variable)
+        time_dim = str(clock.dims[0]) if clock is not None and clock.ndim else None
+        others = [str(dim) for dim in variable.dims if dim not in (*mesh.dims, time_dim)]
+        vertical = [dim for dim in others if variable.sizes[dim] > 1]
+        if len(vertical) > 1:
+            raise InputError(
+                f"'{name}' varies along {' and '.join(vertical)}, besides its place"
+                f"{' and time' if time_dim else ''}, and only one of these can be its levels. "
+                'Cut the file to one forecast or member, or name its times, as time = "..."'
+            )
+        floor = self.floor(variable)
+        alike = [self.dataset[own] for own in partners if own in self.dataset]
+        return Description(
+            variable,
+            unit=self.source.units or self.unit(variable, quantity),
+            mesh=mesh,
+            mesh_of=self.mesh,
+            along_grid=self.along_grid(variable),
+            levels=self.levels(variable, vertical[0] if vertical else None, floor),
+            floor=floor,
+            land=self.land(variable, mesh, [own for own in alike if own.dims == variable.dims]),
+            dry=self.dry(variable),
+            rejected=self.rejected(variable),
+            missing_is_land=self.missing_is_land,
+            zero_is_land=self.zero_is_land(variable, quantity),
+            time_dim=time_dim,
+        )
+
+    def unit(self, variable: xr.DataArray, quantity: Quantity) -> str | None:
+        return str(variable.attrs.get("units", "")).strip() or None
+
+    def mesh(self, variable: xr.DataArray) -> Mesh:
+        return positions.mesh_of(self.dataset, variable, self.source)
+
+    def along_grid(self, variable: xr.DataArray) -> bool | None:
+        for words in (
+            text_of(variable, "standard_name"),
+            str(variable.name).lower(),
+            text_of(variable, "long_name"),
+        ):
+            if re.search("eastward|northward", words):
+                return False
+            if re.search(
+                r"(\b|_)[xy][-_ ](sea.water.|surface.)?(velocity|direction|component)|grid-[xy]",
+                words,
+            ):
+                return True
+        return None
+
+    def levels(self, variable: xr.DataArray, dim: str | None, floor: Formula | None) -> Levels:
+        return levels.levels_of(self.dataset, variable, dim, floor, self.source.top_level)
+
+    def floor(self, variable: xr.DataArray) -> Formula | None:
+        return levels.floor_of(self.dataset, variable)
+
+    def land(
+        self, variable: xr.DataArray, mesh: Mesh, alike: list[xr.DataArray]
+    ) -> dict[str, Formula]:
+        return masks.land_masks(self.dataset, variable, mesh, alike)
+
+    def zero_is_land(self, variable: xr.DataArray, quantity: Quantity) -> bool:
+        """Water may stand still, but it is never exactly 0 °C for long."""
+        return quantity is TEMPERATURE
+
+    def dry(self, variable: xr.DataArray) -> dict[str, Formula]:
+        return {}
+
+    def rejected(self, variable: xr.DataArray) -> dict[str, Formula]:
+        return {}
+
+    def clock(self, variable: xr.DataArray) -> xr.DataArray | None:
+        """The variable that holds its times. Its first dimension, if it has any, is time's."""
+        if self.source.time:
+            return named(self.dataset, self.source.time)
+        ranks = {}
+        for name, own in self.dataset.variables.items():
+            if (
+                own.ndim > 1
+                or not set(own.dims) <= set(variable.dims)
+                or is_reference_time(str(name), own)
+            ):
+                continue
+            said = {text_of(own, "standard_name"), text_of(own, "axis")}
+            is_called_time = "time" in str(name).lower() or bool(said & {"time", "t"})
+            # One time with no origin is a steady sea, unless the user says when it is.
+            lacks_an_origin = (
+                is_called_time
+                and text_of(own, "units")
+                and (own.size > 1 or self.source.time_origin)
+            )
+            if is_dated(own) or lacks_an_origin:
+                ranks[name] = (
+                    own.size > 1,
+                    is_dated(own),
+                    own.ndim,
+                    is_called_time,
+                    name in own.dims,
+                )
+        return self.dataset[max(ranks, key=ranks.__getitem__)] if ranks else None
+
+
+def is_reference_time(name: str, variable: xr.Variable) -> bool:
+    """When a forecast was made, or a run began."""
+    usual = ("forecast_reference_time", "time_run", "reftime", "dstart")
+    return name in usual or text_of(variable, "standard_name") == "forecast_reference_time"

@@ -1,0 +1,147 @@
+"""The depths of a CF file's levels, and its sea floor."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from .....spec.errors import InputError
+from ...description import Formula, Levels, Read
+from ...units import scale_of
+from ...values import text_of, unpacked
+from .terrain import terrain_following
+
+_METERS_IN_A_DECIBAR = 0.993  # to 0.3% in the upper kilometer of any sea
+_FLOOR_NAMES = ("deptho", "bathymetry", "bathy", "h")
+
+
+def levels_of(
+    dataset: xr.Dataset,
+    variable: xr.DataArray,
+    dim: str | None,
+    floor: Formula | None,
+    top_level: str | None,
+) -> Levels:
+    """`dim` is None if there is only one level, whose depth the file may still give."""
+    coordinates = _vertical_coordinates(dataset, variable, dim)
+    readers: list[Callable[[xr.DataArray], Levels | None]] = [
+        lambda own: terrain_following(dataset, own, dim),
+        lambda own: _by_length(own, dim, floor),
+        lambda own: _by_order(own, dim) if dim and not top_level else None,
+    ]
+    for reader in readers:
+        if found := next(filter(None, map(reader, coordinates)), None):
+            return found
+    if dim is None:
+        return Levels()
+    may_be_levels = "time" not in dim.lower()
+    if top_level and may_be_levels:
+        order = np.arange(variable.sizes[dim])
+        return Levels(dim=dim, heights=-order if top_level == "first" else order)
+    raise InputError(
+        f"its dimension '{dim}' has {variable.sizes[dim]} values, and is neither a time (with units "
+        'like "days since 2024-01-01") nor a depth (with units like "m")'
+        + may_be_levels
+        * '. If these are levels, say which is on top, as top_level = "first" or "last"'
+    )
+
+
+def floor_of(dataset: xr.Dataset, variable: xr.DataArray) -> Formula | None:
+    for name, own in dataset.variables.items():
+        is_floor = "sea_floor_depth" in text_of(own, "standard_name") or name in _FLOOR_NAMES
+        if is_floor and own.ndim == 2 and set(own.dims) <= set(variable.dims):
+            return as_floor(dataset[name])
+    return None
+
+
+def as_floor(depth: xr.DataArray) -> Formula:
+    def floor(read: Read) -> np.ndarray:
+        values = read(depth) * (scale_of(depth, "m") or 1)
+        is_a_height = np.nansum(np.sign(values)) < 0 and text_of(depth, "positive") != "down"
+        return -values if is_a_height else values
+
+    return floor
+
+
+def _vertical_coordinates(
+    dataset: xr.Dataset, variable: xr.DataArray, dim: str | None
+) -> list[xr.DataArray]:
+    cited, found = str(variable.attrs.get("coordinates", "")).split(), []
+    for name, own in dataset.variables.items():
+        is_vertical = (
+            text_of(own, "axis") == "z"
+            or "formula_terms" in own.attrs
+            or ("positive" in own.attrs and (name in cited or name in dataset.coords))
+            or text_of(own, "standard_name") == "depth"
+            or re.fullmatch(r"depths?[tuvw]?|z|z_.*", str(name).lower())
+        )
+        is_on_its_dims = set(own.dims) <= set(variable.dims)
+        if dim:
+            fits = name == dim or (is_vertical and dim in own.dims and is_on_its_dims)
+        elif own.ndim:
+            fits = is_vertical and is_on_its_dims and own.size == 1
+        else:  # a lone depth may belong to another variable
+            fits = is_vertical and (name in cited or (not cited and name in dataset.coords))
+        if fits and own.dtype.kind in "iuf" and name != variable.name:
+            found.append(dataset[name])
+    return sorted(found, key=lambda own: (own.name != dim, own.name not in cited))
+
+
+def _by_length(coordinate: xr.DataArray, dim: str | None, floor: Formula | None) -> Levels | None:
+    decibars = scale_of(coordinate, "dbar")
+    if not (meters := decibars * _METERS_IN_A_DECIBAR if decibars else scale_of(coordinate, "m")):
+        return None
+    is_up, said = (
+        text_of(coordinate, "positive") == "up",
+        text_of(coordinate, "standard_name", "long_name"),
+    )
+    if coordinate.ndim > 1:  # each point has its own, as over terrain
+
+        def depths(read: Read) -> np.ndarray:
+            values = read(coordinate) * meters
+            return -values if np.nansum(np.sign(values)) < 0 else values
+
+        moves = any("time" in str(own).lower() for own in coordinate.dims)
+        return Levels("level", dim, depths, move=moves)
+
+    values = np.ravel(unpacked(coordinate)) * meters
+    above_floor = re.search(r"above.*(floor|bed|bottom)", said)
+    is_a_height = (
+        is_up
+        and values.min() >= 0 < values.max()
+        and "depth" not in f"{coordinate.name} {said}".lower()
+    )
+    if above_floor or (is_a_height and dim):
+        base = "the floor" if above_floor else "a base that it does not name"
+        levels = Levels(
+            "height",
+            dim,
+            heights=values,
+            top=f"{values.max():g} m above {base}",
+            lack=f"its levels are heights above {base}, and it does not give the sea's depth",
+        )
+        if above_floor and floor:
+            return replace(levels, depths=lambda read: floor(read) - read(coordinate) * meters)
+        return levels
+    sign = -1 if np.sign(values).sum() < 0 else 1
+    kind = "pressure level" if decibars else "level"
+    return Levels(kind, dim, lambda read: sign * meters * read(coordinate) + 0.0, are_flat=True)
+
+
+def _by_order(coordinate: xr.DataArray, dim: str) -> Levels | None:
+    """Levels with no unit of length may still say which way is up."""
+    if coordinate.ndim != 1:
+        return None
+    values, positive = unpacked(coordinate), text_of(coordinate, "positive")
+    if "depth" in f"{coordinate.name} {text_of(coordinate, 'standard_name')}".lower():
+        heights = -np.abs(values)
+    elif positive in ("up", "down"):
+        heights = values if positive == "up" else -values
+    else:
+        return None
+    top = f"where {coordinate.name} is {values[heights.argmax()]:g}"
+    return Levels(
+        dim=dim, heights=heights, top=top, lack=f"'{coordinate.name}' has no unit of length"
+    )

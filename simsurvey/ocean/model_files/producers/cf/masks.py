@@ -1,0 +1,75 @@
+"""The land masks of a CF file. Producers disagree on whether 1 is land or water."""
+
+import re
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from ...description import Formula, Read
+from ...meshes.patch import Mesh
+from ...values import text_of
+
+_NAMES = r"(land|sea|ocean|water|wet|land.?sea|ls|[tuv])?.?mask(_\w+|[cws])?|lsm|land|wet(_[uv])?"
+_NOTHING, _ONE_NUMBER, _VARIED = range(3)
+
+
+def land_masks(
+    dataset: xr.Dataset, variable: xr.DataArray, mesh: Mesh, alike: list[xr.DataArray]
+) -> dict[str, Formula]:
+    """`alike` are the variables on the same points, whose values show which side is land."""
+    masks: dict[str, Formula] = {}
+    for name, own in dataset.variables.items():
+        is_said = text_of(own, "standard_name") in ("land_binary_mask", "sea_binary_mask")
+        fits = set(mesh.dims) <= set(own.dims) <= set(variable.dims) and name != variable.name
+        if fits and (is_said or re.fullmatch(_NAMES, str(name).lower())):
+            mask = dataset[name]
+            flag = _flag_of_land(mask)
+            masks[str(name)] = (
+                partial(_by_values, mask, alike) if flag is None else marked(mask, flag)
+            )
+    return masks
+
+
+def marked(mask: xr.DataArray, *flags: float) -> Formula:
+    """Where a mask has one of these values. Where it is missing, it counts as 0."""
+    return lambda read: np.isin(np.nan_to_num(read(mask)).round(), flags)
+
+
+def not_all_water(mask: xr.DataArray) -> Formula:
+    """For a mask that is 1 on water, and may be of other points: a side of a land cell is land."""
+    return lambda read: np.nan_to_num(read(mask)) < 0.75
+
+
+def _flag_of_land(mask: xr.DataArray) -> float | None:
+    for flag in (0, 1):
+        if text_of(mask, f"option_{flag}") == "land":
+            return flag
+    meanings, flags = text_of(mask, "flag_meanings").split(), mask.attrs.get("flag_values")
+    if "land" in meanings and len(numbers := re.findall(r"-?[\d.]+", str(flags))) == len(meanings):
+        return float(numbers[meanings.index("land")])
+    return None
+
+
+def _by_values(mask: xr.DataArray, alike: list[xr.DataArray], read: Read) -> np.ndarray:
+    """Land is the side on which the values say less. If that is neither, the mask's name decides."""
+    standard, name = text_of(mask, "standard_name"), str(mask.name).lower()
+    is_said = standard.endswith("_binary_mask")
+    one_is_land = (
+        standard == "land_binary_mask" if is_said else "land" in name and "sea" not in name
+    )
+    land = (np.nan_to_num(read(mask)) > 0.5) == one_is_land
+    values = [read(variable) for variable in alike]
+    on_land, at_sea = (max(_variety(own, side) for own in values) for side in (land, ~land))
+    if land.all() or not land.any():
+        return land & (is_said or on_land == _NOTHING)
+    if on_land == at_sea:
+        return land & (is_said or on_land != _VARIED)
+    return land if on_land < at_sea else ~land
+
+
+def _variety(values: np.ndarray, side: np.ndarray) -> int:
+    found = values[np.broadcast_to(side, values.shape) & ~np.isnan(values)]
+    if not found.any():
+        return _NOTHING
+    return _VARIED if np.ptp(found) else _ONE_NUMBER

@@ -1,0 +1,146 @@
+"""Where the values of a CF file lie, and which way its grid's x and y point."""
+
+import re
+
+import numpy as np
+import xarray as xr
+
+from .....spec.errors import InputError, listing
+from ...meshes.curved import CurvedMesh, handedness, known_positions
+from ...meshes.lon_lat import LonLatMesh
+from ...meshes.patch import Mesh
+from ...source import GriddedFile
+from ...values import named, text_of, unpacked
+from .projection import in_degrees
+
+_NAMES = {
+    "longitude": r"(nav_|geo|[tuv]_?)?lon(g|gitudes?)?(_\w+|\d)?|glam[tuv]",
+    "latitude": r"(nav_|geo|[tuv]_?)?lat(itudes?)?(_\w+|\d)?|gphi[tuv]",
+}
+_UNITS = {"longitude": r"degrees?[ _]?e(ast)?", "latitude": r"degrees?[ _]?n(orth)?"}
+# Delft3D counts x by M and y by N.
+_X_NAME = r"[nr]?[xi](?![a-z]{2}).*|[nr]?lon.*|m[cz]?|mmax.?|col(umn)?s?|west_east.*"
+_Y_NAME = r"[nr]?[yj](?![a-z]{2}).*|[nr]?lat.*|eta.*|n[cz]?|nmax.?|rows?|south_north.*"
+
+
+def mesh_of(dataset: xr.Dataset, variable: xr.DataArray, source: GriddedFile) -> Mesh:
+    east = _coordinate(dataset, variable, "longitude", source.lon)
+    north = _coordinate(dataset, variable, "latitude", source.lat)
+    if east is None or north is None or source.projection:
+        return _projected(dataset, variable, source.projection)
+    dims = [str(dim) for dim in variable.dims if dim in (*east.dims, *north.dims)]
+    if len(dims) == 1:
+        raise InputError(
+            f"'{variable.name}' lies at scattered points, and the file has no faces that join them. "
+            "Give the mesh's own file too, in a folder or a list"
+        )
+    if len(dims) > 2 or {*east.dims, *north.dims} != set(dims):
+        raise InputError(
+            f"'{east.name}' and '{north.name}' lie along {listing({*east.dims, *north.dims})}, "
+            f"which are not two of the dimensions of '{variable.name}', {listing(variable.dims)}"
+        )
+    if east.ndim == north.ndim == 1:
+        if not (source.lon and source.lat):
+            _refuse_nominal_axes(dataset, variable, east, north)
+        return LonLatMesh((str(north.dims[0]), str(east.dims[0])), degrees(east), degrees(north))
+    y, x, are_known = _y_and_x(dataset, dims)
+    lon, lat = (degrees(own.transpose(y, x)) for own in xr.broadcast(east, north))
+    return _curved(dataset, (y, x), *known_positions(lon, lat), are_known)
+
+
+def degrees(coordinate: xr.DataArray) -> np.ndarray:
+    values = unpacked(coordinate)
+    return np.degrees(values) if text_of(coordinate, "units").startswith("rad") else values
+
+
+def sign_of(dataset: xr.Dataset, dim: str) -> int:
+    """1 if the dimension's own coordinate rises, −1 if it falls, and 0 if it does not tell."""
+    if dim not in dataset.variables or dataset[dim].dtype.kind not in "iuf":
+        return 0
+    signs = np.sign(np.diff(unpacked(dataset[dim])))
+    return int(np.sign(signs.sum())) if abs(signs.mean()) > 0.8 else 0  # one step may be a seam
+
+
+def _coordinate(
+    dataset: xr.Dataset, variable: xr.DataArray, kind: str, name: str | None
+) -> xr.DataArray | None:
+    if name:
+        return named(dataset, name)
+    cited, ranks = str(variable.attrs.get("coordinates", "")).split(), {}
+    for own, other in dataset.variables.items():
+        standard, units = text_of(other, "standard_name"), text_of(other, "units")
+        labels = standard, text_of(other, "long_name"), text_of(other, "_CoordinateAxisType")
+        is_said = {kind, kind[:3]} & set(labels) or re.fullmatch(_UNITS[kind], units)
+        fits = other.ndim and set(other.dims) <= set(variable.dims) and own != variable.name
+        is_rotated = standard == f"grid_{kind}" or "rotated" in text_of(other, "long_name")
+        if fits and not is_rotated and (is_said or re.fullmatch(_NAMES[kind], str(own).lower())):
+            ranks[own] = own in cited, min(other.ndim, 2), bool(is_said)
+    if not ranks:
+        return None
+    found = dataset[max(ranks, key=ranks.__getitem__)].reset_coords(drop=True)
+    # Files that were joined along their times may repeat their positions for each.
+    return found.isel(dict.fromkeys(found.dims[:-2], 0), drop=True)
+
+
+def _refuse_nominal_axes(
+    dataset: xr.Dataset, variable: xr.DataArray, east: xr.DataArray, north: xr.DataArray
+) -> None:
+    """A curvilinear model's 1-D axes only count its cells, though they are in degrees."""
+    cited = str(variable.attrs.get("coordinates", "")).split()
+    curvilinear = r"(?i)geol(on|at).*|[tu]l(ong?|at)"
+    if "_velocity" in (standard := text_of(variable, "standard_name")) and "ward" not in standard:
+        curvilinear += r"|.+l(on|at).*|l(on|at)_.*"
+    if absent := [n for n in cited if n not in dataset.variables and re.fullmatch(curvilinear, n)]:
+        raise InputError(
+            f"'{variable.name}' cites {' and '.join(absent)} for its positions, and the file lacks "
+            f"them. '{east.name}' and '{north.name}' may be only nominal. Give the grid's own file "
+            f'too or, if they are true here, lon = "{east.name}" and lat = "{north.name}"'
+        )
+
+
+def _axis_of(dataset: xr.Dataset, dim: str) -> str:
+    """x, y or nothing."""
+    said = text_of(dataset[dim], "standard_name")
+    for axis, degree in (("x", "longitude"), ("y", "latitude")):
+        if text_of(dataset[dim], "axis") == axis or f"_{axis}_" in said or degree in said:
+            return axis
+    return (
+        "x"
+        if re.fullmatch(_X_NAME, dim.lower())
+        else "y"
+        if re.fullmatch(_Y_NAME, dim.lower())
+        else ""
+    )
+
+
+def _y_and_x(dataset: xr.Dataset, dims: list[str]) -> tuple[str, str, bool]:
+    """Where nothing tells them apart, x is the last, as CF advises."""
+    first, last = (_axis_of(dataset, dim) for dim in dims)
+    if first != last and (first == "x" or last == "y"):
+        return dims[1], dims[0], True
+    return dims[0], dims[1], first != last
+
+
+def _curved(
+    dataset: xr.Dataset, dims: tuple[str, str], lon: np.ndarray, lat: np.ndarray, are_known: bool
+) -> CurvedMesh:
+    signs = sign_of(dataset, dims[0]) or 1, sign_of(dataset, dims[1]) or 1
+    doubt = ""
+    if not are_known and handedness(lon, lat) * signs[0] * signs[1] < 0:
+        doubt = (
+            f"nothing says whether '{dims[0]}' or '{dims[1]}' is its x, and the usual order would "
+            "make a mirrored grid. Rename the two dimensions x and y"
+        )
+    return CurvedMesh(dims, lon, lat, signs, doubt)
+
+
+def _projected(dataset: xr.Dataset, variable: xr.DataArray, projection: str | None) -> CurvedMesh:
+    axes = {_axis_of(dataset, str(d)): str(d) for d in variable.dims if d in dataset.variables}
+    if not {"x", "y"} <= axes.keys():
+        raise InputError(
+            f"nothing says where '{variable.name}' lies. If the grid is in a file of its own, give a "
+            'folder or a list that holds both. Or name its coordinates, as lon = "..." and '
+            f'lat = "...". The variables are {listing(dataset.variables, 30)}'
+        )
+    lon, lat = in_degrees(dataset, variable, dataset[axes["x"]], dataset[axes["y"]], projection)
+    return _curved(dataset, (axes["y"], axes["x"]), *known_positions(lon, lat), are_known=True)
