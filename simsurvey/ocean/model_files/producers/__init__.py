@@ -1,0 +1,21 @@
+"""What each producer's files mean. A new producer is one file, and one more name in `PRODUCERS`."""
+
+from collections.abc import Iterable
+
+import xarray as xr
+
+from .cf import CF
+from .fvcom import FVCOM
+from .nemo import NEMO
+from .radar import Radar
+from .roms import ROMS
+from .schism import SCHISM
+from .ugrid import UGRID
+
+PRODUCERS = (ROMS, FVCOM, SCHISM, UGRID, NEMO, Radar)
+
+
+def producer_of(datasets: Iterable[xr.Dataset]) -> type[CF]:
+    """The first that knows any of the files for its own."""
+    datasets = list(datasets)
+    return next((own for own in PRODUCERS if any(map(own.recognizes, datasets))), CF)

@@ -1,0 +1,96 @@
+"""FVCOM: triangles, on sigma layers that may differ from node to node.
+
+u and v lie at the triangles' centers, and all else at the nodes, which nv counts from 1. A run on a
+plane has its components along x and y, whatever they are labeled, and may have zeros for lon and
+lat. `time` is in single precision, so Itime and Itime2, or Times, are better.
+"""
+
+from typing import ClassVar
+
+import numpy as np
+import xarray as xr
+
+from ..description import Formula, Levels
+from ..quantities import CURRENT, MIXING, SALINITY, TEMPERATURE
+from ..times import is_dated
+from ..values import text_of, unpacked
+from .cf.masks import marked
+from .cf.names import Names
+from .cf.terrain import by_formula
+from .ugrid import UGRID
+
+_MILLISECONDS_IN_A_DAY = 86_400_000
+
+
+class FVCOM(UGRID):
+    name = "FVCOM"
+    own_names: ClassVar[Names] = {
+        CURRENT: ["u v", "ua va"],
+        TEMPERATURE: ["temp"],
+        SALINITY: ["salinity"],
+        MIXING: ["kh"],
+    }
+    floor_name = "h"
+
+    @staticmethod
+    def recognizes(dataset: xr.Dataset) -> bool:
+        is_adcirc = "nvertex" in dataset.dims
+        return "nele" in dataset.dims and not is_adcirc
+
+    @staticmethod
+    def tidied(dataset: xr.Dataset) -> xr.Dataset:
+        if "nv" in dataset.variables:
+            dataset["nv"].attrs.setdefault("start_index", int(dataset["nv"].min() > 0))
+        if {"Itime", "Itime2"} <= set(dataset.variables) and dataset["Itime"].dtype.kind in "iu":
+            days = unpacked(dataset["Itime"]) + unpacked(dataset["Itime2"]) / _MILLISECONDS_IN_A_DAY
+            units = {"units": dataset["Itime"].attrs.get("units", "days")}
+            if dataset["Itime"].dims == ("time",) and (
+                is_dated(dataset["Itime"]) or "time" not in dataset
+            ):
+                return dataset.assign_coords(time=("time", days, units))
+        return dataset
+
+    def clock(self, variable: xr.DataArray) -> xr.DataArray | None:
+        clock, texts = super().clock(variable), self.dataset.get("Times")
+        is_users = self.source.time or self.source.time_origin
+        is_exact = clock is not None and clock.dtype != np.float32 and is_dated(clock)
+        if (
+            texts is None
+            or is_users
+            or (is_exact and clock is not None and clock.dtype.kind != "M")
+        ):
+            return clock
+        return texts if texts.dims[:1] == variable.dims[:1] else clock
+
+    def mesh_names(self) -> tuple[str, str, str]:
+        lon = self.dataset.get("lon")
+        has_degrees = lon is not None and np.ptp(unpacked(lon)) > 0
+        on_a_plane = "x" in self.dataset.variables and (self.source.projection or not has_degrees)
+        return ("x", "y", "nv") if on_a_plane else ("lon", "lat", "nv")
+
+    def nodes(
+        self, variable: xr.DataArray, x: xr.DataArray, y: xr.DataArray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        lon, lat, plane = super().nodes(variable, x, y)
+        if (
+            text_of(self.dataset, "CoordinateSystem") == "cartesian"
+            and "x" in self.dataset.variables
+        ):
+            plane = unpacked(self._static("x", 1)) + 1j * unpacked(self._static("y", 1))
+        return lon, lat, plane if plane is not None and plane.any() else None
+
+    def along_grid(self, variable: xr.DataArray) -> bool | None:
+        return True
+
+    def levels(self, variable: xr.DataArray, dim: str | None, floor: Formula | None) -> Levels:
+        for name in ("siglay", "siglev"):
+            sigma = self.dataset.variables.get(name)
+            is_cited = name in variable.dims or name in text_of(variable, "coordinates")
+            if sigma is not None and is_cited and np.abs(sigma).max() <= 1:
+                terms = {"h": self.dataset.get("h")}
+                return by_formula("ocean_sigma_coordinate", self.dataset[name], terms, dim)
+        return super().levels(variable, dim, floor)
+
+    def dry(self, variable: xr.DataArray) -> dict[str, Formula]:
+        name = "wet_cells" if "nele" in variable.dims else "wet_nodes"
+        return {name: marked(self.dataset[name], 0)} if name in self.dataset else {}

@@ -1,0 +1,101 @@
+"""SCHISM: triangles and quadrilaterals, with values at the nodes, on levels that move.
+
+Combined output (schout_*.nc) holds u and v in one variable. Scribed output has a file for each
+variable, with the mesh and the dry flags in out2d_*.nc. Values are in SI units, often unsaid. The
+levels count from the bottom, and those below a node's bottom index mean nothing.
+"""
+
+import re
+from typing import ClassVar
+
+import numpy as np
+import xarray as xr
+
+from ..description import Formula, Levels, Read
+from ..quantities import CURRENT, MIXING, SALINITY, TEMPERATURE, Quantity
+from .cf.masks import marked
+from .cf.names import Names
+from .ugrid import UGRID
+
+_NODE, _LAYER = "nSCHISM_hgrid_node", "nSCHISM_vgrid_layers"
+
+
+class SCHISM(UGRID):
+    name = "SCHISM"
+    own_names: ClassVar[Names] = {
+        CURRENT: [
+            *("hvel_x hvel_y", "horizontalVelX horizontalVelY"),
+            *("dahv_x dahv_y", "depthAverageVelX depthAverageVelY"),
+        ],
+        TEMPERATURE: ["temp", "temperature"],
+        SALINITY: ["salt", "salinity"],
+        MIXING: ["diffusivity"],
+    }
+    floor_name = "depth"
+
+    @staticmethod
+    def recognizes(dataset: xr.Dataset) -> bool:
+        return _NODE in dataset.dims
+
+    @staticmethod
+    def tidied(dataset: xr.Dataset) -> xr.Dataset:
+        for name, vector in list(dataset.data_vars.items()):
+            if {"two", _NODE} <= set(vector.dims):
+                dataset[f"{name}_x"], dataset[f"{name}_y"] = (vector.isel(two=n) for n in (0, 1))
+        if "time" in dataset.variables and (units := _time_units(dataset["time"])):
+            dataset["time"].attrs["units"] = units
+        return dataset
+
+    def unit(self, variable: xr.DataArray, quantity: Quantity) -> str | None:
+        return super().unit(variable, quantity) or quantity.unit
+
+    def mesh_names(self) -> tuple[str, str, str]:
+        return "SCHISM_hgrid_node_x", "SCHISM_hgrid_node_y", "SCHISM_hgrid_face_nodes"
+
+    def levels(self, variable: xr.DataArray, dim: str | None, floor: Formula | None) -> Levels:
+        if _LAYER not in variable.dims:
+            return super().levels(variable, dim, floor)
+        z, bottom = (
+            self._first("zcor", "zCoordinates"),
+            self._first("bottom_index_node", "node_bottom_index"),
+        )
+        numbers = xr.DataArray(np.arange(variable.sizes[_LAYER]) + 1, dims=_LAYER)
+        if z is None:
+            heights = -numbers if self.source.top_level == "first" else numbers
+            lack = "the depths of its levels are in zcor or zCoordinates, which it lacks"
+            return Levels(dim=dim, heights=heights.to_numpy(), lack=lack)
+
+        def depths(read: Read) -> np.ndarray:
+            heights = read(z)
+            if bottom is not None and read(bottom).max() <= len(numbers):
+                heights = np.where(read(numbers) < read(bottom), np.nan, heights)
+            # The top level is the surface, unless the levels were cut.
+            top = np.fmax.reduce(heights, axis=1, keepdims=True)
+            elevation = self._first("elev", "elevation")
+            is_surface = np.nanmedian(top) > -10
+            return (read(elevation) if elevation is not None else top * is_surface) - heights
+
+        return Levels(dim=dim, depths=depths, move=True)
+
+    def dry(self, variable: xr.DataArray) -> dict[str, Formula]:
+        flag = self._first("wetdry_node", "dryFlagNode")
+        return {} if flag is None else {str(flag.name): marked(flag, 1)}
+
+    def _first(self, *names: str) -> xr.DataArray | None:
+        return next((self.dataset[name] for name in names if name in self.dataset), None)
+
+
+def _time_units(time: xr.DataArray) -> str | None:
+    """From base_date, whose zone is in hours behind UTC. Scribed units give that the wrong sign."""
+    parts, units = str(time.attrs.get("base_date", "")).split(), str(time.attrs.get("units", ""))
+    if len(parts) != 5 or time.dtype.kind not in "iuf":
+        return None
+    year, month, day, hour, behind = map(float, parts)
+    date = f"{year:04.0f}-{month:02.0f}-{day:02.0f}"
+    if " since " in units and not re.match(f"seconds since {date}[T ]{int(hour):02d}", units):
+        return None  # the times were written anew, and base_date was left as it was
+    zone = "-" if behind > 0 else "+"
+    clock, offset = (
+        "{:02d}:{:02d}".format(*divmod(round(60 * h), 60)) for h in (hour, abs(behind))
+    )
+    return f"seconds since {date} {clock} {zone}{offset}"
