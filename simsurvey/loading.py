@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from . import scenarios
-from .ocean.netcdf.series import open_file
+from .ocean.model_files.opening import open_file
 from .spec.dotted_keys import with_keys_set
 from .spec.errors import InputError, errors_in, suggest
 from .spec.paths import with_absolute_paths
@@ -65,10 +65,10 @@ def _text_of(path: Path, source: str | Path) -> str:
 
 
 def _stored_scenario(path: Path) -> str:
-    with open_file(path) as result:
-        if "scenario" not in result.attrs:
-            raise InputError(f"{path}: this is not a result of simsurvey, and holds no scenario")
-        return result.attrs["scenario"]
+    attrs = open_file(path).dataset.attrs
+    if "scenario" not in attrs:
+        raise InputError(f"{path}: this is not a result of simsurvey, and holds no scenario")
+    return attrs["scenario"]
 
 
 def new(path: str | Path, like: str | None = None) -> Path:

@@ -103,6 +103,8 @@ class Field:
     unknown: np.ndarray | None = None
     """Nodes beyond what the file covers."""
     notes: list[str] = field(default_factory=list)
+    account: list[str] = field(default_factory=list)
+    """How a file was read, in lines for the user to check."""
 
     @classmethod
     def steady(cls, grid: Grid, *components: np.ndarray | float) -> Self:

@@ -9,7 +9,7 @@ from ..spec.errors import InputError
 from ..spec.units import Temperature
 from ..spec.values import BY_KIND
 from .field import Field, Grid, Setting
-from .netcdf import GriddedFile, read_temperature
+from .model_files import GriddedFile, read_temperature
 
 
 class ConstantTemperature(Spec):
@@ -55,9 +55,9 @@ class TemperatureGradient(Spec):
 
 
 class FileTemperature(GriddedFile):
-    """Temperature from CF NetCDF or ROMS files.
+    """Temperature from an ocean model's files.
 
-    T = the file's, bilinear between its nodes and linear between its times.
+    T = the file's, linear between its points, its levels and its times.
 
     Units: °C or K, as the file or `units` states, and depths in m.
     """

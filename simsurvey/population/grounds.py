@@ -10,7 +10,7 @@ from pydantic import Field
 
 from ..earth.surface import Bounds
 from ..ocean.field import Setting
-from ..ocean.netcdf import GriddedFile, read_scalar
+from ..ocean.model_files import GriddedFile, read_scalar
 from ..ocean.polygon import Polygon
 from ..ocean.region import Place
 from ..spec.base import Spec
@@ -114,7 +114,7 @@ class MappedGround(GriddedFile, _Ground):
     def intensity(self, setting: Setting) -> Intensity:
         field = read_scalar(self, self.variable, Setting(setting.region, setting.epoch, 0, 0))
         if field.frames.min() < 0:
-            raise InputError(f"{self.path}: '{self.variable}' has negative values")
+            raise InputError(f"{self.label}: '{self.variable}' has negative values")
         cell = (field.grid.step * setting.region.scale).min()
 
         def relative(x: np.ndarray, y: np.ndarray) -> np.ndarray:

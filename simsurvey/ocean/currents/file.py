@@ -1,16 +1,16 @@
-"""Currents from NetCDF files."""
+"""Currents from an ocean model's files."""
 
 from typing import Literal
 
 from ..field import Field, Setting
-from ..netcdf import GriddedFile, read_velocity
+from ..model_files import GriddedFile, read_velocity
 from .base import BaseCurrent
 
 
 class FileCurrent(GriddedFile, BaseCurrent):
-    """Currents from CF NetCDF or ROMS files. Give only the names that a file lacks.
+    """Currents from the files of an ocean model or a radar. Give only what they do not say.
 
-    The current = the file's, bilinear between its nodes and linear between its times.
+    The current = the file's, linear between its points, its levels and its times.
 
     Units: any velocity that the file or `units` states, and depths in m.
     """

@@ -9,7 +9,7 @@ from pathlib import Path
 PACKAGE = Path(__file__).parents[2]
 # Those that compute or read. The others only draw, print or write.
 LIBRARIES = (
-    *("numpy", "scipy", "numba", "llvmlite", "pandas", "xarray", "cf-xarray", "cftime", "netCDF4"),
+    *("numpy", "scipy", "numba", "llvmlite", "pandas", "xarray", "zarr", "cftime", "netCDF4"),
     *("shapely", "pyproj", "basemap-data", "pint", "pydantic", "openpyxl", "python-dateutil"),
     *("charset-normalizer", "rdata"),
 )

@@ -4,21 +4,10 @@ import numpy as np
 import pyproj
 import pytest
 import xarray as xr
-from helpers import SHARED, at_sea, column, flow, needs_shared, run
-from scipy.integrate import solve_ivp
+from helpers import flow
+from model_output import GEOD, adrift, center, km_from_the_true_end, u, v
 
 import simsurvey as ss
-from simsurvey.ocean.netcdf import series
-
-GEOD = pyproj.Geod(ellps="WGS84")
-
-
-def u(lon, lat, day=0):
-    return 0.1 + 0.05 * (lat - 30)
-
-
-def v(lon, lat, day=0):
-    return 0.05 - 0.04 * (lon + 150)
 
 
 def base(**options):
@@ -180,37 +169,6 @@ FORMS = {
 }
 
 
-def adrift(path, region=(-150.5, -149.5, 29.5, 30.5), changes=None, **keys):
-    dates = {
-        "spawning.when.at": "2024-01-01",
-        "cruise.start": "2024-01-03",
-        "spawning.where.sd": "10 m",
-        "simulation.particles": 64,
-    }
-    return run(
-        at_sea(
-            *region, dates, {"ocean.current": {"kind": "file", "path": path, **keys}}, changes or {}
-        )
-    )
-
-
-def center(result):
-    return column(result, "truth")[["center_lon", "center_lat"]].tolist()
-
-
-def km_from_the_true_end(result):
-    def pace(_, place):
-        lon, lat, _ = GEOD.fwd(
-            *place, np.degrees(np.arctan2(u(*place), v(*place))), np.hypot(u(*place), v(*place))
-        )
-        return 86400 * (np.array([lon, lat]) - place)
-
-    return (
-        GEOD.inv(*solve_ivp(pace, (0, 2), (-150, 30), rtol=1e-7).y[:, -1], *center(result))[2]
-        / 1000
-    )
-
-
 @pytest.mark.parametrize("form", FORMS)
 def test_each_form_gives_the_one_track(form, tmp_path):
     make, keys = FORMS[form]
@@ -238,12 +196,17 @@ def test_a_tenth_of_a_meter_a_second_is_8_64_km_a_day_across_the_files_seam(
     flow(0.1, lon=np.arange(first, first + 360, 0.5), lat=np.arange(-60.0, 0), days=6).to_netcdf(
         tmp_path / "flow.nc"
     )
-    read, decoded = [], series.decoded
-    monkeypatch.setattr(series, "decoded", lambda part: read.append(part.size) or decoded(part))
+    read, to_numpy = [], xr.Variable.to_numpy
+
+    def counted(part):
+        read.append(part.size * (part.ndim == 3))
+        return to_numpy(part)
+
+    monkeypatch.setattr(xr.Variable, "to_numpy", counted)
     start = region[0] + 0.45
     end = center(adrift(tmp_path / "flow.nc", region, {"spawning.where.lon": start}))
     assert GEOD.inv(start, -30, *end)[2] / 2000 == pytest.approx(8.64, abs=0.002)
-    assert sum(read) < 0.005 * 720 * 60 * 6  # only the part that is needed is read
+    assert 0 < sum(read) < 0.005 * 720 * 60 * 6  # only the part that is needed is read
 
 
 @pytest.mark.parametrize(
@@ -279,30 +242,3 @@ def test_no_particle_crosses_an_island_one_cell_wide_and_the_books_balance(tmp_p
     books = {key[6:]: value for key, value in fields.attrs.items() if key.startswith("books_")}
     assert books["left_domain"] > 0
     assert books.pop("spawned") == pytest.approx(sum(books.values()), rel=1e-12)
-
-
-@needs_shared
-@pytest.mark.parametrize(
-    ("name", "region", "start"),
-    [
-        ("cmems-global-2024-01", (175, -175, 28, 32), "2024-01-07"),
-        ("hycom-gulf-2020-11", (-97.5, -96, 21, 23), "2020-11-06"),
-        ("hf-radar-monterey-2017-01", (-122.3, -121.85, 36.55, 36.95), "2017-01-22"),
-        ("met-norway-polar-2017-02", (1, 5, 60, 62), "2017-02-02"),
-        ("roms-nordic-2016-02", (13.5, 14, 67.2, 67.4), "2016-02-02T13:00"),
-    ],
-)
-@pytest.mark.slow
-def test_the_real_files_run_as_they_are(name, region, start):
-    changes = {
-        "ocean.current": {"kind": "file", "path": SHARED / f"data/{name}.nc"},
-        "cruise.start": start,
-    }
-    fields = run(
-        at_sea(
-            *region,
-            changes,
-            {"cruise.station_interval": "1 min", "cruise.stations.spacing": "20 km"},
-        )
-    ).fields
-    assert 0.02 < float(np.hypot(fields["u"], fields["v"]).mean()) < 0.5

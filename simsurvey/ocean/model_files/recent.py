@@ -1,0 +1,56 @@
+"""The last few readings, kept for the next ocean that needs the same frames."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import UTC, datetime
+from threading import Lock
+from typing import Any
+
+import numpy as np
+
+from ...spec.errors import InputError, errors_in
+from ...spec.paths import file_versions
+from ..field import Field, Setting
+from .opening import unreadable_is_refused
+from .source import GriddedFile
+from .timetable import DatesMissing
+
+_EPOCH = datetime(2000, 1, 1, tzinfo=UTC)
+_RECENT: deque[tuple[object, Field]] = deque(maxlen=4)
+_HDF5 = Lock()  # the library is not safe across threads
+
+
+def remembered(
+    reader: Callable[..., Field], source: GriddedFile, setting: Setting, *how: Any
+) -> Field:
+    if not setting.region.surface.globe:
+        raise InputError("a gridded file needs a region on the globe: west, east, south and north")
+    # Oceans that start at different times mostly need the same frames, and share one reading.
+    lead = -setting.days(_EPOCH)
+    wanted = Setting(setting.region, _EPOCH, setting.first + lead, setting.last + lead)
+    key = reader, source, setting.region, how, file_versions(source)
+    with _HDF5, errors_in(source.label), unreadable_is_refused():
+        field = next(
+            (f for k, f in _RECENT if k == key and _are_just_enough(f.times, wanted)), None
+        )
+        if field is None:
+            try:
+                field = reader(source, wanted, *how)
+            except DatesMissing as error:
+                spin_up = f" ({-setting.first:.3g} days of spin-up included)"
+                typical = ". If it holds a typical year, give climatology = true"
+                raise InputError(
+                    f"{error}{spin_up if setting.first < 0 else ''}. Move cruise.start, or give "
+                    f"more dates{typical if error.may_be_a_climatology else ''}"
+                ) from None
+            _RECENT.appendleft((key, field))
+    return field if field.times is None else replace(field, times=field.times - lead)
+
+
+def _are_just_enough(times: np.ndarray | None, setting: Setting) -> bool:
+    if times is None:
+        return True
+    starts_in_first_interval = times[0] <= setting.first < times[1]
+    ends_in_last_interval = times[-2] < setting.last <= times[-1]
+    return bool(starts_in_first_interval and ends_in_last_interval)
