@@ -1,0 +1,309 @@
+"""Each model's files, whole and as users cut them, give the one flow."""
+
+import numpy as np
+import pyproj
+import pytest
+import xarray as xr
+from helpers import flow
+from model_output import (
+    DAYS,
+    STEPS,
+    current_at,
+    curvilinear,
+    fvcom,
+    is_the_flow,
+    mesh,
+    nemo,
+    read,
+    roms,
+    said,
+    saved,
+    schism,
+    through,
+    u,
+    v,
+)
+
+import simsurvey as ss
+
+BACK = slice(None, None, -1)
+OWN_POSITIONS = ["lon_u", "lat_u", "lon_v", "lat_v"]
+
+
+def labeled(dataset, names, **attrs):
+    return dataset.assign({name: dataset[name].assign_attrs(attrs) for name in names.split()})
+
+
+def croco():
+    """With shared dimensions, its constants as attributes, and times that have no origin."""
+    dataset = roms().rename(ocean_time="time")
+    shared = {"eta_u": "eta_rho", "xi_v": "xi_rho"}
+    variables = {
+        name: ([shared.get(dim, dim) for dim in own.dims], own.to_numpy(), own.attrs)
+        for name, own in dataset.drop_vars(["Cs_r", "hc", "Vtransform", "mask_u", "mask_v"]).items()
+    }
+    attrs = {"sc_r": dataset["s_rho"].values, "Cs_r": dataset["Cs_r"].values, "hc": 10.0}
+    time = {"time": ("time", 86400 * DAYS, {"units": "second"})}
+    return xr.Dataset(variables, time, attrs | {"VertCoordType": "NEW"})
+
+
+def flipped(dataset, axis):
+    return dataset.isel({dim: BACK for dim in dataset.dims if dim.startswith(axis)})
+
+
+def roms_grid():
+    return roms().drop_dims(["ocean_time", "s_rho"])
+
+
+def roms_history():
+    return roms()[["u", "v", "Cs_r", "hc", "Vtransform"]]
+
+
+def nemo_with_a_mesh_mask():
+    """The velocities' files have no positions, and junk on land."""
+    files, grid = [], {}
+    for point, name in (("u", "vozocrtx"), ("v", "vomecrty")):
+        own = nemo(point)
+        own[name][..., 8:11, 8:11] = 3
+        wet = (own[name][:1] != 3).to_numpy().astype("i1")
+        grid[f"{point}mask"] = ("t", "z", "y", "x"), wet
+        grid[f"glam{point}"], grid[f"gphi{point}"] = (
+            (("t", "y", "x"), own[n].values[None]) for n in ("nav_lon", "nav_lat")
+        )
+        files.append(own[[name]])
+    return [*files, xr.Dataset(grid)]
+
+
+def fvcom_on_a_plane(keep_degrees):
+    """On a projection whose north is 14° off."""
+    dataset, crs = fvcom(), "proj=stere lat_0=90 lon_0=-136 ellps=WGS84"
+    project = pyproj.Proj(" ".join(f"+{part}" for part in crs.split()))
+    x, y = project(dataset["lon"].values, dataset["lat"].values)
+    centers = dataset["lon"].values[dataset["nv"] - 1].mean(axis=0)
+    along = (dataset["u"] + 1j * dataset["v"]) * np.exp(1j * np.radians(centers - 360 + 136))
+    dataset["u"][:], dataset["v"][:] = along.real, along.imag
+    dataset = dataset.assign(x=("node", x, {"units": "meters"}), y=("node", y, {"units": "meters"}))
+    if not keep_degrees:
+        dataset["lon"][:] = dataset["lat"][:] = 0
+    return dataset.assign_attrs(CoordinateSystem="Cartesian", CoordinateProjection=crs)
+
+
+def scribed_schism():
+    """Two stacks, each with a file for every variable."""
+    whole = schism().rename(zcor="zCoordinates", node_bottom_index="bottom_index_node")
+    whole = whole.assign(horizontalVelX=whole["hvel"][..., 0], horizontalVelY=whole["hvel"][..., 1])
+    apart = ["horizontalVelX", "horizontalVelY", "zCoordinates"]
+    for stack in (whole.isel(time=[0, 1]), whole.isel(time=[2, 3])):
+        yield from (stack[[name]] for name in apart)
+        yield stack.drop_vars([*apart, "hvel"]).assign(depthAverageVelX=stack["hvel"][..., 0, 0])
+
+
+def ugrid():
+    lon, lat, cells = mesh()
+    topology = {"node_coordinates": "node_x node_y", "face_node_connectivity": "face_nodes"}
+    dataset = xr.Dataset(
+        {"mesh": ((), 0, topology), "node_x": ("node", lon), "node_y": ("node", lat)},
+        {"time": curvilinear()["time"]},
+    )
+    dataset["face_nodes"] = ("face", "corner"), cells
+    for axis, part in zip("xy", (u, v), strict=True):
+        attrs = {"standard_name": f"sea_water_{axis}_velocity", "units": "m s-1"}
+        values = through(part(lon[cells].mean(axis=1), lat[cells].mean(axis=1)))
+        dataset[f"uc{axis}"] = ("time", "face"), values, attrs
+    return dataset
+
+
+def mirrored():
+    """Its y runs the other way, and v with it."""
+    dataset = curvilinear().isel(y=BACK)
+    return dataset.assign(v=(-dataset["v"]).assign_attrs(dataset["v"].attrs))
+
+
+def mercator(unit, meters, **mapping):
+    """Its x is 700 km at 150° W."""
+    x, y = 700e3 + 9e3 * STEPS, 3.48e6 + 9e3 * STEPS
+    lon, lat = pyproj.Proj("+proj=merc +lon_0=-150 +x_0=700000 +ellps=WGS84")(
+        *np.meshgrid(x, y), inverse=True
+    )
+    dataset = curvilinear().drop_vars(["lon", "lat"])
+    dataset["u"][:], dataset["v"][:] = u(lon, lat), v(lon, lat)
+    axes = {name: (name, axis / meters, {"units": unit}) for name, axis in (("x", x), ("y", y))}
+    return (
+        labeled(dataset, "u v", grid_mapping="crs").assign_coords(axes).assign(crs=((), 0, mapping))
+    )
+
+
+CF_MERCATOR = {
+    "grid_mapping_name": "mercator",
+    "longitude_of_projection_origin": -150.0,
+    "standard_parallel": 0.0,
+}
+PROJ_MERCATOR = "+proj=merc +lon_0=-150 +x_0=700000 +ellps=WGS84"
+INNER, OUTER = slice(3, 34), slice(2, 34)
+AT_10_M = {"depth": "10 m"}
+
+# The files, their keys, and the depth that they give.
+OUTPUTS = {
+    "ROMS": (roms, {}, 1.5),
+    "ROMS at a depth": (roms, AT_10_M, 10),
+    "ROMS with its levels the other way up": (lambda: roms().isel(s_rho=BACK), {}, 1.5),
+    "ROMS with rho's positions alone": (lambda: roms().drop_vars(OWN_POSITIONS), {}, 1.5),
+    "ROMS cut only along rho": (lambda: roms().isel(xi_rho=INNER, eta_rho=INNER), AT_10_M, 10),
+    "ROMS with u and v around rho": (
+        lambda: (
+            roms()
+            .isel(xi_rho=INNER, eta_rho=INNER, xi_u=OUTER, eta_u=INNER, xi_v=INNER, eta_v=OUTER)
+            .drop_vars(OWN_POSITIONS)
+        ),
+        {},
+        1.5,
+    ),
+    "ROMS cut with the same indices": (
+        lambda: (
+            roms()
+            .isel({dim: INNER for dim in roms().dims if dim[:2] in ("xi", "et")})
+            .drop_vars(OWN_POSITIONS)
+        ),
+        {},
+        1.5,
+    ),
+    "ROMS flipped along eta": (lambda: flipped(roms(), "eta"), {}, 1.5),
+    "ROMS flipped along xi": (lambda: flipped(roms(), "xi"), {}, 1.5),
+    "ROMS transposed": (lambda: roms().transpose(), AT_10_M, 10),
+    "ROMS with its grid apart": (lambda: [roms_history(), roms_grid()], AT_10_M, 10),
+    "ROMS joined along its times": (
+        lambda: xr.concat(
+            [roms().isel(ocean_time=[day]) for day in range(4)], "ocean_time", data_vars="all"
+        ),
+        AT_10_M,
+        10,
+    ),
+    "ROMS's surface alone": (
+        lambda: roms().isel(s_rho=-1, drop=True).rename(u="u_sur", v="v_sur"),
+        {},
+        1.5,
+    ),
+    "CROCO": (croco, {"time_origin": "2024-01-01"} | AT_10_M, 10),
+    "CROCO with its grid apart": (
+        lambda: [croco()[["u", "v"]], roms_grid()],
+        {"time_origin": "2024-01-01"} | AT_10_M,
+        10,
+    ),
+    "NEMO": (lambda: [nemo("u"), nemo("v")], {"depth": "20 m"}, 20),
+    "NEMO with a mesh_mask": (nemo_with_a_mesh_mask, AT_10_M, 10),
+    "FVCOM": (fvcom, {}, 4),
+    "FVCOM at a depth": (fvcom, {"depth": ["10 m", "30 m"]}, 20),
+    "FVCOM on a plane": (lambda: fvcom_on_a_plane(keep_degrees=False), {}, 4),
+    "FVCOM on a plane, with degrees": (lambda: fvcom_on_a_plane(keep_degrees=True), {}, 4),
+    "SCHISM": (schism, {}, 0),
+    "SCHISM at a depth": (schism, {"depth": "30 m"}, 30),
+    "SCHISM, scribed": (lambda: list(scribed_schism()), AT_10_M, 10),
+    "UGRID": (ugrid, {}, 0),
+    "x first": (lambda: curvilinear().rename(x="M", y="N").transpose("time", "M", "N"), {}, 0),
+    "dimensions with no telling names": (lambda: curvilinear().rename(x="a", y="b"), {}, 0),
+    "an x of zeros": (lambda: curvilinear().assign_coords(x=0 * STEPS), {}, 0),
+    "axes that fall": (
+        lambda: curvilinear().assign_coords(x=STEPS, y=STEPS).isel(x=BACK, y=BACK),
+        {},
+        0,
+    ),
+    "a mirrored grid": (mirrored, {}, 0),
+    "an easting in km": (lambda: mercator("km", 1e3, false_easting=700.0, **CF_MERCATOR), {}, 0),
+    "km with an easting in m": (
+        lambda: mercator("km", 1e3, false_easting=7e5, **CF_MERCATOR),
+        {},
+        0,
+    ),
+    "PROJ in km": (lambda: mercator("km", 1e3, proj4=f"{PROJ_MERCATOR} +units=km"), {}, 0),
+    "PROJ in m, axes in 100 km": (lambda: mercator("100 km", 1e5, proj4=PROJ_MERCATOR), {}, 0),
+    "the user's projection": (lambda: mercator("m", 1), {"projection": PROJ_MERCATOR}, 0),
+    "Unit for units": (
+        lambda: labeled(flow(u, v).drop_attrs(), "uo vo", Unit="ms-1").assign_coords(
+            time=("time", np.arange(12), {"Unit": "days since 2024-1-1"})
+        ),
+        {},
+        0,
+    ),
+}
+
+
+def as_list(files):
+    return files if isinstance(files, list) else [files]
+
+
+@pytest.mark.parametrize("output", OUTPUTS)
+def test_each_output_gives_the_one_flow(output, tmp_path):
+    make, keys, depth = OUTPUTS[output]
+    folder = saved(tmp_path, *as_list(make()))
+    assert is_the_flow(read(folder, **keys), depth)
+    as_xarray_opens_them = [xr.load_dataset(path) for path in sorted(folder.iterdir())]
+    assert is_the_flow(read(as_xarray_opens_them, **keys), depth)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (
+            lambda: nemo("u"),
+            "'vozocrtx' is one component of a current, and the other was not found",
+        ),
+        (roms_history, "nothing says where 'u' lies. If the grid is in a file of its own"),
+        (
+            lambda: [roms_history().isel(xi_u=INNER, xi_v=INNER), roms_grid()],
+            "31 points along xi_u, against 37 rho points.*does not fit",
+        ),
+        (lambda: flipped(roms(), "eta").drop_vars("angle"), "mirrored, and it has no angle"),
+        (lambda: [flipped(nemo(point), "y") for point in "uv"], "its grid is mirrored"),
+        (
+            lambda: curvilinear().rename(x="a", y="b").transpose(),
+            "nothing says whether 'a' or 'b' is its x",
+        ),
+        (lambda: labeled(curvilinear(), "u v", standard_name=""), "points east or along the grid"),
+        (lambda: labeled(flow(), "uo vo", coordinates="geolon geolat"), "cites geolon and geolat"),
+        (croco, "with no origin. Give the moment"),
+        (lambda: mercator("m", 1), "'x' and 'y' have no projection"),
+        (
+            lambda: mercator("m", 1, grid_mapping_name="polar_stereographic"),
+            "its projection cannot be read",
+        ),
+        (lambda: fvcom().isel(node=slice(100)), "its faces name nodes that are not among its 100"),
+        (lambda: fvcom().drop_vars("nv"), "it lacks nv"),
+        (
+            lambda: flow().stack(point=["lat", "lon"]).reset_index("point"),
+            "lies at scattered points",
+        ),
+        (lambda: flow().expand_dims(member=2, depth=[0, 5]), "varies along member and depth"),
+    ],
+)
+def test_a_refusal_names_the_oddity(make, message):
+    with pytest.raises(ss.InputError, match=message):
+        read(make())
+
+
+def test_staggered_components_follow_the_grid_whatever_their_label_and_a_warning_says_so():
+    dataset = labeled(roms(), "u", standard_name="eastward_sea_water_velocity")
+    assert is_the_flow(read(dataset), 1.5)
+    assert "'u' is labeled eastward" in said(read(dataset))
+    as_labeled = current_at(read(dataset, components="east-north")) / current_at(read(dataset))
+    assert np.angle(as_labeled, deg=True) == pytest.approx(-35, abs=0.1)
+
+
+def test_a_mirrored_grid_is_pointed_out():
+    assert "its grid is mirrored" in said(read(mirrored()))
+    assert not said(read(curvilinear()))
+
+
+def test_schisms_zone_is_hours_behind_utc_whatever_sign_its_units_give():
+    dataset = schism().assign(hvel=lambda own: own["hvel"] * xr.DataArray(DAYS / 2, dims="time"))
+    attrs = {"units": "seconds since 2023-12-31T19:00:00+05", "base_date": " 2023 12 31 19.00 5.00"}
+    field = read(dataset.assign_coords(time=("time", 86400 * DAYS, attrs)))
+    assert current_at(field, day=1) == pytest.approx((0.1 + 0.05j) / 2, abs=1e-4)
+
+
+def test_fvcoms_whole_days_and_milliseconds_come_before_its_single_precision():
+    days = 60_310 + DAYS * (1 + 7 / 1440)
+    units = {"units": "days since 1858-11-17"}
+    dataset = fvcom().assign_coords(time=("time", days.astype("f4"), units))
+    dataset["Itime"] = "time", days.astype(int), units
+    dataset["Itime2"] = "time", np.round(days % 1 * 864e5).astype(int)
+    assert 1440 * read(dataset).times == pytest.approx([0, 1447, 2894], abs=0.01)
