@@ -1,0 +1,189 @@
+import re
+
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import flow
+from model_output import (
+    FLOOR,
+    at_depth,
+    current_at,
+    fvcom,
+    is_the_flow,
+    read,
+    roms,
+    said,
+    schism,
+    setting,
+    u,
+    v,
+)
+
+import simsurvey as ss
+from simsurvey.ocean.model_files.catalog import Catalog
+from simsurvey.ocean.model_files.columns import read_columns
+from simsurvey.ocean.model_files.quantities import MIXING, SALINITY, TEMPERATURE
+from simsurvey.ocean.model_files.timetable import timetable
+
+METERS = {"units": "m"}
+
+
+def layered(depths, written=None, floor=None, **attrs):
+    """The flow at these depths, on a coordinate z that has these values and attributes."""
+    dataset = flow(u, v, days=4)
+    share = xr.DataArray(at_depth(depths), dims="z")
+    for name in ("uo", "vo"):
+        dataset[name] = (dataset[name] * share).assign_attrs(dataset[name].attrs)
+    if floor:
+        dataset["h"] = ("lat", "lon"), np.full((41, 41), floor), METERS
+    return dataset.assign_coords(
+        z=("z", np.array(depths if written is None else written, float), attrs)
+    )
+
+
+def terrain(name, terms, s, depths, **constants):
+    attrs = {"standard_name": f"ocean_{name}", "formula_terms": f"{terms} eta: zeta depth: h"}
+    return layered(depths, s, FLOOR, **attrs).assign(constants)
+
+
+S = np.array([-0.9, -0.5, -0.1])
+SONG = 0.6 * np.sinh(3 * S) / np.sinh(3) + 0.4 * (np.tanh(3 * S + 1.5) / (2 * np.tanh(1.5)) - 0.5)
+LEVELS = {
+    "the bottom first": lambda: layered([36, 20, 4], **METERS),
+    "out of order": lambda: layered([20, 4, 36], **METERS),
+    "negative": lambda: layered([36, 20, 4], [-36, -20, -4], positive="up", **METERS),
+    "centimeters": lambda: layered([4, 20, 36], [400, 2000, 3600], units="centimeters"),
+    "decibars": lambda: layered([4, 20, 36], np.array([4, 20, 36]) / 0.993, units="dbar"),
+    "above the floor": lambda: layered(
+        [36, 20, 4], [4, 20, 36], FLOOR, standard_name="height_above_sea_floor", **METERS
+    ),
+    "sigma": lambda: terrain("sigma_coordinate", "sigma: z", S, -FLOOR * S),
+    "s, form 1": lambda: terrain(
+        "s_coordinate_g1", "s: z C: C depth_c: hc", S, -5 * S + 35 * S**2, C=("z", -(S**2)), hc=5.0
+    ),
+    "Song and Haidvogel's s": lambda: terrain(
+        "s_coordinate", "s: z a: a b: b depth_c: hc", S, -5 * S - 35 * SONG, a=3.0, b=0.4, hc=5.0
+    ),
+    "a depth for every point": lambda: (
+        layered([36, 20, 4])
+        .drop_vars("z")
+        .assign_coords(
+            depth=(
+                ("z", "lat", "lon"),
+                np.multiply.outer([-36, -20, -4], np.ones((41, 41))),
+                METERS,
+            )
+        )
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", LEVELS)
+def test_any_kind_of_levels_gives_the_flow_at_a_depth_and_between_two(kind):
+    dataset = LEVELS[kind]()
+    assert is_the_flow(read(dataset, depth="8 fm"), 14.6304)
+    assert is_the_flow(read(dataset, depth=["6 m", "26 m"]), 16)
+    assert not said(read(dataset, depth="8 fm"))
+    assert abs(current_at(read(dataset))) > abs(current_at(read(dataset, depth="5 m")))
+
+
+@pytest.mark.parametrize(
+    ("make", "keys", "depth", "warning"),
+    [
+        (lambda: roms().isel(s_rho=[0, 1]), {}, 17.5, "its top s-level, at 17.5 m, is used"),
+        (lambda: roms().isel(s_rho=1), {}, 17.5, "it has one level, at 17.5 m"),
+        (lambda: roms().isel(s_rho=[0, 1]).drop_vars("h"), {}, 17.5, "62% of the way down"),
+        (lambda: schism().isel(nSCHISM_vgrid_layers=[1, 2]), {}, 20, "its top level, at 18 m"),
+        (
+            lambda: layered([20, 30], **METERS),
+            {"depth": "5 m"},
+            20,
+            "5 m is above its top level.* at 20 m",
+        ),
+        (
+            lambda: layered([20], **METERS),
+            {"depth": "5 m"},
+            20,
+            "one level, at 20 m, which is used whatever",
+        ),
+        (lambda: layered([20, 30], **METERS).isel(z=1), {}, 30, "it has one level, at 30 m"),
+        (fvcom, {"depth": "60 m"}, 36, "60 m is below its deepest sigma level.* at 36 m"),
+        (lambda: layered([30, 0], [1, 31], positive="up", **METERS), {}, 0, "31 m above a base"),
+        (lambda: layered([30, 0], [2, 1], positive="down"), {}, 0, "where z is 1"),
+        (
+            lambda: layered([30, 0]).drop_vars("z"),
+            {"top_level": "last"},
+            0,
+            "a depth that it does not give",
+        ),
+    ],
+)
+def test_a_depth_other_than_the_one_asked_for_is_named(make, keys, depth, warning):
+    field = read(make(), **keys)
+    assert is_the_flow(field, depth)
+    assert re.search(warning, said(field))
+
+
+@pytest.mark.parametrize(
+    ("make", "keys", "message"),
+    [
+        (lambda: layered([30, 0]).drop_vars("z"), {}, 'as top_level = "first" or "last"'),
+        (
+            lambda: layered([0, 30], **METERS),
+            {"depth": "50 m"},
+            "50 m is below its levels, which run from 0 to 30 m",
+        ),
+        (lambda: roms().drop_vars("Cs_r"), {"depth": "5 m"}, "a depth on s-levels needs Cs_r"),
+        (
+            lambda: schism().drop_vars("zcor"),
+            {"depth": "5 m"},
+            "in zcor or zCoordinates, which it lacks",
+        ),
+    ],
+)
+def test_a_depth_that_cannot_be_known_is_refused(make, keys, message):
+    with pytest.raises(ss.InputError, match=message):
+        read(make(), **keys)
+
+
+@pytest.mark.parametrize("below_the_floor", [np.nan, 0])
+def test_sea_that_is_shallower_than_the_depth_asked_for_is_still_sea(below_the_floor):
+    dataset = layered([0, 10, 30, 50], **METERS)
+    shelf = dataset.where((dataset["z"] < 30) | (dataset["lon"] < -150.05), below_the_floor)
+    field, true = read(shelf, depth="30 m"), u(0, 30) + 1j * v(-149.8, 0)
+    assert not field.dry.any()
+    assert current_at(field, -149.8) == pytest.approx(at_depth(10) * true)
+    assert "30 m is below its deepest level in 55% of the region's water" in said(field)
+    # The floor is halfway to the next level, at 20 m, and the profile is level below 10 m.
+    mean = (at_depth(5) + at_depth(10)) / 2
+    assert current_at(read(shelf, depth=["0 m", "50 m"]), -149.8) == pytest.approx(mean * true)
+
+
+def roms_with_salt_and_mixing():
+    dataset, w = roms(), np.linspace(-1, 0, 5)
+    mixing = xr.DataArray(-0.01 * w, {"s_w": w}) * xr.ones_like(
+        dataset["temp"].isel(s_rho=0, drop=True)
+    )
+    return dataset.assign(
+        salt=2 * dataset["temp"], AKs=mixing.assign_attrs(units="meter2 second-1"), Cs_w=("s_w", w)
+    )
+
+
+@pytest.mark.parametrize(
+    ("quantity", "depths", "profile"),
+    [
+        (TEMPERATURE, [1.5, 7.5, 17.5, 31.5], lambda depth: 15 * at_depth(depth)),
+        (SALINITY, [1.5, 7.5, 17.5, 31.5], lambda depth: 30 * at_depth(depth)),
+        (MIXING, [0, 10, 20, 30, 40], lambda depth: 0.01 * np.array(depth) / FLOOR),
+    ],
+)
+def test_whole_columns_come_from_the_top_down_with_their_depths_and_floor(
+    quantity, depths, profile
+):
+    catalog = Catalog(ss.FileTemperature(path=roms_with_salt_and_mixing()))
+    names, wanted = catalog.variables(quantity, [None]), setting()
+    records = timetable(catalog, names, wanted).records
+    (columns,) = read_columns(catalog, quantity, names[0], records, wanted.region, down_to=np.inf)
+    assert columns.values[-1, :, 0] == pytest.approx(profile(depths))
+    assert columns.depths[0, :, 0] == pytest.approx(depths)
+    assert columns.floor == pytest.approx(FLOOR)
