@@ -9,6 +9,7 @@ import shapely
 from PIL import Image, ImageDraw
 from scipy import ndimage
 
+from ..spec.errors import InputError
 from ..spec.notices import Notice
 from .field import Field, Grid
 from .region import Region
@@ -17,6 +18,8 @@ SEA, LAND, BEYOND = 0, 1, 2
 BYPASSED = 3  # land that the currents go around, so a move's straight line may cut across it
 _FINEST_CELL = 0.25  # km
 _MOST_CELLS = 1600  # along a side
+_WIDEST_COAST = 50.0  # km: how far a fine file's land may reach out to sea
+_MUCH = 0.1  # of the region's sea
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,15 +118,58 @@ def draw_land_mask(region: Region, files: tuple[Footprint, ...]) -> LandMask:
         island = (patch > 0) & ~np.isin(patch, np.unique(patch[coast]))
         cells[island] = LAND
         cells[field.grid.sample(unknown, x, y, order=0) & (cells == SEA)] = BEYOND
-        sea = (cells == SEA) & (region.inset(x, y) >= 0)
-        if (becalmed := (sea & (patch > 0)).sum() / max(sea.sum(), 1)) > 0.005:
-            text = (
-                f"The current file takes {becalmed:.0%} of the region's sea, along the coast, "
-                "for land. The water there is still."
-            )
-            notes.append(Notice(text, kind="still water along the coast"))
+        notes += _where_coasts_differ(
+            region, grid, field.grid, coast, patch > 0, island, cells == BEYOND
+        )
     clearance = ndimage.distance_transform_cdt(cells == SEA) if cells.any() else cells + 255
     return LandMask(grid, cells, np.minimum(clearance, 255).astype(np.uint8), bool(files), notes)
+
+
+def _where_coasts_differ(
+    region: Region,
+    grid: Grid,
+    file_grid: Grid,
+    coast: np.ndarray,
+    file_land: np.ndarray,
+    island: np.ndarray,
+    beyond: np.ndarray,
+) -> list[str]:
+    """Refuse "land" too far out at sea to be a coarse coast: the file has merely no values there."""
+    inside = (region.inset(*grid.mesh()) >= 0) & ~beyond
+    sea = inside & ~coast
+    becalmed, notes = sea & file_land & ~island, list[str]()
+
+    def share(cells: np.ndarray, whole: np.ndarray = sea) -> float:
+        return (cells & whole).sum() / max(whole.sum(), 1)
+
+    if share(becalmed) > _MUCH:
+        far = max(_WIDEST_COAST, 4 * (file_grid.step * region.scale).max())
+        offshore = ndimage.distance_transform_edt(~coast, (grid.step * region.scale)[::-1]) > far
+        if share(becalmed & offshore) > _MUCH:
+            raise InputError(
+                f"ocean.current: the file has no values in {share(becalmed):.0%} of the region's sea, "
+                f"much of it over {far:.0f} km from land. Move or shrink the region, or give a file "
+                "that covers it"
+            )
+    if share(becalmed) > 0.005:
+        text = (
+            f"The current file takes {share(becalmed):.0%} of the region's sea, along the coast, "
+            "for land. The water there is still."
+        )
+        notes.append(Notice(text, kind="still water along the coast"))
+    if share(island) > _MUCH:
+        text = (
+            f"The current file has no values in {share(island):.0%} of the region's sea, where the "
+            "real coast has no land. That is taken for land."
+        )
+        notes.append(Notice(text, kind="islands of the file"))
+    if file_land.any() and (covered := share(coast, inside & ~file_land)) > _MUCH:
+        text = (
+            f"The real coast, which is drawn to a few km, covers {covered:.0%} of the current file's "
+            "water in the region. Particles stop at it."
+        )
+        notes.append(Notice(text, kind="coarse coast"))
+    return notes
 
 
 def _is_land(cells: np.ndarray) -> np.ndarray:

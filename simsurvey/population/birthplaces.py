@@ -50,8 +50,9 @@ class Birthplaces:
         for ground, spec in zip(grounds, spawning.grounds, strict=True):
             share = spec.share / all_shares
             if not (raster := _Raster.of(ground, share, patch_factor, region, land_mask, cells)):
+                in_file = " or where the current file has no values" if land_mask.bounded else ""
                 raise InputError(
-                    f"the {spec.kind} ground has no sea in it: it lies on land, or is empty"
+                    f"the {spec.kind} ground has no sea in it: it lies on land{in_file}, or is empty"
                 )
             self._rasters.append(raster)
         self._rows = np.concatenate([raster.rows for raster in self._rasters])

@@ -1,0 +1,191 @@
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import flow
+from model_output import (
+    adrift,
+    center,
+    current_at,
+    drifting,
+    fvcom,
+    nemo,
+    read,
+    roms,
+    said,
+    schism,
+    setting,
+)
+
+import simsurvey as ss
+
+SHORE = -149.85
+
+
+def eastward():
+    return flow(0.2, days=4)
+
+
+def with_a_hole(dataset, half_width, days=slice(None)):
+    hole = (abs(dataset["lon"] + 150) < half_width) & (abs(dataset["lat"] - 30) < half_width)
+    return dataset.where(~(hole & dataset["time"].isin(dataset["time"][days])))
+
+
+def with_land(value, mask=None, one_is_land=False, **attrs):
+    dataset = eastward()
+    sea = (dataset["lon"] < SHORE) & (dataset["lat"] > 0)
+    dataset["thetao"] = dataset["uo"].dims, np.full(dataset["uo"].shape, 15.0), {"units": "degC"}
+    dataset = dataset.where(sea, value)
+    return (
+        dataset.assign({mask: (sea != one_is_land).astype("i1").assign_attrs(attrs)})
+        if mask
+        else dataset
+    )
+
+
+def packed():
+    dataset = with_land(np.nan)
+    for name, scale in (("uo", 1e-4), ("vo", 1e-4), ("thetao", 1e-3)):
+        shorts = (dataset[name] / scale).round().fillna(-32767).astype("i2")
+        dataset[name] = shorts.assign_attrs(dataset[name].attrs, scale_factor=scale)
+    return dataset
+
+
+COASTS = {
+    "NaN": lambda: with_land(np.nan),
+    "and a gap": lambda: with_a_hole(with_land(np.nan), 0.01, [1]),
+    "an undeclared 999.9": lambda: with_land(999.9),
+    "the default fill of shorts": packed,
+    "the same, unpacked by xarray": lambda: xr.decode_cf(packed()),
+    "zeros beside a mask": lambda: with_land(0, "mask"),
+    "a mask that is 1 on land": lambda: with_land(0, "mask", one_is_land=True),
+    "a land_mask that is 1 at sea": lambda: with_land(0, "land_mask"),
+    "junk under flags": lambda: with_land(
+        2, "lsm", True, flag_values=[0, 1], flag_meanings="sea land"
+    ),
+    "a mask at every time": lambda: with_land(0, "mask").pipe(
+        lambda d: d.assign(mask=d["mask"].broadcast_like(d["uo"]))
+    ),
+}
+
+
+@pytest.mark.parametrize("coast", COASTS)
+def test_a_patch_stops_at_the_shore_and_the_water_there_keeps_its_warmth(coast):
+    dataset = COASTS[coast]()
+    lon, lat = center(adrift(dataset))
+    assert SHORE - 0.01 < lon < SHORE
+    assert lat == pytest.approx(30, abs=1e-4)
+    assert ss.FileTemperature(path=dataset).field(setting()).frames == pytest.approx(15)
+
+
+@pytest.mark.parametrize(("sea", "units"), [(15, "degC"), (288.15, "K")])
+def test_a_temperature_of_zero_is_land_even_with_no_mask(sea, units):
+    dataset = with_land(0)
+    dataset["thetao"] = (dataset["thetao"] * sea / 15).assign_attrs(units=units)
+    assert ss.FileTemperature(path=dataset).field(setting()).frames == pytest.approx(15)
+
+
+def test_nemos_zeros_are_land():
+    files = [nemo("u"), nemo("v")]
+    for dataset, name in zip(files, ("vozocrtx", "vomecrty"), strict=True):
+        dataset[name][..., 16:21, 16:21] = 0
+    field = read(files)
+    assert field.grid.sample(
+        field.dry, np.array([-150, -150.4]), np.array([30, 30]), 0
+    ).tolist() == [True, False]
+
+
+def test_a_small_gap_is_filled_from_nearby_and_a_wide_one_from_the_times_around_it():
+    dataset = flow(lambda lon, lat, day: 0.1 * day + 0.1 * (lon + 150) ** 2, days=4)
+    small, wide = (read(with_a_hole(dataset, width, [1])) for width in (0.01, 0.35))
+    assert "0.3% of its values are gaps, filled from the nearest value within 16.6 km." in said(
+        small
+    )
+    assert current_at(small, day=1) == pytest.approx(0.101)
+    assert "are filled from times at most 48 h apart" in said(wide)
+    assert current_at(wide, day=1) == pytest.approx(0.1)
+
+
+def test_a_gap_with_nothing_near_it_is_refused_unless_the_user_lets_it_look_further():
+    dataset = with_a_hole(eastward(), 0.45, [0, 1])
+    with pytest.raises(ss.InputError, match=r"gaps with no value within 16.6 km.*fill_within"):
+        read(dataset)
+    assert current_at(read(dataset, fill_within="60 km")) == pytest.approx(0.2)
+
+
+def radar(dataset):
+    return dataset.assign_attrs(source="HF radar")
+
+
+def test_what_a_radar_never_sees_is_no_island():
+    field = read(radar(with_a_hole(eastward(), 0.01)))
+    assert not field.dry.any()
+    assert current_at(field) == pytest.approx(0.2)
+
+
+def test_a_radars_flagged_values_are_gaps():
+    dataset = radar(eastward()).rename(uo="EWCT", vo="NSCT")
+    dataset["QCflag"] = dataset["EWCT"].dims, np.ones(dataset["EWCT"].shape, "i1")
+    dataset["EWCT"][1, 20, 20], dataset["QCflag"][1, 20, 20] = -2, 4
+    assert current_at(read(dataset), day=1) == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize(
+    ("edge", "dress", "message"),
+    [
+        (-150.6, lambda own: own, "no values in any of the region's sea"),
+        (-150.15, radar, r"no values in 5\d% of"),
+    ],
+)
+def test_a_region_beyond_a_radars_reach_is_refused(edge, dress, message):
+    dataset = eastward()
+    with pytest.raises(ss.InputError, match=message):
+        read(dress(dataset.where(dataset["lon"] < edge)))
+
+
+def test_missing_values_far_out_from_a_real_coast_are_not_taken_for_its_land():
+    dataset = flow(lon=np.arange(-127, -119, 0.05), lat=np.arange(34, 39, 0.05))
+    dataset = dataset.where((dataset["lat"] > 36.6) & (dataset["lon"] < -123))
+    with pytest.raises(
+        ss.InputError,
+        match=r"no values in \d\d% of the region's sea, much of it over 50 km from land",
+    ):
+        ss.check(drifting(dataset, (-125, -122, 35.5, 37.5)))
+
+
+def drying_roms():
+    dataset = roms()
+    wet = xr.ones_like(dataset["temp"].isel(s_rho=0, drop=True))
+    wet[:3, 15:22, 15:22] = 0
+    return dataset.assign(wetdry_mask_rho=wet)
+
+
+def drying_fvcom():
+    dataset = fvcom()
+    return dataset.assign(
+        wet_cells=(dataset["time"] > 2) | (abs(dataset["lon"][dataset["nv"][0] - 1] - 210) > 0.35)
+    )
+
+
+def drying_schism():
+    dataset = schism()
+    return dataset.assign(
+        wetdry_node=(dataset["time"] < 3) & (abs(dataset["SCHISM_hgrid_node_x"] + 150) < 0.25)
+    )
+
+
+@pytest.mark.parametrize("make", [drying_roms, drying_fvcom, drying_schism])
+def test_nothing_drifts_where_the_sea_has_fallen_dry(make):
+    result = adrift(make())
+    assert center(result) == pytest.approx([-150, 30], abs=1e-4)
+    assert not any("gaps" in warning for warning in result.warnings)
+
+
+def test_a_hole_in_a_mesh_is_an_island_and_its_outer_edge_is_not():
+    dataset = fvcom()
+    lon, lat = (dataset[name].values[dataset["nv"] - 1].mean(axis=0) for name in ("lon", "lat"))
+    field = read(dataset.isel(nele=np.hypot(lon - 210, lat - 30) > 0.2))
+    assert field.grid.sample(
+        field.dry, np.array([-150, -150.4]), np.array([30, 30]), 0
+    ).tolist() == [True, False]
+    with pytest.raises(ss.InputError, match=r"no values in \d\d% of the region's sea"):
+        read(dataset.isel(nele=lon < 210))
