@@ -5,9 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from .loading import load, locate
+from .output.save import save_check
 from .planning import compare as comparing
 from .planning import optimize as optimizing
 from .planning.comparison import Comparison
+from .spec.datasets import with_datasets_held
 from .spec.paths import with_absolute_paths
 from .study import check as checking
 from .study import run as running
@@ -48,18 +50,23 @@ def run(
     return running.run(load(scenario), budget, workers, scheduler, progress)
 
 
-def check(scenario: Scenario | str | Path) -> str:
+def check(scenario: Scenario | str | Path, *, out: str | Path | None = None) -> str:
     """Read a scenario and its files, and describe what would be run. Bad input raises InputError.
 
     Args:
         scenario: A Scenario, the path of a scenario file or of a result.nc, or a bundled name.
+        out: A folder for this text, as check.txt, and for currents.png: a map of the currents and
+            their file's land, over the real coast and with the stations.
 
     Example:
         >>> import simsurvey as ss
         >>> print(ss.check("classroom").splitlines()[1])
         Cruise: 100 hauls from 2025-03-20 00:00 UTC, 4.1 ship-days and 990 km, for 10,000 km² of sea.
     """
-    return checking.check(load(scenario))
+    checked = checking.check(load(scenario))
+    if out is not None:
+        save_check(checked, Path(out))
+    return checked.text
 
 
 def sweep(
@@ -95,7 +102,7 @@ def sweep(
     scenario = load(scenario)
     cells = [
         (cell, with_absolute_paths(cell, *folders))
-        for cell in sweeping.crossed(vary or scenario.sweep)
+        for cell in sweeping.crossed(with_datasets_held(vary) or scenario.sweep)
     ]
     return sweeping.sweep(scenario, cells, resume_in, workers, scheduler, progress)
 

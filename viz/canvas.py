@@ -95,10 +95,11 @@ class Canvas:
             self.ax, x - self.shift, y, values, norm=norm, cmap=DENSITY_COLORS, rasterized=True
         )
 
-    def currents(self, frame: int) -> None:
+    def currents(self, frame: int, across: int = 14) -> None:
+        """With about `across` arrows along the longer side."""
         if "u" not in self.fields:
             return
-        stride = max(self.fields["u"].shape[1:]) // 14 or 1
+        stride = max(self.fields["u"].shape[1:]) // across or 1
         every = slice(stride // 2, None, stride)
         x, y = (self.fields[name].to_numpy()[every] for name in axis_names(self.fields))
         u, v = (self.fields[name].to_numpy()[frame, every, every] for name in "uv")
@@ -111,7 +112,8 @@ class Canvas:
                 "pivot": "middle",
                 "minlength": 0,
             }
-            arrows = Axes.quiver(self.ax, x - self.shift, y, u, v, scale=18 * fastest, **style)  # type: ignore[arg-type]
+            scale = 18 * fastest * across / 14
+            arrows = Axes.quiver(self.ax, x - self.shift, y, u, v, scale=scale, **style)  # type: ignore[arg-type]
             key = float(f"{fastest:.1g}")
             self.ax.quiverkey(
                 arrows,

@@ -202,6 +202,10 @@ def check(
     scenario: options.Scenario,
     values: options.Set = None,
     plugin: options.Plugin = None,
+    out: Annotated[
+        Path | None,
+        Option("--out", metavar="DIR", help="Also draw the currents, into this folder."),
+    ] = None,
 ) -> None:
     """Read a scenario and its files, and say what would be run."""
 
@@ -209,7 +213,9 @@ def check(
 
     loaded = _loaded(scenario, values, plugin)
     with errors_in(scenario):
-        print(ss.check(loaded))
+        print(ss.check(loaded, out=out))
+    if out:
+        print(f"The currents are drawn in {out / 'currents.png'}")
 
 
 @app.command()

@@ -106,6 +106,16 @@ def save(
     return folder
 
 
+def save_check(checked: Any, folder: Path) -> None:
+    """Write what `check` says, and its map of the currents."""
+    with writing(folder, "check") as draft:
+        _ensure_a_temp_folder(folder)
+        from ..viz.currents import currents_map
+
+        (draft / "check.txt").write_text(f"{checked.text}\n", encoding="utf-8")
+        currents_map(checked.currents(), checked.route.table()).savefig(draft / "currents.png")
+
+
 def _account_of(estimates: Any) -> list[str]:
     return [*estimates.reading, *(f"Warning: {warning}" for warning in estimates.warnings), ""]
 

@@ -1,25 +1,85 @@
 """Checking a scenario, and saying what would be run."""
 
+from dataclasses import dataclass
+from functools import reduce
+from operator import add
+
+import numpy as np
+import xarray as xr
+
+from ..ocean.field import Grid
+from ..ocean.sea import Sea
 from ..spec.errors import counted, errors_in
+from ..spec.units import KM_PER_DAY
+from ..survey.route import Route
 from .scenario.definition import Scenario
+from .simulation.fields import outlines
 from .simulation.prepare import check_scenario
 
+_MAP_NODES = 400  # along the longer side
+_TIMES_IN_A_MEAN = 200
 
-def check(scenario: Scenario) -> str:
+
+@dataclass(frozen=True)
+class Checked:
+    text: str
+    sea: Sea
+    route: Route
+
+    def currents(self) -> xr.Dataset:
+        """The currents in m/s over the region and a little more, with the files' land and limits."""
+        sea, region = self.sea, self.sea.setting.region
+        west, south, east, north = region.bounds
+        dx, dy = (0.08 * region.size.min() / region.scale).tolist()
+        bounds = west - dx, south - dy, east + dx, north + dy
+        grid = Grid.covering(bounds, region.size.max() / _MAP_NODES / region.scale)
+        x, y = grid.mesh()
+        land = np.zeros(x.shape, dtype=bool)
+        for field in sea.currents:
+            if field.dry is not None:
+                land |= field.grid.sample(field.dry, x, y, order=0)
+        beyond = ~sea.land_mask.is_sea(x, y) & ~sea.land_mask.is_land(x, y)
+        land &= ~beyond
+
+        panels = {"As the cruise starts": np.zeros(1)}
+        if any(field.times is not None or field.cycle for field in sea.currents):
+            run = np.linspace(sea.setting.first, sea.setting.last, _TIMES_IN_A_MEAN)
+            panels["The mean over the run"] = run
+        velocity = np.zeros((2, len(panels), *x.shape))
+        for number, times in enumerate(panels.values() if sea.currents else []):
+            mean = reduce(add, map(sea.velocity, times)) / len(times) / KM_PER_DAY
+            velocity[:, number] = [sea.currents[0].grid.sample(mean[..., n], x, y) for n in (0, 1)]
+        velocity[..., land | beyond] = np.nan
+
+        dims = region.surface.axes[::-1]
+        maps = {name: (("panel", *dims), own) for name, own in zip("uv", velocity, strict=True)}
+        dataset = xr.Dataset(
+            {**maps, "land": (dims, land), "beyond": (dims, beyond)},
+            {"panel": list(panels), dims[0]: grid.y, dims[1]: grid.x},
+        )
+        coast = outlines(self.route).drop_dims("track_point", errors="ignore")
+        dataset = dataset.merge(coast, combine_attrs="no_conflicts")
+        return dataset.assign_attrs(region_bounds=list(bounds))
+
+
+def check(scenario: Scenario) -> Checked:
     """What would be run. Whatever would stop a run or a comparison raises InputError."""
     survey = check_scenario(scenario)
     for name in scenario.designs:
         with errors_in(f"designs.{name}"):
             check_scenario(scenario.with_design(name))
-    route, population = survey.route, survey.population
+    route, population, sea = survey.route, survey.population, survey.population.sea
     lines = [
         f"{scenario.name}: ready to run.",
         f"Cruise: {counted(len(route.visits), 'haul')} from {route.epoch:%Y-%m-%d %H:%M} UTC, "
         f"{route.ship_days:.1f} ship-days and {route.distance:,.0f} km, for {route.area:,.0f} km² of sea.",
         f"Population: {counted(len(population.life.classes), 'class')}, "
-        f"{abs(population.sea.setting.first):.3g} days of spin-up, {population.particles:,} particles, "
+        f"{abs(sea.setting.first):.3g} days of spin-up, {population.particles:,} particles, "
         f"steps of {24 * population.time_step:.3g} h.",
         f"Study: {', '.join(scenario.estimators)}, in {counted(scenario.replicates, 'replicate')} "
         f"and {counted(scenario.ocean_count, 'ocean')}.",
     ]
-    return "\n".join(lines + survey.notes)
+    for title, fields in (("Currents", sea.currents), ("Temperature", [sea.temperature])):
+        for heading, *details in (field.account for field in fields if field and field.account):
+            lines += [f"{title}: {heading}", *(f"  {detail}" for detail in details)]
+    return Checked("\n".join(lines + survey.notes), sea, route)
