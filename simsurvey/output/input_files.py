@@ -6,14 +6,18 @@ relative path to it, and what is made to be shared gives a stand-in, such as lar
 
 import hashlib
 import json
+import math
 import os
 import re
 import shutil
+import tempfile
 from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
+from typing import Any
 
-from ..spec.paths import LARGE_INPUTS, matching_files, paths_in, real_folder, with_paths
+from ..spec.datasets import HeldDataset
+from ..spec.paths import LARGE_INPUTS, as_pattern, matching_files, paths_in, real_folder, with_paths
 from ..study.scenario.definition import Scenario
 from .folder import is_ours
 
@@ -39,7 +43,7 @@ class SavedInputs:
 
 
 def _whole(path: str | Path) -> Path:
-    return Path(path).resolve()
+    return Path(path) if isinstance(path, HeldDataset) else as_pattern(Path(path).resolve())
 
 
 def _renamed(scenario: Scenario, names: dict[Path, str]) -> Scenario:
@@ -50,9 +54,12 @@ def _renamed(scenario: Scenario, names: dict[Path, str]) -> Scenario:
 
 def save_inputs(scenario: Scenario, folder: Path, draft: Path, command: str) -> SavedInputs:
     """Put copies of the small files into the draft of a folder, and the way to the large ones."""
-    folder, saved, room = folder.resolve(), SavedInputs(), _MOST_BYTES_COPIED
-    files = {path: matching_files(path) for path in map(_whole, paths_in(scenario))}
-    sizes = {path: sum(file.stat().st_size for file in own) for path, own in files.items()}
+    folder, saved, room = folder.resolve(), SavedInputs(), float(_MOST_BYTES_COPIED)
+    named = paths_in(scenario)
+    datasets = {_whole(path): path.dataset for path in named if isinstance(path, HeldDataset)}
+    files = {path: matching_files(path) for path in map(_whole, named)}
+    sizes = {path: sum(map(_size, own)) for path, own in files.items()}
+    sizes |= {path: dataset.nbytes for path, dataset in datasets.items()}
     ways: dict[str, str] = {}
     names = (f"large-input-{number}" for number in count(1))
     free_names = (name for name in names if not (folder / name).exists())
@@ -64,6 +71,10 @@ def save_inputs(scenario: Scenario, folder: Path, draft: Path, command: str) -> 
         elif files[path] and sizes[path] <= room:
             room -= sizes[path]
             saved.nearby[path] = _copy(path, files[path], folder, draft, command)
+        elif path in datasets:
+            copy = sizes[path] <= room and _write(datasets[path], folder, draft, command)
+            room -= sizes[path] if copy else 0
+            saved.nearby[path] = copy or f"{next(free_names)}/dataset.nc"
         else:
             stand_in, way = next(free_names), _relative(path.parent, folder)
             saved.stand_ins[path] = f"{stand_in}/{path.name}"
@@ -73,6 +84,21 @@ def save_inputs(scenario: Scenario, folder: Path, draft: Path, command: str) -> 
     if ways:
         (draft / LARGE_INPUTS).write_text(json.dumps(ways, indent=1), encoding="utf-8")
     return saved
+
+
+def _size(file: Path) -> float:
+    return math.inf if file.is_dir() else file.stat().st_size  # a Zarr store is never copied
+
+
+def _write(dataset: Any, folder: Path, draft: Path, command: str) -> str | None:
+    """The name of a Dataset's copy, or None if NetCDF cannot hold it."""
+    with tempfile.TemporaryDirectory(dir=draft) as scratch:
+        file = Path(scratch, "dataset.nc")
+        try:
+            dataset.to_netcdf(file)
+        except (TypeError, ValueError, RuntimeError):
+            return None
+        return _copy(file, [file], folder, draft, command)
 
 
 def _relative(place: Path, folder: Path) -> str | None:
