@@ -13,26 +13,10 @@ from pathlib import Path
 
 import gyre
 import numpy as np
+from processes import HERE, PEERS, python_of
 
 PARTICLES = 100_000
-PEERS = {
-    "parcels3": ["parcels==3.1.4"],
-    "parcels4": ["parcels==4.0.2"],
-    "opendrift": ["opendrift==1.14.13"],
-    "oceantracker": ["oceantracker==0.5.3.9", "exceptiongroup==1.3.2"],
-    "ladim": ["ladim==2.6.0"],
-}
-HERE = Path(__file__).parent
 ONE_THREAD = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-
-
-def python_of(peer: str) -> Path:
-    home = Path(os.environ.get("PEER_ENVIRONMENTS", HERE.parent / ".venv-peers")) / peer
-    if not (home / "ready").exists():
-        subprocess.run([sys.executable, "-m", "venv", home], check=True)
-        subprocess.run([home / "bin/pip", "install", "--quiet", *PEERS[peer]], check=True)
-        (home / "ready").touch()
-    return home / "bin/python"
 
 
 def run_peer(peer: str, start: np.ndarray, everything: bool) -> dict[str, np.ndarray]:

@@ -7,15 +7,14 @@ is under 20 s and 1 GB. The density is checked against pandas' own.
 """
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from processes import measured
 
 ROWS = 1_000_000
 random = np.random.default_rng(0)
@@ -62,16 +61,6 @@ def write_tables(folder: Path) -> None:
         "Catches and hauls apart": (["catches.csv", "--hauls", "hauls.csv"], density),
     }
     (folder / "cases.json").write_text(json.dumps(cases))
-
-
-def measured(*arguments: str, folder: str) -> tuple[float, float, str]:
-    """The seconds, the gigabytes and the output of a Python command."""
-    began = time.perf_counter()
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen([sys.executable, *arguments], cwd=folder, text=True, **pipes) as process:
-        output = process.stdout.read()
-        usage = os.wait4(process.pid, 0)[2]
-    return time.perf_counter() - began, usage.ru_maxrss * 1024 / 1e9, output
 
 
 if len(sys.argv) > 1:
