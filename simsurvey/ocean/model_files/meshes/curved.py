@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from ....earth.surface import GLOBE
 from ....spec.errors import InputError
 from ...region import Region
 from .patch import Patch, extent_of, not_covered, steps_in_km
@@ -29,8 +30,7 @@ class CurvedMesh:
         right = _steps(lon.T, lat.T, columns, self.lon.shape[1]).T
         along_y, along_x = _centered(up, 0), _centered(right, 1)
         cell = np.maximum(np.abs(along_x), np.abs(along_y))
-        margin = np.maximum(region.size / 2, 30).max()
-        kept = (-region.inset(lon, lat) < 1.5 * margin + 2 * cell) & (np.abs(along_x * along_y) > 0)
+        kept = _in_surroundings(region, lon, lat, 2 * cell) & (np.abs(along_x * along_y) > 0)
 
         # Each cell is two triangles. The last row and column close the grid, if it is a ring.
         number = np.where(kept, np.cumsum(kept).reshape(kept.shape) - 1, -1)
@@ -58,9 +58,8 @@ class CurvedMesh:
 
     def _near(self, region: Region) -> list[np.ndarray]:
         """The rows and the columns that come near. Across a seam they are in two runs."""
-        west, south, east, north = region.surroundings
         lon = region.local(self.lon)
-        near = (lon >= west) & (lon <= east) & (self.lat >= south) & (self.lat <= north)
+        near = _in_surroundings(region, lon, self.lat)
         if not near.any():  # the cells may be larger than the region
             middle, (kx, ky) = region.middle, region.scale
             km = np.hypot((lon - middle[0]) * kx, (self.lat - middle[1]) * ky)
@@ -69,6 +68,15 @@ class CurvedMesh:
             np.flatnonzero(ndimage.maximum_filter1d(near.any(axis=axis), 5, mode="wrap"))
             for axis in (1, 0)
         ]
+
+
+def _in_surroundings(
+    region: Region, lon: np.ndarray, lat: np.ndarray, margin_km: np.ndarray | float = 0.0
+) -> np.ndarray:
+    west, south, east, north = region.surroundings
+    kx, ky = GLOBE.km_per_unit(max(abs(south), abs(north)))
+    dx, dy = margin_km / kx, margin_km / ky
+    return (lon >= west - dx) & (lon <= east + dx) & (lat >= south - dy) & (lat <= north + dy)
 
 
 def known_positions(lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -43,7 +43,7 @@ class Triangles:
         """Each corner counts by the area between the place and the other two."""
         found, inside = self.find(x, y)
         corners = self.corners[found]
-        arms = (self.lon[corners] - x[:, np.newaxis]) + 1j * (self.lat[corners] - y[:, np.newaxis])
-        areas = (np.roll(arms, 1, axis=1) * np.roll(arms, -1, axis=1).conj()).imag
+        east, north = self.lon[corners] - x[:, np.newaxis], self.lat[corners] - y[:, np.newaxis]
+        areas = np.cross(east, north)
         weights = areas / np.where(inside, areas.sum(axis=1), 1)[:, np.newaxis]
         return Stencil.of(corners, weights, inside, len(self.lon))
