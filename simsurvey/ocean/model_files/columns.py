@@ -10,12 +10,13 @@ import numpy as np
 from ...spec.errors import InputError, errors_in
 from ..region import Region
 from .catalog import Catalog
-from .description import Description, Formula
+from .description import Description
 from .meshes.patch import Patch
-from .quantities import Quantity
+from .quantities import CURRENT, Quantity
 from .timetable import Record
 from .units import file_conversion
 from .values import measured
+from .wet_levels import WetLevels
 from .window import Points, Window
 
 _AT_ONCE = 2_000_000  # values
@@ -50,33 +51,42 @@ def read_columns(
     They hold the levels as far as the first below `down_to` meters, or only the top one for None.
     """
     points: Points | None = None
-    bottoms: dict[bytes, _Bottom] = {}
+    waters: dict[bytes, WetLevels] = {}  # by the levels' depths, since they are slow to find
     for file, own in groupby(records[name], key=lambda record: record.file):
         numbers = np.array([record.number for record in own])
         with catalog.described(file, name, quantity, list(records)) as description:
             last, points = points, catalog.points(description.mesh, region)
             if last and last is not points and not points.patch.has_points_of(last.patch):
                 raise InputError("in the region, it is on another grid than the file before it")
-            levels = description.levels
-            count = description.variable.sizes[levels.dim] if levels.dim else 1
-            first = Window(description, points, numbers[:1], np.arange(count))
-            depths = levels.depths(first) if levels.depths else None
-            order = _top_first(depths) if depths is not None else np.argsort(-levels.heights)
-            first = replace(first, levels=order)
-            depths = None if depths is None else depths[:, order]
+            first, depths = _from_the_top(description, points, numbers[:1])
+            levels, wet = description.levels, WetLevels()
+            if levels.are_flat and levels.dim and depths is not None:
+                if (key := depths.tobytes()) not in waters:
+                    waters[key] = WetLevels.found(first, depths.ravel(), down_to is not None)
+                wet = waters[key]
 
-            bottom = _Bottom.unknown(points.patch)
-            if levels.are_flat and depths is not None and count > 1 and down_to is not None:
-                if depths.tobytes() not in bottoms:  # it takes the whole column, so only once
-                    bottoms[depths.tobytes()] = _Bottom.found(first, depths)
-                bottom = bottoms[depths.tobytes()]
             moving = levels.move and down_to is not None
-            needed = count if moving else _levels_needed(depths, down_to)
-            for block in _blocks(numbers, needed, points.patch):
+            needed = max(_levels_needed(depths, down_to), wet.to_surface)
+            for block in _blocks(numbers, len(first.levels) if moving else needed, points.patch):
                 window = replace(first, records=block)
                 if moving and levels.depths:
                     depths = levels.depths(window)
-                yield _columns(window, quantity, depths, _levels_needed(depths, down_to), bottom)
+                    needed = _levels_needed(depths, down_to)
+                yield _columns(window, quantity, depths, needed, wet)
+
+
+def _from_the_top(
+    description: Description, points: Points, records: np.ndarray
+) -> tuple[Window, np.ndarray | None]:
+    """A window on all the levels from the top down, and their depths."""
+    levels = description.levels
+    count = description.variable.sizes[levels.dim] if levels.dim else 1
+    window = Window(description, points, records, np.arange(count))
+    if levels.depths is None:
+        return replace(window, levels=np.argsort(-levels.heights)), None
+    depths = levels.depths(window)
+    order = _top_first(depths)
+    return replace(window, levels=order), depths[:, order]
 
 
 def _top_first(depths: np.ndarray) -> np.ndarray:
@@ -98,55 +108,25 @@ def _blocks(records: np.ndarray, levels: int, patch: Patch) -> list[np.ndarray]:
     return np.split(records, np.arange(size, len(records), size))
 
 
-@dataclass(frozen=True)
-class _Bottom:
-    """Where flat levels meet the sea floor, as their values show it."""
-
-    depth: np.ndarray
-    levels: np.ndarray
-    """How many of each column's levels can be water. Some models write zeros below them."""
-
-    @classmethod
-    def unknown(cls, patch: Patch) -> "_Bottom":
-        return cls(np.full(len(patch.lon), np.nan), np.full(len(patch.lon), np.inf))
-
-    @classmethod
-    def found(cls, window: Window, depths: np.ndarray) -> "_Bottom":
-        values = window(window.description.variable, measured)
-        values[np.broadcast_to(_any(window.description.land, window), values.shape)] = np.nan
-        count, number = values.shape[1], np.arange(values.shape[1])[:, np.newaxis] + 1
-        known, nonzero = (
-            (number * has).max(axis=0) for has in (~np.isnan(values[0]), np.abs(values[0]) > 0)
-        )
-        ends_in_zeros = np.isin(known, (0, count)).all() and len(set(nonzero[nonzero > 0])) > 1
-        levels = np.maximum(nonzero, 1) if ends_in_zeros else known
-        own = depths.ravel()
-        halfway = np.r_[np.nan, (own[:-1] + own[1:]) / 2, np.nan]
-        return cls(halfway[levels], levels if ends_in_zeros else np.full(len(levels), np.inf))
-
-
 def _columns(
-    window: Window, quantity: Quantity, depths: np.ndarray | None, needed: int, bottom: _Bottom
+    window: Window, quantity: Quantity, depths: np.ndarray | None, needed: int, wet: WetLevels
 ) -> Columns:
     window, description = replace(window, levels=window.levels[:needed]), window.description
     values = _values(window, quantity)
-    land, dry = _any(description.land, window), _any(description.dry, window)
-    below = np.arange(needed)[:, np.newaxis] >= bottom.levels
+    land, dry = window.marked(description.land), window.marked(description.dry)
+    below = np.arange(needed)[:, np.newaxis] >= wet.count
     values[
-        np.broadcast_to(land | dry | below | _any(description.rejected, window), values.shape)
+        np.broadcast_to(land | dry | below | window.marked(description.rejected), values.shape)
     ] = np.nan
     _drop_fills(values, description, quantity)
-    floor = description.floor(window)[0, 0] if description.floor else bottom.depth
+    floor = (
+        description.floor(window)[0, 0]
+        if description.floor
+        else wet.floor + np.zeros(values.shape[2])
+    )
     on_land, is_dry = (np.broadcast_to(mask[:, 0], values[:, 0].shape) for mask in (land, dry))
     depths = None if depths is None else depths[:, :needed]
     return Columns(description, window.points.patch, values, depths, floor, on_land, is_dry)
-
-
-def _any(masks: dict[str, Formula], window: Window) -> np.ndarray:
-    found = np.zeros((1, 1, 1), dtype=bool)
-    for mask in masks.values():
-        found = found | mask(window)
-    return found
 
 
 def _values(window: Window, quantity: Quantity) -> np.ndarray:
@@ -168,12 +148,15 @@ def _conversion(description: Description, quantity: Quantity) -> tuple[float, fl
 
 
 def _drop_fills(values: np.ndarray, description: Description, quantity: Quantity) -> None:
-    """One large number that no sea has, among others that it may have, is a fill."""
+    """One large number, or a row of nines, that stands far out from the rest is a fill."""
     low, high = quantity.possible
-    impossible = (values < low) | (values > high)
-    if not impossible.any() or not ((values >= low) & (values <= high)).any():
+    if quantity is CURRENT:  # so that 999 cm/s stands out too
+        low, high = low / 2, high / 2
+    far_out = (values < low) | (values > high)
+    if not far_out.any() or not ((values >= low) & (values <= high)).any():
         return
     scale, offset = _conversion(description, quantity)
-    written = (np.unique(values[impossible]) - offset) / scale
-    if len(written) <= 2 and ((np.abs(written) > 98.9) | (written == 0)).all():
-        values[impossible] = np.nan
+    written = np.abs((np.unique(values[far_out]) - offset) / scale)
+    look_like_fills = (own > 98.9 or own == 0 or f"{own:.4e}".startswith("9.9") for own in written)
+    if len(written) <= 2 and all(look_like_fills):
+        values[far_out] = np.nan

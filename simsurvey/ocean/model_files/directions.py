@@ -29,7 +29,7 @@ def directions(u: Series, v: Series, components: str | None) -> Directions:
             'Give components = "east-north" or "grid"'
         )
     if doubt := u.description.mesh.doubt or v.description.mesh.doubt:
-        raise InputError(f"'{name}' points along the grid, and {doubt}")
+        raise InputError(f"'{name}' points along the grid, but {doubt}")
 
     notes: list[str] = []
     if not components and "eastward" in text_of(

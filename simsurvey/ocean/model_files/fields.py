@@ -78,6 +78,11 @@ class _Reading:
     def fill(self) -> list[Gaps]:
         """Fill the gaps, and refuse a file that then leaves too much of the region without values."""
         self._skip_empty_times()
+        first, last = self.parts[0], self.parts[-1]
+        if last.patch.has_points_of(first.patch) and not first.description.zero_is_land:
+            land = first.land | last.land  # half a current is none
+            for part in self.parts:
+                part.land[:], part.values[:, land] = land, np.nan
         gaps = [fill_gaps(part, self.days, self.catalog.source.fill_within) for part in self.parts]
         self.notes += check_cover(self.parts, [own.out_of_reach for own in gaps], self.region)
         worst = max(gaps, key=lambda own: own.unfilled)
@@ -90,16 +95,22 @@ class _Reading:
         return gaps
 
     def _skip_empty_times(self) -> None:
-        has_values = np.all(
-            [(np.isfinite(p.values) | p.dry).any(axis=1) for p in self.parts], axis=0
-        )
-        if not has_values.any():
-            raise InputError("it has no values in the region, only land or gaps")
+        has_values = np.ones(len(self.days), dtype=bool)
+        for part in self.parts:
+            has_values &= (own := (np.isfinite(part.values) | part.dry).any(axis=1))
+            if not own.any():
+                name = part.description.variable.name
+                raise InputError(f"'{name}' has no values in the region, only land or gaps")
         if has_values.all():
             return
-        if has_values.sum() == 1:
-            raise InputError("only one of the times that the run needs has any values")
-        text = f"{(~has_values).sum()} of its {len(has_values)} times are empty, and were skipped"
+        if has_values.sum() < 2:
+            raise InputError("at most one of the times that the run needs has any values")
+        kept = self.days[has_values]
+        longest = np.diff(np.r_[self.days[0], kept, self.days[-1]]).max()
+        text = (
+            f"{(~has_values).sum()} of its {len(has_values)} times are empty, and were skipped. "
+            f"The times next to them stand in for up to {24 * longest:.3g} h"
+        )
         self.notes.append(Notice(text, kind="empty times"))
         self.days = self.days[has_values]
         self.parts = [

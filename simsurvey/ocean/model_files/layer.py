@@ -18,7 +18,7 @@ class Layer(NamedTuple):
     values: np.ndarray
     """As [frame, point]."""
     reach: np.ndarray
-    """For each point, the depths of the highest and the lowest level that had a value, or NaN."""
+    """For each point, the depths of the highest and the lowest level that always had a value, or NaN."""
 
 
 def layer_of(columns: Columns, depth: Depths) -> Layer:
@@ -28,9 +28,11 @@ def layer_of(columns: Columns, depth: Depths) -> Layer:
         if depth is not None and levels.dim:
             raise InputError(f"{levels.lack}. Leave out depth, to use its top level")
         return Layer(values[:, 0], np.full((2, values.shape[2]), np.nan))
+    all_depths = np.broadcast_to(columns.depths, values.shape)
     if depth is None or not levels.dim:
-        top = np.where(np.isnan(values[:, 0]).all(axis=0), np.nan, columns.depths[0, 0])
-        return Layer(values[:, 0], np.array([top, top]))
+        highest = np.isfinite(values).argmax(axis=1, keepdims=True)
+        top, at = (np.take_along_axis(own, highest, axis=1)[:, 0] for own in (values, all_depths))
+        return Layer(top, _reach(top, at, at))
 
     top, bottom = np.sort(np.broadcast_to(depth, 2))
     if levels.are_flat and bottom > columns.depths.max() * 1.05 + 1:
@@ -38,14 +40,19 @@ def layer_of(columns: Columns, depth: Depths) -> Layer:
             f"{bottom:g} m is below its levels, which run from {columns.depths.min():.4g} "
             f"to {columns.depths.max():.4g} m"
         )
-    values, depths = _without_holes(values, np.broadcast_to(columns.depths, values.shape))
+    values, depths = _without_holes(values, all_depths)
     floor = np.where(np.isnan(columns.floor), np.inf, np.fmax(columns.floor, depths[:, -1:]))
     top = np.minimum(top, floor)
     bottom = np.maximum(np.minimum(bottom, floor), top + _THIN)
     # The profile is the top value, and a ramp from each level to the next.
     share = (_ramp_integral(depths, bottom) - _ramp_integral(depths, top)) / (bottom - top)
     mean = values[:, 0] + (np.diff(values, axis=1) * share).sum(axis=1)
-    return Layer(mean, np.where(np.isnan(mean[0]), np.nan, depths[0, [0, -1]]))
+    return Layer(mean, _reach(mean, depths[:, 0], depths[:, -1]))
+
+
+def _reach(values: np.ndarray, highest: np.ndarray, lowest: np.ndarray) -> np.ndarray:
+    highest, lowest = np.where(np.isnan(values), np.nan, [highest, lowest])
+    return np.array([np.fmax.reduce(highest), np.fmin.reduce(lowest)])
 
 
 def _without_holes(values: np.ndarray, depths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -4,6 +4,8 @@ Decoding is done here, and not by xarray, since real files break its rules: a ti
 value is 0, a float fill value on packed integers, land marked by nothing but a huge number.
 """
 
+from contextlib import suppress
+
 import numpy as np
 import xarray as xr
 
@@ -69,25 +71,38 @@ def measured(variable: xr.DataArray, raw: np.ndarray) -> np.ndarray:
 
 
 def _declared_fills(variable: xr.DataArray, dtype: np.dtype) -> np.ndarray:
-    attrs = variable.attrs
-    fills = [np.ravel(attrs[key]) for key in ("_FillValue", "missing_value") if key in attrs]
-    declared = np.concatenate([[], *(fill.astype(float) for fill in fills)])
-    return declared.astype(dtype) if dtype.kind == "f" else declared
+    fills = []
+    for key in ("_FillValue", "missing_value"):
+        with suppress(KeyError, ValueError):  # some say "none"
+            fills += np.ravel(variable.attrs[key]).astype(float).tolist()
+    if dtype.kind == "f":
+        return np.array(fills, dtype)
+    missing = variable.attrs.get("missing_value")
+    if (
+        isinstance(missing, float | np.floating) and 0 < abs(float(missing)) < 1e19
+    ):  # it may be unpacked
+        zero, one = unpacked(variable, np.arange(2))
+        fills.append(round((missing - zero) / (one - zero)))
+    return np.array(fills)
 
 
 def _undeclared_fills(variable: xr.DataArray, raw: np.ndarray) -> np.ndarray:
+    stored = np.dtype(variable.encoding.get("dtype", raw.dtype))
     if "scale_factor" in variable.encoding:  # xarray has unpacked it
         offset = variable.encoding.get("add_offset", 0)
         raw = np.round((raw - offset) / variable.encoding["scale_factor"])
     elif "scale_factor" not in variable.attrs:
         return np.isin(raw, _USUAL_FILLS)
+    ends = []  # of the integers' range, where NetCDF's default fills are
+    if stored.kind in "iu":
+        least, most = np.iinfo(stored).min, np.iinfo(stored).max
+        ends = [least, least + 1, most] if least else [most]
     # A packed integer may well be a real value. A fill is met far more often than those next to it.
     fills = np.zeros(raw.shape, dtype=bool)
-    for fill in _USUAL_FILLS:
+    for fill in {*_USUAL_FILLS, *ends}:
         if (found := raw == fill).any():
             alike = np.count_nonzero((raw > fill - 50) & (raw < fill + 50) & ~found)
-            is_far_out = abs(fill) >= 30000 and not alike
-            if is_far_out or found.sum() > 2 + alike:
+            if (fill in ends and not alike) or found.sum() > 2 + alike:
                 fills |= found
     return fills
 

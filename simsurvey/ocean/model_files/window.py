@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import sparse
 
 from ..region import Region
-from .description import Description
+from .description import Description, Formula
 from .meshes.patch import Mesh, Patch
 from .values import decoded, take
 
@@ -65,3 +65,10 @@ class Window:
         if weights is None:
             return values
         return (weights @ values.reshape(-1, values.shape[2]).T).T.reshape(*values.shape[:2], -1)
+
+    def marked(self, masks: dict[str, Formula]) -> np.ndarray:
+        """Where any of the masks is true."""
+        found = np.zeros((1, 1, 1), dtype=bool)
+        for mask in masks.values():
+            found = found | mask(self)
+        return found

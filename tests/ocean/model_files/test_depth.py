@@ -41,9 +41,9 @@ def layered(depths, written=None, floor=None, **attrs):
     )
 
 
-def terrain(name, terms, s, depths, **constants):
+def terrain(name, terms, s, depths, positive="", **constants):
     attrs = {"standard_name": f"ocean_{name}", "formula_terms": f"{terms} eta: zeta depth: h"}
-    return layered(depths, s, FLOOR, **attrs).assign(constants)
+    return layered(depths, s, FLOOR, positive=positive, **attrs).assign(constants)
 
 
 S = np.array([-0.9, -0.5, -0.1])
@@ -58,6 +58,12 @@ LEVELS = {
         [36, 20, 4], [4, 20, 36], FLOOR, standard_name="height_above_sea_floor", **METERS
     ),
     "sigma": lambda: terrain("sigma_coordinate", "sigma: z", S, -FLOOR * S),
+    "sigma from the floor up": lambda: terrain(
+        "sigma_coordinate", "sigma: z", 1 + S, -FLOOR * S, "up"
+    ),
+    "a floor that is a height in cm": lambda: terrain(
+        "sigma_coordinate", "sigma: z", S, -FLOOR * S
+    ).assign(h=(("lat", "lon"), np.full((41, 41), -100 * FLOOR), {"units": "cm"})),
     "s, form 1": lambda: terrain(
         "s_coordinate_g1", "s: z C: C depth_c: hc", S, -5 * S + 35 * S**2, C=("z", -(S**2)), hc=5.0
     ),
@@ -109,6 +115,19 @@ def test_any_kind_of_levels_gives_the_flow_at_a_depth_and_between_two(kind):
         (lambda: layered([20, 30], **METERS).isel(z=1), {}, 30, "it has one level, at 30 m"),
         (fvcom, {"depth": "60 m"}, 36, "60 m is below its deepest sigma level.* at 36 m"),
         (lambda: layered([30, 0], [1, 31], positive="up", **METERS), {}, 0, "31 m above a base"),
+        (lambda: layered([30, 0], [1, 31], standard_name="height", **METERS), {}, 0, "31 m above"),
+        (
+            lambda: layered([0, 5, 30], **METERS).where(lambda own: own["z"] > 0),
+            {},
+            5,
+            "top level, at 5 m",
+        ),
+        (
+            lambda: roms().isel(s_rho=1, drop=True),
+            {},
+            17.5,
+            "one level, at a depth that it does not",
+        ),
         (lambda: layered([30, 0], [2, 1], positive="down"), {}, 0, "where z is 1"),
         (
             lambda: layered([30, 0]).drop_vars("z"),
@@ -157,6 +176,12 @@ def test_sea_that_is_shallower_than_the_depth_asked_for_is_still_sea(below_the_f
     # The floor is halfway to the next level, at 20 m, and the profile is level below 10 m.
     mean = (at_depth(5) + at_depth(10)) / 2
     assert current_at(read(shelf, depth=["0 m", "50 m"]), -149.8) == pytest.approx(mean * true)
+
+
+def test_a_level_that_is_missing_at_one_time_is_named_too():
+    dataset = layered([0, 10, 30], **METERS)
+    dataset["uo"][1, 20, 20, 2] = np.nan
+    assert "30 m is below its deepest level in under 1% of" in said(read(dataset, depth="30 m"))
 
 
 def roms_with_salt_and_mixing():

@@ -42,11 +42,11 @@ def with_land(value, mask=None, one_is_land=False, **attrs):
     )
 
 
-def packed():
+def packed(kind="i2", fill=-32767, steps=(1e-4, 1e-4, 1e-3), **attrs):
     dataset = with_land(np.nan)
-    for name, scale in (("uo", 1e-4), ("vo", 1e-4), ("thetao", 1e-3)):
-        shorts = (dataset[name] / scale).round().fillna(-32767).astype("i2")
-        dataset[name] = shorts.assign_attrs(dataset[name].attrs, scale_factor=scale)
+    for name, scale in zip(("uo", "vo", "thetao"), steps, strict=True):
+        whole = (dataset[name] / scale).round().fillna(fill).astype(kind)
+        dataset[name] = whole.assign_attrs(dataset[name].attrs, scale_factor=scale, **attrs)
     return dataset
 
 
@@ -54,7 +54,12 @@ COASTS = {
     "NaN": lambda: with_land(np.nan),
     "and a gap": lambda: with_a_hole(with_land(np.nan), 0.01, [1]),
     "an undeclared 999.9": lambda: with_land(999.9),
+    "an undeclared -9.99": lambda: with_land(-9.99),
+    "missing in one component": lambda: with_land(np.nan).assign(vo=eastward()["vo"]),
     "the default fill of shorts": packed,
+    "of unsigned shorts": lambda: packed("u2", 65535),
+    "of bytes": lambda: packed("i1", -127, (0.01, 0.01, 0.25)),
+    "a missing_value that is unpacked": lambda: packed("i2", -2000, 3 * [1e-3], missing_value=-2.0),
     "the same, unpacked by xarray": lambda: xr.decode_cf(packed()),
     "zeros beside a mask": lambda: with_land(0, "mask"),
     "a mask that is 1 on land": lambda: with_land(0, "mask", one_is_land=True),

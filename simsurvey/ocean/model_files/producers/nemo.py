@@ -9,6 +9,7 @@ import re
 from dataclasses import replace
 from typing import ClassVar
 
+import numpy as np
 import xarray as xr
 
 from ..description import Formula
@@ -19,6 +20,7 @@ from ..values import text_of
 from .cf import CF
 from .cf.masks import not_all_water
 from .cf.names import Names
+from .cf.positions import mesh_of
 
 _CURRENTS = ["uo vo", "vozocrtx vomecrty", "uoce voce", "uos vos", "ssu ssv", "sozocrtx somecrty"]
 
@@ -37,24 +39,16 @@ class NEMO(CF):
         return "time_counter" in dataset.dims or bool({"depthu", "depthv"} & set(dataset.variables))
 
     def mesh(self, variable: xr.DataArray) -> Mesh:
-        point, names = self._point_of(variable), set(self.dataset.variables)
-        own = {"lon": f"glam{point}", "lat": f"gphi{point}"}
-        # A mesh_mask's nav_lon is that of the T points.
-        if (
-            set(own.values()) <= names
-            and self._fits(self.dataset[own["lon"]], variable)
-            and not self.source.lon
-        ):
-            grid = {key: self._on_dims_of(variable, name) for key, name in own.items()}
-            mesh = CF(self.dataset.assign(grid), self.source.replace(lon="lon", lat="lat")).mesh(
-                variable
+        point = self._point_of(variable)
+        lon, lat = f"glam{point}", f"gphi{point}"  # a mesh_mask's nav_lon is that of the T points
+        if self._has(lon, variable) and self._has(lat, variable) and not self.source.lon:
+            grid = {name: self._on_dims_of(variable, name) for name in (lon, lat)}
+            mesh = mesh_of(
+                self.dataset.assign(grid), variable, self.source.replace(lon=lon, lat=lat)
             )
         else:
             mesh = super().mesh(variable)
-        if (
-            isinstance(mesh, CurvedMesh)
-            and handedness(mesh.lon, mesh.lat) * mesh.signs[0] * mesh.signs[1] < 0
-        ):
+        if isinstance(mesh, CurvedMesh) and handedness(mesh.lon, mesh.lat) != np.prod(mesh.signs):
             doubt = "its grid is mirrored, and nothing tells which axis was flipped. Flip that back"
             return replace(mesh, doubt=doubt)
         return mesh
@@ -69,7 +63,7 @@ class NEMO(CF):
         self, variable: xr.DataArray, mesh: Mesh, alike: list[xr.DataArray]
     ) -> dict[str, Formula]:
         name = f"{self._point_of(variable)}mask"
-        if name in self.dataset and self._fits(self.dataset[name], variable):
+        if self._has(name, variable):
             return {name: not_all_water(self._on_dims_of(variable, name))}
         return super().land(variable, mesh, alike)
 
@@ -84,9 +78,9 @@ class NEMO(CF):
                 return point
         return "t"
 
-    @staticmethod
-    def _fits(static: xr.DataArray, variable: xr.DataArray) -> bool:
-        return static.shape[-2:] == variable.shape[-2:]
+    def _has(self, name: str, variable: xr.DataArray) -> bool:
+        """Whether there is such a variable, on a grid of the same size."""
+        return name in self.dataset and self.dataset[name].shape[-2:] == variable.shape[-2:]
 
     def _on_dims_of(self, variable: xr.DataArray, name: str) -> xr.DataArray:
         """A variable of mesh_mask.nc, which has its own names for the dimensions."""

@@ -6,6 +6,7 @@ with Vtransform for the form. CROCO shares xi_rho and eta_rho among its points, 
 may keep its constants as global attributes, and counts time from a start that it does not name.
 """
 
+import re
 from typing import ClassVar
 
 import numpy as np
@@ -20,7 +21,7 @@ from ..meshes.patch import Mesh
 from ..quantities import CURRENT, MIXING, SALINITY, TEMPERATURE
 from ..values import text_of, unpacked
 from .cf import CF
-from .cf.levels import as_floor
+from .cf.floor import as_floor
 from .cf.masks import not_all_water
 from .cf.names import Names
 from .cf.positions import sign_of
@@ -62,17 +63,14 @@ class ROMS(CF):
         return super().along_grid(variable)
 
     def levels(self, variable: xr.DataArray, dim: str | None, floor: Formula | None) -> Levels:
-        at = next(
-            (own for own in ("s_rho", "s_w") if own in variable.coords or own in variable.dims),
-            None,
-        )
-        if (
-            at is None
-            or dim not in (None, at)
-            or "_sur" in str(variable.name)
-            or "bar" in str(variable.name)
-        ):
-            return super().levels(variable, dim, floor) if dim or at is None else Levels()
+        if re.search("_sur|bar", str(variable.name)):  # the surface, or the mean over depth
+            return Levels()
+        at = "s_w" if "s_w" in variable.dims else "s_rho"
+        if dim not in (None, at):  # it was put on other levels afterward
+            return super().levels(variable, dim, floor)
+        if at not in (*variable.dims, *variable.coords):
+            other = super().levels(variable, dim, floor)
+            return other if other.depths else Levels(top="at a depth that it does not give")
         stretching = ("Cs_r", "Cs_rho") if at == "s_rho" else ("Cs_w",)
         s = self._constant(at, "sc_r" if at == "s_rho" else "sc_w", along=at)
         if s is None or np.abs(unpacked(s)).max() > 1:

@@ -9,7 +9,7 @@ from ..meshes.patch import Mesh
 from ..meshes.unstructured import UnstructuredMesh
 from ..values import text_of, unpacked
 from .cf import CF
-from .cf.levels import as_floor
+from .cf.floor import as_floor
 from .cf.positions import degrees
 from .cf.projection import in_degrees
 

@@ -13,6 +13,7 @@ from ...source import GriddedFile
 from ...times import is_dated
 from ...values import named, text_of
 from . import levels, masks, positions
+from .floor import floor_of
 from .names import Names
 
 
@@ -90,7 +91,7 @@ class CF:
         return levels.levels_of(self.dataset, variable, dim, floor, self.source.top_level)
 
     def floor(self, variable: xr.DataArray) -> Formula | None:
-        return levels.floor_of(self.dataset, variable)
+        return floor_of(self.dataset, variable)
 
     def land(
         self, variable: xr.DataArray, mesh: Mesh, alike: list[xr.DataArray]
@@ -111,6 +112,13 @@ class CF:
         """The variable that holds its times. Its first dimension, if it has any, is time's."""
         if self.source.time:
             return named(self.dataset, self.source.time)
+        for dim, unit in (
+            ("month", "months"),
+            ("dayofyear", "days"),
+        ):  # as xarray's groupby leaves them
+            if dim in variable.indexes and not is_dated(variable[dim]):
+                middles = variable[dim].to_numpy() - 0.5
+                return xr.DataArray(middles, dims=dim, attrs={"units": f"{unit} since 0004-01-01"})
         ranks = {}
         for name, own in self.dataset.variables.items():
             if (

@@ -1,4 +1,4 @@
-"""The depths of a CF file's levels, and its sea floor."""
+"""The depths of a CF file's levels."""
 
 import re
 from collections.abc import Callable
@@ -14,7 +14,6 @@ from ...values import text_of, unpacked
 from .terrain import terrain_following
 
 _METERS_IN_A_DECIBAR = 0.993  # to 0.3% in the upper kilometer of any sea
-_FLOOR_NAMES = ("deptho", "bathymetry", "bathy", "h")
 
 
 def levels_of(
@@ -36,7 +35,7 @@ def levels_of(
             return found
     if dim is None:
         return Levels()
-    may_be_levels = "time" not in dim.lower()
+    may_be_levels = not re.search("time|step|lead|run|member|ensemble|realization", dim.lower())
     if top_level and may_be_levels:
         order = np.arange(variable.sizes[dim])
         return Levels(dim=dim, heights=-order if top_level == "first" else order)
@@ -46,23 +45,6 @@ def levels_of(
         + may_be_levels
         * '. If these are levels, say which is on top, as top_level = "first" or "last"'
     )
-
-
-def floor_of(dataset: xr.Dataset, variable: xr.DataArray) -> Formula | None:
-    for name, own in dataset.variables.items():
-        is_floor = "sea_floor_depth" in text_of(own, "standard_name") or name in _FLOOR_NAMES
-        if is_floor and own.ndim == 2 and set(own.dims) <= set(variable.dims):
-            return as_floor(dataset[name])
-    return None
-
-
-def as_floor(depth: xr.DataArray) -> Formula:
-    def floor(read: Read) -> np.ndarray:
-        values = read(depth) * (scale_of(depth, "m") or 1)
-        is_a_height = np.nansum(np.sign(values)) < 0 and text_of(depth, "positive") != "down"
-        return -values if is_a_height else values
-
-    return floor
 
 
 def _vertical_coordinates(
@@ -93,10 +75,9 @@ def _by_length(coordinate: xr.DataArray, dim: str | None, floor: Formula | None)
     decibars = scale_of(coordinate, "dbar")
     if not (meters := decibars * _METERS_IN_A_DECIBAR if decibars else scale_of(coordinate, "m")):
         return None
-    is_up, said = (
-        text_of(coordinate, "positive") == "up",
-        text_of(coordinate, "standard_name", "long_name"),
-    )
+    said = text_of(coordinate, "standard_name", "long_name")
+    positive = text_of(coordinate, "positive")
+    is_up = positive == "up" if positive else "height" in said
     if coordinate.ndim > 1:  # each point has its own, as over terrain
 
         def depths(read: Read) -> np.ndarray:

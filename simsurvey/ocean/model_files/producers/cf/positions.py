@@ -19,8 +19,8 @@ _NAMES = {
 }
 _UNITS = {"longitude": r"degrees?[ _]?e(ast)?", "latitude": r"degrees?[ _]?n(orth)?"}
 # Delft3D counts x by M and y by N.
-_X_NAME = r"[nr]?[xi](?![a-z]{2}).*|[nr]?lon.*|m[cz]?|mmax.?|col(umn)?s?|west_east.*"
-_Y_NAME = r"[nr]?[yj](?![a-z]{2}).*|[nr]?lat.*|eta.*|n[cz]?|nmax.?|rows?|south_north.*"
+_X_NAME = r"[nr]?[xi](?![a-z]{2}).*|[nr]?lon.*|m[cz]?|mmax.?|col(umn)?s?|west_east.*|eastings?"
+_Y_NAME = r"[nr]?[yj](?![a-z]{2}).*|[nr]?lat.*|eta.*|n[cz]?|nmax.?|rows?|south_north.*|northings?"
 
 
 def mesh_of(dataset: xr.Dataset, variable: xr.DataArray, source: GriddedFile) -> Mesh:
@@ -73,8 +73,11 @@ def _coordinate(
         is_said = {kind, kind[:3]} & set(labels) or re.fullmatch(_UNITS[kind], units)
         fits = other.ndim and set(other.dims) <= set(variable.dims) and own != variable.name
         is_rotated = standard == f"grid_{kind}" or "rotated" in text_of(other, "long_name")
-        if fits and not is_rotated and (is_said or re.fullmatch(_NAMES[kind], str(own).lower())):
-            ranks[own] = own in cited, min(other.ndim, 2), bool(is_said)
+        is_named = bool(re.fullmatch(_NAMES[kind], str(own).lower()))
+        # A mask that was worked out from the positions may have kept their attributes.
+        is_mask = other.ndim > 1 and other.dtype.kind != "f" and "scale_factor" not in other.attrs
+        if fits and (is_named or (is_said and not is_mask)) and not is_rotated:
+            ranks[own] = own in cited, is_named, min(other.ndim, 2), bool(is_said)
     if not ranks:
         return None
     found = dataset[max(ranks, key=ranks.__getitem__)].reset_coords(drop=True)

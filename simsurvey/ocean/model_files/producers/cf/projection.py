@@ -49,7 +49,11 @@ def _stated(
     dataset: xr.Dataset, variable: xr.DataArray, x: xr.DataArray, y: xr.DataArray
 ) -> str | dict[str, Any]:
     cited = str(variable.attrs.get("grid_mapping", "")).split(":")[0]
-    mappings = [name for name, own in dataset.variables.items() if "grid_mapping_name" in own.attrs]
+    mappings = [
+        name
+        for name, own in dataset.variables.items()
+        if own.attrs.keys() & {"grid_mapping_name", *_TEXTS}
+    ]
     if cited in dataset.variables:
         mappings = [cited]
     mapping = dataset[mappings[0]].attrs if len(mappings) == 1 else {}

@@ -8,10 +8,11 @@ import xarray as xr
 
 from ...description import Levels, Read
 from ...values import text_of, unpacked
+from .floor import as_floor
 
 
 def _sigma(sigma: np.ndarray, depth: np.ndarray) -> np.ndarray:
-    return np.abs(sigma) * depth
+    return -sigma * depth
 
 
 def _s_form_1(s: np.ndarray, depth: np.ndarray, c: np.ndarray, depth_c: np.ndarray) -> np.ndarray:
@@ -57,20 +58,25 @@ def by_formula(
 ) -> Levels:
     """`terms` are those after the coordinate, in the formula's order. One that is lacking is None."""
     kind = "sigma level" if "sigma" in formula else "s-level"
+    s = np.ravel(unpacked(coordinate.isel({own: 0 for own in coordinate.dims if own != dim})))
+    # CF has 0 at the surface and −1 at the floor. Some count from 0 to 1, down or up.
+    from_floor = s.min() >= 0 < s.max() and text_of(coordinate, "positive") == "up"
+
+    def as_in_cf(values: np.ndarray) -> np.ndarray:
+        return values - 1 if from_floor else -np.abs(values)
+
+    known = [term for term in terms.values() if term is not None]
     if absent := [name for name, term in terms.items() if term is None]:
-        at_first_point = coordinate.isel({own: 0 for own in coordinate.dims if own != dim})
-        heights = -np.abs(np.ravel(unpacked(at_first_point)))
         return Levels(
             kind,
             dim,
-            heights=heights,
-            top=f"{-heights.max():.0%} of the way down its {kind}s",
+            heights=as_in_cf(s),
+            top=f"{abs(as_in_cf(s).max()):.0%} of the way down its {kind}s",
             lack=f"a depth on {kind}s needs {', '.join(absent)}, which it lacks",
         )
 
     def depths(read: Read) -> np.ndarray:
-        floor, *others = (read(term) for term in terms.values() if term is not None)
-        # A tidal flat lies above the surface at rest.
-        return FORMULAS[formula][0](read(coordinate), np.maximum(floor, 0.01), *others)
+        floor = np.maximum(as_floor(known[0])(read), 0.01)  # a tidal flat is above the sea at rest
+        return FORMULAS[formula][0](as_in_cf(read(coordinate)), floor, *map(read, known[1:]))
 
     return Levels(kind, dim, depths)
