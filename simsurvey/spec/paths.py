@@ -31,7 +31,9 @@ def is_zarr_store(path: Path) -> bool:
 
 def as_pattern(path: Path) -> Path:
     """A plain folder stands for the NetCDF files in it."""
-    return path / "*.nc*" if path.is_dir() and not is_zarr_store(path) else path
+    if not path.is_dir() or is_zarr_store(path):
+        return path
+    return path / ("*.nc" if any(path.glob("*.nc")) else "*.nc4")
 
 
 def real_folder(path: Path) -> Path:

@@ -121,6 +121,8 @@ def _records(
     winners = set()
     for _, start, own in runs:
         if any(day in table for day, _ in own):  # it wins over all of its span
+            if start in table and table[start].number == 0:
+                _refuse_parts_of_one_time(name, table[start].file, own[0][1].file)
             end = max(day for day, _ in own)
             winners |= {record for day, record in own if day in table}
             table = {day: record for day, record in table.items() if not start <= day <= end}
@@ -129,6 +131,18 @@ def _records(
                 winners.add(record)
             table[day] = record
     return table, winners
+
+
+def _refuse_parts_of_one_time(name: str, first: ModelFile, second: ModelFile) -> None:
+    """Files that start together on other depths or places are no two forecasts."""
+    one, other = (file.dataset[name].coords for file in (first, second))
+    for key in one.keys() & other.keys():
+        is_a_time = is_dated(one[key]) or "time" in str(key).lower()
+        if not is_a_time and one[key].ndim <= 1 and not np.isin(one[key], other[key]).any():
+            raise InputError(
+                f"{first.path.name} and {second.path.name} hold the same times, each for its own "
+                f"{key}. Join them into one file, or give only one"
+            )
 
 
 def _made(file: ModelFile, epoch: datetime) -> float:

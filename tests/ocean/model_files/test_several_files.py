@@ -69,6 +69,20 @@ def test_a_file_on_another_grid_is_named(tmp_path):
         read(saved(tmp_path, a=flow().isel(time=[0]), b=moved))
 
 
+def test_files_that_split_the_depths_or_the_sea_are_not_taken_for_forecasts():
+    by_depth = [flow().assign_coords(depth=((), own, {"units": "m"})) for own in (0, 50)]
+    tiles = [flow().isel(lon=own) for own in (slice(20), slice(20, None))]
+    for files, key in ((by_depth, "depth"), (tiles, "lon")):
+        with pytest.raises(ss.InputError, match=f"hold the same times, each for its own {key}"):
+            read(files)
+
+
+def test_monthly_means_from_xarray_are_a_climatology():
+    months = flow(lambda lon, lat, month: (month + 1) / 100).rename(time="month")
+    field = read(months.assign_coords(month=np.arange(1, 13)), start="2021-06-16", climatology=True)
+    assert current_at(field) == pytest.approx(0.06)
+
+
 def climatology(months=slice(None)):
     """The speed is the month's number, in cm/s."""
     dataset = flow(lambda lon, lat, month: (month + 1) / 100)
