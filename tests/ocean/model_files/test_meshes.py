@@ -46,6 +46,13 @@ def test_a_linear_field_comes_back_exactly(kind):
     assert found == pytest.approx(3 * (lon + 150) - (lat - 30), abs=1e-5)
 
 
+def test_no_diagonal_of_a_curved_grids_cell_is_favored():
+    patch = CurvedMesh(DIMS, *turned(STEPS, STEPS)[:2]).cut(REGION)
+    lon, lat, *_ = turned([0.25], [0.75])
+    weights = patch.stencil(lon[0], lat[0])[0].weights.data
+    assert sorted(16 * weights) == pytest.approx([1, 3, 3, 9], abs=0.01)
+
+
 def test_a_curved_grids_axes_are_those_of_the_geodesics_along_it():
     lon, lat, *_ = turned(STEPS, STEPS, degrees=120)
     patch = CurvedMesh(DIMS, lon, lat, signs=(1, -1)).cut(REGION)

@@ -8,8 +8,8 @@ from scipy import ndimage
 from ....earth.surface import GLOBE
 from ....spec.errors import InputError
 from ...region import Region
+from .cells import Cells
 from .patch import Patch, extent_of, not_covered, steps_in_km
-from .triangles import Triangles
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class CurvedMesh:
         cell = np.maximum(np.abs(along_x), np.abs(along_y))
         kept = _in_surroundings(region, lon, lat, 2 * cell) & (np.abs(along_x * along_y) > 0)
 
-        # Each cell is two triangles. The last row and column close the grid, if it is a ring.
+        # The last row and column close the grid, if it is a ring.
         number = np.where(kept, np.cumsum(kept).reshape(kept.shape) - 1, -1)
         corners = [np.roll(number, shift, (0, 1)) for shift in ((0, 0), (0, -1), (-1, -1), (-1, 0))]
         cells = np.stack(corners, axis=-1)[np.isfinite(up + right)]
@@ -40,7 +40,6 @@ class CurvedMesh:
         extent = extent_of(self.lon, self.lat)
         if not len(cells):
             raise not_covered(extent, region, "a tilted grid within ")
-        triangles = np.vstack([cells[:, [0, 1, 2]], cells[:, [0, 2, 3]]])
         along_x, along_y = along_x[kept] * self.signs[1], along_y[kept] * self.signs[0]
         return Patch(
             dict(zip(self.dims, (rows, columns), strict=True)),
@@ -49,7 +48,7 @@ class CurvedMesh:
             lat[kept],
             cell=cell[kept],
             step=np.median(np.minimum(np.abs(along_x), np.abs(along_y))) / region.scale,
-            locate=Triangles(lon[kept], lat[kept], triangles).linear,
+            locate=Cells(lon[kept], lat[kept], cells).bilinear,
             extent=extent,
             kind=f"a curvilinear grid of {self.lon.shape[1]:,} by {len(self.lon):,} points",
             axes=(along_x / np.abs(along_x), along_y / np.abs(along_y)),

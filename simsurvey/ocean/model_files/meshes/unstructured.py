@@ -10,8 +10,8 @@ from scipy import sparse
 from ....earth.surface import GLOBE
 from ....spec.errors import InputError
 from ...region import Region
+from .cells import Cells
 from .patch import Patch, Stencil, extent_of, not_covered, steps_in_km
-from .triangles import Triangles
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class UnstructuredMesh:
         lon, lat, corners = lon[nodes], lat[nodes], corners.reshape(x.shape)
         is_real = self.faces[faces] >= 0
         split, face_of = _fan(corners, is_real)
-        triangles = Triangles(lon, lat, split)
+        triangles = Cells(lon, lat, split)
         side = np.abs(steps_in_km(np.roll(x, 1, 1) - x, np.roll(y, 1, 1) - y, y)).max(axis=1)
 
         locate: Callable[[np.ndarray, np.ndarray], Stencil]
@@ -111,7 +111,7 @@ def _slopes(lon: np.ndarray, lat: np.ndarray, corners: np.ndarray) -> list[spars
 
 
 def _linear_in_faces(
-    triangles: Triangles,
+    triangles: Cells,
     face_of: np.ndarray,
     centers: list[np.ndarray],
     slopes: list[sparse.csr_array],
