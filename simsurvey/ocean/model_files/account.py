@@ -15,6 +15,8 @@ from .layer import meters
 from .series import Series
 from .timetable import Timetable
 
+_MEANS_OVER_DEPTH = ("ubar", "ubar_eastward", "ua", "dahv_x", "depthAverageVelX")
+
 
 def account_of(
     catalog: Catalog, parts: list[Series], pointing: str, timetable: Timetable, gaps: Gaps
@@ -62,6 +64,19 @@ def _in_region(field: Field, region: Region) -> np.ndarray:
     water = ~field.dry & ~field.unknown
     inside = water & (region.inset(*field.grid.mesh()) >= 0)
     return inside if inside.any() else water if water.any() else ~water
+
+
+def current_notes(u: Series, v: Series) -> list[str]:
+    notes: list[str] = []
+    if (name := u.description.variable.name) in _MEANS_OVER_DEPTH:
+        notes.append(f"'{name}' is the mean over the sea's whole depth")
+    # Output that was moved to the cells' centers may lack one of the two beside the coast.
+    if u.patch.has_points_of(v.patch) and (share := (u.land != v.land)[u.in_region].mean()):
+        text = (
+            f"one component has no values in {percent(share)} of the region's sea, and is 0 there"
+        )
+        notes.append(Notice(text, kind="one component"))
+    return notes
 
 
 def gap_notes(gaps: Gaps, unfilled_become: str) -> list[str]:

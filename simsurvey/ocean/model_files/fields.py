@@ -20,8 +20,6 @@ from .series import Series, read_series
 from .source import GriddedFile
 from .timetable import Timetable, timetable
 
-_MEANS_OVER_DEPTH = ("ubar", "ubar_eastward", "ua", "dahv_x", "depthAverageVelX")
-
 
 def read_velocity(
     source: GriddedFile, names: tuple[str | None, str | None], along: str | None, setting: Setting
@@ -78,11 +76,6 @@ class _Reading:
     def fill(self) -> list[Gaps]:
         """Fill the gaps, and refuse a file that then leaves too much of the region without values."""
         self._skip_empty_times()
-        first, last = self.parts[0], self.parts[-1]
-        if last.patch.has_points_of(first.patch) and not first.description.zero_is_land:
-            land = first.land | last.land  # half a current is none
-            for part in self.parts:
-                part.land[:], part.values[:, land] = land, np.nan
         gaps = [fill_gaps(part, self.days, self.catalog.source.fill_within) for part in self.parts]
         self.notes += check_cover(self.parts, [own.out_of_reach for own in gaps], self.region)
         worst = max(gaps, key=lambda own: own.unfilled)
@@ -140,8 +133,7 @@ def _velocity(
     gaps = reading.fill()
     worst = max(gaps, key=lambda own: own.share)
     reading.notes += pointing.notes + account.gap_notes(worst, "are still water")
-    if (name := reading.parts[0].description.variable.name) in _MEANS_OVER_DEPTH:
-        reading.notes.append(f"its only current, '{name}', is the mean over the sea's whole depth")
+    reading.notes += account.current_notes(*reading.parts)
 
     field, placed = reading.empty_field([own.out_of_reach for own in gaps])
     for part, way, stencil in zip(reading.parts, pointing.ways, placed.stencils, strict=True):

@@ -55,7 +55,6 @@ COASTS = {
     "and a gap": lambda: with_a_hole(with_land(np.nan), 0.01, [1]),
     "an undeclared 999.9": lambda: with_land(999.9),
     "an undeclared -9.99": lambda: with_land(-9.99),
-    "missing in one component": lambda: with_land(np.nan).assign(vo=eastward()["vo"]),
     "the default fill of shorts": packed,
     "of unsigned shorts": lambda: packed("u2", 65535),
     "of bytes": lambda: packed("i1", -127, (0.01, 0.01, 0.25)),
@@ -87,6 +86,12 @@ def test_a_temperature_of_zero_is_land_even_with_no_mask(sea, units):
     dataset = with_land(0)
     dataset["thetao"] = (dataset["thetao"] * sea / 15).assign_attrs(units=units)
     assert ss.FileTemperature(path=dataset).field(setting()).frames == pytest.approx(15)
+
+
+def test_where_only_one_component_is_missing_the_other_stands_and_a_warning_says_so():
+    field = read(with_land(np.nan).assign(uo=eastward()["uo"]))
+    assert current_at(field, -149.6) == pytest.approx(0.2)
+    assert "one component has no values in 36.4% of the region's sea" in said(field)
 
 
 def test_nemos_zeros_are_land():
