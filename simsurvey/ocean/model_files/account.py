@@ -102,8 +102,7 @@ def percent(share: float) -> str:
 
 def of_file(name: str, notes: list[str]) -> list[str]:
     """One of each kind. Files whose names differ only in their dates give notes of the same kinds."""
-    undated, first_of_kind = re.sub(r"\d", "", name), {kind_of(n): n for n in reversed(notes)}
-    return [
-        Notice(f"{name}: {note}.", kind=f"{undated}: {kind}")
-        for kind, note in reversed(first_of_kind.items())
-    ]
+    undated, by_kind = re.sub(r"\d", "", name), dict[str, str]()
+    for note in notes:
+        by_kind.setdefault(kind_of(note), note)
+    return [Notice(f"{name}: {note}.", kind=f"{undated}: {kind}") for kind, note in by_kind.items()]

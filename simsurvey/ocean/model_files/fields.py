@@ -63,15 +63,8 @@ class _Reading:
         parts = [read_series(catalog, quantity, name, table, setting.region) for name in names]
         for part in parts:
             _refuse_the_impossible(part, quantity)
-        return cls(
-            catalog,
-            quantity,
-            setting.region,
-            table,
-            parts,
-            table.days,
-            table.notes + parts[0].notes,
-        )
+        notes = [note for own in (table, *parts) for note in own.notes]
+        return cls(catalog, quantity, setting.region, table, parts, table.days, notes)
 
     def fill(self) -> list[Gaps]:
         """Fill the gaps, and refuse a file that then leaves too much of the region without values."""

@@ -58,7 +58,8 @@ def timetable(catalog: Catalog, names: list[str], setting: Setting) -> Timetable
     covered, needed = _span(setting, days[0], days[-1]), _span(setting, setting.first, setting.last)
     if setting.first < days[0] - 1e-6 or setting.last > days[-1] + 1e-6:
         error = DatesMissing(f"it covers {covered}, and the run needs {needed}")
-        error.may_be_a_climatology = 250 < days[-1] - days[0] < 367 or covered < "1800"
+        first_year = tables[0][days[0]].date[0]
+        error.may_be_a_climatology = 250 < days[-1] - days[0] < 367 or first_year < 1800
         raise error
     usual = float(np.median(np.diff(days)))
     first = np.clip(np.searchsorted(days, setting.first, "right") - 1, 0, len(days) - 2)

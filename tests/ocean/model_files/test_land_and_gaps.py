@@ -60,6 +60,7 @@ COASTS = {
     "of bytes": lambda: packed("i1", -127, (0.01, 0.01, 0.25)),
     "a missing_value that is unpacked": lambda: packed("i2", -2000, 3 * [1e-3], missing_value=-2.0),
     "the same, unpacked by xarray": lambda: xr.decode_cf(packed()),
+    "junk beside a mask": lambda: with_land(eastward()["lat"] / 100, "mask"),
     "zeros beside a mask": lambda: with_land(0, "mask"),
     "a mask that is 1 on land": lambda: with_land(0, "mask", one_is_land=True),
     "a land_mask that is 1 at sea": lambda: with_land(0, "land_mask"),

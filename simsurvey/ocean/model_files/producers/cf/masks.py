@@ -52,7 +52,10 @@ def _flag_of_land(mask: xr.DataArray) -> float | None:
 
 
 def _by_values(mask: xr.DataArray, alike: list[xr.DataArray], read: Read) -> np.ndarray:
-    """Land is the side on which the values say less. If that is neither, the mask's name decides."""
+    """The mask's name decides, unless that would leave the sea with nothing but zeros.
+
+    One whose meaning is only guessed is not used if both its sides have currents of their own.
+    """
     standard, name = text_of(mask, "standard_name"), str(mask.name).lower()
     is_said = standard.endswith("_binary_mask")
     one_is_land = (
@@ -63,9 +66,9 @@ def _by_values(mask: xr.DataArray, alike: list[xr.DataArray], read: Read) -> np.
     on_land, at_sea = (max(_variety(own, side) for own in values) for side in (land, ~land))
     if land.all() or not land.any():
         return land & (is_said or on_land == _NOTHING)
-    if on_land == at_sea:
-        return land & (is_said or on_land != _VARIED)
-    return land if on_land < at_sea else ~land
+    if at_sea == _NOTHING < on_land:
+        return ~land
+    return land & (is_said or not on_land == at_sea == _VARIED)
 
 
 def _variety(values: np.ndarray, side: np.ndarray) -> int:

@@ -74,7 +74,7 @@ def variables_of(
     if lone := [name for choice in choices for names in choice for name in names]:
         raise InputError(
             f"'{lone[0]}' is one component of a current, and the other was not found. If that is in "
-            f"files of its own, give a folder or a pattern that holds both. Or name them, as {keys}"
+            f"files of its own, give a folder or a list that holds both. Or name them, as {keys}"
         )
     raise InputError(
         f"no variable has the name of a {quantity.name}. Name {'them' if quantity is CURRENT else 'it'}, "
