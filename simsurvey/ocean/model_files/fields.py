@@ -63,7 +63,7 @@ class _Reading:
         parts = [read_series(catalog, quantity, name, table, setting.region) for name in names]
         for part in parts:
             _refuse_the_impossible(part, quantity)
-        notes = [note for own in (table, *parts) for note in own.notes]
+        notes = table.notes + [note for part in parts for note in part.notes]
         return cls(catalog, quantity, setting.region, table, parts, table.days, notes)
 
     def fill(self) -> list[Gaps]:
