@@ -22,29 +22,31 @@ def account_of(
     catalog: Catalog, parts: list[Series], pointing: str, timetable: Timetable, gaps: Gaps
 ) -> list[str]:
     """`pointing` says which way the components point, if there are two."""
-    series, description, patch = parts[0], parts[0].description, parts[0].patch
+    series, patch = parts[0], parts[0].patch
     files = f", {counted(len(catalog.files), 'file')}" if len(catalog.files) > 1 else ""
     names = " and ".join(str(part.description.variable.name) for part in parts)
     staggered = "" if parts[-1].patch.has_points_of(patch) else ", staggered"
     floor = series.floor[series.in_region & ~series.land & np.isfinite(series.floor)]
-    masks = [name for part in parts for name in (*part.description.land, *part.description.dry)]
-    land = "where it never has a value" + (", or only 0" if description.zero_is_land else "")
-    land = land if description.missing_is_land else "that of the real coast"
+    dry = series.dry[:, series.in_region].mean()
+    fallen_dry = f" {percent(dry)} have fallen dry." if dry else ""
     return [
         f"{catalog.source.short_label}{files}, read as {catalog.producer.name}.",
         f"Variables: {names}, in {' or '.join(series.units)}{pointing and f', {pointing}'}.",
         f"Grid: {patch.kind}{staggered}. Cells of {np.median(patch.cell[series.in_region]):.3g} km.",
         f"Depth: {series.depth}." + (f" The floor is at {meters(floor)}." if len(floor) else ""),
         f"Dates: {timetable.text}.",
-        f"Land: {land}"
-        + (f", and what is marked in {', '.join(dict.fromkeys(masks))}." if masks else "."),
-        f"Gaps: {percent(gaps.share)} of the values in the region's sea."
-        + (
-            f" {percent(dry)} have fallen dry."
-            if (dry := series.dry[:, series.in_region].mean())
-            else ""
-        ),
+        f"Land: {_land(parts)}.",
+        f"Gaps: {percent(gaps.share)} of the values in the region's sea.{fallen_dry}",
     ]
+
+
+def _land(parts: list[Series]) -> str:
+    description = parts[0].description
+    text = "that of the real coast"
+    if description.missing_is_land:
+        text = "where it never has a value" + (", or only 0" if description.zero_is_land else "")
+    masks = [name for part in parts for name in (*part.description.land, *part.description.dry)]
+    return f"{text}, and what is marked in {', '.join(dict.fromkeys(masks))}" if masks else text
 
 
 def speeds(field: Field, region: Region) -> str:

@@ -27,6 +27,11 @@ def text_of(variable: xr.DataArray | xr.Variable | xr.Dataset, *keys: str) -> st
     return " ".join(str(variable.attrs.get(key, "")) for key in keys).strip().lower()
 
 
+def usual_sign(values: np.ndarray) -> int:
+    """−1 if most are negative, as depths are when they are written as heights."""
+    return -1 if np.nansum(np.sign(values)) < 0 else 1
+
+
 def take(variable: xr.Variable, indices: dict[str, np.ndarray]) -> np.ndarray:
     """The raw values at these indices. They are read by a few slices, which is quick."""
     if not indices:
@@ -77,10 +82,8 @@ def _declared_fills(variable: xr.DataArray, dtype: np.dtype) -> np.ndarray:
             fills += np.ravel(variable.attrs[key]).astype(float).tolist()
     if dtype.kind == "f":
         return np.array(fills, dtype)
-    missing = variable.attrs.get("missing_value")
-    if (
-        isinstance(missing, float | np.floating) and 0 < abs(float(missing)) < 1e19
-    ):  # it may be unpacked
+    missing = variable.attrs.get("missing_value")  # as a float, it may be in unpacked units
+    if isinstance(missing, float | np.floating) and 0 < abs(float(missing)) < 1e19:
         zero, one = unpacked(variable, np.arange(2))
         fills.append(round((missing - zero) / (one - zero)))
     return np.array(fills)

@@ -52,15 +52,13 @@ class FVCOM(UGRID):
 
     def clock(self, variable: xr.DataArray) -> xr.DataArray | None:
         clock, texts = super().clock(variable), self.dataset.get("Times")
-        is_users = self.source.time or self.source.time_origin
-        is_exact = clock is not None and clock.dtype != np.float32 and is_dated(clock)
-        if (
-            texts is None
-            or is_users
-            or (is_exact and clock is not None and clock.dtype.kind != "M")
-        ):
+        if texts is None or texts.dims[:1] != variable.dims[:1]:
             return clock
-        return texts if texts.dims[:1] == variable.dims[:1] else clock
+        is_users = self.source.time or self.source.time_origin
+        # Dates that xarray has decoded may have been in single precision too.
+        may_be_rounded = clock is None or clock.dtype == np.float32 or clock.dtype.kind == "M"
+        is_exact = clock is not None and is_dated(clock) and not may_be_rounded
+        return clock if is_users or is_exact else texts
 
     def mesh_names(self) -> tuple[str, str, str]:
         lon = self.dataset.get("lon")

@@ -22,6 +22,7 @@ from ..quantities import CURRENT, MIXING, SALINITY, TEMPERATURE
 from ..values import text_of, unpacked
 from .cf import CF
 from .cf.floor import as_floor
+from .cf.levels import heights_by_index
 from .cf.masks import not_all_water
 from .cf.names import Names
 from .cf.positions import sign_of
@@ -74,8 +75,7 @@ class ROMS(CF):
         stretching = ("Cs_r", "Cs_rho") if at == "s_rho" else ("Cs_w",)
         s = self._constant(at, "sc_r" if at == "s_rho" else "sc_w", along=at)
         if s is None or np.abs(unpacked(s)).max() > 1:
-            order = np.arange(self.dataset.sizes.get(at, 1))
-            heights = -order if self.source.top_level == "first" else order
+            heights = heights_by_index(self.dataset.sizes.get(at, 1), self.source.top_level)
             return Levels("s-level", dim, heights=heights, lack=f"it lacks the values of {at}")
         terms = {
             "h": self.dataset.get("h"),

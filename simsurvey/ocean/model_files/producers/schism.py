@@ -13,6 +13,7 @@ import xarray as xr
 
 from ..description import Formula, Levels, Read
 from ..quantities import CURRENT, MIXING, SALINITY, TEMPERATURE, Quantity
+from .cf.levels import heights_by_index
 from .cf.masks import marked
 from .cf.names import Names
 from .ugrid import UGRID
@@ -55,25 +56,25 @@ class SCHISM(UGRID):
     def levels(self, variable: xr.DataArray, dim: str | None, floor: Formula | None) -> Levels:
         if _LAYER not in variable.dims:
             return super().levels(variable, dim, floor)
-        z, bottom = (
-            self._first("zcor", "zCoordinates"),
-            self._first("bottom_index_node", "node_bottom_index"),
-        )
-        numbers = xr.DataArray(np.arange(variable.sizes[_LAYER]) + 1, dims=_LAYER)
+        z, count = self._first("zcor", "zCoordinates"), variable.sizes[_LAYER]
         if z is None:
-            heights = -numbers if self.source.top_level == "first" else numbers
             lack = "the depths of its levels are in zcor or zCoordinates, which it lacks"
-            return Levels(dim=dim, heights=heights.to_numpy(), lack=lack)
+            return Levels(
+                dim=dim, heights=heights_by_index(count, self.source.top_level), lack=lack
+            )
+        bottom = self._first("bottom_index_node", "node_bottom_index")
+        elevation = self._first("elev", "elevation")
+        numbers = xr.DataArray(np.arange(count) + 1, dims=_LAYER)
 
         def depths(read: Read) -> np.ndarray:
             heights = read(z)
-            if bottom is not None and read(bottom).max() <= len(numbers):
-                heights = np.where(read(numbers) < read(bottom), np.nan, heights)
-            # The top level is the surface, unless the levels were cut.
+            if bottom is not None and (lowest := read(bottom)).max() <= count:
+                heights = np.where(read(numbers) < lowest, np.nan, heights)
+            if elevation is not None:
+                return read(elevation) - heights
             top = np.fmax.reduce(heights, axis=1, keepdims=True)
-            elevation = self._first("elev", "elevation")
-            is_surface = np.nanmedian(top) > -10
-            return (read(elevation) if elevation is not None else top * is_surface) - heights
+            is_surface = np.nanmedian(top) > -10  # it is not, if the levels were cut
+            return top * is_surface - heights
 
         return Levels(dim=dim, depths=depths, move=True)
 

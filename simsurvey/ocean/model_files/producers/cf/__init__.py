@@ -16,6 +16,8 @@ from . import levels, masks, positions
 from .floor import floor_of
 from .names import Names
 
+_PARTS_OF_A_YEAR = {"month": "months", "dayofyear": "days"}  # as xarray's groupby leaves them
+
 
 class CF:
     name = "CF"
@@ -112,10 +114,7 @@ class CF:
         """The variable that holds its times. Its first dimension, if it has any, is time's."""
         if self.source.time:
             return named(self.dataset, self.source.time)
-        for dim, unit in (
-            ("month", "months"),
-            ("dayofyear", "days"),
-        ):  # as xarray's groupby leaves them
+        for dim, unit in _PARTS_OF_A_YEAR.items():
             if dim in variable.indexes and not is_dated(variable[dim]):
                 middles = variable[dim].to_numpy() - 0.5
                 return xr.DataArray(middles, dims=dim, attrs={"units": f"{unit} since 0004-01-01"})

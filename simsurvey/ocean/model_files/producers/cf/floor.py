@@ -5,7 +5,7 @@ import xarray as xr
 
 from ...description import Formula, Read
 from ...units import scale_of
-from ...values import text_of
+from ...values import text_of, usual_sign
 
 _FLOOR_NAMES = ("deptho", "bathymetry", "bathy", "h")
 
@@ -23,7 +23,6 @@ def as_floor(depth: xr.DataArray) -> Formula:
 
     def floor(read: Read) -> np.ndarray:
         values = read(depth) * (scale_of(depth, "m") or 1)
-        is_a_height = np.nansum(np.sign(values)) < 0 and text_of(depth, "positive") != "down"
-        return -values if is_a_height else values
+        return values if text_of(depth, "positive") == "down" else usual_sign(values) * values
 
     return floor

@@ -10,7 +10,7 @@ import xarray as xr
 from .....spec.errors import InputError
 from ...description import Formula, Levels, Read
 from ...units import scale_of
-from ...values import text_of, unpacked
+from ...values import text_of, unpacked, usual_sign
 from .terrain import terrain_following
 
 _METERS_IN_A_DECIBAR = 0.993  # to 0.3% in the upper kilometer of any sea
@@ -35,16 +35,22 @@ def levels_of(
             return found
     if dim is None:
         return Levels()
-    may_be_levels = not re.search("time|step|lead|run|member|ensemble|realization", dim.lower())
-    if top_level and may_be_levels:
-        order = np.arange(variable.sizes[dim])
-        return Levels(dim=dim, heights=-order if top_level == "first" else order)
-    raise InputError(
+    problem = (
         f"its dimension '{dim}' has {variable.sizes[dim]} values, and is neither a time (with units "
         'like "days since 2024-01-01") nor a depth (with units like "m")'
-        + may_be_levels
-        * '. If these are levels, say which is on top, as top_level = "first" or "last"'
     )
+    if re.search("time|step|lead|run|member|ensemble|realization", dim.lower()):
+        raise InputError(problem)
+    if not top_level:
+        raise InputError(
+            f'{problem}. If these are levels, say which is on top, as top_level = "first" or "last"'
+        )
+    return Levels(dim=dim, heights=heights_by_index(variable.sizes[dim], top_level))
+
+
+def heights_by_index(count: int, top_level: str | None) -> np.ndarray:
+    """For levels that have only their order. The last is on top, unless the user says otherwise."""
+    return -np.arange(count) if top_level == "first" else np.arange(count)
 
 
 def _vertical_coordinates(
@@ -82,7 +88,7 @@ def _by_length(coordinate: xr.DataArray, dim: str | None, floor: Formula | None)
 
         def depths(read: Read) -> np.ndarray:
             values = read(coordinate) * meters
-            return -values if np.nansum(np.sign(values)) < 0 else values
+            return usual_sign(values) * values
 
         moves = any("time" in str(own).lower() for own in coordinate.dims)
         return Levels("level", dim, depths, move=moves)
@@ -106,7 +112,7 @@ def _by_length(coordinate: xr.DataArray, dim: str | None, floor: Formula | None)
         if above_floor and floor:
             return replace(levels, depths=lambda read: floor(read) - read(coordinate) * meters)
         return levels
-    sign = -1 if np.sign(values).sum() < 0 else 1
+    sign = usual_sign(values)
     kind = "pressure level" if decibars else "level"
     return Levels(kind, dim, lambda read: sign * meters * read(coordinate) + 0.0, are_flat=True)
 

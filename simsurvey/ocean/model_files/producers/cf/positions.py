@@ -107,13 +107,9 @@ def _axis_of(dataset: xr.Dataset, dim: str) -> str:
     for axis, degree in (("x", "longitude"), ("y", "latitude")):
         if text_of(dataset[dim], "axis") == axis or f"_{axis}_" in said or degree in said:
             return axis
-    return (
-        "x"
-        if re.fullmatch(_X_NAME, dim.lower())
-        else "y"
-        if re.fullmatch(_Y_NAME, dim.lower())
-        else ""
-    )
+    if re.fullmatch(_X_NAME, dim.lower()):
+        return "x"
+    return "y" if re.fullmatch(_Y_NAME, dim.lower()) else ""
 
 
 def _y_and_x(dataset: xr.Dataset, dims: list[str]) -> tuple[str, str, bool]:
