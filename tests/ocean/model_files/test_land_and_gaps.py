@@ -163,6 +163,15 @@ def test_missing_values_far_out_from_a_real_coast_are_not_taken_for_its_land():
         ss.check(drifting(dataset, (-125, -122, 35.5, 37.5)))
 
 
+def test_where_the_files_coast_and_the_real_one_differ_much_a_warning_says_so():
+    assert "no values in 35% of the region's sea, where the real coast has no land" in ss.check(
+        drifting(with_land(np.nan), changes={"cruise.station_interval": "1 min"})
+    )
+    inland = flow(lon=np.arange(-125, -119, 0.05), lat=np.arange(35, 39, 0.05))
+    text = ss.check(drifting(inland.where(inland["lon"] < -121.2), (-124, -121, 36.5, 37.5)))
+    assert "of the current file's water in the region. Particles stop at it." in text
+
+
 def drying_roms():
     dataset = roms()
     wet = xr.ones_like(dataset["temp"].isel(s_rho=0, drop=True))

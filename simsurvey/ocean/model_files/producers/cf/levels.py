@@ -13,7 +13,7 @@ from ...units import scale_of
 from ...values import text_of, unpacked, usual_sign
 from .terrain import terrain_following
 
-_METERS_IN_A_DECIBAR = 0.993  # to 0.3% in the upper kilometer of any sea
+_METERS_IN_A_DECIBAR = 0.993  # to 1% in the upper kilometer of any sea
 
 
 def levels_of(
