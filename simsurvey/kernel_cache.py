@@ -14,6 +14,13 @@ from numba import njit
 from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+FAST = {"contract", "nnan", "ninf", "nsz", "arcp"}  # for kernels that meet no NaN or infinity
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For a part of a kernel that makes no arrays. Not counting their references keeps it fast."""
+    options: dict[str, Any] = {"fastmath": FAST, "error_model": "numpy", "_nrt": False}
+    return njit(forceinline=True, **options)(function)
 
 
 def cached_kernel(**options: Any) -> Callable[[Function], Function]:

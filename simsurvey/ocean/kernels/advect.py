@@ -5,13 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from ...kernel_cache import cached_kernel
+from ...kernel_cache import FAST, cached_kernel
 from ..field import Layout
 from .follow_coast import Streamlines, follow_coast
 from .moves import Moves
 
 _BLOCK = 256  # particles whose scratch arrays stay in the fastest cache
-_FAST = {"contract", "nnan", "ninf", "nsz", "arcp"}
 
 
 class StepCurrents(NamedTuple):
@@ -31,7 +30,7 @@ def advect(moves: Moves, currents: StepCurrents) -> None:
         follow_coast(moves, currents.near_shore)
 
 
-@cached_kernel(nogil=True, fastmath=_FAST, error_model="numpy")
+@cached_kernel(nogil=True, fastmath=FAST, error_model="numpy")
 def _runge_kutta(moves: Moves, frames: np.ndarray, layout: Layout) -> None:
     """Each of the four stages is three plain loops over a block, so that two of them vectorize."""
     x, y, new_x, new_y, days = moves

@@ -3,23 +3,19 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from ...kernel_cache import cached_kernel
 from ..field import Layout
 from ..land_mask import BEYOND, BYPASSED, LAND, SEA
 from .moves import Moves
-
-# Evenly spaced quantiles, scaled to a variance of exactly one: a look-up in place of a logarithm.
-_NORMAL = ndtri((np.arange(4096) + 0.5) / 4096)
-_NORMAL = (_NORMAL / _NORMAL.std()).astype(np.float32)
+from .random_numbers import normal, random_bits
 
 
 class Walk(NamedTuple):
     """The random steps of one time step."""
 
     key: np.uint64
-    """The random numbers hash this and the particle's slot, so threads do not change them."""
+    """The random numbers hash this and the particle's slot."""
     spread: np.ndarray
     """A step's standard deviation in one day, as [row of the land mask, x or y]."""
 
@@ -48,10 +44,10 @@ def random_walk(moves: Moves, walk: Walk, shore: Shore, gone: np.ndarray) -> Non
         # In these coordinates a cell of the mask runs from one whole number to the next.
         ax, ay = (x[i] - x0) * per_x + 0.5, (y[i] - y0) * per_y + 0.5
         row, column = np.uint64(min(max(ay, 0), ny - 1)), np.uint64(min(max(ax, 0), nx - 1))
-        bits = _mix(key + np.uint64(i) * np.uint64(0x9E3779B97F4A7C15))
+        bits = random_bits(key, i)
         root = np.sqrt(days[i])
-        step_x = root * spread[row, 0] * _NORMAL[bits >> np.uint64(52)]
-        step_y = root * spread[row, 1] * _NORMAL[(bits >> np.uint64(40)) & np.uint64(4095)]
+        step_x = root * spread[row, 0] * normal(bits, 0)
+        step_y = root * spread[row, 1] * normal(bits, 1)
 
         to_x, to_y = new_x[i], new_y[i]
         cells_x = (abs(to_x - x[i]) + abs(step_x)) * per_x
@@ -76,14 +72,6 @@ def random_walk(moves: Moves, walk: Walk, shore: Shore, gone: np.ndarray) -> Non
         new_x[i], new_y[i] = to_x + step_x, to_y + step_y
         if bounded and not (x0 <= new_x[i] <= x1 and y0 <= new_y[i] <= y1):
             gone[i] = True
-
-
-@cached_kernel(inline="always")
-def _mix(bits: np.uint64) -> np.uint64:
-    """The SplitMix64 finalizer."""
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> np.uint64(31))
 
 
 @cached_kernel(error_model="numpy")
