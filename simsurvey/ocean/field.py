@@ -1,8 +1,9 @@
 """Values on a regular grid, through time: the one form that every current and temperature takes."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
-from typing import NamedTuple, Self
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 from scipy.ndimage import map_coordinates
@@ -76,6 +77,8 @@ class Setting:
     epoch: datetime
     first: float
     last: float
+    with_depth: bool = False
+    """Whether a file's every level is wanted, or one layer."""
 
     def days(self, moment: datetime) -> float:
         return (moment - self.epoch) / timedelta(days=1)
@@ -86,6 +89,27 @@ class Setting:
         if self.region.surface.globe:  # a degree of longitude shortens poleward
             step = np.minimum(step, (np.inf, 0.5))
         return Grid.covering(self.region.surroundings, step)
+
+
+class Frames(Protocol):
+    """A list, or a file that is read as they are needed."""
+
+    def __getitem__(self, number: int, /) -> np.ndarray: ...
+
+    def __iter__(self) -> Iterator[np.ndarray]: ...
+
+
+@dataclass(frozen=True, eq=False)
+class ByDepth:
+    """A field's values at every depth."""
+
+    grid: Grid
+    depths: np.ndarray
+    """In m, from 0. The values are linear between them, and level beyond."""
+    frames: Frames
+    """One for each of the field's, as [row, column, level, component]."""
+    floor: np.ndarray | None = None
+    """A file's, in m. NaN where it is below the file's levels."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +129,10 @@ class Field:
     notes: list[str] = field(default_factory=list)
     account: list[str] = field(default_factory=list)
     """How a file was read, in lines for the user to check."""
+    by_depth: ByDepth | None = None
+    """Given if it changes with depth. `frames` are then those of the surface."""
+    upward: "Field | None" = None
+    """The vertical velocity of a current, in m/day, where its file has one."""
 
     @classmethod
     def steady(cls, grid: Grid, *components: np.ndarray | float) -> Self:
@@ -128,13 +156,20 @@ class Field:
         phase = 2 * np.pi * (time - self.cycle[1]) / self.cycle[0]
         return np.cos(phase), np.sin(phase)
 
+    def frames_around(self, time: float) -> tuple[int, int, float]:
+        """The frames before and after, and what the later counts for. Not for a cycle."""
+        if self.times is None:
+            return 0, 0, 0.0
+        position = float(np.interp(time, self.times, np.arange(len(self.times))))
+        before = min(int(position), len(self.times) - 2)
+        return before, before + 1, position - before
+
     def at(self, time: float) -> np.ndarray:
         if self.cycle:
             before, weights = 0, self.cycle_weights(time)
         elif self.times is not None:
-            position = float(np.interp(time, self.times, np.arange(len(self.times))))
-            before = min(int(position), len(self.times) - 2)
-            weights = (1 - (position - before), position - before)
+            before, _, lateness = self.frames_around(time)
+            weights = (1 - lateness, lateness)
         else:
             return self.frames[0]
         early, late = np.array(weights, dtype=np.float32)

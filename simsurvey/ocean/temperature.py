@@ -7,9 +7,10 @@ import numpy as np
 from ..spec.base import Spec
 from ..spec.errors import InputError
 from ..spec.units import Temperature
-from ..spec.values import BY_KIND
+from ..spec.values import BY_KIND, KIND_IMPLIED
 from .field import Field, Grid, Setting
 from .model_files import GriddedFile, read_temperature
+from .profile import Profile, TwoLayers, profile_field
 
 
 class ConstantTemperature(Spec):
@@ -54,6 +55,37 @@ class TemperatureGradient(Spec):
         raise InputError("give either at_north and at_south, or at_west and at_east")
 
 
+class TemperatureProfile(Profile):
+    """At each of the depths, T = its value: linear between them, and level beyond.
+
+    Units: depths in m, and °C.
+    """
+
+    kind: Literal["profile"] = "profile"
+    values: tuple[Temperature, ...]
+    """One for each depth."""
+
+    def field(self, setting: Setting) -> Field:
+        return profile_field(Grid(setting.region.bounds, 2, 2), self.depths, self.values)
+
+
+class Thermocline(TwoLayers):
+    """A warm mixed layer over cold water: T = upper down to `depth`, and lower from depth + thickness on.
+
+    Units: depths in m, and °C.
+    """
+
+    kind: Literal["thermocline"] = "thermocline"
+    upper: Temperature
+    """The mixed layer's temperature."""
+    lower: Temperature
+    """The temperature under the thermocline."""
+
+    def field(self, setting: Setting) -> Field:
+        grid = Grid(setting.region.bounds, 2, 2)
+        return profile_field(grid, self.depths, (self.upper, self.lower))
+
+
 class FileTemperature(GriddedFile):
     """Temperature from an ocean model's files.
 
@@ -70,4 +102,8 @@ class FileTemperature(GriddedFile):
         return read_temperature(self, self.variable, setting)
 
 
-SeaTemperature = Annotated[ConstantTemperature | TemperatureGradient | FileTemperature, BY_KIND]
+SeaTemperature = Annotated[
+    ConstantTemperature | TemperatureGradient | TemperatureProfile | Thermocline | FileTemperature,
+    BY_KIND,
+    KIND_IMPLIED,
+]

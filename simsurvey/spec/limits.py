@@ -7,6 +7,7 @@ LIMITS = {
     "stations to reorder": 1_500,
     "classes": 200,
     "particles": 20_000_000,
+    "depths of particles": 500_000_000,
     "time steps": 200_000,
     "map cells": 250_000,
     "map values": 200_000_000,

@@ -5,7 +5,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from .errors import InputError, suggest
-from .values import MANY, ONE
+from .values import MANY, ONE, TABLE
 
 Problem = tuple[tuple[str, ...], str]
 
@@ -25,7 +25,7 @@ def explain(detail: Any, model: type[BaseModel]) -> list[Problem]:
     """One of pydantic's errors in the user's terms."""
     given, context = detail["input"], detail.get("ctx", {})
     key = tuple(str(part + 1) if isinstance(part, int) else part for part in detail["loc"])
-    key = tuple(part for part in key if part not in (ONE.tag, MANY.tag))
+    key = tuple(part for part in key if part not in (ONE.tag, MANY.tag, TABLE.tag))
     if len(key) > 1 and isinstance(given, dict) and key[-1] == given.get("kind"):
         key = key[:-1]
     cause = context.get("error")

@@ -1,7 +1,8 @@
 """Quantities written as text, such as "10 cm/s", and the plain numbers that they become.
 
 Units are converted once, here. Inside the package distances are km, durations days, speeds
-km/day, body lengths mm, sampled areas m², masses kg and temperatures °C.
+km/day, body lengths mm, sampled areas m², masses kg and temperatures °C. Up and down, distances
+are m, and speeds m/day.
 """
 
 import math
@@ -17,6 +18,7 @@ from .errors import InputError
 
 KM_PER_DAY = 86.4  # in one m/s
 M2_PER_KM2 = 1e6
+SECONDS_IN_A_DAY = 86_400.0
 
 _NUMBER_AND_UNIT = re.compile(r"\s*([-+]?(?:\d[\d,]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
 _SPELLINGS = [
@@ -162,6 +164,9 @@ Delay = Annotated[float, Unit("day", "30 min", "not negative", largest=3_660)]
 Speed = Annotated[float, Unit("km/day", "10 knots", largest=10_000)]
 Velocity = Annotated[float, Unit("km/day", "10 cm/s", "any", FASTEST_CURRENT * KM_PER_DAY)]
 Diffusivity = Annotated[float, Unit("km2/day", "50 m2/s", "not negative", largest=1e4)]
+VerticalDiffusivity = Annotated[
+    float, Unit("m2/day", "0.01 m2/s", "not negative", largest=10 * SECONDS_IN_A_DAY)
+]
 Rate = Annotated[float, Unit("1/day", "0.3 /day", "not negative", largest=100)]
 DailyNumber = Annotated[float, Unit("1/day", "1e12 /day")]
 GrowthRate = Annotated[float, Unit("mm/day", "0.25 mm/day", largest=100)]

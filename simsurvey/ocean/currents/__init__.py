@@ -8,13 +8,16 @@ from pydantic import Field as Constrained
 from ...spec.values import BY_KIND
 from ..field import Field, Setting
 from .base import BaseCurrent
+from .by_depth import CurrentProfile, TwoLayerFlow
 from .eddy import Eddy
 from .file import FileCurrent
 from .jet import CoastalJet
 from .linear import Shear, UniformCurrent
 from .tide import Tide
 
-Single = UniformCurrent | Shear | Eddy | CoastalJet | Tide | FileCurrent
+Single = (
+    UniformCurrent | Shear | Eddy | CoastalJet | Tide | CurrentProfile | TwoLayerFlow | FileCurrent
+)
 
 
 class CurrentSum(BaseCurrent):

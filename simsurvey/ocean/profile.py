@@ -1,0 +1,66 @@
+"""What is given by depth and is the same everywhere: a profile, or two layers."""
+
+from itertools import pairwise
+from typing import Annotated, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field as Constrained
+from pydantic import field_validator, model_validator
+
+from ..spec.base import Spec, as_written
+from ..spec.errors import InputError
+from ..spec.units import Depth, Unit, written
+from .field import ByDepth, Field, Grid
+
+Thickness = Annotated[float, Unit("m", "20 m", largest=11_000)]
+
+
+class Profile(Spec):
+    lists: ClassVar[tuple[str, ...]] = ("values",)
+    """The keys that have a value for each depth."""
+
+    depths: Annotated[tuple[Depth, ...], Constrained(min_length=1)]
+    """From the top down."""
+
+    @field_validator("depths")
+    @classmethod
+    def _from_the_top_down(cls, depths: tuple[float, ...]) -> tuple[float, ...]:
+        for above, below in pairwise(depths):
+            if below <= above:
+                raise InputError(
+                    f"{written(below)} comes after {written(above)}. List them from the top down, "
+                    "each deeper than the one before"
+                )
+        return depths
+
+    @model_validator(mode="after")
+    def _one_for_each_depth(self) -> Self:
+        for key in self.lists:
+            if (values := getattr(self, key)) is not None and len(values) != len(self.depths):
+                raise InputError(
+                    f"give one of {key} for each depth: it has {len(values)}, and depths has "
+                    f"{len(self.depths)}"
+                )
+        return self
+
+
+class TwoLayers(Spec):
+    depth: Thickness
+    """The bottom of the upper layer."""
+    thickness: Thickness = as_written("10 m")
+    """The lower layer begins this much deeper."""
+
+    @property
+    def depths(self) -> tuple[float, float]:
+        return self.depth, self.depth + self.thickness
+
+
+def profile_field(grid: Grid, depths: ArrayLike, *components: ArrayLike) -> Field:
+    """Linear between the depths, and level beyond. A flat sea has the surface's values."""
+    given = np.asarray(depths, dtype=float)
+    levels = np.union1d(0.0, given)
+    values = np.column_stack([np.interp(levels, given, np.asarray(own)) for own in components])
+    frame = np.tile(values.astype(np.float32), (2, 2, 1, 1))
+    by_depth = ByDepth(Grid(grid.bounds, 2, 2), levels, [frame])
+    return Field(grid, Field.steady(grid, *values[0]).frames, by_depth=by_depth)
