@@ -53,12 +53,18 @@ def speeds(field: Field, region: Region) -> str:
     in_region = _in_region(field, region)
     each = [np.hypot(*frame[in_region].T) * (100 / KM_PER_DAY) for frame in field.frames]
     median = np.median(each[:: len(each) // 50 + 1])
-    return f"Speed in the region: median {median:.3g} cm/s, top {np.max(each):.3g} cm/s."
+    return f"Speed in the region{_at_the_top(field)}: median {median:.3g} cm/s, top {np.max(each):.3g} cm/s."
 
 
-def temperatures(field: Field, region: Region) -> str:
+def spread_of(field: Field, region: Region, unit: str) -> str:
     low, median, high = np.quantile(field.frames[:, _in_region(field, region)], [0, 0.5, 1])
-    return f"In the region: median {median:.3g} °C, from {low:.3g} to {high:.3g} °C."
+    unit = unit and f" {unit}"
+    spread = f"median {median:.3g}{unit}, from {low:.3g} to {high:.3g}{unit}"
+    return f"In the region{_at_the_top(field)}: {spread}."
+
+
+def _at_the_top(field: Field) -> str:
+    return ", at the top level" if field.by_depth else ""
 
 
 def _in_region(field: Field, region: Region) -> np.ndarray:

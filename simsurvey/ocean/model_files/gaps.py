@@ -49,9 +49,10 @@ def fill_gaps(series: Series, days: np.ndarray, reach: float | None) -> Gaps:
 
 
 def fill_from_nearest(series: Series, holes: np.ndarray, reach: float = np.inf) -> None:
+    """In place. The values may have a last axis of depths, and then whole columns are filled."""
     places, last_missing, last_holes = series.patch.in_space, np.zeros(0), np.zeros(0)
     for frame, own_holes in zip(series.values, holes, strict=True):
-        missing = np.isnan(frame)
+        missing = np.isnan(frame.reshape(len(places), -1)[:, 0])
         if not own_holes.any() or missing.all():
             continue
         if not (np.array_equal(missing, last_missing) and np.array_equal(own_holes, last_holes)):

@@ -1,7 +1,8 @@
 """The last few readings, kept for the next ocean that needs the same frames."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime
 from threading import Lock
@@ -17,8 +18,14 @@ from .source import GriddedFile
 from .timetable import DatesMissing
 
 _EPOCH = datetime(2000, 1, 1, tzinfo=UTC)
-_RECENT: deque[tuple[object, Field]] = deque(maxlen=4)
+_RECENT: deque[tuple[object, Field]] = deque(maxlen=6)
 _HDF5 = Lock()  # the library is not safe across threads
+
+
+@contextmanager
+def file_in_use(source: GriddedFile) -> Iterator[None]:
+    with _HDF5, errors_in(source.label), unreadable_is_refused():
+        yield
 
 
 def remembered(
@@ -28,9 +35,9 @@ def remembered(
         raise InputError("a gridded file needs a region on the globe: west, east, south and north")
     # Oceans that start at different times mostly need the same frames, and share one reading.
     lead = -setting.days(_EPOCH)
-    wanted = Setting(setting.region, _EPOCH, setting.first + lead, setting.last + lead)
-    key = reader, source, setting.region, how, file_versions(source)
-    with _HDF5, errors_in(source.label), unreadable_is_refused():
+    wanted = replace(setting, epoch=_EPOCH, first=setting.first + lead, last=setting.last + lead)
+    key = reader, source, setting.region, setting.with_depth, how, file_versions(source)
+    with file_in_use(source):
         field = next(
             (f for k, f in _RECENT if k == key and _are_just_enough(f.times, wanted)), None
         )

@@ -7,7 +7,6 @@ import shapely
 from scipy import ndimage
 
 from ...spec.errors import InputError
-from ...spec.limits import LIMITS
 from ...spec.notices import Notice
 from ..field import Grid
 from ..region import Region
@@ -26,9 +25,19 @@ class Placing:
     dry: np.ndarray
     unknown: np.ndarray
 
+    @property
+    def off_the_mesh(self) -> np.ndarray:
+        """Land that the file has no points on."""
+        return self.dry & ~self.stencils[0].inside.reshape(self.dry.shape)
 
-def grid_for(parts: list[Series], region: Region) -> tuple[Grid, list[str]]:
-    """The file's own nodes where they are regular; else a grid fine enough to lose little."""
+
+def grid_for(
+    parts: list[Series], region: Region, room: float, in_a_cell: int = 2
+) -> tuple[Grid, list[str]]:
+    """The file's own nodes where they are regular; else a grid fine enough to lose little.
+
+    Such a grid has at most `room` nodes, and so many steps in each of the file's cells.
+    """
     patch = parts[0].patch
     if patch.own_grid and all(part.patch.has_points_of(patch) for part in parts):
         return patch.own_grid, []
@@ -37,9 +46,8 @@ def grid_for(parts: list[Series], region: Region) -> tuple[Grid, list[str]]:
     low = np.maximum(points.min(axis=1) - margin, region.surroundings[:2])
     high = np.minimum(points.max(axis=1) + margin, region.surroundings[2:])
     bounds = (*low.tolist(), *high.tolist()) if (low < high).all() else region.bounds
-    room = LIMITS["values of a gridded file"] / 2 / len(parts) / len(parts[0].values)
     most = min(1025 if patch.follows_coast else 2049, int(np.sqrt(room)))
-    grid = Grid.covering(bounds, patch.step / 2, most)
+    grid = Grid.covering(bounds, patch.step / in_a_cell, most)
     km, cell = (grid.step * region.scale).max(), float(np.median(patch.cell))
     text = (
         f"its cells of {cell:.2g} km are sampled only every {km:.2g} km. "

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from ..description import Formula, Levels
-from ..quantities import CURRENT, MIXING, SALINITY, TEMPERATURE
+from ..quantities import CURRENT, MIXING, SALINITY, TEMPERATURE, UPWARD
 from ..times import is_dated
 from ..values import text_of, unpacked
 from .cf.masks import marked
@@ -29,6 +29,7 @@ class FVCOM(UGRID):
         TEMPERATURE: ["temp"],
         SALINITY: ["salinity"],
         MIXING: ["kh"],
+        UPWARD: ["ww"],
     }
     floor_name = "h"
 

@@ -15,7 +15,7 @@ import xarray as xr
 from ..description import Formula
 from ..meshes.curved import CurvedMesh, handedness
 from ..meshes.patch import Mesh
-from ..quantities import CURRENT, MIXING, SALINITY, TEMPERATURE, Quantity
+from ..quantities import CURRENT, MIXING, SALINITY, TEMPERATURE, UPWARD, Quantity
 from ..values import text_of
 from .cf import CF
 from .cf.masks import not_all_water
@@ -32,6 +32,7 @@ class NEMO(CF):
         TEMPERATURE: ["thetao", "votemper", "toce", "tos", "sosstsst"],
         SALINITY: ["so", "vosaline", "soce", "sos", "sosaline"],
         MIXING: ["avt", "votkeavt", "difvho"],
+        UPWARD: ["wo", "vovecrtz", "woce"],
     }
 
     @staticmethod

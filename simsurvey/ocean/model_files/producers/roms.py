@@ -18,7 +18,7 @@ from ....spec.errors import InputError
 from ..description import Formula, Levels
 from ..meshes.curved import CurvedMesh, handedness, known_positions, sample_of_steps
 from ..meshes.patch import Mesh
-from ..quantities import CURRENT, MIXING, SALINITY, TEMPERATURE
+from ..quantities import CURRENT, MIXING, SALINITY, TEMPERATURE, UPWARD
 from ..values import text_of, unpacked
 from .cf import CF
 from .cf.floor import as_floor
@@ -39,6 +39,7 @@ class ROMS(CF):
         TEMPERATURE: ["temp", "temp_sur"],
         SALINITY: ["salt", "salt_sur"],
         MIXING: ["AKs", "AKt"],
+        UPWARD: ["w"],  # omega crosses the s-levels, which slope
     }
 
     @staticmethod

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from ..description import Formula, Levels, Read
-from ..quantities import CURRENT, MIXING, SALINITY, TEMPERATURE, Quantity
+from ..quantities import CURRENT, MIXING, SALINITY, TEMPERATURE, UPWARD, Quantity
 from .cf.levels import heights_by_index
 from .cf.masks import marked
 from .cf.names import Names
@@ -31,6 +31,7 @@ class SCHISM(UGRID):
         TEMPERATURE: ["temp", "temperature"],
         SALINITY: ["salt", "salinity"],
         MIXING: ["diffusivity"],
+        UPWARD: ["vertical_velocity", "verticalVelocity"],
     }
     floor_name = "depth"
 

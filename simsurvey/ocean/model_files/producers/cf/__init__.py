@@ -8,7 +8,7 @@ import xarray as xr
 from .....spec.errors import InputError
 from ...description import Description, Formula, Levels
 from ...meshes.patch import Mesh
-from ...quantities import TEMPERATURE, Quantity
+from ...quantities import SALINITY, TEMPERATURE, Quantity
 from ...source import GriddedFile
 from ...times import is_dated
 from ...values import named, text_of
@@ -101,8 +101,8 @@ class CF:
         return masks.land_masks(self.dataset, variable, mesh, alike)
 
     def zero_is_land(self, variable: xr.DataArray, quantity: Quantity) -> bool:
-        """Water may stand still, but it is never exactly 0 °C for long."""
-        return quantity is TEMPERATURE
+        """Water may stand still, but it is never exactly 0 °C for long, and the sea is never fresh."""
+        return quantity in (TEMPERATURE, SALINITY)
 
     def dry(self, variable: xr.DataArray) -> dict[str, Formula]:
         return {}

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import xarray as xr
 
 from .....spec.errors import InputError, listing, suggest
-from ...quantities import CURRENT, MIXING, SALINITY, TEMPERATURE, Quantity
+from ...quantities import CURRENT, MIXING, SALINITY, TEMPERATURE, UPWARD, Quantity
 from ...values import text_of
 
 Names = dict[Quantity, list[str]]
@@ -36,12 +36,22 @@ _STANDARD: Names = {
     ],
     SALINITY: [f"sea_water{kind}_salinity" for kind in ("", "_practical", "_absolute")],
     MIXING: [f"ocean_vertical{kind}_diffusivity" for kind in ("_tracer", "_salt", "_heat", "")],
+    UPWARD: [
+        "upward_sea_water_velocity",
+        "vertical_sea_water_velocity",
+        "downward_sea_water_velocity",
+    ],
 }
 _USUAL: Names = {
     CURRENT: ["uo vo", "water_u water_v", "u v", "U V", "UVEL VVEL", "ssu ssv"],
     TEMPERATURE: ["thetao", "water_temp", "temperature", "temp", "TEMP", "THETA", "sst"],
     SALINITY: ["so", "salinity", "salt", "SALT"],
+    UPWARD: ["wo", "w", "W", "WVEL", "water_w"],
 }
+
+
+class NoSuchQuantity(InputError):
+    """No variable has any of its names."""
 
 
 def variables_of(
@@ -76,7 +86,7 @@ def variables_of(
             f"'{lone[0]}' is one component of a current, and the other was not found. If that is in "
             f"files of its own, give a folder or a list that holds both. Or name them, as {keys}"
         )
-    raise InputError(
+    raise NoSuchQuantity(
         f"no variable has the name of a {quantity.name}. Name {'them' if quantity is CURRENT else 'it'}, "
         f"as {keys}. The variables are {listing(known, 30)}"
     )

@@ -1,0 +1,166 @@
+"""The components of a quantity, on their way from a file to a field."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import compress
+
+import numpy as np
+
+from ...spec.errors import InputError
+from ...spec.limits import LIMITS, check_limit
+from ...spec.notices import Notice
+from ..field import ByDepth, Field, Setting
+from ..region import Region
+from . import account
+from .catalog import Catalog
+from .columns import Columns
+from .every_level import Component, FileFrames, first_columns, floor_on_grid, levels_used
+from .gaps import Gaps, fill_gaps
+from .quantities import CURRENT, Quantity, refuse_the_impossible
+from .regrid import MOST_LEFT_OUT, Placing, check_cover, grid_for, placing
+from .series import Series, read_series
+from .source import GriddedFile
+from .timetable import Timetable, timetable
+
+_MOST_IN_A_FRAME = 20_000_000  # values, with all levels
+_SMALL_FRAME = 1_500_000
+
+
+@dataclass
+class Reading:
+    catalog: Catalog
+    quantity: Quantity
+    region: Region
+    timetable: Timetable
+    parts: list[Series]
+    days: np.ndarray
+    notes: list[str]
+    columns: Columns | None
+    """The first time's, if every level is wanted."""
+
+    @classmethod
+    def of(
+        cls,
+        source: GriddedFile,
+        quantity: Quantity,
+        given: tuple[str | None, ...],
+        setting: Setting,
+    ) -> "Reading":
+        catalog = Catalog(source)
+        names = catalog.variables(quantity, given)
+        table = timetable(catalog, names, setting)
+        parts = [read_series(catalog, quantity, name, table, setting.region) for name in names]
+        for part in parts:
+            refuse_the_impossible(part.description.variable.name, part.values, quantity)
+        columns = None
+        if setting.with_depth and source.depth is None:
+            columns = first_columns(catalog, quantity, table.records, setting.region)
+            used, of_levels = levels_used(columns, parts[0].in_region)
+            parts = [replace(part, depth=used, notes=of_levels) for part in parts]
+            parts[0] = replace(parts[0], floor=columns.floor)
+        elif setting.with_depth:
+            text = "since its `depth` is given, that one layer is used at every depth"
+            parts[0].notes.append(Notice(text, kind="one layer"))
+        notes = table.notes + [note for part in parts for note in part.notes]
+        return cls(catalog, quantity, setting.region, table, parts, table.days, notes, columns)
+
+    def fill(self) -> list[Gaps]:
+        """Fill the gaps, and refuse a file that then leaves too much of the region without values."""
+        self._skip_empty_times()
+        gaps = [fill_gaps(part, self.days, self.catalog.source.fill_within) for part in self.parts]
+        self.notes += check_cover(self.parts, [own.out_of_reach for own in gaps], self.region)
+        worst = max(gaps, key=lambda own: own.unfilled)
+        if worst.unfilled > MOST_LEFT_OUT:
+            raise InputError(
+                f"{worst.unfilled:.0%} of its values in the region's sea are gaps with no value within "
+                f"{worst.reach:.3g} km, or at the times around them. Choose another region or other "
+                'dates, or let gaps look further, as fill_within = "30 km"'
+            )
+        return gaps
+
+    def _skip_empty_times(self) -> None:
+        has_values = np.ones(len(self.days), dtype=bool)
+        for part in self.parts:
+            has_values &= (own := (np.isfinite(part.values) | part.dry).any(axis=1))
+            if not own.any():
+                name = part.description.variable.name
+                raise InputError(f"'{name}' has no values in the region, only land or gaps")
+        if has_values.all():
+            return
+        if has_values.sum() < 2:
+            raise InputError("at most one of the times that the run needs has any values")
+        kept = self.days[has_values]
+        longest = np.diff(np.r_[self.days[0], kept, self.days[-1]]).max()
+        text = (
+            f"{(~has_values).sum()} of its {len(has_values)} times are empty, and were skipped. "
+            f"The times next to them stand in for up to {24 * longest:.3g} h"
+        )
+        self.notes.append(Notice(text, kind="empty times"))
+        self.days = self.days[has_values]
+        records = {
+            name: list(compress(own, has_values)) for name, own in self.timetable.records.items()
+        }
+        self.timetable = replace(self.timetable, records=records)
+        self.parts = [
+            replace(p, values=p.values[has_values], dry=p.dry[has_values]) for p in self.parts
+        ]
+
+    def by_depth(
+        self,
+        depths: np.ndarray,
+        factors: list[list[np.ndarray | float]],
+        out_of_reach: list[np.ndarray],
+        finished: Callable[[np.ndarray], np.ndarray] = lambda frames: frames,
+    ) -> ByDepth:
+        """Every level. `factors` say what each part counts for in each component of the field."""
+        assert self.columns
+        in_a_column = len(depths) * len(self.parts)
+        # The finest grid that stays small, and so is quick to look up. Currents need the most detail.
+        for in_a_cell in (4, 2) if self.quantity is CURRENT else (4, 2, 1):
+            grid, notes = grid_for(
+                self.parts, self.region, _MOST_IN_A_FRAME / in_a_column, in_a_cell
+            )
+            if grid.nx * grid.ny * in_a_column < _SMALL_FRAME:
+                break
+        self.notes += notes
+        size = 4 * grid.nx * grid.ny * in_a_column
+        check_limit("values of a gridded file", size, "Use a smaller region, or fewer levels.")
+        placed = placing(self.parts, out_of_reach, self.region, grid)
+        components = [
+            Component(
+                replace(part, values=part.values[:0].copy(), dry=part.dry[:0].copy()),
+                stencil,
+                own,
+                part.land | unreached if self.quantity is CURRENT else None,
+            )
+            for part, stencil, own, unreached in zip(
+                self.parts, placed.stencils, factors, out_of_reach, strict=True
+            )
+        ]
+        if self.quantity is CURRENT:
+            is_water = ~placed.off_the_mesh[..., np.newaxis, np.newaxis]
+            finished = partial(np.multiply, is_water)
+        records = self.timetable.records
+        frames = FileFrames(
+            self.catalog, self.quantity, self.region, records, components, grid, depths, finished
+        )
+        return ByDepth(grid, depths, frames, floor_on_grid(self.columns, components[0], grid))
+
+    def empty_field(
+        self, out_of_reach: list[np.ndarray], by_depth: ByDepth | None = None
+    ) -> tuple[Field, Placing]:
+        room = LIMITS["values of a gridded file"] / 2 / len(self.parts) / len(self.days)
+        grid, notes = grid_for(self.parts, self.region, room)
+        placed = placing(self.parts, out_of_reach, self.region, grid)
+        what = "" if self.quantity is CURRENT else f" ({self.quantity.name})"
+        field = Field(
+            grid,
+            np.zeros((len(self.days), grid.ny, grid.nx, len(self.parts)), dtype=np.float32),
+            times=self.days if len(self.days) > 1 else None,
+            dry=placed.dry,
+            unknown=placed.unknown,
+            notes=account.of_file(self.catalog.source.short_label + what, self.notes + notes),
+            by_depth=by_depth,
+        )
+        return field, placed
