@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,10 +12,15 @@ from ..spec.units import Diffusivity
 from .around_land.flow import FlowAroundLand
 from .around_land.warning import runs_into_land
 from .currents import Current
+from .depth_currents import DepthCurrents
 from .field import Field, Grid, Setting
 from .kernels.advect import StepCurrents
 from .land_mask import SEA, Footprint, LandMask, draw_land_mask
+from .mixing import VerticalMixing
+from .profile import Thickness, profile_field
+from .salinity import SeaSalinity
 from .temperature import SeaTemperature
+from .water_column import WaterColumn
 
 
 class Ocean(Spec):
@@ -33,7 +38,13 @@ class Ocean(Spec):
     diffusivity: Diffusivity = as_written("0 m2/s")
     """Horizontal mixing, as a random walk of variance 2·K·Δt on each axis."""
     temperature: SeaTemperature | None = None
-    """Needed where development or mortality depends on it."""
+    """Needed where development or mortality depends on it, and by buoyant eggs."""
+    floor: Thickness | None = None
+    """With `species.vertical`: the sea's depth, where no file gives it. None is a sea with no floor."""
+    vertical_mixing: VerticalMixing | None = None
+    """With `species.vertical`: a diffusivity, or a table."""
+    salinity: SeaSalinity | None = None
+    """Needed by buoyant eggs: a number, or a table."""
 
     def temperature_field(self, setting: Setting) -> Field | None:
         with errors_in("ocean.temperature"):
@@ -42,14 +53,37 @@ class Ocean(Spec):
     def open(self, setting: Setting) -> "Sea":
         with errors_in("ocean.current"):
             fields = self.current.fields(setting) if self.current else []
-            fields = _on_one_grid([f for f in fields if f.is_from_file or f.frames.any()])
+            fields = _on_one_grid(
+                [
+                    f
+                    for f in fields
+                    if f.is_from_file or f.frames.any() or (f.by_depth and setting.with_depth)
+                ]
+            )
         land_mask = draw_land_mask(
             setting.region, tuple(Footprint.of(f) for f in fields if f.is_from_file)
         )
-        sea = Sea(
-            setting, land_mask, fields, float(self.diffusivity), self.temperature_field(setting)
-        )
+        temperature, column = self.temperature_field(setting), None
+        if setting.with_depth:
+            if sum(field.upward is not None for field in fields) > 1:
+                raise InputError(
+                    "ocean.current: two files have a vertical velocity. Give one w = false"
+                )
+            column = self._water_column(setting, [*fields, *([temperature] if temperature else [])])
+        sea = Sea(setting, land_mask, fields, float(self.diffusivity), temperature, column)
         return sea.going_around_land() if self.around_land else sea
+
+    def _water_column(self, setting: Setting, others: list[Field]) -> WaterColumn:
+        def field_of(given: Any) -> Field | None:
+            if isinstance(given, float):
+                return profile_field(setting.grid(), [0.0], [given])
+            return given.field(setting) if given else None
+
+        with errors_in("ocean.vertical_mixing"):
+            mixing = field_of(self.vertical_mixing)
+        with errors_in("ocean.salinity"):
+            salinity = field_of(self.salinity)
+        return WaterColumn.of(setting, self.floor, mixing, salinity, others)
 
 
 @dataclass(frozen=True)
@@ -60,6 +94,8 @@ class Sea:
     """To be added. They share one grid."""
     diffusivity: float
     temperature: Field | None
+    column: WaterColumn | None = None
+    """None is a flat sea."""
     around_land: FlowAroundLand | None = None
     """Given if `currents` were turned to follow the coast."""
 
@@ -69,17 +105,39 @@ class Sea:
 
     @property
     def notes(self) -> list[str]:
-        fields = [*self.currents, *([self.temperature] if self.temperature else [])]
-        notes = [note for field in fields for note in field.notes] + self.land_mask.notes
-        if not self.around_land:
-            notes += runs_into_land(self.currents, self.land_mask, self.setting.region)
-        return notes
+        notes = [note for _, field in self.fields for note in field.notes] + self.land_mask.notes
+        if not self.around_land and not any(field.is_from_file for field in self.currents):
+            notes += runs_into_land(self._flat_currents, self.land_mask, self.setting.region)
+        return notes + (self.column.notes if self.column else [])
+
+    @property
+    def fields(self) -> list[tuple[str, Field]]:
+        """All that it has, each with its title."""
+        titled: list[tuple[str, Field | None]] = [("Currents", field) for field in self.currents]
+        titled += [("Vertical velocity", self.upward), ("Temperature", self.temperature)]
+        if self.column:
+            titled += [("Salinity", self.column.salinity), ("Vertical mixing", self.column.mixing)]
+        return [(title, field) for title, field in titled if field]
+
+    @cached_property
+    def by_depth(self) -> DepthCurrents | None:
+        """The currents that change with depth, in a sea that has it."""
+        fields = [field for field in self.currents if field.by_depth and self.column]
+        return DepthCurrents(fields, self.setting.region) if fields else None
+
+    @property
+    def upward(self) -> Field | None:
+        return next((field.upward for field in self.currents if field.upward), None)
+
+    @property
+    def _flat_currents(self) -> list[Field]:
+        return [field for field in self.currents if not (field.by_depth and self.column)]
 
     def still(self) -> Self:
         return replace(self, currents=[], diffusivity=0.0, around_land=None)
 
     def going_around_land(self) -> Self:
-        """With the idealized currents turned to follow the coast."""
+        """With the idealized currents turned to follow the coast, but for those that change with depth."""
         from_file = [field.is_from_file for field in self.currents]
         if all(from_file) or not self.land_mask.has_land or not (self.land_mask.cells == SEA).any():
             return self
@@ -88,24 +146,25 @@ class Sea:
                 "ocean.around_land: cannot turn an idealized current that is added to a file's. "
                 "Set it to false, or give only the file, or only idealized currents"
             )
-        flow = FlowAroundLand.nearest_to(self.currents, self.land_mask)
-        return replace(
-            self, land_mask=self.land_mask.bypassed, currents=flow.currents, around_land=flow
-        )
+        if not self._flat_currents:
+            return self
+        flow = FlowAroundLand.nearest_to(self._flat_currents, self.land_mask)
+        profiles = self.by_depth.fields if self.by_depth else []
+        currents = flow.currents + [field.on(flow.currents[0].grid) for field in profiles]
+        return replace(self, land_mask=self.land_mask.bypassed, currents=currents, around_land=flow)
 
     def velocity(self, time: float) -> np.ndarray:
-        """Eastward and northward, in km/day, on the currents' grid."""
-        first, *others = (field.at(time) for field in self.currents)
-        return sum(others, first)
+        """Eastward and northward at the surface, in km/day, on the currents' grid."""
+        return _sum_at(self.currents, time)
 
     def currents_during(self, start: float, end: float) -> StepCurrents | None:
-        """The currents of one time step, as the kernel takes them. None is still water."""
-        if not self.currents:
+        """The flat currents of one time step, as the kernel takes them. None is still water."""
+        if not (flat := self._flat_currents):
             return None
         if self.around_land:
             return self.around_land.during(start, end)
         times = start, (start + end) / 2, end
-        frames = np.stack([self.velocity(time) * self._cells_per_km for time in times])
+        frames = np.stack([_sum_at(flat, time) * self._cells_per_km for time in times])
         return StepCurrents(frames, self.currents[0].grid.layout)
 
     @cached_property
@@ -128,9 +187,15 @@ class Sea:
             ]
             strain += max(float(np.quantile(rate, 0.999)) for rate in rates)
             speed += float(np.quantile(np.abs(frames).max(axis=(0, 3)), 0.99))
+        speed += self.by_depth.beyond_the_surface if self.by_depth else 0.0
         if self.land_mask.has_land and speed:  # a long step that meets land loses all of its way
             step = min(step, self.setting.region.size.min() / 50 / speed)
         return min(step, 0.4 / strain) if strain else step
+
+
+def _sum_at(fields: list[Field], time: float) -> np.ndarray:
+    first, *others = (field.at(time) for field in fields)
+    return sum(others, first)
 
 
 def _on_one_grid(fields: list[Field]) -> list[Field]:
