@@ -36,6 +36,19 @@ def sun_elevation(time: ArrayLike, lon: ArrayLike, lat: ArrayLike) -> np.ndarray
     return np.degrees(np.arcsin(np.clip(sine, -1, 1)))
 
 
+def sun_direction(time: ArrayLike) -> np.ndarray:
+    """Unit vectors in the earth's frame. Times a place's `zenith`, they give the elevation's sine."""
+    declination, hour_angle = _sun(time, 0.0)
+    return zenith(-np.degrees(hour_angle), np.degrees(declination))
+
+
+def zenith(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    """Unit vectors that point straight up, as [place, axis]."""
+    east, north = np.radians(lon), np.radians(lat)
+    across = np.cos(north)
+    return np.column_stack([across * np.cos(east), across * np.sin(east), np.sin(north)])
+
+
 def is_day(time: ArrayLike, lon: ArrayLike, lat: ArrayLike) -> np.ndarray:
     """Whether the sun is up."""
     return sun_elevation(time, lon, lat) > HORIZON

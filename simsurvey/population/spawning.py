@@ -6,7 +6,7 @@ from pydantic import model_validator
 
 from ..spec.base import Spec
 from ..spec.errors import InputError
-from ..spec.units import Mass, PerMass
+from ..spec.units import Depth, Mass, PerMass
 from ..spec.values import MANY, ONE, ONE_OR_MANY, Positive, Probability, Share
 from .grounds import Ground, Patches
 from .seasons import NightlyPeak, Pulse, Season, Steady
@@ -54,6 +54,10 @@ class Spawning(Spec):
     """Random patches within the grounds."""
     stock: Stock | None = None
     """The adults, in place of the number in `when`."""
+    depth: (
+        Annotated[Annotated[Depth, ONE] | Annotated[tuple[Depth, Depth], MANY], ONE_OR_MANY] | None
+    ) = None
+    """With `species.vertical`: one depth, or two to spread evenly between; by default the surface."""
 
     @model_validator(mode="after")
     def _one_amount(self) -> Self:
@@ -75,6 +79,12 @@ class Spawning(Spec):
     @property
     def grounds(self) -> tuple[Ground, ...]:
         return self.where if isinstance(self.where, tuple) else (self.where,)
+
+    @property
+    def depths(self) -> tuple[float, float]:
+        """The shallowest and the deepest."""
+        given = self.depth if isinstance(self.depth, tuple) else (self.depth or 0.0,)
+        return min(given), max(given)
 
     @property
     def amount(self) -> float:

@@ -9,11 +9,13 @@ from pydantic import model_validator
 from ..biology.growth import Growth
 from ..biology.stages import Stages
 from ..spec.base import Preset, Spec
-from ..spec.errors import InputError
+from ..spec.errors import InputError, counted
 from ..spec.limits import check_limit
+from ..spec.problems import SpecError
 from ..spec.units import BodyLength, written
 from ..spec.values import Share
 from .mortality import Mortality, StageMortality
+from .vertical import Behavior, Buoyant, FixedDepth, Vertical
 
 
 def _daily_share(factor: float, power: float) -> dict[str, Any]:
@@ -118,8 +120,61 @@ class Species(Preset):
     """Preserved length as a share of live length."""
     mortality: Mortality | None = None
     """None is no mortality."""
+    vertical: Vertical | None = None
+    """How the young move up and down, or a list of such through their life. None is a flat sea."""
+
+    @property
+    def behaviors(self) -> tuple[Behavior, ...]:
+        if isinstance(self.vertical, tuple):
+            return self.vertical
+        return (self.vertical,) if self.vertical else ()
+
+    def key_of(self, number: int) -> str:
+        """Of one of its behaviors, counted from 0."""
+        return f"vertical.{number + 1}" if isinstance(self.vertical, tuple) else "vertical"
+
+    def _check_behaviors(self) -> None:
+        last = None
+        for number, behavior in enumerate(self.behaviors):
+            key = tuple(self.key_of(number).split("."))
+            try:
+                begins = self._rank_in_life(behavior)
+                if number == 0 and begins > self._rank_in_life(FixedDepth()):
+                    raise InputError(
+                        "the first holds from spawning, so give it no from_stage or from_length. "
+                        "For one that begins later, make a list and put another before it"
+                    )
+                if last is not None and begins <= last:
+                    raise InputError(
+                        "must begin later in life than the one before it: give its from_stage or from_length"
+                    )
+                if isinstance(behavior, Buoyant):
+                    if not (diameter := behavior.diameter or self.egg_diameter):
+                        raise InputError("buoyancy needs a diameter, here or as egg_diameter")
+                    if behavior.diameter_sd >= diameter / 3:
+                        raise InputError("diameter_sd must be less than a third of the diameter")
+            except InputError as error:
+                raise SpecError([(key, str(error))]) from None
+            last = begins
+
+    def _rank_in_life(self, behavior: Behavior) -> tuple[int, float]:
+        """The stage at which it begins, with larvae as the last, and its growth since hatching."""
+        egg_stages = len(self.stages.progress) - 1 if self.stages else 0
+        if behavior.from_length:
+            if not self.growth:
+                raise InputError("from_length needs species.growth")
+            return egg_stages + 1, max(behavior.from_length - self.growth.hatch_length, 0)
+        if behavior.from_stage == "larva":
+            return egg_stages + 1, 0
+        if (behavior.from_stage or 0) > egg_stages:
+            raise InputError(
+                f"from_stage is {behavior.from_stage}, and the species has "
+                f'{counted(egg_stages, "egg stage")}. For hatching, write "larva"'
+            )
+        return behavior.from_stage or 1, 0
 
     def check(self) -> None:
+        self._check_behaviors()
         growth, classes = self.growth, self.length_classes
         if classes and not growth:
             raise InputError("length_classes need growth, to say how long each class lasts")

@@ -11,7 +11,7 @@ PACKAGE = Path(__file__).parents[2]
 LIBRARIES = (
     *("numpy", "scipy", "numba", "llvmlite", "pandas", "xarray", "zarr", "cftime", "netCDF4"),
     *("shapely", "pyproj", "basemap-data", "pint", "pydantic", "openpyxl", "python-dateutil"),
-    *("charset-normalizer", "rdata"),
+    *("charset-normalizer", "rdata", "gsw"),
 )
 
 
