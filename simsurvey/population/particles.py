@@ -24,6 +24,39 @@ class State(NamedTuple):
         return State(*(values[slots] for values in self))
 
 
+class DepthPaths(NamedTuple):
+    """Where in the water column each is, through some time."""
+
+    depths: np.ndarray
+    """As [moment, slot]."""
+    start: float
+    interval: float
+    """Between two moments."""
+    rounding: np.ndarray
+    """From 0 to 1. Added to a time in intervals, it picks the moment before or the one after."""
+    floor: np.ndarray
+
+    @classmethod
+    def flat(cls) -> "DepthPaths":
+        none = np.zeros(0, dtype=np.float32)
+        return cls(none.reshape(1, 0), 0.0, 1.0, none, none)
+
+
+class Layer(NamedTuple):
+    """The water that a tow takes, in m."""
+
+    top: float = 0.0
+    bottom: float = np.inf
+    above_floor: float = 0.0
+    """It ends so far short of the floor, but takes at least the upper half of the sea."""
+
+    def bottom_over(self, floor: np.ndarray) -> np.ndarray:
+        return np.minimum(self.bottom, np.maximum(floor - self.above_floor, floor / 2))
+
+
+WHOLE_COLUMN = Layer()
+
+
 class Step(NamedTuple):
     """A swarm's last time step."""
 
@@ -43,6 +76,7 @@ class Step(NamedTuple):
 class Snapshot:
     """The particles that have been born, at one moment. Those that grew out are left out."""
 
+    slots: np.ndarray
     x: np.ndarray
     y: np.ndarray
     maturity: np.ndarray
