@@ -10,6 +10,7 @@ import simsurvey as ss
 from simsurvey.ocean.field import Field, Grid, Setting
 from simsurvey.ocean.land_mask import LAND, LandMask, draw_land_mask
 from simsurvey.ocean.sea import Sea
+from simsurvey.ocean.tracker import Flow
 from simsurvey.population.birthplaces import Birthplaces
 from simsurvey.population.life import Life
 from simsurvey.population.model import Population
@@ -60,9 +61,9 @@ def ours(particles: int, everything: bool) -> tuple[float, np.ndarray, np.ndarra
     began = time.perf_counter()
     swarms = [Swarm(model, number) for number in range(model.swarms)]
     for step in range(STEPS):
-        currents = model.sea.currents_during(step / STEPS, (step + 1) / STEPS)
+        flow = Flow.during(model.sea, step / STEPS, (step + 1) / STEPS)
         for swarm in swarms:
-            swarm.step((step + 1) / STEPS, currents)
+            swarm.step((step + 1) / STEPS, flow)
             if step in (0, STEPS - 1):
                 seen = swarm.snapshot(1.0 if step else 0.0)
                 (ends if step else starts).append(

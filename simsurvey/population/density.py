@@ -1,6 +1,8 @@
 """The density at probes (a station at a moment), summed up while the population drifts."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise, starmap
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from ..spec.limits import check_limit
 from ..spec.units import M2_PER_KM2
 from .density_kernel import AGE, DENSITY, MATURITY, NARROW, Probes
 from .model import Population
+from .particles import WHOLE_COLUMN, Layer
 from .swarm import Swarm
 
 _PLACES_AT_ONCE = 32
@@ -39,41 +42,61 @@ class ProbeDensity:
 
 
 class DensitySums:
-    """For probes as `drift` takes them. They are kept in the order of their times."""
+    """For probes and layers as `drift` takes them. Probes are kept in the order of their times."""
 
-    def __init__(self, population: Population, probes: np.ndarray) -> None:
-        shape = population.swarms, len(probes), len(population.life.edges) - 1, 4
-        check_limit(
-            "density look-ups", np.prod(shape, dtype=float), "Use fewer stations or classes."
+    def __init__(self, population: Population, probes: np.ndarray, layers: Sequence[Layer]) -> None:
+        self._layers = list(dict.fromkeys([WHOLE_COLUMN, *layers]))
+        self._limits = np.array(self._layers, dtype=np.float32)
+        shape = population.swarms, len(probes), len(population.life.edges) - 1, len(self._layers), 4
+        fewer = (
+            "stations, classes or tow depths" if len(self._layers) > 2 else "stations or classes"
         )
+        check_limit("density look-ups", np.prod(shape, dtype=float), f"Use fewer {fewer}.")
         self._population, self._sums = population, np.zeros(shape)
-        self._order = np.argsort(probes[:, 2], kind="stable")
+        sees_later = (probes[:, 3] > 0) & population.migrates & (len(self._layers) > 1)
+        self._order = np.lexsort((sees_later, probes[:, 2]))
         x, y = population.sea.land_mask.moved_to_sea(*probes[self._order, :2].T)
         km_per_x, km_per_y = population.sea.setting.region.surface.km_per_unit(y)
         squared_radius = population.radius(x, y) ** 2
         time, lag = probes[self._order, 2:].T
         later = population.daily_cycle.ticks_in(lag)
-        self._probes = Probes(x, y, time.copy(), km_per_x, km_per_y, squared_radius, later)
+        depth_time = time + lag * sees_later[self._order]
+        self._probes = Probes(
+            x, y, time.copy(), km_per_x, km_per_y, squared_radius, later, depth_time
+        )
+        # Probes that see the depths of a later hour are counted apart, for each time that has some.
+        later_than = np.where(sees_later[self._order], time, -np.inf)
+        self._breaks = 1 + np.flatnonzero(later_than[1:] != later_than[:-1])
 
     def add(self, swarm: Swarm, after: float, until: float) -> None:
         """Count a swarm at the probes between two times, which lie within its last step."""
         first, last = np.searchsorted(self._probes.time, (after, until), "right")
-        if last > first:
-            due = slice(first, last)
-            swarm.add_to_densities(self._probes.part(due), self._sums[swarm.number, due])
+        breaks = self._breaks[(self._breaks > first) & (self._breaks < last)]
+        for due in starmap(slice, pairwise([first, *breaks, last] if last > first else [])):
+            swarm.add_to_densities(
+                self._probes.part(due), self._limits, self._sums[swarm.number, due]
+            )
 
-    def result(self) -> ProbeDensity:
+    def result(self) -> dict[Layer, ProbeDensity]:
         """In the order in which the probes were given."""
         total = self._sums.sum(axis=0)
         age = total[..., AGE] / np.maximum(total[..., DENSITY], 1e-300)
         maturity = total[..., MATURITY] / np.maximum(total[..., DENSITY], 1e-300)
         squared_radius = (
-            self._probes.squared_radius[:, np.newaxis] + self._population.radius_growth * age
+            self._probes.squared_radius[:, np.newaxis]
+            + self._population.radius_growth * age[..., 0]
         )
         correct = self._for_land if self._population.sea.moves else self._for_blur
-        density = self._sums[..., DENSITY] * correct(squared_radius) / M2_PER_KM2
-        narrow = self._sums[..., NARROW] * correct(squared_radius / 2) / M2_PER_KM2
-        return ProbeDensity(density, narrow, age, maturity).at(np.argsort(self._order))
+        for_wide, for_narrow = correct(squared_radius), correct(squared_radius / 2)
+        return {
+            layer: ProbeDensity(
+                self._sums[..., number, DENSITY] * for_wide / M2_PER_KM2,
+                self._sums[..., number, NARROW] * for_narrow / M2_PER_KM2,
+                age[..., number],
+                maturity[..., number],
+            ).at(np.argsort(self._order))
+            for number, layer in enumerate(self._layers)
+        }
 
     def _for_land(self, squared_radius: np.ndarray) -> np.ndarray:
         """One over the share of each probe's kernel that lies on water where particles can be."""

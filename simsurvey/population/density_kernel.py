@@ -6,9 +6,9 @@ import numpy as np
 from numba import njit
 
 from ..kernel_cache import cached_kernel
-from .particles import Step
+from .particles import DepthPaths, Step
 
-# What is summed for each probe and bin.
+# What is summed for each probe, bin and layer.
 DENSITY, NARROW, AGE, MATURITY = range(4)
 _MOST_CELLS = 128
 
@@ -25,6 +25,8 @@ class Probes(NamedTuple):
     """Of the kernel for the newly spawned, in km²."""
     later: np.ndarray
     """Ticks by which it sees the daily cycle later than its own time."""
+    depth_time: np.ndarray
+    """The time at which it sees their depths."""
 
     def part(self, which: slice) -> "Probes":
         return Probes(*(values[which] for values in self))
@@ -49,9 +51,17 @@ class LifeTable(NamedTuple):
 
 @cached_kernel(nogil=True, error_model="numpy")
 def add_to_densities(
-    step: Step, probes: Probes, smoothing: Smoothing, life: LifeTable, sums: np.ndarray
+    step: Step,
+    paths: DepthPaths,
+    probes: Probes,
+    smoothing: Smoothing,
+    life: LifeTable,
+    layers: np.ndarray,
+    sums: np.ndarray,
 ) -> None:
-    """Add the particles of one time step to `sums[probe, bin]`.
+    """Add the particles of one time step to `sums[probe, bin, layer]`.
+
+    A row of `layers` is a Layer. They may overlap, and the first is the whole column.
 
     Each is interpolated to the probe's own moment. The kernel is (1 − r²/h²)²; NARROW has half its
     variance, to show how much the smoothing matters.
@@ -89,10 +99,22 @@ def add_to_densities(
             alive = spawned * np.exp(-total_hazard) * 3 / np.pi  # the kernel's volume is π·h²/3
             density = alive / wide * (1 - squared_distance / wide) ** 2
             b = _bin_of(maturity, edges)
-            sums[p, b, DENSITY] += density
-            sums[p, b, NARROW] += alive / narrow * max(1 - squared_distance / narrow, 0) ** 2
-            sums[p, b, AGE] += density * age
-            sums[p, b, MATURITY] += density * maturity
+            in_narrow = alive / narrow * max(1 - squared_distance / narrow, 0) ** 2
+            for layer in range(len(layers)):
+                if layer == 0 or _is_within(paths, i, probes.depth_time[p], layers, layer):
+                    sums[p, b, layer, DENSITY] += density
+                    sums[p, b, layer, NARROW] += in_narrow
+                    sums[p, b, layer, AGE] += density * age
+                    sums[p, b, layer, MATURITY] += density * maturity
+
+
+@njit(inline="always")
+def _is_within(paths: DepthPaths, i: int, time: float, layers: np.ndarray, layer: int) -> bool:
+    """Over the particle's own floor, so that the kernel smooths what a tow takes at each place."""
+    moment = int((time - paths.start) / paths.interval + paths.rounding[i])
+    depth, floor = paths.depths[min(max(moment, 0), len(paths.depths) - 1), i], paths.floor[i]
+    top, bottom, above_floor = layers[layer, 0], layers[layer, 1], layers[layer, 2]
+    return top <= depth <= min(bottom, max(floor - above_floor, floor / 2))
 
 
 @njit(inline="always")

@@ -1,6 +1,6 @@
 """The main loop: drift a population once, and keep only what hauls, truths and maps need."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -13,12 +13,15 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from ..ocean.field import Grid
-from ..ocean.kernels.advect import StepCurrents
+from ..ocean.tracker import Flow
 from ..spec.units import M2_PER_KM2
 from .census import Census, count_cells, map_grid, take_census
 from .density import DensitySums, ProbeDensity
+from .depth.walk import StepWater
 from .life import Life
 from .model import Population
+from .particles import WHOLE_COLUMN, Layer
+from .section import Section
 from .swarm import Swarm
 
 _WORTH_THREADS = 2**15  # particles
@@ -27,7 +30,8 @@ _WORTH_THREADS = 2**15  # particles
 @dataclass(frozen=True)
 class Drift:
     population: Population
-    probes: ProbeDensity
+    layers: dict[Layer, ProbeDensity]
+    """The density at the probes, in the whole column and in each layer that a tow takes."""
     censuses: dict[float, Census]
     map_times: np.ndarray
     maps: np.ndarray
@@ -35,10 +39,18 @@ class Drift:
     books: dict[str, float]
     """What became of all that was spawned."""
     hatching_survival: float
+    section: Section | None
+    """Made with the maps, where there is depth."""
+    off_the_curve: float
+    """The share of the eggs' time that they spent where their development is not known."""
+
+    @property
+    def probes(self) -> ProbeDensity:
+        return self.layers[WHOLE_COLUMN]
 
     def at(self, probes: np.ndarray) -> "Drift":
         """With only these probes."""
-        return replace(self, probes=self.probes.at(probes))
+        return replace(self, layers={layer: own.at(probes) for layer, own in self.layers.items()})
 
 
 def drift(
@@ -47,6 +59,7 @@ def drift(
     census_times: list[float],
     map_times: np.ndarray | None = None,
     advance: Callable[[float], None] = lambda share: None,
+    layers: Sequence[Layer] = (),
 ) -> Drift:
     """Run from the start of the spin-up to the end.
 
@@ -55,12 +68,14 @@ def drift(
     life, sea, region = population.life, population.sea, population.sea.setting.region
     map_times = np.zeros(0) if map_times is None else map_times
     grid = map_grid(region, population.simulation.map_cells)
-    densities, censuses = DensitySums(population, probes), {}
+    densities, censuses = DensitySums(population, probes, layers), {}
     maps = np.zeros((len(map_times), len(life.classes), grid.ny, grid.nx), dtype=np.float32)
     swarms = [Swarm(population, number) for number in range(population.swarms)]
 
-    def move(swarm: Swarm, done: float, end: float, currents: StepCurrents | None) -> None:
-        swarm.step(end, currents)
+    section = Section(population) if population.phases and len(map_times) else None
+
+    def move(swarm: Swarm, done: float, end: float, flow: Flow, water: StepWater | None) -> None:
+        swarm.step(end, flow, water)
         densities.add(swarm, done, end)
 
     def census(swarm: Swarm, time: float) -> Census:
@@ -73,8 +88,10 @@ def drift(
     ends, start, done = _step_ends(population), sea.setting.first, -np.inf
     with _threads(population.particles) as each:
         for end in ends:
-            currents = sea.currents_during(start, end)
-            list(each(partial(move, done=done, end=end, currents=currents), swarms))
+            flow, water = Flow.during(sea, start, end), population.water_during(start, end)
+            list(each(partial(move, done=done, end=end, flow=flow, water=water), swarms))
+            if section:
+                section.add(swarms[0], start, end)
             for time in (t for t in census_times if done < t <= end):
                 censuses[time] = reduce(add, each(partial(census, time=time), swarms))
             for frame in np.flatnonzero((map_times > done) & (map_times <= end)):
@@ -91,6 +108,9 @@ def drift(
         _per_m2(maps / count, grid, population),
         {fate: sum(own[fate] for own in books) / count for fate in books[0]},
         _hatching_survival(swarms, life),
+        section,
+        sum(own.egg_days_off_the_curve for own in swarms)
+        / (sum(own.egg_days for own in swarms) or 1),
     )
 
 

@@ -1,5 +1,6 @@
 """Everything that decides a population, checked and ready to drift."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Self
@@ -15,11 +16,16 @@ from ..spec.limits import check_limit
 from ..spec.units import Distance, Duration
 from ..spec.values import Count, Whole
 from .birthplaces import Birthplaces
+from .depth.floor_checks import check_against_the_floor
+from .depth.habitat import temperatures_met
+from .depth.phases import Phases
+from .depth.walk import StepWater
 from .grounds import UniformGround
 from .life import Life, check_temperatures, needs_temperature
 from .seasons import DailyCycle, Pulse
 from .spawning import Spawning
 from .species import Species
+from .vertical import Migrating
 
 _USUAL_PARTICLES = 2**18
 _FEWEST_PARTICLES = 2**12
@@ -41,6 +47,8 @@ class Simulation(Spec):
     """How many are in the water at once, in each ocean."""
     time_step: Duration | None = None
     """The step of the drift."""
+    vertical_step: Duration | None = None
+    """With `species.vertical`: the longest step up or down. Mixing is right at any."""
     smoothing: Distance | None = None
     """The radius within which particles count toward a station's density."""
     map_cells: Annotated[Whole, Field(ge=2)] = 100
@@ -71,6 +79,7 @@ class Population:
     seed: list[int]
     oceans: int = 1
     """How many oceans share the default number of particles."""
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def prepare(
@@ -84,6 +93,7 @@ class Population:
         oceans: int = 1,
     ) -> Self:
         """Read the files for the days of `setting`, and for the spin-up before them."""
+        setting = replace(setting, with_depth=bool(species.vertical))
         life, setting = _life_and_spin_up(setting, ocean, spawning, species)
         sea = ocean.open(setting)
         if species.mortality:  # its place must suit the region
@@ -91,12 +101,16 @@ class Population:
                 species.mortality.local_rate(setting.region, *np.zeros((3, 1)))
         with errors_in("spawning.where"):
             birthplaces = Birthplaces(spawning, setting, sea.land_mask, seed[0])
-        population = cls(sea, spawning, life, birthplaces, simulation, seed, oceans)
+        notes = check_against_the_floor(sea, spawning, species, birthplaces)
+        population = cls(sea, spawning, life, birthplaces, simulation, seed, oceans, tuple(notes))
 
         check_limit("eggs or larvae spawned", spawning.amount, "Check the spawning's number.")
         map_values = simulation.map_cells**2 * simulation.map_frames * len(life.classes)
         check_limit("map values", map_values, "Lower simulation.map_cells or map_frames.")
         check_limit("time steps", population.days / population.time_step, "Use a longer step.")
+        if population.phases:
+            depths = population.particles * population.vertical_steps
+            check_limit("depths of particles", depths, "Use a longer simulation.vertical_step.")
         return population
 
     def without_transport(self) -> Self:
@@ -113,6 +127,30 @@ class Population:
         return DailyCycle.of(self.spawning.nightly)
 
     @cached_property
+    def phases(self) -> Phases | None:
+        """None in a flat sea."""
+        return Phases(self.life, self.sea) if self.sea.column else None
+
+    @property
+    def migrates(self) -> bool:
+        return self.phases is not None and self.phases.has(Migrating)
+
+    @property
+    def vertical_step(self) -> float:
+        assert self.phases
+        return min(self.simulation.vertical_step or self.phases.usual_step, self.time_step)
+
+    @property
+    def vertical_steps(self) -> int:
+        """In one step of the drift."""
+        return math.ceil(self.time_step / self.vertical_step - 1e-6)
+
+    def water_during(self, start: float, end: float) -> StepWater | None:
+        if not self.phases:
+            return None
+        return self.phases.water(np.linspace(start, end, self.vertical_steps + 1))
+
+    @cached_property
     def time_step(self) -> float:
         if self.simulation.time_step:
             return float(self.simulation.time_step)
@@ -121,6 +159,8 @@ class Population:
             longest = min(longest, 3 / 24)
         if self.life.pace_varies or self.life.mortality_follows != "age":
             longest = min(longest, self.life.lifespan / 24, 3 / 24)
+        if self.phases:
+            longest = min(longest, self.phases.longest_drift_step)
         short_enough = [step for step in _STEP_LADDER if step <= longest * 1.001]
         return max(short_enough, default=_STEP_LADDER[-1])
 
@@ -129,6 +169,8 @@ class Population:
         if self.simulation.particles:
             return self.simulation.particles
         affordable = _USUAL_WORK * self.time_step / max(self.days, 1)
+        if self.phases:
+            affordable /= max(self.vertical_steps * (1 if self.phases.is_plain else 4), 2)
         wanted = min(_USUAL_PARTICLES, affordable, 4 * _USUAL_PARTICLES / self.oceans)
         fewest = 8 * _FEWEST_PARTICLES if self.oceans == 1 else _FEWEST_PARTICLES
         return max(2 ** int(np.log2(wanted)), fewest)
@@ -152,6 +194,7 @@ class Population:
         orderly = (
             isinstance(self.spawning.when, Pulse)
             and not self.sea.diffusivity
+            and not self.phases
             and self.particles >= 2**17
         )
         radius *= 0.6 if orderly else 1
@@ -162,6 +205,8 @@ class Population:
 
     @property
     def _life_varies_by_place(self) -> bool:
+        if self.sea.column and np.ptp(self.sea.column.floor.frames):  # and so does a tow's reach
+            return True
         return needs_temperature(self.life.species) or self.life.mortality_follows == "place"
 
     @property
@@ -179,7 +224,7 @@ def _life_and_spin_up(
         raise InputError("ocean.temperature: is missing, and the species depends on it")
     for _ in range(3):  # colder water lengthens the spin-up, which may hold colder water
         if needs_temperature(species):
-            life = _in_temperatures(species, ocean, setting, life.temperature)
+            life = _in_temperatures(species, spawning, ocean, setting, life.temperature)
         first_birth = spawning.when.begins(setting)
         if not isinstance(spawning.when, Pulse):
             first_birth = max(first_birth, -life.lifespan)
@@ -193,12 +238,16 @@ def _life_and_spin_up(
 
 
 def _in_temperatures(
-    species: Species, ocean: Ocean, setting: Setting, reference: float | None
+    species: Species, spawning: Spawning, ocean: Ocean, setting: Setting, reference: float | None
 ) -> Life:
     field = ocean.temperature_field(setting)
     assert field is not None
-    inside = setting.region.inset(*field.grid.mesh()) >= -1e-6
-    felt = field.frames[:, inside] if inside.any() else field.frames
+    if setting.with_depth and field.by_depth:
+        felt, coldest = temperatures_met(field.by_depth, setting.region, ocean, spawning, species)
+    else:
+        inside = setting.region.inset(*field.grid.mesh()) >= -1e-6
+        felt = field.frames[:, inside] if inside.any() else field.frames
+        coldest = float(field.frames.min())
     check_temperatures(species, felt)
     usual = float(felt.mean()) if reference is None else reference
-    return Life(species, usual, float(field.frames.min()))
+    return Life(species, usual, coldest)

@@ -6,13 +6,14 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..biology.stages import TemperatureStages
-from ..ocean.kernels.advect import StepCurrents, advect
 from ..ocean.kernels.moves import Moves
-from ..ocean.kernels.random_walk import Shore, Walk, random_walk
+from ..ocean.tracker import Flow, Tracker
 from .density_kernel import LifeTable, Probes, Smoothing, add_to_densities
-from .life import SCATTER_CUT
+from .depth.paths import SwarmDepths
+from .depth.walk import StepWater
+from .life import SCATTER_CUT, needs_temperature
 from .model import Population
-from .particles import Deaths, Snapshot, State, Step
+from .particles import Deaths, DepthPaths, Snapshot, State, Step
 from .seasons import Pulse
 
 # Irrational strides that spread points evenly: the golden ratio for one dimension beside the
@@ -48,27 +49,37 @@ class Swarm:
         self._released, self._now = 0, setting.first
         self._ages = np.linspace(0, span + population.time_step, _HAZARD_KNOTS)
         self._hazard = self._life.hazard(self._ages)
-        mask = self._sea.land_mask
-        self._shore = Shore(mask.cells, mask.clearance, mask.grid.layout, mask.bounded)
-        km_per_unit = np.column_stack(setting.region.surface.km_per_unit(mask.grid.y))
-        self._spread = np.sqrt(2 * self._sea.diffusivity) / km_per_unit
+        self._tracker = Tracker(self._sea, self._random)
+        self.depths = None
+        if phases := population.phases:
+            # Random numbers of their own, so that the walk up and down is the same in still water.
+            moments, seed = population.vertical_steps + 1, [*population.seed, 1, number, 1]
+            self.depths = SwarmDepths(phases, population.spawning.depths, moments, slots, seed)
         self._ledger = dict.fromkeys(("spawned", "dead", "grown_out"), 0.0)
         self.due_to_hatch = self.hatched = 0.0
         """Of the eggs whose time to hatch has come: how many were spawned, and how many lived."""
+        self.egg_days = self.egg_days_off_the_curve = 0.0
+        """With depth: the days that eggs have lived, and those in water that was not foreseen."""
 
-    def step(self, end: float, currents: StepCurrents | None) -> None:
-        """Advance to `end`: spawn, move, and develop."""
+    def step(self, end: float, flow: Flow, water: StepWater | None = None) -> None:
+        """Advance to `end`: spawn, move up and down, drift, and develop."""
         self._before, self._after = self._after, self._before
         self._spawn(end)
         np.subtract(end, self._birth, out=self._days)
         np.clip(self._days, 0, end - self._now, out=self._days)
-        self._move(currents)
+        if self.depths and water:
+            maturity = np.maximum(end - self._birth, 0) + self._before.lead
+            self.depths.step(self._before.x, self._before.y, self._days, maturity, water)
+        self._move(flow)
         if self._life.pace_varies or self._life.mortality_follows in ("place", "temperature"):
             self._develop(end)
         self._now = end
 
-    def add_to_densities(self, probes: Probes, sums: np.ndarray) -> None:
-        """Add to the densities at probes within the last step."""
+    def add_to_densities(self, probes: Probes, layers: np.ndarray, sums: np.ndarray) -> None:
+        """Add to the densities at probes within the last step.
+
+        If they see the depths of later hours, they all have one time.
+        """
         days = self._days_in_domain()
         step = Step(
             self._before, self._after, self._now, days, self._birth, self._weight, self._tick
@@ -77,7 +88,10 @@ class Swarm:
         by_maturity = self._life.mortality_follows == "stage"
         two_days = np.tile(self._cycle.factors, 2)
         life = LifeTable(self._life.edges, self._hazard, self._ages[1], by_maturity, two_days)
-        add_to_densities(step, probes, smoothing, life, sums)
+        paths = self.depths.paths if self.depths else DepthPaths.flat()
+        if self.depths and probes.depth_time[0] > probes.time[0]:
+            paths = self.depths.through_a_day(probes.time[0])
+        add_to_densities(step, paths, probes, smoothing, life, layers, sums)
 
     def snapshot(self, time: float) -> Snapshot:
         """The particles at a moment within the last step."""
@@ -87,7 +101,7 @@ class Swarm:
         state = State(*(after - rest * (after - before) for before, after in ends))
         age = time - self._birth[born]
         maturity, alive = age + state.lead, self._weight[born] * self._survival(age, state)
-        parts = state.x, state.y, maturity, alive, self._tick[born], self._gone[born]
+        parts = born, state.x, state.y, maturity, alive, self._tick[born], self._gone[born]
         not_grown_out = maturity < self._life.edges[-1]
         return Snapshot(*(part[not_grown_out] for part in parts))
 
@@ -128,6 +142,8 @@ class Swarm:
             state.lead[slots] = state.path_hazard[slots] = 0
         self._birth[slots], self._weight[slots] = birth, share * spawning.amount
         self._tick[slots], self._gone[slots] = tick, False
+        if self.depths:
+            self.depths.spawn(index, slots, x, y)
         if (stages := self._life.species.stages) and stages.scatter:
             normal = ndtri((index * _ROOT + self._shifts[3]) % 1)
             self._pace[slots] = np.exp(-stages.scatter * normal.clip(-SCATTER_CUT, SCATTER_CUT))
@@ -160,9 +176,9 @@ class Swarm:
             self._ledger["grown_out"] += sum(fates.values())
 
     def _days_in_domain(self) -> np.ndarray:
-        return np.where(self._gone, 0.0, self._days) if self._shore.bounded else self._days
+        return np.where(self._gone, 0.0, self._days) if self._sea.land_mask.bounded else self._days
 
-    def _move(self, currents: StepCurrents | None) -> None:
+    def _move(self, flow: Flow) -> None:
         before, after, used = self._before, self._after, slice(self._released)
         moves = Moves(
             before.x[used],
@@ -171,14 +187,8 @@ class Swarm:
             after.y[used],
             self._days_in_domain()[used],
         )
-        if currents is None:
-            moves.new_x[:], moves.new_y[:] = moves.x, moves.y
-        else:
-            advect(moves, currents)
-        can_be_stopped = self._shore.bounded or self._sea.land_mask.has_land
-        if self._sea.diffusivity or (currents is not None and can_be_stopped):
-            key = self._random.integers(2**64, dtype=np.uint64)
-            random_walk(moves, Walk(key, self._spread), self._shore, self._gone[used])
+        depths = self.depths.depths if self.depths else None
+        self._tracker.move(moves, flow, depths, self._gone[used])
 
     def _develop(self, end: float) -> None:
         """Mature and die by the conditions at the middle of each particle's move."""
@@ -186,17 +196,25 @@ class Swarm:
         days, stages, mortality = self._days, life.species.stages, life.species.mortality
         x, y = (before.x + after.x) / 2, (before.y + after.y) / 2
         temperature = np.full(len(x), np.nan)
-        if sea.temperature:
+        if self.depths and needs_temperature(life.species):
+            temperature = self.depths.temperature(x, y)
+        elif sea.temperature:
             temperature = sea.temperature.sample((self._now + end) / 2, x, y)
 
         pace = self._pace
         if isinstance(stages, TemperatureStages):
-            pace = pace * life.hatching / stages.days_to_hatch(temperature)
+            # The slots hold a life no longer than that in the coldest water that was foreseen.
+            felt = np.maximum(temperature, life.coldest) if self.depths else temperature
+            pace = pace * life.hatching / stages.days_to_hatch(felt)
         age = np.maximum(end - self._birth, 0) - days
         maturity = age + before.lead
         to_hatch = np.maximum(life.hatching - maturity, 0) / pace
         as_egg = np.minimum(days, to_hatch)
         after.lead[:] = before.lead + as_egg * (pace - 1)
+        if self.depths and isinstance(stages, TemperatureStages):
+            is_off = stages.outside(temperature) | (temperature < life.coldest - 0.1)
+            self.egg_days += as_egg.sum()
+            self.egg_days_off_the_curve += as_egg[is_off].sum()
 
         by_stage = life.mortality_follows == "stage"
         rate, lag = np.zeros(len(x)), 0.0
