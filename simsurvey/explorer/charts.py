@@ -17,7 +17,7 @@ from bokeh.plotting import figure
 
 from ..study.results.number_text import number_text, percent_text
 from ..study.results.result import Result
-from ..study.simulation.budget import SOURCES
+from ..study.simulation.budget import listed_sources
 from ..viz.canvas import axis_labels, split_lines, x_scale
 from ..viz.maps import shared_scale
 from ..viz.playback import Playback
@@ -183,7 +183,7 @@ class BudgetChart:
         self._bars = _source("y", "left", "right", "color", "text", "at")
         self.chart = chart = _chart(
             "Where the bias comes from",
-            y_range=[*SOURCES, "bias"][::-1],
+            y_range=[*listed_sources(with_depth=False), "bias"][::-1],
             x_range=Range1d(start=0, end=1),
         )
         chart.vspan(x=[0], line_color=INK, line_dash="dashed")
@@ -202,13 +202,15 @@ class BudgetChart:
         rows = _rows(result.budget, key)
         relative = rows["relative_bias"].notna().all()
         shares = np.nan_to_num(100 * rows["relative_bias"] if relative else rows["bias"])
-        shares = shares if len(shares) else np.zeros(len(SOURCES))
+        sources = listed_sources(with_depth=bool(result.scenario.species.vertical))
+        shares = shares if len(shares) else np.zeros(len(sources))
+        self.chart.y_range.factors = [*sources, "bias"][::-1]
         ends = np.r_[shares.cumsum(), shares.sum()]
         starts = np.r_[ends[:-1] - shares, 0]
         texts = [_share_text(size, relative) for size in ends - starts]
         colors = [VERMILION if share > 0 else BLUE for share in shares] + [INK]
         self._bars.data = {
-            "y": [*SOURCES, "bias"],
+            "y": [*sources, "bias"],
             "left": starts,
             "right": ends,
             "color": colors,

@@ -20,6 +20,7 @@ _COLUMNS_BY_UNIT = {
     "degC": "temperature",
     "mm": "length length_from length_to",
     "km": "x y distance",
+    "m": "depth depth_from",
     "m2": "area",
     "km2": "station_area",
     "hour": "hours local_hour",

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..ocean.field import Grid
+from ..ocean.model_files.layer import meters
 from ..ocean.sea import Sea
 from ..spec.errors import counted, errors_in
 from ..spec.units import KM_PER_DAY
@@ -15,6 +16,7 @@ from ..survey.route import Route
 from .scenario.definition import Scenario
 from .simulation.fields import outlines
 from .simulation.prepare import check_scenario
+from .simulation.survey import Survey
 
 _MAP_NODES = 400  # along the longer side
 _TIMES_IN_A_MEAN = 200
@@ -79,7 +81,26 @@ def check(scenario: Scenario) -> Checked:
         f"Study: {', '.join(scenario.estimators)}, in {counted(scenario.replicates, 'replicate')} "
         f"and {counted(scenario.ocean_count, 'ocean')}.",
     ]
-    for title, fields in (("Currents", sea.currents), ("Temperature", [sea.temperature])):
-        for heading, *details in (field.account for field in fields if field and field.account):
+    if population.phases and sea.column:
+        lines.insert(3, _depth_line(survey))
+    for title, field in sea.fields:
+        if field.account:
+            heading, *details = field.account
             lines += [f"{title}: {heading}", *(f"  {detail}" for detail in details)]
     return Checked("\n".join(lines + survey.notes), sea, route)
+
+
+def _depth_line(survey: Survey) -> str:
+    population, tow = survey.population, survey.catch_model.gear.tow
+    column = population.sea.column
+    assert population.phases and column
+    under = column.floor_at(*survey.route.visits[["x", "y"]].to_numpy().T)
+    floor = f"At the stations the floor is at {meters(under)}, from {column.floor_is_from}."
+    down_to = f"{tow.bottom:g} m" if np.isfinite(tow.bottom) else "the floor"
+    minutes = 1440 * population.time_step / population.vertical_steps
+    return (
+        f"Depth: {'; '.join(population.phases.names).lower()}, in steps of {minutes:.3g} min. "
+        f"Spawning at {meters(np.array(population.spawning.depths))}, "
+        f"and tows from {tow.top:g} m to {down_to}. "
+        f"{floor if column.floor_is_from else 'The sea has no floor.'}"
+    )

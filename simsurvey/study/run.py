@@ -64,7 +64,7 @@ def summarize(scenario: Scenario, outcomes: Sequence[Outcome], with_budget: bool
     scored, first = scores(outcomes), outcomes[0]
     assert first.detail
     summary = summary_table(scored, list(scenario.estimators))
-    budget = budget_table(scored) if with_budget else None
+    budget = budget_table(scored, bool(scenario.species.vertical)) if with_budget else None
     return Result(
         scenario=scenario,
         summary=summary,

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..estimators.sample import Sample
 from ..population.model import Population
+from ..population.particles import WHOLE_COLUMN, Layer
 from .gear import Gear
-from .haul_table import haul_table
+from .haul_table import Tows, haul_table
 from .laboratory import Laboratory
 from .patchiness import CohortPatches, Patchiness
 from .poisson import poisson_counts
@@ -33,6 +34,14 @@ class CatchModel:
     gear: Gear
     laboratory: Laboratory
     patchiness: Patchiness | None
+
+    @property
+    def layer(self) -> Layer:
+        """The water that its tows take."""
+        column, tow = self.population.sea.column, self.gear.tow
+        if not column or (tow.bottom >= column.deepest and not tow.top and not tow.above_floor):
+            return WHOLE_COLUMN
+        return tow
 
     def expected(
         self, local: LocalDensity, by_day: np.ndarray, avoidance: bool, extrusion: bool
@@ -79,9 +88,18 @@ class CatchModel:
         return np.einsum("...b,bc->...c", by_bin, self.bin_to_class)
 
     def table(self, route: Route, at_once: bool = False) -> Sample:
-        # Mortality plays no part in the table, and oceans that differ in it then share theirs.
-        species = self.population.life.species.model_copy(update={"mortality": None})
-        temperature = self.population.sea.temperature
+        # These play no part in the table, and oceans that differ in them then share theirs.
+        species = self.population.life.species.model_copy(
+            update={"mortality": None, "vertical": None}
+        )
+        sea, gear = self.population.sea, self.gear
+        tows = Tows(sea.column.floor, gear.tow, gear.thermometer) if sea.column else None
         return haul_table(
-            route, at_once, species, temperature, self.gear.area_sampled, self.laboratory.subsample
+            route,
+            at_once,
+            species,
+            sea.temperature,
+            gear.area_sampled,
+            self.laboratory.subsample,
+            tows,
         )

@@ -5,11 +5,12 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 
 from ..biology.retention import BodyDepthRetention, LogisticRetention, RetentionTable
+from ..population.particles import Layer
 from ..population.species import Species
 from ..spec.base import Preset
 from ..spec.errors import InputError
-from ..spec.units import BodyLength, SampledArea, Speed, Unit, Volume, Width
-from ..spec.values import BY_KIND, Share
+from ..spec.units import BodyLength, Depth, SampledArea, Speed, Unit, Volume, Width, written
+from ..spec.values import BY_KIND, MANY, ONE, ONE_OR_MANY, Share
 from .avoidance import Avoidance, GeometricAvoidance
 
 Meters = Annotated[float, Unit("m", "70 m", largest=100_000)]
@@ -22,6 +23,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "mesh": "150 µm",
         "depth": "70 m",
         "speed": "70 m/min",
+        "above_floor": "5 m",
     },
     "calcofi-bongo": {
         "volume": "450 m3",
@@ -29,11 +31,29 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "mesh": "505 µm",
         "depth": "210 m",
         "speed": "1.5 knots",
+        "above_floor": "5 m",
     },
-    "calcofi-ring-net": {"volume": "500 m3", "mouth": "1 m", "mesh": "550 µm", "depth": "140 m"},
-    "bongo-60": {"mouth": "0.597 m", "tow_length": "500 m", "depth": "100 m"},
-    "tucker-trawl": {"mouth": "2.257 m", "tow_length": "500 m", "depth": "100 m"},
-    "saury-net": {"area": "401.3 m2", "mouth": "1.3 m", "mesh": "2 mm", "speed": "2 knots"},
+    "calcofi-ring-net": {
+        "volume": "500 m3",
+        "mouth": "1 m",
+        "mesh": "550 µm",
+        "depth": "140 m",
+        "above_floor": "5 m",
+    },
+    "bongo-60": {"mouth": "0.597 m", "tow_length": "500 m", "depth": "100 m", "above_floor": "5 m"},
+    "tucker-trawl": {
+        "mouth": "2.257 m",
+        "tow_length": "500 m",
+        "depth": "100 m",
+        "above_floor": "5 m",
+    },
+    "saury-net": {
+        "area": "401.3 m2",
+        "mouth": "1.3 m",
+        "mesh": "2 mm",
+        "depth": "1 m",
+        "speed": "2 knots",
+    },
 }
 _SIZES = ("area", "volume", "tow_length")
 
@@ -42,7 +62,7 @@ class Gear(Preset):
     """The net and its tow. With nothing given, a perfect net that samples 1 m².
 
     Expected catch = density × area × share available × share that does not dodge × share kept,
-    where area = volume/depth, and volume = π·mouth²/4 × tow_length.
+    where area = volume/(depth − from_depth), and volume = π·mouth²/4 × tow_length.
 
     Units: area in m², volume in m³, the mesh in mm, and the other lengths in m.
     """
@@ -58,11 +78,20 @@ class Gear(Preset):
     area: SampledArea | None = None
     """The sea surface under one haul."""
     volume: Volume | None = None
-    """The water filtered, in place of `area`, which is then volume/depth."""
+    """The water filtered, in place of `area`, which is then volume over the depths towed."""
     tow_length: Meters | None = None
     """The net's way through the water, in place of `volume`. Needs `mouth`."""
     depth: Meters | None = None
-    """The depth that the tow reaches."""
+    """The depth that the tow reaches. With `species.vertical`, none is the whole column."""
+    from_depth: Depth | None = None
+    """The depth at which the net is closed; by default the surface."""
+    above_floor: Depth | None = None
+    """With `species.vertical`: how far short of the floor it stops; by default at the floor."""
+    temperature_depth: (
+        Annotated[Annotated[Depth, ONE] | Annotated[tuple[Depth, Depth], MANY], ONE_OR_MANY] | None
+    ) = None
+    """With `species.vertical`: where a haul's temperature is read, or two depths to average between;
+    by default the tow's."""
     mouth: Width | None = None
     """The diameter of the mouth, or of a circle of its area."""
     mesh: BodyLength | None = None
@@ -70,7 +99,7 @@ class Gear(Preset):
     speed: Speed | None = None
     """The speed of the tow."""
     available: Share | None = None
-    """The share of the young that live within the tow's reach."""
+    """In a flat sea: the share of the young that live within the tow's reach."""
     layer: Meters | None = None
     """In place of `available`: the depth down to which they live, evenly spread."""
     avoidance: Avoidance | None = None
@@ -91,6 +120,10 @@ class Gear(Preset):
             raise InputError(f"give only one of {' and '.join(sizes)}")
         if self.available and self.layer:
             raise InputError("give only one of available and layer")
+        if self.from_depth and self.depth and self.from_depth >= self.depth:
+            raise InputError(
+                f"from_depth, {written(self.from_depth)}, must be above depth, {written(self.depth)}"
+            )
         needs = [
             ("volume", self.volume, ["depth"]),
             ("tow_length", self.tow_length, ["mouth", "depth"]),
@@ -111,20 +144,37 @@ class Gear(Preset):
     def volume_filtered(self) -> float | None:
         if self.tow_length and self.mouth:
             return np.pi * self.mouth**2 / 4 * self.tow_length
-        return self.area * self.depth if self.area and self.depth else self.volume
+        return self.area * self._span if self.area and self.depth else self.volume
 
     @property
     def area_sampled(self) -> float:
         if self.area:
             return float(self.area)
         volume = self.volume_filtered
-        return volume / self.depth if volume and self.depth else 1.0
+        return volume / self._span if volume and self.depth else 1.0
 
     @property
     def share_available(self) -> float:
         if self.layer and self.depth:
-            return min(self.depth / self.layer, 1.0)
+            return min(self.depth / self.layer, 1.0) - min(self.tow.top / self.layer, 1.0)
         return self.available or 1.0
+
+    @property
+    def tow(self) -> Layer:
+        return Layer(
+            float(self.from_depth or 0), float(self.depth or np.inf), float(self.above_floor or 0)
+        )
+
+    @property
+    def thermometer(self) -> Layer:
+        """The water whose mean temperature a haul records."""
+        if self.temperature_depth is None:
+            return self.tow
+        return Layer(float(np.min(self.temperature_depth)), float(np.max(self.temperature_depth)))
+
+    @property
+    def _span(self) -> float:
+        return self.tow.bottom - self.tow.top
 
     def share_not_dodging(
         self, species: Species, length: np.ndarray, by_day: np.ndarray

@@ -1,17 +1,31 @@
 """The table that a real survey would have: a row for each haul and class, with no catch yet."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ..earth.sun import HORIZON, light_period, local_hour, sun_elevation
 from ..estimators.hauls.aging import with_ages
 from ..estimators.sample import Sample
-from ..ocean.field import Field
+from ..ocean.field import ByDepth, Field
+from ..ocean.kernels.profiles import Profiles, values_at
+from ..ocean.water_column import NO_FLOOR
 from ..population.life import Life
+from ..population.particles import Layer
 from ..population.species import Species
 from .clock import as_times
 from .route import Route
+
+_READINGS = 200  # of the temperature, through a tow
+
+
+class Tows(NamedTuple):
+    """In a sea with depth."""
+
+    floor: Field
+    layer: Layer
+    thermometer: Layer
 
 
 @lru_cache(maxsize=32)  # most oceans of a study share their table
@@ -22,6 +36,7 @@ def haul_table(
     temperature: Field | None,
     area: float,
     fraction: float,
+    tows: Tows | None = None,
 ) -> Sample:
     """`at_once` puts all the hauls at their cruise's start."""
     visits = route.visits
@@ -30,6 +45,13 @@ def haul_table(
     hauls = route.at(days).table().drop(columns="hours")
     hauls.insert(0, "haul", np.arange(len(hauls)) + 1)
     hauls["area"] = area
+    if tows:
+        floor = tows.floor.sample(0.0, x, y)
+        bottom = tows.layer.bottom_over(floor)
+        if tows.layer.top:
+            hauls["depth_from"] = np.minimum(tows.layer.top, bottom).round(2)
+        if np.isfinite(tows.layer.bottom) or floor.max() < NO_FLOOR:
+            hauls["depth"] = bottom.round(2)
     if fraction < 1:
         hauls["fraction"] = fraction
 
@@ -40,7 +62,10 @@ def haul_table(
     hauls["light"] = light_period(own_times, lon, lat)
     if species.stages:
         hauls["local_hour"] = local_hour(own_times, lon).round(4)
-    if temperature:
+    if temperature and temperature.by_depth and tows:
+        depths = _depths_read(temperature.by_depth, x, y, tows)
+        hauls["temperature"] = mean_temperatures(temperature, x, y, days, depths).round(3)
+    elif temperature:
         hauls["temperature"] = _temperatures(temperature, x, y, days).round(3)
 
     classes = Life(species).classes.drop(columns=["start", "end"])
@@ -52,6 +77,31 @@ def haul_table(
 
 def made_by_day(sample: Sample) -> np.ndarray:
     return sample.hauls["sun_elevation"].to_numpy() > HORIZON
+
+
+def _depths_read(temperature: ByDepth, x: np.ndarray, y: np.ndarray, tows: Tows) -> np.ndarray:
+    """As [haul, reading]."""
+    bottom = tows.thermometer.bottom_over(tows.floor.sample(0.0, x, y))
+    if (
+        np.isinf(tows.thermometer.bottom) and tows.floor.frames.min() == NO_FLOOR
+    ):  # as deep as it is known
+        bottom = np.minimum(bottom, temperature.depths[-1])
+    top = np.minimum(tows.thermometer.top, bottom)
+    return np.linspace(top, bottom, 2 * _READINGS + 1, axis=1)[:, 1::2]
+
+
+def mean_temperatures(
+    temperature: Field, x: np.ndarray, y: np.ndarray, days: np.ndarray, depths: np.ndarray
+) -> np.ndarray:
+    """Of each haul, over `depths[haul, reading]`."""
+    depths, readings = depths.astype(np.float32), depths.shape[1]
+    degrees, times = np.zeros(len(days)), days * (temperature.times is not None)
+    for time in np.unique(times):
+        own = times == time
+        places = np.repeat(x[own], readings), np.repeat(y[own], readings)
+        read = values_at(Profiles.of(temperature, time), *places, depths[own].ravel())
+        degrees[own] = read.reshape(-1, readings).mean(axis=1)
+    return degrees
 
 
 def _temperatures(temperature: Field, x: np.ndarray, y: np.ndarray, days: np.ndarray) -> np.ndarray:

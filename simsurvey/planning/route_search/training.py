@@ -80,8 +80,9 @@ class _Training:
         route, model = survey.route, survey.catch_model
         slots = TimeSlots(route, model, self.days)
         probes = slots.moments * (1, 1, 1, 0)  # each at its own time, with no lag
-        drifted = drift(survey.population, probes, [start for start, _ in route.periods])
-        found = drifted.probes
+        starts = [start for start, _ in route.periods]
+        drifted = drift(survey.population, probes, starts, layers=[model.layer])
+        found = drifted.layers[model.layer]
         local = LocalDensity(found.density.mean(axis=0), found.age, found.maturity)
         expected, age = slots.expected(local, _ALL_ON)
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from ..simulation.budget import SOURCES, Sources, combinations_of, shapley_shares
+from ..simulation.budget import SOURCES, Sources, combinations_of, listed_sources, shapley_shares
 from .simulation_error import CLEAR, simulation_variance
 from .summary import Score, standard_error, without_failures
 
@@ -19,10 +19,11 @@ _ALL_OFF: Sources = frozenset()
 _NEXT_TO_NOTHING = 0.2  # of a source's share
 
 
-def budget_table(scored: Sequence[Score]) -> pd.DataFrame:
+def budget_table(scored: Sequence[Score], with_depth: bool) -> pd.DataFrame:
     if not scored:
         return pd.DataFrame(columns=BUDGET_COLUMNS)
-    return pd.concat([_budget(score) for score in scored], ignore_index=True)
+    table = pd.concat([_budget(score) for score in scored])
+    return table[table["source"].isin(listed_sources(with_depth))].reset_index(drop=True)
 
 
 def _budget(score: Score) -> pd.DataFrame:

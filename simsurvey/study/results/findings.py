@@ -25,6 +25,7 @@ _CAUSES = {
     "patchiness": "patchiness (the catches are clumped)",
     "avoidance": "avoidance (larvae dodge the net)",
     "extrusion": "extrusion (the smallest slip through the mesh)",
+    "reach": "reach (some of the young are outside the tow's depths)",
     DRIFT_WHILE_SAILING: f"{DRIFT_WHILE_SAILING} (transport and timing, acting together)",
 }
 _WORTH_NAMING = 0.005  # of the truth

@@ -28,6 +28,7 @@ from ...survey.patchiness import Patchiness
 from ...survey.route import Route
 from ...survey.schedule import plan_route
 from ...survey.stations.scattered import DrawnStations
+from .depth_keys import check_depth_keys, unused_depth_keys
 from .estimators import Estimator
 from .uncertainty import Draw, flattened
 
@@ -80,11 +81,11 @@ class Scenario(Spec):
     region: Region
     """Give width and height, or west, east, south and north."""
     ocean: Ocean = Field(default_factory=Ocean)
-    """Currents, mixing and temperature."""
+    """Currents, mixing, temperature, salinity and the floor."""
     spawning: Spawning
     """Give `where` and `when`."""
     species: Species = Field(default_factory=Species)
-    """Stages, growth and mortality."""
+    """Stages, growth, mortality, and moves up and down."""
     patchiness: Patchiness | None = None
     """Clumping within a station's water."""
     cruise: Cruise
@@ -137,6 +138,7 @@ class Scenario(Spec):
             raise InputError(
                 "patchiness.volume: needs the volume that the gear filters, so give gear.depth"
             )
+        check_depth_keys(self.ocean, species, gear)
         for name, changes in self.designs.items():
             try:
                 self.cruise.redesigned(changes)
@@ -225,11 +227,13 @@ class Scenario(Spec):
 
     @property
     def notes(self) -> list[str]:
+        notes = unused_depth_keys(self.ocean, self.spawning, self.species, self.gear)
         if self.ocean_count > 1 or not self.random_keys:
-            return []
+            return notes
         return [
+            *notes,
             "With one ocean, what is random is drawn once, and the luck of that draw passes for "
-            f"bias. Ask for more oceans or, if one draw is meant, set {' and '.join(self.random_keys)}."
+            f"bias. Ask for more oceans or, if one draw is meant, set {' and '.join(self.random_keys)}.",
         ]
 
     def route(self) -> Route:

@@ -6,8 +6,13 @@ from math import comb
 
 import numpy as np
 
-SOURCES = ("design", "timing", "transport", "patchiness", "avoidance", "extrusion")
+SOURCES = ("design", "timing", "transport", "patchiness", "avoidance", "extrusion", "reach")
 Sources = frozenset[str]  # the sources that are on
+
+
+def listed_sources(with_depth: bool) -> tuple[str, ...]:
+    """Those that a budget has rows for."""
+    return SOURCES if with_depth else SOURCES[:-1]
 
 
 def combinations_of(sources: Sources) -> list[Sources]:

@@ -30,15 +30,18 @@ def drift_once(
         np.vstack([survey.probes for survey in surveys]), axis=0, return_inverse=True
     )
     starts = sorted({start for survey in surveys for start, _ in survey.route.periods})
+    layers = [survey.catch_model.layer for survey in surveys]
     map_times = None
     if with_maps:
         frames = np.linspace(0, population.sea.setting.last, population.simulation.map_frames)
         map_times = np.unique(frames.round(9))
 
     if budget and population.sea.moves:
-        moving = drift(population, probes, starts, map_times, share_of(advance, 0.7))
-        still = drift(population.without_transport(), probes, starts, None, share_of(advance, 0.3))
+        moving = drift(population, probes, starts, map_times, share_of(advance, 0.7), layers)
+        still = drift(
+            population.without_transport(), probes, starts, None, share_of(advance, 0.3), layers
+        )
     else:
-        moving = still = drift(population, probes, starts, map_times, advance)
+        moving = still = drift(population, probes, starts, map_times, advance, layers)
     for own in np.split(which, np.cumsum([len(survey.probes) for survey in surveys])[:-1]):
         yield Drifts(moving.at(own), still.at(own))

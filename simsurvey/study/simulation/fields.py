@@ -1,4 +1,4 @@
-"""The maps of a run, as a CF dataset: density, currents, coast and track."""
+"""The maps of a run, as a CF dataset: density, currents, coast, track, and any section."""
 
 import numpy as np
 import pandas as pd
@@ -6,8 +6,11 @@ import shapely
 import xarray as xr
 
 from ...earth.coast import outline_points, set_apart
+from ...earth.sun import is_day
 from ...population.census import map_grid
 from ...population.drift import Drift
+from ...population.particles import Layer
+from ...population.section import EDGES, HOURS
 from ...spec.units import KM_PER_DAY
 from ...survey.clock import as_times
 from ...survey.route import Route
@@ -20,7 +23,7 @@ _AXES = {
 }
 
 
-def field_dataset(drift: Drift, route: Route) -> xr.Dataset:
+def field_dataset(drift: Drift, route: Route, tow: Layer) -> xr.Dataset:
     population, times = drift.population, drift.map_times
     sea, region = population.sea, population.sea.setting.region
     grid, (x, y) = map_grid(region, population.simulation.map_cells), region.surface.axes
@@ -51,7 +54,58 @@ def field_dataset(drift: Drift, route: Route) -> xr.Dataset:
             frames[:, sea.land_mask.is_land(*points)] = np.nan
             attrs = {"standard_name": f"{toward}_sea_water_velocity", "units": "m s-1"}
             fields[name] = ("time", y, x), frames / KM_PER_DAY, attrs
+    if drift.section:
+        fields = fields.merge(_section(drift, route, tow), combine_attrs="no_conflicts")
     return fields.merge(outlines(route), combine_attrs="no_conflicts")
+
+
+def _section(drift: Drift, route: Route, tow: Layer) -> xr.Dataset:
+    """Cut off a little below the young and the tow."""
+    population, sea = drift.population, drift.population.sea
+    assert drift.section and population.phases and sea.column
+    numbers = drift.section.numbers
+    with np.errstate(invalid="ignore"):  # an hour in which there are none is NaN
+        shares = numbers / numbers.sum(axis=-1, keepdims=True)
+    bottom = float(tow.bottom_over(np.array(sea.column.deepest)))
+    lowest = EDGES[1 + (np.nan_to_num(shares).cumsum(axis=-1) > 0.995).argmax(axis=-1).max()]
+    if np.isfinite(tow.bottom):
+        lowest = max(lowest, bottom)
+    layers = int(np.searchsorted(EDGES, min(max(1.2 * lowest, 10), sea.column.deepest)))
+    edges = EDGES[: layers + 1].copy()
+    if edges[-1] >= sea.column.deepest:
+        shares[..., layers - 1] += shares[..., layers]  # those that lie on the floor
+        edges[-1] = sea.column.deepest
+
+    lon, lat = route.region.under_the_sun(*np.array(route.region.middle))
+    midway = as_times(route.epoch, np.array([sea.setting.last / 2]))[0].normalize()
+    sun_is_up = is_day(midway + pd.to_timedelta(HOURS - lon / 15, unit="h"), lon, lat)
+    about = {"long_name": "share of the young in a meter of depth", "units": "m-1"}
+    depth = {"standard_name": "depth", "units": "m", "positive": "down", "bounds": "depth_bounds"}
+    return xr.Dataset(
+        {
+            "depth_share": (
+                ("behavior", "hour", "depth"),
+                (shares[..., :layers] / np.diff(edges)).astype(np.float32),
+                about | {"tow_depths": [tow.top, bottom]},
+            ),
+            "depth_bounds": (("depth", "bound"), np.column_stack([edges[:-1], edges[1:]])),
+            "sun_is_up": (
+                "hour",
+                sun_is_up.astype(np.int8),
+                {"long_name": "sun is up", "units": "1"},
+            ),
+        },
+        coords={
+            "hour": ("hour", HOURS, {"long_name": "local solar time", "units": "hour"}),
+            "depth": ("depth", (edges[:-1] + edges[1:]) / 2, depth),
+            "behavior_name": (
+                "behavior",
+                population.phases.names,
+                {"long_name": "vertical behavior"},
+            ),
+        },
+        attrs={"vertical_step_minutes": 1440 * population.time_step / population.vertical_steps},
+    )
 
 
 def outlines(route: Route) -> xr.Dataset:

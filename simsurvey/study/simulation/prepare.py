@@ -12,6 +12,7 @@ from ...survey.stations.lattice import AdaptiveTransects
 from ..scenario.definition import Scenario
 from ..scenario.oceans import draw_oceans
 from .adaptive import AdaptiveSurvey
+from .depth_notes import check_tows
 from .survey import Survey
 
 _OCEANS_CHECKED = 8
@@ -74,6 +75,7 @@ def dry_run(survey: Survey) -> dict[str, list[str]]:
 
     Return the quantities that each gives.
     """
+    check_tows(survey.population, survey.catch_model.gear, survey.route)
     on, quantities = survey.sources, {}
     hauls = survey.with_exact_adults(on, np.ones((1, len(survey.table(on).table))))
     for name, method in survey.estimators(on, larval_mortality=0.0).items():

@@ -11,6 +11,7 @@ from ...estimators.sample import Sample
 from ...estimators.user_function import UserMethod
 from ...spec.notices import Notice, kind_of
 from .budget import Sources
+from .depth_notes import temperature_notes
 from .fields import field_dataset
 from .outcome import Detail, Key, Outcome, Record
 from .survey import Survey
@@ -48,11 +49,12 @@ class Recorder:
             self._note_warnings(name, estimators[name], fit, batch)
         if batch.start == 0:
             outcome.warnings += survey.notes + truth.warnings()
+            outcome.warnings += temperature_notes(truth.drift, survey.route, hauls)
             if survey.ocean == 0 and len(truth.drift.map_times):
                 first, noise_free = hauls.counts[0], hauls.counts[len(batch)]
                 outcome.detail = Detail(
                     hauls.table.assign(count=first.astype(int), expected=noise_free),
-                    field_dataset(truth.drift, survey.as_sailed()),
+                    field_dataset(truth.drift, survey.as_sailed(), survey.catch_model.gear.tow),
                     _diagnostics(fits, estimators, truth),
                 )
 

@@ -13,6 +13,7 @@ from ...estimators.method import Method
 from ...estimators.sample import Sample
 from ...population.drift import Drift
 from ...population.model import Population
+from ...population.particles import WHOLE_COLUMN
 from ...spec.errors import InputError
 from ...spec.notices import Notice
 from ...survey.catching import CatchModel, LocalDensity
@@ -23,6 +24,7 @@ from ..scenario.definition import Scenario
 from ..scenario.estimators import with_true_assumptions
 from .adults import sample_adults
 from .budget import Sources
+from .depth_notes import check_tows
 from .truth import Truth, daily_spawning
 
 _COUNTS_AT_ONCE = 1_500_000
@@ -52,12 +54,18 @@ class Survey:
             "patchiness": self.scenario.patchiness,
             "avoidance": self.scenario.gear.avoidance,
             "extrusion": self.scenario.gear.extrusion,
+            "reach": self.catch_model.layer != WHOLE_COLUMN,
         }
         return frozenset(source for source, is_there in present.items() if is_there)
 
     @property
     def notes(self) -> list[str]:
-        return self.scenario.notes + self.route.notes + self.population.sea.notes
+        notes = self.scenario.notes + self.route.notes + self.population.sea.notes
+        return [
+            *notes,
+            *self.population.notes,
+            *check_tows(self.population, self.catch_model.gear, self.route),
+        ]
 
     @property
     def replicates(self) -> int:
@@ -72,7 +80,8 @@ class Survey:
         """
         x, y, days, start = self._moments.T
         no_lag = np.zeros(len(days))
-        lag = (days - start) % 1 if self.population.spawning.nightly else no_lag
+        has_daily_cycle = self.population.spawning.nightly or self.population.migrates
+        lag = (days - start) % 1 if has_daily_cycle else no_lag
         return np.vstack(
             [np.column_stack([x, y, days, no_lag]), np.column_stack([x, y, start, lag])]
         )
@@ -158,7 +167,8 @@ class Survey:
 
     def _local_density(self, drift: Drift, on: Sources) -> LocalDensity:
         """The density is as [smoothing, swarm, moment, bin]."""
-        probes, half = drift.probes, len(self.probes) // 2
+        probes = drift.layers[self.catch_model.layer if "reach" in on else WHOLE_COLUMN]
+        half = len(self.probes) // 2
         own = slice(0, half) if "timing" in on else slice(half, None)
         density = np.stack([probes.density[:, own], probes.narrow[:, own]])
         return LocalDensity(density, probes.age[own], probes.maturity[own])

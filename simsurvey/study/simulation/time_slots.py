@@ -28,7 +28,10 @@ class TimeSlots:
         population = self.catch_model.population
         is_tidal = any(field.cycle for field in population.sea.currents)
         changes_by_the_hour = (
-            self.catch_model.gear.avoidance or population.spawning.nightly or is_tidal
+            self.catch_model.gear.avoidance
+            or population.spawning.nightly
+            or population.migrates
+            or is_tidal
         )
         count = _FEWEST_SLOTS
         if changes_by_the_hour:

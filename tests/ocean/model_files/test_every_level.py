@@ -1,0 +1,258 @@
+"""Files in a scenario with depth."""
+
+import re
+
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import SHARED, agrees, flow, needs_shared, run
+from model_output import (
+    FLOOR,
+    GEOD,
+    at_depth,
+    drifting,
+    fvcom,
+    nemo,
+    roms,
+    saved,
+    schism,
+    track_end,
+    u,
+    v,
+)
+from water_column import (
+    EDGES,
+    by_chance,
+    depths_of,
+    largest_gap,
+    particles,
+    rising,
+    solved,
+    sundby_speed,
+)
+
+import simsurvey as ss
+from simsurvey.ocean.model_files import every_level
+from simsurvey.study.simulation.prepare import prepare_surveys
+
+FIXED = {"species.vertical": {"kind": "fixed"}}
+EVERYWHERE = {"spawning.where": {"kind": "uniform"}, "spawning.where.sd": None}
+LEVELS = np.array([0.0, 10, 20, 40, 60, 80, 100])
+
+
+def layered(floor=None, **profiles):
+    """A still CF sea, with variables that are functions of depth and day, as name=(function, units)."""
+    sea = flow(0, lon=np.linspace(-152, -148, 9), lat=np.linspace(28, 32, 9), days=6)
+    depth = xr.DataArray(LEVELS, {"depth": ("depth", LEVELS, {"units": "m", "positive": "down"})})
+    ones = xr.ones_like(depth * sea["uo"])
+    for name in ("uo", "vo"):
+        sea[name] = (0 * ones).assign_attrs(sea[name].attrs)
+    for name, (function, units) in profiles.items():
+        attrs = {"units": units} | (sea[name].attrs if name in sea else {})
+        sea[name] = (ones * function(depth, sea["time"])).drop_attrs(deep=False).assign_attrs(attrs)
+    sea["time"].attrs["units"] = "days since 2024-01-01"
+    if floor:
+        sea["deptho"] = (
+            (floor(sea["lon"]) + 0 * sea["lat"]).drop_attrs(deep=False).assign_attrs(units="m")
+        )
+    return sea
+
+
+def in_file(sea, *keys, **options):
+    return {f"ocean.{key}": {"kind": "file", "path": sea, **options} for key in keys}
+
+
+@pytest.mark.parametrize("depth", [5, 16, 28])
+@pytest.mark.parametrize("producer", ["roms", "nemo", "fvcom", "schism"])
+def test_each_producer_s_file_carries_the_young_at_their_own_depth(producer, depth, tmp_path):
+    makers = {"roms": roms, "fvcom": fvcom, "schism": schism}
+    path = saved(tmp_path, nemo("u"), nemo("v")) if producer == "nemo" else makers[producer]()
+    x, y, _ = particles(drifting(path, changes=FIXED | {"spawning.depth": f"{depth} m"}))
+    end = track_end(
+        lambda lon, lat, day: at_depth(depth) * (u(lon, lat) + 1j * v(lon, lat)), (-150, 30), 2
+    )
+    assert GEOD.inv(*end, x.mean(), y.mean())[2] < 20  # m, as for a flat sea
+
+
+def test_a_rising_egg_meets_the_current_of_each_depth_and_time(monkeypatch):
+    monkeypatch.setattr(every_level, "_AT_ONCE", 1)  # so that the frames are read one by one
+    sea = layered(uo=(lambda z, day: 0.002 * (100 - z) * (1 + day), "m/s"))
+    scenario = drifting(sea, changes={"species.vertical": rising(0.5), "spawning.depth": "90 m"})
+    x, y, _ = particles(scenario)
+    end = track_end(lambda lon, lat, day: 0.002 * (10 + 43.2 * day) * (1 + day), (-150, 30), 2)
+    assert GEOD.inv(*end, x.mean(), y.mean())[2] < 50  # m of 43 km
+
+
+def test_only_a_few_frames_of_a_file_are_held_at_once(monkeypatch):
+    monkeypatch.setattr(every_level, "_AT_ONCE", 1)
+    scenario = drifting(
+        layered(uo=(lambda z, day: 0.01 * day, "m/s")),
+        changes=FIXED | {"cruise.start": "2024-01-05"},
+    )
+    frames = prepare_surveys([scenario], [0])[0].population.sea.currents[0].by_depth.frames
+    assert [frame[0, 0, 0, 0] for frame in frames] == pytest.approx(0.864 * np.arange(6))
+    assert len(frames._kept) == 3
+
+
+@pytest.mark.parametrize(("keys", "depth"), [({}, 50 - 17.28), ({"w": False}, 50)])
+def test_the_file_s_vertical_velocity_lifts_the_young_unless_it_is_declined(keys, depth):
+    sea, young = (
+        layered(wo=(lambda z, day: 1e-4, "m s-1")),
+        {"species.vertical": rising(0), "spawning.depth": "50 m"},
+    )
+    assert depths_of(drifting(sea, changes=young, **keys)) == pytest.approx(depth, abs=0.01)
+
+
+def test_a_larva_is_swept_from_its_goal_by_a_flow_that_is_faster_than_it():
+    larva = {"kind": "migrating", "day": "20 m", "night": "20 m", "speed": "0.1 mm/s"}
+    sea = layered(wo=(lambda z, day: -3e-4, "m s-1"))
+    depths = depths_of(drifting(sea, changes={"species.vertical": larva, "spawning.depth": "30 m"}))
+    assert depths == pytest.approx(30 + 2 * 17.28, abs=0.01)
+
+
+def test_buoyancy_and_mixing_come_from_a_file():
+    mixing = [0.02, 0.02, 0.01, 0.002, 0.001, 0.001, 0.001]
+    sea = layered(
+        thetao=(lambda z, day: 8, "degC"),
+        so=(lambda z, day: 34 + z / 100, "1e-3"),
+        kz=(lambda z, day: z.copy(data=1e4 * np.array(mixing)), "cm2/s"),
+    )
+    water = in_file(sea, "temperature", "salinity") | in_file(sea, "vertical_mixing", variable="kz")
+    egg = {"kind": "buoyant", "neutral_salinity": 33.5, "diameter": "1.4 mm"}
+    depths = depths_of(
+        drifting(sea, changes=water | {"species.vertical": egg, "simulation.particles": 2**14})
+    )
+    shares = solved(
+        lambda z: np.interp(z, LEVELS, mixing),
+        lambda z: sundby_speed(1.4, 33.5, 34 + z / 100, 8),
+        0,
+        0,
+        48,
+    )
+    assert largest_gap(depths, shares) < by_chance(len(depths))
+
+
+def test_an_even_column_stays_even_in_a_file_s_mixing():
+    w, sea = np.linspace(-1, 0, 5), roms()
+    mixing = xr.DataArray([1e-6, 1e-5, 0.05, 0.01, 0], {"s_w": w}) * xr.ones_like(
+        sea["temp"][:, 0]
+    ).drop_vars("s_rho")
+    sea = sea.assign(AKs=mixing.assign_attrs(units="meter2 second-1"), Cs_w=("s_w", -(w**2)))
+    young = {
+        "species.vertical": rising(0),
+        "spawning.depth": ["0 m", "40 m"],
+        "simulation.particles": 2**14,
+    }
+    depths = depths_of(drifting(sea, changes=in_file(sea, "vertical_mixing") | young))
+    assert largest_gap(depths, np.diff(np.minimum(EDGES, FLOOR)) / FLOOR) < by_chance(len(depths))
+
+
+def sloping(lon):
+    return 60 + 80 * (lon + 150).clip(-0.5, 0.5)
+
+
+def test_a_tow_stops_short_of_the_file_s_floor():
+    keys = {
+        "spawning.depth": ["0 m", "99 m"],
+        "gear": {"depth": "50 m", "above_floor": "5 m"},
+        "cruise.stations.spacing": "6 km",
+        "cruise.station_interval": "1 min",
+        "simulation.particles": 2**15,
+    }
+    scenario = drifting(
+        layered(sloping), changes=FIXED | keys | {"spawning.depth": ["0 m", "99 m"]}
+    )
+    result = run(scenario)
+    floor = sloping(result.hauls["lon"])
+    assert result.hauls["depth"].to_numpy() == pytest.approx(np.minimum(50, floor - 5), abs=0.01)
+    share = np.average(
+        np.minimum(50, floor - 5) / floor.clip(0, 99), weights=result.hauls["station_area"]
+    )
+    assert agrees(result, "abundance", 1e12 * share)
+
+
+def test_a_fixed_depth_gives_way_to_the_floor_and_is_taken_again_beyond_it():
+    sea = layered(lambda lon: 100 - 70 * (lon == -149.5), uo=(lambda z, day: 0.28, "m/s"))
+    for start, depth in (("2024-01-03", 30), ("2024-01-05", 80)):
+        changes = FIXED | {
+            "spawning.depth": "80 m",
+            "cruise.start": start,
+            "simulation.time_step": "1 h",
+        }
+        assert depths_of(drifting(sea, changes=changes)) == pytest.approx(
+            depth, abs=4
+        )  # a step's slope
+
+
+def test_where_a_file_has_no_floor_the_given_one_or_its_deepest_level_stands():
+    sinking = {"species.vertical": rising(-2)}
+    scenario = drifting(layered(), changes=sinking)
+    assert depths_of(scenario) == pytest.approx(100)
+    assert "its deepest level, at 100 m, is taken for it" in ss.check(scenario)
+    assert depths_of(scenario.with_values({"ocean.floor": "300 m"})) == pytest.approx(300)
+
+
+@pytest.mark.parametrize(
+    ("make", "changes", "message"),
+    [
+        (
+            flow,
+            {},
+            "ocean.current: the Dataset: 'uo' has only one level, and species.vertical needs",
+        ),
+        (flow, {}, 'or add depth = "0 m" to use this one at all depths'),
+        (lambda: roms().drop_vars("Cs_r"), {}, "needs Cs_r"),
+        (
+            roms,
+            {"spawning.depth": "45 m"},
+            "spawning.depth: 45 m is below the floor, which the file puts at no more than 40 m",
+        ),
+        (
+            lambda: layered(sloping),
+            EVERYWHERE | {"spawning.depth": "80 m"},
+            "below the floor for 75% of the spawning",
+        ),
+        (
+            lambda: layered(wo=(lambda z, day: 5, "m/s")),
+            {},
+            "To do without the vertical velocity, give w = false",
+        ),
+    ],
+)
+def test_a_file_that_cannot_serve_depth_is_refused_with_the_mend(make, changes, message):
+    with pytest.raises(ss.InputError, match=re.escape(message)):
+        ss.check(drifting(make(), changes=FIXED | changes))
+
+
+def test_a_salinity_in_parts_of_one_is_refused():
+    sea = layered(so=(lambda z, day: 0.035, "1"))
+    with pytest.raises(ss.InputError, match=r"ocean\.salinity: .* no sea's practical salinity"):
+        ss.check(drifting(sea, changes=FIXED | in_file(sea, "salinity")))
+
+
+def test_one_layer_that_is_asked_for_serves_every_depth_and_a_profile_adds_to_it():
+    below = {"kind": "profile", "depths": ["0 m", "40 m"], "eastward": ["0 m/s", "-0.1 m/s"]}
+    currents = [{"kind": "file", "path": flow(0.1), "depth": "0 m"}, below]
+    scenario = drifting(
+        flow(), changes=FIXED | {"ocean.current": currents, "spawning.depth": "40 m"}
+    )
+    assert particles(scenario)[0].mean() == pytest.approx(-150, abs=1e-4)
+    assert "that one layer is used at every depth" in ss.check(scenario)
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("depth", "end"), [(5, (13.5225, 67.3897)), (30, (13.5264, 67.4089)), (100, (13.5567, 67.4012))]
+)
+def test_tracks_in_the_nordic_file_end_where_ladim_ends_them(depth, end):
+    changes = FIXED | {
+        "spawning.where": {"kind": "gaussian", "lon": 13.6, "lat": 67.35, "sd": "1 m"},
+        "spawning.when.at": "2016-02-02T12:00",
+        "cruise.start": "2016-02-04T11:00",
+        "cruise.station_interval": "1 s",
+        "spawning.depth": f"{depth} m",
+    }
+    x, y, _ = particles(
+        drifting(SHARED / "data/roms-nordic-2016-02.nc", (13.2, 14.2, 67.1, 67.6), changes)
+    )
+    assert GEOD.inv(*end, x.mean(), y.mean())[2] < 400  # m, a tenth of the file's cell
