@@ -127,7 +127,7 @@ def image(name: str, figure: Any) -> str:
 def lesson_pages() -> str:
     parts = [
         "# Lessons\n",
-        "`simsurvey explore` serves these six with sliders, on this machine alone and with no network.\n"
+        "`simsurvey explore` serves these seven with sliders, on this machine alone and with no network.\n"
         'It needs `pip install ".[explore]"`. For an hour\'s class, give each about eight minutes: ask for\n'
         "a prediction, press a choice, step through the cases, and then let the class move a slider to\n"
         "undo the effect. *Pin this result* keeps one result beside the next, and *Download scenario*\n"
@@ -156,6 +156,7 @@ def lesson_pages() -> str:
 
 
 def gallery() -> str:
+    deep = ss.run("upwelling-coast")
     run, swept, plan = (
         ss.run("calcofi-larvae"),
         ss.sweep("current-sweep"),
@@ -168,6 +169,7 @@ def gallery() -> str:
             run.estimates, "production", "P0"
         ),
         "mortality_curve(run.diagnostics)": ss.viz.mortality_curve(run.diagnostics),
+        "depth_section(deep.fields)": ss.viz.depth_section(deep.fields),
         'sweep(swept.summary, "P0")': ss.viz.sweep(swept.summary, "P0"),
         "tracks(plan.fields, plan.routes, plan.tracks)": ss.viz.tracks(
             plan.fields, plan.routes, plan.tracks
@@ -180,8 +182,8 @@ def gallery() -> str:
         "`--figures png,svg,pdf` saves a report's figures in those formats, and `run --animation gif` (or\n"
         "`mp4`, with ffmpeg) the cruise as it happens. Not shown here: `track`, `diagnostic`,\n"
         "`error_and_effort`, `animation`, and `survey_sheet`, which is in [the lessons](lessons.md).\n",
-        'Below, `run = ss.run("calcofi-larvae")`, `swept = ss.sweep("current-sweep")` and\n'
-        '`plan = ss.optimize("plan-a-cruise")`.\n',
+        'Below, `run = ss.run("calcofi-larvae")`, `deep = ss.run("upwelling-coast")`,\n'
+        '`swept = ss.sweep("current-sweep")` and `plan = ss.optimize("plan-a-cruise")`.\n',
     ]
     for call, figure in calls.items():
         name = call.partition("(")[0]

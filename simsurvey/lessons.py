@@ -11,6 +11,7 @@ import pandas as pd
 from . import scenarios
 from .api import run
 from .loading import load
+from .ocean.region import Place
 from .spec.base import Spec
 from .study.results.findings import headline_rows
 from .study.results.number_text import percent_text
@@ -39,7 +40,7 @@ class Column(Spec):
     """A column of a lesson's table: one figure of each case's result."""
 
     label: str
-    show: Literal["bias", "mean", "shift", "loss", "cv", "zeros"]
+    show: Literal["bias", "mean", "shift", "drift", "loss", "cv", "zeros"]
     quantity: str | None = None
     days: float = 1
 
@@ -57,6 +58,12 @@ class Column(Spec):
                 return "0%" if abs(error) < 0.005 else f"{error:+.0%}".replace("-", "−")
             case "shift":
                 return f"{round(row['expected'] - row['truth'], 1) + 0:.1f} km".replace("-", "−")
+            case "drift":
+                region, ground = result.scenario.region, result.scenario.spawning.grounds[0]
+                assert isinstance(ground, Place)
+                truth = summary.groupby("quantity")["truth"].first()
+                center = (truth[f"center_{axis}"] for axis in region.surface.axes)
+                return f"{region.surface.distance(*ground.position(region), *center):.0f} km"
             case "loss":
                 return f"{np.log(row['truth'] / row['expected']) / self.days:.2f} a day"
             case "cv":

@@ -15,6 +15,7 @@ from simsurvey.lessons import lessons
         (4, "Bongo, 0.28 m²", 2, 28.9, 2),  # √((1/2.8 + 1/0.2)/64)
         (5, "Avoidance", 1, 100 * 0.05 / 0.0875, 2),
         (6, "Age 20 days, Z = 0.22", 1, 49, 2),  # exp(0.02 × 20) − 1
+        (7, "Near the surface, tow to 20 m", 1, 8 * 0.864 * 10, 1),  # 8 cm/s for ten days
     ],
 )
 @pytest.mark.slow

@@ -5,10 +5,12 @@ from .diagnostics import diagnostic, mortality_curve
 from .errors import spread, waterfall
 from .maps import survey_sheet, track, truth_and_survey
 from .playback import animation
+from .sections import depth_section
 from .sweeps import sweep
 
 __all__ = [
     "animation",
+    "depth_section",
     "diagnostic",
     "error_and_effort",
     "mortality_curve",

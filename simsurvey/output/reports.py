@@ -122,6 +122,7 @@ def run_sections(result: Result, figures: FigureFiles) -> list[Section]:
             f"{len(route):,} hauls over {route['hours'].max() / 24:.1f} days.",
             [maps],
         ),
+        *_depth_sections(result, figures),
         Section(
             "The cruise as it happens",
             "Drag the slider, or use the arrow keys on it.",
@@ -142,6 +143,17 @@ def run_sections(result: Result, figures: FigureFiles) -> list[Section]:
         _estimator_section(result, name, rows, figures)
         for name, rows in headline_rows(summary).groupby("estimator", sort=False)
     ]
+
+
+def _depth_sections(result: Result, figures: FigureFiles) -> list[Section]:
+    if "depth_share" not in result.fields:
+        return []
+    caption = (
+        "Where the young are through the day, in the mean of the cruise. The tow takes those inside "
+        "the outline, and stops shallower where the floor does. The maps have the surface's currents."
+    )
+    picture = figures.add("depth-section", viz.depth_section(result.fields), caption, wide=True)
+    return [Section("Depth, and the tow's reach", pictures=[picture])]
 
 
 def _estimator_section(
