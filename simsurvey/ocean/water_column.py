@@ -40,11 +40,13 @@ class WaterColumn:
         files = [own for field in fields if (own := field.by_depth) and own.floor is not None]
         if not files:
             even = Field.steady(Grid(setting.region.bounds, 2, 2), floor or NO_FLOOR)
-            return cls(even, mixing, salinity, "ocean.floor" if floor else "", [])
+            text = "ocean.floor is not given, so the young are mixed down with no end."
+            notes = [text] if mixing and not floor else []
+            return cls(even, mixing, salinity, "ocean.floor" if floor else "", notes)
 
         file = next((own for own in files if np.isfinite(own.floor).any()), files[0])  # type: ignore[arg-type]
         assert file.floor is not None
-        unknown, deepest, notes = np.isnan(file.floor), file.depths[-1], list[str]()
+        unknown, deepest, notes = np.isnan(file.floor), file.depths[-1], []
         source = "ocean.floor" if floor and unknown.all() else "the file"
         if not floor and unknown[setting.region.inset(*file.grid.mesh()) >= 0].any():
             text = (

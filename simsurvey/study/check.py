@@ -99,7 +99,8 @@ def _depth_line(survey: Survey) -> str:
     down_to = f"{tow.bottom:g} m" if np.isfinite(tow.bottom) else "the floor"
     minutes = 1440 * population.time_step / population.vertical_steps
     return (
-        f"Depth: {'; '.join(population.phases.names).lower()}, in steps of {minutes:.3g} min. "
+        f"Depth: {'; '.join(population.phases.names).lower()}, in steps of {minutes:.3g} min"
+        f"{'' if column.mixing or population.phases.holds_still else ', with no vertical mixing'}. "
         f"Spawning at {meters(np.array(population.spawning.depths))}, "
         f"and tows from {tow.top:g} m to {down_to}. "
         f"{floor if column.floor_is_from else 'The sea has no floor.'}"

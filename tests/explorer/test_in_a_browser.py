@@ -132,6 +132,14 @@ def test_a_lesson_asks_shows_and_explains(page, address):
     )  # 13.6, within the replicates' noise
 
 
+def test_the_lesson_on_depth_shows_its_shallow_tow(page, address):
+    page.goto(address)
+    page.get_by_label("Lesson").select_option(label="7. Depth and migration")
+    page.get_by_role("button", name="Both alike").click()
+    expect(page.get_by_text("In fact: those near the surface")).to_be_visible()
+    expect(shown(page, "Bias")).to_have_text(re.compile(r"^−5\d%$"))
+
+
 def test_the_report_has_a_time_slider_and_keeps_the_users_text_as_text(page, tmp_path):
     name = "<script>console.error('run')</script> $x^$"
     result = run(

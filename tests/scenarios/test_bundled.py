@@ -151,3 +151,13 @@ def test_the_sweep_of_current_speed_loses_the_eggs_that_drift_out():
     assert summary.query("estimator == 'glm' and quantity == 'Z'")[
         "expected"
     ].is_monotonic_increasing
+
+
+@pytest.mark.slow
+def test_migrating_larvae_stay_by_the_coast_and_a_shallow_tow_finds_them_only_at_night():
+    result = run(ss.load("upwelling-coast", {"simulation.particles": 2**13}), budget=True)
+    km_offshore = (-124.45 - column(result, "truth")["center_lon"]) * 79.3
+    assert abs(km_offshore) < 0.15 * 69  # of the way that the surface water goes
+    by_light = result.hauls.groupby("light")["expected"].sum()
+    assert by_light["day"] == 0 < by_light["night"]
+    assert "The chief cause is reach" in result.findings[0]

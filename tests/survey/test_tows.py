@@ -48,6 +48,13 @@ def test_a_closing_net_spreads_its_volume_over_the_depths_that_it_towed():
     ]
 
 
+def test_the_hauls_of_a_closing_net_are_read_back_to_the_same_estimate(tmp_path):
+    gear = {"gear": {"volume": "100 m3", "from_depth": "30 m", "depth": "50 m"}}
+    result = run(deep_square(EVEN, gear, {"simulation.particles": 1024}))
+    read = ss.estimate("abundance", ss.save(result, tmp_path / "out", report=False) / "hauls.csv")
+    assert read.summary["value"][0] == pytest.approx(result.estimates["value"][0])
+
+
 @pytest.mark.parametrize("depth", ["30 m", "0.1 km", "33.3 m"])
 def test_young_at_the_very_depth_of_the_tow_are_caught(depth):
     keys = {"spawning.depth": depth, "gear.depth": depth, "ocean.floor": "200 m"}

@@ -1,15 +1,13 @@
-"""Two things that the processor can do and numba's Python cannot say. They are given as LLVM code.
+"""Two things that the processor can do and numba's Python cannot say. They are given as LLVM code."""
 
-Together they make the drift through a file's levels about twice as fast.
-"""
-
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
+intrinsic: Callable[..., Callable[..., Any]] = extending.intrinsic  # whose callers give no `typing`
 _INDEX, _FOUR = ir.IntType(32), ir.VectorType(ir.FloatType(), 4)
 
 

@@ -7,7 +7,7 @@ from ...earth.sun import zenith
 from ...ocean.kernels.profiles import values_at
 from ..life import SCATTER_CUT
 from ..particles import DepthPaths
-from ..vertical import FixedDepth, Migrating
+from ..vertical import Buoyant, FixedDepth, Migrating
 from .phases import Phases
 from .walk import StepWater, Young, walk
 
@@ -39,9 +39,10 @@ class SwarmDepths:
             top = bottom = first.depth
         assert column
         shares = (np.outer(index, _STRIDES) + self._shifts) % 1
-        bottom = np.maximum(np.minimum(bottom, column.floor_at(x, y)), top)
-        self.depths[-1, slots] = self._kept[slots] = top + shares[:, 0] * (bottom - top)
-        self._scatter[slots] = ndtri(shares[:, 1:]).clip(-SCATTER_CUT, SCATTER_CUT)
+        span = np.maximum(np.minimum(bottom, column.floor_at(x, y)) - top, 0) if bottom > top else 0
+        self.depths[-1, slots] = self._kept[slots] = top + shares[:, 0] * span
+        if self._phases.has(Buoyant):
+            self._scatter[slots] = ndtri(shares[:, 1:]).clip(-SCATTER_CUT, SCATTER_CUT)
 
     def step(
         self, x: np.ndarray, y: np.ndarray, days: np.ndarray, maturity: np.ndarray, water: StepWater

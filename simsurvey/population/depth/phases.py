@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...biology.buoyancy import DENSITY, GRAVITY, density_per_salinity, viscosity
 from ...earth.sun import HORIZON, sun_direction
+from ...ocean.field import Field, Grid
 from ...ocean.kernels.profiles import Profiles
 from ...ocean.sea import Sea
 from ...spec.units import SECONDS_IN_A_DAY
@@ -103,7 +104,15 @@ class Phases:
             return np.inf
         if self.has(Migrating):
             return 20 * _MINUTE
-        return 60 * _MINUTE if self.is_plain else 30 * _MINUTE
+        if not self.is_plain:
+            return 30 * _MINUTE
+        # Steps that outlast the mixing of the whole column would add to the spread by shear.
+        column = self.sea.column
+        diffusivity = float(column.mixing.frames.max()) if column and column.mixing else 0.0
+        mixed_in = (
+            column.deepest**2 / (np.pi**2 * diffusivity) if column and diffusivity else np.inf
+        )
+        return float(np.clip(mixed_in, 10 * _MINUTE, 60 * _MINUTE))
 
     @property
     def is_plain(self) -> bool:
@@ -135,15 +144,30 @@ class Phases:
             floor=Profiles.of(column.floor, middle),
             mixing=mixing,
             mixing_nodes=nodes,
-            temperature=Profiles.of(sea.temperature if is_felt else None, middle),
+            temperature=Profiles.of(self._temperature if is_felt else None, middle),
             salinity=Profiles.of(column.salinity if self.has(Buoyant) else None, middle),
             upward=Profiles.of(upward, middle),
             has_upward=upward is not None,
         )
 
+    @cached_property
+    def _temperature(self) -> Field | None:
+        """An egg's viscosity is that of the nearest node, and a gradient has only four of its own."""
+        field = self.sea.temperature
+        if field and not field.is_from_file and not field.by_depth:
+            return field.on(Grid(field.grid.bounds, 65, 65))
+        return field
+
     def sun(self, times: np.ndarray) -> np.ndarray:
         if not self.has(Migrating):
             return np.zeros((len(times), 3))
-        return sun_direction(
-            pd.Timestamp(self.sea.setting.epoch) + pd.to_timedelta(times, unit="D")
-        )
+        known, directions = self._sun_through_the_run
+        return np.column_stack([np.interp(times, known, along) for along in directions])
+
+    @cached_property
+    def _sun_through_the_run(self) -> tuple[np.ndarray, np.ndarray]:
+        """Every ten minutes, which puts a sunrise within seconds."""
+        setting = self.sea.setting  # with timing off, a haul looks up to a day ahead
+        times = np.arange(setting.first, setting.last + 1.5, 10 * _MINUTE)
+        moments = pd.Timestamp(setting.epoch) + pd.to_timedelta(times, unit="D")
+        return times, sun_direction(moments).T.copy()

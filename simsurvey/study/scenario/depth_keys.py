@@ -36,7 +36,6 @@ def unused_depth_keys(ocean: Ocean, spawning: Spawning, species: Species, gear: 
         "ocean.vertical_mixing": ocean.vertical_mixing,
         "ocean.salinity": ocean.salinity,
         "spawning.depth": spawning.depth,
-        "gear.above_floor": gear.above_floor,
         "gear.temperature_depth": gear.temperature_depth,
     }
     unused, parts = [key for key, value in given.items() if value is not None], []

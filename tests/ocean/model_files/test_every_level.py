@@ -159,9 +159,7 @@ def test_a_tow_stops_short_of_the_file_s_floor():
         "cruise.station_interval": "1 min",
         "simulation.particles": 2**15,
     }
-    scenario = drifting(
-        layered(sloping), changes=FIXED | keys | {"spawning.depth": ["0 m", "99 m"]}
-    )
+    scenario = drifting(layered(sloping), changes=FIXED | keys | EVERYWHERE)
     result = run(scenario)
     floor = sloping(result.hauls["lon"])
     assert result.hauls["depth"].to_numpy() == pytest.approx(np.minimum(50, floor - 5), abs=0.01)

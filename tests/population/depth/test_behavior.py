@@ -47,6 +47,16 @@ def test_a_fixed_depth_that_is_given_holds_from_the_moment_of_spawning():
     assert particles(deep_square(FEW, keys, later(12)))[0] == pytest.approx(50, abs=0.01)
 
 
+def test_a_column_that_mixes_fast_spreads_a_patch_by_taylor_s_dispersion():
+    flow = SHEAR | {"depths": ["0 m", "30 m"]}
+    sea = {"ocean.floor": "30 m", "ocean.vertical_mixing": "0.1 m2/s", "ocean.current": flow}
+    keys = {"spawning.depth": ["0 m", "30 m"], "simulation.particles": 2**14}
+    x = particles(deep_square(FEW, sea, keys, later(48)))[0]
+    variance = 2 * (0.2 * 30) ** 2 / (120 * 0.1) * 48 * 3600 / 1e6
+    # A step as long as the time of mixing adds a twelfth to the variance.
+    assert x.var() == pytest.approx(variance, rel=1 / 12 + 3 * np.sqrt(2 / len(x)))
+
+
 @pytest.mark.parametrize("hours", [3, 6, 6 + 1 / 3, 12, 19, 19 + 2 / 3, 23])
 def test_larvae_leave_at_sunrise_and_sunset_at_their_speed(hours):
     depths = depths_of(deep_square(FEW, {"species.vertical": MIGRATING}, later(hours)))
@@ -116,6 +126,15 @@ def test_an_egg_rises_or_sinks_at_sundby_s_speed(millimeters, neutral, celsius):
     risen = 50 - depths_of(deep_square(FEW, sea, egg, later(1)))
     # The viscosity is that at the egg's salinity, which is up to 1% less.
     assert risen == pytest.approx(3600 * sundby_speed(millimeters, neutral, 35, celsius), rel=0.01)
+
+
+def test_an_egg_rises_by_the_viscosity_of_its_own_place():
+    sea = {
+        "ocean.salinity": 35,
+        "ocean.temperature": ss.TemperatureGradient(at_west="2 C", at_east="22 C"),
+    }
+    risen = 50 - depths_of(deep_square(FEW, sea, buoyant(34), {"spawning.depth": "50 m"}, later(1)))
+    assert risen == pytest.approx(3600 * sundby_speed(1.4, 34, 35, 12), rel=0.01)
 
 
 def test_eggs_settle_where_each_is_neutral_however_sharp_the_halocline():

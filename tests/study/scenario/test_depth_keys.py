@@ -123,6 +123,11 @@ def test_without_vertical_the_sea_is_flat_and_a_warning_says_what_is_left_out():
     )
 
 
+def test_a_sea_with_mixing_and_no_floor_is_told_of():
+    said = ss.check(deep_square({"ocean.floor": None, "ocean.vertical_mixing": "1 cm2/s"}))
+    assert "The sea has no floor" in said and "mixed down with no end" in said
+
+
 def test_a_scenario_with_depth_is_written_and_read_back(tmp_path):
     keys = {
         "species.vertical": [EGG, LARVA | {"from_stage": 3}],
