@@ -13,10 +13,9 @@ from pathlib import Path
 
 import gyre
 import numpy as np
-from processes import HERE, PEERS, python_of
+from processes import HERE, ONE_THREAD, PEERS, python_of
 
 PARTICLES = 100_000
-ONE_THREAD = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
 
 def run_peer(peer: str, start: np.ndarray, everything: bool) -> dict[str, np.ndarray]:

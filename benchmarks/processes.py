@@ -14,6 +14,7 @@ PEERS = {
     "ladim": ["ladim==2.6.0"],
 }
 HERE = Path(__file__).parent
+ONE_THREAD = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
 
 def python_of(peer: str) -> Path:
