@@ -77,6 +77,8 @@ def drift(
     def move(swarm: Swarm, done: float, end: float, flow: Flow, water: StepWater | None) -> None:
         swarm.step(end, flow, water)
         densities.add(swarm, done, end)
+        if section and water and swarm.number == 0:  # one is enough for a figure
+            section.add(swarm, water.times[0], end)
 
     def census(swarm: Swarm, time: float) -> Census:
         deaths = None if life.mortality_follows == "age" else swarm.deaths()
@@ -90,8 +92,6 @@ def drift(
         for end in ends:
             flow, water = Flow.during(sea, start, end), population.water_during(start, end)
             list(each(partial(move, done=done, end=end, flow=flow, water=water), swarms))
-            if section:
-                section.add(swarms[0], start, end)
             for time in (t for t in census_times if done < t <= end):
                 censuses[time] = reduce(add, each(partial(census, time=time), swarms))
             for frame in np.flatnonzero((map_times > done) & (map_times <= end)):

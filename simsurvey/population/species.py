@@ -163,6 +163,10 @@ class Species(Preset):
         if behavior.from_length:
             if not self.growth:
                 raise InputError("from_length needs species.growth")
+            if np.isinf(self.growth.age(behavior.from_length)):
+                raise InputError(
+                    f"no larva grows as long as from_length, {written(behavior.from_length)}"
+                )
             return egg_stages + 1, max(behavior.from_length - self.growth.hatch_length, 0)
         if behavior.from_stage == "larva":
             return egg_stages + 1, 0

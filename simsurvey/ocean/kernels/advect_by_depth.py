@@ -57,8 +57,7 @@ def advect_in_file(
 ) -> None:
     """Fourth-order Runge–Kutta, whose stages take the depths at 0, ⅓, ⅔ and all of the step.
 
-    `times` are the currents at its start, middle and end, and `per_km` is by row of their grid.
-    They have two levels or more.
+    `times` are the currents at its start, middle and end, with two levels or more. `per_km` is by row.
     Each stage is a few plain loops over a block, so that the reads of many particles overlap.
     """
     x, y, new_x, new_y, days = moves
@@ -106,16 +105,12 @@ def advect_in_file(
                 u_above, v_above, u_below, v_below = four_between(
                     early, late, corners, (lateness, east[n], north[n])
                 )
-                u[n], v[n] = (
-                    u_above + down[n] * (u_below - u_above),
-                    v_above + down[n] * (v_below - v_above),
-                )
+                u[n] = u_above + down[n] * (u_below - u_above)
+                v[n] = v_above + down[n] * (v_below - v_above)
             for n in range(count):
                 row = np.uint64(row_of[n])
-                across = per_km[row, 0] + north[n] * (
-                    per_km[row + np.uint64(1), 0] - per_km[row, 0]
-                )
-                u[n] *= reach_x[n] * across
+                here, beyond = per_km[row, 0], per_km[row + np.uint64(1), 0]
+                u[n] *= reach_x[n] * (here + north[n] * (beyond - here))
                 v[n] *= reach_y[n] * per_km[row, 1]
             for n in range(count):
                 sum_u[n] += weight * u[n]

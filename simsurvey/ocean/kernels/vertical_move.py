@@ -24,7 +24,9 @@ from .intrinsics import fetch_soon
 from .profiles import Levels, level_at
 from .random_numbers import exponential, normal
 
-BLOCK = 240  # particles that are moved together
+BLOCK = (
+    240  # particles that are moved together. With a power of two, their arrays clash in the cache.
+)
 _OUTRUNS = np.float32(1)  # in standard deviations of a step
 _FAR_FROM_BALANCE = 7  # in ∫w/K dz to the goal: in balance, the density there is a thousandth
 _MOST_CROSSINGS = 1000
@@ -87,6 +89,7 @@ class Balls(NamedTuple):
     bottom: np.ndarray
     """Of the water in which nothing changes for it."""
     still_flying: np.ndarray
+    """Room for a list of those that are."""
 
 
 @njit
@@ -112,9 +115,8 @@ def move_up_or_down(movers: Movers, count: int, mixing: MixedLayers, balls: Ball
         layer, root = level_at(mixing.levels, depth), np.sqrt(days)
         if way > 0:
             at_goal = level_at(mixing.levels, goal) if goal else 0
-            between = _resistance(mixing, node, layer, depth) - _resistance(
-                mixing, node, at_goal, goal
-            )
+            between = _resistance(mixing, node, layer, depth)
+            between -= _resistance(mixing, node, at_goal, goal)
             is_far = 2 * way * abs(between) > _FAR_FROM_BALANCE * days
             if is_far and abs(depth - goal) > way:
                 depth, way = depth - side * way, np.float32(0)
@@ -172,10 +174,9 @@ def _ends_of(mixing: MixedLayers, layer: int, floor: float) -> tuple[float, floa
 @inlined
 def _resistance(mixing: MixedLayers, node: int, layer: int, depth: float) -> float:
     """∫dz/(2·K) from the surface to a depth in that layer."""
-    within = (depth - mixing.levels.tops[np.uint64(layer)]) * _of_layer(
-        mixing, node, layer, _PER_METER
-    )
-    return _of_layer(mixing, node, layer, _RESISTANCE) + within
+    meters = depth - mixing.levels.tops[np.uint64(layer)]
+    above = _of_layer(mixing, node, layer, _RESISTANCE)
+    return above + meters * _of_layer(mixing, node, layer, _PER_METER)
 
 
 @inlined
@@ -193,9 +194,8 @@ def _near_the_goal(movers: Movers, i: int, layer: int, mixing: MixedLayers) -> t
     if top <= max(goal - reach, 0) and min(goal + reach, floor) <= bottom:
         return spread, True
     for nearby in (max(goal - way / 4, 0), min(goal + way / 4, floor)):
-        spread = max(
-            spread, root * _of_layer(mixing, node, level_at(mixing.levels, nearby), _SPREAD)
-        )
+        other = level_at(mixing.levels, nearby)
+        spread = max(spread, root * _of_layer(mixing, node, other, _SPREAD))
     return spread, False
 
 
@@ -230,7 +230,7 @@ def _enter(
 @inlined
 def _fly(balls: Balls, count: int) -> None:
     """To the end of the step, or to the top or the bottom if it gets there first."""
-    zero, two, four = np.float32(0), np.float32(2), np.float32(4)
+    two, four = np.float32(2), np.float32(4)
     for n in range(count):
         depth, side, way, left = balls.depth[n], balls.side[n], balls.way[n], balls.left[n]
         top, bottom, toward = balls.top[n], balls.bottom[n], -balls.side[n] * balls.speed[n]
@@ -238,7 +238,8 @@ def _fly(balls: Balls, count: int) -> None:
         behind = bottom - depth if side > 0 else depth - top
         leaves_behind = (toward < 0) & (toward * toward > four * way * behind)
         distance = -behind if leaves_behind else ahead
-        at_exit = np.sqrt(max(toward * toward + four * way * distance, zero))
+        # Never zero, since its sign says which way the ball goes.
+        at_exit = np.sqrt(max(toward * toward + four * way * distance, _TINY))
         at_exit = -at_exit if leaves_behind else at_exit
         turns = (toward <= 0) & ~leaves_behind  # the same time, in the form that loses no digits
         over = at_exit - toward if turns else two * abs(distance)
@@ -259,11 +260,8 @@ def _those_still_flying(movers: Movers, balls: Balls, count: int) -> int:
         kept += np.uint64(balls.left[n] > 0)
     for to in range(np.int64(kept)):
         n = flying[to]
-        balls.mover[to], balls.layer[to], balls.side[to] = (
-            balls.mover[n],
-            balls.layer[n],
-            balls.side[n],
-        )
+        balls.mover[to], balls.layer[to] = balls.mover[n], balls.layer[n]
+        balls.side[to] = balls.side[n]
         balls.depth[to], balls.speed[to] = balls.depth[n], balls.speed[n]
         balls.way[to], balls.left[to] = balls.way[n], balls.left[n]
     return int(np.int64(kept))
@@ -274,20 +272,13 @@ def _bounce(movers: Movers, balls: Balls, count: int, mixing: MixedLayers) -> No
     """Off the surface or the floor, past the goal, or into the next layer if its energy allows."""
     for n in range(count):
         i, depth, speed, side = balls.mover[n], balls.depth[n], balls.speed[n], balls.side[n]
-        goal, floor, node, layer = (
-            movers.goal[i],
-            movers.floor[i],
-            movers.node[i],
-            np.int64(balls.layer[n]),
-        )
-        down = np.int64(speed > 0)
+        goal, floor, node = movers.goal[i], movers.floor[i], movers.node[i]
+        layer, down = np.int64(balls.layer[n]), np.int64(speed > 0)
         at_a_wall = depth == floor * np.float32(down)
         at_the_goal = (depth == goal) & (speed * side < 0) & ~at_a_wall
         turn = (2 * down - 1) * np.int64(~at_a_wall & ~at_the_goal)
-        here, there = (
-            _of_layer(mixing, node, layer, _SPREAD),
-            _of_layer(mixing, node, layer + turn, _SPREAD),
-        )
+        here = _of_layer(mixing, node, layer, _SPREAD)
+        there = _of_layer(mixing, node, layer + turn, _SPREAD)
         fall = _of_layer(mixing, node, layer + turn, _LOG) - _of_layer(mixing, node, layer, _LOG)
         energy = (speed / here) ** 2 + np.float32(2) * movers.days[i] * fall
         passes = (energy > 0) & ~at_a_wall

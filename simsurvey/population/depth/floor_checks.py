@@ -25,12 +25,12 @@ def check_against_the_floor(
         *birthplaces.place(index / _POINTS, index * _GOLDEN % 1)
     )
     top, bottom = spawning.depths
-    refuse_below_the_floor(
+    _refuse_below_the_floor(
         "spawning.depth", bottom, under_the_spawning.max(), sea, " under the spawning"
     )
     for number, behavior in enumerate(species.behaviors):
         for key, depth in behavior.named_depths.items():
-            refuse_below_the_floor(
+            _refuse_below_the_floor(
                 f"species.{species.key_of(number)}.{key}", depth, sea.column.deepest, sea
             )
 
@@ -47,7 +47,7 @@ def check_against_the_floor(
     return [Notice(text, kind="spawning below the floor")] if share >= 0.005 else []
 
 
-def refuse_below_the_floor(
+def _refuse_below_the_floor(
     key: str, depth: float, deepest: float, sea: Sea, where: str = ""
 ) -> None:
     assert sea.column

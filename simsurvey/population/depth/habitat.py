@@ -7,7 +7,7 @@ from ...ocean.region import Region
 from ...ocean.sea import Ocean
 from ..spawning import Spawning
 from ..species import Species
-from ..vertical import Buoyant, FixedDepth, Rising
+from ..vertical import FixedDepth, Rising
 
 _MIXED_DOWN = 100.0  # m below the deepest depth that the scenario names
 
@@ -29,10 +29,7 @@ def temperatures_met(
     highest, lowest = top, bottom
     if not all(isinstance(own, FixedDepth) for own in behaviors):
         highest = 0.0
-        may_go_down = ocean.vertical_mixing or temperature.floor is not None
-        lowest += (
-            _MIXED_DOWN if may_go_down or any(isinstance(own, Buoyant) for own in behaviors) else 0
-        )
+        lowest += _MIXED_DOWN
     if any(isinstance(own, Rising) and own.speed < 0 for own in behaviors):
         lowest = np.inf
     if temperature.floor is None:

@@ -40,12 +40,8 @@ class Phases:
                 case Rising(speed=speed):
                     row["kind"], row["speed"] = RISING, speed
                 case Migrating(day=day, night=night, speed=speed):
-                    row["kind"], row["day"], row["night"], row["speed"] = (
-                        MIGRATING,
-                        day,
-                        night,
-                        speed,
-                    )
+                    row["kind"], row["speed"] = MIGRATING, speed
+                    row["day"], row["night"] = day, night
                 case Buoyant():
                     row["kind"] = BUOYANT
                     self._fill_buoyancy(row, behavior)
@@ -123,12 +119,17 @@ class Phases:
 
     @property
     def longest_drift_step(self) -> float:
-        """A file's currents are taken at four depths in a step, and hauls look between its ends."""
-        if self.holds_still or not self.sea.by_depth:
+        """The water is that of a step's middle, and a file's currents are taken at four depths in it."""
+        sea, migrates = self.sea, self.has(Migrating)
+        if self.holds_still or not sea.column:
             return np.inf
-        if self.sea.by_depth.has_files:
-            return 1 / 24 if self.has(Migrating) else 2 / 24
-        return 3 / 24 if self.has(Migrating) else np.inf
+        hours = np.inf
+        if sea.by_depth and sea.by_depth.has_files:
+            hours = 1 if migrates else 2
+        elif sea.by_depth and migrates:  # hauls look along a straight line between a step's ends
+            hours = 3
+        water = sea.column.mixing, sea.column.salinity, sea.upward
+        return min([hours / 24, *(field.time_scale for field in water if field)])
 
     def water(self, times: np.ndarray) -> StepWater:
         sea, column = self.sea, self.sea.column

@@ -147,6 +147,21 @@ def test_an_even_column_stays_even_in_a_file_s_mixing():
     assert largest_gap(depths, np.diff(np.minimum(EDGES, FLOOR)) / FLOOR) < by_chance(len(depths))
 
 
+def test_mixing_that_comes_and_goes_by_the_hour_is_followed():
+    sea = layered(kz=(lambda z, day: 0.002 * (day % 2), "m2/s"))
+    sea["time"].attrs["units"] = "hours since 2024-01-01"
+    young = {"species.vertical": rising(0), "spawning.depth": "50 m", "simulation.particles": 2**13}
+    times = {
+        "cruise.start": "2024-01-01T04:00",
+        "cruise.station_interval": "1 s",
+        "ocean.current": None,
+    }
+    depths = depths_of(
+        drifting(sea, changes=in_file(sea, "vertical_mixing", variable="kz") | young | times)
+    )
+    assert depths.var() == pytest.approx(2 * 0.001 * 4 * 3600, rel=3.5 * np.sqrt(2 / len(depths)))
+
+
 def sloping(lon):
     return 60 + 80 * (lon + 150).clip(-0.5, 0.5)
 

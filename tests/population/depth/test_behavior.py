@@ -263,3 +263,33 @@ def test_a_flow_toward_the_shore_puts_nothing_on_land(around_land):
     x, y, _ = particles(scenario)
     assert np.median(x) > -124.15  # at the coast
     assert scenario.region.inland(x, y).max() < 0.3  # a cell of the land mask
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_nothing_passes_the_surface_or_the_floor_in_any_sea(seed):
+    random = np.random.default_rng(seed)
+    floor = round(10 ** random.uniform(0, 3), 2)
+    depths = np.sort(random.uniform(0, 1.2 * floor, 5))
+    day, night = (f"{own} m" for own in random.choice([0, floor, *depths[depths < floor]], 2))
+    behaviors = [
+        rising(random.choice([-1, 1]) * 10 ** random.uniform(-3, 2)),
+        {
+            "kind": "migrating",
+            "day": day,
+            "night": night,
+            "speed": f"{10 ** random.uniform(-2, 2)} mm/s",
+        },
+        buoyant(30, salinity_sd=3)["species.vertical"],
+    ]
+    keys = {
+        "ocean.floor": f"{floor} m",
+        "ocean.vertical_mixing": profile(
+            depths, random.choice([0, 1e-8, 1e-5, 1e-2, 1], 5), "m2/s"
+        ),
+        "ocean.salinity": profile(depths, random.uniform(5, 38, 5)),
+        "species.vertical": behaviors[seed % 3],
+        "spawning.depth": ["0 m", f"{floor} m"],
+        "simulation.particles": 1024,
+    }
+    found = depths_of(deep_square(COOL, keys, later(20)))
+    assert ((found >= 0) & (found <= np.float32(floor))).all()

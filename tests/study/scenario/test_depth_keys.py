@@ -84,6 +84,13 @@ FLOW = {"kind": "profile", "depths": ["0 m", "50 m"], "eastward": ["10 cm/s", "0
             {"species.vertical": EGG | {"diameter": None}},
             "species.vertical: buoyancy needs a diameter",
         ),
+        (
+            {
+                "species.preset": "pacific-saury",
+                "species.vertical": [rising(0), LARVA | {"from_length": "1 m"}],
+            },
+            "species.vertical.2: no larva grows as long as from_length, 1 m",
+        ),
         ({"species.vertical": {"kind": "floating"}}, "species.vertical: unknown kind 'floating'"),
         ({"species.vertical": [rising(0), LARVA]}, "species.vertical.2: must begin later in life"),
         (
