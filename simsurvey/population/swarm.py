@@ -52,7 +52,6 @@ class Swarm:
         self._tracker = Tracker(self._sea, self._random)
         self.depths = None
         if phases := population.phases:
-            # Random numbers of their own, so that the walk up and down is the same in still water.
             moments, seed = population.vertical_steps + 1, [*population.seed, 1, number, 1]
             self.depths = SwarmDepths(phases, population.spawning.depths, moments, slots, seed)
         self._ledger = dict.fromkeys(("spawned", "dead", "grown_out"), 0.0)

@@ -134,10 +134,9 @@ def _interpolated(values: np.ndarray, depths: np.ndarray, wanted: np.ndarray) ->
 def first_columns(
     catalog: Catalog, quantity: Quantity, records: dict[str, list[Record]], region: Region
 ) -> Columns:
-    """Those of the first variable at the first time. A file that has no depths is refused."""
-    first = {name: own[:1] for name, own in records.items()}
-    name = next(iter(first))
-    (columns,) = read_columns(catalog, quantity, name, first, region, np.inf)
+    """Those of the first variable, for one record. A file that has no depths is refused."""
+    name = next(iter(records))
+    (columns,) = read_columns(catalog, quantity, name, records, region, np.inf)
     levels = columns.description.levels
     if not levels.dim:
         raise InputError(

@@ -55,7 +55,9 @@ class Reading:
             refuse_the_impossible(part.description.variable.name, part.values, quantity)
         columns = None
         if setting.with_depth and source.depth is None:
-            columns = first_columns(catalog, quantity, table.records, setting.region)
+            first = int(np.isfinite(parts[0].values).any(axis=1).argmax())  # that is not empty
+            records = {name: own[first : first + 1] for name, own in table.records.items()}
+            columns = first_columns(catalog, quantity, records, setting.region)
             used, of_levels = levels_used(columns, parts[0].in_region)
             parts = [replace(part, depth=used, notes=of_levels) for part in parts]
             parts[0] = replace(parts[0], floor=columns.floor)

@@ -83,6 +83,13 @@ def test_a_rising_egg_meets_the_current_of_each_depth_and_time(monkeypatch):
     assert GEOD.inv(*end, x.mean(), y.mean())[2] < 50  # m of 43 km
 
 
+def test_an_empty_first_time_hides_neither_the_levels_nor_the_floor():
+    sea = layered(uo=(lambda z, day: (0.001 * z).where(day > 0), "m/s"))
+    x, y, depth = particles(drifting(sea, changes=FIXED | {"spawning.depth": "70 m"}))
+    assert depth == pytest.approx(70)
+    assert GEOD.inv(-150, 30, x.mean(), y.mean())[2] == pytest.approx(0.07 * 2 * 86400, abs=20)
+
+
 def test_only_a_few_frames_of_a_file_are_held_at_once(monkeypatch):
     monkeypatch.setattr(every_level, "_AT_ONCE", 1)
     scenario = drifting(
@@ -94,7 +101,9 @@ def test_only_a_few_frames_of_a_file_are_held_at_once(monkeypatch):
     assert len(frames._kept) == 3
 
 
-@pytest.mark.parametrize(("keys", "depth"), [({}, 50 - 17.28), ({"w": False}, 50)])
+@pytest.mark.parametrize(
+    ("keys", "depth"), [({}, 50 - 17.28), ({"units": "cm/s"}, 50 - 17.28), ({"w": False}, 50)]
+)
 def test_the_file_s_vertical_velocity_lifts_the_young_unless_it_is_declined(keys, depth):
     sea, young = (
         layered(wo=(lambda z, day: 1e-4, "m s-1")),

@@ -8,7 +8,7 @@ import xarray as xr
 from .....spec.errors import InputError
 from ...description import Description, Formula, Levels
 from ...meshes.patch import Mesh
-from ...quantities import SALINITY, TEMPERATURE, Quantity
+from ...quantities import SALINITY, TEMPERATURE, UPWARD, Quantity
 from ...source import GriddedFile
 from ...times import is_dated
 from ...values import named, text_of
@@ -52,9 +52,11 @@ class CF:
             )
         floor = self.floor(variable)
         alike = [self.dataset[own] for own in partners if own in self.dataset]
+        given, own_unit = self.source.units, self.unit(variable, quantity)
         return Description(
             variable,
-            unit=self.source.units or self.unit(variable, quantity),
+            # A current's `units` are meant for u and v, and serve w only if it has none.
+            unit=own_unit or given if quantity is UPWARD else given or own_unit,
             mesh=mesh,
             mesh_of=self.mesh,
             along_grid=self.along_grid(variable),
