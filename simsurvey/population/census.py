@@ -29,7 +29,7 @@ class Census:
         return Census(self.moments + other.moments, self.deaths + other.deaths)
 
 
-def _classes(snapshot: Snapshot, life: Life) -> tuple[np.ndarray, np.ndarray]:
+def counted_classes(snapshot: Snapshot, life: Life) -> tuple[np.ndarray, np.ndarray]:
     """Each particle's class, and its weight if it is counted."""
     kind = life.class_of_bin[np.searchsorted(life.edges[1:], snapshot.maturity, "right")]
     return np.maximum(kind, 0), np.where(kind >= 0, snapshot.alive, 0)
@@ -42,7 +42,7 @@ def age_limits(population: Population) -> np.ndarray:
 
 def take_census(snapshot: Snapshot, deaths: Deaths | None, population: Population) -> Census:
     life, middle = population.life, population.sea.setting.region.middle
-    kind, weight = _classes(snapshot, life)
+    kind, weight = counted_classes(snapshot, life)
     x, y = snapshot.x - middle[0], snapshot.y - middle[1]
     classes, ticks = len(life.classes), len(population.daily_cycle)
     moments = [
@@ -68,7 +68,7 @@ def map_grid(region: Region, cells: int) -> Grid:
 def count_cells(snapshot: Snapshot, population: Population, grid: Grid) -> np.ndarray:
     """Numbers as [class, row, column]."""
     life = population.life
-    kind, weight = _classes(snapshot, life)
+    kind, weight = counted_classes(snapshot, life)
     weight *= population.daily_cycle.factors[snapshot.tick]
     row, column = (
         np.floor(index + 0.5).astype(int) for index in grid.index(snapshot.x, snapshot.y)

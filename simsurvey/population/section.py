@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .census import counted_classes
 from .model import Population
 from .swarm import Swarm
 
@@ -39,8 +40,7 @@ class Section:
             return
         assert swarm.depths
         life, seen = self._population.life, swarm.snapshot((start + end) / 2)
-        is_counted = life.class_of_bin[np.searchsorted(life.edges[1:], seen.maturity, "right")] >= 0
-        weight = seen.alive * self._population.daily_cycle.factors[seen.tick] * is_counted
+        weight = counted_classes(seen, life)[1] * self._population.daily_cycle.factors[seen.tick]
         phases, _, layers = self.numbers.shape
         first_cell = layers * np.searchsorted(self._begins[1:], seen.maturity, "right")
         for day, hour in due:

@@ -195,10 +195,11 @@ class Swarm:
         days, stages, mortality = self._days, life.species.stages, life.species.mortality
         x, y = (before.x + after.x) / 2, (before.y + after.y) / 2
         temperature = np.full(len(x), np.nan)
-        if self.depths and needs_temperature(life.species):
-            temperature = self.depths.temperature(x, y)
-        elif sea.temperature:
-            temperature = sea.temperature.sample((self._now + end) / 2, x, y)
+        if sea.temperature and needs_temperature(life.species):
+            if self.depths:
+                temperature = self.depths.temperature(x, y)
+            else:
+                temperature = sea.temperature.sample((self._now + end) / 2, x, y)
 
         pace = self._pace
         if isinstance(stages, TemperatureStages):

@@ -110,8 +110,10 @@ def _property(source: GriddedFile, setting: Setting, quantity: Quantity, name: s
     on_grid(series.values, placed.stencils[0], 1, field.frames[..., 0])
     lines = account.account_of(reading.catalog, reading.parts, "", reading.timetable, gaps)
     lines.append(account.spread_of(field, setting.region, quantity.written_unit))
-    frames = field.frames.clip(0) if quantity is MIXING else field.frames
-    return replace(field, frames=frames * np.float32(factor), account=lines)
+    if quantity is MIXING:
+        field.frames.clip(0, out=field.frames)
+    field.frames[:] *= np.float32(factor)  # only now, since the account is in the file's units
+    return replace(field, account=lines)
 
 
 def _mixing_in_layers(frames: np.ndarray) -> np.ndarray:
