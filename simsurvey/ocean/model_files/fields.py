@@ -1,8 +1,10 @@
 """Velocities and scalars from files, as fields on a regular lon/lat grid."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
+import xarray as xr
 
 from ...spec.notices import Notice
 from ...spec.units import KM_PER_DAY, SECONDS_IN_A_DAY
@@ -97,9 +99,7 @@ def _property(source: GriddedFile, setting: Setting, quantity: Quantity, name: s
     fill_from_nearest(series, np.isnan(series.values))
 
     factor, by_depth = SECONDS_IN_A_DAY if quantity in (UPWARD, MIXING) else 1.0, None
-    if quantity is UPWARD and "down" in text_of(
-        series.description.variable, "standard_name", "long_name"
-    ):
+    if quantity is UPWARD and _points_down(series.description.variable):
         factor = -factor
     if reading.columns and quantity is MIXING:
         tops = layers_of_levels(depths_for(reading.columns))
@@ -114,6 +114,15 @@ def _property(source: GriddedFile, setting: Setting, quantity: Quantity, name: s
         field.frames.clip(0, out=field.frames)
     field.frames[:] *= np.float32(factor)  # only now, since the account is in the file's units
     return replace(field, account=lines)
+
+
+def _points_down(velocity: xr.DataArray) -> bool:
+    """By the first attribute that tells. A long name may speak of both ways."""
+    for attribute in ("standard_name", "positive", "long_name"):
+        way = re.search(r"^(up|down)(ward|$)|positive\W*(up|down)", text_of(velocity, attribute))
+        if way:
+            return "down" in way[0]
+    return False
 
 
 def _mixing_in_layers(frames: np.ndarray) -> np.ndarray:

@@ -112,6 +112,24 @@ def test_the_file_s_vertical_velocity_lifts_the_young_unless_it_is_declined(keys
     assert depths_of(drifting(sea, changes=young, **keys)) == pytest.approx(depth, abs=0.01)
 
 
+@pytest.mark.parametrize(
+    ("attrs", "sinks"),
+    [
+        ({"standard_name": "downward_sea_water_velocity"}, True),
+        ({"positive": "down"}, True),
+        ({"long_name": "Vertical velocity (positive downward)"}, True),
+        ({"long_name": "Vertical velocity (positive up, negative down)"}, False),
+        ({"standard_name": "upward_sea_water_velocity", "long_name": "up- and downwelling"}, False),
+    ],
+)
+def test_a_vertical_velocity_points_the_way_that_its_file_says(attrs, sinks):
+    sea = layered(wo=(lambda z, day: 1e-4, "m s-1"))
+    sea["wo"].attrs |= attrs
+    young = {"species.vertical": rising(0), "spawning.depth": "50 m"}
+    moved = depths_of(drifting(sea, changes=young)) - 50
+    assert moved == pytest.approx(17.28 if sinks else -17.28, abs=0.01)
+
+
 def test_a_larva_is_swept_from_its_goal_by_a_flow_that_is_faster_than_it():
     larva = {"kind": "migrating", "day": "20 m", "night": "20 m", "speed": "0.1 mm/s"}
     sea = layered(wo=(lambda z, day: -3e-4, "m s-1"))
