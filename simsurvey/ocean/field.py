@@ -178,6 +178,17 @@ class Field:
     def sample(self, time: float, x: np.ndarray, y: np.ndarray, component: int = 0) -> np.ndarray:
         return self.grid.sample(self.at(time)[..., component].astype(float), x, y)
 
+    def mean_between(self, top: float, bottom: float) -> Self:
+        """The flat field that it is between two depths."""
+        if not self.by_depth:
+            return self
+        levels, depths = self.by_depth.depths, np.linspace(top, bottom, 201)[1::2]
+        shares = [np.interp(depths, levels, one).mean() for one in np.eye(len(levels))]
+        weights = np.array(shares, dtype=np.float32)
+        frames = np.stack([weights @ frame for frame in self.by_depth.frames])
+        flat = Field(self.by_depth.grid, frames).on(self.grid)
+        return replace(self, frames=flat.frames, by_depth=None, upward=None)
+
     def on(self, grid: Grid) -> Self:
         """The same field on another grid."""
         if grid == self.grid:

@@ -136,6 +136,27 @@ class Sea:
     def still(self) -> Self:
         return replace(self, currents=[], diffusivity=0.0, around_land=None)
 
+    def flat_currents(
+        self, depths: tuple[float, float] = (0, 0), factor: float = 1, turn: float = 0
+    ) -> Self:
+        """Its currents alone, with no mixing, as their mean between two depths.
+
+        They are `factor` times as strong, and turned clockwise by `turn` degrees.
+        """
+        flat = replace(self, diffusivity=0.0, temperature=None, column=None)
+        if not self.by_depth and factor == 1 and turn == 0:
+            return flat
+        fields = self.currents
+        if self.around_land:
+            fields = [*self.around_land.given, *(self.by_depth.fields if self.by_depth else [])]
+        if self.by_depth:
+            fields = _on_one_grid([field.mean_between(*depths) for field in fields])
+        cosine, sine = factor * np.cos(np.radians(turn)), factor * np.sin(np.radians(turn))
+        turning = np.array([[cosine, -sine], [sine, cosine]], dtype=np.float32)
+        fields = [replace(field, frames=field.frames @ turning) for field in fields]
+        flat = replace(flat, currents=fields, around_land=None)
+        return flat.going_around_land() if self.around_land else flat
+
     def going_around_land(self) -> Self:
         """With the idealized currents turned to follow the coast, but for those that change with depth."""
         from_file = [field.is_from_file for field in self.currents]
@@ -158,14 +179,19 @@ class Sea:
         return _sum_at(self.currents, time)
 
     def currents_during(self, start: float, end: float) -> StepCurrents | None:
-        """The flat currents of one time step, as the kernel takes them. None is still water."""
+        """The flat currents of one time step, as the kernel takes them. None is still water.
+
+        A step back in time has them reversed.
+        """
         if not (flat := self._flat_currents):
             return None
         if self.around_land:
-            return self.around_land.during(start, end)
-        times = start, (start + end) / 2, end
-        frames = np.stack([_sum_at(flat, time) * self._cells_per_km for time in times])
-        return StepCurrents(frames, self.currents[0].grid.layout)
+            currents = self.around_land.during(start, end)
+        else:
+            times = start, (start + end) / 2, end
+            frames = np.stack([_sum_at(flat, time) * self._cells_per_km for time in times])
+            currents = StepCurrents(frames, self.currents[0].grid.layout)
+        return currents.reversed() if end < start else currents
 
     @cached_property
     def _cells_per_km(self) -> np.ndarray:

@@ -17,7 +17,7 @@ from ..spec.units import Distance, Duration
 from ..spec.values import Count, Whole
 from .birthplaces import Birthplaces
 from .depth.floor_checks import check_against_the_floor
-from .depth.habitat import temperatures_met
+from .depth.habitat import temperatures_met, usual_depths
 from .depth.phases import Phases
 from .depth.walk import StepWater
 from .grounds import UniformGround
@@ -130,6 +130,11 @@ class Population:
     def phases(self) -> Phases | None:
         """None in a flat sea."""
         return Phases(self.life, self.sea) if self.sea.column else None
+
+    @cached_property
+    def currents(self) -> Sea:
+        """The flat currents that carry the young, as far as they can be told before the drift."""
+        return self.sea.flat_currents(usual_depths(self.spawning, self.life.species))
 
     @property
     def migrates(self) -> bool:

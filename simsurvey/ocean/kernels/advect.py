@@ -22,6 +22,10 @@ class StepCurrents(NamedTuple):
     near_shore: Streamlines | None = None
     """Given if the currents go around land."""
 
+    def reversed(self) -> "StepCurrents":
+        shore = self.near_shore and self.near_shore._replace(weights=-self.near_shore.weights)
+        return StepCurrents(-self.frames, self.layout, shore)
+
 
 def advect(moves: Moves, currents: StepCurrents) -> None:
     """Carry each particle with the currents."""

@@ -1,4 +1,4 @@
-"""The temperatures that the young will meet, as far as that can be told before they drift."""
+"""The depths and temperatures of the young, as far as they can be told before they drift."""
 
 import numpy as np
 
@@ -7,9 +7,18 @@ from ...ocean.region import Region
 from ...ocean.sea import Ocean
 from ..spawning import Spawning
 from ..species import Species
-from ..vertical import FixedDepth, Rising
+from ..vertical import FixedDepth, Migrating, Rising
 
 _MIXED_DOWN = 100.0  # m below the deepest depth that the scenario names
+
+
+def usual_depths(spawning: Spawning, species: Species) -> tuple[float, float]:
+    """Those that the scenario names. Eggs that float are taken to lie above their spawning."""
+    named: list[float] = []
+    for own in species.behaviors:
+        floats = not isinstance(own, FixedDepth | Migrating)
+        named += own.named_depths.values() or [*spawning.depths, *([0.0] if floats else [])]
+    return min(named, default=0.0), max(named, default=0.0)
 
 
 def temperatures_met(
