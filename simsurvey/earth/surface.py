@@ -38,6 +38,16 @@ class Surface:
         east, north = np.subtract(x, origin[0]), np.subtract(y, origin[1])
         return east * self.km_per_unit(y)[0], north * self.km_per_unit(np.add(y, origin[1]) / 2)[1]
 
+    def flat_km(self, x: ArrayLike, y: ArrayLike, middle: tuple[float, float]) -> np.ndarray:
+        """Points as rows, in km east and north, on a map that is true in its distances from `middle`."""
+        x, y = np.ravel(x), np.ravel(y)
+        if not self.globe:
+            return np.column_stack([x, y]) - np.array(middle)
+        ends = np.broadcast_arrays(*middle, x, y)
+        bearing, _, meters = np.array(WGS84.inv(*(end.tolist() for end in ends)))
+        way = np.column_stack([np.sin(np.radians(bearing)), np.cos(np.radians(bearing))])
+        return way * meters[:, np.newaxis] / 1000
+
     def distance(self, x0: ArrayLike, y0: ArrayLike, x1: ArrayLike, y1: ArrayLike) -> np.ndarray:
         """Straight or geodesic distance, in km."""
         if not self.globe:
