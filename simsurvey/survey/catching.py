@@ -12,10 +12,11 @@ from ..population.particles import WHOLE_COLUMN, Layer
 from .gear import Gear
 from .haul_table import Tows, haul_table
 from .laboratory import Laboratory
-from .patchiness import CohortPatches, Patchiness
+from .patchiness import CohortPatches, HaulTimes, Patchiness
 from .poisson import poisson_counts
 from .random_draws import RandomDraws
 from .route import Route
+from .sized_patches import SizedPatches
 
 
 class LocalDensity(NamedTuple):
@@ -57,12 +58,17 @@ class CatchModel:
         return local.density * share
 
     def counts(
-        self, expected: np.ndarray, age: np.ndarray, draws: RandomDraws, patchy: bool
+        self,
+        expected: np.ndarray,
+        age: np.ndarray,
+        days: np.ndarray,
+        draws: RandomDraws,
+        patchy: bool,
     ) -> np.ndarray:
         """Whole counts as [replicate, haul × class], from the expected catch as [haul, bin]."""
         if patchy and self.patches:
-            multipliers = self.patches.draw(age, draws)
-            mean = self.patches.in_all_hauls(multipliers, expected, age, self.bin_to_class)
+            multipliers = self.patches.draw(age, HaulTimes.at(days), draws)
+            mean = self.patches.in_all_hauls(multipliers, expected, age, days, self.bin_to_class)
         else:
             mean = np.tile(self.by_class(expected).ravel(), (draws.replicates, 1))
         return poisson_counts(mean, draws.normals(self.classes))
@@ -71,7 +77,8 @@ class CatchModel:
     def patches(self) -> CohortPatches | None:
         if self.patchiness is None:
             return None
-        return CohortPatches(self.patchiness, self.population, self.gear.volume_filtered)
+        kind = SizedPatches if self.patchiness.range else CohortPatches
+        return kind(self.patchiness, self.population, self.gear.volume_filtered)
 
     @property
     def classes(self) -> int:

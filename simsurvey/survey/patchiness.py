@@ -1,7 +1,7 @@
 """Clumping below the scale of the model's grid: what is drawn, and the variance that it adds."""
 
 from dataclasses import dataclass
-from typing import Annotated, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -11,17 +11,19 @@ from ..population.model import Population
 from ..population.seasons import Pulse
 from ..spec.base import Spec
 from ..spec.errors import InputError
-from ..spec.units import Delay, Volume
-from ..spec.values import MANY, ONE, ONE_OR_MANY, NotNegative, Positive
+from ..spec.units import Delay, Distance, Volume
+from ..spec.values import MANY, ONE, ONE_OR_MANY, NotNegative, Positive, Probability
 from .random_draws import PATCH_STREAM, RandomDraws
+from .route import Route
 
 
 class Patchiness(Spec):
     """Each haul's catch of each day of age is multiplied by a gamma variable of mean 1.
 
-    The variance of a count with mean m = m + m²/k.
+    The variance of a count with mean m = m + m²/k. With a `range`, the multipliers of one day of birth
+    at two hauls whose water lay d apart have the correlation = (1 − nugget)·exp(−d/range).
 
-    Units: ages in days, and the volume in m³. k has none.
+    Units: ages in days, the volume in m³, and the range in km. k has none.
     """
 
     k: Annotated[Annotated[Positive, ONE] | Annotated[tuple[Positive, ...], MANY], ONE_OR_MANY]
@@ -32,12 +34,19 @@ class Patchiness(Spec):
     """The volume filtered for which k holds. Another net has k·(its volume/this)^power."""
     power: NotNegative = 1
     """1 if a larger net meets patches that are independent, less if they are not."""
+    range: Distance | None = None
+    """The size of the patches, which ride with the water and keep each cohort's total. Without it,
+    hauls are independent however close they are."""
+    nugget: Probability = 0
+    """With `range`: the share of the variance that is independent even between hauls at one place."""
 
     @model_validator(mode="after")
     def _matched(self) -> Self:
         ages = self.ages or [0]
         if np.size(self.k) != len(ages) or (np.diff(ages) <= 0).any():
             raise InputError("give one k, or a list of k with as many rising ages")
+        if self.nugget and not self.range:
+            raise InputError('a nugget needs the size of the patches, as range = "20 km"')
         return self
 
     def shape(self, age: np.ndarray, volume: float | None) -> np.ndarray:
@@ -45,16 +54,31 @@ class Patchiness(Spec):
         return k * (volume / self.volume) ** self.power if self.volume and volume else k
 
 
+class HaulTimes(NamedTuple):
+    """When each haul meets the population. Where that differs between replicates, `days` is usual."""
+
+    days: np.ndarray
+    earliest: np.ndarray
+    latest: np.ndarray
+
+    @classmethod
+    def at(cls, days: np.ndarray) -> "HaulTimes":
+        return cls(days, days, days)
+
+
 @dataclass(frozen=True)
 class CohortPatches:
-    """The patches that one net meets in one population. A cohort is a day of age, or a whole pulse."""
+    """The patches that one net meets in one population. A cohort is a day of age, or a whole pulse.
+
+    These have no size, so a haul's time and place play no part. They do in `SizedPatches`.
+    """
 
     patchiness: Patchiness
     population: Population
     volume: float | None
     """What the net filters."""
 
-    def draw(self, age: np.ndarray, draws: RandomDraws) -> np.ndarray:
+    def draw(self, age: np.ndarray, times: HaulTimes, draws: RandomDraws) -> np.ndarray:
         """Multipliers of mean one as [replicate, haul, cohort], for ages as [haul, bin]."""
         k = self._k(age)
         if k.tobytes() not in draws.patches:
@@ -70,6 +94,7 @@ class CohortPatches:
         multipliers: np.ndarray,
         expected: np.ndarray,
         age: np.ndarray,
+        days: np.ndarray,
         bin_to_class: np.ndarray,
     ) -> np.ndarray:
         """The mean catch as [replicate, haul × class], from `expected` and `age` as [haul, bin]."""
@@ -77,25 +102,44 @@ class CohortPatches:
         # A class holds few cohorts, so a sparse matrix takes the multipliers to the catches fastest.
         bins, class_of = np.nonzero(bin_to_class)
         haul = np.arange(hauls)[:, np.newaxis]
-        rows, columns = haul * classes + class_of, haul * cohorts + self._cohort(age)[:, bins]
+        rows = haul * classes + class_of
+        columns = haul * cohorts + self._cohort(age, days, cohorts)[:, bins]
         parts = expected[:, bins] * bin_to_class[bins, class_of]
         size = hauls * classes, hauls * cohorts
         to_catches = sparse.csr_array((parts.ravel(), (rows.ravel(), columns.ravel())), size)
         return (to_catches @ multipliers.reshape(replicates, -1).T).T
 
     def in_one_haul(
-        self, multipliers: np.ndarray, haul: int, expected: np.ndarray, age: np.ndarray
+        self, multipliers: np.ndarray, expected: np.ndarray, age: np.ndarray, days: np.ndarray
     ) -> np.ndarray:
-        """The mean catch of a haul whose time differs between replicates. All are [replicate, bin]."""
-        return expected * np.take_along_axis(multipliers[:, haul], self._cohort(age), axis=1)
+        """The mean catch of a haul whose time differs between replicates, as [replicate, bin]."""
+        cohort = self._cohort(age, days, multipliers.shape[1])
+        return expected * np.take_along_axis(multipliers, cohort, axis=1)
 
-    def variance(self, parts: np.ndarray, age: np.ndarray) -> np.ndarray:
+    def variance(self, parts: np.ndarray, age: np.ndarray, days: np.ndarray) -> np.ndarray:
         """What the patches add to the variance of the sum of `parts[..., bin]` over its bins."""
         k = self._k(age)
         *hauls, cohorts = k.shape
-        cell = np.arange(np.prod(hauls)).reshape(*hauls, 1) * cohorts + self._cohort(age)
+        cell = np.arange(np.prod(hauls)).reshape(*hauls, 1) * cohorts + self._cohort(
+            age, days, cohorts
+        )
         by_cohort = np.bincount(cell.ravel(), parts.ravel(), k.size).reshape(k.shape)
         return (by_cohort**2 / k).sum(axis=-1)
+
+    def sketches(
+        self,
+        parts: np.ndarray,
+        age: np.ndarray,
+        days: np.ndarray,
+        route: Route,
+        count: int,
+        random: np.random.Generator,
+    ) -> np.ndarray:
+        """Draws of the part of that sum's error which hauls share, as [visit, slot, sketch].
+
+        Added over any hauls, their mean square is the variance that `variance` leaves out.
+        """
+        return np.zeros((*days.shape, 0))
 
     @property
     def _is_pulse(self) -> bool:
@@ -105,10 +149,11 @@ class CohortPatches:
     def _days(self) -> int:
         return int(np.ceil(min(self.population.life.lifespan, self.population.days)))
 
-    def _cohort(self, age: np.ndarray) -> np.ndarray:
+    def _cohort(self, age: np.ndarray, days: np.ndarray, count: int) -> np.ndarray:
+        """From ages as [..., bin], each bin's place among the `count` multipliers of its haul."""
         if self._is_pulse:
             return np.zeros(age.shape, dtype=int)
-        return np.minimum(age.astype(int), self._days - 1)
+        return np.minimum(age.astype(int), count - 1)
 
     def _k(self, age: np.ndarray) -> np.ndarray:
         """From ages as [..., bin], the gamma's shape as [..., cohort]."""

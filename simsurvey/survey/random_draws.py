@@ -11,7 +11,7 @@ import numpy as np
 
 from .route import Route
 
-PATCH_STREAM, COUNT_STREAM = range(2)
+PATCH_STREAM, COUNT_STREAM, GROUND_STREAM = range(3)
 
 
 @dataclass
@@ -34,8 +34,8 @@ class RandomDraws:
         keys = [self.route.visits[column].to_numpy().round(6) for column in ("y", "x", "start")]
         return np.argsort(np.lexsort(keys))
 
-    def generator(self, stream: int) -> np.random.Generator:
-        return np.random.default_rng([*self.seed, stream])
+    def generator(self, *stream: int) -> np.random.Generator:
+        return np.random.default_rng([*self.seed, *stream])
 
     def normals(self, classes: int) -> np.ndarray:
         """What sets each count, as [replicate, haul, class]."""

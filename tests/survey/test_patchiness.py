@@ -3,10 +3,11 @@ import pytest
 from helpers import EGGS, run, square
 
 from simsurvey.study.simulation.prepare import prepare_surveys
+from simsurvey.survey.patchiness import HaulTimes
 from simsurvey.survey.random_draws import RandomDraws
 
 BY_AGE = {"patchiness": {"k": [0.5, 4], "ages": ["0.5 day", "2.5 day"]}}
-REPLICATES = 4000
+REPLICATES, DAYS = 4000, np.zeros(16)
 
 
 @pytest.fixture(scope="module")
@@ -14,15 +15,17 @@ def hauls():
     """Sixteen hauls of three cohorts, each of two half-day stages."""
     (survey,) = prepare_surveys([square(EGGS, BY_AGE, {"cruise.stations.spacing": "25 km"})], [0])
     patches, age = survey.catch_model.patches, np.tile(np.arange(6) / 2 + 0.25, (16, 1))
-    multipliers = patches.draw(age, RandomDraws([1], range(REPLICATES), survey.route))
+    multipliers = patches.draw(
+        age, HaulTimes.at(DAYS), RandomDraws([1], range(REPLICATES), survey.route)
+    )
     return patches, multipliers, np.tile([6.0, 5, 4, 3, 2, 1], (16, 1)), age
 
 
 def test_the_variance_that_the_search_counts_on_is_that_of_the_draws(hauls):
     patches, multipliers, expected, age = hauls
     closed_form = 11**2 / 0.5 + 7**2 / 2.25 + 3**2 / 4
-    assert patches.variance(expected, age) == pytest.approx(closed_form)
-    totals = patches.in_all_hauls(multipliers, expected, age, np.ones((6, 1)))
+    assert patches.variance(expected, age, DAYS) == pytest.approx(closed_form)
+    totals = patches.in_all_hauls(multipliers, expected, age, DAYS, np.ones((6, 1)))
     # A variance from n gamma variables has a CV of √((2 + 6/k)/n).
     assert totals.var() == pytest.approx(closed_form, rel=4 * np.sqrt(14 / totals.size))
     assert totals.mean() == pytest.approx(21, abs=4 * np.sqrt(closed_form / totals.size))
@@ -30,10 +33,12 @@ def test_the_variance_that_the_search_counts_on_is_that_of_the_draws(hauls):
 
 def test_a_haul_made_alone_meets_the_patches_that_it_meets_among_all(hauls):
     patches, multipliers, expected, age = hauls
-    among_all = patches.in_all_hauls(multipliers, expected, age, np.eye(6)).reshape(
+    among_all = patches.in_all_hauls(multipliers, expected, age, DAYS, np.eye(6)).reshape(
         REPLICATES, 16, 6
     )
-    alone = patches.in_one_haul(multipliers, 3, expected[3], np.tile(age[3], (REPLICATES, 1)))
+    alone = patches.in_one_haul(
+        multipliers[:, 3], expected[3], np.tile(age[3], (REPLICATES, 1)), DAYS[:1]
+    )
     np.testing.assert_allclose(alone, among_all[:, 3])
 
 

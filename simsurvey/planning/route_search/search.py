@@ -25,6 +25,11 @@ def scorecard(cards: Sequence[Card]) -> Scorecard:
     """Scaled to an error near one, which single precision holds well."""
     offset = np.array([card.offset for card in cards])
     error = np.stack([card.error for card in cards], axis=-1)
+    sketches = np.concatenate([card.sketches for card in cards], axis=-1)
+    if count := sketches.shape[-1]:  # each is one more ocean, and the two kinds' mean squares add
+        of_oceans, of_sketches = np.sqrt((len(cards) + count) / np.array([len(cards), count]))
+        offset = np.r_[offset * of_oceans, np.zeros(count)]
+        error = np.concatenate([error * of_oceans, sketches * of_sketches], axis=-1)
     # Each haul's mean over time moves into the offset, so that large sums do not cancel.
     usual = error.mean(axis=1, keepdims=True)
     offset, error = offset + usual.sum(axis=(0, 1)), error - usual

@@ -5,6 +5,7 @@ for sums such as abundance, and good to first order for the rest. A route's erro
 look-ups.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -30,6 +31,7 @@ from ...survey.catching import LocalDensity
 _ALL_ON = frozenset(SOURCES)
 _COUNTS_AT_ONCE = 2_000_000
 _MOST_OCEANS = 192
+_SKETCHES = 384  # of the patches, over all the oceans
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,8 @@ class Card:
     error: np.ndarray
     variance: np.ndarray
     slot_days: float
+    sketches: np.ndarray
+    """Draws of the error that hauls share through patches with a size, as [station, slot, sketch]."""
 
 
 def train(scenario: Scenario, key: Key, days: float, pool: Workers, advance: Advance) -> list[Card]:
@@ -97,12 +101,19 @@ class _Training:
         variance = np.einsum(
             "vsb,vb->vs", expected, gradient**2 @ model.bin_to_class.T
         )  # of counting
+        sketches = np.zeros((*variance.shape, 0))
         if model.patches:
-            variance += model.patches.variance(parts, age)
+            times = slots.moments[:, 2].reshape(variance.shape)
+            variance += model.patches.variance(parts, age, times)
+            count = math.ceil(_SKETCHES / min(self.scenario.ocean_count, _MOST_OCEANS))
+            random = np.random.default_rng([self.scenario.seed, survey.ocean, 6])
+            sketches = model.patches.sketches(parts, age, times, route, count, random)
         # The same order is sailed in every cruise of a season, so a station's visits add.
         station = route.visits.index.to_numpy()
         error, variance = (sum_by(table.T, station).T for table in (parts.sum(axis=-1), variance))
-        return Card(survey.ocean, offset, error, variance, slots.times[1])
+        by_station = np.zeros((*error.shape, sketches.shape[-1]), dtype=np.float32)
+        np.add.at(by_station, station, sketches)
+        return Card(survey.ocean, offset, error, variance, slots.times[1], by_station)
 
     def _linearized(
         self, survey: Survey, catches: np.ndarray, truth: Truth

@@ -11,6 +11,7 @@ from ...estimators.sample import Sample
 from ...population.drift import Drift
 from ...spec.errors import InputError
 from ...survey.clock import Clock
+from ...survey.patchiness import CohortPatches, HaulTimes
 from ...survey.poisson import poisson_counts
 from ...survey.random_draws import RandomDraws
 from ...survey.route import Route
@@ -64,7 +65,9 @@ class AdaptiveSurvey(Survey):
         model, slots, visits = self.catch_model, self._time_slots, self.route.visits
         by_swarm, age = slots.expected(self._local_density(drift, on), on)
         expected = by_swarm[0].mean(axis=0)
-        walk, counts = self._sail_replicates(expected, age, draws, patchy="patchiness" in on)
+        walk, counts = self._sail_replicates(
+            expected, age, draws, self._model_in(drift).patches, on
+        )
 
         # Chance ends the transects, so no one track is free of noise. A station's expected catch
         # is its mean over the replicates' tracks.
@@ -79,19 +82,34 @@ class AdaptiveSurvey(Survey):
         return table, counts.reshape(len(counts), -1), noise_free.reshape(*by_swarm.shape[:2], -1)
 
     def _sail_replicates(
-        self, expected: np.ndarray, age: np.ndarray, draws: RandomDraws, patchy: bool
+        self,
+        expected: np.ndarray,
+        age: np.ndarray,
+        draws: RandomDraws,
+        patches: CohortPatches | None,
+        on: Sources,
     ) -> tuple[_Walk, np.ndarray]:
         """Each replicate's way, and its counts as [replicate, visit, class]."""
         model, slots = self.catch_model, self._time_slots
         counts = np.zeros((draws.replicates, len(self.route.visits), model.classes))
-        patches = model.patches if patchy else None
+        days, start = self.route.visits[["days", "start"]].to_numpy().T
+        patches = patches if "patchiness" in on else None
         if patches:
-            multipliers = patches.draw(age[:, len(slots.times) // 2], draws)
+            usual_age = age[:, len(slots.times) // 2]
+            if (
+                patches.patchiness.range
+            ):  # the patches are laid where a usual cruise would meet them
+                days = self._sail_replicates(expected, age, draws, None, on)[0].days.mean(axis=0)
+                usual_age = age.reshape(len(age), -1)
+            latest = start + self._lag(slots.times, on).max()
+            times = HaulTimes(start + self._lag(days - start, on), start, latest)
+            multipliers = patches.draw(usual_age, times, draws)
 
         def haul_is_empty(visit: int, days: np.ndarray) -> np.ndarray:
             mean = slots.at(expected, visit, days)
             if patches:
-                mean = patches.in_one_haul(multipliers, visit, mean, slots.at(age, visit, days))
+                own_age, met = slots.at(age, visit, days), start[visit] + self._lag(days, on)
+                mean = patches.in_one_haul(multipliers[:, visit], mean, own_age, met)
             counts[:, visit] = poisson_counts(
                 model.by_class(mean), draws.normals(model.classes)[:, visit]
             )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -79,12 +79,17 @@ class Survey:
         With it off, a haul meets the population of its cruise's start, at its own hour of the day.
         """
         x, y, days, start = self._moments.T
-        no_lag = np.zeros(len(days))
-        has_daily_cycle = self.population.spawning.nightly or self.population.migrates
-        lag = (days - start) % 1 if has_daily_cycle else no_lag
+        no_lag, lag = np.zeros(len(days)), self._lag(days - start, frozenset())
         return np.vstack(
             [np.column_stack([x, y, days, no_lag]), np.column_stack([x, y, start, lag])]
         )
+
+    def _lag(self, days: np.ndarray, on: Sources) -> np.ndarray:
+        """How long after its cruise's start a haul meets the population, if made `days` after it."""
+        if "timing" in on:
+            return days
+        has_daily_cycle = self.population.spawning.nightly or self.population.migrates
+        return days % 1 if has_daily_cycle else np.zeros_like(days)
 
     @property
     def _moments(self) -> np.ndarray:
@@ -160,10 +165,21 @@ class Survey:
         self, drift: Drift, on: Sources, draws: RandomDraws
     ) -> tuple[Sample, np.ndarray, np.ndarray]:
         """The table, its counts as [replicate, row], and the expected as [smoothing, swarm, row]."""
-        model, table, local = self.catch_model, self.table(on), self._local_density(drift, on)
+        model, table, local = self._model_in(drift), self.table(on), self._local_density(drift, on)
         expected = model.expected(local, made_by_day(table), "avoidance" in on, "extrusion" in on)
-        counts = model.counts(expected[0].mean(axis=0), local.age, draws, "patchiness" in on)
+        days, start = self.route.visits[["days", "start"]].to_numpy().T
+        days = start + self._lag(days - start, on)
+        counts = model.counts(expected[0].mean(axis=0), local.age, days, draws, "patchiness" in on)
         return table, counts, model.by_class(expected).reshape(*expected.shape[:2], -1)
+
+    def _model_in(self, drift: Drift) -> CatchModel:
+        """Where the budget stills the water, the patches lie still too."""
+        is_stilled = self.population.sea.moves and not drift.population.sea.moves
+        return self._in_still_water if is_stilled else self.catch_model
+
+    @cached_property
+    def _in_still_water(self) -> CatchModel:
+        return replace(self.catch_model, population=self.population.without_transport())
 
     def _local_density(self, drift: Drift, on: Sources) -> LocalDensity:
         """The density is as [smoothing, swarm, moment, bin]."""

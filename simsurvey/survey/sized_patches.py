@@ -1,0 +1,131 @@
+"""Patches with a size. Each cohort's are made at its spawning, and ride with the water."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..ocean.backtracking import trace_back
+from ..one_thread import one_thread
+from ..spec.limits import check_limit
+from .patch_field import PatchField
+from .patchiness import CohortPatches, HaulTimes
+from .random_draws import GROUND_STREAM, PATCH_STREAM, RandomDraws
+from .route import Route
+
+_GROUND_POINTS, _STRIDE = 987, 610  # Fibonacci numbers, which spread points most evenly
+_COHORTS_IN_A_SKETCH = 8
+
+
+@dataclass(frozen=True)
+class SizedPatches(CohortPatches):
+    """A cohort is a day of birth, numbered from the first, or a whole pulse."""
+
+    def draw(self, age: np.ndarray, times: HaulTimes, draws: RandomDraws) -> np.ndarray:
+        """A haul meets a run of cohorts. Each has the place of its number, modulo their count."""
+        oldest = self._born_in(times.earliest - age.max(axis=1))
+        youngest = self._born_in(times.latest - age.min(axis=1))
+        key = np.concatenate([times.days, oldest, youngest, [self.population.sea.moves]]).tobytes()
+        if key not in draws.patches:
+            with one_thread():
+                draws.patches[key] = self._draw(times.days, oldest, youngest, draws)
+        return draws.patches[key]
+
+    def variance(self, parts: np.ndarray, age: np.ndarray, days: np.ndarray) -> np.ndarray:
+        """That of the nugget alone. `sketches` has the rest."""
+        cohort = self._born_in(days[..., np.newaxis] - age)
+        cohort -= cohort.min(axis=-1, keepdims=True)
+        scaled = parts / np.sqrt(self.patchiness.shape(age, self.volume))
+        by_cohort = [np.where(cohort == own, scaled, 0).sum(axis=-1) for own in np.unique(cohort)]
+        return self.patchiness.nugget * np.square(by_cohort).sum(axis=0)
+
+    def sketches(
+        self,
+        parts: np.ndarray,
+        age: np.ndarray,
+        days: np.ndarray,
+        route: Route,
+        count: int,
+        random: np.random.Generator,
+    ) -> np.ndarray:
+        cohort = self._born_in(days[..., np.newaxis] - age)
+        scaled = parts / np.sqrt(self.patchiness.shape(age, self.volume))
+        cohorts, errors = np.unique(cohort[parts != 0]), np.zeros((*days.shape, count))
+        # Cohorts are independent, so a sample of them can stand for all.
+        some = random.permutation(cohorts)[: _COHORTS_IN_A_SKETCH * count]
+        in_each = min(len(some), _COHORTS_IN_A_SKETCH)
+        in_sketch = np.resize(some, (count, in_each))
+        for own in some:
+            part = np.where(cohort == own, scaled, 0).sum(axis=-1)
+            met = part != 0
+            places = self._birthplaces(route, met.nonzero()[0], days[met], np.full(met.sum(), own))
+            for sketch in np.nonzero(in_sketch == own)[0]:
+                errors[met, sketch] += part[met] * self._field.departures(places, random)
+        return errors * np.sqrt(len(cohorts) / max(in_each, 1))
+
+    def _draw(
+        self, days: np.ndarray, oldest: np.ndarray, youngest: np.ndarray, draws: RandomDraws
+    ) -> np.ndarray:
+        count, by_station = (youngest - oldest).max() + 1, np.argsort(draws.station_rank)
+        cohorts = oldest[by_station, np.newaxis] + np.arange(count)
+        is_met = cohorts <= youngest[by_station, np.newaxis]
+        haul, cohort = by_station[np.nonzero(is_met)[0]], cohorts[is_met]
+        check_limit(
+            "hauls of one cohort's patches", np.bincount(cohort).max(), "Use fewer stations."
+        )
+        places = self._birthplaces(draws.route, haul, days[haul], cohort)
+        k = self.patchiness.shape(np.maximum(days[haul] - self._birthday(cohort), 0), self.volume)
+        multipliers = np.ones((draws.replicates, len(days), count))
+        for number in np.unique(cohort).tolist():
+            own = cohort == number
+            streams = (draws.generator(stream, number) for stream in (GROUND_STREAM, PATCH_STREAM))
+            multipliers[:, haul[own], number % count] = self._field.draw(
+                places[own], k[own], draws.replicates, *streams
+            )
+        return multipliers
+
+    def _cohort(self, age: np.ndarray, days: np.ndarray, count: int) -> np.ndarray:
+        return self._born_in(days[..., np.newaxis] - age) % count
+
+    def _born_in(self, days: np.ndarray) -> np.ndarray:
+        if self._is_pulse:
+            return np.zeros(days.shape, dtype=int)
+        return np.floor(days - self._first_day).astype(int).clip(0)
+
+    def _birthday(self, cohort: np.ndarray) -> np.ndarray:
+        """The middle of each one's spawning."""
+        setting = self.population.sea.setting
+        if self._is_pulse:
+            return np.full(len(cohort), self.population.spawning.when.begins(setting))
+        return np.maximum(self._first_day + cohort + 0.5, setting.first)
+
+    @cached_property
+    def _first_day(self) -> float:
+        """When the first cohort's day begins. A night's spawning lies in the middle of its day."""
+        setting, begins = self.population.sea.setting, 0.0
+        if nightly := self.population.spawning.nightly:
+            midnight = setting.days(setting.epoch.replace(hour=0, minute=0, second=0))
+            lon = setting.region.under_the_sun(*np.array(setting.region.middle))[0]
+            begins = midnight - lon / 360 + nightly.hour / 24 - 0.5
+        return float(begins + np.floor(setting.first - begins))
+
+    def _birthplaces(
+        self, route: Route, haul: np.ndarray, days: np.ndarray, cohort: np.ndarray
+    ) -> np.ndarray:
+        """Where the water of some hauls was, in km, as a cohort was spawned."""
+        x, y = route.visits[["x", "y"]].to_numpy()[haul].T
+        born = trace_back(self.population.currents, x, y, days, self._birthday(cohort))
+        return self._in_km(born.x, born.y)
+
+    def _in_km(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        region = self.population.sea.setting.region
+        return region.surface.flat_km(x, y, region.middle)
+
+    @cached_property
+    def _field(self) -> PatchField:
+        spec, number = self.patchiness, np.arange(_GROUND_POINTS)
+        u, v = (np.array([number, number * _STRIDE % _GROUND_POINTS]) + 0.5) / _GROUND_POINTS
+        ground = self._in_km(*self.population.birthplaces.place(u, v))
+        k = spec.shape(np.array(spec.ages or [0.0]), self.volume)
+        assert spec.range
+        return PatchField(ground, spec.range, spec.nugget, float(np.exp(np.log(k).mean())))
