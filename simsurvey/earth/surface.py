@@ -10,6 +10,12 @@ from pyproj import Geod
 Bounds = tuple[float, float, float, float]  # west, south, east, north
 
 WGS84 = Geod(ellps="WGS84")
+AXIS_ATTRIBUTES = {  # as CF asks for them
+    "lon": {"standard_name": "longitude", "units": "degrees_east", "axis": "X"},
+    "lat": {"standard_name": "latitude", "units": "degrees_north", "axis": "Y"},
+    "x": {"standard_name": "projection_x_coordinate", "units": "km", "axis": "X"},
+    "y": {"standard_name": "projection_y_coordinate", "units": "km", "axis": "Y"},
+}
 
 
 @dataclass(frozen=True)

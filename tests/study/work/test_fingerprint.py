@@ -9,7 +9,7 @@ from simsurvey.study.work.fingerprint import FINGERPRINT, PACKAGE, code_digest, 
 
 DECIDE_NO_NUMBER = {
     *("cartopy", "gpxpy", "jinja2", "lazy-loader", "matplotlib", "pillow", "rich", "tomli-w"),
-    "typer",
+    *("threadpoolctl", "typer"),
 }
 
 

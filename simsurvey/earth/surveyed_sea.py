@@ -1,0 +1,236 @@
+"""The sea that a survey covers, as far as its hauls show it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy.optimize import brentq
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import Delaunay, KDTree
+
+from ..array_cache import cached_by_value
+from ..spec.errors import InputError, counted
+from .areas import shared_areas, usual_spacing, voronoi_cells
+from .coast import land_within
+from .surface import Bounds, Surface
+
+FEWEST_STATIONS = 10
+_WIDEST_GAP = 1.8  # times the usual one. Hauls that lie farther apart have no surveyed sea between
+_SEPARATE = 5.0  # times the shortest gap beside it
+_ASHORE = 3.0  # km: how far a real station can seem to lie from its water
+_POINTS_PER_STATION, _MOST_POINTS, _MOST_CELLS = 25, 20_000, 400_000
+
+
+class Cells(NamedTuple):
+    """Near-square cells that fill a box, by their centers."""
+
+    x: np.ndarray
+    y: np.ndarray
+
+    @classmethod
+    def filling(cls, bounds: Bounds, km: float, scale: np.ndarray) -> "Cells":
+        low, high = np.reshape(bounds, (2, 2))
+        counts = np.maximum(np.round((high - low) * scale / km), 2).astype(int)
+        limits = zip(low, high, counts, strict=True)
+        return cls(
+            *(np.linspace(first, last, 2 * count + 1)[1::2] for first, last, count in limits)
+        )
+
+    def mesh(self) -> tuple[np.ndarray, np.ndarray]:
+        x, y = np.meshgrid(self.x, self.y)
+        return x, y
+
+
+class SeaPoints(NamedTuple):
+    """Points to integrate over a sea with."""
+
+    x: np.ndarray
+    y: np.ndarray
+    area: np.ndarray
+    """In km²."""
+    station: np.ndarray
+    """The nearest."""
+
+
+@dataclass(frozen=True, eq=False)
+class SurveyedSea:
+    """The water between neighboring hauls, and a margin around it, less the land."""
+
+    surface: Surface
+    x: np.ndarray
+    y: np.ndarray
+    """Of each haul."""
+    triangles: np.ndarray
+    """Of neighboring hauls, counterclockwise."""
+    margin: float
+    """In km."""
+
+    def moved(self, x: np.ndarray, y: np.ndarray) -> "SurveyedSea":
+        """The same water, when that of each haul lay elsewhere."""
+        return _moved(self, x, y)
+
+    @cached_property
+    def scale(self) -> np.ndarray:
+        return np.array(self.surface.km_per_unit(self.y.mean()))
+
+    def in_km(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return np.column_stack([x, y]) * self.scale
+
+    @cached_property
+    def outline(self) -> shapely.Geometry:
+        hauls = self.in_km(self.x, self.y)
+        between = shapely.union_all(shapely.make_valid(shapely.polygons(hauls[self.triangles])))
+        parts = [part for part in shapely.get_parts(between) if part.area]
+        filled = shapely.polygons(shapely.get_exterior_ring(parts)) if parts else []
+        core = shapely.union_all([*filled, shapely.multipoints(hauls)])
+        widened = core.buffer(self.margin, join_style="mitre", mitre_limit=1.5, cap_style="square")
+        outline = shapely.transform(widened, lambda km: km / self.scale)
+        if self.surface.globe:
+            low, high = np.reshape(outline.bounds, (2, 2))
+            land = land_within((*np.floor(low).tolist(), *np.ceil(high).tolist()))
+            waters = shapely.get_parts(outline.difference(land))
+            stations = shapely.multipoints(np.column_stack([self.x, self.y]))
+            outline = shapely.union_all(
+                waters[shapely.dwithin(waters, stations, _ASHORE / self.scale[1])]
+            )
+        shapely.prepare(outline)
+        return outline
+
+    @cached_property
+    def area(self) -> float:
+        return float(self.surface.area(self.outline))
+
+    def contains(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return shapely.intersects_xy(self.outline, x, y)
+
+    @cached_property
+    def haul_areas(self) -> np.ndarray:
+        """The sea that is nearest to each haul, in km²."""
+        cells = voronoi_cells(self.x, self.y, self.surface, self.outline)
+        return shared_areas(cells, self.x, self.y, self.surface)
+
+    @cached_property
+    def reach(self) -> np.ndarray:
+        """For each haul: how far it is to the end of the sea that is nearest to it, in km."""
+        points, farthest = self.points, np.zeros(len(self.stations))
+        km = np.hypot(*(self.in_km(points.x, points.y) - self.stations[points.station]).T)
+        np.maximum.at(farthest, points.station, km)
+        return farthest[self.station]
+
+    def beyond_the_reach_of(self, x: np.ndarray, y: np.ndarray) -> shapely.Geometry:
+        """The sea that lies farther from all these places than any of it does from a station."""
+        points = self.in_km(self.points.x, self.points.y)
+        is_far = KDTree(self.in_km(x, y)).query(points)[0] > 1.001 * self.reach.max()
+        half = (
+            np.array([self.cells.x[1] - self.cells.x[0], self.cells.y[1] - self.cells.y[0]]) * 0.501
+        )
+        centers = points[is_far] / self.scale
+        boxes = shapely.box(*(centers - half).T, *(centers + half).T)
+        return shapely.union_all(boxes).intersection(self.outline)
+
+    @property
+    def triangle_areas(self) -> np.ndarray:
+        """Negative where one has been turned over."""
+        return _signed_areas(self.in_km(self.x, self.y)[self.triangles])
+
+    @cached_property
+    def station(self) -> np.ndarray:
+        """Of each haul: a number that those at one place share."""
+        places = np.column_stack([self.x, self.y]).round(7)
+        return np.unique(places, axis=0, return_inverse=True)[1]
+
+    @cached_property
+    def stations(self) -> np.ndarray:
+        """Their places, in km."""
+        first = np.unique(self.station, return_index=True)[1]
+        return self.in_km(self.x[first], self.y[first])
+
+    @cached_property
+    def cells(self) -> Cells:
+        """Fine enough to integrate over."""
+        count = min(_POINTS_PER_STATION * max(len(self.stations), 64), _MOST_POINTS)
+        box = shapely.box(*self.outline.bounds).area * self.scale.prod()
+        km = np.sqrt(max(self.area / count, box / _MOST_CELLS))
+        return Cells.filling(self.outline.bounds, km, self.scale)
+
+    @cached_property
+    def points(self) -> SeaPoints:
+        """The cells at sea."""
+        x, y = self.cells.mesh()
+        x, y = np.array([x, y])[:, self.contains(x, y)]
+        area = np.prod(self.surface.km_per_unit(y), axis=0)
+        nearest = KDTree(self.stations).query(self.in_km(x, y))[1]
+        return SeaPoints(x, y, area * self.area / area.sum(), nearest)
+
+
+@cached_by_value
+def surveyed_sea(surface: Surface, x: np.ndarray, y: np.ndarray, area: float | None) -> SurveyedSea:
+    """Its margin is half the stations' spacing, or that which gives it `area` km², if any near does."""
+    x = surface.near(x, x[0])
+    sea = SurveyedSea(surface, x, y, np.zeros((0, 3), dtype=int), 0.0)
+    if len(sea.stations) < FEWEST_STATIONS:
+        raise InputError(
+            f"there are too few hauls: they lie at {counted(len(sea.stations), 'place')}, and a map "
+            f"of the sea needs {FEWEST_STATIONS} or more"
+        )
+    spacing = usual_spacing(sea.stations)
+    across, along = np.sqrt(np.linalg.eigvalsh(np.cov(sea.stations.T)).clip(0))
+    if across < max(0.2 * spacing, 0.005 * along):
+        raise InputError("the hauls lie on one line, which says nothing of the sea beside it")
+
+    triangles, gap = _between_neighbors(sea.in_km(x, y))
+    sea = replace(sea, triangles=triangles, margin=spacing / 2)
+    if not sea.area > 0:
+        raise InputError(
+            "the hauls lie on land. Are lon and lat swapped, or is a minus sign missing?"
+        )
+    return sea if area is None else _with_area(sea, area, widest=gap / 2)
+
+
+def _between_neighbors(hauls: np.ndarray) -> tuple[np.ndarray, float]:
+    """The triangles of hauls that have surveyed sea between them, and their usual length."""
+    triangles = Delaunay(hauls - hauls.mean(axis=0)).simplices
+    corners = hauls[triangles]
+    length = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
+    size = np.abs(_signed_areas(corners))
+    is_kept = size > 0.02 * np.median(size)
+    is_kept[is_kept] = _within_one_ground(triangles[is_kept], length[is_kept])
+    gap = np.quantile(length[is_kept], 0.7, weights=size[is_kept], method="inverted_cdf")
+    return triangles[is_kept & (length <= _WIDEST_GAP * gap)], float(gap)
+
+
+def _within_one_ground(triangles: np.ndarray, length: np.ndarray) -> np.ndarray:
+    """A triangle between separate grounds is far longer than the others at its corners."""
+    hauls = triangles.max() + 1
+    shortest_at = np.full(hauls, np.inf)
+    np.minimum.at(shortest_at, triangles, length[:, np.newaxis])
+    short = triangles[length <= _SEPARATE * np.median(shortest_at[triangles], axis=1)]
+    links = np.ones(short.size), (short.ravel(), np.roll(short, 1, axis=1).ravel())
+    ground = connected_components(coo_array(links, shape=(hauls, hauls)))[1][triangles]
+    # So many are no grounds, but stations that were hauled again and again at nearly one place.
+    return (np.ptp(ground, axis=1) == 0) | (len(np.unique(ground)) >= FEWEST_STATIONS)
+
+
+def _with_area(sea: SurveyedSea, area: float, widest: float) -> SurveyedSea:
+    def excess(margin: float) -> float:
+        return replace(sea, margin=margin).area / area - 1
+
+    now = sea.area / area - 1
+    if abs(now) < 0.005:
+        return sea
+    limit = sea.margin / 10 if now > 0 else max(widest, sea.margin)
+    if excess(limit) * now >= 0:
+        return sea
+    return replace(sea, margin=brentq(excess, sea.margin, limit, rtol=0.01))
+
+
+@cached_by_value
+def _moved(sea: SurveyedSea, x: np.ndarray, y: np.ndarray) -> SurveyedSea:
+    return sea if (x == sea.x).all() and (y == sea.y).all() else replace(sea, x=x, y=y)
+
+
+def _signed_areas(corners: np.ndarray) -> np.ndarray:
+    return np.linalg.det(corners[:, 1:] - corners[:, :1]) / 2
