@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from ..spec.errors import InputError, errors_in
 from ..tables.account import Reading, columns_account, passed_over_warnings
@@ -22,6 +23,7 @@ from .fit import Fit
 from .from_tables import ReadSample, groups_of_hauls, groups_of_rows
 from .method import Method
 from .registry import as_method
+from .sea_map import map_dataset
 
 COLUMNS = ["estimator", "quantity", "unit", "value", "se", "lower", "upper"]
 
@@ -44,6 +46,8 @@ class Estimates:
     mapping: str = ""
     """The text of a file that has other tables read in the same way."""
     title: str = ""
+    surface: xr.Dataset | None = None
+    """With a spatial model or drift: the map of `density` and `density_se`, for `viz.surface_map`."""
 
     def short_table(self) -> pd.DataFrame:
         """The summary, as text."""
@@ -191,7 +195,7 @@ def _fit_group(
     except InputError as error:
         reading = Reading(warnings=[f"no estimate. {error}"])
         return _GroupFit(labels, Fit({}), reading, pd.DataFrame(), error)
-    reading = Reading(own.reading.account, own.reading.warnings + fit.warnings)
+    reading = Reading(own.reading.account + fit.account, own.reading.warnings + fit.warnings)
     return _GroupFit(labels, fit, reading, own.hauls)
 
 
@@ -231,7 +235,9 @@ def _as_estimates(method: str, groups: list[_GroupFit], whole: Reading) -> Estim
     diagnostics = pd.concat(panels, ignore_index=True) if panels else pd.DataFrame()
     hauls = [group.hauls.assign(group=group.title) for group in groups if len(group.hauls)]
     all_hauls = pd.concat(hauls, ignore_index=True) if hauls else pd.DataFrame()
-    return Estimates(summary, warnings, diagnostics, account, all_hauls)
+    maps = {group.title: group.fit.map() for group in groups if group.fit.map}
+    surface = map_dataset(maps) if maps else None
+    return Estimates(summary, warnings, diagnostics, account, all_hauls, surface=surface)
 
 
 def _rows(fit: Fit) -> list[tuple[Any, ...]]:

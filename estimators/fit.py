@@ -9,6 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
+from .sea_map import SeaMap
+
 
 def _reach(se: np.ndarray, df: ArrayLike) -> np.ndarray:
     """Half the width of a 95% interval."""
@@ -74,3 +76,6 @@ class Fit:
     """The ages or lengths that the estimates refer to, for comparing them with a truth."""
     details: dict[str, float] = field(default_factory=dict)
     """Figures of the fit that are no estimates and have no error, such as degrees of freedom."""
+    account: list[str] = field(default_factory=list)
+    """What it took for granted or read, in lines for the user to check."""
+    map: Callable[[], SeaMap] | None = None

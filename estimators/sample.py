@@ -1,16 +1,29 @@
 """What an estimator is given: a table like a real survey's, and its catches in every replicate."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from ..earth.surface import GLOBE, PLANE, Surface
+from ..ocean.field import Setting
+from ..ocean.sea import Sea
 from ..spec.errors import InputError
 from .fit import Estimate
+
+
+class Chart(NamedTuple):
+    """What the analyst of a simulated survey knows of its sea, beside the hauls."""
+
+    setting: Setting
+    starts: tuple[float, ...]
+    """Of the cruises."""
+    currents: Callable[[], Sea]
+    around_land: bool
 
 
 @dataclass(frozen=True)
@@ -30,6 +43,7 @@ class Sample:
     """Why a column that the file has is not in the table."""
     is_daily: bool = False
     """Whether the counts are a daily production."""
+    chart: Chart | None = None
 
     def __contains__(self, role: str) -> bool:
         return role in self._roles
@@ -54,9 +68,15 @@ class Sample:
         table = self.table.iloc[keep].reset_index(drop=True)
         return replace(self, table=table, counts=self.counts[:, keep])
 
-    def with_counts(self, counts: np.ndarray, terms: dict[str, Estimate] | None = None) -> Self:
+    def with_counts(
+        self,
+        counts: np.ndarray,
+        terms: dict[str, Estimate] | None = None,
+        chart: Chart | None = None,
+    ) -> Self:
         """Other catches in the same hauls. What was worked out from the table is kept."""
-        other = replace(self, counts=counts, terms=self.terms if terms is None else terms)
+        terms = self.terms if terms is None else terms
+        other = replace(self, counts=counts, terms=terms, chart=chart or self.chart)
         vars(other).update(
             {name: getattr(self, name) for name in ("_roles", "haul", "hauls", "effort")}
         )

@@ -31,13 +31,13 @@ def fit_curve(
     alpha, theta = model.solve(*model.start(given))
     if fit == "negative-binomial":
         alpha, theta = _refit_with_dispersion(model, rows, alpha, theta)
-    covariance, df, leverage = _errors(model, rows, design, alpha, theta)
+    covariance, df, leverage, to_theta = _errors(model, rows, design, alpha, theta)
 
     empty = ~model.observed.any(axis=1)
     alpha, covariance = np.where(empty, -np.inf, alpha), np.where(empty, 0, covariance)
     if not model.fixed:
         theta = np.where(empty, np.nan, theta)
-    return CurveFit(curve, alpha, theta, covariance, df, leverage, fit)
+    return CurveFit(curve, alpha, theta, covariance, df, leverage, fit, to_theta)
 
 
 @dataclass(frozen=True)
@@ -224,8 +224,8 @@ def _refit_with_dispersion(
 
 def _errors(
     model: _Model, rows: _Rows, design: Design, alpha: np.ndarray, theta: np.ndarray
-) -> tuple[np.ndarray, float, np.ndarray]:
-    """The covariance of α and θ, its degrees of freedom, and how far α follows an error in θ."""
+) -> tuple[np.ndarray, float, np.ndarray, np.ndarray | None]:
+    """The `covariance`, `df`, `leverage` and `to_theta` of a CurveFit."""
     terms = model.terms(alpha, theta, for_errors=True)
     of_level, of_slope, leverage = model.precision(terms)
     residual_df = len(rows.group) - (1 if model.fixed else 2)
@@ -237,7 +237,7 @@ def _errors(
         scale = pearson.sum(axis=1) / df
         var_theta = scale / of_slope
         var_alpha, cross = scale / of_level + leverage**2 * var_theta, leverage * var_theta
-        return np.array([[var_alpha, cross], [cross, var_theta]]), df, leverage
+        return np.array([[var_alpha, cross], [cross, var_theta]]), df, leverage, None
 
     # The sandwich estimate, from the scatter of what each haul adds to α and to θ.
     to_alpha = design.centered(sum_by(score, rows.haul, rows.weight)) / of_level[:, None]
@@ -247,7 +247,8 @@ def _errors(
     to_alpha += leverage[:, None] * to_theta
     cross = (to_alpha * to_theta).sum(axis=1)
     covariance = np.array([[(to_alpha**2).sum(axis=1), cross], [cross, (to_theta**2).sum(axis=1)]])
-    return covariance * np.divide(len(rows.group) - 1, residual_df), design.df, leverage
+    covariance *= np.divide(len(rows.group) - 1, residual_df)
+    return covariance, design.df, leverage, to_theta
 
 
 def _dispersion(

@@ -67,6 +67,9 @@ class Catches:
         """A count over this is a daily production."""
         return self.effort * self.duration
 
+    def rows(self, keep: np.ndarray) -> "Catches":
+        return Catches(*(part[..., keep] for part in vars(self).values()))
+
     def limits(self, fit: FitName) -> tuple[np.ndarray, np.ndarray]:
         """The classical fits take each class at its middle; the others integrate over it."""
         return (self.middle, self.middle) if fit in CLASSICAL_FITS else (self.low, self.high)
@@ -79,10 +82,12 @@ class CurveFit:
     theta: np.ndarray
     covariance: np.ndarray
     """Of α and θ, as [2, 2, replicate]."""
-    df: float
+    df: float | np.ndarray
     leverage: np.ndarray
     """How far α follows an error in θ."""
     fit: FitName
+    to_theta: np.ndarray | None = None
+    """What each haul adds to the error of θ, as [replicate, haul], where there are several."""
 
     def only_first(self) -> "CurveFit":
         return replace(self, alpha=self.alpha[:1], theta=self.theta[:1])

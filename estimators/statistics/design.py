@@ -67,3 +67,43 @@ class Design:
     def total(self, parts: np.ndarray, unit: str) -> Estimate:
         """The sum of `parts[replicate, haul]`, each a haul's density times what it stands for."""
         return Estimate.lognormal(parts.sum(axis=1), self.se(parts), unit, self.df)
+
+
+@dataclass(frozen=True)
+class DesignShares:
+    """Each haul's part of a mean or a total, as [replicate, haul], with errors as of random stations."""
+
+    values: np.ndarray
+    design: Design
+
+    @property
+    def df(self) -> float:
+        return self.design.df
+
+    def se(self, factor: np.ndarray | float = 1.0) -> np.ndarray:
+        """Of the sum of the parts, each times its factor."""
+        return self.design.se(self.values * factor)
+
+
+@dataclass(frozen=True)
+class ModelShares:
+    """The same, with the errors that a spatial model gives."""
+
+    values: np.ndarray
+    variances: np.ndarray
+    df: np.ndarray
+
+    def se(self, factor: np.ndarray | float = 1.0) -> np.ndarray:
+        return np.sqrt((self.variances * factor**2).sum(axis=1))
+
+    def times(self, factor: np.ndarray | float) -> "ModelShares":
+        return ModelShares(self.values * factor, self.variances * factor**2, self.df)
+
+
+Shares = DesignShares | ModelShares
+
+
+def total_of(shares: Shares, unit: str, factor: np.ndarray | float = 1.0) -> Estimate:
+    return Estimate.lognormal(
+        (shares.values * factor).sum(axis=1), shares.se(factor), unit, shares.df
+    )

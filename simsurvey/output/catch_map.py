@@ -1,12 +1,10 @@
 """The map of a real survey's catches: its hauls, and the piece of coast around them."""
 
-import numpy as np
 import pandas as pd
-import xarray as xr
 from matplotlib.figure import Figure
 
-from ..earth.coast import land_within, outline_points
 from ..earth.surface import GLOBE, PLANE
+from ..estimators.sea_map import map_frame
 from ..viz.catches import catch_map
 
 MOST_PANELS = 12
@@ -31,14 +29,4 @@ def map_of_catches(hauls: pd.DataFrame) -> tuple[Figure, str] | None:
 
     low, high = placed[[x, y]].min().to_numpy(), placed[[x, y]].max().to_numpy()
     margin = 0.06 * (high - low) + 0.04 * ((high - low).max() or 1)
-    (west, south), (east, north) = low - margin, high + margin
-    frame = xr.Dataset(attrs={"surface": "globe" if surface.globe else "plane"})
-    if surface.globe:
-        south, north = max(south, -90), min(north, 90)
-        coast = outline_points(land_within((west - 1, south - 1, east + 1, north + 1)))
-        if len(coast):
-            frame["coast_x"], frame["coast_y"] = (
-                ("coast_point", own) for own in np.transpose(coast)
-            )
-    frame.attrs["region_bounds"] = [west, south, east, north]
-    return catch_map(frame, placed), caption
+    return catch_map(map_frame(surface, low - margin, high + margin), placed), caption
