@@ -5,6 +5,7 @@ the columns of water, the one layer or all the levels taken from them, their gap
 """
 
 from .fields import (
+    read_covariate,
     read_mixing,
     read_salinity,
     read_scalar,
@@ -16,6 +17,7 @@ from .source import GriddedFile
 
 __all__ = [
     "GriddedFile",
+    "read_covariate",
     "read_mixing",
     "read_salinity",
     "read_scalar",

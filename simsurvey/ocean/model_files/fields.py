@@ -56,6 +56,11 @@ def read_mixing(source: GriddedFile, name: str | None, setting: Setting) -> Fiel
     return remembered(_property, source, setting, MIXING, name)
 
 
+def read_covariate(source: GriddedFile, name: str, setting: Setting) -> Field:
+    """A variable in its own units. Where it is missing, it has the nearest value."""
+    return remembered(_property, source, setting, MAP, name)
+
+
 def read_scalar(source: GriddedFile, name: str, setting: Setting) -> Field:
     """A variable in its own units. It is zero where it is missing, and beyond the file."""
     return remembered(_scalar, source, replace(setting, with_depth=False), name)

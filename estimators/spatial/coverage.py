@@ -1,0 +1,92 @@
+"""The sea that one cruise's hauls cover, and what each part of it counts for."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ...earth.surveyed_sea import SurveyedSea, surveyed_sea
+from ...spec.errors import InputError, listing
+from ..sample import Sample
+from ..statistics.design import Design
+
+_MOST_STRETCH = 20
+_UNLIKE = 1.25  # the table's sea over the map's
+_ASTRAY = 10  # times the distance from the middle within which most hauls lie
+
+
+@dataclass(frozen=True)
+class Coverage:
+    sea: SurveyedSea
+    design: Design
+    by_hauls: bool = False
+    """Whether the hauls' weights hold even with no areas."""
+
+    @classmethod
+    def of(cls, sample: Sample, by_hauls: bool = False) -> Self:
+        design, surface = Design.of(sample), sample.surface
+        if not surface:
+            raise InputError(
+                "a map of the sea needs each haul's position, and the table has neither lon and lat "
+                "nor x and y. If columns hold them, name them, as with --column lon=HEADER"
+            )
+        places = sample.hauls[list(surface.axes)]
+        if (is_unplaced := places.isna().any(axis=1)).any():
+            names = listing(sample.hauls["haul"][is_unplaced])
+            raise InputError(
+                f"a map of the sea needs each haul's position, and these have none: {names}"
+            )
+        x, y = places.to_numpy(dtype=float).T
+        km = surface.distance(x, y, *np.median([surface.near(x, x[len(x) // 2]), y], axis=1))
+        if (is_astray := km > _ASTRAY * (np.quantile(km, 0.9) or np.inf)).any():
+            raise InputError(
+                f"{listing(sample.hauls['haul'][is_astray])}: up to {km.max():,.0f} km from the "
+                "other hauls, too far for one map. Check the position, or leave it out with --where"
+            )
+        return cls(
+            surveyed_sea(surface, x, y, design.area and round(design.area, 3)), design, by_hauls
+        )
+
+    @property
+    def area(self) -> float:
+        """In km²: the table's, if it has one."""
+        return self.design.area or self.sea.area
+
+    @property
+    def warnings(self) -> list[str]:
+        if 1 / _UNLIKE < self.area / self.sea.area < _UNLIKE:
+            return []
+        return [
+            f"The table's areas add up to {self.area:,.0f} km², and the sea between and around the hauls "
+            f'is {self.sea.area:,.0f} km². The total is for the table\'s. For the other: areas = "voronoi"'
+        ]
+
+    @cached_property
+    def point_shares(self) -> np.ndarray:
+        """The share of the sea that each of its points stands for."""
+        points, station = self.sea.points, self.sea.station
+        by_station = np.bincount(station, self.stretch) / np.bincount(station)
+        shares = points.area * by_station[points.station]
+        return shares / shares.sum()
+
+    @cached_property
+    def stretch(self) -> np.ndarray:
+        """For each haul, the table's sea over that which is nearest to it on the map.
+
+        Areas that are equal throughout a stratum say nothing of one haul's own, and count together.
+        """
+        weight, stratum, on_the_map = self.design.weight, self.design.stratum, self.sea.haul_areas
+        if self.design.area is None and not self.by_hauls:
+            return np.ones(len(weight))
+        are_equal = pd.Series(weight.round(12)).groupby(stratum).transform("nunique") == 1
+        own_group = stratum.max() + 1 + self.sea.station
+        group = np.where(are_equal & (not self.by_hauls), stratum, own_group)
+        in_the_table, mapped = (np.bincount(group, own)[group] for own in (weight, on_the_map))
+        # A station by the shore may have next to no sea on the map.
+        return (
+            in_the_table
+            * self.area
+            / np.maximum(mapped, in_the_table * self.sea.area / _MOST_STRETCH + 1e-300)
+        )

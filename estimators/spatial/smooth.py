@@ -1,0 +1,185 @@
+"""A smooth surface of the density: its terms, its fit, its integral over the sea, and that one's error."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ...earth.surveyed_sea import SurveyedSea
+from .penalized_fit import PenalizedFit, Penalties, penalized_fit
+from .small_matrices import CrossProducts
+from .thin_plate import ThinPlate, thin_plate
+
+AtPlaces = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+_SLOPE_PRECISION = 0.3  # keeps a slope finite where the whole catch lies at one edge
+_FREE = 1e-9
+_CURVE_SIZE = 6  # degrees of freedom for a covariate, or the date
+_HIGHEST = 3.0  # times the highest haul: no more is believed of the sea between the hauls
+_EMPTY_BELOW = 0.6  # times the mean catch
+_VALUES_AT_ONCE = 300_000
+
+
+class Dates(NamedTuple):
+    """For a smooth of the date, in days."""
+
+    of_rows: np.ndarray
+    wanted: np.ndarray
+    shares: np.ndarray
+    """The surface is the mean over the wanted dates, with these weights."""
+
+
+@dataclass(frozen=True)
+class SmoothModel:
+    """ln(density) = a level + a smooth of the place + any of covariates and the date − θ·any age.
+
+    This is what depends on the stations alone.
+    """
+
+    sea: SurveyedSea
+    x: np.ndarray
+    y: np.ndarray
+    """Of each row."""
+    size: int | None = None
+    """The most degrees of freedom that the place may take."""
+    covariates: tuple[AtPlaces, ...] = ()
+    dates: Dates | None = None
+    age: np.ndarray | None = None
+
+    @cached_property
+    def columns(self) -> np.ndarray:
+        """Those of the place come first, then the date's, and last the age."""
+        parts = [self.at_places(self.x, self.y), self._at_dates(self.dates and self.dates.of_rows)]
+        parts += [] if self.age is None else [-self.age[:, np.newaxis]]
+        return np.hstack([part for part in parts if part.size])
+
+    @cached_property
+    def products(self) -> CrossProducts:
+        return CrossProducts(self.columns)
+
+    def at_places(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        parts = [np.ones((len(x), 1)), self._splines[0].at(self.sea.in_km(x, y))]
+        for covariate, spline in zip(self.covariates, self._splines[1:], strict=False):
+            seen = covariate(self.x, self.y)
+            parts.append(spline.at(covariate(x, y).clip(seen.min(), seen.max())[:, np.newaxis]))
+        return np.hstack(parts)
+
+    @cached_property
+    def over_the_sea(self) -> np.ndarray:
+        return self.at_places(self.sea.points.x, self.sea.points.y)
+
+    @cached_property
+    def at_wanted_dates(self) -> np.ndarray:
+        return self._at_dates(self.dates and self.dates.wanted)
+
+    @cached_property
+    def penalties(self) -> Penalties:
+        is_bend = [spline.is_bend for spline in self._splines]
+        last = [] if self.age is None else [_FREE]
+        fixed = np.r_[_FREE, np.where(np.concatenate(is_bend), 0, _SLOPE_PRECISION), last]
+        owner = [np.where(own, number, -1) for number, own in enumerate(is_bend)]
+        owners = np.r_[-1, np.concatenate(owner), [-1] * len(last)]
+        return Penalties(fixed, (owners == np.arange(len(is_bend))[:, np.newaxis]).astype(float))
+
+    def batches(self, replicates: int) -> list[slice]:
+        """As many at a time as stay in the processor's cache."""
+        size = max(_VALUES_AT_ONCE // (len(self.x) + self.columns.shape[1] ** 2), 1)
+        return [slice(first, first + size) for first in range(0, replicates, size)]
+
+    def _at_dates(self, days: np.ndarray | None) -> np.ndarray:
+        return np.zeros((1, 0)) if days is None else self._splines[-1].at(days[:, np.newaxis])
+
+    @cached_property
+    def _splines(self) -> list[ThinPlate]:
+        stations = len(self.sea.stations)
+        size = min(self.size or int(np.clip(0.4 * stations, 30, 100)), stations - 3)
+        curves = [covariate(self.x, self.y) for covariate in self.covariates]
+        curves += [self.dates.of_rows] if self.dates else []
+        of_curves = [thin_plate(values[:, np.newaxis], _CURVE_SIZE) for values in curves]
+        return [thin_plate(self.sea.in_km(self.x, self.y), size), *of_curves]
+
+
+@dataclass(frozen=True)
+class SmoothSurface:
+    """Fitted to a batch. Arrays start with the replicate.
+
+    It is scaled so that the hauls, each weighted by its sea, have just the catch that it expects of
+    them. So the smoothing cannot bias the total, and on a grid that is close to the plain sum.
+    """
+
+    model: SmoothModel
+    catch: np.ndarray
+    weight: np.ndarray
+    """The share of the sea that each row's haul stands for."""
+    one_egg: np.ndarray
+    """The catch that a count of one stands for in each row."""
+    fit: PenalizedFit
+    highest: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        model: SmoothModel,
+        catch: np.ndarray,
+        weight: np.ndarray,
+        one_egg: np.ndarray,
+        offset: np.ndarray | float = 0,
+    ) -> Self:
+        offset = np.broadcast_to(offset, catch.shape)
+        fit = penalized_fit(model.products, model.penalties, catch, offset, one_egg)
+        scale = (catch @ weight / (fit.mean @ weight))[:, np.newaxis]
+        fit.coefficients[:, :1] += np.log(scale)
+        of_place = model.columns[:, : model.over_the_sea.shape[1]]
+        at_rows = fit.coefficients[:, : of_place.shape[1]] @ of_place.T
+        highest = at_rows.max(axis=1, keepdims=True) + np.log(_HIGHEST)
+        return cls(model, catch, weight, one_egg, fit._replace(mean=fit.mean * scale), highest)
+
+    def density(self, places: np.ndarray) -> np.ndarray:
+        """At age zero, from the columns that `at_places` gives."""
+        of_place = self.fit.coefficients[:, : places.shape[1]] @ places.T
+        return np.exp(np.minimum(of_place, self.highest)) * self._by_date.sum(axis=1, keepdims=True)
+
+    def gradient(self, places: np.ndarray) -> np.ndarray:
+        """Of ln(density) in the coefficients, for one place in each replicate, or many in the only one."""
+        of_dates = self._by_date @ self.model.at_wanted_dates / self._by_date.sum(1, keepdims=True)
+        gradient = np.zeros((len(places), self.model.columns.shape[1]))
+        first, last = places.shape[1], places.shape[1] + of_dates.shape[1]
+        gradient[:, :first], gradient[:, first:last] = places, of_dates
+        return gradient
+
+    def influence(self, gradient: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What each catch adds to a function of the coefficients, and the variance of its smoothing."""
+        by_level = gradient[:, :1]  # this part follows the scaling, and not the fit
+        expected = self.fit.mean * self.weight
+        of_scaling = expected @ self.model.columns / expected.sum(axis=1, keepdims=True)
+        pull = np.einsum("rij,rj->ri", self.fit.covariance, gradient - by_level * of_scaling)
+        direct = by_level * self.weight / expected.sum(axis=1, keepdims=True)
+        by_rows = direct + pull @ self.model.columns.T * self.fit.gain
+        return by_rows, (self.fit.penalty * pull**2).sum(axis=1)
+
+    def scatter(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each catch's variance about the surface, and the degrees of freedom of that.
+
+        It is that of counting, plus b·mean² for patches.
+        """
+        mean, left, one_egg = self.fit.mean, 1 - self.fit.leverage, self.one_egg
+        say = 1 / (mean + _EMPTY_BELOW * self.catch.mean(axis=1, keepdims=True)) ** 2
+        beyond_counting = (say * ((self.catch - mean) ** 2 - left * one_egg * mean)).sum(axis=1)
+        # A patch pulls the surface toward itself, so it is judged as if its haul had been left out.
+        share = say * mean**2
+        b = (beyond_counting / (share * left**2).sum(axis=1)).clip(0)
+        freedom = (share * left).sum(axis=1) ** 2 / (share**2 * left).sum(axis=1)
+        # A gamma's long tail makes its variance less well known than a normal's.
+        return one_egg * mean + b[:, np.newaxis] * mean**2, freedom / (1 + 3 * b)
+
+    def only_first(self) -> Self:
+        fit = PenalizedFit(*(part[:1] for part in self.fit))
+        return replace(self, catch=self.catch[:1], fit=fit, highest=self.highest[:1])
+
+    @cached_property
+    def _by_date(self) -> np.ndarray:
+        dates, first = self.model.at_wanted_dates, self.model.over_the_sea.shape[1]
+        effect = np.exp(self.fit.coefficients[:, first : first + dates.shape[1]] @ dates.T)
+        return effect * (self.model.dates.shares if self.model.dates else 1)
