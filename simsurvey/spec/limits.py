@@ -6,6 +6,7 @@ LIMITS = {
     "stations": 10_000,
     "stations to reorder": 1_500,
     "hauls of one cohort's patches": 5_000,
+    "hauls to krige": 3_000,
     "classes": 200,
     "particles": 20_000_000,
     "depths of particles": 500_000_000,

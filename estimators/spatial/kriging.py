@@ -1,0 +1,126 @@
+"""Ordinary kriging of the density, with an exponential variogram and a nugget."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import cho_factor, cho_solve
+from scipy.spatial.distance import cdist, pdist
+
+from ...spec.limits import check_limit
+from ..fit import panel, series
+from ..sea_map import SeaMap
+from ..statistics.design import ModelShares
+from .coverage import Coverage
+from .modeled import Modeled
+from .variogram import NUGGETS, Shape, variograms
+
+_RANGES = 8
+_LAGS = 10
+_POINTS_AT_ONCE = 2048
+
+
+def kriged_total(coverage: Coverage, density: np.ndarray) -> Modeled:
+    """Each replicate has the likeliest variogram. Those that share one share its weights."""
+    sea, hauls = coverage.sea, density.shape[1]
+    check_limit("hauls to krige", hauls, 'Use surface = "smooth".')
+    ladder, points = variograms(sea, _RANGES, 0), sea.in_km(sea.points.x, sea.points.y)
+    likelihood, sills = (own.reshape(len(density), -1) for own in ladder.fit(density))
+    best = np.nan_to_num(likelihood, nan=-np.inf).argmax(axis=1)
+    sill, of_shape, of_nugget = sills[range(len(best)), best], *np.divmod(best, len(NUGGETS))
+    lags, pairs = ladder.pairs(np.zeros(hauls), coverage.point_shares)
+    places = sea.in_km(sea.x, sea.y)
+
+    values, variance = np.zeros(density.shape), np.zeros(len(density))
+    for number in np.unique(of_shape):
+        shape = ladder.shapes[number]
+        with_sea = np.array(
+            [shape.at(cdist([own], points)[0]) @ coverage.point_shares for own in places]
+        )
+        within_sea = pairs @ shape.at(lags)
+        for nugget in np.unique(of_nugget[of_shape == number]):
+            own = (of_shape == number) & (of_nugget == nugget)
+            kriging = _Kriging(places, shape, NUGGETS[nugget])
+            weights, per_sill = kriging.weights(with_sea[:, np.newaxis], within_sea)
+            values[own], variance[own] = density[own] * weights.T, sill[own] * per_sill
+
+    values[values.sum(axis=1) < 0] = np.nan  # kriging's weights may be negative
+    first = _Kriging(places, ladder.shapes[of_shape[0]], NUGGETS[of_nugget[0]])
+    of_hauls = np.nan_to_num(values**2 / (values**2).sum(axis=1, keepdims=True))
+    details = {"variogram_sill": sill[0], "variogram_nugget": first.nugget}
+    return Modeled(
+        ModelShares(values, variance[:, np.newaxis] * of_hauls, np.full(len(sill), hauls - 1.0)),
+        density @ coverage.design.weight,
+        (density - values.sum(axis=1, keepdims=True)) * coverage.design.weight,
+        coverage.area,
+        lambda: _kriged_map(first, coverage, density[0], sill[0]),
+        coverage.warnings,
+        details=details | {"variogram_range": first.shape.range},
+        panels=lambda: [_variogram_panel(first, density[0], sill[0])],
+    )
+
+
+@dataclass(frozen=True)
+class _Kriging:
+    places: np.ndarray
+    shape: Shape
+    nugget: float
+
+    def weights(self, with_target: np.ndarray, within: float) -> tuple[np.ndarray, np.ndarray]:
+        """As [haul, target], and each target's variance as a share of the sill.
+
+        The arguments are correlations without the nugget, which is no part of any area.
+        """
+        covariance = (1 - self.nugget) * with_target
+        simple = cho_solve(self._factor, covariance)
+        missing = 1 - simple.sum(axis=0)  # is given to the mean, which is not known
+        variance = (1 - self.nugget) * within - (simple * covariance).sum(axis=0)
+        variance += missing**2 / self._of_mean.sum()
+        return simple + np.outer(self._of_mean / self._of_mean.sum(), missing), variance.clip(0)
+
+    def left_out(self, density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What the others predict of each haul, and that error's variance as a share of the sill."""
+        precision = cho_solve(self._factor, np.eye(len(density)))
+        precision -= np.outer(self._of_mean, self._of_mean) / self._of_mean.sum()
+        return density - precision @ density / precision.diagonal(), 1 / precision.diagonal()
+
+    @cached_property
+    def _factor(self) -> tuple[np.ndarray, bool]:
+        correlation = (1 - self.nugget) * self.shape.at(cdist(self.places, self.places))
+        return cho_factor(correlation + self.nugget * np.eye(len(self.places)))
+
+    @cached_property
+    def _of_mean(self) -> np.ndarray:
+        return cho_solve(self._factor, np.ones(len(self.places)))
+
+
+def _kriged_map(kriging: _Kriging, coverage: Coverage, density: np.ndarray, sill: float) -> SeaMap:
+    sea = coverage.sea
+
+    def at(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        points, parts = sea.in_km(x, y), []
+        for some in np.split(points, range(_POINTS_AT_ONCE, len(points), _POINTS_AT_ONCE)):
+            weights, variance = kriging.weights(kriging.shape.at(cdist(kriging.places, some)), 1.0)
+            parts.append([(density @ weights).clip(0), sill * variance])
+        mapped, variance = np.hstack(parts)
+        return mapped, variance
+
+    fitted, variance = kriging.left_out(density)
+    hauls = {"x": sea.x, "y": sea.y, "fitted": fitted.clip(0)}
+    hauls["residual"] = (density - fitted) / np.sqrt(sill * variance + 1e-300)
+    return SeaMap(sea.surface, sea.outline, at, pd.DataFrame(hauls))
+
+
+def _variogram_panel(kriging: _Kriging, density: np.ndarray, sill: float) -> pd.DataFrame:
+    km = pdist(kriging.places)
+    pairs = pd.DataFrame({"km": km, "half": pdist(density[:, np.newaxis], "sqeuclidean") / 2})
+    near = pairs[km <= km.max() / 2]
+    by_lag = near.groupby(pd.cut(near["km"], _LAGS), observed=True).mean()
+    lags = np.linspace(0, km.max() / 2, 80)
+    model = sill * (1 - (1 - kriging.nugget) * kriging.shape.at(lags))
+    drawn = (
+        series("observed", "points", *by_lag.T.to_numpy()),
+        series("fitted", "line", lags, model),
+    )
+    return panel("Distance (km)", "Semivariance of the density", *drawn)
