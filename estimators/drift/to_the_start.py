@@ -1,0 +1,123 @@
+"""The hauls of a cruise as they would have been, had all been made as it started."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from ...earth.surveyed_sea import SurveyedSea
+from ..sample import Sample, sum_by
+from ..sea_map import SeaMap
+from ..spatial.coverage import Coverage
+from .currents import Waters, days_into_the_cruise, tracing_warnings
+
+_MUCH_UNMET = 0.02  # of the sea
+_CROWDED, _STRETCHED = 0.4, 3.0  # the water between the hauls, over the sea between their stations
+_TORN = 2.0  # times the usual gap between the stations
+_MUCH_TORN, _MUCH_TOO_YOUNG = 0.1, 0.02  # of the catch
+
+
+@dataclass(frozen=True)
+class AtTheStart:
+    sample: Sample
+    """With each haul where its water was, the area that it then stood for, and its density then."""
+    surveyed: Coverage
+    met: SurveyedSea
+    warnings: list[str]
+    account: list[str]
+
+    @property
+    def never_met(self) -> shapely.Geometry:
+        return self.surveyed.sea.outline.difference(self.met.outline)
+
+    @property
+    def share_never_met(self) -> float:
+        return float(self.met.surface.area(self.never_met)) / self.surveyed.sea.area
+
+    def map(self) -> SeaMap:
+        """Each haul's density, over the water that is nearest to it."""
+        met, sample = self.met, self.sample
+        density = sum_by(sample.counts[:1], sample.haul, 1 / sample.effort)
+        by_station = sum_by(density, met.station)[0] / np.bincount(met.station)
+
+        def at(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            return by_station[KDTree(met.stations).query(met.in_km(x, y))[1]], np.full(
+                len(x), np.nan
+            )
+
+        return SeaMap(met.surface, met.outline, at)
+
+
+def at_the_start(sample: Sample, surveyed: Coverage, waters: Waters) -> AtTheStart:
+    sea, elapsed = surveyed.sea, days_into_the_cruise(sample)
+    origins = waters.origins(sea.x, sea.y, waters.days, waters.days - elapsed)
+    met = sea.moved(origins.x, origins.y)
+    if met is sea and surveyed.design.area:
+        areas = surveyed.design.weight * surveyed.area
+    else:
+        areas = met.haul_areas * surveyed.stretch
+    (x, y), haul = sea.surface.axes, sample.haul
+    moved = sample.assign(
+        area=sample["area"] * origins.area[haul],
+        station_area=areas[haul],
+        **{x: met.x[haul], y: met.y[haul]},
+    )
+    catch = sum_by(moved.counts[:1], haul, areas[haul] / moved.effort)[0]
+    found = AtTheStart(moved, surveyed, met, [], waters.account)
+    warnings = (
+        surveyed.warnings
+        + waters.warnings
+        + tracing_warnings(origins, catch)
+        + _doubts(found, catch)
+    )
+    if "age_to" in sample:
+        too_young = sample["age_to"] < elapsed[haul]
+        share = sample.counts[0, too_young].sum() / sample.counts[0].sum()
+        if share > _MUCH_TOO_YOUNG:
+            warnings.append(
+                f"At least {share:.0%} of the catch was spawned after the cruise started, so it was "
+                "not there to be traced back. Where spawning goes on, correct the production."
+            )
+    return replace(found, warnings=warnings)
+
+
+def _doubts(found: AtTheStart, catch: np.ndarray) -> list[str]:
+    """Where the correction cannot be trusted."""
+    sea, met, warnings = found.surveyed.sea, found.met, list[str]()
+    if found.share_never_met > _MUCH_UNMET:
+        text = (
+            f"{found.share_never_met:.0%} of the water that lay in the surveyed sea as the cruise "
+            "started was never met. Whatever it held is missing from the estimate."
+        )
+        distance = shapely.distance(
+            shapely.transform(
+                found.never_met.buffer(-0.1 * sea.margin / sea.scale[1]), lambda p: p * met.scale
+            ),
+            shapely.points(met.in_km(met.x, met.y)),
+        )
+        if (beside := catch[distance < 1.5 * sea.margin].sum() / catch.sum()) > _MUCH_UNMET:
+            text += f" The hauls beside it have {beside:.0%} of the catch."
+        warnings.append(text)
+
+    between = (
+        np.dot(met.triangle_areas, np.sign(sea.triangle_areas)) / np.abs(sea.triangle_areas).sum()
+    )
+    if between < _CROWDED:
+        pace = "no faster than the water" if between <= 0 else "at nearly its speed"
+        warnings.append(
+            f"The correction cannot be trusted: the ship worked its way with the current, {pace}, and "
+            "met much the same water again and again. Sail across the current, or against it."
+        )
+    elif between > _STRETCHED:
+        warnings.append(
+            f"The correction cannot be trusted: the hauls stand for {between:.1f} times as much water "
+            "as their stations do, so a patch may have passed between them."
+        )
+    is_torn = met.reach > _TORN * np.quantile(sea.reach, 0.9)
+    if between <= _STRETCHED and (share := catch[is_torn].sum() / catch.sum()) > _MUCH_TORN:
+        warnings.append(
+            f"The currents drew the hauls' water apart, and {share:.0%} of the catch lies beside the "
+            'gaps. The total is rough, and less so with surface = "smooth".'
+        )
+    return warnings
