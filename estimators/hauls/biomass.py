@@ -39,7 +39,7 @@ class BiomassMethod(UsesTerms):
         return replace(
             eggs,
             estimates=estimates,
-            details=details,
+            details=eggs.details | details,
             panels=lambda: [*eggs.panels(), variance_panel(shares)],
         )
 

@@ -1,22 +1,26 @@
 """The fall of the catch with age or length, and the options of the methods that fit it by age."""
 
-from dataclasses import dataclass
-from typing import Annotated
+from dataclasses import dataclass, replace
+from typing import Annotated, Self
 
 import numpy as np
 import pandas as pd
+from pydantic import model_validator
 
 from ...spec.errors import InputError
 from ...spec.units import M2_PER_KM2, Delay, Duration, Rate, Unit
 from ...spec.values import Hour
 from ..fit import Estimate, Fit, panel, series
 from ..sample import Sample, sum_by
+from ..spatial.modeled import Modeled
 from ..statistics.curve_fitting import fit_curve
-from ..statistics.curves import Catches, Curve, CurveFit, CurveName, FitName
+from ..statistics.curves import CLASSICAL_FITS, Catches, Curve, CurveFit, CurveName, FitName
 from ..statistics.design import Design
 from .aging import daily_cohorts
 from .corrections import class_numbers
 from .haul_method import AgedMethod
+from .spatial_decline import over_the_births, over_the_hauls
+from .spatial_options import DriftOptions, with_model
 
 _SLACK = 1e-9  # an age typed in one unit meets a class limit computed in another
 _USUAL_PEAK_SD = 1.5 / 24
@@ -32,6 +36,8 @@ class Decline:
     chosen: np.ndarray
     design: Design
     fitted: CurveFit
+    modeled: Modeled | None = None
+    """Given if its level is that of a surface."""
 
     @classmethod
     def of(
@@ -97,10 +103,12 @@ class Decline:
             series("fitted", "line", ages, self.fitted.mean_between(ages, ages)[0]),
             series("left out", "points", age[~used], production[0, ~used]),
         ]
+        if self.modeled and self.modeled.slope:
+            drawn[0] = drawn[0].assign(series="as caught, with the drift")
         return [panel(x_label, y_label, *drawn)]
 
 
-class ProductionOptions(AgedMethod):
+class CurveOptions(AgedMethod):
     """Options of the methods that fit a mortality curve by age."""
 
     fit: FitName = "quasi-poisson"
@@ -149,7 +157,12 @@ class ProductionOptions(AgedMethod):
         curve = Curve(name, origin or 0.0)
         given = 0.0 if _is_at_spawning(sample) else self.Z
         decline = Decline.of(sample, (low, middle, high), chosen, curve, self.fit, given)
-        return decline, warnings + _slope_warnings(decline) + decline.design.warnings
+        decline = self.refitted(decline)
+        of_design = [] if decline.modeled else decline.design.warnings
+        return decline, warnings + _slope_warnings(decline) + of_design
+
+    def refitted(self, decline: Decline) -> Decline:
+        return decline
 
     def summarize(self, decline: Decline, warnings: list[str]) -> Fit:
         sample, curve = decline.sample, decline.fitted.curve
@@ -174,6 +187,54 @@ class ProductionOptions(AgedMethod):
             lambda: decline.panels("Age (days)", f"Daily production ({unit})"),
             {"origin": curve.origin, "youngest": youngest, "oldest": oldest},
         )
+
+
+class ProductionOptions(CurveOptions, DriftOptions):
+    """Those options, with a spatial model and the correction for drift."""
+
+    @model_validator(mode="after")
+    def _suits_the_fit(self) -> Self:
+        if self.drift and self.surface == "kriging":
+            raise InputError(
+                'production by place of birth needs surface = "smooth", and not kriging'
+            )
+        if self.is_spatial and self.fit in CLASSICAL_FITS:
+            raise InputError(f"the {self.fit} fit has no spatial form: leave out `fit`")
+        return self
+
+    @property
+    def is_smooth(self) -> bool:
+        return self.drift or super().is_smooth
+
+    def refitted(self, decline: Decline) -> Decline:
+        if not self.is_spatial:
+            return decline
+        sample = decline.sample.rows(decline.chosen)
+        rows = replace(decline.catches.rows(decline.chosen), haul=sample.haul)
+        if not self.drift or _is_at_spawning(sample):
+            fitted, modeled = over_the_hauls(self, sample, rows, decline.fitted)
+        else:
+            fitted, modeled = over_the_births(
+                self, sample, rows, decline.fitted, self.Z is not None
+            )
+        return replace(decline, fitted=fitted, modeled=modeled)
+
+    def summarize(self, decline: Decline, warnings: list[str]) -> Fit:
+        fit, modeled = super().summarize(decline, warnings), decline.modeled
+        if not modeled:
+            return fit
+        if not decline.design.area and self.areas != "equal":
+            if decline.sample.per == "m²":
+                total = fit.estimates["P0"].times(modeled.area * M2_PER_KM2, "per day")
+                fit.estimates["total_production"] = total
+            fit.estimates["P0"] = modeled.as_at_the_hauls(fit.estimates["P0"])
+            fit.account.append(modeled.note_of_no_areas("P0"))
+        unit = decline.sample.unit("per day")
+        if self.drift:
+            return with_model(
+                fit, modeled, "daily production where it was spawned", unit, decline.sample.unit()
+            )
+        return with_model(fit, modeled, "daily production", unit)
 
 
 def _is_at_spawning(sample: Sample) -> bool:

@@ -66,18 +66,26 @@ class Cruises:
         return by_row * self.sample["station_area"] * M2_PER_KM2 / self.sample.effort
 
 
+def days_of(sample: Sample, rows: pd.DataFrame) -> pd.Series | None:
+    """Of some of the sample's rows: from their times, or else from a `day` number."""
+    if "time" in sample:
+        return (rows["time"] - _EPOCH) / pd.Timedelta(days=1)
+    return _day_numbers(sample, rows)
+
+
+def _day_numbers(sample: Sample, rows: pd.DataFrame) -> pd.Series | None:
+    return rows["day"] if "day" in sample and "month" not in sample else None
+
+
 def _cruises_in_order(sample: Sample, dated: bool) -> tuple[np.ndarray, np.ndarray]:
     """Each row's cruise, and each cruise's first, mean and last day."""
     table = sample.table
-    days = table["day"] if "day" in sample and "month" not in sample else None
-    label = table["cruise"] if "cruise" in sample else days
+    label = table["cruise"] if "cruise" in sample else _day_numbers(sample, table)
     cruise = np.zeros(len(table), dtype=int)
     if label is not None:
         cruise = pd.factorize(label, use_na_sentinel=False)[0]
 
-    if "time" in sample:
-        days = (table["time"] - _EPOCH) / pd.Timedelta(days=1)
-    elif days is None:
+    if (days := days_of(sample, table)) is None:
         if dated and cruise.any():
             sample.require("time")
         days = pd.Series(0.0, table.index)

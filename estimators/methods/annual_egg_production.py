@@ -1,9 +1,12 @@
 """The annual egg production method."""
 
-from typing import ClassVar, Literal
+from dataclasses import replace
+from typing import ClassVar, Literal, Self
 
 import numpy as np
+from pydantic import model_validator
 
+from ...spec.errors import InputError
 from ...spec.units import M2_PER_KM2
 from ...spec.values import Time
 from ..fit import Fit, joined_points, panel
@@ -26,6 +29,15 @@ class AnnualEggProduction(ProductionOptions, BiomassMethod):
     season_end: Time | None = None
     """When it ends."""
 
+    @model_validator(mode="after")
+    def _has_one_mortality(self) -> Self:
+        if self.drift and self.Z is None and not self.date_smooth:
+            raise InputError(
+                "with drift, the cruises share no fit that could give them one Z: give Z, or set "
+                "date_smooth = true"
+            )
+        return self
+
     def estimate(self, sample: Sample) -> Fit:
         (fecundity,) = self.terms(sample, "annual_fecundity")
         if sample.table.empty:  # a table of parameters
@@ -44,7 +56,7 @@ class AnnualEggProduction(ProductionOptions, BiomassMethod):
         sea_days = cruises.sample["station_area"] * days[cruises.number]
         with_areas_as_given = self.model_copy(update={"areas": "table", "survey_area": None})
         decline, warnings = with_areas_as_given.decline(
-            cruises.sample.assign(station_area=sea_days)
+            cruises.sample.assign(station_area=sea_days, days_stood_for=days[cruises.number])
         )
         fit = self.summarize(decline, warnings)
 
@@ -67,7 +79,10 @@ class AnnualEggProduction(ProductionOptions, BiomassMethod):
             *joined_points("cruises", when, daily),
         )
         scope = fit.scope | {"days": float(days.sum())}
-        return Fit(estimates, warnings, lambda: [season], scope)
+        warnings += [text for text in fit.warnings if text not in warnings]
+        return replace(
+            fit, estimates=estimates, warnings=warnings, panels=lambda: [season], scope=scope
+        )
 
 
 def _daily_production(decline: Decline, cruises: Cruises) -> np.ndarray:

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ..fit import Fit
-from ..hauls.decline import Decline, ProductionOptions
+from ..hauls.decline import CurveOptions, Decline
 from ..sample import Sample, sum_by
 from ..statistics.curves import FitName
 
 
-class CompareCurves(ProductionOptions):
+class CompareCurves(CurveOptions):
     """Fits the exponential and the Pareto curve to the same classes, and gives each one's error."""
 
     method: Literal["compare-curves"] = "compare-curves"

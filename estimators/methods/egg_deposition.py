@@ -1,7 +1,7 @@
 """Biomass from the eggs laid on spawning beds."""
 
 from dataclasses import replace
-from typing import Literal
+from typing import ClassVar, Literal
 
 from ..fit import Fit
 from ..hauls.biomass import BiomassMethod, require_total
@@ -14,6 +14,7 @@ class EggDeposition(Abundance, BiomassMethod):
     """Biomass = eggs per m² in quadrats × the area of the beds/(R × eggs per unit weight)."""
 
     method: Literal["egg-deposition"] = "egg-deposition"  # type: ignore[assignment]
+    may_drift: ClassVar = False
     annual_fecundity: Measured = None
     """Eggs per unit of female weight, such as "200 /g"."""
 

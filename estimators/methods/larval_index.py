@@ -6,17 +6,18 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from ...biology.growth import Growth
-from ...spec.units import Rate
+from ...spec.units import M2_PER_KM2, Rate
 from ...spec.values import Time
 from ...tables.hauls.needs import Needs
 from ..fit import Fit, panel, series
 from ..hauls.haul_method import AgedMethod
 from ..hauls.season import Cruises
+from ..hauls.spatial_options import SurfaceOptions, haul_densities, with_model
 from ..sample import Sample, sum_by
-from ..statistics.design import Design
+from ..statistics.design import Design, DesignShares, Shares, total_of
 
 
-class LarvalIndex(AgedMethod):
+class LarvalIndex(AgedMethod, SurfaceOptions):
     """Σ density × station area between min_length and max_length (herring: 6.5 to 10 mm).
 
     With `growth` and several dated cruises it also gives the number hatched that the index implies.
@@ -44,23 +45,28 @@ class LarvalIndex(AgedMethod):
         sample, design = cruises.sample, Design.of(cruises.sample)
         unit = "number" if cruises.has_areas else sample.unit()
         numbers = sum_by(sample.counts, sample.haul, cruises.total(np.ones(len(sample.table))))
-        estimates = {"index": design.total(numbers, unit)}
+        shares: Shares = DesignShares(numbers, design)
+        modeled = self.modeled(sample, *haul_densities(sample)) if self.is_spatial else None
+        if modeled:
+            shares = modeled.shares.times(sample.hauls["station_area"].sum() * M2_PER_KM2)
+        estimates = {"index": total_of(shares, unit)}
         cruise = sample.hauls["cruise"].to_numpy()
         scope = {}
         if self.growth and np.ptp(cruises.middle) > 0 and "length" in sample:
             standing = self._standing_per_daily_hatch(sample, self.growth)
             days = cruises.days(self.season_start, self.season_end)
-            estimates["hatched"] = design.total(numbers * days[cruise] / standing, unit)
+            estimates["hatched"] = total_of(shares, unit, days[cruise] / standing)
             scope["days"] = float(days.sum())
         bars = series(
-            "index", "bars", np.arange(cruise.max() + 1) + 1, sum_by(numbers[:1], cruise)[0]
+            "index", "bars", np.arange(cruise.max() + 1) + 1, sum_by(shares.values[:1], cruise)[0]
         )
-        return Fit(
+        fit = Fit(
             estimates,
-            warnings + design.warnings,
+            warnings + ([] if modeled else design.warnings),
             lambda: [panel("Cruise", f"Larvae ({unit})", bars)],
             scope,
         )
+        return with_model(fit, modeled, "density of larvae", sample.unit()) if modeled else fit
 
     def _standing_per_daily_hatch(self, sample: Sample, growth: Growth) -> float:
         """The larvae within the sample's lengths, for each one that hatches in a day."""

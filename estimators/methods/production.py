@@ -26,7 +26,8 @@ class Production(ProductionOptions):
     def estimate(self, sample: Sample) -> Fit:
         decline, warnings = self.decline(sample, self.curve, self.origin)
         fit = self.summarize(decline, warnings)
-        fit.estimates.update(_retention_of_left_out(decline))
+        if not self.drift:  # the classes that were left out have drifted too
+            fit.estimates.update(_retention_of_left_out(decline))
         return fit
 
 
