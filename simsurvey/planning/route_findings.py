@@ -1,5 +1,6 @@
 """What is said of an optimized route: its gain, how that was judged, and the limits of the search."""
 
+from ..estimators.hauls.spatial_options import SurfaceOptions
 from ..spec.errors import counted, listing
 from ..study.scenario.definition import PATCH_DRAW, STATION_DRAW, Scenario
 from ..survey.sequences import Sequence
@@ -25,6 +26,12 @@ def limits_of_the_search(scenario: Scenario) -> list[str]:
             "With a fixed station_interval a long leg costs no time, so the track was held to "
             f"{LONGER_BY_INTERVAL:g} times the original's length. Give a speed for a route "
             "that can be sailed."
+        )
+    method = scenario.estimators.get(scenario.optimize.estimator or next(iter(scenario.estimators)))
+    if isinstance(method, SurfaceOptions) and method.by_areas() != method:
+        notes.append(
+            "The search is for the plain sum over the stations' areas, with no spatial model and no "
+            "correction for drift or mortality. The routes are then judged with them."
         )
     if any(key.startswith("cruise.") and key != "cruise.start" for key in scenario.uncertain):
         notes.append(

@@ -133,3 +133,18 @@ def test_oceans_that_the_search_has_seen_are_not_called_fresh(changes, said):
     text = repr(ss.optimize(square(SMALL, quick, changes), progress=False))
     assert said in text
     assert "fresh" not in text
+
+
+@pytest.mark.slow
+def test_a_corrected_estimator_among_sized_patches_is_searched_as_the_plain_sum():
+    changes = {
+        "ocean.current": {"kind": "uniform", "eastward": "10 cm/s"},
+        "patchiness": {"k": 4, "range": "20 km"},
+        "cruise.stations.spacing": "20 km",
+        "estimators.map.drift": True,
+        "optimize.effort": 0.05,
+    }
+    result = ss.optimize(square(SMALL, changes), progress=False)
+    assert "The search is for the plain sum" in " ".join(result.findings + result.warnings)
+    rmse = result.ranking.set_index("design")["relative_rmse"]
+    assert rmse["optimized"] <= rmse["original"]

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...estimators.hauls.spatial_options import SurfaceOptions
 from ...estimators.sample import sum_by
 from ...population.drift import drift
 from ...spec.errors import InputError
@@ -121,6 +122,8 @@ class _Training:
         """The error at no catch, and its slope in each count, by forward differences."""
         estimator, quantity = self.key
         method = survey.estimators(_ALL_ON, truth.larval_mortality)[estimator]
+        if isinstance(method, SurfaceOptions):
+            method = method.by_areas()
         step, size, values = 1e-4 * catches.mean(), max(_COUNTS_AT_ONCE // len(catches), 1), []
         for first in range(-1, len(catches), size):  # the row −1 is the catches as they are
             nudged = np.arange(first, min(first + size, len(catches)))

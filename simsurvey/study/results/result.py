@@ -67,5 +67,15 @@ class Result(StudyResult):
     def findings(self) -> list[str]:
         return findings(self.summary, self.budget)
 
+    @property
+    def surfaces(self) -> dict[str, xr.Dataset]:
+        """The first replicate's map, by each estimator that draws one, for `viz.surface_map`."""
+        frame, maps = self.fields.drop_dims(["class", "time"]), dict[str, xr.Dataset]()
+        for name, variable in self.fields.items():
+            if estimator := variable.attrs.get("estimator"):
+                own = maps.get(estimator, frame[[key for key in frame if "coast" in str(key)]])
+                maps[estimator] = own.assign({str(name).split("_", 2)[2]: variable})
+        return maps
+
     def short_table(self) -> pd.DataFrame:
         return short_table(self.summary, self.budget)

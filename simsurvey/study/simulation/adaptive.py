@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...estimators.methods.abundance import Abundance
 from ...estimators.methods.day_night import DayNight
 from ...estimators.sample import Sample
 from ...population.drift import Drift
@@ -42,9 +43,11 @@ class AdaptiveSurvey(Survey):
         for name, method in self.scenario.estimators.items():
             has_peak = self.scenario.spawning.nightly or getattr(method, "peak_hour", None)
             sorts_cohorts = has_peak and getattr(method, "daily_cohorts", False)
-            if sorts_cohorts or getattr(method, "light", False) or isinstance(method, DayNight):
+            corrects = getattr(method, "light", False) or getattr(method, "drift", False)
+            corrects = corrects or (isinstance(method, Abundance) and method.Z)
+            if sorts_cohorts or corrects or isinstance(method, DayNight):
                 raise InputError(
-                    f"estimators.{name}: it uses each haul's time of day, which adaptive transects "
+                    f"estimators.{name}: it uses each haul's time, which adaptive transects "
                     "change from one replicate to the next. Use fixed transects"
                 )
 

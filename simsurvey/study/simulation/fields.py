@@ -7,6 +7,8 @@ import xarray as xr
 
 from ...earth.coast import outline_points, set_apart
 from ...earth.sun import is_day
+from ...earth.surface import AXIS_ATTRIBUTES
+from ...estimators.sea_map import SeaMap
 from ...population.census import map_grid
 from ...population.drift import Drift
 from ...population.particles import Layer
@@ -14,13 +16,6 @@ from ...population.section import EDGES, HOURS
 from ...spec.units import KM_PER_DAY
 from ...survey.clock import as_times
 from ...survey.route import Route
-
-_AXES = {
-    "lon": {"standard_name": "longitude", "units": "degrees_east", "axis": "X"},
-    "lat": {"standard_name": "latitude", "units": "degrees_north", "axis": "Y"},
-    "x": {"standard_name": "projection_x_coordinate", "units": "km", "axis": "X"},
-    "y": {"standard_name": "projection_y_coordinate", "units": "km", "axis": "Y"},
-}
 
 
 def field_dataset(drift: Drift, route: Route, tow: Layer) -> xr.Dataset:
@@ -39,8 +34,8 @@ def field_dataset(drift: Drift, route: Route, tow: Layer) -> xr.Dataset:
         },
         coords={
             "time": ("time", when, {"standard_name": "time", "axis": "T"}),
-            y: (y, grid.y, _AXES[y]),
-            x: (x, grid.x, _AXES[x]),
+            y: (y, grid.y, AXIS_ATTRIBUTES[y]),
+            x: (x, grid.x, AXIS_ATTRIBUTES[x]),
             "class_name": ("class", labels, {"long_name": "stage or length class"}),
         },
         attrs={"particles": population.particles, "time_step_hours": 24 * population.time_step},
@@ -57,6 +52,15 @@ def field_dataset(drift: Drift, route: Route, tow: Layer) -> xr.Dataset:
     if drift.section:
         fields = fields.merge(_section(drift, route, tow), combine_attrs="no_conflicts")
     return fields.merge(outlines(route), combine_attrs="no_conflicts")
+
+
+def with_surfaces(fields: xr.Dataset, maps: dict[str, SeaMap]) -> xr.Dataset:
+    """With the estimators' own maps, as the variables surface_1_density and so on."""
+    for number, (estimator, own) in enumerate(maps.items(), 1):
+        on_the_grid = own.variables(*(fields[axis].to_numpy() for axis in own.surface.axes))
+        for name, variable in on_the_grid.items():
+            fields[f"surface_{number}_{name}"] = variable.assign_attrs(estimator=estimator)
+    return fields
 
 
 def _section(drift: Drift, route: Route, tow: Layer) -> xr.Dataset:

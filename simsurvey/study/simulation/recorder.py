@@ -12,7 +12,7 @@ from ...estimators.user_function import UserMethod
 from ...spec.notices import Notice, kind_of
 from .budget import Sources
 from .depth_notes import temperature_notes
-from .fields import field_dataset
+from .fields import field_dataset, with_surfaces
 from .outcome import Detail, Key, Outcome, Record
 from .survey import Survey
 from .survival import log_survival
@@ -52,9 +52,12 @@ class Recorder:
             outcome.warnings += temperature_notes(truth.drift, survey.route, hauls)
             if survey.ocean == 0 and len(truth.drift.map_times):
                 first, noise_free = hauls.counts[0], hauls.counts[len(batch)]
+                fields = field_dataset(truth.drift, survey.as_sailed(), survey.catch_model.gear.tow)
                 outcome.detail = Detail(
                     hauls.table.assign(count=first.astype(int), expected=noise_free),
-                    field_dataset(truth.drift, survey.as_sailed(), survey.catch_model.gear.tow),
+                    with_surfaces(
+                        fields, {name: fit.map() for name, fit in fits.items() if fit.map}
+                    ),
                     _diagnostics(fits, estimators, truth),
                 )
 

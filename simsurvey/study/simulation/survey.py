@@ -9,8 +9,9 @@ import numpy as np
 
 from ...estimators.fit import Estimate, Fit
 from ...estimators.hauls.haul_method import HaulMethod
+from ...estimators.hauls.spatial_options import DriftOptions
 from ...estimators.method import Method
-from ...estimators.sample import Sample
+from ...estimators.sample import Chart, Sample
 from ...population.drift import Drift
 from ...population.model import Population
 from ...population.particles import WHOLE_COLUMN
@@ -119,17 +120,20 @@ class Survey:
         if draws.batch.start == 0:
             noise_free = _leaving_out_each_swarm(by_swarm).reshape(-1, counts.shape[1])
         adults = self._adults(on, draws.seed, draws.replicates, len(noise_free))
-        return table.with_counts(np.vstack([counts, noise_free]), adults)
+        return table.with_counts(
+            np.vstack([counts, noise_free]), adults, self._chart(drift.population)
+        )
 
     def with_exact_adults(self, on: Sources, counts: np.ndarray) -> Sample:
         """The hauls with given catches, and adults that are measured without error."""
-        return self.table(on).with_counts(counts, self._adults(on, [0], 0, len(counts)))
+        adults = self._adults(on, [0], 0, len(counts))
+        return self.table(on).with_counts(counts, adults, self._chart(self.population))
 
     def estimators(self, on: Sources, larval_mortality: float) -> dict[str, Method]:
         """Each with the truth in place of what it leaves open.
 
         A correction for the net's losses goes off with them. Left on, it would show as an error of
-        the design that the losses cancel.
+        the design that the losses cancel. So do the analyst's currents, with the true ones.
         """
         species, spawning = self.population.life.species, self.scenario.spawning
         loss = next(
@@ -139,6 +143,8 @@ class Survey:
         for name, method in self.scenario.estimators.items():
             if loss and loss not in on and isinstance(method, HaulMethod):
                 method = method.model_copy(update={"retention": None})
+            if "transport" in self.sources - on and isinstance(method, DriftOptions):
+                method = method.model_copy(update={"currents": None})
             methods[name] = with_true_assumptions(method, species, spawning, larval_mortality)
         return methods
 
@@ -171,6 +177,13 @@ class Survey:
         days = start + self._lag(days - start, on)
         counts = model.counts(expected[0].mean(axis=0), local.age, days, draws, "patchiness" in on)
         return table, counts, model.by_class(expected).reshape(*expected.shape[:2], -1)
+
+    def _chart(self, population: Population) -> Chart:
+        starts, around_land = (
+            tuple(start for start, _ in self.route.periods),
+            self.scenario.ocean.around_land,
+        )
+        return Chart(population.sea.setting, starts, lambda: population.currents, around_land)
 
     def _model_in(self, drift: Drift) -> CatchModel:
         """Where the budget stills the water, the patches lie still too."""

@@ -1,0 +1,86 @@
+"""Spatial models on every replicate. Run with -s to print docs/validation.md's rows."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import EGGS, LARVAE, agrees, column, run, square
+
+import simsurvey as ss
+from simsurvey.estimators.spatial import penalized_fit
+
+REPLICATES = 1000  # a coverage of 94% is then measured to 0.75%
+SMOOTH = {"estimators.map.surface": "smooth", "gear.area": "0.05 m2"}
+EVEN = {"spawning.where": {"kind": "uniform"}}
+EGG_FIT = EGGS | {"estimators": {"map": {"method": "production", "surface": "smooth"}}}
+SEAS = {
+    "One smooth patch": {},
+    "The same, with k = 2": {"patchiness.k": 2},
+    "An even sea, with k = 0.5": EVEN | {"patchiness.k": 0.5},
+    "An even sea, with patches of 20 km and a large net": EVEN
+    | {"patchiness": {"k": 4, "range": "20 km"}, "gear.area": "100 m2"},
+    "One patch, broken into those of 20 km": {"patchiness": {"k": 2, "range": "20 km"}},
+    "Steady spawning, with k = 2: production": EGG_FIT | {"patchiness.k": 2},
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sea", SEAS)
+def test_on_a_grid_the_intervals_hold_the_truth_and_no_more(sea):
+    result = run(square(SMOOTH, SEAS[sea], {"replicates": REPLICATES}))
+    quantity = "total_production" if "production" in sea else "abundance"
+    coverage, sd = (column(result, name)[quantity] for name in ("coverage", "sd"))
+    stated = result.estimates.query("quantity == @quantity")["se"].mean() / sd
+    print(f"\n| {sea} | {coverage:.0%} | {stated:.2f} |")
+    assert 0.90 <= coverage <= 0.98
+    assert 1 / 1.5 < stated < 1.5
+    assert not column(result, "failed").any()
+
+
+@pytest.mark.parametrize("surface", ["smooth", "kriging"])
+def test_every_method_finds_the_truth_of_a_faultless_survey(surface):
+    stock = {"biomass": "1000 t", "female_share": 0.5, "female_weight": "20 g"}
+    stock |= {"batch_fecundity": 8000, "spawning_fraction": 0.15}
+    ground = {"kind": "gaussian", "x": "50 km", "y": "50 km", "sd": "12 km"}
+    eggs = {"spawning.where": ground, "spawning.when": {"kind": "steady"}, "spawning.stock": stock}
+    for method, quantities, sea in (
+        ("production", ["total_production", "Z"], EGGS | eggs),
+        ("daily-egg-production", ["biomass"], EGGS | eggs),
+        ("larval-index", ["index"], LARVAE),
+    ):
+        result = run(square(sea, {"estimators": {"map": {"method": method, "surface": surface}}}))
+        truth = column(result, "truth")
+        assert all(agrees(result, name, truth[name], floor=0.01) for name in quantities)
+
+
+def test_the_budget_of_the_smooth_on_a_grid_is_that_of_the_plain_sum():
+    both = {"plain": {"method": "abundance"}, "map": {"method": "abundance", "surface": "smooth"}}
+    current = {"kind": "uniform", "eastward": "10 cm/s"}
+    budget = run(square({"ocean.current": current, "estimators": both}), budget=True).budget
+    plain, smooth = (
+        budget.query("quantity == 'abundance' and estimator == @name")["bias"] for name in both
+    )
+    assert plain.sum() > 0.4e12
+    assert smooth.to_numpy() == pytest.approx(plain.to_numpy(), abs=0.01e12)
+
+
+def test_the_first_replicate_is_what_its_hauls_give():
+    result = run(square(SMOOTH, {"patchiness.k": 2}))
+    first = result.estimates.query("replicate == replicate.min()").set_index("quantity")
+    alone = ss.estimate("abundance", result.hauls, surface="smooth").summary.set_index("quantity")
+    pd.testing.assert_frame_equal(
+        alone.loc[first.index, ["value", "se"]], first[["value", "se"]], rtol=1e-6
+    )
+
+
+def test_a_fit_that_does_not_converge_counts_as_failed(monkeypatch):
+    monkeypatch.setattr(penalized_fit, "_MOST_ROUNDS", 2)
+    result = run(square(SMOOTH))
+    assert column(result, "failed")["abundance"] == 1
+    assert "did not converge" in " ".join(result.warnings)
+
+
+def test_a_replicate_that_caught_nothing_estimates_zero():
+    result = run(square(SMOOTH, {"gear.area": "1 cm2", "replicates": 400}))
+    values = result.estimates.query("quantity == 'abundance'")["value"]
+    assert (values == 0).mean() == pytest.approx(np.exp(-1), abs=4 * 0.024)
+    assert values.mean() == pytest.approx(1e12, rel=4 * 0.05)
