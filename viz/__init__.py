@@ -6,6 +6,7 @@ from .errors import spread, waterfall
 from .maps import survey_sheet, track, truth_and_survey
 from .playback import animation
 from .sections import depth_section
+from .surfaces import surface_map, surface_residuals
 from .sweeps import sweep
 
 __all__ = [
@@ -15,6 +16,8 @@ __all__ = [
     "error_and_effort",
     "mortality_curve",
     "spread",
+    "surface_map",
+    "surface_residuals",
     "survey_sheet",
     "sweep",
     "track",

@@ -6,6 +6,7 @@ from importlib.metadata import version
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 from matplotlib.figure import Figure
 
 from .. import viz
@@ -18,7 +19,7 @@ from ..study.sweep import Sweep
 from ..viz.playback import slides
 from ..viz.report import Picture, Section, report_html
 from ..viz.style import rendered
-from .catch_map import map_of_catches
+from .catch_map import MOST_PANELS, map_of_catches
 
 
 @dataclass
@@ -74,6 +75,10 @@ def _estimates_page(result: Estimates, figures: FigureFiles) -> str:
         )
     elif len(result.hauls):
         sections.append(Section("The catches", "The hauls have no positions, so there is no map."))
+    if result.surface is not None:
+        sections.append(
+            Section("The map", "surface.nc holds it.", _surfaces(result.surface, figures))
+        )
     if len(result.diagnostics):
         has_several = len(result.diagnostics[["group", "panel"]].drop_duplicates()) > 1
         plot = viz.diagnostic(result.diagnostics)
@@ -85,6 +90,26 @@ def _estimates_page(result: Estimates, figures: FigureFiles) -> str:
         Section("The mapping of the columns", keeping, code=result.mapping),
     ]
     return report_html(result.title, "", _headlines(result), result.warnings, sections, _footer())
+
+
+def _surfaces(surface: xr.Dataset, figures: FigureFiles) -> list[Picture]:
+    pictures = []
+    for group in (
+        surface["group"].to_numpy().tolist()[-MOST_PANELS:] if "group" in surface.dims else [None]
+    ):
+        name, title = (f"-{group}", f"{group}. ") if group else ("", "")
+        caption = f"{title}The estimate, over the surveyed sea alone."
+        pictures.append(
+            figures.add(f"surface{name}", viz.surface_map(surface, group), caption, wide=True)
+        )
+        if "catch_residual" in surface:
+            caption = (
+                f"{title}Red is a catch above the model's. Patches of one color, or a trend with the "
+                "fitted value, show what it misses. Empty hauls lie along a curve."
+            )
+            drawn = viz.surface_residuals(surface, group)
+            pictures.append(figures.add(f"residuals{name}", drawn, caption, wide=True))
+    return pictures
 
 
 def _headlines(result: Estimates) -> list[str]:
@@ -172,6 +197,9 @@ def _estimator_section(
             )
             pictures.append(figures.add(f"budget-{name}-{row.quantity}", drawn, caption))
 
+    if name in result.surfaces:
+        drawn, caption = viz.surface_map(result.surfaces[name]), "The first replicate's map."
+        pictures.append(figures.add(f"surface-{name}", drawn, caption, wide=True))
     if name in set(result.diagnostics.get("estimator", [])):
         own = result.diagnostics[result.diagnostics["estimator"] == name]
         if (own["x_label"] == "Age (days)").any():

@@ -66,10 +66,10 @@ def write_result_file(result: Any, path: Path) -> None:
     }
     if "time" in root:
         root["time"].attrs["units_metadata"] = "leap_seconds: none"
-    root.to_netcdf(path, engine="netcdf4", encoding=_encoding(root))
+    root.to_netcdf(path, engine="netcdf4", encoding=encoding_of(root))
     for name, table in tables.items():
         group = _as_group(table, _units(result, name, table))
-        group.to_netcdf(path, "a", group=name, engine="netcdf4", encoding=_encoding(group))
+        group.to_netcdf(path, "a", group=name, engine="netcdf4", encoding=encoding_of(group))
 
 
 def _units(result: Any, name: str, table: pd.DataFrame) -> dict[str, dict[str, str]]:
@@ -81,7 +81,7 @@ def _units(result: Any, name: str, table: pd.DataFrame) -> dict[str, dict[str, s
     }
 
 
-def _encoding(dataset: xr.Dataset) -> dict[Any, dict[str, Any]]:
+def encoding_of(dataset: xr.Dataset) -> dict[Any, dict[str, Any]]:
     encoding: dict[Any, dict[str, Any]] = {}
     for name, variable in dataset.variables.items():
         encoding[name] = dict(_TIME) if variable.dtype.kind == "M" else {}

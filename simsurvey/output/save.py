@@ -92,6 +92,8 @@ def save(
         else:
             (draft / "reading.txt").write_text("\n".join(_account_of(result)), encoding="utf-8")
             (draft / "mapping.toml").write_text(result.mapping, encoding="utf-8")
+            if result.surface is not None:
+                _write_surface(result.surface, draft / "surface.nc")
         if animation:
             from .. import viz
 
@@ -118,6 +120,12 @@ def save_check(checked: Any, folder: Path) -> None:
 
 def _account_of(estimates: Any) -> list[str]:
     return [*estimates.reading, *(f"Warning: {warning}" for warning in estimates.warnings), ""]
+
+
+def _write_surface(surface: Any, path: Path) -> None:
+    from .result_file import encoding_of
+
+    surface.to_netcdf(path, engine="netcdf4", encoding=encoding_of(surface))
 
 
 def _step_aside(folder: Path, draft: Path) -> None:

@@ -117,3 +117,12 @@ def test_users_text_stays_text_in_csv_and_gpx(tmp_path):
     assert [point.name for point in gpxpy.parse((out / "route.gpx").read_text()).waypoints] == names
     shutil.copy(out / "route.csv", tmp_path / "s.csv")
     assert scenario.route().table()["station"].tolist() == names
+
+
+def test_a_runs_surfaces_load_back(tmp_path):
+    both = {name: {"method": "abundance", "surface": name} for name in ("smooth", "kriging")}
+    result = run(square(SMALL, {"estimators": both}))
+    loaded = ss.open_result(ss.save(result, tmp_path, report=False))
+    assert list(loaded.surfaces) == list(both)
+    for name, surface in result.surfaces.items():
+        xr.testing.assert_allclose(loaded.surfaces[name], surface)

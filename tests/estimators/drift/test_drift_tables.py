@@ -1,0 +1,118 @@
+"""The correction for drift, on a table and a current file."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from helpers import flow, warned
+
+import simsurvey as ss
+
+KM_EAST, KM_NORTH = 96.486, 110.852  # in a degree, at 30° N
+TOTAL = 2e4 * 2 * np.pi * 12**2 * 1e6
+
+
+def cruise():
+    """Twelve lines, from east to west, in five days."""
+    lon, lat = np.meshgrid(np.linspace(-149.4, -150.6, 12), np.linspace(29.5, 30.5, 12))
+    days = np.arange(144) / 144 * 5
+    time = pd.Timestamp("2024-01-05T06:00") + pd.to_timedelta(days, "D").round("s")
+    table = pd.DataFrame({"lon": lon.T.ravel(), "lat": lat.T.ravel(), "time": time})
+    return table, (table["lon"] + 150) * KM_EAST, (table["lat"] - 30) * KM_NORTH, days
+
+
+def patch(east, north):
+    return 2e4 * np.exp(-(east**2 + north**2) / (2 * 12**2))
+
+
+def drifting():
+    table, east, north, days = cruise()
+    return table.assign(density=patch(east - 8.64 * days, north))
+
+
+def currents(tmp_path, **options):
+    flow(**options).to_netcdf(tmp_path / "currents.nc")
+    return {"drift": True, "currents": {"kind": "file", "path": tmp_path / "currents.nc"}}
+
+
+def test_one_command_gives_the_patch_as_the_cruise_started(cli, tmp_path):
+    drifting().to_csv("hauls.csv", index=False)
+    currents(tmp_path)
+    options = ["--set", "drift=true", "--set", 'currents={kind="file", path="currents.nc"}']
+    done = cli("estimate", "abundance", "hauls.csv", *options, "--json", "--out", "out")
+    found = {row["quantity"]: row["value"] for row in json.loads(done.out)}
+    assert found["abundance"] == pytest.approx(TOTAL, rel=0.01)
+    assert found["center_lon"] == pytest.approx(-150, abs=0.002)
+    assert "Variables: uo and vo" in done.err
+    with xr.open_dataset("out/surface.nc") as surface:
+        assert surface["density"].dims == ("lat", "lon")
+        assert surface["density"].sel(lon=-150, lat=30, method="nearest") > 1.5e4
+
+
+def test_a_flow_that_converges_makes_no_eggs(tmp_path):
+    rate = 0.08  # a day, toward 30° N
+    table, east, north, days = cruise()
+    table["density"] = patch(east, north * np.exp(rate * days)) * np.exp(rate * days)
+    options = currents(tmp_path, u=0, v=lambda lon, lat, day: -rate * (lat - 30) * KM_NORTH / 86.4)
+    found = ss.estimate("abundance", table, **options).summary.set_index("quantity")["value"]
+    assert found["abundance"] == pytest.approx(TOTAL, rel=0.01)
+    assert found["spread_y"] == pytest.approx(12, rel=0.01)
+
+
+def test_production_is_fitted_by_place_of_birth(tmp_path):
+    table, east, north, _ = cruise()
+    stages = [
+        table.assign(
+            haul=range(144),
+            age_from=age - 0.25,
+            age_to=age + 0.25,
+            density=0.5 * np.exp(-0.3 * age) * patch(east - 20 - 17.28 * age, north),
+        )
+        for age in np.arange(0.25, 3, 0.5)
+    ]
+    eggs = pd.concat(stages)
+    plain = ss.estimate("production", eggs).summary.set_index("quantity")["value"]
+    result = ss.estimate("production", eggs, **currents(tmp_path, u=0.2))
+    found = result.summary.set_index("quantity")["value"]
+    assert plain["Z"] > 0.5
+    assert found["Z"] == pytest.approx(0.3, abs=0.01)
+    assert found["total_production"] == pytest.approx(TOTAL, rel=0.02)
+    peak = result.surface["density"].max("lat").idxmax()
+    assert float(peak) == pytest.approx(-150 + 20 / KM_EAST, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("change", "file", "cause"),
+    [
+        (lambda table: table.drop(columns="time"), {}, "the table has no times"),
+        (lambda table: table.assign(time=table["time"].shift()), {}, "these have none"),
+        (lambda table: table.assign(density=0), {}, "nothing was caught"),
+        (lambda table: table[60:72], {}, "on one line"),
+        (lambda table: table, {"days": 7}, "the hauls need 2024-01-05 06:00 to .* Check their"),
+        (lambda table: table, {"lon": np.linspace(-150, -148, 21)}, "covers lon -150 to -148"),
+    ],
+)
+def test_what_cannot_be_traced_is_refused(change, file, cause, tmp_path):
+    with pytest.raises(ss.InputError, match=cause):
+        ss.estimate("abundance", change(drifting()), **currents(tmp_path, **file))
+
+
+def test_drift_and_currents_need_each_other():
+    with pytest.raises(ss.InputError, match="needs the currents"):
+        ss.estimate("abundance", drifting(), drift=True)
+    uniform = {"kind": "uniform", "eastward": "10 cm/s"}
+    assert "set drift = true" in warned("abundance", drifting(), currents=uniform)
+
+
+def test_water_from_beyond_the_file_is_warned_of(tmp_path):
+    options = currents(tmp_path, lon=np.linspace(-150.7, -148, 28))
+    assert "came from beyond the currents" in warned(
+        "abundance", drifting().assign(density=5), **options
+    )
+
+
+def test_water_that_was_drawn_apart_is_warned_of(tmp_path):
+    options = currents(tmp_path, u=0, v=lambda lon, lat, day: -0.1 * np.tanh((lat - 30) / 0.02))
+    assert "drew the hauls' water apart" in warned("abundance", drifting(), **options)
