@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -169,14 +170,17 @@ def _joined_summaries(cells: list[Cell], summaries: Sequence[pd.DataFrame]) -> p
 
 
 def _pooled_warnings(cells: list[Cell], warnings_by_cell: Sequence[list[str]]) -> list[str]:
-    """Each warning once, with the cells that it is for unless it is for all."""
-    labels_by_warning: dict[str, list[str]] = {}
+    """Each warning once, with the cells that it is for unless it is for all.
+
+    Of those that differ in their percentages alone, the first stands for the others.
+    """
+    alike: dict[str, list[tuple[str, str]]] = {}
     for cell, warnings in zip(cells, warnings_by_cell, strict=True):
         for warning in warnings:
-            labels_by_warning.setdefault(warning, []).append(_label(cell))
+            alike.setdefault(re.sub(r"[\d.]+%", "", warning), []).append((_label(cell), warning))
     pooled = []
-    for warning, (first, *others) in labels_by_warning.items():
-        if 1 + len(others) == len(cells):
+    for (first, warning), *others in alike.values():
+        if 1 + sum(text == warning for _, text in others) == len(cells):
             pooled.append(warning)
         elif others:
             pooled.append(f"With {first} and {len(others)} more: {warning}")

@@ -161,3 +161,18 @@ def test_migrating_larvae_stay_by_the_coast_and_a_shallow_tow_finds_them_only_at
     by_light = result.hauls.groupby("light")["expected"].sum()
     assert by_light["day"] == 0 < by_light["night"]
     assert "The chief cause is reach" in result.findings[0]
+
+
+@pytest.mark.slow
+def test_the_correction_pays_unless_the_currents_are_twice_too_strong_or_at_right_angles():
+    result = ss.sweep(ss.load("wrong-currents", QUICK), progress=False)
+    rows = result.summary.query("quantity == 'abundance'")
+    factor, turn = (rows[f"estimators.corrected.currents_{key}"] for key in ("factor", "turn"))
+    # At the patch the water makes 12.96 km a day, against the survey's 24.
+    bias, is_unturned = rows["relative_bias"], (turn == 0) & (factor < 2)
+    expected = (factor - 1) * 12.96 / (24 + 12.96)
+    assert bias[is_unturned].tolist() == pytest.approx(expected[is_unturned].tolist(), abs=0.01)
+    left = bias.abs() / bias[factor == 0].abs().mean()
+    assert left[factor.between(0.5, 1.5) & (turn <= 30)].max() < 0.6
+    assert left[(turn == 90) | (factor >= 2) & (turn == 0)].min() > 0.8
+    assert sum("never met" in warning for warning in result.warnings) == 1
