@@ -35,4 +35,5 @@ def path(name: str) -> Path:
 
 
 def lesson_files() -> list[Path]:
-    return sorted((_FOLDER / "lessons").glob("*.toml"))
+    files = (_FOLDER / "lessons").glob("*.toml")
+    return sorted(files, key=lambda file: int(file.name.partition("-")[0]))

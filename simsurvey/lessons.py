@@ -40,7 +40,7 @@ class Column(Spec):
     """A column of a lesson's table: one figure of each case's result."""
 
     label: str
-    show: Literal["bias", "mean", "shift", "drift", "loss", "cv", "zeros"]
+    show: Literal["bias", "mean", "shift", "drift", "loss", "cv", "stated", "coverage", "zeros"]
     quantity: str | None = None
     days: float = 1
 
@@ -68,6 +68,12 @@ class Column(Spec):
                 return f"{np.log(row['truth'] / row['expected']) / self.days:.2f} a day"
             case "cv":
                 return percent_text(row["cv"])
+            case "stated":
+                keys = ["estimator", "quantity"]
+                errors = result.estimates.groupby(keys, observed=True)["se"].mean()
+                return percent_text(errors[tuple(row[keys])] / row["mean"])
+            case "coverage":
+                return f"{row['coverage']:.0%}"
         return f"{(result.hauls.groupby('haul')['count'].sum() == 0).mean():.0%}"
 
 

@@ -16,6 +16,9 @@ from simsurvey.lessons import lessons
         (5, "Avoidance", 1, 100 * 0.05 / 0.0875, 2),
         (6, "Age 20 days, Z = 0.22", 1, 49, 2),  # exp(0.02 × 20) − 1
         (7, "Near the surface, tow to 20 m", 1, 8 * 0.864 * 10, 1),  # 8 cm/s for ten days
+        (8, "Wide grid, patches smaller than a haul", 1, 5, 0.7),  # √(1/4/100)
+        (9, "A smooth surface", 3, 4.5, 0.4),  # counting alone, of some 490 eggs
+        (10, "Traced in currents 30% too weak", 1, -0.3 * 100 * 8.64 / 32.64, 1),
     ],
 )
 @pytest.mark.slow

@@ -318,5 +318,5 @@ def explore(
     no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,
     plugin: options.Plugin = None,
 ) -> None:
-    """Open a page with sliders over the simulator, and seven lessons."""
+    """Open a page with sliders over the simulator, and ten lessons."""
     ss.explore(_loaded(scenario, values, plugin), port=port, browser=not no_browser)
