@@ -9,6 +9,8 @@ from typing import Any
 from PIL import Image
 
 import simsurvey as ss
+from simsurvey.estimators.hauls.haul_method import HaulMethod
+from simsurvey.estimators.hauls.spatial_options import DriftOptions
 from simsurvey.estimators.method import METHODS
 from simsurvey.lessons import lessons
 from simsurvey.spec.limits import LIMITS
@@ -85,18 +87,22 @@ def reference() -> str:
     for name, own in schema["$defs"].items():
         parts += [f"### {name}\n", own.get("description", "") + "\n", keys(own)]
     schemas = {name: method.model_json_schema() for name, method in sorted(METHODS.items())}
-    shared = frozenset(schemas["abundance"]["properties"])
+    shared = frozenset(HaulMethod.model_fields) | {"method"}
+    spatial = frozenset(DriftOptions.model_fields) - shared
+    of_abundance = frozenset(schemas["abundance"]["properties"])
     parts += [
         "## Options of the methods\n",
         "They go in `[estimators.NAME]`, or after `--set` with `estimate`. A measured term is a value, or a\n"
         "table of `value` and one of `se`, `cv` and `variance`. Every method for hauls takes these:\n",
-        keys(schemas["abundance"], frozenset({"method"})),
+        keys(schemas["abundance"], of_abundance - shared | {"method"}),
+        "These are for [maps and drift](maps-and-drift.md), in the methods that it names:\n",
+        keys(schemas["abundance"], of_abundance - spatial),
     ]
     for name, own in schemas.items():
         parts += [
             f"### {name}\n",
             own["description"] + "\n",
-            keys(own, shared).replace("[Term](#term)", "measured term"),
+            keys(own, shared | spatial).replace("[Term](#term)", "measured term"),
         ]
     roles = [[f"`{name}`", role.unit, ", ".join(role.also.split())] for name, role in ROLES.items()]
     parts += [
@@ -127,8 +133,8 @@ def image(name: str, figure: Any) -> str:
 def lesson_pages() -> str:
     parts = [
         "# Lessons\n",
-        "`simsurvey explore` serves these seven with sliders, on this machine alone and with no network.\n"
-        'It needs `pip install ".[explore]"`. For an hour\'s class, give each about eight minutes: ask for\n'
+        "`simsurvey explore` serves these ten with sliders, on this machine alone and with no network.\n"
+        'It needs `pip install ".[explore]"`. In a class, give each about eight minutes: ask for\n'
         "a prediction, press a choice, step through the cases, and then let the class move a slider to\n"
         "undo the effect. *Pin this result* keeps one result beside the next, and *Download scenario*\n"
         "gives a file for which `simsurvey run` prints the same figures. All controls work by keyboard.\n",
@@ -162,6 +168,8 @@ def gallery() -> str:
         ss.sweep("current-sweep"),
         ss.optimize("plan-a-cruise"),
     )
+    traced = {"estimators.map.drift": True, "estimators.map.surface": "smooth"}
+    surface = ss.run(ss.load("drifting-patch", traced)).surfaces["map"]
     calls = {
         "truth_and_survey(run.fields, run.hauls)": ss.viz.truth_and_survey(run.fields, run.hauls),
         'waterfall(run.budget, "production", "Z")': ss.viz.waterfall(run.budget, "production", "Z"),
@@ -170,6 +178,7 @@ def gallery() -> str:
         ),
         "mortality_curve(run.diagnostics)": ss.viz.mortality_curve(run.diagnostics),
         "depth_section(deep.fields)": ss.viz.depth_section(deep.fields),
+        "surface_map(surface)": ss.viz.surface_map(surface),
         'sweep(swept.summary, "P0")': ss.viz.sweep(swept.summary, "P0"),
         "tracks(plan.fields, plan.routes, plan.tracks)": ss.viz.tracks(
             plan.fields, plan.routes, plan.tracks
@@ -181,9 +190,11 @@ def gallery() -> str:
         "it has one panel.\n"
         "`--figures png,svg,pdf` saves a report's figures in those formats, and `run --animation gif` (or\n"
         "`mp4`, with ffmpeg) the cruise as it happens. Not shown here: `track`, `diagnostic`,\n"
-        "`error_and_effort`, `animation`, and `survey_sheet`, which is in [the lessons](lessons.md).\n",
+        "`error_and_effort`, `surface_residuals`, `animation`, and `survey_sheet`, which is in\n"
+        "[the lessons](lessons.md).\n",
         'Below, `run = ss.run("calcofi-larvae")`, `deep = ss.run("upwelling-coast")`,\n'
-        '`swept = ss.sweep("current-sweep")` and `plan = ss.optimize("plan-a-cruise")`.\n',
+        '`swept = ss.sweep("current-sweep")` and `plan = ss.optimize("plan-a-cruise")`. `surface` is of\n'
+        "`drifting-patch`, [smoothed and corrected for drift](maps-and-drift.md).\n",
     ]
     for call, figure in calls.items():
         name = call.partition("(")[0]

@@ -133,3 +133,16 @@ def test_the_manuals_account_of_a_reading_is_the_one_that_is_given(cli, monkeypa
     assert Path("cod/reading.txt").read_text(encoding="utf-8") in page.read_text(encoding="utf-8")
     by_hand = (12 * 4 * 27 / 410 + 30 * 33 / 440) * 1.8288 / 4
     assert pd.read_csv("cod/estimates.csv")["value"][0] == pytest.approx(by_hand)
+
+
+def test_the_correction_for_drift_gains_what_the_readme_quotes():
+    upstream = ss.load("drifting-patch", {"cruise.sequence.start": "northeast", "replicates": 2})
+    traced = {"method": "abundance", "drift": True}
+    others = {"estimators.true": traced, "estimators.weak": traced | {"currents_factor": 0.7}}
+    result = ss.run(upstream.with_values(others), budget=False, progress=False)
+    plain, true, weak = (
+        column(result, "expected", name)["abundance"] / 1e12 - 1 for name in ("map", "true", "weak")
+    )
+    assert abs(true) < 0.01
+    assert f"undercounts by {-plain:.0%} comes out within 1%" in text_of("README.md")
+    assert f"and {-weak:.0%} low if those are taken 30% too weak" in text_of("README.md")
