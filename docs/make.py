@@ -96,7 +96,9 @@ def reference() -> str:
         "table of `value` and one of `se`, `cv` and `variance`. Every method for hauls takes these:\n",
         keys(schemas["abundance"], of_abundance - shared | {"method"}),
         "These are for [maps and drift](maps-and-drift.md), in the methods that it names:\n",
-        keys(schemas["abundance"], of_abundance - spatial),
+        keys(schemas["abundance"], of_abundance - spatial).replace(
+            "[Covariate](#covariate)", "table"
+        ),
     ]
     for name, own in schemas.items():
         parts += [
