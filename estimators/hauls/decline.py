@@ -12,7 +12,7 @@ from ...spec.units import M2_PER_KM2, Delay, Duration, Rate, Unit
 from ...spec.values import Hour
 from ..fit import Estimate, Fit, panel, series
 from ..sample import Sample, sum_by
-from ..spatial.modeled import Modeled
+from ..spatial.modeled import Modeled, with_model
 from ..statistics.curve_fitting import fit_curve
 from ..statistics.curves import CLASSICAL_FITS, Catches, Curve, CurveFit, CurveName, FitName
 from ..statistics.design import Design
@@ -20,7 +20,7 @@ from .aging import daily_cohorts
 from .corrections import class_numbers
 from .haul_method import AgedMethod
 from .spatial_decline import over_the_births, over_the_hauls
-from .spatial_options import DriftOptions, with_model
+from .spatial_options import DriftOptions
 
 _SLACK = 1e-9  # an age typed in one unit meets a class limit computed in another
 _USUAL_PEAK_SD = 1.5 / 24

@@ -7,10 +7,11 @@ import numpy as np
 from ..drift.currents import Waters
 from ..drift.to_birth import Births
 from ..sample import Sample, sum_by
+from ..spatial.densities import counts_of_one
 from ..spatial.modeled import Modeled
 from ..spatial.variogram import variograms
 from ..statistics.curves import Catches, CurveFit
-from .spatial_options import DriftOptions, counts_of_one
+from .spatial_options import DriftOptions
 
 
 def over_the_hauls(

@@ -18,7 +18,7 @@ from ...spec.errors import InputError, errors_in
 from ...spec.values import Number, Whole
 from ..drift.currents import Belief
 from ..fit import Fit
-from ..sample import Sample, sum_by
+from ..sample import Sample
 from ..spatial.covariates import Covariate
 from ..spatial.coverage import Coverage
 from ..spatial.kriging import kriged_total
@@ -239,33 +239,3 @@ def region_of(sample: Sample) -> Region:
         return Region.model_validate({"width": f"{east:.6g} km", "height": f"{north:.6g} km"})
     west, east = sea.surface.near([sea.x.min(), sea.x.max()], 0).tolist()
     return Region(west=west, east=east, south=float(sea.y.min()), north=float(sea.y.max()))
-
-
-def haul_densities(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
-    """Each haul's density, and that which one individual adds to it, as [replicate, haul]."""
-    per_count = np.bincount(sample.haul, 1 / sample.effort) / np.bincount(sample.haul)
-    return sum_by(sample.counts, sample.haul, 1 / sample.effort), counts_of_one(sample) * per_count
-
-
-def counts_of_one(sample: Sample) -> np.ndarray:
-    """What one individual adds to the counts, as [replicate, 1].
-
-    A table of densities does not say. Its least catch is then taken for one, if it has zeros too.
-    """
-    counts = sample.counts
-    if sample.chart or (counts % 1 == 0).all():
-        return np.ones((len(counts), 1))
-    least = np.where(counts > 0, counts, np.inf).min(axis=1, keepdims=True)
-    return np.where((counts == 0).any(axis=1, keepdims=True), np.nan_to_num(least, posinf=0), 0)
-
-
-def with_model(fit: Fit, modeled: Modeled, title: str, unit: str, catch_unit: str = "") -> Fit:
-    """The fit, with the model's map and all that it has to say."""
-    return replace(
-        fit,
-        warnings=fit.warnings + modeled.warnings,
-        account=fit.account + modeled.account,
-        details=fit.details | modeled.details,
-        panels=lambda: [*fit.panels(), *modeled.panels()],
-        map=lambda: replace(modeled.map(), title=title, unit=unit, catch_unit=catch_unit),
-    )

@@ -13,11 +13,12 @@ from ...spec.units import M2_PER_KM2, Rate
 from ..drift.currents import Waters, days_into_the_cruise
 from ..drift.to_the_start import AtTheStart, at_the_start
 from ..fit import Estimate, Fit, panel, series
-from ..hauls.spatial_options import DriftOptions, haul_densities, with_model
+from ..hauls.spatial_options import DriftOptions
 from ..sample import Sample
 from ..sea_map import SeaMap
 from ..spatial.coverage import Coverage
-from ..spatial.modeled import joined
+from ..spatial.densities import haul_densities
+from ..spatial.modeled import joined, with_model
 from ..statistics.design import Design, DesignShares, Shares, total_of
 
 

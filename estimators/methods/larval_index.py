@@ -12,8 +12,10 @@ from ...tables.hauls.needs import Needs
 from ..fit import Fit, panel, series
 from ..hauls.haul_method import AgedMethod
 from ..hauls.season import Cruises
-from ..hauls.spatial_options import SurfaceOptions, haul_densities, with_model
+from ..hauls.spatial_options import SurfaceOptions
 from ..sample import Sample, sum_by
+from ..spatial.densities import haul_densities
+from ..spatial.modeled import with_model
 from ..statistics.design import Design, DesignShares, Shares, total_of
 
 

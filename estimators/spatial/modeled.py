@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..fit import Estimate
+from ..fit import Estimate, Fit
 from ..sea_map import SeaMap
 from ..statistics.design import ModelShares
 
@@ -81,4 +81,16 @@ def joined(cruises: Sequence[Modeled], hauls: Sequence[np.ndarray], weight: np.n
         account=by_cruise(lambda own: own.account),
         details={},
         panels=list,
+    )
+
+
+def with_model(fit: Fit, modeled: Modeled, title: str, unit: str, catch_unit: str = "") -> Fit:
+    """The fit, with the model's map and all that it has to say."""
+    return replace(
+        fit,
+        warnings=fit.warnings + modeled.warnings,
+        account=fit.account + modeled.account,
+        details=fit.details | modeled.details,
+        panels=lambda: [*fit.panels(), *modeled.panels()],
+        map=lambda: replace(modeled.map(), title=title, unit=unit, catch_unit=catch_unit),
     )

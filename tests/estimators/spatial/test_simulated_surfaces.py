@@ -52,6 +52,20 @@ def test_every_method_finds_the_truth_of_a_faultless_survey(surface):
         assert all(agrees(result, name, truth[name], floor=0.01) for name in quantities)
 
 
+@pytest.mark.slow
+def test_in_still_water_a_season_has_the_plain_sums_production_by_every_model():
+    plain = {"method": "annual-egg-production", "Z": "0.36 /day"}
+    models = {
+        "smooth": {"surface": "smooth"},
+        "dated": {"surface": "smooth", "date_smooth": True},
+        "traced": {"drift": True},
+    }
+    estimators = {"plain": plain} | {name: plain | own for name, own in models.items()}
+    result = run(ss.load("missed-peak", {"estimators": estimators, "replicates": 2}))
+    biomass = column(result, estimator="plain")["biomass"]
+    assert all(agrees(result, "biomass", biomass, name, floor=0.01) for name in models)
+
+
 def test_the_budget_of_the_smooth_on_a_grid_is_that_of_the_plain_sum():
     both = {"plain": {"method": "abundance"}, "map": {"method": "abundance", "surface": "smooth"}}
     current = {"kind": "uniform", "eastward": "10 cm/s"}

@@ -128,6 +128,7 @@ def astray(table):
         (lambda table: table.assign(count=0), "nothing was caught"),
         (lambda table: table.drop(columns=["x", "y"]), "needs each haul's position"),
         (lambda table: table.assign(x=table["x"].mask(table.index == 3)), "none: the haul on line"),
+        (lambda table: table.assign(x="unknown"), "that can be read"),
         (astray, "the haul on line 4: up to 34,9.. km from the other hauls"),
     ],
 )
