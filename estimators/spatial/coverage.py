@@ -30,7 +30,8 @@ class Coverage:
         if not surface:
             raise InputError(
                 "a map of the sea needs each haul's position, and the table has no lon and lat, or "
-                "x and y, that can be read. If other columns hold them, name them, as with --column lon=HEADER"
+                "x and y, that can be read. If other columns hold them, name them, as with "
+                "--column lon=HEADER"
             )
         places = sample.hauls[list(surface.axes)]
         if (is_unplaced := places.isna().any(axis=1)).any():
