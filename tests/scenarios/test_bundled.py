@@ -168,8 +168,8 @@ def test_the_correction_pays_unless_the_currents_are_twice_too_strong_or_at_righ
     result = ss.sweep(ss.load("wrong-currents", QUICK), progress=False)
     rows = result.summary.query("quantity == 'abundance'")
     factor, turn = (rows[f"estimators.corrected.currents_{key}"] for key in ("factor", "turn"))
-    # At the patch the water makes 12.96 km a day, against the survey's 24.
-    bias, is_unturned = rows["relative_bias"], (turn == 0) & (factor < 2)
+    # The water makes 12.96 km a day, against the survey's 24.
+    bias, is_unturned = rows["expected"] / 1e12 - 1, (turn == 0) & (factor < 2)
     expected = (factor - 1) * 12.96 / (24 + 12.96)
     assert bias[is_unturned].tolist() == pytest.approx(expected[is_unturned].tolist(), abs=0.01)
     left = bias.abs() / bias[factor == 0].abs().mean()
