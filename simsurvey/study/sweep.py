@@ -172,7 +172,7 @@ def _joined_summaries(cells: list[Cell], summaries: Sequence[pd.DataFrame]) -> p
 def _pooled_warnings(cells: list[Cell], warnings_by_cell: Sequence[list[str]]) -> list[str]:
     """Each warning once, with the cells that it is for unless it is for all.
 
-    Of those that differ in their percentages alone, the first stands for the others.
+    Of those that differ in their percentages alone, only the first is spelled out.
     """
     alike: dict[str, list[tuple[str, str]]] = {}
     for cell, warnings in zip(cells, warnings_by_cell, strict=True):
@@ -180,7 +180,11 @@ def _pooled_warnings(cells: list[Cell], warnings_by_cell: Sequence[list[str]]) -
             alike.setdefault(re.sub(r"[\d.]+%", "", warning), []).append((_label(cell), warning))
     pooled = []
     for (first, warning), *others in alike.values():
-        if 1 + sum(text == warning for _, text in others) == len(cells):
+        if any(text != warning for _, text in others):
+            pooled.append(
+                f"With {first}: {warning} Likewise in {len(others)} more, by other shares."
+            )
+        elif 1 + len(others) == len(cells):
             pooled.append(warning)
         elif others:
             pooled.append(f"With {first} and {len(others)} more: {warning}")
