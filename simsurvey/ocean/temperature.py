@@ -96,7 +96,7 @@ class FileTemperature(GriddedFile):
 
     kind: Literal["file"] = "file"
     variable: str | None = None
-    """The variable that holds it, if it has no standard name."""
+    """The variable that holds it, if it has no standard name. On a plane, one on x and y in km."""
 
     def field(self, setting: Setting) -> Field:
         return read_temperature(self, self.variable, setting)

@@ -109,7 +109,7 @@ class MappedGround(GriddedFile, _Ground):
 
     kind: Literal["map"] = "map"
     variable: str
-    """The variable. Where it is missing there is no spawning."""
+    """The variable: on a plane, one on x and y in km. Where it is missing there is no spawning."""
 
     def intensity(self, setting: Setting) -> Intensity:
         field = read_scalar(self, self.variable, Setting(setting.region, setting.epoch, 0, 0))

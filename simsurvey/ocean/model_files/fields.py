@@ -15,6 +15,7 @@ from .catalog import Catalog
 from .directions import directions
 from .every_level import depths_for
 from .gaps import fill_from_nearest
+from .plane_maps import read_plane_map
 from .producers.cf.names import NoSuchQuantity
 from .quantities import CURRENT, MAP, MIXING, SALINITY, TEMPERATURE, UPWARD, Quantity
 from .reading import Reading
@@ -44,6 +45,8 @@ def read_upward(source: GriddedFile, name: str | None, setting: Setting) -> Fiel
 
 
 def read_temperature(source: GriddedFile, name: str | None, setting: Setting) -> Field:
+    if not setting.region.surface.globe:
+        return read_plane_map(source, name, TEMPERATURE)
     return remembered(_property, source, setting, TEMPERATURE, name)
 
 
@@ -63,6 +66,8 @@ def read_covariate(source: GriddedFile, name: str, setting: Setting) -> Field:
 
 def read_scalar(source: GriddedFile, name: str, setting: Setting) -> Field:
     """A variable in its own units. It is zero where it is missing, and beyond the file."""
+    if not setting.region.surface.globe:
+        return read_plane_map(source, name, MAP)
     return remembered(_scalar, source, replace(setting, with_depth=False), name)
 
 

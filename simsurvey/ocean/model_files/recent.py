@@ -17,6 +17,7 @@ from .opening import unreadable_is_refused
 from .source import GriddedFile
 from .timetable import DatesMissing
 
+NEEDS_THE_GLOBE = "a gridded file needs a region on the globe: west, east, south and north"
 _EPOCH = datetime(2000, 1, 1, tzinfo=UTC)
 _RECENT: deque[tuple[object, Field]] = deque(maxlen=6)
 _HDF5 = Lock()  # the library is not safe across threads
@@ -32,7 +33,7 @@ def remembered(
     reader: Callable[..., Field], source: GriddedFile, setting: Setting, *how: Any
 ) -> Field:
     if not setting.region.surface.globe:
-        raise InputError("a gridded file needs a region on the globe: west, east, south and north")
+        raise InputError(NEEDS_THE_GLOBE)
     # Oceans that start at different times mostly need the same frames, and share one reading.
     lead = -setting.days(_EPOCH)
     wanted = replace(setting, epoch=_EPOCH, first=setting.first + lead, last=setting.last + lead)
