@@ -13,7 +13,7 @@ from ..spec.base import Spec
 from ..spec.errors import InputError
 from ..spec.units import Delay, Distance, Volume
 from ..spec.values import MANY, ONE, ONE_OR_MANY, NotNegative, Positive, Probability
-from .random_draws import PATCH_STREAM, RandomDraws
+from .random_draws import HAUL_STREAM, PATCH_STREAM, RandomDraws
 from .route import Route
 
 
@@ -39,6 +39,9 @@ class Patchiness(Spec):
     hauls are independent however close they are."""
     nugget: Probability = 0
     """With `range`: the share of the variance that is independent even between hauls at one place."""
+    haul_k: Positive | None = None
+    """The shape of one more gamma variable, which all the ages of a haul share: as where larvae
+    school, or spawning differs from place to place on a finer scale than its map."""
 
     @model_validator(mode="after")
     def _matched(self) -> Self:
@@ -80,6 +83,13 @@ class CohortPatches:
 
     def draw(self, age: np.ndarray, times: HaulTimes, draws: RandomDraws) -> np.ndarray:
         """Multipliers of mean one as [replicate, haul, cohort], for ages as [haul, bin]."""
+        by_cohort, k = self._of_cohorts(age, times, draws), self.patchiness.haul_k
+        if k is None:
+            return by_cohort
+        gammas = draws.generator(HAUL_STREAM).standard_gamma(k, by_cohort.shape[:2])
+        return by_cohort * (gammas / k)[:, draws.station_rank, np.newaxis]
+
+    def _of_cohorts(self, age: np.ndarray, times: HaulTimes, draws: RandomDraws) -> np.ndarray:
         k = self._k(age)
         if k.tobytes() not in draws.patches:
             by_station = k[np.argsort(draws.station_rank)]
@@ -118,6 +128,14 @@ class CohortPatches:
 
     def variance(self, parts: np.ndarray, age: np.ndarray, days: np.ndarray) -> np.ndarray:
         """What the patches add to the variance of the sum of `parts[..., bin]` over its bins."""
+        by_cohorts = self._variance_of_cohorts(parts, age, days)
+        if (k := self.patchiness.haul_k) is None:
+            return by_cohorts
+        return by_cohorts + (by_cohorts + parts.sum(axis=-1) ** 2) / k
+
+    def _variance_of_cohorts(
+        self, parts: np.ndarray, age: np.ndarray, days: np.ndarray
+    ) -> np.ndarray:
         k = self._k(age)
         *hauls, cohorts = k.shape
         cell = np.arange(np.prod(hauls)).reshape(*hauls, 1) * cohorts + self._cohort(

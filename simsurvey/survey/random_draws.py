@@ -12,7 +12,7 @@ import numpy as np
 from .route import Route
 
 PATCH_STREAM, COUNT_STREAM, GROUND_STREAM = range(3)
-PUMP_STREAM, OTOLITH_STREAM = 7, 8
+PUMP_STREAM, OTOLITH_STREAM, HAUL_STREAM = 7, 8, 9
 
 
 @dataclass

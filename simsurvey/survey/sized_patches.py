@@ -21,7 +21,7 @@ _COHORTS_IN_A_SKETCH = 8
 class SizedPatches(CohortPatches):
     """A cohort is a day of birth, numbered from the first, or a whole pulse."""
 
-    def draw(self, age: np.ndarray, times: HaulTimes, draws: RandomDraws) -> np.ndarray:
+    def _of_cohorts(self, age: np.ndarray, times: HaulTimes, draws: RandomDraws) -> np.ndarray:
         """A haul meets a run of cohorts. Each has the place of its number, modulo their count."""
         oldest = self._born_in(times.earliest - age.max(axis=1))
         youngest = self._born_in(times.latest - age.min(axis=1))
@@ -31,7 +31,9 @@ class SizedPatches(CohortPatches):
                 draws.patches[key] = self._draw(times.days, oldest, youngest, draws)
         return draws.patches[key]
 
-    def variance(self, parts: np.ndarray, age: np.ndarray, days: np.ndarray) -> np.ndarray:
+    def _variance_of_cohorts(
+        self, parts: np.ndarray, age: np.ndarray, days: np.ndarray
+    ) -> np.ndarray:
         """That of the nugget alone. `sketches` has the rest."""
         cohort = self._born_in(days[..., np.newaxis] - age)
         cohort -= cohort.min(axis=-1, keepdims=True)

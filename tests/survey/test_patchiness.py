@@ -74,3 +74,17 @@ def test_patchiness_changes_with_age():
     assert excess.groupby(hauls["stage"]).mean().tolist() == pytest.approx(
         [1, 0.2], rel=4 * np.sqrt(8 / 2500)
     )
+
+
+def test_a_hauls_own_gamma_is_shared_by_all_its_ages():
+    changes = {"patchiness": {"k": 2, "haul_k": 4}, "cruise.stations.spacing": "25 km"}
+    (survey,) = prepare_surveys([square(EGGS, changes)], [0])
+    patches, age = survey.catch_model.patches, np.tile(np.arange(3) + 0.5, (16, 1))
+    draws = RandomDraws([1], range(REPLICATES), survey.route)
+    first, second, third = patches.draw(age, HaulTimes.at(DAYS), draws).reshape(-1, 3).T
+    products, totals = first * second, first + second + third
+    assert products.mean() == pytest.approx(1 + 1 / 4, abs=4 * products.std() / len(first) ** 0.5)
+
+    closed_form, squares = (1 + 1 / 4) * (9 + 3 / 2) - 9, (totals - 3) ** 2
+    assert patches.variance(np.ones((16, 3)), age, DAYS) == pytest.approx(closed_form)
+    assert squares.mean() == pytest.approx(closed_form, abs=4 * squares.std() / len(first) ** 0.5)
