@@ -48,7 +48,7 @@ class CatchModel:
     def expected(
         self, local: LocalDensity, by_day: np.ndarray, avoidance: bool, extrusion: bool
     ) -> np.ndarray:
-        """The expected catch of each bin."""
+        """The expected catch of each bin, in a tow of the gear's own size."""
         life, gear = self.population.life, self.gear
         share = gear.area_sampled * gear.share_available * self.laboratory.subsample
         length = life.length(local.maturity)
@@ -67,13 +67,14 @@ class CatchModel:
         patchy: bool,
     ) -> np.ndarray:
         """Whole counts as [replicate, haul × class], from the expected catch as [haul, bin]."""
+        sizes = draws.route.tow_sizes
         if patchy and self.patches:
             multipliers = self.patches.draw(age, HaulTimes.at(days), draws)
             mean = self.patches.in_all_hauls(multipliers, expected, age, days, self.bin_to_class)
             if self.strangers.any():
-                mean += np.tile(self.strangers, len(expected))
+                mean += np.outer(sizes, self.strangers).ravel()
         else:
-            mean = np.tile(self.counted(expected).ravel(), (draws.replicates, 1))
+            mean = np.tile(self.counted(expected, sizes).ravel(), (draws.replicates, 1))
         return poisson_counts(mean, draws.normals(self.classes))
 
     @cached_property

@@ -45,7 +45,7 @@ def haul_table(
     days = visits["start" if at_once else "days"].to_numpy()
     hauls = route.at(days).table().drop(columns="hours")
     hauls.insert(0, "haul", np.arange(len(hauls)) + 1)
-    hauls["area"] = area
+    hauls["area"] = area * route.tow_sizes
     if tows:
         floor = tows.floor.sample(0.0, x, y)
         bottom = tows.layer.bottom_over(floor)

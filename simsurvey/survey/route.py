@@ -16,7 +16,7 @@ from .waypoints import Waypoints
 class Route:
     visits: pd.DataFrame
     """In order: station, x, y, station_area, `days` and its cruise's `start`, and where they apply
-    cruise, ship, stratum and line. The index is the row in `waypoints.stations`."""
+    cruise, ship, stratum, line and tow_size. The index is the row in `waypoints.stations`."""
     waypoints: Waypoints
     epoch: datetime
     tracks: list[np.ndarray]
@@ -38,6 +38,11 @@ class Route:
     @property
     def area(self) -> float:
         return self.visits["station_area"].sum() / len(self.periods)
+
+    @property
+    def tow_sizes(self) -> np.ndarray:
+        """The area that each haul samples, over the gear's."""
+        return np.ones(len(self.visits)) * np.asarray(self.visits.get("tow_size", 1.0))
 
     def at(self, days: np.ndarray) -> Self:
         """The same visits at other times."""

@@ -159,6 +159,9 @@ def _haul_times(clock: Clock, stretch: pd.DataFrame, km: np.ndarray) -> tuple[np
     """The time of each haul of one ship, and the end of its cruise."""
     first_or_last = np.isin(np.arange(len(km)), (0, len(km) - 1))
     *passages, homeward = clock.passage(km, to_or_from_port=first_or_last).tolist()
+    if getattr(clock.cruise.stations, "as_sailed", False):
+        taken = np.diff(stretch["due"]) - (clock.cruise.time_on_station or 0)
+        passages[1:] = np.fmin(passages[1:], taken).tolist()
     time, days = clock.start, []
     stations = stretch[["station", "x", "y", "due"]].fillna({"due": -np.inf}).itertuples()
     for station, passage in zip(stations, passages, strict=True):

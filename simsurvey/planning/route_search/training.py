@@ -89,16 +89,17 @@ class _Training:
         drifted = drift(survey.population, probes, starts, layers=[model.layer])
         found = drifted.layers[model.layer]
         local = LocalDensity(found.density.mean(axis=0), found.age, found.maturity)
-        expected, age = slots.expected(local, _ALL_ON)
+        (expected, age), sizes = slots.expected(local, _ALL_ON), route.tow_sizes
+        expected = expected * sizes[:, np.newaxis, np.newaxis]
 
         visits, days = np.arange(len(route.visits)), route.visits["days"] - route.visits["start"]
-        on_own_route = model.counted(slots.at(expected, visits, days.to_numpy())).ravel()
+        on_own_route = model.counted(slots.at(expected, visits, days.to_numpy()), sizes).ravel()
         offset, gradient = self._linearized(survey, on_own_route, survey.truth(drifted, _ALL_ON))
         if not np.isfinite(offset + gradient.sum()):
             return None
 
         gradient = gradient.reshape(len(visits), -1)
-        offset += float((gradient @ model.strangers).sum())
+        offset += float(gradient @ model.strangers @ sizes)
         parts = expected * (gradient @ model.bin_to_class.T)[:, np.newaxis]
         variance = np.einsum(
             "vsb,vb->vs", expected, gradient**2 @ model.bin_to_class.T

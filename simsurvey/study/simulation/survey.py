@@ -215,10 +215,12 @@ class Survey:
             self._local_density(drift, on),
         )
         expected = model.expected(local, made_by_day(table), "avoidance" in on, "extrusion" in on)
+        sizes = self.route.tow_sizes
+        expected = expected * sizes[:, np.newaxis]
         days, start = self.route.visits[["days", "start"]].to_numpy().T
         days = start + self._lag(days - start, on)
         counts = model.counts(expected[0].mean(axis=0), local.age, days, draws, "patchiness" in on)
-        return table, np.vstack([counts, noise_free_catches(model.counted(expected), draws)])
+        return table, np.vstack([counts, noise_free_catches(model.counted(expected, sizes), draws)])
 
     def _chart(self, population: Population) -> Chart:
         starts, around_land = (

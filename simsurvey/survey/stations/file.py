@@ -44,9 +44,14 @@ class StationFile(Spec):
     """The header of the hauls' times, or "" to ignore the file's. A ship that is early waits."""
     station_area: str | None = None
     """The header of the areas, in km². Without one, a station stands for the sea nearest to it."""
+    area: str | None = None
+    """The header of the area that each tow samples. Tows then differ in size as these do, and the
+    gear's is their mean."""
+    as_sailed: bool | None = None
+    """Whether the file's times were kept by a real ship, so that no leg takes longer than it did."""
 
     def lay_out(self, region: Region, seed: int) -> pd.DataFrame:
-        roles = self.model_dump(exclude={"kind", "path", "sheet"}, exclude_none=True)
+        roles = self.model_dump(exclude={"kind", "path", "sheet", "as_sailed"}, exclude_none=True)
         source = read_table(self.path, roles, self.sheet)
         check_limit("stations", len(source.lines), f"Is {self.path} a table of stations?")
         table = pd.DataFrame(
@@ -57,6 +62,8 @@ class StationFile(Spec):
         )
         if source.has("station_area"):
             table["station_area"] = source.read("station_area")
+        if self.area:
+            table["tow_size"] = source.read("area") / source.read("area").mean()
         if self.time != "" and (times := read_times(source)) is not None:
             table["time"] = times
         _refuse_unreadable(table.drop(columns="time", errors="ignore"), source)
@@ -78,6 +85,7 @@ def _refuse_unreadable(table: pd.DataFrame, source: Table) -> None:
     lines = sorted({*table.index[table.isna().any(axis=1)], *unread})
     if lines:
         empty = f"no {' or '.join(table.columns[table.isna().any()])}"
+        empty = empty.replace("tow_size", "area")
         if "x" in table and source.has("lon"):
             empty = empty.replace(" x", " longitude").replace(" y", " latitude")
         faults = [f"line {line} ({unread.get(line, empty)})" for line in lines]

@@ -16,11 +16,11 @@ from .sea import AREA_ROLES
 from .unlike import are_surface_tows
 
 _DETAILS = (
-    *("time", "station", "cruise", "stratum", "rectangle", "light", "year", "month", "day"),
+    *("time", "station", "cruise", "ship", "stratum", "rectangle", "light", "year", "month", "day"),
     *(*PLACE_ROLES, *AREA_ROLES, "temperature", "sun_elevation", "local_hour"),
 )
 # A fault in one of these stops only a method that needs it.
-_OFTEN_UNUSED = ("time", "temperature", "station", "light", "year", "local_hour")
+_OFTEN_UNUSED = ("time", "temperature", "station", "ship", "light", "year", "local_hour")
 
 
 def read_details(table: Table, needs: Needs) -> tuple[dict[str, np.ndarray], dict[str, str]]:
