@@ -7,6 +7,7 @@ import numpy as np
 
 from ..ocean.backtracking import trace_back
 from ..one_thread import one_thread
+from ..population.model import Population
 from ..spec.limits import check_limit
 from .patch_field import PatchField
 from .patchiness import CohortPatches, HaulTimes
@@ -15,6 +16,16 @@ from .route import Route
 
 _GROUND_POINTS, _STRIDE = 987, 610  # Fibonacci numbers, which spread points most evenly
 _COHORTS_IN_A_SKETCH = 8
+
+
+def first_day(population: Population) -> float:
+    """When the first cohort's day begins. A night's spawning lies in the middle of its day."""
+    setting, begins = population.sea.setting, 0.0
+    if nightly := population.spawning.nightly:
+        midnight = setting.days(setting.epoch.replace(hour=0, minute=0, second=0))
+        lon = setting.region.under_the_sun(*np.array(setting.region.middle))[0]
+        begins = midnight - lon / 360 + nightly.hour / 24 - 0.5
+    return float(begins + np.floor(setting.first - begins))
 
 
 @dataclass(frozen=True)
@@ -103,13 +114,7 @@ class SizedPatches(CohortPatches):
 
     @cached_property
     def _first_day(self) -> float:
-        """When the first cohort's day begins. A night's spawning lies in the middle of its day."""
-        setting, begins = self.population.sea.setting, 0.0
-        if nightly := self.population.spawning.nightly:
-            midnight = setting.days(setting.epoch.replace(hour=0, minute=0, second=0))
-            lon = setting.region.under_the_sun(*np.array(setting.region.middle))[0]
-            begins = midnight - lon / 360 + nightly.hour / 24 - 0.5
-        return float(begins + np.floor(setting.first - begins))
+        return first_day(self.population)
 
     def _birthplaces(
         self, route: Route, haul: np.ndarray, days: np.ndarray, cohort: np.ndarray

@@ -6,7 +6,7 @@ from scipy.ndimage import distance_transform_edt
 from ...spec.errors import InputError
 from ..field import Field, Grid
 from .opening import open_all
-from .quantities import MAP, Quantity, refuse_the_impossible
+from .quantities import Quantity, refuse_the_impossible
 from .recent import NEEDS_THE_GLOBE, file_in_use
 from .source import GriddedFile
 from .units import file_conversion
@@ -36,7 +36,7 @@ def read_plane_map(source: GriddedFile, name: str | None, quantity: Quantity) ->
         values = decoded(variable, variable.to_numpy())
         if np.isnan(values).all():
             raise InputError(f"'{name}' has no values")
-        if quantity is MAP:
+        if quantity.unit is None:
             return Field.steady(grid, np.nan_to_num(values))
         unit = source.units or text_of(variable, "units") or quantity.unit
         scale, offset = file_conversion(unit, quantity.unit)

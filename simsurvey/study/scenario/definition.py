@@ -231,6 +231,7 @@ class Scenario(Spec):
     @property
     def notes(self) -> list[str]:
         notes = unused_depth_keys(self.ocean, self.spawning, self.species, self.gear)
+        notes += self.patchiness.notes if self.patchiness else []
         if self.ocean_count > 1 or not self.random_keys:
             return notes
         return [
