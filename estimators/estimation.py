@@ -98,10 +98,7 @@ def estimate(
     told = ColumnMapping.of(
         mapping, columns=columns, units=units, class_width=class_width, cruises=cruises
     )
-    tables = [read_table(table, sheet=sheet, expected=told.headers)]
-    if hauls is not None:
-        tables.append(read_table(hauls, sheet=hauls_sheet, expected=told.headers))
-        tables[1].name = "the table of hauls" if isinstance(hauls, pd.DataFrame) else tables[1].name
+    tables = read_tables(table, hauls, sheet, hauls_sheet, told)
     beside = {kind: _read_beside(kind, source, told) for kind, source in sources.items()}
     haul_headers = told.apply(tables, list(beside.values()))
     prepare(tables)
@@ -133,7 +130,7 @@ def estimate(
     ]
     fits = _fit_groups(estimator, samples, tables[0].name)
 
-    whole = _with_columns(whole, tables, estimator)
+    whole = with_columns(whole, tables, are_hauls=estimator.reads == "hauls")
     whole.account += [line for own in beside.values() for line in columns_account(own)]
     whole.warnings += [note for own in beside.values() for note in own.notes]
     result, tables = as_estimates(estimator.method, fits, whole), [*tables, *beside.values()]
@@ -144,6 +141,20 @@ def estimate(
         mapping=told.to_toml(tables),
         title=f"{estimator.method}: {Path(tables[0].name).name}",
     )
+
+
+def read_tables(
+    table: Source,
+    hauls: Source | None,
+    sheet: str | None,
+    hauls_sheet: str | None,
+    told: ColumnMapping,
+) -> list[Table]:
+    tables = [read_table(table, sheet=sheet, expected=told.headers)]
+    if hauls is not None:
+        tables.append(read_table(hauls, sheet=hauls_sheet, expected=told.headers))
+        tables[1].name = "the table of hauls" if isinstance(hauls, pd.DataFrame) else tables[1].name
+    return tables
 
 
 def _read_beside(kind: str, source: Source, told: ColumnMapping) -> Table:
@@ -172,11 +183,11 @@ def _read_group(
     return own
 
 
-def _with_columns(whole: Reading, tables: list[Table], estimator: Method) -> Reading:
+def with_columns(whole: Reading, tables: list[Table], are_hauls: bool) -> Reading:
     """What is to be said of the tables as a whole, now that all their columns are read."""
     account = [line for table in tables for line in columns_account(table)]
     notes = [note for table in tables for note in table.notes]
-    if estimator.reads == "hauls":
+    if are_hauls:
         notes += [warning for table in tables for warning in passed_over_warnings(table)]
     return Reading(account + whole.account, notes + whole.warnings)
 

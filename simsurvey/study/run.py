@@ -34,7 +34,11 @@ def run(
 
 
 def simulate(
-    surveys: Sequence[Survey], advance: Advance, budget: bool = False, with_detail: bool = False
+    surveys: Sequence[Survey],
+    advance: Advance,
+    budget: bool = False,
+    with_detail: bool = False,
+    catches_kept: int = 0,
 ) -> Iterator[Outcome]:
     """The method, for surveys that share one population.
 
@@ -46,7 +50,7 @@ def simulate(
     drifted = drift_once(surveys, budget, with_maps, share_of(advance, 0.7))
     for survey, drifts in zip(surveys, drifted, strict=True):
         choices = combinations_of(survey.sources) if budget else [survey.sources]
-        recorder = Recorder(survey)
+        recorder = Recorder(survey, catches_kept)
         for draws in survey.batches():
             for on in choices:
                 drift = drifts.with_sources(on)

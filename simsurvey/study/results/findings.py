@@ -56,7 +56,7 @@ def _causes(row: Any, budget: pd.DataFrame | None) -> list[pd.DataFrame]:
     return sorted(causes, key=lambda shares: -abs(shares["bias"].sum()))
 
 
-def _is_clear(row: Any) -> bool:
+def is_clear(row: Any) -> bool:
     doubt = np.hypot(2.5 * np.nan_to_num(row.bias_se), CLEAR * np.nan_to_num(row.simulation_error))
     return bool(abs(row.bias) > doubt)
 
@@ -65,7 +65,7 @@ def chief_cause(row: Any, budget: pd.DataFrame | None) -> str:
     """The cause that adds most in the direction of the bias."""
     if not (causes := _causes(row, budget)):
         return ""
-    if not _is_clear(row):
+    if not is_clear(row):
         return NO_CLEAR_BIAS
     return next(own["cause"].iloc[0] for own in causes if own["bias"].sum() * row.bias > 0)
 
@@ -105,7 +105,7 @@ def _sentences(row: Any, budget: pd.DataFrame | None) -> list[str]:
         return [f"{who} puts {what} at {mean}. This scenario has no true value for it."]
 
     verdict = f"shows no clear bias in {what}"
-    if _is_clear(row):
+    if is_clear(row):
         size = percent_text(abs(row.relative_bias)) or number_text(abs(row.bias))
         verdict = f"puts {what} {size} too {'high' if row.bias > 0 else 'low'}"
     of_bias = f"{who} {verdict}: {mean} on average, against a true {number_text(row.truth)}."

@@ -53,3 +53,5 @@ class Outcome:
     """Whether every ocean of the study has the same ones."""
     warnings: list[str] = field(default_factory=list)
     detail: Detail | None = None
+    catches: np.ndarray | None = None
+    """If they were asked for: the counts of the first replicates, as [replicate, haul × class]."""

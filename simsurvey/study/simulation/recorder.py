@@ -20,8 +20,8 @@ from .truth import UNITS, Truth
 
 
 class Recorder:
-    def __init__(self, survey: Survey) -> None:
-        self._survey = survey
+    def __init__(self, survey: Survey, catches_kept: int = 0) -> None:
+        self._survey, self._catches_kept = survey, catches_kept
         particles, are_shared = survey.population.particles, survey.population.oceans == 1
         self._outcome = Outcome({}, survey.sources, survey.route, particles, are_shared)
         self._warned: set[str] = set()
@@ -48,6 +48,10 @@ class Recorder:
         for name, fit in fits.items():
             self._note_warnings(name, estimators[name], fit, batch)
         if batch.start == 0:
+            if self._catches_kept:
+                outcome.catches = hauls.counts[: min(self._catches_kept, len(batch))].astype(
+                    np.float32
+                )
             outcome.warnings += survey.notes + truth.warnings()
             outcome.warnings += temperature_notes(truth.drift, survey.route, hauls)
             if survey.ocean == 0 and len(truth.drift.map_times):
