@@ -1,0 +1,1 @@
+"""From a real survey's hauls to a scenario that is its twin. Start at `calibrate.py`."""

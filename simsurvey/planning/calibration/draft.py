@@ -1,0 +1,164 @@
+"""One year's twin before anything is fitted: its sea, species and cruise, with a stand-in ground."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.spatial import KDTree
+
+from ...earth.surface import AXIS_ATTRIBUTES, Surface
+from ...earth.surveyed_sea import Cells, SurveyedSea
+from ...estimators.sample import Sample
+from ...ocean.region import Region
+from ...population.seasons import Pulse
+from ...study.simulation.prepare import prepare_surveys
+from ...study.simulation.survey import Survey
+from ...survey.haul_table import made_by_day
+from ...tables.account import Reading
+from .classes import with_ages
+from .settings import Settings, quantity
+from .ship import has_hours, stations_of
+from .years import check_catches
+
+STATIONS, TEMPERATURE = "stations.csv", "temperature.nc"
+_NEAREST_HAULS = 6  # whose temperatures are weighed
+
+
+@dataclass(frozen=True)
+class Draft:
+    settings: Settings
+    sample: Sample
+    """The real catches with their ages, in the order of the route's visits."""
+    sea: SurveyedSea
+    survey: Survey
+    by_day: np.ndarray | None
+    """Whether each haul was made by day, if that is known."""
+
+    @classmethod
+    def of(cls, sample: Sample, settings: Settings, folder: Path, reading: Reading) -> "Draft":
+        """The files that it names are written into `folder`."""
+        check_catches(sample)
+        folder.mkdir()
+        settings = settings.copy()
+        stations, sea = stations_of(sample, settings, reading)
+        _fill_stations(stations, settings, folder / STATIONS)
+        _fill_temperature(sample, sea, settings, folder / TEMPERATURE)
+        (survey,) = prepare_surveys([_with_stand_ins(settings).scenario()], [0])
+
+        table = survey.table(survey.sources)
+        visit = np.argsort(stations.index[survey.route.visits.index])[sample.haul]
+        in_order = np.argsort(visit, kind="stable")
+        sample = sample.assign(haul=visit).rows(in_order)
+        if "temperature" in table:
+            modeled = table.hauls["temperature"].to_numpy()[sample.haul]
+            measured = np.asarray(sample.table.get("temperature", modeled))
+            sample = sample.assign(temperature=np.where(np.isnan(measured), modeled, measured))
+        sample = with_ages(sample, survey.population.life.species, settings, reading)
+        check_catches(sample)
+        return cls(settings, sample, sea, survey, _by_day(sample, table))
+
+    @property
+    def is_pulse(self) -> bool:
+        return isinstance(self.survey.scenario.spawning.when, Pulse)
+
+    @property
+    def visit(self) -> np.ndarray:
+        """Of each of the sample's rows."""
+        return self.sample["haul"]
+
+    @property
+    def spacing(self) -> float:
+        """Of the stations, in km, were they spread evenly."""
+        return float(np.sqrt(self.sea.area / len(self.sea.stations)))
+
+
+def as_map(
+    surface: Surface, cells: Cells, maps: dict[str, np.ndarray], units: str, title: str
+) -> xr.Dataset:
+    x, y = surface.axes
+    coords = {x: (x, cells.x, AXIS_ATTRIBUTES[x]), y: (y, cells.y, AXIS_ATTRIBUTES[y])}
+    attrs = {"long_name": title, "units": units}
+    variables = {name: ((y, x), values.astype(np.float32), attrs) for name, values in maps.items()}
+    return xr.Dataset(variables, coords, {"Conventions": "CF-1.11", "title": title})
+
+
+def write_map(dataset: xr.Dataset, path: Path) -> None:
+    encoding: dict[object, dict[str, object]] = {name: {"zlib": True} for name in dataset}
+    dataset.to_netcdf(
+        path, encoding=encoding | {name: {"_FillValue": None} for name in dataset.coords}
+    )
+
+
+def _fill_stations(stations: pd.DataFrame, settings: Settings, path: Path) -> None:
+    stations.to_csv(path, index=False, date_format="%Y-%m-%dT%H:%M:%SZ", lineterminator="\n")
+    if settings.get("gear.area"):  # this year's own
+        settings.fill("gear.area", quantity(stations["area"].mean(), "m2", 4))
+    file: dict[str, object] = {"kind": "file", "path": str(path)}
+    if stations["area"].nunique() > 1:
+        file["area"] = "area"
+    origin = "from the table"
+    if "time" in stations:
+        file["as_sailed"] = True
+        origin += '. To sail by the speed alone, add time = ""'
+    settings.fill("cruise.stations", file, origin)
+
+
+def _fill_temperature(sample: Sample, sea: SurveyedSea, settings: Settings, path: Path) -> None:
+    """Between the hauls it is a mean of the nearest, so it never leaves their range."""
+    if "temperature" not in sample or settings.is_given("ocean.temperature"):
+        return
+    degrees = sample.hauls["temperature"].to_numpy()
+    places, degrees = sea.in_km(sea.x, sea.y)[np.isfinite(degrees)], degrees[np.isfinite(degrees)]
+    if np.ptp(degrees) == 0:
+        constant = {"kind": "constant", "value": quantity(degrees[0], "°C", 4)}
+        return settings.fill("ocean.temperature", constant, "from the table")
+    low, high = np.reshape(Region(**settings.get("region")).surroundings, (2, 2))
+    cells = Cells(*np.linspace(low, high, 161).T)
+    x, y = cells.mesh()
+    count = min(_NEAREST_HAULS, len(degrees))
+    km, nearest = KDTree(places).query(sea.in_km(x.ravel(), y.ravel()), count)
+    weights = 1 / (km + 1e-3) ** 3
+    mapped = np.average(degrees[nearest], 1, weights).reshape(x.shape).round(2)
+    mapped = mapped.clip(degrees.min(), degrees.max())
+    write_map(
+        as_map(sea.surface, cells, {"temperature": mapped}, "degC", "temperature of the hauls"),
+        path,
+    )
+    file = {"kind": "file", "path": str(path), "variable": "temperature"}
+    return settings.fill("ocean.temperature", file, "from the table")
+
+
+def _with_stand_ins(settings: Settings) -> Settings:
+    """For what is yet to be fitted, so that all the rest can be checked and read first."""
+    settings = settings.copy()
+    settings.fill("spawning.where", {"kind": "uniform"})
+    settings.fill("spawning.when.kind", settings.get("spawning.when.kind") or "steady")
+    is_steady = settings.get("spawning.when.kind") == "steady"
+    settings.fill(
+        *(("spawning.when.rate", "1 /day") if is_steady else ("spawning.when.total", 1.0))
+    )
+    defaults: dict[str, dict[str, Any]] = {
+        "species.mortality": {"kind": "constant", "rate": "0 /day"},
+        "gear.avoidance": {"kind": "exponential", "day": "0 /mm", "night": "0 /mm"},
+        "patchiness": {"k": 1.0},
+    }
+    for key, table in defaults.items():
+        if settings.get(key) and settings.get(f"{key}.kind") in (None, table.get("kind")):
+            for name, value in table.items():
+                settings.fill(f"{key}.{name}", value)
+    return settings
+
+
+def _by_day(sample: Sample, of_twin: Sample) -> np.ndarray | None:
+    by_day = made_by_day(of_twin)
+    if "sun_elevation" in sample and not np.isnan(sample["sun_elevation"]).any():
+        by_day[sample.hauls["haul"]] = made_by_day(sample)
+    elif "time" not in sample or not has_hours(sample.hauls["time"].dropna()):
+        light = sample.hauls.get("light", pd.Series([""])).str.lower()
+        if not light.isin(["d", "day", "n", "night"]).all():
+            return None
+        by_day[sample.hauls["haul"]] = light.isin(["d", "day"])
+    return by_day

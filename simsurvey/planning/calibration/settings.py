@@ -1,0 +1,133 @@
+"""A scenario as it is put together: each value with where it came from, and the file that says so."""
+
+import json
+import re
+from collections.abc import Callable, Mapping
+from copy import deepcopy
+from datetime import date
+from textwrap import fill
+from typing import Any, Self
+
+from ...spec.base import as_toml_value
+from ...spec.dotted_keys import with_keys_set
+from ...spec.paths import with_paths
+from ...study.scenario.definition import Scenario
+from ...study.scenario.uncertainty import flattened
+
+_HEADING = """\
+# Each value is from the table, fitted to it, given by you, or assumed. Check those that are assumed.
+# A key under [uncertain] is drawn anew for each ocean. To hold it at its value, delete that line.
+"""
+_COMMENT_COLUMN = 44
+
+
+class Settings:
+    """What the user gave stands. `fill` adds what is missing."""
+
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        self._tree: dict[str, Any] = as_toml_value(with_keys_set({}, as_toml_value(dict(given))))
+        self._given = dict(self._tree)
+        self._removed = [key for key, value in given.items() if value is None]
+        self._origins: dict[str, list[str]] = {}
+
+    def copy(self) -> Self:
+        other = type(self)({})
+        other._tree, other._given, other._removed = self._tree, self._given, self._removed
+        other._origins = deepcopy(self._origins)
+        return other
+
+    def get(self, key: str) -> Any:
+        return _at(self._tree, key)
+
+    def is_given(self, key: str) -> bool:
+        """Also if the user removed it."""
+        is_removed = any(f"{key}.".startswith(f"{own}.") for own in self._removed)
+        return is_removed or _at(self._given, key) is not None
+
+    def fill(self, key: str, value: Any, origin: str = "") -> None:
+        if self.is_given(key):
+            return
+        self._tree = with_keys_set(self._tree, {key: value})
+        origins = self._origins.setdefault(".".join(key.split(".", 2)[:2]), [])
+        origins += [origin] if origin and origin not in origins else []
+
+    def draw(self, key: str, values: list[Any], origin: str) -> None:
+        """Make a key uncertain, unless the user has said what it is or how it varies."""
+        is_drawn = key in flattened(self._tree.get("uncertain", {}))
+        if not (self.is_given(key) or is_drawn) and any(own != values[0] for own in values):
+            self._tree = self._tree | {"uncertain": self._tree.get("uncertain", {}) | {key: values}}
+            self._origins[f"uncertain.{key}"] = [origin]
+
+    def scenario(self) -> Scenario:
+        return Scenario(**self._tree)
+
+    def with_paths(self, change: Callable[[str], str]) -> Self:
+        other = self.copy()
+        other._tree = with_paths(self._tree, change)
+        return other
+
+    def to_toml(self) -> str:
+        """With a comment on each value."""
+        tree, lines = self._tree, [_HEADING]
+        for name in (name for name in Scenario.model_fields if name in tree):
+            if not isinstance(tree[name], dict):
+                lines.append(self._line(name, name, tree[name]))
+            elif tree[name]:
+                lines += ["", f"[{name}]"]
+                lines += [self._line(f"{name}.{k}", k, value) for k, value in tree[name].items()]
+        return "\n".join([*lines, ""])
+
+    def _line(self, key: str, name: str, value: Any) -> str:
+        origins = self._origins.get(key, [])
+        if not origins or self.is_given(key):
+            origins = ["given" + (" in part" if origins else ""), *origins]
+        line = f"{_key_text(name)} = {_inline(value)}"
+        if len(line) > 2 * _COMMENT_COLUMN and isinstance(value, list):
+            # The space within a value must not break a line.
+            items = " ".join(f"{_inline(item)},".replace(" ", "\0") for item in value)
+            items = fill(
+                items,
+                100,
+                initial_indent="    ",
+                subsequent_indent="    ",
+                break_long_words=False,
+                break_on_hyphens=False,
+            )
+            opening = f"{_key_text(name)} = ["
+            return f"{opening:{_COMMENT_COLUMN}}  # {'; '.join(origins)}\n{items}\n]".replace(
+                "\0", " "
+            )
+        return f"{line:{_COMMENT_COLUMN}}  # {'; '.join(origins)}"
+
+
+def rounded(number: float, digits: int = 3) -> float:
+    return float(f"{number:.{digits}g}")
+
+
+def quantity(number: float, unit: str, digits: int = 3) -> str:
+    return f"{rounded(number, digits):g} {unit}".replace("e+0", "e").replace("e+", "e")
+
+
+def _at(tree: Any, key: str) -> Any:
+    for part in key.split("."):
+        tree = tree.get(part) if isinstance(tree, dict) else None
+    return tree
+
+
+def _key_text(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _inline(key)
+
+
+def _inline(value: Any) -> str:
+    """TOML on one line, which tomli_w does not write."""
+    match value:
+        case dict():
+            pairs = (f"{_key_text(key)} = {_inline(item)}" for key, item in value.items())
+            return f"{{ {', '.join(pairs)} }}"
+        case list() | tuple():
+            return f"[{', '.join(map(_inline, value))}]"
+        case date():
+            return value.isoformat().replace("+00:00", "Z")
+        case float() if abs(value) >= 1e6 and rounded(value, 6) == value:
+            return f"{value:g}".replace("e+0", "e").replace("e+", "e")
+    return json.dumps(value, ensure_ascii=False)

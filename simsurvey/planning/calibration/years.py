@@ -1,0 +1,68 @@
+"""The hauls that a twin can be fitted to: those with a position, year by year."""
+
+import numpy as np
+import pandas as pd
+
+from ...estimators.sample import Sample
+from ...spec.errors import InputError, counted, listing
+from ...tables.account import Reading
+
+FEWEST_CATCHES = 8
+MOST_YEARS = 10
+_MOST_UNPLACED = 0.25  # of the hauls
+_ONE_SEASON = pd.Timedelta(days=300)
+
+
+def with_positions(sample: Sample, reading: Reading) -> Sample:
+    if not (surface := sample.surface):
+        raise InputError(
+            "a twin needs the position of each haul, and the table has no lon and lat, or x and y, "
+            "that can be read. If other columns hold them, name them, as with --column lon=HEADER"
+        )
+    is_unplaced = sample.hauls[list(surface.axes)].isna().any(axis=1).to_numpy()
+    hauls = (
+        f"{counted(int(is_unplaced.sum()), 'haul')} ({listing(sample.hauls['haul'][is_unplaced])})"
+    )
+    if is_unplaced.mean() > _MOST_UNPLACED:
+        raise InputError(f"a twin needs the position of each haul, and there is none for {hauls}")
+    if is_unplaced.any():
+        reading.warnings.append(f"Left out, for want of a position: {hauls}.")
+    return sample.rows(~is_unplaced[sample.haul])
+
+
+def check_catches(sample: Sample) -> None:
+    caught = int((np.bincount(sample.haul, sample.counts[0]) > 0).sum())
+    if caught < FEWEST_CATCHES:
+        raise InputError(
+            f"{caught} of the {counted(len(sample.hauls), 'haul')} caught anything, and a twin needs "
+            f"{FEWEST_CATCHES} or more that did. Add the hauls of other cruises or more classes, or "
+            "write a scenario by hand: simsurvey new NAME"
+        )
+
+
+def by_year(sample: Sample, reading: Reading) -> dict[str, Sample]:
+    """From the earliest. A season that runs over New Year is one, and goes by the year of its start."""
+    years = _years(sample)
+    if years.nunique() < 2:
+        return {"": sample}
+    if years.isna().any():
+        names = listing(sample.hauls["haul"][years.isna()])
+        reading.warnings.append(f"Left out, since their year is unknown: {names}.")
+    kept = np.unique(years.dropna())[-MOST_YEARS:]
+    if years.nunique() > MOST_YEARS:
+        reading.account.append(f"Of the {years.nunique()} years, the last {MOST_YEARS} are used.")
+    return {f"{year:.0f}": sample.rows((years == year).to_numpy()[sample.haul]) for year in kept}
+
+
+def _years(sample: Sample) -> pd.Series:
+    hauls = sample.hauls
+    written = hauls["year"] if "year" in sample else pd.Series(np.nan, hauls.index)
+    if "time" not in sample:
+        return written
+    times = hauls["time"]
+    if times.notna().all() and times.max() - times.min() < _ONE_SEASON:
+        return pd.Series(0.0, hauls.index)
+    if {12, 1} <= set(times.dt.month):
+        days = np.unique(times.dt.dayofyear.dropna())
+        times = times - pd.Timedelta(days=days[np.diff(days).argmax()] + 1)
+    return times.dt.year.fillna(written)
