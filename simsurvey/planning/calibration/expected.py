@@ -1,0 +1,239 @@
+"""The expected catch, as the simulator has it, in the form of a regression.
+
+Each class is cut into parts by age, and each part is traced back to its birth. For a part,
+
+    ln(catch) = ln(area × days × the share that the net lands) + ground(birthplace) + season(birthday)
+                − Z·age − avoidance·(length − hatch length) by day.
+
+A row is the sum of its parts, and is made straight in the coefficients about their last estimate.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy import sparse
+
+from ...earth.sun import local_hour
+from ...estimators.spatial.thin_plate import ThinPlate, thin_plate
+from ...ocean.backtracking import Origins, trace_back
+from ...population.seasons import Seasonal
+from ...survey.clock import as_times
+from ...survey.haul_table import made_by_day
+from .cohorts import AgeGroups
+from .draft import Draft
+from .posterior import Regression
+
+_PARTS_IN_A_HAUL, _PARTS_IN_A_CLASS, _PARTS_OF_A_NIGHT = 24, 4, 16
+_LEAST_AREA = 0.2  # as in the correction for drift
+_FREE = 10.0  # the prior's SD for a term that may change the logarithm by about so much
+
+
+class Term(NamedTuple):
+    """One that is fitted beside the ground."""
+
+    column: np.ndarray
+    """Of each part."""
+    prior_sd: float
+    prior_mean: float = 0.0
+
+
+@dataclass(frozen=True)
+class Parts:
+    origins: Origins
+    """By the currents alone."""
+    x: np.ndarray
+    y: np.ndarray
+    """Where it was born, with the mixing."""
+    catch: np.ndarray
+    """The sample's row."""
+    visit: np.ndarray
+    age: np.ndarray
+    days: np.ndarray
+    """Of spawning, that it holds."""
+    birthday: np.ndarray
+    length: np.ndarray
+    """Live, and NaN for an egg."""
+
+    @classmethod
+    def of(cls, draft: Draft) -> "Parts":
+        sample, population, visits = (
+            draft.sample,
+            draft.survey.population,
+            draft.survey.route.visits,
+        )
+        count = int(
+            np.clip(_PARTS_IN_A_HAUL * len(sample.hauls) // len(sample.table), 1, _PARTS_IN_A_CLASS)
+        )
+        count = 1 if draft.is_pulse else _PARTS_OF_A_NIGHT if population.spawning.nightly else count
+        catch = np.repeat(np.arange(len(sample.table)), count)
+        share, visit = (
+            np.tile((np.arange(count) + 0.5) / count, len(sample.table)),
+            draft.visit[catch],
+        )
+        x, y, hauled = visits[["x", "y", "days"]].to_numpy()[visit].T
+        if draft.is_pulse:
+            age = (hauled - population.spawning.when.begins(population.sea.setting)).clip(0)
+            days = np.ones(len(age))
+        else:
+            low, width = sample["age_from"][catch], (sample["age_to"] - sample["age_from"])[catch]
+            age, days = low + share * width, width / count
+        length = np.full(len(age), np.nan) if "stage" in sample else population.life.length(age)
+        if "length_from" in sample:
+            shortest, longest = (sample[role][catch] for role in ("length_from", "length_to"))
+            length = (shortest + share * (longest - shortest)) / (
+                population.life.species.shrinkage or 1
+            )
+
+        birthday = hauled - age
+        origins = trace_back(
+            population.currents, x, y, hauled, birthday.clip(population.sea.setting.first)
+        )
+        x, y, ways = origins.x, origins.y, 1
+        if diffusivity := population.sea.diffusivity:  # four points with the random walk's variance
+            ways, step = 4, np.sqrt(2 * diffusivity * age)[:, None]
+            x = (x[:, None] + step * [1, 1, -1, -1] / draft.sea.scale[0]).ravel()
+            y = (y[:, None] + step * [1, -1, 1, -1] / draft.sea.scale[1]).ravel()
+            ashore = shapely.contains_xy(population.sea.setting.region.land, x, y)
+            x[ashore], y[ashore] = origins.x.repeat(4)[ashore], origins.y.repeat(4)[ashore]
+        of_each = (own.repeat(ways) for own in (catch, visit, age, days / ways, birthday, length))
+        return cls(Origins(*(own.repeat(ways) for own in origins)), x, y, *of_each)
+
+
+@dataclass(frozen=True)
+class ExpectedCatch:
+    draft: Draft
+    groups: AgeGroups
+    parts: Parts
+    terms: dict[str, Term]
+    """Their coefficients follow the ground's, in this order."""
+
+    def regression(self, coefficients: np.ndarray) -> Regression:
+        """Exact at these coefficients."""
+        row, columns = self.groups.of_catch[self.parts.catch], self._columns
+        catch = np.exp((self._offset + columns @ coefficients).clip(-200, 200))
+        total = np.bincount(row, catch)
+        by_row = sparse.csr_array((catch / total[row], (row, np.arange(len(row))))) @ columns
+        prior_sd = np.r_[self._of_the_ground, [term.prior_sd for term in self.terms.values()]]
+        return Regression(
+            self.groups.counts[:, None],
+            np.log(total) - by_row @ coefficients,
+            by_row,
+            prior_sd,
+            self.groups.days(self.mortality(coefficients)),
+            np.unique(self.groups.visit, return_inverse=True)[1],
+        )
+
+    @property
+    def size(self) -> int:
+        return self._columns.shape[1]
+
+    def index(self, name: str) -> int:
+        return len(self._of_the_ground) + list(self.terms).index(name)
+
+    def value(self, name: str, coefficients: np.ndarray) -> np.ndarray:
+        return coefficients[self.index(name)] + self.terms[name].prior_mean
+
+    def mortality(self, coefficients: np.ndarray) -> float:
+        """The rate by which a row's days differ in their catch."""
+        if "Z" in self.terms:
+            return float(self.value("Z", coefficients).clip(-5, 5))
+        return 0.0 if self.draft.is_pulse else float(self._hazard.sum() / self.parts.age.sum())
+
+    def log_spawning(
+        self, x: np.ndarray, y: np.ndarray, is_beyond: np.ndarray, coefficients: np.ndarray
+    ) -> np.ndarray:
+        """Per m², and per day unless it is a pulse, as [place, draw]. The season is left out."""
+        columns = self._ground_columns(x, y, is_beyond)
+        return self._level + columns @ coefficients[: columns.shape[1]]
+
+    @cached_property
+    def is_beyond(self) -> np.ndarray:
+        """Whether each part was born beyond the surveyed sea. A station by the shore may lie just outside."""
+        parts, sea = self.parts, self.draft.sea
+        x, y = self.draft.survey.route.visits[["x", "y"]].to_numpy()[parts.visit].T
+        stayed = np.hypot(*sea.in_km(parts.x - x, parts.y - y).T) < sea.margin / 2
+        return ~(sea.contains(parts.x, parts.y) | stayed)
+
+    def _ground_columns(self, x: np.ndarray, y: np.ndarray, is_beyond: np.ndarray) -> np.ndarray:
+        """A level, a dome, a step at the survey's edge, and a thin plate.
+
+        The dome costs no bending, so one round ground is not taken for rough, and leaves the patches to k.
+        """
+        places, place = np.unique(self.draft.sea.in_km(x, y), axis=0, return_inverse=True)
+        east, north = ((places - self._spline.middle) / self._spline.radius).T[:, place]
+        broad = [np.ones(len(x)), east**2, east * north, north**2, is_beyond]
+        return np.column_stack([*broad, self._spline.at(places)[place]])
+
+    @cached_property
+    def _of_the_ground(self) -> np.ndarray:
+        """The prior's SD for each of its columns."""
+        return np.r_[2 * _FREE, [_FREE] * 3, 3.0, np.where(self._spline.is_bend, np.nan, _FREE)]
+
+    @cached_property
+    def _spline(self) -> ThinPlate:
+        sea, origins, stations = self.draft.sea, self.parts.origins, len(self.draft.sea.stations)
+        size = min(int(np.clip(0.4 * stations, 30, 100)), stations - 3)
+        return thin_plate(sea.in_km(origins.x, origins.y), size)
+
+    @cached_property
+    def _columns(self) -> np.ndarray:
+        ground = self._ground_columns(self.parts.x, self.parts.y, self.is_beyond)
+        return np.column_stack([ground, *(term.column for term in self.terms.values())])
+
+    @cached_property
+    def _offset(self) -> np.ndarray:
+        return self._known + self._level
+
+    @cached_property
+    def _level(self) -> float:
+        return float(np.log(self.groups.counts.sum() / np.exp(self._known).sum()))
+
+    @cached_property
+    def _hazard(self) -> np.ndarray:
+        """That of a mortality which is not fitted."""
+        parts, life, sample = self.parts, self.draft.survey.population.life, self.draft.sample
+        if "Z" in self.terms or not life.species.mortality:
+            return np.zeros(len(parts.age))
+        degrees = sample["temperature"][parts.catch] if "temperature" in sample else parts.age * 0
+        local = life.species.mortality.local_rate(
+            self.draft.survey.route.region, parts.x, parts.y, degrees
+        )
+        return life.hazard(parts.age) + local * parts.age
+
+    @cached_property
+    def _known(self) -> np.ndarray:
+        """The logarithm of all that is not fitted."""
+        parts, survey = self.parts, self.draft.survey
+        gear, species, spawning = (
+            survey.catch_model.gear,
+            survey.population.life.species,
+            survey.scenario.spawning,
+        )
+        by_day = (
+            made_by_day(survey.table(survey.sources))
+            if self.draft.by_day is None
+            else self.draft.by_day
+        )
+        by_day = by_day[parts.visit] & ("avoidance" not in self.terms)
+        known = (
+            self.draft.sample.effort[parts.catch]
+            * parts.origins.area.clip(_LEAST_AREA)
+            * parts.days
+        )
+        known *= gear.share_available * gear.share_kept(species, parts.length)
+        known *= gear.share_not_dodging(species, parts.length, by_day)
+        if isinstance(spawning.when, Seasonal):
+            known *= spawning.when.daily(survey.population.sea.setting, parts.birthday)
+        if spawning.nightly:
+            lon = survey.route.region.under_the_sun(parts.x, parts.y)[0]
+            hour = local_hour(as_times(survey.route.epoch, parts.birthday), lon)
+            known *= (
+                spawning.nightly.factor(np.asarray(hour)) + 0.01
+            )  # a few eggs are wrongly staged
+        expected = sum(
+            (term.column * term.prior_mean for term in self.terms.values()), -self._hazard
+        )
+        return np.log(np.maximum(known, 1e-9 * known.max())) + expected

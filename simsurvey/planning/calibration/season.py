@@ -1,0 +1,54 @@
+"""The fitted season, as the bell that a scenario takes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...population.seasons import Seasonal
+from .expected import ExpectedCatch
+from .terms import SeasonAxis
+
+_WIDEST = 120.0  # days: the SD of a season that the hauls show no end of
+_FARTHEST = 3.0  # of a peak from the middle of the birthdays, in half their span
+
+
+class Bells(NamedTuple):
+    """Draws. Times are days from the cruise's start."""
+
+    total: np.ndarray
+    peak: np.ndarray
+    sd: np.ndarray
+
+
+def season_factor(
+    expected: ExpectedCatch, coefficients: np.ndarray, days: np.ndarray
+) -> np.ndarray:
+    """What multiplies the ground on each day, as [day, draw]."""
+    population = expected.draft.survey.population
+    if isinstance(when := population.spawning.when, Seasonal):
+        return when.daily(population.sea.setting, days)[:, None]
+    if "rise" not in expected.terms:
+        return np.ones((len(days), 1))
+    s = SeasonAxis.of(expected.parts).scaled(days)[:, None]
+    return np.exp(
+        s * expected.value("rise", coefficients) - s**2 * expected.value("fall", coefficients)
+    )
+
+
+def bells(expected: ExpectedCatch, coefficients: np.ndarray, totals: np.ndarray) -> Bells | None:
+    """None if no season was fitted, or the hauls show none. Each has its draw's mean on the birthdays met."""
+    if "rise" not in expected.terms:
+        return None
+    rise, fall = (expected.value(name, coefficients) for name in ("rise", "fall"))
+    if 0.025 < (rise > 0).mean() < 0.975 and (fall > 0).mean() < 0.975:
+        return None
+    axis = SeasonAxis.of(expected.parts)
+    fall = np.maximum(fall, np.maximum((axis.half / _WIDEST) ** 2, np.abs(rise) / _FARTHEST) / 2)
+    peak, sd = axis.middle + axis.half * rise / (2 * fall), axis.half / np.sqrt(2 * fall)
+    days = np.quantile(expected.parts.birthday, (np.arange(256) + 0.5) / 256)
+    bell = np.exp(-(((days[:, None] - peak) / sd) ** 2) / 2) / (sd * np.sqrt(2 * np.pi))
+    return Bells(
+        totals * season_factor(expected, coefficients, days).sum(axis=0) / bell.sum(axis=0),
+        peak,
+        sd,
+    )
