@@ -5,6 +5,7 @@ from pathlib import Path
 __all__ = ["names", "path"]
 
 _FOLDER = Path(__file__).parent
+MADE_UP_HAULS = _FOLDER / "made-up-hauls.csv"  # to try `calibrate` on
 
 
 def names() -> list[str]:

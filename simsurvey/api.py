@@ -4,11 +4,15 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from .estimators.estimation import read_tables
 from .loading import load, locate
 from .output.save import save_check
 from .planning import compare as comparing
 from .planning import optimize as optimizing
+from .planning.calibration import calibrate as calibrating
+from .planning.calibration.calibration import Calibration
 from .planning.comparison import Comparison
+from .scenarios import MADE_UP_HAULS
 from .spec.datasets import with_datasets_held
 from .spec.paths import with_absolute_paths
 from .study import check as checking
@@ -16,6 +20,69 @@ from .study import run as running
 from .study import sweep as sweeping
 from .study.results.result import Result
 from .study.scenario.definition import Scenario
+from .tables.mapping import ColumnMapping
+from .tables.reader import Source
+
+
+def calibrate(
+    table: Source,
+    values: Mapping[str, Any] | None = None,
+    *,
+    hauls: Source | None = None,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
+    where: Mapping[str, Any] | None = None,
+    sheet: str | None = None,
+    hauls_sheet: str | None = None,
+    units: Mapping[str, str] | None = None,
+    mapping: str | Path | None = None,
+    class_width: str | None = None,
+    cruises: str | None = None,
+    accept_losses: bool = False,
+    progress: bool = True,
+) -> Calibration:
+    """Fit a scenario to a real survey's hauls, check that it is like them, and sail it as they were.
+
+    Args:
+        table: The catches: a DataFrame, or the path of a CSV, TSV, xlsx, rda or rds file.
+            "made-up-hauls" is a table that comes with simsurvey.
+        values: What the hauls cannot tell, by a scenario's dotted keys, as `--set` gives it.
+        hauls: A table of every haul, for a `table` that has only the catches.
+        columns: The header for each role that is not recognized, as {"count": "Eggs found"}.
+        where: Keep the rows with these values, by header. A list keeps any of its values.
+        sheet: The sheet of a workbook, or the table in a file of R's.
+        hauls_sheet: The same, of `hauls`.
+        units: The unit of a column, by its header, as {"Eggs": "per 10 m2"}.
+        mapping: A file that holds `columns`, `units`, `class_width` and `cruises`, as `save` writes.
+        class_width: The width of the length classes, where the lengths do not show it.
+        cruises: Whether several cruises "repeat" one sea or "share" it, where the table does not show.
+        accept_losses: Go on even if what must be left out could change the answer much.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        A Calibration. Its `scenario` is the twin, `summary` has what was fitted, and `run` is the
+        twin's survey. `save` writes it as a folder with a scenario.toml.
+
+    Example:
+        The made-up survey that comes with simsurvey has a true Z of 0.3:
+
+        >>> import simsurvey as ss
+        >>> twin = ss.calibrate("made-up-hauls")
+        >>> z = twin.summary.set_index("quantity").loc["Z"]
+        >>> bool(z["lower"] < 0.3 < z["upper"])
+        True
+    """
+    told = ColumnMapping.of(
+        mapping, columns=columns, units=units, class_width=class_width, cruises=cruises
+    )
+    if (
+        isinstance(table, str | Path)
+        and str(table) == MADE_UP_HAULS.stem
+        and not Path(table).exists()
+    ):
+        table = MADE_UP_HAULS
+    tables = read_tables(table, hauls, sheet, hauls_sheet, told)
+    values = with_absolute_paths(dict(values or {}), Path())
+    return calibrating.calibrate(tables, told, where or {}, accept_losses, values, progress)
 
 
 def run(

@@ -75,7 +75,8 @@ def new(path: str | Path, like: str | None = None) -> Path:
     """Write a bundled scenario, comments and all, as a file to edit. No file is overwritten.
 
     Args:
-        path: The file to make. ".toml" is added if it is not there.
+        path: The file to make. ".toml" is added if it is not there. "made-up-hauls" writes the
+            bundled table of hauls, as a CSV file.
         like: The bundled scenario. By default it is the one of the file's own name, or else
             the template.
 
@@ -88,14 +89,21 @@ def new(path: str | Path, like: str | None = None) -> Path:
         >>> path.name, ss.load(path) == ss.load("steady-eggs")
         ('mine.toml', True)
     """
+    table = scenarios.MADE_UP_HAULS
+    if not like and Path(path).name in (table.name, table.stem):
+        return _copied(table, Path(path).with_suffix(table.suffix))
     path = Path(path) if Path(path).suffix == ".toml" else Path(f"{path}.toml")
     like = like or (path.stem if path.stem in scenarios.names() else "template")
     if like not in scenarios.names():
         raise InputError(
             f"there is no bundled scenario '{like}'. {suggest(like, scenarios.names())}"
         )
+    return _copied(scenarios.path(like), path)
+
+
+def _copied(source: Path, path: Path) -> Path:
     if path.exists():
         raise InputError(f"{path} is already there, and was left as it is. Choose another name")
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_bytes(scenarios.path(like).read_bytes())
+    path.write_bytes(source.read_bytes())
     return path

@@ -1,0 +1,174 @@
+"""From a real survey's tables to its twin: read, fit each year, write the scenario, and sail it."""
+
+import atexit
+import re
+import shutil
+import tempfile
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...estimators.estimation import with_columns
+from ...estimators.from_tables import groups_of_hauls
+from ...estimators.sample import Sample
+from ...one_thread import one_thread
+from ...spec.errors import InputError, errors_in
+from ...spec.paths import paths_in
+from ...study.progress import Advance, progress_bar, share_of
+from ...study.run import simulate, summarize
+from ...study.scenario.definition import Scenario
+from ...study.simulation.outcome import Outcome
+from ...study.work.jobs import in_every_ocean
+from ...study.work.workers import Workers
+from ...tables.account import Reading
+from ...tables.hauls.needs import Needs
+from ...tables.hauls.survey import prepare
+from ...tables.mapping import ColumnMapping
+from ...tables.selection import describe_conditions
+from ...tables.table import Table
+from ...tables.wide import classes_as_rows
+from .calibration import Calibration
+from .classes import with_species
+from .draft import Draft
+from .ground import cells_around
+from .likeness import likeness
+from .quantities import fit_warnings, quantity_table
+from .settings import Settings
+from .ship import in_a_region, with_sampled_areas
+from .twin import twin_of
+from .year_fit import YearFit, expected_catch, fit_year
+from .years import by_year, check_catches, with_positions
+
+_CATCHES_KEPT = 512  # simulated surveys, to set the real one among
+_FROM_THE_HAULS = (
+    *(
+        "spawning.where",
+        "spawning.stock",
+        "cruise.stations",
+        "cruise.sequence",
+        "cruise.again_after",
+    ),
+    *("cruise.ships", "cruise.trawls"),
+)
+
+
+def calibrate(
+    tables: list[Table],
+    told: ColumnMapping,
+    where: Mapping[str, Any],
+    accept_losses: bool,
+    values: Mapping[str, Any],
+    progress: bool,
+) -> Calibration:
+    settings, name = Settings(values), Path(tables[0].name).name
+    if key := next((key for key in _FROM_THE_HAULS if settings.is_given(key)), None):
+        raise InputError(
+            f"{key}: the hauls give this. To change it, edit the twin's scenario afterward"
+        )
+    sample, reading = _read(tables, told, where, accept_losses)
+    folder = Path(tempfile.mkdtemp(prefix="simsurvey-twin-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+
+    with progress_bar("Fitting the twin, and sailing it", progress) as advance:
+        with errors_in(tables[0].name), one_thread():
+            fits = fit_years(sample, settings, folder, reading, share_of(advance, 0.5))
+        settings, ground = twin_of(fits, name, folder)
+        scenario = settings.scenario()
+        outcomes = _sail(scenario, share_of(advance, 0.5))
+
+    last, table = list(fits.values())[-1], quantity_table(fits)
+    alike, result = likeness(last.draft, outcomes), summarize(scenario, outcomes, with_budget=False)
+    warnings = [*reading.warnings, *fit_warnings(last, table), *last.draft.survey.notes]
+    for own in tables:  # a report is for sharing, and does not show the user's folders
+        warnings = [text.replace(own.name, Path(own.name).name) for text in warnings]
+    return Calibration(
+        scenario=scenario,
+        summary=table,
+        ground=ground,
+        checks=alike.checks,
+        hauls=alike.hauls,
+        run=result,
+        likeness=alike.findings,
+        warnings=list(dict.fromkeys(warnings)),
+        reading=reading.account,
+        mapping=told.to_toml(tables),
+        files=[path for path in map(Path, paths_in(scenario)) if path.is_relative_to(folder)],
+        _settings=settings,
+    )
+
+
+def _read(
+    tables: list[Table], told: ColumnMapping, where: Mapping[str, Any], accept_losses: bool
+) -> tuple[Sample, Reading]:
+    """As `estimate` reads them. Its messages speak of `--by`, which a twin has no use for."""
+
+    def without_by(text: str) -> str:
+        text = re.sub(r",? or take each with --by( [^\s.]+)?", "", text)
+        return re.sub(r"To see each: --by (\S+)", r"Choose one with --where \1=NAME", text)
+
+    needs = Needs(
+        every_column=False,
+        areas="table",
+        cruises=told.cruises,
+        class_width=told.class_width,
+        accept_losses=accept_losses,
+    )
+    haul_headers, whole = told.apply(tables, []), Reading(describe_conditions(where))
+    try:
+        prepare(tables)
+        tables[0] = classes_as_rows(tables[0], None)
+        ((_, read),) = groups_of_hauls(tables, haul_headers, where, [], needs, whole)
+        own = read()
+    except InputError as error:
+        raise InputError(without_by(str(error))) from None
+    whole = with_columns(whole, tables, are_hauls=True)
+    warnings = map(without_by, whole.warnings + own.reading.warnings)
+    return own.sample, Reading(
+        whole.account + own.reading.account, [text for text in warnings if "--by" not in text]
+    )
+
+
+def fit_years(
+    sample: Sample, settings: Settings, folder: Path, reading: Reading, advance: Advance
+) -> dict[str, YearFit]:
+    """By year, from the earliest. One that cannot be fitted is left out, unless it is the last."""
+    sample = with_positions(sample, reading)
+    check_catches(sample)
+    sample = with_sampled_areas(in_a_region(sample, settings, reading), settings, reading)
+    *_, latest = by_year(sample, Reading()).values()
+    has_cruises = "cruise" in latest and latest.hauls["cruise"].nunique() > 1
+    years = by_year(with_species(sample, settings, has_cruises, reading), reading)
+
+    last, catches = list(years)[-1], {}
+    for number, (year, own) in enumerate(years.items()):
+        try:
+            draft = Draft.of(
+                own, settings, folder / str(number), reading if year == last else Reading()
+            )
+            catches[year] = expected_catch(draft)
+        except InputError as error:
+            if year == last:
+                raise InputError(f"{year}: {error}" if year else str(error)) from None
+            reading.warnings.append(f"{year} is left out: {error}.")
+    if len(years) > 1:
+        reading.account.append(
+            f"The twin sails the survey of {last}, over the ground of each year."
+        )
+
+    cells, fits = cells_around(list(catches.values())), {}
+    for year, expected in catches.items():
+        random = np.random.default_rng([expected.draft.survey.scenario.seed, 11])
+        fits[year] = fit_year(expected, cells, with_size=year == last, random=random)
+        advance(1 / len(catches))
+    return fits
+
+
+def _sail(scenario: Scenario, advance: Advance) -> list[Outcome]:
+    work = partial(
+        simulate, with_detail=True, catches_kept=max(_CATCHES_KEPT // scenario.ocean_count, 1)
+    )
+    ((_, outcomes),) = in_every_ocean(work, [scenario], Workers(), advance)
+    return outcomes

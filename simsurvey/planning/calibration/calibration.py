@@ -1,0 +1,124 @@
+"""What `calibrate` gives."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ...study.results.findings import is_clear
+from ...study.results.number_text import number_text, percent_text
+from ...study.results.result import Result, StudyResult
+from ...study.scenario.definition import Scenario
+from .settings import Settings
+
+_NAMES = {"total_production": "total production", "abundance": "abundance", "Z": "mortality (Z)"}
+
+
+@dataclass(repr=False, eq=False)
+class Calibration(StudyResult):
+    """The result of `calibrate`."""
+
+    command: ClassVar = "calibrate"
+
+    scenario: Scenario
+    """The twin. Its files last as long as this program runs; `save` keeps them."""
+    summary: pd.DataFrame
+    """A row for each quantity: its unit, value and 95% interval, and whether it was fitted or given."""
+    ground: xr.Dataset
+    """Each km²'s share of the spawning: the fitted `ground`, and draws of it."""
+    checks: pd.DataFrame
+    """Each measure of the real catches, beside the 5%, 50% and 95% points of the twin's."""
+    hauls: pd.DataFrame
+    """Each haul's density, in the real survey and in three simulated ones."""
+    run: Result
+    """The twin's survey as it was sailed, with no budget."""
+    likeness: list[str]
+    """Where the twin is like the survey and where it fails, in sentences."""
+    warnings: list[str]
+    reading: list[str]
+    """How the tables were read."""
+    mapping: str
+    """The text of a file that has other tables read in the same way."""
+    files: list[Path]
+    """Those that were made for the scenario: its stations, its ground, and any temperatures."""
+    _settings: Settings
+
+    @property
+    def scenario_text(self) -> str:
+        """The twin as a file, with a comment on each value."""
+        return self._settings.to_toml()
+
+    def with_paths(self, change: Callable[[str], str]) -> "Calibration":
+        """With other paths in `scenario_text`."""
+        return replace(self, _settings=self._settings.with_paths(change))
+
+    @property
+    def findings(self) -> list[str]:
+        return [*self.likeness, *self.answer]
+
+    @cached_property
+    def errors(self) -> pd.DataFrame:
+        """The CV and the relative bias of the survey as it was sailed, with Z's in its own unit.
+
+        A total's are of its ratio to each ocean's truth, so that doubt about its size adds nothing.
+        """
+        rows = []
+        for quantity in _NAMES:
+            summary = self.run.summary.query("quantity == @quantity and sd > 1e-12").dropna(
+                subset="bias"
+            )
+            for row in summary.head(1).itertuples():
+                own = self.run.estimates.query(
+                    "quantity == @quantity and estimator == @row.estimator"
+                )
+                ratio = own["value"] / own["truth"]
+                of_total = [ratio.std() / ratio.mean(), ratio.mean() - 1, row.cv]
+                cv, bias, cv_of_a_run = [np.nan] * 3 if quantity == "Z" else of_total
+                rows.append(
+                    (
+                        row.estimator,
+                        quantity,
+                        cv,
+                        bias,
+                        cv_of_a_run,
+                        row.sd,
+                        row.bias,
+                        is_clear(row),
+                    )
+                )
+        names = "estimator quantity cv relative_bias cv_of_a_run sd bias is_clear"
+        return pd.DataFrame(rows, columns=names.split())
+
+    @property
+    def answer(self) -> list[str]:
+        """Those errors, in sentences."""
+        sentences = []
+        for row in self.errors.to_dict("records"):
+            scatter, size = (
+                f"a CV of {percent_text(row['cv'])}",
+                percent_text(row["relative_bias"], signed=True),
+            )
+            if row["quantity"] == "Z":
+                scatter, size = (
+                    f"an SD of {number_text(row['sd'], 2)} per day",
+                    number_text(row["bias"], 2),
+                )
+            bias = f"a bias of {size}" if row["is_clear"] else "no clear bias"
+            text = f"As you sail it, the estimate of {_NAMES[row['quantity']]} has {scatter} and {bias}."
+            if row["cv_of_a_run"] > 1.15 * row["cv"]:
+                larger = percent_text(row["cv_of_a_run"])
+                text += f" A run gives a CV of {larger}, since it also draws the size of the stock."
+            sentences.append(text)
+        if sentences and not self.scenario.ocean.current:
+            sentences.append(
+                "That is in still water. Currents can add a bias: give them with ocean.current."
+            )
+        return sentences
+
+    def short_table(self) -> pd.DataFrame:
+        return self.summary.assign(**self.summary[["value", "lower", "upper"]].map(number_text))

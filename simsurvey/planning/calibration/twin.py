@@ -1,0 +1,217 @@
+"""The fitted values, and their uncertainty, as a scenario's keys."""
+
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...population.mortality import ConstantMortality
+from .draft import as_map, write_map
+from .settings import Settings, quantity, rounded
+from .terms import has_classes
+from .year_fit import YearFit, tells_production
+
+GROUND = "ground.nc"
+_GROUNDS, _OCEANS, _REPLICATES = 16, 16, 512
+_QUANTILES = (np.arange(5) + 0.5) / 5
+_SMOOTHING = 0.6  # of the stations' spacing
+_PARTICLES_AT_A_STATION = 60
+
+
+def twin_of(fits: dict[str, YearFit], name: str, folder: Path) -> tuple[Settings, xr.Dataset]:
+    """The last year's survey, in the oceans of all. The ground is written into `folder`."""
+    last = list(fits.values())[-1]
+    settings, grounds = last.draft.settings.copy(), _grounds(fits)
+    write_map(grounds, folder / GROUND)
+    settings.fill("name", f"A twin of {name}", "from the file")
+    settings.fill("replicates", _REPLICATES, "assumed: how many times the cruise is sampled")
+    settings.fill("oceans", max(_OCEANS, len(grounds) - 1), "assumed: more are slower, and surer")
+    if not settings.get("ocean.current"):
+        settings.fill(
+            "ocean.diffusivity",
+            "0 m2/s",
+            "assumed, as is still water: set `current` when calibrating",
+        )
+    ground = {"kind": "map", "path": str(folder / GROUND), "variable": "ground"}
+    settings.fill("spawning.where", ground, "fitted")
+    of_what = "draws from each year's fit" if len(fits) > 1 else "draws from the fit"
+    settings.draw("spawning.where.variable", [str(own) for own in grounds][1:], of_what)
+
+    fitted = _Fitted(settings, list(fits.values()))
+    _fill_spawning(fitted)
+    _fill_life(fitted)
+    _fill_patchiness(fitted)
+    if not settings.is_given("estimators"):
+        for key, method in _estimators(last).items():
+            settings.fill(f"estimators.{key}", method, "assumed: put your own analysis here")
+    _fill_simulation(settings, last)
+    return settings, grounds
+
+
+class _Fitted:
+    """Sets a key to the last year's value, and lets it vary as in all the years."""
+
+    def __init__(self, settings: Settings, fits: list[YearFit]) -> None:
+        self.settings, self.fits, self.last = settings, fits, fits[-1]
+
+    def fill(
+        self, key: str, name: str, unit: str = "", plus: float = 0.0, origin: str = "fitted"
+    ) -> None:
+        years = [own.draws[name] for own in self.fits if name in own.draws]
+        if name in ("total_production", "spawned"):  # a run's CV would take their changes for error
+            years = years[-1:]
+        if name == "k":  # only the last year's allows for the patches' size
+            years = [
+                own * self.last.value("k") / self.last.k_of_independent_hauls for own in years[:-1]
+            ] + years[-1:]
+        numbers = (
+            np.r_[self.last.value(name), np.quantile(np.concatenate(years), _QUANTILES)].clip(0)
+            + plus
+        )
+        value, *drawn = (quantity(own, unit) if unit else rounded(own) for own in numbers)
+        self.settings.fill(key, value, origin)
+        self.settings.draw(
+            key, drawn, "quantiles of all the years" if len(years) > 1 else "quantiles of the fit"
+        )
+
+
+def _grounds(fits: dict[str, YearFit]) -> xr.Dataset:
+    last, each = list(fits.values())[-1], max(_GROUNDS // len(fits), 2)
+    maps = {"ground": last.ground.map()}
+    for year, fit in fits.items():
+        prefix = f"year{year}_" if year else "draw"
+        # A scenario draws the total apart from the ground, so each ground is one with a usual total.
+        usual = np.argsort(fit.ground.totals)[
+            (np.linspace(0.1, 0.8, each) * len(fit.ground.totals)).astype(int)
+        ]
+        maps |= {f"{prefix}{number}": fit.ground.map(draw) for number, draw in enumerate(usual, 1)}
+    return as_map(last.draft.sea.surface, last.ground.cells, maps, "km-2", "share of the spawning")
+
+
+def _spread(fit: YearFit) -> float:
+    """The ground's SD across its narrower way, in km."""
+    places = fit.draft.sea.in_km(*fit.ground.points(256, np.random.default_rng(0)))
+    return float(np.sqrt(np.linalg.eigvalsh(np.cov(places.T))[0]))
+
+
+def _fill_simulation(settings: Settings, fit: YearFit) -> None:
+    draft, population = fit.draft, fit.draft.survey.population
+    km = _SMOOTHING * min(draft.spacing, _spread(fit))
+    settings.fill(
+        "simulation.smoothing", quantity(km, "km", 2), "assumed: the ground has no finer detail"
+    )
+    # Thin water would seem empty with fewer than about two particles for each egg caught.
+    kernels, effort = draft.sea.area / km**2, draft.sample.effort
+    usual_catch = (
+        (draft.sample.counts[0] / effort).sum() * np.median(effort) / len(draft.sample.hauls)
+    )
+    wanted = max(_PARTICLES_AT_A_STATION * kernels, min(2 * usual_catch * kernels, 2**16))
+    particles = 2 ** int(np.clip(np.ceil(np.log2(wanted)), 14, 17))
+    settings.fill("simulation.particles", particles, "assumed: in each ocean")
+    is_unchanging = not (
+        population.sea.moves or population.phases or settings.is_given("ocean.temperature")
+    )
+    if is_unchanging and population.time_step < 0.25 < population.life.lifespan / 4:
+        settings.fill(
+            "simulation.time_step", "6 h", "assumed, for still water: delete it if you add currents"
+        )
+
+
+def _fill_spawning(fitted: _Fitted) -> None:
+    settings, last = fitted.settings, fitted.last
+    if "season_sd" in last.draws and not settings.is_given("spawning.when"):
+        names = "annual_production", "season_peak", "season_sd"
+        draws = np.array([last.draws[name] for name in names]).T
+        logs = np.column_stack([np.log(draws[:, 0]), draws[:, 1], np.log(draws[:, 2])])
+        middle = (
+            (((logs - np.median(logs, axis=0)) / (logs.std(axis=0) + 1e-9)) ** 2)
+            .sum(axis=1)
+            .argmin()
+        )
+        settings.fill("spawning.when", _bell(last, *draws[middle]), "fitted")
+        by_total = np.argsort(draws[:, 0])[(_QUANTILES * len(draws)).astype(int)]
+        settings.draw(
+            "spawning.when", [_bell(last, *own) for own in draws[by_total]], "draws from the fit"
+        )
+        return
+    settings.fill("spawning.when.kind", "pulse" if last.draft.is_pulse else "steady")
+    if settings.get("spawning.when.kind") == "steady":
+        fitted.fill("spawning.when.rate", "total_production", "/day")
+    else:
+        origin = "fitted: the standing stock" if last.draft.is_pulse else "fitted"
+        fitted.fill("spawning.when.total", "spawned", origin=origin)
+
+
+def _bell(fit: YearFit, total: float, peak: float, sd: float) -> dict[str, Any]:
+    moment = fit.draft.survey.route.epoch + timedelta(days=peak)
+    moment = moment.replace(minute=0, second=0, microsecond=0)
+    return {"kind": "seasonal", "total": rounded(total), "peak": moment, "sd": quantity(sd, "day")}
+
+
+def _fill_life(fitted: _Fitted) -> None:
+    settings, last = fitted.settings, fitted.last
+    scenario = last.draft.survey.scenario
+    if "Z" in last.draws:
+        settings.fill("species.mortality.kind", "constant")
+        fitted.fill("species.mortality.rate", "Z", "/day")
+    elif not scenario.species.filled().mortality or isinstance(
+        scenario.species.mortality, ConstantMortality
+    ):
+        settings.fill("species.mortality.kind", "constant")
+        settings.fill("species.mortality.rate", "0 /day", "assumed: the hauls cannot tell")
+    if "avoidance" in last.draws:
+        night = float(getattr(scenario.gear.avoidance, "night", 0.0))
+        settings.fill("gear.avoidance.kind", "exponential")
+        fitted.fill("gear.avoidance.day", "avoidance", "/mm", plus=night, origin="by day fitted")
+    if settings.get("gear.avoidance") and settings.get("gear.avoidance.kind") in (
+        None,
+        "exponential",
+    ):
+        settings.fill("gear.avoidance.kind", "exponential")
+        settings.fill("gear.avoidance.night", "0 /mm", "by night assumed: it looks like mortality")
+        if "avoidance" not in last.draws:
+            settings.fill(
+                "gear.avoidance.day",
+                settings.get("gear.avoidance.night"),
+                "by day assumed the same",
+            )
+
+
+def _fill_patchiness(fitted: _Fitted) -> None:
+    of_what = "fitted" if fitted.last.draft.is_pulse else "fitted, for one day of birth"
+    fitted.fill("patchiness.k", "k", origin=of_what)
+    if "range" in fitted.last.draws:
+        fitted.fill("patchiness.range", "range", "km")
+        fitted.fill("patchiness.nugget", "nugget")
+    if "haul_k" in fitted.last.draws:
+        fitted.fill(
+            "patchiness.haul_k", "haul_k", origin="fitted: what all the ages of a haul share"
+        )
+
+
+def _estimators(fit: YearFit) -> dict[str, dict[str, Any]]:
+    """The usual ones, for the classes that the table has."""
+    sample, species = fit.draft.sample, fit.draft.survey.population.life.species
+    chosen: dict[str, Any] = {}
+    if species.stages and "length_from" in sample and "stage" not in sample:
+        chosen["min_length"] = quantity(sample["length_from"].min() + 1e-3, "mm", 6)
+    estimators = {"abundance": {"method": "abundance"} | chosen}
+    if not tells_production(fit):
+        return estimators
+    if not has_classes(fit.draft):
+        is_one_class = len(fit.draft.survey.population.life.classes) == 1
+        if not (is_one_class and isinstance(species.mortality, ConstantMortality | None)):
+            return estimators
+        chosen["Z"] = quantity(species.mortality.rate if species.mortality else 0, "/day", 6)
+    elif "stage" in sample and species.stages:
+        if np.nanmin(sample["stage"]) > 1:
+            chosen["min_age"] = quantity(
+                np.median(fit.expected.groups.youngest[fit.expected.groups.group == 0]), "day"
+            )
+        if np.nanmax(sample["stage"]) < species.stages.stage_count and "length_from" not in sample:
+            chosen["max_age"] = quantity(
+                np.median(sample.table.groupby("haul")["age_to"].max()), "day"
+            )
+    return {"production": {"method": "production"} | chosen} | estimators
