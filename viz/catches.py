@@ -15,15 +15,15 @@ from .style import DENSITY_COLORS, GRAY, INK, VERMILION, new_figure, styled
 
 
 @styled
-def catch_map(frame: xr.Dataset, hauls: pd.DataFrame) -> Figure:
-    """A panel for each `group` of hauls, on one scale. `frame` has the bounds and the coast."""
+def catch_map(frame: xr.Dataset, hauls: pd.DataFrame, top: float | None = None) -> Figure:
+    """A panel for each `group` of hauls, on one scale up to `top`. `frame` has the bounds and the coast."""
     groups = list(hauls.groupby("group", sort=False))
     columns = 2 if len(groups) == 4 else min(len(groups), 3)
     rows, width = math.ceil(len(groups) / columns), {1: 6.0, 2: 4.4, 3: 3.1}[columns]
     figure = new_figure(columns * width + 1.4, rows * (width * map_aspect(frame) + 0.3) + 0.7)
     places = figure.add_gridspec(rows, columns)
     # A square-root scale, which shows the thin edges of a patch as well as its peak.
-    norm = PowerNorm(0.5, 0, np.nan_to_num(hauls["density"].max()) or 1)
+    norm = PowerNorm(0.5, 0, top or np.nan_to_num(hauls["density"].max()) or 1, clip=True)
     for number, (title, own) in enumerate(groups):
         canvas = Canvas.on(figure, places[number], frame)
         _draw_hauls(canvas, own, norm, largest=45 * width / max(len(own) / 100, 1) ** 0.5)
@@ -38,7 +38,10 @@ def catch_map(frame: xr.Dataset, hauls: pd.DataFrame) -> Figure:
         figure.legend(marks.values(), marks.keys(), loc="outside lower center", ncols=2)
     scale = ScalarMappable(norm, DENSITY_COLORS)
     label = f"Catch ({hauls['unit'].iloc[0]})"
-    figure.colorbar(scale, ax=figure.axes, label=label, shrink=0.85 / rows**0.5, pad=0.02)
+    extend = "max" if top and hauls["density"].max() > top else "neither"
+    figure.colorbar(
+        scale, ax=figure.axes, label=label, extend=extend, shrink=0.85 / rows**0.5, pad=0.02
+    )
     return figure
 
 

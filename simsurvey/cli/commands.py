@@ -84,6 +84,58 @@ class _Study:
 
 
 @app.command()
+def calibrate(
+    file: options.File,
+    hauls: options.Hauls = None,
+    column: options.Column = None,
+    unit: options.Unit = None,
+    mapping: options.Mapping = None,
+    where: options.Where = None,
+    sheet: options.Sheet = None,
+    hauls_sheet: options.HaulsSheet = None,
+    class_width: options.ClassWidth = None,
+    cruises: options.Cruises = None,
+    accept_losses: options.AcceptLosses = False,
+    values: Annotated[
+        list[str] | None,
+        Option(
+            "--set", metavar="KEY=VALUE", help="What the hauls cannot tell, by a scenario's key."
+        ),
+    ] = None,
+    out: options.Out = None,
+    no_report: options.NoReport = False,
+    figures: options.Figures = "png",
+    as_json: options.Json = False,
+    plugin: options.Plugin = None,
+) -> None:
+    """Fit a scenario to a real survey's hauls: its twin. To try it, give made-up-hauls as the file."""
+    from ..output.save import check_destination
+
+    folder, formats = out or Path("results", f"{file.stem}-calibrate"), options.formats(figures)
+    check_destination(folder, "calibrate", not no_report, formats)
+    with redirect_stdout(sys.stderr):
+        for path in plugin or []:
+            ss.load_plugin(path)
+        result = ss.calibrate(
+            file,
+            options.settings(values),
+            hauls=hauls,
+            columns=options.columns(column),
+            where=options.conditions(where),
+            sheet=sheet,
+            hauls_sheet=hauls_sheet,
+            units=dict(options.pairs(unit, "--unit")),
+            mapping=mapping,
+            class_width=class_width,
+            cruises=cruises,
+            accept_losses=accept_losses,
+        )
+        ss.save(result, folder, report=not no_report, figures=formats)
+    show(result, as_json, result.scenario.name, folder if no_report else folder / "report.html")
+    print(f"Next: simsurvey run {folder / 'scenario.toml'}", file=sys.stderr)
+
+
+@app.command()
 def run(
     scenario: options.Scenario,
     out: options.Out = None,
@@ -194,7 +246,12 @@ def new(
 ) -> None:
     """Write a commented scenario file to start from."""
     path = ss.new(out / name, like)
-    print(f"Wrote {path}. Edit it, and then: simsurvey run {path}")
+    then = (
+        "Edit it, and then: simsurvey run"
+        if path.suffix == ".toml"
+        else "Next: simsurvey calibrate"
+    )
+    print(f"Wrote {path}. {then} {path}")
 
 
 @app.command()
@@ -223,13 +280,8 @@ def estimate(
     method: Annotated[
         str, Argument(metavar="METHOD", help="Such as abundance, production or chapman-robson.")
     ],
-    file: Annotated[
-        Path, Argument(metavar="FILE", help="The catches: CSV, TSV, xlsx, rda or rds.")
-    ],
-    hauls: Annotated[
-        Path | None,
-        Option("--hauls", metavar="FILE", help="A table of every haul, empty ones too."),
-    ] = None,
+    file: options.File,
+    hauls: options.Hauls = None,
     trawls: Annotated[
         Path | None, Option("--trawls", metavar="FILE", help="Adult fish by trawl, for a biomass.")
     ] = None,
@@ -241,40 +293,18 @@ def estimate(
         Path | None,
         Option("--otoliths", metavar="FILE", help="Larvae's lengths and ages, for a key."),
     ] = None,
-    column: Annotated[
-        list[str] | None, Option("--column", metavar="ROLE=HEADER", help="Say what a column holds.")
-    ] = None,
-    unit: Annotated[
-        list[str] | None, Option("--unit", metavar="HEADER=UNIT", help="Say what unit it is in.")
-    ] = None,
-    mapping: Annotated[
-        Path | None,
-        Option("--mapping", metavar="FILE", help="Take those from a file, as --out writes it."),
-    ] = None,
-    where: Annotated[
-        list[str] | None, Option("--where", metavar="HEADER=VALUE", help="Keep only these rows.")
-    ] = None,
+    column: options.Column = None,
+    unit: options.Unit = None,
+    mapping: options.Mapping = None,
+    where: options.Where = None,
     by: Annotated[
         list[str] | None, Option("--by", metavar="HEADER", help="Fit each group on its own.")
     ] = None,
-    sheet: Annotated[
-        str | None, Option("--sheet", metavar="NAME", help="The sheet of a workbook, or R's table.")
-    ] = None,
-    hauls_sheet: Annotated[
-        str | None, Option("--hauls-sheet", metavar="NAME", help="The same, of the hauls.")
-    ] = None,
-    class_width: Annotated[
-        str | None, Option("--class-width", metavar="WIDTH", help='Of the lengths, such as "1 mm".')
-    ] = None,
-    cruises: Annotated[
-        str | None,
-        Option(
-            "--cruises", metavar="repeat|share", help="Whether they repeat one sea or share it."
-        ),
-    ] = None,
-    accept_losses: Annotated[
-        bool, Option("--accept-losses", help="Go on even if much must be left out.")
-    ] = False,
+    sheet: options.Sheet = None,
+    hauls_sheet: options.HaulsSheet = None,
+    class_width: options.ClassWidth = None,
+    cruises: options.Cruises = None,
+    accept_losses: options.AcceptLosses = False,
     values: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set an option of the method.")
     ] = None,
@@ -290,13 +320,6 @@ def estimate(
 
     from ..spec.dotted_keys import with_keys_set
 
-    kept: dict[str, list[str]] = {}
-    for header, value in options.pairs(where, "--where"):
-        kept.setdefault(header, []).append(value)
-    named = options.pairs(column, "--column")
-    columns: dict[str, Any] = dict(named)
-    if len(naming_a_haul := [header for role, header in named if role == "haul"]) > 1:
-        columns["haul"] = naming_a_haul
     with redirect_stdout(sys.stderr):
         for path in plugin or []:
             ss.load_plugin(path)
@@ -308,8 +331,8 @@ def estimate(
             trawls=trawls,
             pump=pump,
             otoliths=otoliths,
-            columns=columns,
-            where=kept,
+            columns=options.columns(column),
+            where=options.conditions(where),
             by=by or (),
             sheet=sheet,
             hauls_sheet=hauls_sheet,

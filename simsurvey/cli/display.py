@@ -10,7 +10,17 @@ from rich.text import Text
 
 from ..code_pages import as_printed
 
-_WORDS = {"estimator", "quantity", "unit", "chief cause", "design", "verdict", "name", "title"}
+_WORDS = {
+    "estimator",
+    "quantity",
+    "unit",
+    "chief cause",
+    "design",
+    "verdict",
+    "origin",
+    "name",
+    "title",
+}
 
 
 def _text(value: object) -> Text:

@@ -35,6 +35,42 @@ Figures = Annotated[
     str, Option("--figures", metavar="FORMATS", help="Any of png, svg and pdf, with commas.")
 ]
 
+# Of a real survey's tables.
+File = Annotated[Path, Argument(metavar="FILE", help="The catches: CSV, TSV, xlsx, rda or rds.")]
+Hauls = Annotated[
+    Path | None,
+    Option("--hauls", metavar="FILE", help="A table of every haul, empty ones too."),
+]
+Column = Annotated[
+    list[str] | None, Option("--column", metavar="ROLE=HEADER", help="Say what a column holds.")
+]
+Unit = Annotated[
+    list[str] | None, Option("--unit", metavar="HEADER=UNIT", help="Say what unit it is in.")
+]
+Mapping = Annotated[
+    Path | None,
+    Option("--mapping", metavar="FILE", help="Take those from a file, as --out writes it."),
+]
+Where = Annotated[
+    list[str] | None, Option("--where", metavar="HEADER=VALUE", help="Keep only these rows.")
+]
+Sheet = Annotated[
+    str | None, Option("--sheet", metavar="NAME", help="The sheet of a workbook, or R's table.")
+]
+HaulsSheet = Annotated[
+    str | None, Option("--hauls-sheet", metavar="NAME", help="The same, of the hauls.")
+]
+ClassWidth = Annotated[
+    str | None, Option("--class-width", metavar="WIDTH", help='Of the lengths, such as "1 mm".')
+]
+Cruises = Annotated[
+    str | None,
+    Option("--cruises", metavar="repeat|share", help="Whether they repeat one sea or share it."),
+]
+AcceptLosses = Annotated[
+    bool, Option("--accept-losses", help="Go on even if much must be left out.")
+]
+
 
 def pairs(texts: list[str] | None, flag: str) -> list[tuple[str, str]]:
     split = [text.partition("=") for text in texts or []]
@@ -44,6 +80,21 @@ def pairs(texts: list[str] | None, flag: str) -> list[tuple[str, str]]:
                 f"{flag} {key}: write it as NAME=VALUE, with no space before the value"
             )
     return [(key.strip(), value.strip()) for key, _, value in split]
+
+
+def columns(texts: list[str] | None) -> dict[str, Any]:
+    named = pairs(texts, "--column")
+    by_role: dict[str, Any] = dict(named)
+    if len(naming_a_haul := [header for role, header in named if role == "haul"]) > 1:
+        by_role["haul"] = naming_a_haul
+    return by_role
+
+
+def conditions(texts: list[str] | None) -> dict[str, list[str]]:
+    kept: dict[str, list[str]] = {}
+    for header, value in pairs(texts, "--where"):
+        kept.setdefault(header, []).append(value)
+    return kept
 
 
 def value_of(text: str) -> Any:

@@ -10,7 +10,7 @@ from ..viz.catches import catch_map
 MOST_PANELS = 12
 
 
-def map_of_catches(hauls: pd.DataFrame) -> tuple[Figure, str] | None:
+def map_of_catches(hauls: pd.DataFrame, top: float | None = None) -> tuple[Figure, str] | None:
     """The figure and its caption, or None if no haul has a position."""
     surface = GLOBE if {"lon", "lat"} <= set(hauls) else PLANE
     x, y = surface.axes
@@ -29,4 +29,4 @@ def map_of_catches(hauls: pd.DataFrame) -> tuple[Figure, str] | None:
 
     low, high = placed[[x, y]].min().to_numpy(), placed[[x, y]].max().to_numpy()
     margin = 0.06 * (high - low) + 0.04 * ((high - low).max() or 1)
-    return catch_map(map_frame(surface, low - margin, high + margin), placed), caption
+    return catch_map(map_frame(surface, low - margin, high + margin), placed, top), caption

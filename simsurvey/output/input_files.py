@@ -11,6 +11,7 @@ import os
 import re
 import shutil
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
@@ -22,6 +23,7 @@ from ..study.scenario.definition import Scenario
 from .folder import is_ours
 
 _MOST_BYTES_COPIED = 20_000_000  # in all
+_MOST_BYTES_IN_A_TWIN = 500_000_000  # which is made to be taken along
 _COPY_MARK = re.compile(r"^input-[0-9a-f]{8}-")
 
 
@@ -41,6 +43,9 @@ class SavedInputs:
     def to_sail(self, scenario: Scenario) -> Scenario:
         return _renamed(scenario, self.nearby | self.stand_ins | self.relative)
 
+    def path_to_sail(self, path: str) -> str:
+        return (self.nearby | self.stand_ins | self.relative)[_whole(path)]
+
 
 def _whole(path: str | Path) -> Path:
     return Path(path) if isinstance(path, HeldDataset) else as_pattern(Path(path).resolve())
@@ -52,10 +57,18 @@ def _renamed(scenario: Scenario, names: dict[Path, str]) -> Scenario:
     return Scenario(**with_paths(scenario.to_dict(), lambda path: names[_whole(path)]))
 
 
-def save_inputs(scenario: Scenario, folder: Path, draft: Path, command: str) -> SavedInputs:
-    """Put copies of the small files into the draft of a folder, and the way to the large ones."""
-    folder, saved, room = folder.resolve(), SavedInputs(), float(_MOST_BYTES_COPIED)
-    named = paths_in(scenario)
+def save_inputs(
+    scenario: Scenario, folder: Path, draft: Path, command: str, made: Sequence[Path] = ()
+) -> SavedInputs:
+    """Put copies of the small files into the draft of a folder, and the way to the large ones.
+
+    Those that the command `made` keep their names.
+    """
+    folder, saved = folder.resolve(), SavedInputs({_whole(path): path.name for path in made})
+    room = float(_MOST_BYTES_IN_A_TWIN if command == "calibrate" else _MOST_BYTES_COPIED)
+    for path in made:
+        shutil.copyfile(path, draft / path.name)
+    named = [path for path in paths_in(scenario) if _whole(path) not in saved.nearby]
     datasets = {_whole(path): path.dataset for path in named if isinstance(path, HeldDataset)}
     files = {path: matching_files(path) for path in map(_whole, named)}
     sizes = {path: sum(map(_size, own)) for path, own in files.items()}

@@ -1,13 +1,10 @@
 """What goes into each kind of report."""
 
-import re
-from dataclasses import dataclass, field
 from importlib.metadata import version
 from typing import Any
 
 import pandas as pd
 import xarray as xr
-from matplotlib.figure import Figure
 
 from .. import viz
 from ..estimators import Estimates
@@ -18,27 +15,9 @@ from ..study.results.result import Result, StudyResult
 from ..study.sweep import Sweep
 from ..viz.playback import slides
 from ..viz.report import Picture, Section, report_html
-from ..viz.style import rendered
 from .catch_map import MOST_PANELS, map_of_catches
-
-
-@dataclass
-class FigureFiles:
-    """The figures of a report, as files in each wanted format."""
-
-    formats: tuple[str, ...]
-    files: dict[str, bytes] = field(default_factory=dict)
-
-    def add(self, name: str, drawn: Figure, caption: str, wide: bool = False) -> Picture:
-        stem = re.sub(r"[^\w]+", "-", name).strip("-").lower()[:80]
-        while any(file.startswith(f"{stem}.") for file in self.files):
-            stem += "-2"
-        png = rendered(drawn)
-        self.files |= {
-            f"{stem}.{kind}": png if kind == "png" else rendered(drawn, kind)
-            for kind in self.formats
-        }
-        return Picture(png, caption, wide)
+from .figure_files import FigureFiles
+from .twin_report import twin_sections
 
 
 def report_files(result: Any, formats: tuple[str, ...]) -> dict[str, bytes]:
@@ -54,7 +33,8 @@ def report_files(result: Any, formats: tuple[str, ...]) -> dict[str, bytes]:
 def _page(result: StudyResult, sections: list[Section]) -> str:
     scenario = result.scenario
     text = "With its defaults written out. Saved as a file beside result.nc, it repeats this study."
-    sections = [*sections, Section("The scenario", text, code=scenario.to_toml())]
+    if result.command != "calibrate":  # which has its own, and ends with its answer
+        sections = [*sections, Section("The scenario", text, code=scenario.to_toml())]
     return report_html(
         scenario.name, scenario.description, result.findings, result.warnings, sections, _footer()
     )
@@ -271,6 +251,7 @@ def design_sections(result: Comparison, figures: FigureFiles) -> list[Section]:
 
 
 _SECTIONS: dict[str, Any] = {
+    "calibrate": twin_sections,
     "run": run_sections,
     "sweep": sweep_sections,
     "compare": design_sections,

@@ -24,6 +24,7 @@ _TABLES = {
     "sweep": {"sweep.csv": "summary"},
     "compare": {"compare.csv": "summary", "route.csv": "route"},
     "optimize": {"optimize.csv": "summary", "route.csv": "route"},
+    "calibrate": {"calibrate.csv": "summary", "checks.csv": "checks"},
     "estimate": {"estimates.csv": "summary"},
 }
 
@@ -34,7 +35,8 @@ def check_destination(
     """Refuse, before any long work, what `save` would refuse after it."""
     names = list(_TABLES[command])
     if command != "estimate":
-        names += ["result.nc", "report.html"] if report else ["result.nc"]
+        names += ["scenario.toml", "stations.csv"] if command == "calibrate" else ["result.nc"]
+        names += ["report.html"] if report else []
     check_folder(folder, names)
     if animation and (command != "run" or animation not in ("gif", "mp4")):
         raise InputError("an animation is of a run, and is a gif or an mp4")
@@ -59,11 +61,13 @@ def save(
 ) -> Path:
     """Write a result's tables and result.nc into a folder, with its figures and report.
 
+    A twin has scenario.toml and the files that it names, in place of result.nc.
+
     The folder's earlier results are replaced whole or not at all. No other file in it is touched.
     Small input files, such as stations, are copied in, so that the folder runs wherever it is taken.
 
     Args:
-        result: What `run`, `sweep`, `compare`, `optimize` or `estimate` gave.
+        result: What `calibrate`, `run`, `sweep`, `compare`, `optimize` or `estimate` gave.
         folder: It is made if it is not there.
         report: Whether to write the figures and report.html.
         figures: Their formats: any of png, svg and pdf.
@@ -87,11 +91,14 @@ def save(
                 write_csv(table, draft / name)
         if "route.csv" in _TABLES[command] and "lon" in result.route:
             _export_route(result, draft)
-        if command != "estimate":
+        if command == "calibrate":
+            result = _write_twin(result, folder, draft)
+        elif command != "estimate":
             result = _write_study(result, folder, draft)
-        else:
+        if command in ("calibrate", "estimate"):
             (draft / "reading.txt").write_text("\n".join(_account_of(result)), encoding="utf-8")
             (draft / "mapping.toml").write_text(result.mapping, encoding="utf-8")
+        if command == "estimate":
             if result.rectangles is not None:
                 write_csv(result.rectangles, draft / "rectangles.csv")
             if result.surface is not None:
@@ -105,8 +112,8 @@ def save(
 
             for name, content in report_files(result, tuple(figures)).items():
                 (draft / name).write_bytes(content)
-        if command == "estimate":
-            _step_aside(folder, draft)
+        if command in ("calibrate", "estimate"):
+            _step_aside(folder, draft, command)
     return folder
 
 
@@ -130,15 +137,15 @@ def _write_surface(surface: Any, path: Path) -> None:
     surface.to_netcdf(path, engine="netcdf4", encoding=encoding_of(surface))
 
 
-def _step_aside(folder: Path, draft: Path) -> None:
+def _step_aside(folder: Path, draft: Path, command: str) -> None:
     """Estimates are often saved beside a run's report, or beside a mapping that the user edited."""
     for name in ("report.html", "reading.txt", "mapping.toml"):
         if (
             (draft / name).exists()
             and (folder / name).exists()
-            and writer_of(folder / name) != "estimate"
+            and writer_of(folder / name) != command
         ):
-            (draft / name).rename(draft / f"estimate-{name}")
+            (draft / name).rename(draft / f"{command}-{name}")
 
 
 def _write_study(result: Any, folder: Path, draft: Path) -> Any:
@@ -157,6 +164,21 @@ def _write_study(result: Any, folder: Path, draft: Path) -> Any:
     )
     write_result_file(shared, draft / "result.nc")
     return shared
+
+
+def _write_twin(result: Any, folder: Path, draft: Path) -> Any:
+    """Write its scenario and the files that this names. Give the result without the user's folders."""
+    from .input_files import save_inputs, without_folders
+
+    inputs = save_inputs(result.scenario, folder, draft, result.command, result.files)
+    shared = result.with_paths(inputs.path_to_sail)
+    (draft / "scenario.toml").write_text(shared.scenario_text, encoding="utf-8")
+    warnings = without_folders(result.warnings, result.scenario)
+    for name in (path.name for path in inputs.stand_ins):
+        warnings.append(
+            f"{name} is too large to copy into the twin's folder. Take it along, and mend its path."
+        )
+    return replace(shared, warnings=warnings)
 
 
 def _ensure_a_temp_folder(folder: Path) -> None:

@@ -1,0 +1,103 @@
+"""A survey's twin: its fitted ground, and the real catches among its simulated ones."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import PercentFormatter
+
+from .canvas import Canvas, axis_names, map_aspect
+from .style import BLUE, INK, SKY, VERMILION, new_figure, styled
+
+_LABELS = {
+    "variance against mean": ("Mean catch of like hauls (per m²)", "Variance"),
+    "variogram": ("Distance between hauls (km)", "Semivariance of ln(1 + catch)"),
+    "catch by class": ("", "Mean catch (per m²)"),
+}
+_BAND = {"color": SKY, "alpha": 0.45, "linewidth": 0}
+
+
+@styled
+def ground_maps(fields: xr.Dataset, titles: dict[str, str], route: pd.DataFrame) -> Figure:
+    """The variables that have `titles`, on one scale, with the stations on the first."""
+    figure = new_figure(3.2 * len(titles) + 1.2, 3.2 * map_aspect(fields) + 0.8)
+    places = figure.add_gridspec(1, len(titles))
+    maps = {name: 1e5 * fields[name].where(fields[name] > 0).to_numpy() for name in titles}
+    norm = PowerNorm(0.5, 0, np.nanquantile(list(maps.values()), 0.998))
+    for number, (name, title) in enumerate(titles.items()):
+        canvas = Canvas.on(figure, places[number], fields)
+        mesh = canvas.field(maps[name], norm)
+        if number == 0:
+            canvas.stations(*(route[axis] for axis in axis_names(fields)))
+        canvas.ax.set_title(title)
+        canvas.ax.label_outer()
+    figure.colorbar(mesh, ax=figure.axes, label="Spawning (% in 1,000 km²)", shrink=0.85, pad=0.02)
+    return figure
+
+
+@styled
+def likeness(checks: pd.DataFrame) -> Figure:
+    """A panel for the shares, and one for each curve."""
+    curves = [check for check in _LABELS if check in set(checks["check"])]
+    figure = new_figure(9.6, 6.4)
+    first, *axes = (figure.add_subplot(2, 2, number + 1) for number in range(len(curves) + 1))
+    _shares(first, checks[~checks["check"].isin(curves)])
+    for ax, check in zip(axes, curves, strict=True):
+        _curve(ax, check, checks[checks["check"] == check])
+    marks = {
+        "the twin's 5–95%": Patch(**_BAND),  # type: ignore[arg-type]
+        "its median": Line2D([], [], color=BLUE),
+        "the real survey": Line2D([], [], color=INK, marker="o", linestyle=""),
+        "where the twin fails": Line2D([], [], color=VERMILION, marker="D", linestyle=""),
+    }
+    figure.legend(marks.values(), marks.keys(), loc="outside lower center", ncols=4)
+    return figure
+
+
+def _shares(ax: Axes, rows: pd.DataFrame) -> None:
+    places = np.arange(len(rows))
+    ax.bar(places, rows["upper"] - rows["lower"], 0.5, rows["lower"], **_BAND)  # type: ignore[arg-type]
+    ax.hlines(rows["median"], places - 0.25, places + 0.25, BLUE)
+    _real(ax, places, rows)
+    ax.set_xticks(places, [name.replace(" of ", "\nof ").capitalize() for name in rows["check"]])
+    ax.use_sticky_edges = False
+    ax.set(title="Shares", xlim=(-0.6, len(rows) - 0.4))
+    ax.set_ylim(bottom=0)
+    ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+
+
+def _curve(ax: Axes, check: str, rows: pd.DataFrame) -> None:
+    rows = rows.sort_values("at")
+    ax.fill_between(rows["at"], rows["lower"], rows["upper"], **_BAND)  # type: ignore[arg-type]
+    ax.plot(rows["at"], rows["median"], color=BLUE)
+    _real(ax, rows["at"].to_numpy(), rows)
+    ax.set(title=check.capitalize(), xlabel=_LABELS[check][0], ylabel=_LABELS[check][1])
+    if check == "variance against mean":
+        ax.set(xscale="log", yscale="log")
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter("")
+    else:
+        ax.set_ylim(bottom=0)
+    if check == "catch by class":
+        ticks = np.arange(0, len(rows), -(-len(rows) // 5))
+        ax.set_xticks(ticks, rows["of"].iloc[ticks], fontsize=9)
+
+
+def _real(ax: Axes, places: np.ndarray, rows: pd.DataFrame) -> None:
+    is_alike = (rows["verdict"] == "alike").to_numpy()
+    for own, mark, color in ((is_alike, "o", INK), (~is_alike, "D", VERMILION)):
+        ax.plot(
+            places[own],
+            rows["real"][own],
+            mark,
+            color=color,
+            markersize=5,
+            clip_on=False,
+            in_layout=False,
+            zorder=4,
+        )
