@@ -59,7 +59,13 @@ def measure(name, across, folder):
     hauls = folder / "run" / "hauls.csv"
     seconds, memory = timed("calibrate", hauls, "--out", folder / "twin", settings=settings)
     count = pd.read_csv(hauls)["haul"].nunique()
-    return {"case": name, "hauls": count, "seconds": seconds, "GB": memory, "over a run": seconds / run}
+    return {
+        "case": name,
+        "hauls": count,
+        "seconds": seconds,
+        "GB": memory,
+        "over a run": seconds / run,
+    }
 
 
 if __name__ == "__main__":

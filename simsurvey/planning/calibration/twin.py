@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ...population.life import needs_temperature
 from ...population.mortality import ConstantMortality
 from .draft import as_map, write_map
 from .settings import Settings, quantity, rounded
@@ -98,25 +99,26 @@ def _spread(fit: YearFit) -> float:
 
 def _fill_simulation(settings: Settings, fit: YearFit) -> None:
     draft, population = fit.draft, fit.draft.survey.population
-    km = _SMOOTHING * min(draft.spacing, _spread(fit))
-    settings.fill(
-        "simulation.smoothing", quantity(km, "km", 2), "assumed: the ground has no finer detail"
+    km, origin = (
+        _SMOOTHING * min(draft.spacing, _spread(fit)),
+        "assumed: the ground has no finer detail",
     )
+    if not (population.sea.moves or population.phases):
+        # A run then takes the ground's blur out exactly, though not the temperature's.
+        km = draft.spacing * (1 if needs_temperature(population.life.species) else 2)
+        origin = "assumed, for still water: with currents, calibrate again"
+        is_steady = not settings.is_given("ocean.temperature")
+        if is_steady and population.time_step < 0.25 < population.life.lifespan / 4:
+            settings.fill("simulation.time_step", "6 h", origin)
+    settings.fill("simulation.smoothing", quantity(km, "km", 2), origin)
     # Thin water would seem empty with fewer than about two particles for each egg caught.
     kernels, effort = draft.sea.area / km**2, draft.sample.effort
     usual_catch = (
         (draft.sample.counts[0] / effort).sum() * np.median(effort) / len(draft.sample.hauls)
     )
-    wanted = max(_PARTICLES_AT_A_STATION * kernels, min(2 * usual_catch * kernels, 2**16))
+    wanted = max(_PARTICLES_AT_A_STATION * kernels, min(2 * usual_catch * kernels, 2**15))
     particles = 2 ** int(np.clip(np.ceil(np.log2(wanted)), 14, 17))
     settings.fill("simulation.particles", particles, "assumed: in each ocean")
-    is_unchanging = not (
-        population.sea.moves or population.phases or settings.is_given("ocean.temperature")
-    )
-    if is_unchanging and population.time_step < 0.25 < population.life.lifespan / 4:
-        settings.fill(
-            "simulation.time_step", "6 h", "assumed, for still water: delete it if you add currents"
-        )
 
 
 def _fill_spawning(fitted: _Fitted) -> None:
