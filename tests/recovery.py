@@ -15,7 +15,7 @@ import simsurvey as ss
 
 SIDE, RATE, START = 120.0, 1e12, pd.Timestamp("2025-04-01 05:00", tz="UTC")
 KM_PER_DAY = 0.864  # in one cm/s
-STAGES = ([0.5, 1, 1.5, 2, 2.5, 3], [1, 2, 3, 4], [2.4, 3.4, 6.2, 8.4], [0.6, 1, 2.8, 3.6])
+STAGES = ([0.5, 1, 1.5, 2, 2.5, 3], [1, 2, 3, 4], [2.4, 3.4, 6.2, 8.4], [0.6, 1, 2.8, 3.6], [1.7])
 GROUNDS = (
     [(60, 60, 15, 1)],
     [(50, 65, 12, 1)],
@@ -44,13 +44,15 @@ def drawn(number):
 
 def told(case):
     """What the hauls cannot tell."""
-    if not case["current"]:
-        return {}
-    current = {"kind": "uniform", "eastward": f"{case['current']} cm/s"}
-    return {"ocean": {"current": current, "diffusivity": "10 m2/s"}}
+    values = {"species.mortality.rate": f"{case['Z']} /day"} if len(case["ends"]) == 1 else {}
+    if case["current"]:
+        current = {"kind": "uniform", "eastward": f"{case['current']} cm/s"}
+        values["ocean"] = {"current": current, "diffusivity": "10 m2/s"}
+    return values
 
 
-def scenario_of(case):
+def scenario_of(case, particles=2**20):
+    given = {"Z": f"{case['Z']} /day"} if len(case["ends"]) == 1 else {}
     grounds = [
         {"kind": "gaussian", "x": f"{x} km", "y": f"{y} km", "sd": f"{sd} km", "share": share}
         for x, y, sd, share in case["grounds"]
@@ -72,10 +74,10 @@ def scenario_of(case):
             "time_on_station": "25 min",
         },
         gear={"area": f"{case['area']} m2"},
-        estimators={"production": {"method": "production"}},
-        simulation={"map_frames": 1, "map_cells": 10},
-        **told(case),
-    )
+        estimators={"production": {"method": "production"} | given},
+        # With fewer particles their own noise, where the water is thin, would pass for patches.
+        simulation={"map_frames": 1, "map_cells": 10, "particles": particles},
+    ).with_values(told(case))
 
 
 def made_by_hand(case, route):
@@ -156,6 +158,8 @@ def trial(number):
             f"{name}_holds": lower <= truth <= upper,
             f"{name}_ratio": value / (truth or np.nan),
         }
+        if name == "Z" and len(case["ends"]) == 1:
+            row |= {"Z_holds": np.nan, "Z_ratio": np.nan}
         row[f"{name}_width"] = upper / lower if lower > 0 else np.nan
     cvs = [
         own.summary.set_index("quantity")["cv"].get("total_production", np.nan)
@@ -179,6 +183,7 @@ def summary(trials):
         "with a range": trials[trials["range"] > 0],
         "with none": trials[trials["range"] == 0],
         "a net of 0.05 m²": trials[trials["area"] == 0.05],
+        "one class, with Z given": trials[trials["Z_holds"].isna()],
         "larvae": trials[trials["is_larva"]],
         "64 or 100 stations": trials[trials["stations"] <= 100],
         "196 or 400": trials[trials["stations"] > 100],

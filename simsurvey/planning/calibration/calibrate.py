@@ -40,7 +40,7 @@ from .settings import Settings
 from .ship import in_a_region, with_sampled_areas
 from .twin import twin_of
 from .year_fit import YearFit, expected_catch, fit_year
-from .years import by_year, check_catches, with_positions
+from .years import at_sea, by_year, check_catches, with_positions
 
 _CATCHES_KEPT = 512  # simulated surveys, to set the real one among
 _FROM_THE_HAULS = (
@@ -69,11 +69,17 @@ def calibrate(
             f"{key}: the hauls give this. To change it, edit the twin's scenario afterward"
         )
     sample, reading = _read(tables, told, where, accept_losses)
+    with errors_in(tables[0].name):
+        sample = with_positions(sample, reading)
+        check_catches(sample)
+        sample = at_sea(sample, reading)
+    has_counts = any(role == "count" for role, _ in tables[0].used.values())
+    sample = with_sampled_areas(sample, has_counts, settings, reading)
     folder = Path(tempfile.mkdtemp(prefix="simsurvey-twin-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
 
     with progress_bar("Fitting the twin, and sailing it", progress) as advance:
-        with errors_in(tables[0].name), one_thread():
+        with one_thread():
             fits = fit_years(sample, settings, folder, reading, share_of(advance, 0.5))
         settings, ground = twin_of(fits, name, folder)
         scenario = settings.scenario()
@@ -135,9 +141,7 @@ def fit_years(
     sample: Sample, settings: Settings, folder: Path, reading: Reading, advance: Advance
 ) -> dict[str, YearFit]:
     """By year, from the earliest. One that cannot be fitted is left out, unless it is the last."""
-    sample = with_positions(sample, reading)
-    check_catches(sample)
-    sample = with_sampled_areas(in_a_region(sample, settings, reading), settings, reading)
+    sample = in_a_region(sample, settings, reading)
     *_, latest = by_year(sample, Reading()).values()
     has_cruises = "cruise" in latest and latest.hauls["cruise"].nunique() > 1
     years = by_year(with_species(sample, settings, has_cruises, reading), reading)

@@ -73,12 +73,17 @@ class Calibration(StudyResult):
                 subset="bias"
             )
             for row in summary.head(1).itertuples():
-                own = self.run.estimates.query(
-                    "quantity == @quantity and estimator == @row.estimator"
-                )
-                ratio = own["value"] / own["truth"]
-                of_total = [ratio.std() / ratio.mean(), ratio.mean() - 1, row.cv]
-                cv, bias, cv_of_a_run = [np.nan] * 3 if quantity == "Z" else of_total
+                cv = bias = cv_of_a_run = np.nan
+                if quantity != "Z":
+                    own = self.run.estimates.query(
+                        "quantity == @quantity and estimator == @row.estimator"
+                    )
+                    ratio = own["value"] / own["truth"]
+                    cv, bias, cv_of_a_run = (
+                        ratio.std() / ratio.mean(),
+                        ratio.mean() - 1,
+                        float(row.cv),
+                    )
                 rows.append(
                     (
                         row.estimator,

@@ -75,9 +75,9 @@ def _as_one_class(sample: Sample, settings: Settings, is_pulse: bool, has_cruise
 
 def _ages_as_stages(sample: Sample, reading: Reading) -> Sample:
     """Classes that are known by their ages alone. A gap before one is a stage that nobody counted."""
-    if "age_to" not in sample:
-        start = sample["age"] - (0.5 if np.nanmin(sample["age"]) >= 0.5 else 0.0)
-        sample = sample.assign(age_from=start, age_to=start + 1, age=np.nan)
+    if "age_to" not in sample:  # each is a day's spawning, of just that age
+        day = np.floor(sample["age"])
+        sample = sample.assign(age_from=day, age_to=day + 1, exact_age=sample["age"])
     if sample.table["age_to"].nunique() <= 2 * pd.Series(sample.haul).value_counts().max():
         limits = np.unique(np.r_[0, sample["age_from"], sample["age_to"]].round(6))
         stage = np.searchsorted(limits, sample["age_to"].round(6)).astype(float)

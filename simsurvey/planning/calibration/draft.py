@@ -146,7 +146,10 @@ def _with_stand_ins(settings: Settings) -> Settings:
         "patchiness": {"k": 1.0},
     }
     for key, table in defaults.items():
-        if settings.get(key) and settings.get(f"{key}.kind") in (None, table.get("kind")):
+        if settings.get(key) is not None and settings.get(f"{key}.kind") in (
+            None,
+            table.get("kind"),
+        ):
             for name, value in table.items():
                 settings.fill(f"{key}.{name}", value)
     return settings

@@ -80,6 +80,7 @@ class Parts:
         else:
             low, width = sample["age_from"][catch], (sample["age_to"] - sample["age_from"])[catch]
             age, days = low + share * width, width / count
+            age = sample["exact_age"][catch] if "exact_age" in sample else age
         length = np.full(len(age), np.nan) if "stage" in sample else population.life.length(age)
         if "length_from" in sample:
             shortest, longest = (sample[role][catch] for role in ("length_from", "length_to"))

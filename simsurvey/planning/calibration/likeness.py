@@ -167,8 +167,14 @@ _MEANINGS = {
     (VARIANCE, "lower"): "Those are less patchy than the twin's.",
     (VARIOGRAM, "higher"): "Real hauls that lie so far apart differ more than the twin's.",
     (VARIOGRAM, "lower"): "Real hauls that lie so far apart are more alike than the twin's.",
-    (BY_CLASS, "higher"): "The twin has too few of those: check the ages and the net.",
-    (BY_CLASS, "lower"): "The twin has too many of those: check the ages and the net.",
+    (
+        BY_CLASS,
+        "higher",
+    ): "The twin has too few of those: check the ages, the net, and any nightly spawning.",
+    (
+        BY_CLASS,
+        "lower",
+    ): "The twin has too many of those: check the ages, the net, and any nightly spawning.",
 }
 
 

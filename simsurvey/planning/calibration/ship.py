@@ -9,14 +9,12 @@ from ...earth.surface import Surface
 from ...earth.surveyed_sea import FEWEST_STATIONS, SurveyedSea, surveyed_sea
 from ...estimators.sample import Sample
 from ...estimators.spatial.coverage import Coverage
-from ...estimators.spatial.densities import counts_of_one
 from ...estimators.statistics.design import Design
 from ...ocean.region import Region
 from ...spec.errors import InputError, counted, errors_in, listing
 from ...survey.cruise import Cruise
 from ...survey.gear import Gear
 from ...survey.schedule import EQUINOX
-from ...survey.stations.file import COAST_TOLERANCE
 from ...tables.account import Reading
 from .settings import Settings, quantity
 
@@ -26,17 +24,19 @@ _USUAL_DEPTH = 50.0  # m
 _DAYS_BETWEEN_CRUISES = 30
 _LONG_CRUISE = 60  # days
 _UNLIKE = 1.25  # the table's sea over the map's
-_MOST_ASHORE = 0.1  # of the hauls
 
 
-def with_sampled_areas(sample: Sample, settings: Settings, reading: Reading) -> Sample:
+def with_sampled_areas(
+    sample: Sample, has_counts: bool, settings: Settings, reading: Reading
+) -> Sample:
     """With counts of individuals, and each `area` in m², whatever the table's catches were per."""
     with errors_in("gear"):
         gear = Gear(**{k: v for k, v in (settings.get("gear") or {}).items() if k != "avoidance"})
     sample = _with_one_effort_a_haul(sample)
     gear, area = gear.filled(), sample.effort.astype(float)
     has_size = bool(gear.area or gear.volume_filtered)
-    is_density = sample.per != "tow" and (area == 1).all() and (sample.counts % 1 != 0).any()
+    are_counts = has_counts and (sample.counts % 1 == 0).all()
+    is_density = sample.per != "tow" and (area == 1).all() and not are_counts
     if sample.per == "m³":
         area = area / (gear.depth or _USUAL_DEPTH)
         if not gear.depth:
@@ -53,7 +53,9 @@ def with_sampled_areas(sample: Sample, settings: Settings, reading: Reading) -> 
             )
     counts = sample.counts
     if is_density:
-        one = float(counts_of_one(sample)[0, 0]) or counts.min() / 10
+        one = counts[counts > 0].min() / (
+            10 if counts.all() else 1
+        )  # with no zero, more than one was caught
         tows = gear.area_sampled / area.mean() if has_size else 1 / one
         counts, area = counts * tows, area * tows
         if not has_size:
@@ -83,7 +85,7 @@ def _with_one_effort_a_haul(sample: Sample) -> Sample:
 
 
 def in_a_region(sample: Sample, settings: Settings, reading: Reading) -> Sample:
-    """The hauls at sea, in the coordinates of the region that is set around them."""
+    """The hauls, in the coordinates of the region that is set around them."""
     sea = Coverage.of(sample.assign(station_area=np.nan, stratum_area=np.nan)).sea
     (x_name, y_name), (low, high) = sea.surface.axes, np.reshape(sea.outline.bounds, (2, 2))
     origin, shift = "from the table: the box around the surveyed sea", np.zeros(2)
@@ -107,17 +109,7 @@ def in_a_region(sample: Sample, settings: Settings, reading: Reading) -> Sample:
         if region.surface != sea.surface:
             raise InputError("it must be on the globe if the hauls are, and else on a plane")
     x, y = region.local(sea.x - shift[0]), sea.y - shift[1]
-    sample = sample.assign(**{x_name: x[sample.haul], y_name: y[sample.haul]})
-
-    is_ashore = region.inland(x, y) > COAST_TOLERANCE
-    hauls = f"{counted(int(is_ashore.sum()), 'haul')} ({listing(sample.hauls['haul'][is_ashore])})"
-    if is_ashore.mean() > _MOST_ASHORE:
-        raise InputError(
-            f"the position is on land for {hauls}. Are lon and lat swapped, or is a minus sign missing?"
-        )
-    if is_ashore.any():
-        reading.warnings.append(f"Left out, since the position is on land: {hauls}.")
-    return sample.rows(~is_ashore[sample.haul])
+    return sample.assign(**{x_name: x[sample.haul], y_name: y[sample.haul]})
 
 
 def stations_of(
@@ -242,7 +234,9 @@ def _fit_pace(stations: pd.DataFrame, surface: Surface, settings: Settings) -> N
     km, days = km[days > 0], days[days > 0]
     if not km.any():
         km, days = np.zeros(1), np.array([_USUAL_STOP])
-    speeds = np.r_[np.arange(2, 16.01, 0.1) * _KNOT, max(np.median(km / days), _KNOT)]
+    speeds = np.r_[
+        np.arange(2, 16.01, 0.1) * _KNOT, np.clip(np.median(km / days), _KNOT, 30 * _KNOT)
+    ]
     speeds = np.array([given.speed]) if given.speed else speeds
     left = days - km / speeds[:, np.newaxis]
     stops = np.median(left, axis=1).clip(0)

@@ -3,13 +3,16 @@
 import numpy as np
 import pandas as pd
 
+from ...estimators.hauls.spatial_options import region_of
 from ...estimators.sample import Sample
 from ...spec.errors import InputError, counted, listing
+from ...survey.stations.file import COAST_TOLERANCE
 from ...tables.account import Reading
 
 FEWEST_CATCHES = 8
 MOST_YEARS = 10
 _MOST_UNPLACED = 0.25  # of the hauls
+_MOST_ASHORE = 0.1
 _ONE_SEASON = pd.Timedelta(days=300)
 
 
@@ -28,6 +31,23 @@ def with_positions(sample: Sample, reading: Reading) -> Sample:
     if is_unplaced.any():
         reading.warnings.append(f"Left out, for want of a position: {hauls}.")
     return sample.rows(~is_unplaced[sample.haul])
+
+
+def at_sea(sample: Sample, reading: Reading) -> Sample:
+    surface, x, y = sample.positions("twins")
+    if not surface.globe:
+        return sample
+    region = region_of(sample.assign(station_area=np.nan, stratum_area=np.nan))
+    x = region.local(x)
+    is_ashore = region.inland(x, y) > COAST_TOLERANCE
+    hauls = f"{counted(int(is_ashore.sum()), 'haul')} ({listing(sample.hauls['haul'][is_ashore])})"
+    if is_ashore.mean() > _MOST_ASHORE:
+        raise InputError(
+            f"the position is on land for {hauls}. Are lon and lat swapped, or is a minus sign missing?"
+        )
+    if is_ashore.any():
+        reading.warnings.append(f"Left out, since the position is on land: {hauls}.")
+    return sample.rows(~is_ashore[sample.haul])
 
 
 def check_catches(sample: Sample) -> None:
