@@ -84,5 +84,6 @@ def _joined(start: float, ends: np.ndarray) -> np.ndarray:
     days = np.ceil((ends.max() - start) / _MOST_GROUPS)
     inner = np.sort(ends)[:-1]
     wanted = np.arange(np.floor(start) + days, ends.max() - 0.1, days)
+    wanted = wanted[: max((wanted < ends.max() - 0.5).sum(), 1)]  # no sliver is left at the end
     cuts = np.unique([inner[np.abs(inner - own).argmin()] for own in wanted] if len(inner) else [])
     return np.searchsorted(cuts, ends)

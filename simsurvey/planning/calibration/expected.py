@@ -19,7 +19,7 @@ from scipy import sparse
 from ...earth.sun import local_hour
 from ...estimators.spatial.thin_plate import ThinPlate, thin_plate
 from ...ocean.backtracking import Origins, trace_back
-from ...population.seasons import Seasonal
+from ...population.seasons import NightlyPeak, Seasonal
 from ...survey.clock import as_times
 from ...survey.haul_table import made_by_day
 from .cohorts import AgeGroups
@@ -27,6 +27,7 @@ from .draft import Draft
 from .posterior import Regression
 
 _PARTS_IN_A_HAUL, _PARTS_IN_A_CLASS, _PARTS_OF_A_NIGHT = 24, 4, 16
+_AGE_ERROR = 0.1  # as a share of the age: illustrative
 _LEAST_AREA = 0.2  # as in the correction for drift
 _FREE = 10.0  # the prior's SD for a term that may change the logarithm by about so much
 
@@ -204,6 +205,16 @@ class ExpectedCatch:
         )
         return life.hazard(parts.age) + local * parts.age
 
+    def _nightly(self, peak: NightlyPeak) -> np.ndarray:
+        """Its factor on each part. An age is not exact, so the peak is wider than the spawning's."""
+        parts, route = self.parts, self.draft.survey.route
+        lon = route.region.under_the_sun(parts.x, parts.y)[0]
+        hour = np.asarray(local_hour(as_times(route.epoch, parts.birthday), lon))
+        sd = np.hypot(peak.sd, _AGE_ERROR * parts.age).clip(max=0.5)
+        return (
+            0.9 * peak.model_copy(update={"sd": sd}).factor(hour) + 0.1
+        )  # some are wrongly staged
+
     @cached_property
     def _known(self) -> np.ndarray:
         """The logarithm of all that is not fitted."""
@@ -229,11 +240,7 @@ class ExpectedCatch:
         if isinstance(spawning.when, Seasonal):
             known *= spawning.when.daily(survey.population.sea.setting, parts.birthday)
         if spawning.nightly:
-            lon = survey.route.region.under_the_sun(parts.x, parts.y)[0]
-            hour = local_hour(as_times(survey.route.epoch, parts.birthday), lon)
-            known *= (
-                spawning.nightly.factor(np.asarray(hour)) + 0.01
-            )  # a few eggs are wrongly staged
+            known *= self._nightly(spawning.nightly)
         expected = sum(
             (term.column * term.prior_mean for term in self.terms.values()), -self._hazard
         )

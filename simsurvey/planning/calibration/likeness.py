@@ -170,11 +170,11 @@ _MEANINGS = {
     (
         BY_CLASS,
         "higher",
-    ): "The twin has too few of those: check the ages, the net, and any nightly spawning.",
+    ): "The twin has too few of those. Check the ages, the net, currents and nightly spawning.",
     (
         BY_CLASS,
         "lower",
-    ): "The twin has too many of those: check the ages, the net, and any nightly spawning.",
+    ): "The twin has too many of those. Check the ages, the net, currents and nightly spawning.",
 }
 
 

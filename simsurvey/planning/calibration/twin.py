@@ -1,6 +1,6 @@
 """The fitted values, and their uncertainty, as a scenario's keys."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from .year_fit import YearFit, tells_production
 GROUND = "ground.nc"
 _GROUNDS, _OCEANS, _REPLICATES = 16, 16, 512
 _QUANTILES = (np.arange(5) + 0.5) / 5
+_OF_THE_FIT = "quantiles of the fit"
 _SMOOTHING = 0.6  # of the stations' spacing
 _PARTICLES_AT_A_STATION = 60
 
@@ -74,7 +75,7 @@ class _Fitted:
         value, *drawn = (quantity(own, unit) if unit else rounded(own) for own in numbers)
         self.settings.fill(key, value, origin)
         self.settings.draw(
-            key, drawn, "quantiles of all the years" if len(years) > 1 else "quantiles of the fit"
+            key, drawn, "quantiles of all the years" if len(years) > 1 else _OF_THE_FIT
         )
 
 
@@ -123,33 +124,56 @@ def _fill_simulation(settings: Settings, fit: YearFit) -> None:
 
 def _fill_spawning(fitted: _Fitted) -> None:
     settings, last = fitted.settings, fitted.last
-    if "season_sd" in last.draws and not settings.is_given("spawning.when"):
-        names = "annual_production", "season_peak", "season_sd"
-        draws = np.array([last.draws[name] for name in names]).T
-        logs = np.column_stack([np.log(draws[:, 0]), draws[:, 1], np.log(draws[:, 2])])
-        middle = (
-            (((logs - np.median(logs, axis=0)) / (logs.std(axis=0) + 1e-9)) ** 2)
-            .sum(axis=1)
-            .argmin()
-        )
-        settings.fill("spawning.when", _bell(last, *draws[middle]), "fitted")
-        by_total = np.argsort(draws[:, 0])[(_QUANTILES * len(draws)).astype(int)]
-        settings.draw(
-            "spawning.when", [_bell(last, *own) for own in draws[by_total]], "draws from the fit"
-        )
-        return
-    settings.fill("spawning.when.kind", "pulse" if last.draft.is_pulse else "steady")
-    if settings.get("spawning.when.kind") == "steady":
-        fitted.fill("spawning.when.rate", "total_production", "/day")
+    if "season_sd" in last.draws:
+        _fill_season(settings, last)
+    elif last.draft.is_pulse:
+        fitted.fill("spawning.when.total", "spawned", origin="fitted: the standing stock")
+    elif settings.get("spawning.when.kind") == "seasonal":
+        fitted.fill("spawning.when.total", "spawned")
     else:
-        origin = "fitted: the standing stock" if last.draft.is_pulse else "fitted"
-        fitted.fill("spawning.when.total", "spawned", origin=origin)
+        settings.fill("spawning.when.kind", "steady")
+        fitted.fill("spawning.when.rate", "total_production", "/day")
 
 
-def _bell(fit: YearFit, total: float, peak: float, sd: float) -> dict[str, Any]:
-    moment = fit.draft.survey.route.epoch + timedelta(days=peak)
-    moment = moment.replace(minute=0, second=0, microsecond=0)
-    return {"kind": "seasonal", "total": rounded(total), "peak": moment, "sd": quantity(sd, "day")}
+def _fill_season(settings: Settings, fit: YearFit) -> None:
+    """A scenario draws its keys apart. So a bell that is loosely known is held, and only its height varies."""
+    total, peak, sd = (
+        fit.draws[name] for name in ("annual_production", "season_peak", "season_sd")
+    )
+    height = fit.draws["total_production" if tells_production(fit) else "abundance"]
+    shapes = np.column_stack([peak, np.log(sd)])
+    middle = (
+        (((shapes - np.median(shapes, axis=0)) / (shapes.std(axis=0) + 1e-9)) ** 2)
+        .sum(axis=1)
+        .argmin()
+    )
+    totals = total[middle] / height[middle] * np.quantile(height, _QUANTILES)
+
+    def moment(days: float) -> datetime:
+        return (fit.draft.survey.route.epoch + timedelta(days=days)).replace(
+            minute=0, second=0, microsecond=0
+        )
+
+    bell = {
+        "kind": "seasonal",
+        "total": rounded(float(np.median(totals))),
+        "peak": moment(peak[middle]),
+        "sd": quantity(sd[middle], "day"),
+    }
+    for key, value in bell.items():
+        settings.fill(f"spawning.when.{key}", value, "fitted")
+    settings.draw("spawning.when.total", [rounded(own) for own in totals], _OF_THE_FIT)
+    if max(peak.std(), sd.std()) < np.median(sd) / 5:
+        settings.draw(
+            "spawning.when.peak",
+            [moment(own) for own in np.quantile(peak, _QUANTILES)],
+            _OF_THE_FIT,
+        )
+        settings.draw(
+            "spawning.when.sd",
+            [quantity(own, "day") for own in np.quantile(sd, _QUANTILES)],
+            _OF_THE_FIT,
+        )
 
 
 def _fill_life(fitted: _Fitted) -> None:

@@ -193,6 +193,8 @@ def _with_doubt_of_the_ground(
     logs, mode = stiff.likeliest(posterior.logs, np.zeros(fit.expected.size))
     k = fit.doubts.get("k", fit.draws["k"])
     lower = np.exp(random.normal(logs[0], standard_errors(stiff, logs, mode)[0], len(k) // 2))
+    # Patches that wide also hide in the dome, and in keeping their total.
+    lower *= np.clip(np.exp(2 * (logs[0] - posterior.logs[0])), 0.4, 1) ** random.random(len(lower))
     return replace(fit, doubts=fit.doubts | {"k": np.r_[k, lower]})
 
 
