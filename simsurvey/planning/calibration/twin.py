@@ -136,7 +136,7 @@ def _fill_spawning(fitted: _Fitted) -> None:
 
 
 def _fill_season(settings: Settings, fit: YearFit) -> None:
-    """A scenario draws its keys apart. So a bell that is loosely known is held, and only its height varies."""
+    """A scenario draws its keys apart. So of a bell that is loosely known, only the height varies."""
     total, peak, sd = (
         fit.draws[name] for name in ("annual_production", "season_peak", "season_sd")
     )

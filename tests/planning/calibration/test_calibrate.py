@@ -1,0 +1,148 @@
+"""Twins of surveys whose truth is known. Their hauls share no code with the simulator."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from recovery import RATE, made_by_hand, scenario_of, told
+
+import simsurvey as ss
+
+pytestmark = pytest.mark.slow
+QUICK = {"oceans": 4, "replicates": 128}
+CASE = {
+    "across": 12,
+    "ends": [1, 2, 3, 4],
+    "is_larva": False,
+    "grounds": [(50, 60, 14, 1)],
+    "Z": 0.3,
+    "k": 1.0,
+    "range": 0,
+    "nugget": 0,
+    "area": 1,
+    "current": 0,
+    "seed": 1,
+}
+LARVAE = {"ends": list(range(4, 41, 4)), "is_larva": True, "Z": 0.0875, "across": 10}
+
+
+def hauls_of(**changes):
+    case = CASE | changes
+    return made_by_hand(case, scenario_of(case).route().table())
+
+
+def twin_of(hauls, values=None, **options):
+    return ss.calibrate(hauls, QUICK | (values or {}), progress=False, **options)
+
+
+def holds(twin, quantity, truth):
+    """Whether it lies within the interval, stretched from two standard errors to four."""
+    row = twin.summary.set_index("quantity").loc[quantity]
+    return 2 * row["lower"] - row["value"] < truth < 2 * row["upper"] - row["value"]
+
+
+def center_x(ground):
+    return float((ground * ground["x"]).sum() / ground.sum())
+
+
+def test_k_is_for_one_day_of_birth_and_the_cv_is_that_of_the_closed_form():
+    hauls = hauls_of(**LARVAE, k=0.5)
+    twin = twin_of(hauls, {"oceans": 16, "replicates": 512})
+    assert (
+        holds(twin, "k", 0.5) and holds(twin, "Z", 0.0875) and holds(twin, "total_production", RATE)
+    )
+    assert twin.summary.set_index("quantity")["upper"]["k"] < 1  # a haul's total has a k near 10
+
+    places = hauls.drop_duplicates("haul")
+    ground = np.exp(-((places["x"] - 50) ** 2 + (places["y"] - 60) ** 2) / (2 * 14**2))
+    days = np.exp(-0.0875 * np.arange(40))
+    cv = np.sqrt((ground**2).sum() * (days**2).sum() / 0.5) / (ground.sum() * days.sum())
+    assert twin.errors.set_index("quantity")["cv"]["abundance"] == pytest.approx(cv, rel=0.3)
+
+
+def test_with_currents_the_ground_is_where_the_eggs_were_born():
+    hauls = hauls_of(current=10, k=5)
+    drifted, still = twin_of(hauls, told(CASE | {"current": 10})), twin_of(hauls)
+    draws = [center_x(drifted.ground[name]) for name in drifted.ground]
+    assert draws[0] == pytest.approx(50, abs=4 * np.std(draws[1:]))
+    assert center_x(still.ground["ground"]) > 58  # the mean egg has drifted 14 km
+    assert holds(drifted, "Z", 0.3) and holds(drifted, "total_production", RATE)
+
+
+def test_patches_with_a_size_are_found_and_k_allows_for_them():
+    twin = twin_of(hauls_of(across=18, grounds=[(60, 60, 18, 1)], range=20))
+    assert twin.scenario.patchiness.range and "patchiness.range" in twin.scenario.uncertain
+    assert holds(twin, "range", 20) and holds(twin, "k", 1) and holds(twin, "nugget", 0)
+
+
+def test_what_all_the_ages_of_a_haul_share_is_not_lost():
+    hauls, random = hauls_of(k=50, area=3), np.random.default_rng(2)
+    shared = random.gamma(1, 1, hauls["haul"].max())[hauls["haul"] - 1]
+    twin = twin_of(hauls.assign(count=random.poisson(hauls["count"] * shared)))
+    assert holds(twin, "haul_k", 1)
+    assert set(twin.checks["verdict"][:2]) == {"alike"}
+
+
+def test_larvae_by_day_and_night_give_the_avoidance():
+    hauls = hauls_of(**LARVAE, k=3)
+    hauls["sun_elevation"] = np.where(hauls["time"].dt.hour.between(6, 17), 30, -30)
+    hauls["length"] = 6.5 + 0.25 * (hauls.pop("age_from") + hauls.pop("age_to")) / 2
+    caught = np.exp(-0.2 * (hauls["length"] - 6.5) * (hauls["sun_elevation"] > 0))
+    hauls["count"] = np.random.default_rng(3).binomial(hauls["count"], caught)
+    twin = twin_of(hauls, {"species.preset": "atlantic-herring"})
+    assert holds(twin, "avoidance", 0.2) and holds(twin, "Z", 0.0875)
+    assert twin.scenario.gear.avoidance.night == 0 < twin.scenario.gear.avoidance.day
+
+
+def test_several_cruises_give_the_season():
+    cruises, random = [], np.random.default_rng(4)
+    for number in range(4):
+        hauls = hauls_of(across=8, seed=number, k=3, area=3)
+        hauls["time"] += pd.Timedelta(days=15 * number)
+        born = (hauls["time"] - pd.Timestamp("2025-04-01 05:00Z")).dt.total_seconds() / 86400
+        bell = np.exp(-((born - hauls["age_from"] - 0.5 - 20) ** 2) / (2 * 12**2))
+        cruises.append(hauls.assign(cruise=number, count=random.binomial(hauls["count"], bell)))
+    twin = twin_of(pd.concat(cruises))
+    assert holds(twin, "season_peak", 20) and holds(twin, "season_sd", 12)
+    assert holds(twin, "annual_production", RATE * 12 * np.sqrt(2 * np.pi))
+    assert len(twin.scenario.route().periods) == 4
+
+
+def test_each_years_ground_is_one_of_the_oceans():
+    first, last = (
+        hauls_of(across=8, grounds=[(40, 60, 14, 1)]),
+        hauls_of(across=8, grounds=[(80, 60, 14, 1)]),
+    )
+    twin = twin_of(pd.concat([first.assign(time=first["time"] - pd.Timedelta(days=365)), last]))
+    names = twin.scenario.uncertain["spawning.where.variable"].among
+    centers = pd.Series({name: center_x(twin.ground[name]) for name in names})
+    assert (centers.filter(like="2024") < 60).sum() == (centers.filter(like="2025") > 60).sum() == 8
+    assert holds(twin, "total_production_2024", RATE)
+    assert len(twin.scenario.route().visits) == 64
+
+
+def test_one_unstaged_class_gives_the_standing_stock_and_says_why_there_is_no_z():
+    totals = hauls_of().groupby(["haul", "x", "y", "area"], as_index=False)["count"].sum()
+    twin = twin_of(totals)
+    assert holds(twin, "abundance", RATE * (1 - np.exp(-1.2)) / 0.3)
+    assert not {"Z", "total_production"} & set(twin.summary["quantity"])
+    said = " ".join(twin.warnings)
+    assert "Z cannot be fitted to one class" in said and "10 knots is assumed" in said
+
+
+def test_a_thin_catch_gets_wide_intervals_and_a_warning():
+    twin = twin_of(hauls_of(across=8, area=0.004))
+    k = twin.summary.set_index("quantity").loc["k"]
+    assert k["upper"] > 10 * k["lower"]
+    assert any(
+        text.startswith("The hauls do not pin down") and " k (" in text for text in twin.warnings
+    )
+
+
+def test_a_twin_that_is_unlike_the_survey_says_where():
+    hauls = hauls_of(k=10)
+    hauls.loc[hauls["age_from"] == 1, "count"] //= 4
+    twin = twin_of(hauls)
+    assert any(
+        "the real catch is lower than the twin's at stage 2" in text for text in twin.findings
+    )
+    assert any("do not fall at one rate" in text for text in twin.warnings)

@@ -1,0 +1,136 @@
+"""What a twin takes from its table, before anything is fitted."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import simsurvey as ss
+from simsurvey.planning.calibration import calibrate
+from simsurvey.scenarios import MADE_UP_HAULS
+
+NAMES = ["station", "time", "lat", "lon", "area", "stage", "age_from", "age_to", "count"]
+HAULS = pd.read_csv(MADE_UP_HAULS, header=0, names=NAMES)
+
+
+class Drafted(Exception):
+    pass
+
+
+@pytest.fixture
+def draft_of(monkeypatch):
+    def stop(draft):
+        raise Drafted(draft)
+
+    def drafted(table, values=None):
+        with pytest.raises(Drafted) as stopped:
+            ss.calibrate(table, values, progress=False)
+        return stopped.value.args[0]
+
+    monkeypatch.setattr(calibrate, "expected_catch", stop)
+    return drafted
+
+
+def densities(draft):
+    return draft.sample.counts[0] / draft.sample.effort
+
+
+def test_the_stations_are_sailed_in_their_order_at_their_times_with_their_tows(draft_of):
+    table = HAULS.assign(area=0.05 + HAULS["station"] / 1000, temperature=HAULS["lat"] - 30)
+    survey = draft_of(table.sample(frac=1, random_state=1)).survey
+    sailed, real = survey.table(survey.sources).hauls, table.drop_duplicates("station")
+    assert sailed["time"].dt.strftime("%Y-%m-%d %H:%M").tolist() == real["time"].tolist()
+    assert sailed["area"].tolist() == pytest.approx(real["area"].tolist(), rel=1e-3)
+    assert sailed["temperature"].tolist() == pytest.approx(real["temperature"].tolist(), abs=0.02)
+
+
+def test_the_speed_and_the_time_on_station_are_found_despite_a_wait(draft_of):
+    x, y = np.random.default_rng(1).uniform(0, 100, (2, 40))
+    hours = np.cumsum(np.r_[0, np.hypot(np.diff(x), np.diff(y)) / (8 * 1.852) + 0.75])
+    times = pd.Timestamp("2025-04-01") + pd.to_timedelta(hours + 30 * (np.arange(40) > 20), "h")
+    cruise = draft_of(
+        pd.DataFrame({"x": x, "y": y, "time": times.round("s"), "count": 3, "area": 1})
+    ).survey.scenario.cruise
+    assert (cruise.speed.text, cruise.time_on_station.text) == ("8 knots", "45 min")
+
+
+@pytest.mark.parametrize(
+    ("table", "values"),
+    [
+        (HAULS.assign(density=10 * HAULS["count"]).drop(columns=["area", "count"]), {}),
+        (HAULS.drop(columns="area"), {"gear.area": "0.1 m2"}),
+        (HAULS.assign(volume=7).drop(columns="area"), {"gear.depth": "70 m"}),
+        (HAULS.assign(area=0.4, fraction=0.25), {}),
+        (HAULS.assign(area=0.4, fraction=np.where(HAULS["count"] > 0, 0.25, 1)), {}),
+    ],
+)
+def test_every_form_of_the_catch_gives_the_same_counts_and_densities(table, values, draft_of):
+    draft = draft_of(table, values)
+    assert draft.sample.counts[0] == pytest.approx(HAULS["count"].to_numpy())
+    assert densities(draft) == pytest.approx(10 * HAULS["count"].to_numpy())
+
+
+def test_ages_that_follow_the_temperature_give_the_twin_that_law(draft_of):
+    degrees = 4 * (HAULS["lat"] - 42)
+    pace = np.exp(7.0 - 1.5 * np.log(degrees)) / 24 / 4
+    table = HAULS.assign(
+        temperature=degrees, age_from=HAULS["age_from"] * pace, age_to=HAULS["age_to"] * pace
+    )
+    stages = draft_of(table).survey.scenario.species.stages
+    assert (stages.intercept, stages.slope, *stages.shares) == pytest.approx((7, 1.5, *[0.25] * 4))
+
+
+def test_stages_with_no_ages_are_marked_as_assumed(draft_of):
+    text = draft_of(HAULS.drop(columns=["age_from", "age_to"])).settings.to_toml()
+    assert next(line for line in text.splitlines() if line.startswith("stages")).endswith(
+        "# assumed, and illustrative"
+    )
+
+
+def test_a_survey_far_from_the_origin_or_across_180_degrees_keeps_its_sea(draft_of):
+    offshore = HAULS.assign(lon=HAULS["lon"] - 20)
+    across = offshore.assign(lon=(offshore["lon"] + 22.4) % 360 - 180)
+    plane = HAULS.assign(x=500 + 78.7 * HAULS["lon"], y=111.1 * HAULS["lat"]).drop(
+        columns=["lon", "lat"]
+    )
+    areas = [draft_of(own).survey.route.area for own in (offshore, across, plane)]
+    assert areas == pytest.approx([101 * 22.3**2] * 3, rel=0.02)
+
+
+def test_a_haul_on_land_or_with_no_position_is_left_out(draft_of):
+    table = HAULS.assign(
+        lat=HAULS["lat"].mask(HAULS["station"] == 40),
+        lon=HAULS["lon"].mask(HAULS["station"] == 70, 0.5),
+    )
+    assert set(map(str, range(1, 102))) - set(draft_of(table).survey.route.visits["station"]) == {
+        "40",
+        "70",
+    }
+
+
+@pytest.mark.parametrize(
+    ("table", "values", "message"),
+    [
+        (
+            HAULS.drop(columns=["lon", "lat"]),
+            {},
+            "needs the position of each haul.*--column lon=HEADER",
+        ),
+        (
+            HAULS.assign(count=1 * (HAULS["station"] < 4)),
+            {},
+            "3 of the 101 hauls caught anything.*needs 8",
+        ),
+        (
+            HAULS.assign(species=["cod", "sprat"] * 202),
+            {},
+            r"several species.*--where species=NAME$",
+        ),
+        (HAULS.assign(lon=HAULS["lon"] + 6), {}, "on land"),
+        (HAULS, {"species.presett": "sole"}, "Did you mean 'preset'"),
+        (HAULS, {"species.preset": "atlantic-mackerel"}, "ocean.temperature: is missing"),
+        (HAULS, {"cruise.stations.spacing": "3 km"}, "the hauls give this"),
+    ],
+)
+def test_what_cannot_make_a_twin_is_refused_with_what_is_needed(table, values, message):
+    with pytest.raises(ss.InputError, match=message):
+        ss.calibrate(table, values, progress=False)

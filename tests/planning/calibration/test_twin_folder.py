@@ -1,0 +1,90 @@
+"""The command, and the folder that it writes."""
+
+import json
+import re
+import shutil
+import tomllib
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from helpers import SHARED, flow, needs_shared
+
+import simsurvey as ss
+from simsurvey.viz.twins import likeness
+
+pytestmark = pytest.mark.slow
+QUICK = ["--set", "oceans=2", "--set", "replicates=64"]
+
+
+def test_the_folder_runs_wherever_it_is_taken_and_says_where_each_value_came_from(cli, tmp_path):
+    assert cli("new", "made-up-hauls").status == 0
+    hauls = pd.read_csv("made-up-hauls.csv")
+    start = pd.Timestamp("2024-01-06") - pd.Timestamp(hauls["time"][0])
+    hauls = hauls.assign(
+        lon=hauls["lon"] - 147.5, lat=hauls["lat"] - 15, time=pd.to_datetime(hauls["time"]) + start
+    )
+    hauls.to_csv("hauls.csv", index=False)
+    flow(0.02, days=16).to_netcdf("currents.nc")
+    given = ["--set", 'ocean.current={kind="file", path="currents.nc"}', "--set", "patchiness.k=2"]
+    done = cli("calibrate", "hauls.csv", "--out", "twin", "--json", *given, *QUICK)
+    rows = {row["quantity"]: row for row in json.loads(done.out)}
+    assert {"total_production", "Z", "k", "range"} <= set(rows)
+    assert (rows["k"]["value"], rows["k"]["origin"], rows["k"]["upper"]) == (2, "given", None)
+
+    text = Path("twin/scenario.toml").read_text(encoding="utf-8")
+    for line in re.findall(r"(?m)^[\w\"].* = .*", text):
+        assert re.search(r"# (fitted|given|assumed|from the|quantiles|draws)", line), line
+    drawn = {"spawning.where.variable", "spawning.when.rate", "species.mortality.rate"}
+    assert set(tomllib.loads(text)["uncertain"]) == drawn
+    report = Path("twin/report.html").read_text(encoding="utf-8")
+    assert not re.search(rf"{re.escape(str(tmp_path))}|simsurvey-twin-", text + report)
+    assert re.findall("<h2>(.*)</h2>", report)[-1] == "Your survey, as you sail it"
+
+    shutil.move("twin", "ship")
+    Path("currents.nc").unlink()
+    run = json.loads(cli("run", "ship/scenario.toml", "--json", "--no-report", "--no-budget").out)
+    cv = next(row["cv"] for row in run if row["quantity"] == "total_production")
+    quoted = re.search(r"total production has a CV of (\d+)%", report)[1]
+    assert int(quoted) / 100 == pytest.approx(cv, rel=0.15)  # beyond which the report gives both
+
+
+def test_an_edited_twin_is_not_written_over(cli):
+    Path("twin").mkdir()
+    Path("twin/scenario.toml").write_text("# mine")
+    done = cli("calibrate", "made-up-hauls", "--out", "twin")
+    assert (done.status, Path("twin/scenario.toml").read_text()) == (2, "# mine")
+
+
+def test_the_figure_marks_the_points_at_which_the_twin_fails():
+    rows = [("share of empty hauls", "", None, 0.7, "higher")]
+    rows += [("variogram", f"{km} km", km, km / 100, "alike") for km in (10, 20)]
+    checks = pd.DataFrame(rows, columns=["check", "of", "at", "real", "verdict"])
+    shares, variogram = likeness(checks.assign(lower=0.1, median=0.2, upper=0.3)).axes
+    marked = [
+        {line.get_marker(): list(line.get_ydata()) for line in ax.lines}
+        for ax in (shares, variogram)
+    ]
+    assert [(own["o"], own["D"]) for own in marked] == [([], [0.7]), ([0.1, 0.2], [])]
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("file", "options", "empty"),
+    [
+        ("calcofi-anchovy-eggs-2005.csv", {}, 37 / 74),
+        ("gulf-mackerel-eggs.csv", {"where": {"year": 2019}}, 19 / 65),
+        (
+            "ices-herring-lengths.csv",
+            {"hauls": SHARED / "data/ices-herring-hauls.csv", "where": {"Year": 2022}},
+            17 / 63,
+        ),
+    ],
+)
+def test_real_surveys_lie_within_their_twins(file, options, empty):
+    zeros, largest = (
+        ss.calibrate(SHARED / "data" / file, progress=False, **options).checks[:2].itertuples()
+    )
+    assert zeros.real == pytest.approx(empty)
+    assert zeros.lower <= zeros.real <= zeros.upper
+    assert largest.lower <= largest.real <= largest.upper
