@@ -33,26 +33,22 @@ from ...tables.wide import classes_as_rows
 from .calibration import Calibration
 from .classes import with_species
 from .draft import Draft
+from .fit_warnings import fit_warnings
 from .ground import cells_around
 from .likeness import likeness
-from .quantities import fit_warnings, quantity_table
+from .quantities import quantity_table
+from .region import in_a_region
 from .settings import Settings
-from .ship import in_a_region, with_sampled_areas
+from .tows import with_sampled_areas
 from .twin import twin_of
 from .year_fit import YearFit, expected_catch, fit_year
 from .years import at_sea, by_year, check_catches, with_positions
 
 _CATCHES_KEPT = 512  # simulated surveys, to set the real one among
-_FROM_THE_HAULS = (
-    *(
-        "spawning.where",
-        "spawning.stock",
-        "cruise.stations",
-        "cruise.sequence",
-        "cruise.again_after",
-    ),
-    *("cruise.ships", "cruise.trawls"),
-)
+_FROM_THE_HAULS = [
+    *(f"spawning.{key}" for key in ("where", "stock")),
+    *(f"cruise.{key}" for key in ("stations", "sequence", "again_after", "ships", "trawls")),
+]
 
 
 def calibrate(
@@ -87,7 +83,11 @@ def calibrate(
 
     last, table = list(fits.values())[-1], quantity_table(fits)
     alike, result = likeness(last.draft, outcomes), summarize(scenario, outcomes, with_budget=False)
-    warnings = [*reading.warnings, *fit_warnings(last, table), *last.draft.survey.notes]
+    warnings = [
+        *reading.warnings,
+        *fit_warnings(last, table),
+    ]
+    warnings += [f"In the twin's run: {text}" for text in result.warnings]
     for own in tables:  # a report is for sharing, and does not show the user's folders
         warnings = [text.replace(own.name, Path(own.name).name) for text in warnings]
     return Calibration(

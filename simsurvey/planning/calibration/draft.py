@@ -20,7 +20,7 @@ from ...survey.haul_table import made_by_day
 from ...tables.account import Reading
 from .classes import with_ages
 from .settings import Settings, quantity
-from .ship import has_hours, stations_of
+from .stations import has_hours, stations_of
 from .years import check_catches
 
 STATIONS, TEMPERATURE = "stations.csv", "temperature.nc"

@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable, Mapping
 from copy import deepcopy
 from datetime import date
-from textwrap import fill
 from typing import Any, Self
 
 from ...spec.base import as_toml_value
@@ -81,23 +80,10 @@ class Settings:
         origins = self._origins.get(key, [])
         if not origins or self.is_given(key):
             origins = ["given" + (" in part" if origins else ""), *origins]
-        line = f"{_key_text(name)} = {_inline(value)}"
+        line, rest = f"{_key_text(name)} = {_inline(value)}", ""
         if len(line) > 2 * _COMMENT_COLUMN and isinstance(value, list):
-            # The space within a value must not break a line.
-            items = " ".join(f"{_inline(item)},".replace(" ", "\0") for item in value)
-            items = fill(
-                items,
-                100,
-                initial_indent="    ",
-                subsequent_indent="    ",
-                break_long_words=False,
-                break_on_hyphens=False,
-            )
-            opening = f"{_key_text(name)} = ["
-            return f"{opening:{_COMMENT_COLUMN}}  # {'; '.join(origins)}\n{items}\n]".replace(
-                "\0", " "
-            )
-        return f"{line:{_COMMENT_COLUMN}}  # {'; '.join(origins)}"
+            line, rest = f"{_key_text(name)} = [", f"\n{_in_rows(value)}]"
+        return f"{line:{_COMMENT_COLUMN}}  # {'; '.join(origins)}{rest}"
 
 
 def rounded(number: float, digits: int = 3) -> float:
@@ -116,6 +102,15 @@ def _at(tree: Any, key: str) -> Any:
 
 def _key_text(key: str) -> str:
     return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _inline(key)
+
+
+def _in_rows(values: list[Any]) -> str:
+    rows = [""]
+    for item in map(_inline, values):
+        if rows[-1] and len(rows[-1] + item) > 2 * _COMMENT_COLUMN:
+            rows.append("")
+        rows[-1] += f" {item},"
+    return "".join(f"   {row}\n" for row in rows)
 
 
 def _inline(value: Any) -> str:

@@ -2,24 +2,20 @@
 
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ...population.life import needs_temperature
 from ...population.mortality import ConstantMortality
 from .draft import as_map, write_map
 from .settings import Settings, quantity, rounded
-from .terms import has_classes
+from .study_keys import fill_simulation, usual_estimators
 from .year_fit import YearFit, tells_production
 
 GROUND = "ground.nc"
 _GROUNDS, _OCEANS, _REPLICATES = 16, 16, 512
 _QUANTILES = (np.arange(5) + 0.5) / 5
 _OF_THE_FIT = "quantiles of the fit"
-_SMOOTHING = 0.6  # of the stations' spacing
-_PARTICLES_AT_A_STATION = 60
 
 
 def twin_of(fits: dict[str, YearFit], name: str, folder: Path) -> tuple[Settings, xr.Dataset]:
@@ -46,9 +42,9 @@ def twin_of(fits: dict[str, YearFit], name: str, folder: Path) -> tuple[Settings
     _fill_life(fitted)
     _fill_patchiness(fitted)
     if not settings.is_given("estimators"):
-        for key, method in _estimators(last).items():
+        for key, method in usual_estimators(last).items():
             settings.fill(f"estimators.{key}", method, "assumed: put your own analysis here")
-    _fill_simulation(settings, last)
+    fill_simulation(settings, last)
     return settings, grounds
 
 
@@ -65,13 +61,10 @@ class _Fitted:
         if name in ("total_production", "spawned"):  # a run's CV would take their changes for error
             years = years[-1:]
         if name == "k":  # only the last year's allows for the patches' size
-            years = [
-                own * self.last.value("k") / self.last.k_of_independent_hauls for own in years[:-1]
-            ] + years[-1:]
-        numbers = (
-            np.r_[self.last.value(name), np.quantile(np.concatenate(years), _QUANTILES)].clip(0)
-            + plus
-        )
+            correction = self.last.value("k") / self.last.k_of_independent_hauls
+            years[:-1] = [own * correction for own in years[:-1]]
+        quantiles = np.quantile(np.concatenate(years), _QUANTILES)
+        numbers = np.r_[self.last.value(name), quantiles].clip(0) + plus
         value, *drawn = (quantity(own, unit) if unit else rounded(own) for own in numbers)
         self.settings.fill(key, value, origin)
         self.settings.draw(
@@ -85,41 +78,10 @@ def _grounds(fits: dict[str, YearFit]) -> xr.Dataset:
     for year, fit in fits.items():
         prefix = f"year{year}_" if year else "draw"
         # A scenario draws the total apart from the ground, so each ground is one with a usual total.
-        usual = np.argsort(fit.ground.totals)[
-            (np.linspace(0.1, 0.8, each) * len(fit.ground.totals)).astype(int)
-        ]
+        ranks = np.linspace(0.1, 0.8, each) * len(fit.ground.totals)
+        usual = np.argsort(fit.ground.totals)[ranks.astype(int)]
         maps |= {f"{prefix}{number}": fit.ground.map(draw) for number, draw in enumerate(usual, 1)}
     return as_map(last.draft.sea.surface, last.ground.cells, maps, "km-2", "share of the spawning")
-
-
-def _spread(fit: YearFit) -> float:
-    """The ground's SD across its narrower way, in km."""
-    places = fit.draft.sea.in_km(*fit.ground.points(256, np.random.default_rng(0)))
-    return float(np.sqrt(np.linalg.eigvalsh(np.cov(places.T))[0]))
-
-
-def _fill_simulation(settings: Settings, fit: YearFit) -> None:
-    draft, population = fit.draft, fit.draft.survey.population
-    km, origin = (
-        _SMOOTHING * min(draft.spacing, _spread(fit)),
-        "assumed: the ground has no finer detail",
-    )
-    if not (population.sea.moves or population.phases):
-        # A run then takes the ground's blur out exactly, though not the temperature's.
-        km = draft.spacing * (1 if needs_temperature(population.life.species) else 2)
-        origin = "assumed, for still water: with currents, calibrate again"
-        is_steady = not settings.is_given("ocean.temperature")
-        if is_steady and population.time_step < 0.25 < population.life.lifespan / 4:
-            settings.fill("simulation.time_step", "6 h", origin)
-    settings.fill("simulation.smoothing", quantity(km, "km", 2), origin)
-    # Thin water would seem empty with fewer than about two particles for each egg caught.
-    kernels, effort = draft.sea.area / km**2, draft.sample.effort
-    usual_catch = (
-        (draft.sample.counts[0] / effort).sum() * np.median(effort) / len(draft.sample.hauls)
-    )
-    wanted = max(_PARTICLES_AT_A_STATION * kernels, min(2 * usual_catch * kernels, 2**15))
-    particles = 2 ** int(np.clip(np.ceil(np.log2(wanted)), 14, 17))
-    settings.fill("simulation.particles", particles, "assumed: in each ocean")
 
 
 def _fill_spawning(fitted: _Fitted) -> None:
@@ -142,17 +104,13 @@ def _fill_season(settings: Settings, fit: YearFit) -> None:
     )
     height = fit.draws["total_production" if tells_production(fit) else "abundance"]
     shapes = np.column_stack([peak, np.log(sd)])
-    middle = (
-        (((shapes - np.median(shapes, axis=0)) / (shapes.std(axis=0) + 1e-9)) ** 2)
-        .sum(axis=1)
-        .argmin()
-    )
+    errors = (shapes - np.median(shapes, axis=0)) / (shapes.std(axis=0) + 1e-9)
+    middle = np.linalg.norm(errors, axis=1).argmin()
     totals = total[middle] / height[middle] * np.quantile(height, _QUANTILES)
 
     def moment(days: float) -> datetime:
-        return (fit.draft.survey.route.epoch + timedelta(days=days)).replace(
-            minute=0, second=0, microsecond=0
-        )
+        exact = fit.draft.survey.route.epoch + timedelta(days=days)
+        return exact.replace(minute=0, second=0, microsecond=0)
 
     bell = {
         "kind": "seasonal",
@@ -164,16 +122,9 @@ def _fill_season(settings: Settings, fit: YearFit) -> None:
         settings.fill(f"spawning.when.{key}", value, "fitted")
     settings.draw("spawning.when.total", [rounded(own) for own in totals], _OF_THE_FIT)
     if max(peak.std(), sd.std()) < np.median(sd) / 5:
-        settings.draw(
-            "spawning.when.peak",
-            [moment(own) for own in np.quantile(peak, _QUANTILES)],
-            _OF_THE_FIT,
-        )
-        settings.draw(
-            "spawning.when.sd",
-            [quantity(own, "day") for own in np.quantile(sd, _QUANTILES)],
-            _OF_THE_FIT,
-        )
+        peaks, sds = np.quantile([peak, sd], _QUANTILES, axis=1).T
+        settings.draw("spawning.when.peak", [moment(own) for own in peaks], _OF_THE_FIT)
+        settings.draw("spawning.when.sd", [quantity(own, "day") for own in sds], _OF_THE_FIT)
 
 
 def _fill_life(fitted: _Fitted) -> None:
@@ -215,29 +166,3 @@ def _fill_patchiness(fitted: _Fitted) -> None:
         fitted.fill(
             "patchiness.haul_k", "haul_k", origin="fitted: what all the ages of a haul share"
         )
-
-
-def _estimators(fit: YearFit) -> dict[str, dict[str, Any]]:
-    """The usual ones, for the classes that the table has."""
-    sample, species = fit.draft.sample, fit.draft.survey.population.life.species
-    chosen: dict[str, Any] = {}
-    if species.stages and "length_from" in sample and "stage" not in sample:
-        chosen["min_length"] = quantity(sample["length_from"].min() + 1e-3, "mm", 6)
-    estimators = {"abundance": {"method": "abundance"} | chosen}
-    if not tells_production(fit):
-        return estimators
-    if not has_classes(fit.draft):
-        is_one_class = len(fit.draft.survey.population.life.classes) == 1
-        if not (is_one_class and isinstance(species.mortality, ConstantMortality | None)):
-            return estimators
-        chosen["Z"] = quantity(species.mortality.rate if species.mortality else 0, "/day", 6)
-    elif "stage" in sample and species.stages:
-        if np.nanmin(sample["stage"]) > 1:
-            chosen["min_age"] = quantity(
-                np.median(fit.expected.groups.youngest[fit.expected.groups.group == 0]), "day"
-            )
-        if np.nanmax(sample["stage"]) < species.stages.stage_count and "length_from" not in sample:
-            chosen["max_age"] = quantity(
-                np.median(sample.table.groupby("haul")["age_to"].max()), "day"
-            )
-    return {"production": {"method": "production"} | chosen} | estimators

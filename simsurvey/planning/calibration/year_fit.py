@@ -7,13 +7,13 @@ from scipy.special import chdtri
 
 from ...earth.surveyed_sea import Cells
 from ...survey.patchiness import LEAST_K_WITH_A_RANGE
+from .amounts import amounts_of
 from .cohorts import AgeGroups
 from .draft import Draft
 from .expected import ExpectedCatch, Parts
 from .ground import Ground
 from .patch_size import Cohorts, PatchSize, patch_size
 from .posterior import Mode, Posterior, Regression, Spreads, standard_errors
-from .season import bells, season_factor
 from .terms import has_classes, terms_of
 
 _CLEAR = 3.0  # a gain in the logarithm of the evidence
@@ -53,7 +53,7 @@ def fit_year(
 ) -> YearFit:
     posterior = Posterior.of(*_likeliest(expected), random)
     ground = Ground.of(expected, posterior.coefficients, cells)
-    draws = {"k": posterior.spreads.k} | _amounts(expected, ground, posterior.coefficients)
+    draws = {"k": posterior.spreads.k} | amounts_of(expected, ground, posterior.coefficients)
     draws |= {name: expected.value(name, posterior.coefficients) for name in expected.terms}
     if posterior.spreads.haul_k is not None:
         draws["haul_k"] = posterior.spreads.haul_k
@@ -64,14 +64,8 @@ def fit_year(
     settings = expected.draft.settings
     is_removed = settings.is_given("patchiness.range") and settings.get("patchiness.range") is None
     if with_size and not is_removed:
-        totals = np.log(draws.get("total_production", draws["abundance"]))
-        watched = np.linalg.lstsq(
-            (posterior.coefficients.T - posterior.coefficients.mean(axis=1)), totals - totals.mean()
-        )[0]
-        of_z = np.eye(expected.size)[expected.index("Z")] if "Z" in draws else watched
-        fit = _with_size(
-            fit, patch_size(expected, posterior, ground, np.array([watched, of_z]), random), random
-        )
+        size = patch_size(expected, posterior, ground, _watched(fit, posterior), random)
+        fit = _with_size(fit, size, random)
     if expected.groups.count == 1:
         fit = _with_doubt_of_the_ground(fit, posterior, random)
     return fit
@@ -107,44 +101,6 @@ def _likeliest(expected: ExpectedCatch) -> tuple[Regression, np.ndarray, Mode]:
     return regression, logs, mode
 
 
-def _amounts(
-    expected: ExpectedCatch, ground: Ground, coefficients: np.ndarray
-) -> dict[str, np.ndarray]:
-    """As a run's truth has them: the mean production during the cruises, and the number as they start."""
-    draft, totals = expected.draft, ground.totals
-    life, periods = draft.survey.population.life, draft.survey.route.periods
-    if draft.is_pulse:
-        age = -draft.survey.scenario.spawning.when.begins(draft.survey.population.sea.setting)
-        return {
-            "spawned": totals,
-            "abundance": totals * np.exp(-life.hazard(np.array([max(age, 0.0)]))),
-        }
-    middles = (np.arange(64) + 0.5) / 64
-    during = np.concatenate([start + middles * (end - start) for start, end in periods])
-    youngest, oldest = life.classes["start"].min(), life.classes["end"].max()
-    age = youngest + middles * (oldest - youngest)
-    hazard = (
-        np.outer(age, expected.value("Z", coefficients))
-        if "Z" in expected.terms
-        else life.hazard(age)[:, None]
-    )
-    alive = [
-        season_factor(expected, coefficients, start - age) * np.exp(-hazard) for start, _ in periods
-    ]
-    amounts = {
-        "spawned": totals,
-        "abundance": totals * np.mean(alive, axis=(0, 1)) * (oldest - youngest),
-        "total_production": totals * season_factor(expected, coefficients, during).mean(axis=0),
-    }
-    if season := bells(expected, coefficients, totals):
-        amounts |= {
-            "annual_production": season.total,
-            "season_peak": season.peak,
-            "season_sd": season.sd,
-        }
-    return amounts
-
-
 def _misfit_of_classes(expected: ExpectedCatch, posterior: Posterior) -> float:
     """The classes' scatter about the fitted fall, over that of chance; or one, if chance explains it."""
     groups, regression, spreads = expected.groups, posterior.regression, Spreads.of(posterior.logs)
@@ -167,6 +123,16 @@ def _widened(fit: YearFit, of_production: float, of_mortality: float) -> YearFit
     if "Z" in draws:
         draws["Z"] = fit.value("Z") + (draws["Z"] - fit.value("Z")) * of_mortality
     return replace(fit, draws=draws)
+
+
+def _watched(fit: YearFit, posterior: Posterior) -> np.ndarray:
+    """How the total's logarithm, and then Z, follow the coefficients."""
+    totals = np.log(fit.draws.get("total_production", fit.draws["abundance"]))
+    departures = posterior.coefficients.T - posterior.coefficients.mean(axis=1)
+    of_total = np.linalg.lstsq(departures, totals - totals.mean())[0]
+    if "Z" not in fit.draws:
+        return np.array([of_total, of_total])
+    return np.array([of_total, np.eye(fit.expected.size)[fit.expected.index("Z")]])
 
 
 def _with_size(fit: YearFit, size: PatchSize, random: np.random.Generator) -> YearFit:

@@ -138,6 +138,12 @@ def test_a_thin_catch_gets_wide_intervals_and_a_warning():
     )
 
 
+def test_a_ground_that_runs_out_of_the_survey_is_warned_of():
+    for x, is_warned in ((60, False), (118, True)):
+        twin = twin_of(hauls_of(across=8, grounds=[(x, 60, 14, 1)]), {"patchiness.range": None})
+        assert any("open edge" in text for text in twin.warnings) == is_warned
+
+
 def test_a_twin_that_is_unlike_the_survey_says_where():
     hauls = hauls_of(k=10)
     hauls.loc[hauls["age_from"] == 1, "count"] //= 4

@@ -1,0 +1,45 @@
+"""The production and the standing stock that a fitted ground and season come to."""
+
+import numpy as np
+
+from .expected import ExpectedCatch
+from .ground import Ground
+from .season import bells, season_factor
+
+
+def amounts_of(
+    expected: ExpectedCatch, ground: Ground, coefficients: np.ndarray
+) -> dict[str, np.ndarray]:
+    """As a run's truth has them: the mean production during the cruises, and the number as they start."""
+    draft, totals = expected.draft, ground.totals
+    life, periods = draft.survey.population.life, draft.survey.route.periods
+    if draft.is_pulse:
+        age = -draft.survey.scenario.spawning.when.begins(draft.survey.population.sea.setting)
+        return {
+            "spawned": totals,
+            "abundance": totals * np.exp(-life.hazard(np.array([max(age, 0.0)]))),
+        }
+    middles = (np.arange(64) + 0.5) / 64
+    during = np.concatenate([start + middles * (end - start) for start, end in periods])
+    youngest, oldest = life.classes["start"].min(), life.classes["end"].max()
+    age = youngest + middles * (oldest - youngest)
+    hazard = (
+        np.outer(age, expected.value("Z", coefficients))
+        if "Z" in expected.terms
+        else life.hazard(age)[:, None]
+    )
+    alive = [
+        season_factor(expected, coefficients, start - age) * np.exp(-hazard) for start, _ in periods
+    ]
+    amounts = {
+        "spawned": totals,
+        "abundance": totals * np.mean(alive, axis=(0, 1)) * (oldest - youngest),
+        "total_production": totals * season_factor(expected, coefficients, during).mean(axis=0),
+    }
+    if season := bells(expected, coefficients, totals):
+        amounts |= {
+            "annual_production": season.total,
+            "season_peak": season.peak,
+            "season_sd": season.sd,
+        }
+    return amounts

@@ -1,0 +1,122 @@
+"""What the hauls leave open, in words."""
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.spatial import KDTree
+
+from ...estimators.drift.currents import tracing_warnings
+from ...study.results.number_text import number_text
+from .terms import has_classes
+from .year_fit import YearFit, tells_production
+
+_LOOSE = 4.0  # an interval's upper end over its lower
+_MUCH = 0.05  # of the sea, or of the spawning
+_AT_THE_EDGE = 0.15  # of the spawning
+_NOT_FITTED = ("species.vertical", "laboratory", "spawning.patches")
+
+
+def fit_warnings(fit: YearFit, table: pd.DataFrame) -> list[str]:
+    warnings = [*_of_mortality(fit), *_of_intervals(fit, table), *_of_the_ground(fit)]
+    if "rise" in fit.draws and "season_sd" not in fit.draws:
+        warnings.append("The cruises show no clear season, so the twin's spawning is steady.")
+    if "avoidance" in fit.draws and (fit.draws["avoidance"] < 0).mean() > 0.975:
+        warnings.append(
+            "Large larvae are caught more by day than by night, which avoidance cannot give."
+        )
+    return warnings + [
+        f"{key} goes into the twin, but the fit takes no account of it, so the twin may catch too few."
+        for key in _NOT_FITTED
+        if fit.draft.settings.get(key)
+    ]
+
+
+def _of_mortality(fit: YearFit) -> list[str]:
+    draft, held = fit.draft, fit.draft.survey.population.life.species.mortality
+    if "Z" in fit.draws:
+        warnings = []
+        if fit.value("Z") < 0:
+            warnings.append(
+                "The catches do not fall with age, so the twin has no mortality. The young may slip "
+                "through the mesh, spawning may be falling off, or older ones may drift in."
+            )
+        if fit.misfit > 1:
+            warnings.append(
+                f"The classes do not fall at one rate, so the intervals of Z and production were made "
+                f"{fit.misfit:.2g} times as wide. Check the ages, and whether the net loses the young."
+            )
+        return warnings
+    has = "the mortality that was given" if held else "none"
+    if "rise" in fit.draws and len(draft.survey.route.periods) == 1:
+        return [
+            "The catch rises with size and then falls. That is taken for a season of hatching which has "
+            f"passed its peak, and from which one cruise cannot tell Z: the twin has {has}, and is of the "
+            "standing stock. If it is the mesh that loses the small ones, set gear.extrusion."
+        ]
+    if has_classes(draft) and draft.settings.is_given("species.mortality"):
+        return []
+    text = f"Z cannot be fitted to one class, so the twin has {has}."
+    if tells_production(fit):
+        return [
+            text + ("" if held else " Its production is then low by those that died in the class.")
+        ]
+    text += " It is a twin of the standing stock"
+    if draft.is_pulse and draft.survey.population.sea.moves:
+        text += ", which drifts from the cruise's start and is not renewed"
+    return [f"{text}. For a production, say how long the class lasts, with species.stages."]
+
+
+def _of_intervals(fit: YearFit, table: pd.DataFrame) -> list[str]:
+    loose, warnings = [], []
+    for row in table[table["origin"] == "fitted"].to_dict("records"):
+        name, lower, upper = row["quantity"], row["lower"], row["upper"]
+        is_loose = upper - lower > 0.6 if name == "nugget" else upper > _LOOSE * lower
+        if name == "range" and "range" not in fit.draws:
+            shown = "They show none"
+            if fit.is_too_patchy:
+                shown = "They show one, but it cannot be simulated at so small a k"
+            warnings.append(
+                f"The hauls do not pin down the patches' range, which may be up to {upper:.0f} km. {shown}, "
+                "so the twin's hauls are independent, and it may flatter stations that lie closer."
+            )
+        elif is_loose and name not in ("P0", "density", "season_peak") and not name[-4:].isdigit():
+            unit = "" if row["unit"] in ("", "number") else f" {row['unit']}"
+            loose.append(f"{name} ({number_text(lower, 2)} to {number_text(upper, 2)}{unit})")
+    return [f"The hauls do not pin down {', '.join(loose)}.", *warnings] if loose else warnings
+
+
+def _of_the_ground(fit: YearFit) -> list[str]:
+    draft, parts, sea = fit.draft, fit.expected.parts, fit.draft.sea
+    density = draft.sample.counts[0] / draft.sample.effort
+    warnings = tracing_warnings(parts.origins, density[parts.catch])
+    if draft.survey.population.currents.currents:
+        share = float(sea.surface.area(sea.beyond_the_reach_of(parts.x, parts.y))) / sea.area
+        if share > _MUCH:
+            warnings.append(
+                f"The water of {share:.0%} of the surveyed sea was never met: its young had drifted away. "
+                "The ground there is only carried on from the rest."
+            )
+    if (share := _share_at_the_edge(fit)) > _AT_THE_EDGE:
+        warnings.append(
+            f"{share:.0%} of the fitted spawning lies along the survey's open edge, so there may be more "
+            "beyond it. That is in neither the totals nor the bias."
+        )
+    if fit.ground.share_beyond > _MUCH:
+        warnings.append(
+            f"{fit.ground.share_beyond:.0%} of the fitted spawning lies beyond the surveyed sea, where the "
+            "currents say that some of the catch was born."
+        )
+    return warnings
+
+
+def _share_at_the_edge(fit: YearFit) -> float:
+    """Within half the stations' spacing of it. The coast is no open edge."""
+    sea, km = fit.draft.sea, fit.draft.spacing / 2
+    edge = shapely.get_coordinates(sea.outline.boundary.segmentize(km / 4 / sea.scale[1]))
+    land = fit.draft.survey.route.region.land
+    shapely.prepare(land)
+    edge = edge[~shapely.dwithin(land, shapely.points(edge), km / 2 / sea.scale[1])]
+    if not len(edge):
+        return 0.0
+    places = sea.in_km(*fit.ground.points(512, np.random.default_rng(0)))
+    return float((KDTree(edge * sea.scale).query(places)[0] < km).mean())
