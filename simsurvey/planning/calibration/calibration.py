@@ -6,7 +6,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import ClassVar
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -67,52 +66,33 @@ class Calibration(StudyResult):
 
         A total's are of its ratio to each ocean's truth, so that doubt about its size adds nothing.
         """
-        rows = []
-        for quantity in _NAMES:
-            summary = self.run.summary.query("quantity == @quantity and sd > 1e-12").dropna(
-                subset="bias"
-            )
-            for row in summary.head(1).itertuples():
-                cv = bias = cv_of_a_run = np.nan
-                if quantity != "Z":
-                    own = self.run.estimates.query(
-                        "quantity == @quantity and estimator == @row.estimator"
-                    )
-                    ratio = own["value"] / own["truth"]
-                    cv, bias, cv_of_a_run = (
-                        ratio.std() / ratio.mean(),
-                        ratio.mean() - 1,
-                        float(row.cv),
-                    )
-                rows.append(
-                    (
-                        row.estimator,
-                        quantity,
-                        cv,
-                        bias,
-                        cv_of_a_run,
-                        row.sd,
-                        row.bias,
-                        is_clear(row),
-                    )
-                )
-        names = "estimator quantity cv relative_bias cv_of_a_run sd bias is_clear"
-        return pd.DataFrame(rows, columns=names.split())
+        rows = self.run.summary.dropna(subset="bias").query("sd > 1e-12")  # a given Z has none
+        rows = rows[rows["quantity"].isin(list(_NAMES))].drop_duplicates("quantity")
+        rows = rows.sort_values("quantity", key=lambda names: names.map(list(_NAMES).index))
+        totals = self.run.estimates.query("quantity in ('total_production', 'abundance')")
+        ratios = (totals["value"] / totals["truth"]).groupby(
+            [totals["estimator"], totals["quantity"]]
+        )
+        ratios = ratios.agg(["mean", "std"]).reindex(
+            pd.MultiIndex.from_frame(rows[["estimator", "quantity"]])
+        )
+        return rows[["estimator", "quantity", "sd", "bias"]].assign(
+            cv=(ratios["std"] / ratios["mean"]).to_numpy(),
+            relative_bias=ratios["mean"].to_numpy() - 1,
+            cv_of_a_run=rows["cv"],
+            is_clear=[is_clear(row) for row in rows.itertuples()],
+        )
 
     @property
     def answer(self) -> list[str]:
         """Those errors, in sentences."""
         sentences = []
         for row in self.errors.to_dict("records"):
-            scatter, size = (
-                f"a CV of {percent_text(row['cv'])}",
-                percent_text(row["relative_bias"], signed=True),
-            )
+            scatter = f"a CV of {percent_text(row['cv'])}"
+            size = percent_text(row["relative_bias"], signed=True)
             if row["quantity"] == "Z":
-                scatter, size = (
-                    f"an SD of {number_text(row['sd'], 2)} per day",
-                    number_text(row["bias"], 2),
-                )
+                scatter = f"an SD of {number_text(row['sd'], 2)} per day"
+                size = f"{number_text(row['bias'], 2)} per day"
             bias = f"a bias of {size}" if row["is_clear"] else "no clear bias"
             text = f"As you sail it, the estimate of {_NAMES[row['quantity']]} has {scatter} and {bias}."
             if row["cv_of_a_run"] > 1.15 * row["cv"]:

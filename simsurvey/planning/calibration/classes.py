@@ -20,12 +20,9 @@ _ALIKE = 0.05  # ages that differ by less, as a share, are taken for the same
 
 def is_told(settings: Settings, key: str) -> bool:
     """Whether the user or a preset says what the species' key is."""
-    preset = Species.presets.get(settings.get("species.preset"), {})
-    return (
-        settings.get(f"species.{key}") is not None
-        if settings.is_given(f"species.{key}")
-        else key in preset
-    )
+    if settings.is_given(f"species.{key}"):
+        return settings.get(f"species.{key}") is not None
+    return key in Species.presets.get(settings.get("species.preset"), {})
 
 
 def with_species(sample: Sample, settings: Settings, has_cruises: bool, reading: Reading) -> Sample:
@@ -45,7 +42,8 @@ def with_species(sample: Sample, settings: Settings, has_cruises: bool, reading:
     is_larva = (
         sample["length_from"] >= 0 if "length_from" in sample else np.zeros(len(sample.table), bool)
     )
-    if "stage" not in sample and not is_larva.all():
+    has_point_ages = "age" in sample and "age_to" not in sample and not is_told(settings, "stages")
+    if ("stage" not in sample or has_point_ages) and not is_larva.all():
         sample = _ages_as_stages(sample, reading)
     if not is_larva.all() and not is_told(settings, "stages"):
         _fill_stages(sample.rows(~is_larva), settings, reading)
@@ -102,12 +100,9 @@ def _fill_stages(eggs: Sample, settings: Settings, reading: Reading) -> None:
     by_stage = eggs.table.groupby("stage")
     starts = by_stage["age_from"].median().rename(lambda stage: stage - 1)
     known = (
-        by_stage["age_to"]
-        .median()
-        .combine_first(starts)
-        .combine_first(pd.Series({0: 0.0}))
-        .dropna()
-    )
+        by_stage["age_to"].median().combine_first(starts)
+    )  # a stage that has no row ends as the next starts
+    known = known.combine_first(pd.Series({0: 0.0})).dropna()
     days = np.interp(np.arange(1, count + 1), known.index, known)
     stages: dict[str, object] = {"kind": "fixed", "ends": [quantity(day, "day", 4) for day in days]}
     last = eggs.table[eggs["stage"] == count]
@@ -140,10 +135,8 @@ def _fill_larvae(larvae: Sample, settings: Settings, reading: Reading) -> None:
     preset = Species.presets.get(settings.get("species.preset"), {})
     if "growth" in preset and not settings.is_given("species.growth"):
         return
-    growth, origin = (
-        {"hatch_length": quantity(smallest, "mm", 6), "rate": _USUAL_GROWTH},
-        "assumed, and illustrative",
-    )
+    growth = {"hatch_length": quantity(smallest, "mm", 6), "rate": _USUAL_GROWTH}
+    origin = "assumed, and illustrative"
     if "growth" in preset and not settings.is_given("species.growth.kind"):
         growth, origin = preset["growth"], "from the preset"
     elif "age_to" in larvae and not settings.is_given("species.growth.rate"):
@@ -184,10 +177,8 @@ def with_ages(sample: Sample, species: Species, settings: Settings, reading: Rea
         if not (stages or species.length_classes):
             return sample.assign(age_from=0.0, age_to=np.nan)
         whole = _whole_life(sample, species)
-        return replace(
-            whole,
-            counts=whole.counts * (whole["age_to"] - whole["age_from"] if sample.is_daily else 1),
-        )
+        days = whole["age_to"] - whole["age_from"] if sample.is_daily else 1
+        return replace(whole, counts=whole.counts * days)
     if "age_to" in sample and not (is_told(settings, "stages") or is_told(settings, "growth")):
         stages = growth = None
     growth = growth if "length_from" in sample else None

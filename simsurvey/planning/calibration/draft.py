@@ -136,20 +136,18 @@ def _with_stand_ins(settings: Settings) -> Settings:
     settings = settings.copy()
     settings.fill("spawning.where", {"kind": "uniform"})
     settings.fill("spawning.when.kind", settings.get("spawning.when.kind") or "steady")
-    is_steady = settings.get("spawning.when.kind") == "steady"
-    settings.fill(
-        *(("spawning.when.rate", "1 /day") if is_steady else ("spawning.when.total", 1.0))
-    )
+    if settings.get("spawning.when.kind") == "steady":
+        settings.fill("spawning.when.rate", "1 /day")
+    else:
+        settings.fill("spawning.when.total", 1.0)
     defaults: dict[str, dict[str, Any]] = {
         "species.mortality": {"kind": "constant", "rate": "0 /day"},
         "gear.avoidance": {"kind": "exponential", "day": "0 /mm", "night": "0 /mm"},
         "patchiness": {"k": 1.0},
     }
     for key, table in defaults.items():
-        if settings.get(key) is not None and settings.get(f"{key}.kind") in (
-            None,
-            table.get("kind"),
-        ):
+        is_of_that_kind = settings.get(f"{key}.kind") in (None, table.get("kind"))
+        if settings.get(key) is not None and is_of_that_kind:
             for name, value in table.items():
                 settings.fill(f"{key}.{name}", value)
     return settings

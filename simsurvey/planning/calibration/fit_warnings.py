@@ -71,6 +71,8 @@ def _of_intervals(fit: YearFit, table: pd.DataFrame) -> list[str]:
     for row in table[table["origin"] == "fitted"].to_dict("records"):
         name, lower, upper = row["quantity"], row["lower"], row["upper"]
         is_loose = upper - lower > 0.6 if name == "nugget" else upper > _LOOSE * lower
+        if name == "avoidance":  # one that is surely near zero is pinned down too
+            is_loose &= upper - lower > fit.expected.terms[name].prior_sd / 10
         if name == "range" and "range" not in fit.draws:
             shown = "They show none"
             if fit.is_too_patchy:

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
+from ...estimators.sample import sum_by
 from ...survey.patch_field import PatchField
 from ...survey.sized_patches import first_day
 from .cohorts import shares_by_day
@@ -197,6 +198,10 @@ def _summaries(
     of_patches = np.sqrt(mean / (mean + regression.days[:, None] * np.exp(posterior.logs[0])))
     told = residuals * of_patches  # counting hides the patches of a small catch
     scatter = (told**2).sum(axis=0)
+    # A class that is too high in every haul shows a wrong age or a leaky net, and no patch.
+    group = expected.groups.group
+    by_group = sum_by((told * of_patches).T, group) / sum_by(of_patches.T**2, group)
+    told = told - of_patches * by_group.T[group]
     by_meeting = cohorts.shares.T @ told
     within = (by_meeting**2 - cohorts.shares.power(2).T @ told**2).sum(axis=0)
     between = np.zeros((len(_LAGS), len(scatter)))

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...spec.units import M2_PER_KM2
+from .terms import has_classes
 from .year_fit import YearFit, tells_production
 
 _UNITS = {
@@ -32,7 +33,9 @@ def quantity_table(fits: dict[str, YearFit]) -> pd.DataFrame:
     total, per_m2, other = "total_production", "P0", "abundance"
     if not tells_production(last):
         total, per_m2, other = "abundance", "density", "total_production"
-    draws = {name: own for name, own in last.draws.items() if name != other}
+    draws = dict(last.draws)
+    if has_classes(last.draft) or total == "abundance":  # one class also has its standing stock
+        draws.pop(other, None)
     draws[per_m2] = draws[total] / (last.draft.survey.route.area * M2_PER_KM2)
     if total == "abundance":  # its eggs are known only through an assumed mortality
         draws.pop("annual_production", None)

@@ -8,13 +8,14 @@ from scipy.special import chdtri
 from ...earth.surveyed_sea import Cells
 from ...survey.patchiness import LEAST_K_WITH_A_RANGE
 from .amounts import amounts_of
+from .classes import is_told
 from .cohorts import AgeGroups
 from .draft import Draft
 from .expected import ExpectedCatch, Parts
 from .ground import Ground
 from .patch_size import Cohorts, PatchSize, patch_size
 from .posterior import Mode, Posterior, Regression, Spreads, standard_errors
-from .terms import has_classes, terms_of
+from .terms import terms_of
 
 _CLEAR = 3.0  # a gain in the logarithm of the evidence
 _SIZED_ABOVE = 0.75  # the chance
@@ -169,10 +170,5 @@ def tells_production(fit: YearFit) -> bool:
     draft, terms = fit.draft, fit.expected.terms
     if draft.is_pulse or ("rise" in terms and len(draft.survey.route.periods) == 1):
         return False
-    species = draft.survey.scenario.species
-    return (
-        has_classes(draft)
-        or draft.sample.is_daily
-        or bool(species.preset)
-        or draft.settings.is_given("species.stages")
-    )
+    is_aged = "stage" in draft.sample or "length_from" in draft.sample or draft.sample.is_daily
+    return is_aged or is_told(draft.settings, "stages") or is_told(draft.settings, "length_classes")
