@@ -1,5 +1,7 @@
 """A ship's speed and its time on station: fitted to the hauls' times, or assumed."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +9,7 @@ from ...earth.surface import Surface
 from ...spec.errors import errors_in
 from ...survey.cruise import Cruise
 from ...survey.schedule import EQUINOX
+from ...survey.stations.file import StationFile
 from ...tables.account import Reading
 from .settings import Settings, quantity
 
@@ -47,10 +50,8 @@ def with_assumed_pace(
     stations: pd.DataFrame, surface: Surface, settings: Settings, reading: Reading
 ) -> pd.DataFrame:
     """For a table with no times. Several cruises need them, and get them from the pace."""
-    given, text = (
-        _given_clock(settings),
-        "The table has no times, so its order is taken for the ship's.",
-    )
+    given = _given_clock(settings)
+    text = "The table has no times, so its order is taken for the ship's."
     if given.station_interval is None:
         settings.fill("cruise.speed", "10 knots", "assumed")
         settings.fill("cruise.time_on_station", "30 min", "assumed")
@@ -67,11 +68,7 @@ def with_assumed_pace(
         "table's order. The season's dates and total rest on that. Add a column of dates to mend it."
     )
     clock, km = _given_clock(settings), _legs(stations, surface)
-    legs = (
-        km / clock.speed + (clock.time_on_station or 0)
-        if clock.speed
-        else 0 * km + clock.station_interval
-    )
+    legs = km / (clock.speed or np.inf) + (clock.station_interval or clock.time_on_station or 0)
     days = legs.fillna(0).groupby([stations["cruise"], stations["ship"]]).cumsum()
     days += _DAYS_BETWEEN_CRUISES * (stations["cruise"] - 1)
     times = (pd.Timestamp(clock.start) + pd.to_timedelta(days, "D")).dt.round("s")
@@ -89,4 +86,4 @@ def _given_clock(settings: Settings) -> Cruise:
     keys = ("speed", "time_on_station", "station_interval", "start")
     given = {key: settings.get(f"cruise.{key}") for key in keys}
     with errors_in("cruise"):
-        return Cruise.model_validate({"stations": {"kind": "grid", "spacing": "1 km"}, **given})
+        return Cruise(stations=StationFile(path=Path()), **given)

@@ -40,9 +40,8 @@ def with_sampled_areas(
             )
     counts = sample.counts
     if is_density:
-        one = counts[counts > 0].min() / (
-            10 if counts.all() else 1
-        )  # with no zero, more than one was caught
+        # With no zero, even the least catch is likely of many.
+        one = counts[counts > 0].min() / (10 if counts.all() else 1)
         tows = gear.area_sampled / area.mean() if has_size else 1 / one
         counts, area = counts * tows, area * tows
         if not has_size:

@@ -128,6 +128,7 @@ def test_a_haul_on_land_or_with_no_position_is_left_out(draft_of):
         (HAULS.assign(lon=HAULS["lon"] + 6), {}, "on land"),
         (HAULS, {"species.presett": "sole"}, "Did you mean 'preset'"),
         (HAULS, {"species.preset": "atlantic-mackerel"}, "ocean.temperature: is missing"),
+        (HAULS, {"cruise.speed": "8 kg"}, "cruise: speed"),
         (HAULS, {"cruise.stations.spacing": "3 km"}, "the hauls give this"),
     ],
 )
