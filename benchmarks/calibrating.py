@@ -23,6 +23,7 @@ CASES = {
     "eggs": (EGGS, {"k": 0.5}, ()),
     "eggs, with a range and drift": (EGGS, {"k": 0.5, "range": "20 km"}, CURRENT),
     "larvae": ({"preset": "atlantic-herring"}, {"k": 0.5, "haul_k": 2}, ()),
+    "larvae, with a range": ({"preset": "atlantic-herring"}, {"k": 0.5, "range": "20 km"}, ()),
 }
 
 

@@ -51,7 +51,7 @@ def told(case):
     return values
 
 
-def scenario_of(case, particles=2**20):
+def scenario_of(case, particles=None):
     given = {"Z": f"{case['Z']} /day"} if len(case["ends"]) == 1 else {}
     grounds = [
         {"kind": "gaussian", "x": f"{x} km", "y": f"{y} km", "sd": f"{sd} km", "share": share}
@@ -75,7 +75,6 @@ def scenario_of(case, particles=2**20):
         },
         gear={"area": f"{case['area']} m2"},
         estimators={"production": {"method": "production"} | given},
-        # With fewer particles their own noise, where the water is thin, would pass for patches.
         simulation={"map_frames": 1, "map_cells": 10, "particles": particles},
     ).with_values(told(case))
 
@@ -137,8 +136,9 @@ def _patches(case, places, random):
 
 def trial(number):
     case = drawn(number)
-    true = ss.run(scenario_of(case), budget=False, progress=False)
     by_hand = number % 2 == 1
+    # With fewer particles their own noise, where the water is thin, would pass for patches.
+    true = ss.run(scenario_of(case, 2**17 if by_hand else 2**20), budget=False, progress=False)
     hauls = made_by_hand(case, true.route) if by_hand else true.hauls.drop(columns="expected")
     row = {"trial": number, "by_hand": by_hand, "stations": case["across"] ** 2}
     row |= {key: case[key] for key in ("is_larva", "area", "current", "range")}

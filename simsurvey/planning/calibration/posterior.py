@@ -16,8 +16,8 @@ from scipy.linalg import cho_factor, cho_solve, eigh
 from scipy.optimize import minimize
 from scipy.special import gammaln, stdtrit, xlogy
 
-# The logarithm of each spread has a normal prior about zero: 95% lies between 1/50 and 50.
-_PRIOR_SD = 2.0
+# The logarithm of each spread has a normal prior about zero. 95% of k's lies between 1/20 and 20.
+_PRIOR_SD = np.array([1.5, 2.0, 2.0])
 _LARGEST_LOG = 40.0
 _PROPOSALS, _TAIL = (64, 128), 6  # in two rounds, from Student's t with so many degrees of freedom
 _CHAINS, _WARM_UP, _KEPT, _LEAPS = 128, 14, 8, 7
@@ -121,7 +121,11 @@ class Regression:
         evidence += np.log(precision).sum() / 2 - np.log(root[0].diagonal()).sum()
         if (k := spreads.haul_k) is not None:  # each multiplier is near a gamma variable
             evidence += (_gamma_integral(of_hauls) - _gamma_integral(k) + k).sum()
-        return Mode(best[:, 0], curvature, float(evidence - (logs**2).sum() / _PRIOR_SD**2 / 2))
+        return Mode(
+            best[:, 0],
+            curvature,
+            float(evidence - ((logs / _PRIOR_SD[: len(logs)]) ** 2).sum() / 2),
+        )
 
     def likeliest(self, logs: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, Mode]:
         """The logarithms of the likeliest spreads, from a first guess, and the mode at those."""
@@ -213,7 +217,7 @@ def standard_errors(regression: Regression, logs: np.ndarray, mode: Mode) -> np.
         for own in steps
     ]
     curvature = (2 * mode.evidence - np.sum(beside, axis=1)) / 0.3**2
-    return np.maximum(curvature, _PRIOR_SD**-2) ** -0.5
+    return np.maximum(curvature, _PRIOR_SD[: len(logs)] ** -2) ** -0.5
 
 
 def _draw_spreads(

@@ -18,6 +18,9 @@ from .posterior import Mode, Posterior, Regression, Spreads, standard_errors
 from .terms import terms_of
 
 _CLEAR = 3.0  # a gain in the logarithm of the evidence
+# Of the logarithm, for the fit's own approximations: where a day of birth begins, and a sum of
+# gamma variables taken for one. Without it, k's interval held the truth in 85% of trials.
+_ERROR_OF_K = 0.15
 _SIZED_ABOVE = 0.75  # the chance
 _LARGEST_NUGGET = 0.9  # beyond which a size is as good as none
 
@@ -69,7 +72,8 @@ def fit_year(
         fit = _with_size(fit, size, random)
     if expected.groups.count == 1:
         fit = _with_doubt_of_the_ground(fit, posterior, random)
-    return fit
+    k = fit.doubts.get("k", fit.draws["k"])
+    return replace(fit, doubts=fit.doubts | {"k": k * random.lognormal(0, _ERROR_OF_K, len(k))})
 
 
 def _likeliest(expected: ExpectedCatch) -> tuple[Regression, np.ndarray, Mode]:
