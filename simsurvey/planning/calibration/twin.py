@@ -13,7 +13,10 @@ from .study_keys import fill_simulation, usual_estimators
 from .year_fit import YearFit, tells_production
 
 GROUND = "ground.nc"
-_GROUNDS, _OCEANS, _REPLICATES = 16, 16, 512
+_GROUNDS, _REPLICATES = 16, 512
+_MANY_HAULS = (
+    500  # they leave less doubt of the ground, and each ocean takes longer: half as many will do
+)
 _QUANTILES = (np.arange(5) + 0.5) / 5
 _OF_THE_FIT = "quantiles of the fit"
 
@@ -25,7 +28,7 @@ def twin_of(fits: dict[str, YearFit], name: str, folder: Path) -> tuple[Settings
     write_map(grounds, folder / GROUND)
     settings.fill("name", f"A twin of {name}", "from the file")
     settings.fill("replicates", _REPLICATES, "assumed: how many times the cruise is sampled")
-    settings.fill("oceans", max(_OCEANS, len(grounds) - 1), "assumed: more are slower, and surer")
+    settings.fill("oceans", len(grounds) - 1, "assumed: more are slower, and surer")
     if not settings.get("ocean.current"):
         settings.fill(
             "ocean.diffusivity",
@@ -73,7 +76,9 @@ class _Fitted:
 
 
 def _grounds(fits: dict[str, YearFit]) -> xr.Dataset:
-    last, each = list(fits.values())[-1], max(_GROUNDS // len(fits), 2)
+    last = list(fits.values())[-1]
+    count = _GROUNDS // 2 if len(last.draft.sample.hauls) > _MANY_HAULS else _GROUNDS
+    each = max(count // len(fits), 2)
     maps = {"ground": last.ground.map()}
     for year, fit in fits.items():
         prefix = f"year{year}_" if year else "draw"
