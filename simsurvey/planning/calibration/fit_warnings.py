@@ -98,6 +98,11 @@ def _of_the_ground(fit: YearFit) -> list[str]:
                 f"The water of {share:.0%} of the surveyed sea was never met: its young had drifted away. "
                 "The ground there is only carried on from the rest."
             )
+    if draft.survey.route.visits.groupby("start")["station_area"].sum().min() < 0.75 * sea.area:
+        warnings.append(
+            "The cruises cover different parts of the sea, and the twin has one ground for all. If the "
+            "real one moves through the season, totals are likely too high, and intervals too narrow."
+        )
     if (share := _share_at_the_edge(fit)) > _AT_THE_EDGE:
         warnings.append(
             f"{share:.0%} of the fitted spawning lies along the survey's open edge, so there may be more "

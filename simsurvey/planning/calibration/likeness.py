@@ -184,9 +184,10 @@ def _findings(checks: pd.DataFrame) -> list[str]:
     findings = [f"The twin is like the survey in: {listing(passed)}."] if passed else []
     for (check, way), rows in failed.groupby(["check", "verdict"], sort=False):
         if check in (ZEROS, LARGEST):
-            real, lower, upper = (
-                percent_text(rows[name].iloc[0]) for name in ("real", "lower", "upper")
-            )
+            shares = rows[["real", "lower", "upper"]].iloc[0]
+            real, lower, upper = map(percent_text, shares)
+            if real in (lower, upper):
+                real, lower, upper = (f"{share:.2%}" for share in shares)
             text = f"the real {check} is {real}, outside the twin's 5–95% of {lower} to {upper}."
         else:
             what = str(check).split()[0]

@@ -107,6 +107,13 @@ def test_several_cruises_give_the_season():
     assert len(twin.scenario.route().periods) == 4
 
 
+def test_cruises_that_cover_different_seas_are_warned_of():
+    whole = hauls_of(across=8).assign(cruise=1)
+    half = whole[whole["x"] < 60].assign(cruise=2, time=whole["time"] + pd.Timedelta(days=20))
+    twin = twin_of(pd.concat([whole, half]), {"patchiness.range": None}, cruises="repeat")
+    assert any("cover different parts of the sea" in text for text in twin.warnings)
+
+
 def test_each_years_ground_is_one_of_the_oceans():
     first, last = (
         hauls_of(across=8, grounds=[(40, 60, 14, 1)]),
