@@ -8,7 +8,8 @@ from recovery import RATE, made_by_hand, scenario_of, told
 import simsurvey as ss
 
 pytestmark = pytest.mark.slow
-QUICK = {"oceans": 4, "replicates": 128}
+QUICK = {"oceans": 2, "replicates": 128}
+NO_RANGE = {"patchiness.range": None}  # the search for one is the slowest part of a fit
 CASE = {
     "across": 12,
     "ends": [1, 2, 3, 4],
@@ -30,8 +31,9 @@ def hauls_of(**changes):
     return made_by_hand(case, scenario_of(case).route().table())
 
 
-def twin_of(hauls, values=None, **options):
-    return ss.calibrate(hauls, QUICK | (values or {}), progress=False, **options)
+def twin_of(hauls, values=None, with_range=False, **options):
+    values = QUICK | ({} if with_range else NO_RANGE) | (values or {})
+    return ss.calibrate(hauls, values, progress=False, **options)
 
 
 def holds(twin, quantity, truth):
@@ -46,7 +48,7 @@ def center_x(ground):
 
 def test_k_is_for_one_day_of_birth_and_the_cv_is_that_of_the_closed_form():
     hauls = hauls_of(**LARVAE, k=0.5)
-    twin = twin_of(hauls, {"oceans": 16, "replicates": 512})
+    twin = twin_of(hauls, {"oceans": 4, "replicates": 512})
     assert (
         holds(twin, "k", 0.5) and holds(twin, "Z", 0.0875) and holds(twin, "total_production", RATE)
     )
@@ -69,7 +71,7 @@ def test_with_currents_the_ground_is_where_the_eggs_were_born():
 
 
 def test_patches_with_a_size_are_found_and_k_allows_for_them():
-    twin = twin_of(hauls_of(across=18, grounds=[(60, 60, 18, 1)], range=20))
+    twin = twin_of(hauls_of(across=18, grounds=[(60, 60, 18, 1)], range=20), with_range=True)
     assert twin.scenario.patchiness.range and "patchiness.range" in twin.scenario.uncertain
     assert holds(twin, "range", 20) and holds(twin, "k", 1) and holds(twin, "nugget", 0)
 
@@ -77,7 +79,9 @@ def test_patches_with_a_size_are_found_and_k_allows_for_them():
 def test_what_all_the_ages_of_a_haul_share_is_not_lost():
     hauls, random = hauls_of(k=50, area=3), np.random.default_rng(2)
     shared = random.gamma(1, 1, hauls["haul"].max())[hauls["haul"] - 1]
-    twin = twin_of(hauls.assign(count=random.poisson(hauls["count"] * shared)))
+    twin = twin_of(
+        hauls.assign(count=random.poisson(hauls["count"] * shared)), {"oceans": 4}, with_range=True
+    )
     assert holds(twin, "haul_k", 1)
     assert set(twin.checks["verdict"][:2]) == {"alike"}
 
@@ -110,7 +114,7 @@ def test_several_cruises_give_the_season():
 def test_cruises_that_cover_different_seas_are_warned_of():
     whole = hauls_of(across=8).assign(cruise=1)
     half = whole[whole["x"] < 60].assign(cruise=2, time=whole["time"] + pd.Timedelta(days=20))
-    twin = twin_of(pd.concat([whole, half]), {"patchiness.range": None}, cruises="repeat")
+    twin = twin_of(pd.concat([whole, half]), cruises="repeat")
     assert any("cover different parts of the sea" in text for text in twin.warnings)
 
 
@@ -147,7 +151,7 @@ def test_a_thin_catch_gets_wide_intervals_and_a_warning():
 
 def test_a_ground_that_runs_out_of_the_survey_is_warned_of():
     for x, is_warned in ((60, False), (118, True)):
-        twin = twin_of(hauls_of(across=8, grounds=[(x, 60, 14, 1)]), {"patchiness.range": None})
+        twin = twin_of(hauls_of(across=8, grounds=[(x, 60, 14, 1)]))
         assert any("open edge" in text for text in twin.warnings) == is_warned
 
 

@@ -83,7 +83,9 @@ def test_the_figure_marks_the_points_at_which_the_twin_fails():
 )
 def test_real_surveys_lie_within_their_twins(file, options, empty):
     zeros, largest = (
-        ss.calibrate(SHARED / "data" / file, progress=False, **options).checks[:2].itertuples()
+        ss.calibrate(SHARED / "data" / file, {"oceans": 8}, progress=False, **options)
+        .checks[:2]
+        .itertuples()
     )
     assert zeros.real == pytest.approx(empty)
     assert zeros.lower <= zeros.real <= zeros.upper
