@@ -18,7 +18,7 @@ from ..sample import Sample
 
 # Where the flow diverges, a catch is raised by no more than one over this. Beyond it mixing, or a
 # coast that the file knows too coarsely, has the last word.
-_LEAST_AREA = 0.2
+LEAST_AREA = 0.2
 _ROUNDING = 1 / 86_400  # days, of a haul's time
 _WORTH_A_WARNING = 0.01  # of the catch
 
@@ -77,7 +77,7 @@ class Waters:
     ) -> Origins:
         local = self.sea.setting.region.local(x)
         origins = trace_back(self.sea, local, y, days, earlier)
-        return origins._replace(x=x + (origins.x - local), area=origins.area.clip(_LEAST_AREA))
+        return origins._replace(x=x + (origins.x - local), area=origins.area.clip(LEAST_AREA))
 
 
 def days_into_the_cruise(sample: Sample) -> np.ndarray:
@@ -97,7 +97,7 @@ def tracing_warnings(origins: Origins, catch: np.ndarray) -> list[str]:
         "came from beyond the currents that were read, and is placed at their edge. Give a wider "
         "file, or a wider `region`": origins.is_lost,
         "spread out more than fivefold on its way, as it does off a coast in a coarse file. It is "
-        "raised fivefold, and no more": origins.area <= _LEAST_AREA,
+        "raised fivefold, and no more": origins.area <= LEAST_AREA,
     }
     shares = {cause: catch[own].sum() / catch.sum() for cause, own in causes.items()}
     return [

@@ -13,7 +13,7 @@ from ..sample import Sample
 from ..statistics.design import Design
 
 _MOST_STRETCH = 20
-_UNLIKE = 1.25  # the table's sea over the map's
+UNLIKE = 1.25  # the table's sea over the map's
 _ASTRAY = 10  # times the distance from the middle within which most hauls lie
 
 
@@ -57,7 +57,7 @@ class Coverage:
 
     @property
     def warnings(self) -> list[str]:
-        if 1 / _UNLIKE < self.area / self.sea.area < _UNLIKE:
+        if 1 / UNLIKE < self.area / self.sea.area < UNLIKE:
             return []
         return [
             f"The table's areas add up to {self.area:,.0f} km², and the sea between and around the hauls "

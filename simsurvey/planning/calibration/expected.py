@@ -17,6 +17,7 @@ import shapely
 from scipy import sparse
 
 from ...earth.sun import local_hour
+from ...estimators.drift.currents import LEAST_AREA
 from ...estimators.spatial.thin_plate import ThinPlate, thin_plate
 from ...ocean.backtracking import Origins, trace_back
 from ...population.seasons import NightlyPeak, Seasonal
@@ -28,8 +29,7 @@ from .posterior import Regression
 
 _PARTS_IN_A_HAUL, _PARTS_IN_A_CLASS, _PARTS_OF_A_NIGHT = 24, 4, 16
 _AGE_ERROR = 0.1  # as a share of the age: illustrative
-_LEAST_AREA = 0.2  # as in the correction for drift
-_FREE = 10.0  # the prior's SD for a term that may change the logarithm by about so much
+FREE = 10.0  # the prior's SD for a term that may change the logarithm by about so much
 
 
 class Term(NamedTuple):
@@ -172,7 +172,7 @@ class ExpectedCatch:
     @cached_property
     def _of_the_ground(self) -> np.ndarray:
         """The prior's SD for each of its columns."""
-        return np.r_[2 * _FREE, [_FREE] * 3, 3.0, np.where(self._spline.is_bend, np.nan, _FREE)]
+        return np.r_[2 * FREE, [FREE] * 3, 3.0, np.where(self._spline.is_bend, np.nan, FREE)]
 
     @cached_property
     def _spline(self) -> ThinPlate:
@@ -231,9 +231,7 @@ class ExpectedCatch:
         )
         by_day = by_day[parts.visit] & ("avoidance" not in self.terms)
         known = (
-            self.draft.sample.effort[parts.catch]
-            * parts.origins.area.clip(_LEAST_AREA)
-            * parts.days
+            self.draft.sample.effort[parts.catch] * parts.origins.area.clip(LEAST_AREA) * parts.days
         )
         known *= gear.share_available * gear.share_kept(species, parts.length)
         known *= gear.share_not_dodging(species, parts.length, by_day)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ...earth.surveyed_sea import FEWEST_STATIONS, SurveyedSea, surveyed_sea
 from ...estimators.sample import Sample
-from ...estimators.spatial.coverage import Coverage
+from ...estimators.spatial.coverage import UNLIKE, Coverage
 from ...estimators.statistics.design import Design
 from ...spec.errors import InputError, counted, listing
 from ...tables.account import Reading
@@ -13,7 +13,6 @@ from .pace import fit_pace, with_assumed_pace
 from .settings import Settings
 
 _LONG_CRUISE = 60  # days
-_UNLIKE = 1.25  # the table's sea over the map's
 
 
 def stations_of(
@@ -60,7 +59,7 @@ def _with_station_areas(
     """The table's own, unless they are at odds with the map, which would pass for a bias."""
     coverage, cruises = Coverage.of(sample), stations.groupby("cruise").indices.values()
     sea, area = coverage.sea, coverage.design.area
-    if area and 1 / _UNLIKE < area / sea.area < _UNLIKE:
+    if area and 1 / UNLIKE < area / sea.area < UNLIKE:
         stations = stations.assign(station_area=np.nan)
         for own in cruises:
             design = Design.of(sample.rows(np.isin(sample.haul, own)))

@@ -11,10 +11,9 @@ from ...estimators.hauls.corrections import class_numbers
 from ...estimators.methods.production import Production
 from .cohorts import AgeGroups
 from .draft import Draft
-from .expected import Parts, Term
+from .expected import FREE, Parts, Term
 
 _FEWEST_IN_A_LIGHT = 4  # hauls with a catch
-_FREE = 10.0  # by how much a term may change the logarithm of the catch
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,7 @@ def terms_of(draft: Draft, groups: AgeGroups, parts: Parts) -> dict[str, Term]:
     is_past_its_peak = may_have_season and not has_cruises and _rises_with_age(draft, groups)
     if may_have_season and (has_cruises or is_past_its_peak):
         days = SeasonAxis.of(parts).scaled(parts.birthday)
-        terms |= {"rise": Term(days, _FREE / 2), "fall": Term(-(days**2), _FREE / 2)}
+        terms |= {"rise": Term(days, FREE / 2), "fall": Term(-(days**2), FREE / 2)}
     if _is_open(draft, "species.mortality", "constant", "rate") and not is_past_its_peak:
         terms |= _mortality(draft, groups, parts)
     if _is_open(draft, "gear.avoidance", "exponential", "day"):
@@ -61,7 +60,7 @@ def has_classes(draft: Draft) -> bool:
 
 def _mortality(draft: Draft, groups: AgeGroups, parts: Parts) -> dict[str, Term]:
     if groups.count > 1:
-        return {"Z": Term(-parts.age, _FREE / np.ptp(parts.age))}
+        return {"Z": Term(-parts.age, FREE / np.ptp(parts.age))}
     if not has_classes(draft):
         return {}
     # All the classes are of one day. The fall within each haul still tells.
@@ -79,7 +78,7 @@ def _avoidance(draft: Draft, groups: AgeGroups, parts: Parts) -> dict[str, Term]
     if min(with_a_catch.sum(), (~with_a_catch).sum()) < _FEWEST_IN_A_LIGHT:
         return {}
     grown = np.nan_to_num(parts.length - growth.hatch_length).clip(0)
-    return {"avoidance": Term(-grown * draft.by_day[parts.visit], _FREE / grown.max())}
+    return {"avoidance": Term(-grown * draft.by_day[parts.visit], FREE / grown.max())}
 
 
 def _rises_with_age(draft: Draft, groups: AgeGroups) -> bool:
