@@ -5,6 +5,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import field_validator, model_validator
 
+from ..ocean.polygon import Polygon
 from ..ocean.region import Place
 from ..spec.base import Spec
 from ..spec.errors import InputError
@@ -52,6 +53,8 @@ class Cruise(Spec):
     """Where the ship sails from."""
     end_port: Place | None = None
     """Where it ends; by default `port`."""
+    barred: tuple[Polygon, ...] = ()
+    """Waters that the ship stays out of. A station there is left out, and the nearest gets its sea."""
     hauls: Literal["any time", "day", "night"] = "any time"
     """The ship waits on station for the sun to be up, or down."""
     weather: tuple[Storm, ...] = ()
@@ -83,6 +86,10 @@ class Cruise(Spec):
         if isinstance(self.stations, AdaptiveTransects) and (self.sequence or self.ships > 1):
             raise InputError(
                 "adaptive transects are sailed by one ship along their bearing, with no sequence"
+            )
+        if isinstance(self.stations, AdaptiveTransects) and self.barred:
+            raise InputError(
+                "adaptive transects cannot go around barred waters: use their `within`"
             )
         if isinstance(self.stations, AdaptiveTransects) and self.stations.pump and not self.speed:
             raise InputError("the pump works while the ship steams, so give a speed")

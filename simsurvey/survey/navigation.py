@@ -1,34 +1,38 @@
-"""The shortest ways between points, around land."""
+"""The shortest ways between points, around land and barred waters."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import shapely
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
 
-from ..ocean.region import Region
+from ..earth.surface import Bounds
+from .obstacles import Obstacles
 
 _MOST_CORNERS = 2500
+_NEIGHBORS = 24
+_AROUND_AT_LEAST = 30.0  # km
 # How far to look around the points, as a share of their extent, and the berth given to land in km.
 _SEARCHES = [(0.15, 0.5), (np.inf, 0.5), (0.15, 0.02)]
 
 
 class Navigator:
-    """Ways among fixed points. A way that land blocks turns at corners set just off the coast."""
+    """Ways among fixed points. A way that is blocked turns at corners set just off the coast."""
 
-    def __init__(self, region: Region, points: np.ndarray) -> None:
-        self._region, self._points = region, points
-        self._graphs: dict[tuple[float, float], tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
+    def __init__(self, obstacles: Obstacles, points: np.ndarray) -> None:
+        self._obstacles, self._points = obstacles, points
+        self._graphs: dict[tuple[float, float], _Graph] = {}
 
     def distances(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """Kilometers by sea between numbered points; infinite where there is no way."""
-        km = self._region.surface.distance(*self._points[starts].T, *self._points[ends].T)
-        blocked = self._blocked(self._afloat[starts], self._afloat[ends])
-        km[blocked] = np.inf
+        surface = self._obstacles.region.surface
+        km = surface.distance(*self._points[starts].T, *self._points[ends].T)
+        km[self._obstacles.block(self._afloat, starts, ends)] = np.inf
         for search in _SEARCHES:
             if (open_ := np.isinf(km)).any():
-                km[open_] = self._graph(search)[1][starts[open_], ends[open_]]
+                km[open_] = self._graph(search).distances(starts[open_], ends[open_])
         return km
 
     def matrix(self) -> np.ndarray:
@@ -40,22 +44,19 @@ class Navigator:
     def track(self, order: np.ndarray) -> np.ndarray:
         """The points in this order, with the turns between them."""
         track = [self._points[order[0]]]
-        blocked = self._blocked(self._afloat[order[:-1]], self._afloat[order[1:]])
+        blocked = self._obstacles.block(self._afloat, order[:-1], order[1:])
         for start, end, detour in zip(order[:-1], order[1:], blocked, strict=True):
             if detour:
                 graphs = (self._graph(search) for search in _SEARCHES)
-                nodes, _, previous = next(g for g in graphs if np.isfinite(g[1][start, end]))
-                node = start
-                while (node := previous[end, node]) != end:
-                    track.append(nodes[node])
+                track += next(g for g in graphs if g.joins(start, end)).turns(start, end)
             track.append(self._points[end])
         return np.array(track)
 
     @cached_property
     def _afloat(self) -> np.ndarray:
         """The points, with those just inside the coastline moved just outside it."""
-        points, land = self._points.copy(), self._region.land
-        for index in np.flatnonzero(shapely.intersects_xy(land, *points.T)):
+        points, land = self._points.copy(), self._obstacles.shape
+        for index in np.flatnonzero(self._obstacles.hold(points)):
             point = shapely.Point(points[index])
             near = point.buffer(0.1)
             water = near.difference(land.intersection(near).buffer(1e-3))
@@ -63,62 +64,123 @@ class Navigator:
                 points[index] = shapely.shortest_line(water, point).coords[0]
         return points
 
-    def _blocked(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        if self._region.land.is_empty or not len(starts):
-            return np.zeros(len(starts), dtype=bool)
-        return shapely.intersects(
-            self._region.land, shapely.linestrings(np.stack([starts, ends], axis=1))
-        )
-
-    def _graph(self, search: tuple[float, float]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """All nodes, and the distance and the previous node from each point to each node."""
+    def _graph(self, search: tuple[float, float]) -> "_Graph":
         if search not in self._graphs:
-            count = len(self._points)
-            corners, before, after = self._corners(*search)
-            nodes = np.vstack([self._afloat, corners])
-            # A shortest way only grazes a corner: both its neighbors lie on one side of the leg.
-            legs = nodes[np.newaxis] - corners[:, np.newaxis]
-            sides = [
-                legs[..., 0] * edge[:, 1:] - legs[..., 1] * edge[:, :1]
-                for edge in (before - corners, after - corners)
-            ]
-            grazes = np.vstack(
-                [np.ones((count, len(nodes)), dtype=bool), sides[0] * sides[1] >= -1e-18]
-            )
-            grazes[count:, :count] = True  # a station may lie closer in than the corners do
-            a, b = np.nonzero(np.triu(grazes & grazes.T, 1))
-            clear = ~self._blocked(nodes[a], nodes[b])
-            a, b = a[clear], b[clear]
-            km = self._region.surface.distance(*nodes[a].T, *nodes[b].T) + 1e-9
-            graph = sparse.csr_array((km, (a, b)), shape=(len(nodes),) * 2)
-            found = dijkstra(
-                graph, directed=False, indices=np.arange(count), return_predecessors=True
-            )
-            self._graphs[search] = nodes, found[0], found[1]
+            (margin, berth), quick = search, search == _SEARCHES[0]
+            corners = _corners(self._obstacles, self._box_around(margin, quick), berth)
+            self._graphs[search] = _Graph(corners, self._afloat, quick)
         return self._graphs[search]
 
-    def _corners(self, margin: float, berth: float) -> tuple[np.ndarray, ...]:
-        """The convex corners of the land with a berth around it, and the corners on either side."""
-        region, scale = self._region, self._region.scale
+    def _box_around(self, margin: float, rounded: bool) -> Bounds:
+        region = self._obstacles.region
         low, high = self._points.min(axis=0), self._points.max(axis=0)
-        pad = np.maximum(margin * (high - low + 1e-9), 30 / scale)
-        low, high = (
-            np.maximum(low - pad, region.surroundings[:2]),
-            np.minimum(high + pad, region.surroundings[2:]),
-        )
+        pad = np.maximum(margin * (high - low + 1e-9), _AROUND_AT_LEAST / region.scale)
+        low, high = low - pad, high + pad
+        if rounded:  # outward, so that surveys of about one extent share their corners
+            step = 2.0 ** np.floor(np.log2(pad / 2))
+            low, high = np.floor(low / step) * step, np.ceil(high / step) * step
+        west, south = np.maximum(low, region.surroundings[:2])
+        east, north = np.minimum(high, region.surroundings[2:])
+        return west, south, east, north
+
+
+class _Corners:
+    """The convex corners of the obstacles with a berth around them, and the clear legs among them."""
+
+    def __init__(self, obstacles: Obstacles, box: Bounds, berth: float) -> None:
+        self.obstacles, scale = obstacles, obstacles.region.scale
         land = shapely.transform(
-            region.land.intersection(shapely.box(*low, *high)), lambda p: p * scale
+            obstacles.shape.intersection(shapely.box(*box)), lambda p: p * scale
         )
         while True:
-            shore = land.simplify(berth / 2).buffer(berth, join_style="mitre", mitre_limit=2)
-            triples = [np.zeros((0, 3, 2))]
-            for ring in shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shore))):
-                here = shapely.get_coordinates(ring)[:-1] / scale
-                before, after = np.roll(here, 1, axis=0), np.roll(here, -1, axis=0)
-                (ax, ay), (bx, by) = (here - before).T, (after - here).T
-                keep = (ax * by > ay * bx) & (here > low).all(axis=1) & (here < high).all(axis=1)
-                triples.append(np.stack([here, before, after], axis=1)[keep])
-            found = np.concatenate(triples)
-            if len(found) <= _MOST_CORNERS:
-                return found[:, 0], found[:, 1], found[:, 2]
+            self.shore = land.simplify(berth / 2).buffer(berth, join_style="mitre", mitre_limit=2)
+            self.points, self._before, self._after = _convex(self.shore, scale, box)
+            if len(self.points) <= _MOST_CORNERS:
+                break
             berth *= 1.5
+        grazes = self.grazed_from(self.points)
+        self.legs = _clear_legs(obstacles, self.points, *np.nonzero(np.triu(grazes & grazes.T, 1)))
+
+    def grazed_from(self, points: np.ndarray) -> np.ndarray:
+        """As [corner, point]. A shortest way only grazes a corner: its neighbors lie on one side."""
+        sides = []
+        for edge in (self._before - self.points, self._after - self.points):
+            across = edge[:, ::-1] * [1, -1]
+            sides.append(across @ points.T - (across * self.points).sum(axis=1, keepdims=True))
+        return sides[0] * sides[1] >= -1e-13
+
+
+@lru_cache(maxsize=8)
+def _corners(obstacles: Obstacles, box: Bounds, berth: float) -> _Corners:
+    return _Corners(obstacles, box, berth)
+
+
+def _convex(shore: shapely.Geometry, scale: np.ndarray, box: Bounds) -> np.ndarray:
+    """The convex corners in a box, those before them, and those after."""
+    triples = [np.zeros((3, 0, 2))]
+    for ring in shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shore))):
+        here = shapely.get_coordinates(ring)[:-1] / scale
+        before, after = np.roll(here, 1, axis=0), np.roll(here, -1, axis=0)
+        (ax, ay), (bx, by) = (here - before).T, (after - here).T
+        keep = (ax * by > ay * bx) & (here > box[:2]).all(axis=1) & (here < box[2:]).all(axis=1)
+        triples.append(np.stack([here, before, after])[:, keep])
+    return np.concatenate(triples, axis=1)
+
+
+def _clear_legs(
+    obstacles: Obstacles, nodes: np.ndarray, starts: np.ndarray, ends: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Of the legs that nothing blocks: the length, the start and the end."""
+    clear = ~obstacles.block(nodes, starts, ends)
+    starts, ends = starts[clear], ends[clear]
+    km = obstacles.region.surface.distance(*nodes[starts].T, *nodes[ends].T)
+    return km + 1e-9, starts, ends
+
+
+class _Graph:
+    """The corners and then some points, with the ways from each point that has been asked for.
+
+    A `quick` one leaves out the legs that only a narrow channel could call for.
+    """
+
+    def __init__(self, corners: _Corners, points: np.ndarray, quick: bool) -> None:
+        self._first, self._nodes = len(corners.points), np.vstack([corners.points, points])
+        in_km = points * corners.obstacles.region.scale
+        are_linked = np.ones((len(points), len(points)), dtype=bool)
+        is_seen = np.ones((len(corners.points), len(points)), dtype=bool)
+        if quick:  # but a station closer in than the corners needs every one that it can see
+            is_seen = corners.grazed_from(points) | shapely.intersects_xy(corners.shore, *in_km.T)
+            near = KDTree(in_km).query(in_km, k=np.arange(min(_NEIGHBORS, len(points))) + 1)[1]
+            are_linked[:] = False
+            np.put_along_axis(are_linked, near, True, axis=1)
+        corner, point = np.nonzero(is_seen)
+        one, other = np.nonzero(np.triu(are_linked | are_linked.T, 1))
+        starts, ends = np.r_[corner, one + self._first], np.r_[point, other] + self._first
+        own = _clear_legs(corners.obstacles, self._nodes, starts, ends)
+        km, starts, ends = map(np.concatenate, zip(corners.legs, own, strict=True))
+        legs = sparse.csr_array((km, (starts, ends)), shape=(len(self._nodes),) * 2)
+        self._legs = legs + legs.T
+        self._ways: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+
+    def distances(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        sources, which = np.unique(starts, return_inverse=True)
+        self._find_ways_from(sources.tolist())
+        return np.array([self._ways[source][0] for source in sources.tolist()])[which, ends]
+
+    def joins(self, start: int, end: int) -> bool:
+        return bool(np.isfinite(self.distances(np.array([start]), np.array([end]))[0]))
+
+    def turns(self, start: int, end: int) -> list[np.ndarray]:
+        previous, node, turns = self._ways[start][1], self._first + end, []
+        while (node := previous[node]) != self._first + start:
+            turns.append(self._nodes[node])
+        return turns[::-1]
+
+    def _find_ways_from(self, sources: list[int]) -> None:
+        if new := [source for source in sources if source not in self._ways]:
+            km, previous = dijkstra(
+                self._legs, indices=np.add(new, self._first), return_predecessors=True
+            )
+            self._ways |= zip(
+                new, zip(km[:, self._first :].copy(), previous, strict=True), strict=True
+            )

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
+from ..ocean.polygon import Polygon
 from ..ocean.region import Region
 from ..spec.errors import InputError, errors_in, listing
 from ..spec.limits import check_limit
@@ -13,6 +14,7 @@ from ..spec.notices import Notice
 from ..spec.paths import file_versions
 from .clock import Clock
 from .cruise import Cruise
+from .obstacles import obstacles_in
 from .route import Route
 from .sequences import Sequence
 from .stations import Stations
@@ -33,10 +35,17 @@ def plan_route(cruise: Cruise, region: Region, seed: int, default_start: datetim
 
 @lru_cache(maxsize=16)
 def _laid_out(
-    stations: Stations, region: Region, seed: int, ports: tuple, versions: object
+    stations: Stations,
+    barred: tuple[Polygon, ...],
+    region: Region,
+    seed: int,
+    ports: tuple,
+    versions: object,
 ) -> Waypoints:
+    obstacles = obstacles_in(region, barred)
     with errors_in("cruise.stations"):
-        return Waypoints(stations.lay_out(region, seed), region, ports)
+        table = stations.lay_out(region, seed)
+    return Waypoints(obstacles.without_barred(table), obstacles, ports)
 
 
 @lru_cache(maxsize=64)
@@ -44,11 +53,8 @@ def _plan(
     cruise: Cruise, region: Region, seed: int, default_start: datetime | None, versions: object
 ) -> Route:
     """`versions` is there for the cache, to which a changed station file must be another plan."""
-    ports = (
-        _port(cruise, "port", region),
-        _port(cruise, "end_port" if cruise.end_port else "port", region),
-    )
-    waypoints = _laid_out(cruise.stations, region, seed, ports, versions)
+    ports = ports_of(cruise, region)
+    waypoints = _laid_out(cruise.stations, cruise.barred, region, seed, ports, versions)
     stations = waypoints.stations
     notes = list(stations.attrs.get("notes", []))
     _check_pace(cruise, stations)
@@ -183,6 +189,12 @@ def _departure(cruise: Cruise, waypoints: Waypoints, default: datetime) -> datet
     return default if waits and timedelta(0) <= latest - default < timedelta(days=30) else latest
 
 
+def ports_of(cruise: Cruise, region: Region) -> tuple:
+    """The positions of departure and return. Either may be None."""
+    keys = "port", "end_port" if cruise.end_port else "port"
+    return tuple(_port(cruise, key, region) for key in keys)
+
+
 def _port(cruise: Cruise, key: str, region: Region) -> tuple[float, float] | None:
     port = getattr(cruise, key)
     if port is None:
@@ -199,4 +211,6 @@ def _port(cruise: Cruise, key: str, region: Region) -> tuple[float, float] | Non
             raise InputError(
                 f"the port at {x:g}, {y:g} is {inland:.1f} km inland. Give the harbor's mouth"
             )
+        if obstacles_in(region, cruise.barred).bar(np.array([[x, y]]))[0]:
+            raise InputError(f"the port at {x:g}, {y:g} lies in waters that cruise.barred closes")
     return x, y

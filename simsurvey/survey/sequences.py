@@ -50,7 +50,7 @@ class Sequence(Spec):
         points = stations[["x", "y"]].to_numpy() * region.scale
         corner = np.array([1 if "east" in self.start else -1, 1 if "north" in self.start else -1])
         if self.kind == "given" or len(points) == 1:
-            return _by_name(stations["station"], self.order)
+            return _by_name(stations["station"], self.order, stations.attrs.get("barred", []))
         if self.kind == "shortest":
             return _shortest(distances(), int(np.argmax(points @ corner)))
         if self.kind == "spiral":
@@ -64,7 +64,7 @@ class Sequence(Spec):
         )
 
 
-def _by_name(names: pd.Series, order: tuple[str, ...] | None) -> np.ndarray:
+def _by_name(names: pd.Series, order: tuple[str, ...] | None, barred: list[str]) -> np.ndarray:
     if order is None:
         return np.arange(len(names))
     unused = {name: list(rows) for name, rows in names.groupby(names).indices.items()}
@@ -72,7 +72,7 @@ def _by_name(names: pd.Series, order: tuple[str, ...] | None) -> np.ndarray:
     for name in order:
         if unused.get(name):
             chosen.append(unused[name].pop(0))
-        else:
+        elif name not in barred:
             wrong.append(name)
     wrong += [name for name, rows in unused.items() if rows]
     if wrong:

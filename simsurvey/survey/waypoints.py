@@ -10,6 +10,7 @@ from ..ocean.region import Region
 from ..spec.errors import InputError, listing
 from ..spec.limits import check_limit
 from .navigation import Navigator
+from .obstacles import Obstacles
 from .sequences import Sequence
 
 DEPARTURE, RETURN = -2, -1  # the ports' places among the waypoints
@@ -20,14 +21,18 @@ class Waypoints:
     """The stations, then the ports of departure and return, and the ways between them."""
 
     stations: pd.DataFrame
-    region: Region
+    obstacles: Obstacles
     ports: tuple[tuple[float, float] | None, tuple[float, float] | None]
+
+    @property
+    def region(self) -> Region:
+        return self.obstacles.region
 
     @cached_property
     def navigator(self) -> Navigator:
         points = self.stations[["x", "y"]].to_numpy()
         return Navigator(
-            self.region, np.vstack([points, *(port or points[0] for port in self.ports)])
+            self.obstacles, np.vstack([points, *(port or points[0] for port in self.ports)])
         )
 
     @cached_property
@@ -58,7 +63,9 @@ class Waypoints:
             ]
             cut = np.flatnonzero(np.isinf(km))
             legs = [f"{names[path[leg + 1]]} from {names[path[leg]]}" for leg in cut]
-            raise InputError(f"cruise: land leaves no way to reach {listing(legs)}")
+            raise InputError(
+                f"cruise: {self.obstacles.name} leaves no way to reach {listing(legs)}"
+            )
         if not departure_port:
             path = path[1:]
         if not return_port:

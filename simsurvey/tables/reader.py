@@ -40,9 +40,22 @@ def read_table(
         table = Table(str(source), *cells_of_frame(read_r_table(Path(source), sheet)))
     else:
         rows, notes = _rows_of(Path(source), sheet)
-        known = KNOWN_NAMES | {simplified(header) for header in [*columns.values(), *expected]}
-        table = _table_in(str(source), rows, known)
+        table = _table_in(str(source), rows, _known([*columns.values(), *expected]))
         table.notes += notes
+    return _with_columns_named(table, columns)
+
+
+def read_text(text: str, name: str, columns: Mapping[str, str]) -> Table:
+    """Read a table that is no file, but the text of one."""
+    rows, _ = text_rows(Path(name), text.encode())
+    return _with_columns_named(_table_in(name, rows, _known(columns.values())), columns)
+
+
+def _known(headers: Iterable[str]) -> set[str]:
+    return KNOWN_NAMES | {simplified(header) for header in headers}
+
+
+def _with_columns_named(table: Table, columns: Mapping[str, str]) -> Table:
     if not (len(table.lines) and table.cells):
         raise InputError(f"{table.name}: the table has no rows")
     for role, header in columns.items():

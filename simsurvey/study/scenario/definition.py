@@ -196,9 +196,8 @@ class Scenario(Spec):
             >>> ss.load("classroom").to_toml().splitlines()[0]
             'name = "A ship chases a drifting patch of larvae"'
         """
-        return tomli_w.dumps(
-            {key: value for key, value in self.to_dict().items() if value not in ({}, "")}
-        )
+        tables = {key: value for key, value in self.to_dict().items() if value not in ({}, "")}
+        return tomli_w.dumps(tables, multiline_strings=True)
 
     @property
     def random_keys(self) -> list[str]:

@@ -1,17 +1,18 @@
 """Stations from the user's table."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
+from pydantic import model_validator
 
 from ...ocean.region import Region
 from ...spec.base import Spec
 from ...spec.errors import InputError, listing
 from ...spec.limits import check_limit
 from ...tables.positions import read_coordinate
-from ...tables.reader import read_table
+from ...tables.reader import read_table, read_text
 from ...tables.table import Table
 from ...tables.times import read_times
 from .base import nearest_sea
@@ -26,8 +27,10 @@ class StationFile(Spec):
     """
 
     kind: Literal["file"] = "file"
-    path: Path
+    path: Path | None = None
     """A CSV, TSV, xlsx, rda or rds file."""
+    rows: str | None = None
+    """In place of a file: the table itself, as the text of a CSV file."""
     sheet: str | None = None
     """The sheet of a workbook, or the table in a file of R's."""
     lon: str | None = None
@@ -50,10 +53,44 @@ class StationFile(Spec):
     as_sailed: bool | None = None
     """Whether the file's times were kept by a real ship, so that no leg takes longer than it did."""
 
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.path is None) == (self.rows is None):
+            raise InputError("give either the path of a file, or the table's rows")
+        return self
+
+    @classmethod
+    def holding(cls, table: pd.DataFrame, region: Region) -> Self:
+        """From a table such as `lay_out` gives."""
+        headers = dict(zip("xy", region.surface.axes, strict=True)) | {"tow_size": "area"}
+        order = [
+            "station",
+            "x",
+            "y",
+            "station_area",
+            "line",
+            "stratum",
+            "ship",
+            "cruise",
+            "time",
+            "tow_size",
+        ]
+        table = table[[role for role in order if role in table]].rename(columns=headers)
+        rows = table.to_csv(
+            index=False, float_format="%.10g", date_format="%Y-%m-%dT%H:%M:%SZ", lineterminator="\n"
+        )
+        return cls(rows=rows, area="area" if "area" in table else None)
+
+    def read(self) -> Table:
+        not_roles = {"kind", "path", "rows", "sheet", "as_sailed"}
+        roles = self.model_dump(exclude=not_roles, exclude_none=True)
+        if self.path:
+            return read_table(self.path, roles, self.sheet)
+        return read_text(self.rows or "", "rows", roles)
+
     def lay_out(self, region: Region, seed: int) -> pd.DataFrame:
-        roles = self.model_dump(exclude={"kind", "path", "sheet", "as_sailed"}, exclude_none=True)
-        source = read_table(self.path, roles, self.sheet)
-        check_limit("stations", len(source.lines), f"Is {self.path} a table of stations?")
+        source = self.read()
+        check_limit("stations", len(source.lines), f"Is {source.name} a table of stations?")
         table = pd.DataFrame(
             {
                 axis: read_coordinate(source, role)
