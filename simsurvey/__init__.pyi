@@ -1,6 +1,7 @@
 from . import estimators as estimators
 from . import scenarios as scenarios
 from . import viz as viz
+from .api import advise as advise
 from .api import calibrate as calibrate
 from .api import check as check
 from .api import compare as compare

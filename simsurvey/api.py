@@ -9,6 +9,8 @@ from .loading import load, locate
 from .output.save import save_check
 from .planning import compare as comparing
 from .planning import optimize as optimizing
+from .planning.advice import advise as advising
+from .planning.advice.advice import Advice
 from .planning.calibration import calibrate as calibrating
 from .planning.calibration.calibration import Calibration
 from .planning.comparison import Comparison
@@ -172,6 +174,36 @@ def sweep(
         for cell in sweeping.crossed(with_datasets_held(vary) or scenario.sweep)
     ]
     return sweeping.sweep(scenario, cells, resume_in, workers, scheduler, progress)
+
+
+def advise(
+    scenario: Scenario | str | Path,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> Advice:
+    """Try the remedies that fit a survey's faults, rank them, and find the best few together.
+
+    Args:
+        scenario: A Scenario, the path of a scenario file or of a result.nc, or a bundled name.
+        workers: Share out the oceans among this many local processes. Needs the extra `cluster`.
+        scheduler: The address of a running dask cluster, in place of `workers`.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        An Advice. `summary` is a run's for each remedy, `remedies` ranks them and has the TOML that
+        applies each, and `advised` is the scenario with the best advice taken.
+
+    Example:
+        >>> import simsurvey as ss
+        >>> advice = ss.advise("classroom")
+        >>> free = advice.remedies.set_index("remedy").loc["correct for drift"]
+        >>> print(free["toml"])
+        [estimators.map]
+        drift = true
+    """
+    return advising.advise(load(scenario), workers, scheduler, progress)
 
 
 def compare(

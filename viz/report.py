@@ -29,6 +29,9 @@ class Section:
     slides: list[Picture] = field(default_factory=list)
     """Shown one at a time, under a slider."""
     code: str = ""
+    """A whole file, which is folded away."""
+    excerpt: str = ""
+    """A few lines of code, which are shown."""
     lines: list[str] = field(default_factory=list)
     """One that starts with a space belongs to the one before."""
 

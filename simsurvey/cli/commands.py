@@ -160,6 +160,7 @@ def run(
         values = ["simulation.map_frames=49", *(values or [])]
     study = _Study("run", scenario, values, plugin, out, as_json, no_report, figures, animation)
     study.carry_out(partial(ss.run, budget=not no_budget, workers=workers, scheduler=scheduler))
+    print(f"For what would cure it: simsurvey advise {study.folder / 'result.nc'}", file=sys.stderr)
 
 
 @app.command()
@@ -212,6 +213,7 @@ def _design_command(name: str, summary: str) -> None:
         study.carry_out(partial(getattr(ss, name), workers=workers, scheduler=scheduler))
 
 
+_design_command("advise", "Try remedies for a survey's error, and say which to take.")
 _design_command("compare", "Sail every design through the same oceans, and rank them.")
 _design_command("optimize", "Search for the order of the stations with the least error.")
 

@@ -16,6 +16,7 @@ _WORDS = {
     "unit",
     "chief cause",
     "design",
+    "remedy",
     "verdict",
     "origin",
     "name",
@@ -53,6 +54,8 @@ def show(result: Any, as_json: bool, title: str, written: object = None) -> None
             Console(highlight=False).print(
                 _text(finding), end="\n\n", soft_wrap=not sys.stdout.isatty()
             )
+        if lines := getattr(result, "toml", ""):
+            print(as_printed(f"To take the best advice, set:\n\n{lines}\n", sys.stdout))
     sys.stdout.flush()
     for line in getattr(result, "reading", []):
         print(line, file=sys.stderr)

@@ -31,6 +31,16 @@ class Polygon(Spec):
             raise InputError("give either corners, or the path of a GeoJSON file")
         return self
 
+    @classmethod
+    def around(cls, shape: shapely.Geometry, region: Region) -> Self:
+        """The convex hull of a shape within the region, with few corners and round numbers."""
+        hull = shape.intersection(shapely.box(*region.bounds)).convex_hull
+        points = shapely.get_coordinates(hull.simplify(np.sqrt(hull.area) / 200))[:-1]
+        decimals = max(3 - int(np.floor(np.log10(np.sqrt(hull.area)))), 0)
+        return cls(
+            corners=tuple(Place.at(x, y, region) for x, y in points.round(decimals).tolist())
+        )
+
     def outline(self, region: Region) -> shapely.Geometry:
         if self.path:
             outline = _read_geojson(self.path)

@@ -159,6 +159,12 @@ class Place(Spec):
             raise InputError("give either x and y, on a plane, or lon and lat, on the globe")
         return self
 
+    @classmethod
+    def at(cls, x: float, y: float, region: Region) -> Self:
+        if region.surface.globe:
+            return cls(lon=round(float(region.surface.near(x, 0)), 9), lat=y)
+        return cls.model_validate({"x": f"{x:.10g} km", "y": f"{y:.10g} km"})
+
     def position(self, region: Region) -> tuple[float, float]:
         x, y = (getattr(self, axis) for axis in region.surface.axes)
         if x is None:

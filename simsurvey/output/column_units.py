@@ -8,12 +8,13 @@ import pandas as pd
 # These are in the unit of their row's quantity.
 _OF_THE_QUANTITY = (
     "truth expected simulation_error mean median sd bias bias_se rmse "
-    "value se lower upper alone without"
+    "value se lower upper alone without rmse_if_wrong"
 )
 # "day" and "hour" are singular, since xarray would turn "days" and "hours" into durations.
 _COLUMNS_BY_UNIT = {
     "1": "relative_bias relative_rmse relative_alone relative_without cv coverage failed rank "
-    "haul stage count expected fraction sampled cruise ship stratum panel log ocean",
+    "haul stage count expected fraction sampled cruise ship stratum panel log ocean "
+    "relative_rmse_if_wrong error_left error_left_if_wrong at_sea",
     "degrees_east": "lon",
     "degrees_north": "lat",
     "degree": "sun_elevation",

@@ -15,6 +15,7 @@ from ..study.results.result import Result, StudyResult
 from ..study.sweep import Sweep
 from ..viz.playback import slides
 from ..viz.report import Picture, Section, report_html
+from .advice_report import advice_sections
 from .catch_map import MOST_PANELS, map_of_catches
 from .figure_files import FigureFiles
 from .twin_report import twin_sections
@@ -144,10 +145,15 @@ def run_sections(result: Result, figures: FigureFiles) -> list[Section]:
             table=table,
         ),
     ]
-    return sections + [
+    sections += [
         _estimator_section(result, name, rows, figures)
         for name, rows in headline_rows(summary).groupby("estimator", sort=False)
     ]
+    text = (
+        "simsurvey advise, given this scenario or the result.nc beside this report, tries the "
+        "remedies that fit these causes, in the analysis and at sea, and says which to take."
+    )
+    return [*sections, Section("What would cure it", text)]
 
 
 def _depth_sections(result: Result, figures: FigureFiles) -> list[Section]:
@@ -253,6 +259,7 @@ def design_sections(result: Comparison, figures: FigureFiles) -> list[Section]:
 _SECTIONS: dict[str, Any] = {
     "calibrate": twin_sections,
     "run": run_sections,
+    "advise": advice_sections,
     "sweep": sweep_sections,
     "compare": design_sections,
     "optimize": design_sections,

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..planning.advice.advice import Advice
 from ..planning.comparison import Comparison
 from ..planning.optimize import Optimization
 from ..spec.errors import InputError, errors_in
@@ -30,6 +31,7 @@ FORMAT_VERSION = 1
 _CLASS_BY_STORED_NAME: dict[str, Any] = {
     "Result": Result,
     "Sweep": Sweep,
+    "Advice": Advice,
     "Comparison": Comparison,
     "Optimization": Optimization,
 }
@@ -183,7 +185,8 @@ def open_result(path: str | Path) -> Any:
         "estimates": _long_form(root),
         "fields": root.drop_dims(["series", "replicate"], errors="ignore"),
     }
-    return kind(**{field.name: parts[field.name] for field in fields(kind)})
+    # What an earlier release did not store keeps its default.
+    return kind(**{field.name: parts[field.name] for field in fields(kind) if field.name in parts})
 
 
 def _long_form(root: xr.Dataset) -> pd.DataFrame:

@@ -22,11 +22,14 @@ _TABLES = {
         "route.csv": "route",
     },
     "sweep": {"sweep.csv": "summary"},
+    "advise": {"advise.csv": "summary", "remedies.csv": "remedies"},
     "compare": {"compare.csv": "summary", "route.csv": "route"},
     "optimize": {"optimize.csv": "summary", "route.csv": "route"},
     "calibrate": {"calibrate.csv": "summary", "checks.csv": "checks"},
     "estimate": {"estimates.csv": "summary"},
 }
+# The attributes that hold a scenario which a command has made, and after which its file is named.
+_NEW_SCENARIOS = {"advise": "advised", "optimize": "optimized"}
 
 
 def check_destination(
@@ -67,7 +70,7 @@ def save(
     Small input files, such as stations, are copied in, so that the folder runs wherever it is taken.
 
     Args:
-        result: What `calibrate`, `run`, `sweep`, `compare`, `optimize` or `estimate` gave.
+        result: What a study such as `run` gave, or `calibrate` or `estimate`.
         folder: It is made if it is not there.
         report: Whether to write the figures and report.html.
         figures: Their formats: any of png, svg and pdf.
@@ -154,9 +157,9 @@ def _write_study(result: Any, folder: Path, draft: Path) -> Any:
     from .result_file import write_result_file
 
     inputs = save_inputs(result.scenario, folder, draft, result.command)
-    if result.command == "optimize":
-        plan = inputs.to_sail(result.optimized)
-        (draft / "optimized.toml").write_text(plan.to_toml(), encoding="utf-8")
+    if name := _NEW_SCENARIOS.get(result.command):
+        plan = inputs.to_sail(getattr(result, name))
+        (draft / f"{name}.toml").write_text(plan.to_toml(), encoding="utf-8")
     shared = replace(
         result,
         scenario=inputs.to_share(result.scenario),

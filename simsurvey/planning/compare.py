@@ -12,7 +12,7 @@ from ..study.simulation.prepare import check_scenario
 from ..study.work.jobs import in_every_ocean
 from ..study.work.workers import Workers, open_workers
 from .comparison import Comparison, as_comparison
-from .goal import goal_key
+from .goal import judged_key
 
 
 def compare(
@@ -23,10 +23,7 @@ def compare(
     for name, design in designs.items():
         with errors_in(f"designs.{name}"):
             survey = check_scenario(design)
-    if scenario.compare.estimator or scenario.compare.quantity:
-        key = goal_key(scenario.compare, survey, "compare")
-    else:
-        key = goal_key(scenario.optimize, survey, "optimize")
+    key = judged_key(scenario, survey)
     title = f"Sailing {counted(len(designs), 'design')}"
     with open_workers(workers, scheduler) as pool, progress_bar(title, progress) as advance:
         return as_comparison(scenario, designs, simulate_designs(designs, pool, advance), key)

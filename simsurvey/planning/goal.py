@@ -2,10 +2,17 @@
 
 from ..spec.errors import InputError, suggest
 from ..study.results.findings import main_quantity
-from ..study.scenario.definition import Goal
+from ..study.scenario.definition import Goal, Scenario
 from ..study.simulation.outcome import Key
 from ..study.simulation.prepare import dry_run
 from ..study.simulation.survey import Survey
+
+
+def judged_key(scenario: Scenario, survey: Survey) -> Key:
+    """That which `[compare]` names, or else `[optimize]`."""
+    if scenario.compare.estimator or scenario.compare.quantity:
+        return goal_key(scenario.compare, survey, "compare")
+    return goal_key(scenario.optimize, survey, "optimize")
 
 
 def goal_key(goal: Goal, survey: Survey, section: str) -> Key:

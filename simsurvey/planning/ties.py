@@ -23,23 +23,30 @@ def tied_with(name: str, designs: Mapping[str, Score]) -> list[str]:
     ]
 
 
-def is_better(first: Score, second: Score) -> bool:
+def is_better(first: Score, second: Score, relative: bool = False) -> bool:
     """Whether the first's mean squared error is the smaller by more than chance could make it.
 
-    Chance is that of the cruises, which are paired, and that of the simulation itself.
+    Chance is that of the cruises, which are paired, and that of the simulation itself. If `relative`,
+    the errors are shares of each one's own truth.
     """
-    difference = without_failures(second.survey_errors**2 - first.survey_errors**2)
+    weight = (first.unit_of_error / second.unit_of_error) ** 2 if relative else 1.0
+    difference = without_failures(weight * second.survey_errors**2 - first.survey_errors**2)
     oceans, replicates = difference.shape
     of_cruises = _t_quantile((oceans if oceans > 1 else replicates) - 1) * standard_error(
         difference
     )
-    shifts = first.pooled(_shifts_in_squared_error(second) - _shifts_in_squared_error(first))
+    shifts = first.pooled(
+        weight * _shifts_in_squared_error(second) - _shifts_in_squared_error(first)
+    )
     populations, _, estimates = shifts.shape  # from all the swarms, and with each left out
     of_simulation = _t_quantile(populations * (estimates - 2)) * np.sqrt(
         simulation_variance(shifts)
     )
     # What was taken out of the errors as particle noise is itself an estimate.
-    of_removal = [doubt_in_noise(score.particle_variances) for score in (first, second)]
+    of_removal = [
+        doubt_in_noise(own)
+        for own in (first.particle_variances, weight * second.particle_variances)
+    ]
     margin = np.linalg.norm(np.nan_to_num([of_cruises, of_simulation, *of_removal]))
     return bool(difference.mean() > margin)
 

@@ -1,7 +1,9 @@
 """TOML as people type it and as Windows saves it."""
 
+import json
 import re
 import tomllib
+from datetime import date
 from typing import Any
 
 from .errors import InputError
@@ -19,3 +21,20 @@ def parse_toml(text: str) -> dict[str, Any]:
         line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
         mend = 'Text, and a number with its unit, go in straight quotes, as "10 km"'
         raise InputError(f"this is not TOML. {error}: {line[:200]}. {mend}") from None
+
+
+def inline_toml(value: Any, as_key: bool = False) -> str:
+    """TOML on one line, which tomli_w does not write."""
+    match value:
+        case str() if as_key and re.fullmatch(r"[A-Za-z0-9_-]+", value):
+            return value
+        case dict():
+            pairs = (f"{inline_toml(key, True)} = {inline_toml(own)}" for key, own in value.items())
+            return f"{{ {', '.join(pairs)} }}"
+        case list() | tuple():
+            return f"[{', '.join(map(inline_toml, value))}]"
+        case date():
+            return value.isoformat().replace("+00:00", "Z")
+        case float() if abs(value) >= 1e6 and float(f"{value:g}") == value:
+            return f"{value:g}".replace("e+0", "e").replace("e+", "e")
+    return json.dumps(value, ensure_ascii=False)

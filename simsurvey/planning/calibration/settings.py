@@ -1,15 +1,13 @@
 """A scenario as it is put together: each value with where it came from, and the file that says so."""
 
-import json
-import re
 from collections.abc import Callable, Mapping
 from copy import deepcopy
-from datetime import date
 from typing import Any, Self
 
 from ...spec.base import as_toml_value
 from ...spec.dotted_keys import with_keys_set
 from ...spec.paths import with_paths
+from ...spec.toml_text import inline_toml
 from ...study.scenario.definition import Scenario
 from ...study.scenario.uncertainty import flattened
 
@@ -80,9 +78,9 @@ class Settings:
         origins = self._origins.get(key, [])
         if not origins or self.is_given(key):
             origins = ["given" + (" in part" if origins else ""), *origins]
-        line, rest = f"{_key_text(name)} = {_inline(value)}", ""
+        line, rest = f"{inline_toml(name, as_key=True)} = {inline_toml(value)}", ""
         if len(line) > 2 * _COMMENT_COLUMN and isinstance(value, list):
-            line, rest = f"{_key_text(name)} = [", f"\n{_in_rows(value)}]"
+            line, rest = f"{inline_toml(name, as_key=True)} = [", f"\n{_in_rows(value)}]"
         return f"{line:{_COMMENT_COLUMN}}  # {'; '.join(origins)}{rest}"
 
 
@@ -100,29 +98,10 @@ def _at(tree: Any, key: str) -> Any:
     return tree
 
 
-def _key_text(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _inline(key)
-
-
 def _in_rows(values: list[Any]) -> str:
     rows = [""]
-    for item in map(_inline, values):
+    for item in map(inline_toml, values):
         if rows[-1] and len(rows[-1] + item) > 2 * _COMMENT_COLUMN:
             rows.append("")
         rows[-1] += f" {item},"
     return "".join(f"   {row}\n" for row in rows)
-
-
-def _inline(value: Any) -> str:
-    """TOML on one line, which tomli_w does not write."""
-    match value:
-        case dict():
-            pairs = (f"{_key_text(key)} = {_inline(item)}" for key, item in value.items())
-            return f"{{ {', '.join(pairs)} }}"
-        case list() | tuple():
-            return f"[{', '.join(map(_inline, value))}]"
-        case date():
-            return value.isoformat().replace("+00:00", "Z")
-        case float() if abs(value) >= 1e6 and rounded(value, 6) == value:
-            return f"{value:g}".replace("e+0", "e").replace("e+", "e")
-    return json.dumps(value, ensure_ascii=False)

@@ -73,6 +73,11 @@ class Score:
         """What relative figures are shares of."""
         return (abs(_mean(self.truths)) or np.nan) if is_relative(self.key[1]) else np.nan
 
+    @property
+    def unit_of_error(self) -> float:
+        """The truth, or one where an error is no share of that."""
+        return float(np.nan_to_num(self.scale, nan=1.0))
+
     @cached_property
     def unit(self) -> str:
         return self.records()[0].unit
@@ -122,6 +127,10 @@ class Score:
         return self.errors - self._by_particles
 
     @cached_property
+    def rmse(self) -> float:
+        return float(np.sqrt(_mean(self.survey_errors**2)))
+
+    @cached_property
     def sd(self) -> float:
         """About each ocean's own truth, so that truths that differ add nothing to it."""
         values = self.survey_errors if self.worked else self.estimates[0] - self._by_particles
@@ -130,7 +139,7 @@ class Score:
     def summary(self) -> dict[str, Any]:
         value, _, lower, upper = self.estimates
         worked, bias = np.isfinite(value), _mean(self.errors)
-        rmse, sd = np.sqrt(_mean(self.survey_errors**2)), self.sd
+        rmse, sd = self.rmse, self.sd
         has_interval = worked & np.isfinite(lower + self.truths)
         target = self.truths + self._by_particles
         covered = (lower <= target) & (target <= upper)

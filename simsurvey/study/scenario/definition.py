@@ -45,10 +45,10 @@ class Goal(Spec):
 
 
 class CompareGoal(Goal):
-    """What `compare` ranks the designs by."""
+    """What `compare` ranks the designs by, and `advise` the remedies."""
 
     target_cv: Share = 0.2
-    """The precision for which the ship-days are worked out."""
+    """The precision for which the ship-days are worked out, and beyond which no remedy is needed."""
 
 
 class OptimizeGoal(Goal):
@@ -105,7 +105,7 @@ class Scenario(Spec):
     designs: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """Designs by name, for `compare`. Each replaces keys of `cruise`."""
     compare: CompareGoal = Field(default_factory=CompareGoal)
-    """What `compare` ranks by."""
+    """What `compare` and `advise` rank by."""
     optimize: OptimizeGoal = Field(default_factory=OptimizeGoal)
     """What `optimize` looks for."""
     simulation: Simulation = Field(default_factory=Simulation)

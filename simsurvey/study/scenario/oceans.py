@@ -22,6 +22,11 @@ def draw_oceans(scenario: Scenario, numbers: range) -> Iterator[Scenario]:
             yield ocean
 
 
+def median_ocean(scenario: Scenario) -> Scenario:
+    """With each uncertain value at the middle of its range, or of its list."""
+    return scenario.with_values({key: draw.value(0.5) for key, draw in scenario.uncertain.items()})
+
+
 def listed_values(scenario: Scenario, key: str, numbers: range) -> list[object]:
     """What each ocean takes from the list of an uncertain key."""
     draws = scenario.uncertain

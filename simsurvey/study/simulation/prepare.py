@@ -7,10 +7,10 @@ import numpy as np
 from ...estimators.user_function import UserMethod
 from ...ocean.field import Setting
 from ...population.model import Population
-from ...spec.errors import errors_in
+from ...spec.errors import InputError, errors_in
 from ...survey.stations.adaptive import AdaptiveTransects
 from ..scenario.definition import Scenario
-from ..scenario.oceans import draw_oceans
+from ..scenario.oceans import draw_oceans, median_ocean
 from .adaptive import AdaptiveSurvey
 from .depth_notes import check_tows
 from .survey import Survey
@@ -69,6 +69,20 @@ def check_scenario(scenario: Scenario) -> Survey:
     first, *_ = (prepare_surveys([own], [ocean], shared)[0] for ocean, own in enumerate(drawn))
     dry_run(first)
     return first
+
+
+def can_be_run(scenario: Scenario) -> bool:
+    """For a cruise that we made up, and which may outlast a file: even from its latest start."""
+    try:
+        check_scenario(scenario)
+        if start := scenario.uncertain.get("cruise.start"):
+            latest = scenario.with_values(
+                {"cruise.start": start.value(1 - 0.1 / scenario.ocean_count)}
+            )
+            prepare_surveys([median_ocean(latest)], [0])
+    except InputError:
+        return False
+    return True
 
 
 def dry_run(survey: Survey) -> dict[str, list[str]]:

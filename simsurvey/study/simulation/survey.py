@@ -40,6 +40,8 @@ class Survey:
     population: Population
     ocean: int
     """Its number, from 0."""
+    refusals_stop: bool = True
+    """If not, an estimator that refuses the first ocean's hauls has only failed there."""
 
     @cached_property
     def catch_model(self) -> CatchModel:
@@ -198,7 +200,7 @@ class Survey:
             try:
                 fits[name] = method(hauls, errors=on == self.sources)
             except InputError as error:
-                if on == self.sources and self.ocean == 0:
+                if on == self.sources and self.ocean == 0 and self.refusals_stop:
                     raise InputError(f"estimators.{name}: {error}") from None
                 fits[name] = Fit({}, [Notice(f"in some oceans {error}", kind="refused")])
         return fits

@@ -1,0 +1,1 @@
+"""Advice: remedies for a survey's error, tried by simulation."""
