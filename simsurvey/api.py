@@ -14,6 +14,7 @@ from .planning.advice.advice import Advice
 from .planning.calibration import calibrate as calibrating
 from .planning.calibration.calibration import Calibration
 from .planning.comparison import Comparison
+from .planning.optimization import Optimization
 from .scenarios import MADE_UP_HAULS
 from .spec.datasets import with_datasets_held
 from .spec.paths import with_absolute_paths
@@ -240,7 +241,7 @@ def optimize(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = True,
-) -> optimizing.Optimization:
+) -> Optimization:
     """Search for the order of the stations with the least error, as the scenario's `optimize` asks.
 
     Args:

@@ -14,18 +14,18 @@ _OF_THE_QUANTITY = (
 _COLUMNS_BY_UNIT = {
     "1": "relative_bias relative_rmse relative_alone relative_without cv coverage failed rank "
     "haul stage count expected fraction sampled cruise ship stratum panel log ocean "
-    "relative_rmse_if_wrong error_left error_left_if_wrong at_sea",
+    "relative_rmse_if_wrong error_left error_left_if_wrong at_sea stations",
     "degrees_east": "lon",
     "degrees_north": "lat",
-    "degree": "sun_elevation",
+    "degree": "sun_elevation bearing",
     "degC": "temperature",
     "mm": "length length_from length_to",
-    "km": "x y distance",
+    "km": "x y distance line_spacing spacing",
     "m": "depth depth_from",
     "minute-1": "pump",
     "m2": "area",
-    "km2": "station_area",
-    "hour": "hours local_hour",
+    "km2": "station_area stratum_area",
+    "hour": "hours local_hour hours_allowed",
     "day": "age age_from age_to ship_days ship_days_for_target",
 }
 _UNITS = {name: unit for unit, names in _COLUMNS_BY_UNIT.items() for name in names.split()}

@@ -17,7 +17,7 @@ import xarray as xr
 
 from ..planning.advice.advice import Advice
 from ..planning.comparison import Comparison
-from ..planning.optimize import Optimization
+from ..planning.optimization import Optimization
 from ..spec.errors import InputError, errors_in
 from ..spec.paths import with_absolute_paths
 from ..study.results.result import Result

@@ -24,7 +24,13 @@ _TABLES = {
     "sweep": {"sweep.csv": "summary"},
     "advise": {"advise.csv": "summary", "remedies.csv": "remedies"},
     "compare": {"compare.csv": "summary", "route.csv": "route"},
-    "optimize": {"optimize.csv": "summary", "route.csv": "route"},
+    "optimize": {
+        "optimize.csv": "summary",
+        "route.csv": "route",
+        "strata.csv": "strata",
+        "curve.csv": "curve",
+        "elsewhere.csv": "elsewhere",
+    },
     "calibrate": {"calibrate.csv": "summary", "checks.csv": "checks"},
     "estimate": {"estimates.csv": "summary"},
 }

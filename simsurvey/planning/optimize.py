@@ -1,7 +1,4 @@
-"""Finding a better order of the stations, and judging it on oceans that the search never saw."""
-
-from dataclasses import dataclass
-from typing import ClassVar
+"""Finding a better order, or better stations, and judging them on oceans that the search never saw."""
 
 import numpy as np
 import pandas as pd
@@ -11,65 +8,59 @@ from ..spec.limits import check_limit
 from ..study.progress import Advance, progress_bar, share_of
 from ..study.results.summary import Score
 from ..study.scenario.definition import STATION_DRAW, Scenario
-from ..study.simulation.outcome import Outcome
+from ..study.simulation.outcome import Key, Outcome
 from ..study.simulation.prepare import check_scenario
-from ..study.work.workers import open_workers
+from ..study.work.workers import Workers, open_workers
 from ..survey.sequences import Sequence
 from ..survey.stations import AdaptiveTransects
 from .compare import simulate_designs
-from .comparison import Comparison, as_comparison, rmse_text
+from .comparison import as_comparison, rmse_text
 from .goal import goal_key
 from .holdout import Holdout
+from .optimization import Optimization
+from .placing.brief import Brief
+from .placing.judging import judged
+from .placing.place import place
 from .route_findings import conclusions, how_it_was_judged, limits_of_the_search
-from .route_search.orders import Orders, with_sequence
+from .route_search.orders import Orders, ship_time, with_sequence
 from .route_search.search import scorecard
 from .route_search.training import Card, train
 from .ties import is_better
 
 
-@dataclass(repr=False, eq=False)
-class Optimization(Comparison):
-    """The result of `optimize`: the designs `optimized`, `original` and `best-plain`, on fresh oceans."""
-
-    command: ClassVar = "optimize"
-
-    order: list[str]
-    """The stations of `optimized`."""
-    improved: bool
-    """If not, `optimized` is the better of the other two."""
-
-    @property
-    def chosen(self) -> str:
-        return "optimized"
-
-    @property
-    def optimized(self) -> Scenario:
-        """The scenario that sails the new route."""
-        return with_sequence(self.scenario, Sequence(kind="given", order=tuple(self.order)))
-
-
 def optimize(
     scenario: Scenario, workers: int | None, scheduler: str | None, progress: bool
 ) -> Optimization:
-    """Search for the order of stations with the least error, as `scenario.optimize` asks."""
+    """Search for the cruise with the least error, as `scenario.optimize` asks."""
     warnings = limits_of_the_search(scenario)
     if STATION_DRAW in scenario.random_keys:
         scenario = scenario.with_values({STATION_DRAW: 0})
-    survey = check_scenario(scenario)
-    key = goal_key(scenario.optimize, survey, "optimize")
-    _check_reorderable(scenario)
-    orders = Orders(scenario, survey.route)
-
+    key = goal_key(scenario.optimize, check_scenario(scenario), "optimize")
+    search = _new_stations if "stations" in scenario.optimize.choose else _new_order
     with (
         open_workers(workers, scheduler) as pool,
         progress_bar("Searching for a route", progress) as advance,
     ):
-        cards = train(scenario, key, orders.most_days, pool, share_of(advance, 0.35))
-        holdout, plain = Holdout.of(scenario, cards), orders.best_plain(scorecard(cards))
-        order, by_fold = _search(orders, cards, holdout, share_of(advance, 0.25))
-        designs, left_out = _with_rivals(orders.scenario_of(order), scenario, plain)
-        of_folds = {f"fold {fold}": orders.scenario_of(own) for fold, own in by_fold.items()}
-        outcomes = simulate_designs(designs | of_folds, pool, share_of(advance, 0.4))
+        result = search(scenario, key, pool, advance)
+    result.warnings += warnings
+    return result
+
+
+def _new_stations(scenario: Scenario, key: Key, pool: Workers, advance: Advance) -> Optimization:
+    brief, days = Brief(scenario, key), ship_time(scenario)
+    placed = place(brief, days, pool, share_of(advance, 0.55))
+    return judged(brief, placed, days, pool, share_of(advance, 0.45))
+
+
+def _new_order(scenario: Scenario, key: Key, pool: Workers, advance: Advance) -> Optimization:
+    _check_reorderable(scenario)
+    orders = Orders(scenario, scenario.route())
+    cards = train(scenario, key, orders.most_days, pool, share_of(advance, 0.35))
+    holdout, plain = Holdout.of(scenario, cards), orders.best_plain(scorecard(cards))
+    order, by_fold = _search(orders, cards, holdout, share_of(advance, 0.25))
+    designs, left_out = _with_rivals(orders.scenario_of(order), scenario, plain)
+    of_folds = {f"fold {fold}": orders.scenario_of(own) for fold, own in by_fold.items()}
+    outcomes = simulate_designs(designs | of_folds, pool, share_of(advance, 0.4))
     if holdout:
         unseen = {fold: outcomes.pop(f"fold {fold}") for fold in by_fold}
         outcomes["optimized"] = holdout.judged(outcomes["optimized"], unseen)
@@ -89,7 +80,7 @@ def optimize(
         comparison.conclusions.append(
             f"On held-out oceans the routes found had {rmse_text(found)}."
         )
-    comparison.warnings += warnings + left_out
+    comparison.warnings += left_out
     return Optimization(**vars(comparison), order=orders.names(order), improved=kept is None)
 
 

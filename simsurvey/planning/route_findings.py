@@ -21,7 +21,7 @@ def limits_of_the_search(scenario: Scenario) -> list[str]:
             "A route needs one set of stations, so the random ones were drawn once, and the luck "
             f"of that draw is in the errors. For another set, give {STATION_DRAW}."
         )
-    if scenario.cruise.speed is None:
+    if scenario.cruise.speed is None and "stations" not in scenario.optimize.choose:
         notes.append(
             "With a fixed station_interval a long leg costs no time, so the track was held to "
             f"{LONGER_BY_INTERVAL:g} times the original's length. Give a speed for a route "

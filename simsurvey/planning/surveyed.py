@@ -4,22 +4,58 @@ from typing import Any
 
 import numpy as np
 import shapely
+from scipy.optimize import brentq
 
 from ..earth.areas import usual_spacing
 from ..study.scenario.definition import Scenario
 from ..survey.route import Route
+from ..survey.stations.base import GeneratedStations
+
+_ALIKE = 0.02  # of two areas
+_ON_THE_SHORE = 2.5  # km
 
 
 def surveyed_outline(route: Route) -> shapely.Geometry:
-    """The stations' convex hull, widened by half their spacing. It may hold land."""
+    """The stations' convex hull, widened by half their spacing, or until it holds the sea that they
+    stand for. It may hold land."""
     region = route.region
     points = np.unique(route.waypoints.stations[["x", "y"]].to_numpy(), axis=0) * region.scale
-    spacing = usual_spacing(points) if len(points) > 1 else np.sqrt(route.area)
-    hull = shapely.multipoints(points).convex_hull
-    hull = hull.buffer(spacing / 2, join_style="mitre", cap_style="square")
-    return shapely.transform(hull, lambda km: km / region.scale).intersection(
-        shapely.box(*region.bounds)
+    hull, box, sea = (
+        shapely.multipoints(points).convex_hull,
+        shapely.box(*region.bounds),
+        region.sea,
     )
+
+    def widened(km: float) -> shapely.Geometry:
+        shape = hull.buffer(km, join_style="mitre", cap_style="square", mitre_limit=2)
+        return shapely.transform(shape, lambda own: own / region.scale).intersection(box)
+
+    def surplus(km: float) -> float:
+        return float(region.surface.area(np.array(widened(km).intersection(sea))) / route.area - 1)
+
+    most = np.sqrt(route.visits["station_area"].max()) or 1.0
+    least = usual_spacing(points) / 2 if len(points) > 1 else most / 2
+    if surplus(least) > -_ALIKE / 4 or most <= least:
+        return widened(least)
+    return widened(brentq(surplus, least, most, rtol=0.01) if surplus(most) > 0 else most)
+
+
+def surveyed_sea(scenario: Scenario) -> shapely.Geometry:
+    """The water that the stations stand for."""
+    stations, route, region = scenario.cruise.stations, scenario.route(), scenario.region
+    if isinstance(stations, GeneratedStations):
+        sea = stations.outline(region)
+        if abs(region.surface.area(np.array(sea)) / route.area - 1) < _ALIKE:
+            return sea
+    return water_with_stations(surveyed_outline(route), route)
+
+
+def water_with_stations(outline: shapely.Geometry, route: Route) -> shapely.Geometry:
+    """Without the lakes in it, and the sea on the far side of a peninsula."""
+    parts = shapely.get_parts(outline.difference(route.region.land))
+    stations = shapely.multipoints(route.waypoints.stations[["x", "y"]].to_numpy())
+    has_some = shapely.dwithin(parts, stations, _ON_THE_SHORE / route.region.scale.min())
+    return shapely.union_all(parts[has_some & (shapely.area(parts) > 0)])
 
 
 def free_of_times(scenario: Scenario) -> dict[str, Any]:

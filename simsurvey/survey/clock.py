@@ -40,7 +40,8 @@ class Light(NamedTuple):
     """When the light is right for a haul."""
 
     next_right: np.ndarray
-    """As [station, tick]: the first such time. It has no rows if any light will do."""
+    """As [station, tick]: the first such time. It has no rows if any light will do, and one if all
+    stations have the same."""
     first: float
     """When the first tick begins."""
     tick: float
@@ -55,6 +56,11 @@ class Delays(NamedTuple):
     light: Light
     exact: bool
     """If not, a haul waits for the light alone and is not rounded, which is quicker to work out."""
+
+    def counted_from(self, time: float) -> "Delays":
+        next_right, first, tick = self.light
+        light = Light(next_right - time, first - time, tick)
+        return self._replace(storms=self.storms - time, light=light)
 
 
 _ANY_LIGHT = Light(np.zeros((0, 0)), 0.0, 1.0)
@@ -101,7 +107,7 @@ def _in_light(light: Light, station: int, time: float) -> float:
     if len(light.next_right) == 0:
         return time
     tick = min((time - light.first) / light.tick, light.next_right.shape[1] - 1)
-    return max(time, light.next_right[station, int(tick)])
+    return max(time, light.next_right[min(station, len(light.next_right) - 1), int(tick)])
 
 
 @cached_kernel()

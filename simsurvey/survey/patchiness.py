@@ -156,6 +156,11 @@ class CohortPatches:
         by_cohort = np.bincount(cell.ravel(), parts.ravel(), k.size).reshape(k.shape)
         return (by_cohort**2 / k).sum(axis=-1)
 
+    def scatter_of_cohorts(self, age: np.ndarray) -> np.ndarray:
+        """As [bin, cohort]: the sd of the multiplier of each bin's own cohort, and else zero."""
+        k = self._k(age)
+        return np.eye(len(k))[self._cohort(age, np.zeros(()), len(k))] / np.sqrt(k)
+
     def sketches(
         self,
         parts: np.ndarray,
@@ -172,7 +177,7 @@ class CohortPatches:
         return np.zeros((*days.shape, 0))
 
     @property
-    def _is_pulse(self) -> bool:
+    def is_pulse(self) -> bool:
         return isinstance(self.population.spawning.when, Pulse)
 
     @property
@@ -181,13 +186,13 @@ class CohortPatches:
 
     def _cohort(self, age: np.ndarray, days: np.ndarray, count: int) -> np.ndarray:
         """From ages as [..., bin], each bin's place among the `count` multipliers of its haul."""
-        if self._is_pulse:
+        if self.is_pulse:
             return np.zeros(age.shape, dtype=int)
         return np.minimum(age.astype(int), count - 1)
 
     def _k(self, age: np.ndarray) -> np.ndarray:
         """From ages as [..., bin], the gamma's shape as [..., cohort]."""
-        if self._is_pulse:
+        if self.is_pulse:
             cohort_age = age.max(axis=-1, keepdims=True)
         else:
             cohort_age = np.broadcast_to(np.arange(self._days) + 0.5, (*age.shape[:-1], self._days))

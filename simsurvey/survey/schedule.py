@@ -142,7 +142,7 @@ def _sailed(
         clock, ends = Clock(cruise, waypoints.region, epoch, start), []
         for _, stretch in visits.groupby("ship", sort=False):
             km, track = waypoints.legs_and_track(stretch.index.to_numpy())
-            days, end = _haul_times(clock, stretch, km)
+            days, end = haul_times(clock, stretch, km, start)
             stretches.append(stretch.assign(days=days, start=start))
             tracks.append(track)
             ends.append(end)
@@ -161,14 +161,16 @@ def _sailed(
     return Route(visits, waypoints, epoch, tracks, periods, ship_days, distance, notes)
 
 
-def _haul_times(clock: Clock, stretch: pd.DataFrame, km: np.ndarray) -> tuple[np.ndarray, float]:
-    """The time of each haul of one ship, and the end of its cruise."""
+def haul_times(
+    clock: Clock, stretch: pd.DataFrame, km: np.ndarray, leaves: float
+) -> tuple[np.ndarray, float]:
+    """The time of each haul of one ship that `leaves` at a time, and the end of its cruise."""
     first_or_last = np.isin(np.arange(len(km)), (0, len(km) - 1))
     *passages, homeward = clock.passage(km, to_or_from_port=first_or_last).tolist()
     if getattr(clock.cruise.stations, "as_sailed", False):
         taken = np.diff(stretch["due"]) - (clock.cruise.time_on_station or 0)
         passages[1:] = np.fmin(passages[1:], taken).tolist()
-    time, days = clock.start, []
+    time, days = leaves, []
     stations = stretch[["station", "x", "y", "due"]].fillna({"due": -np.inf}).itertuples()
     for station, passage in zip(stations, passages, strict=True):
         hauled, time = clock.call_at(station, time, passage, station.due)

@@ -101,14 +101,14 @@ class SizedPatches(CohortPatches):
         return self._born_in(days[..., np.newaxis] - age) % count
 
     def _born_in(self, days: np.ndarray) -> np.ndarray:
-        if self._is_pulse:
+        if self.is_pulse:
             return np.zeros(days.shape, dtype=int)
         return np.floor(days - self._first_day).astype(int).clip(0)
 
     def _birthday(self, cohort: np.ndarray) -> np.ndarray:
         """The middle of each one's spawning."""
         setting = self.population.sea.setting
-        if self._is_pulse:
+        if self.is_pulse:
             return np.full(len(cohort), self.population.spawning.when.begins(setting))
         return np.maximum(self._first_day + cohort + 0.5, setting.first)
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from ...kernel_cache import cached_kernel
 from ...survey.clock import Delays, after_work, call_at_station
-from ...survey.waypoints import DEPARTURE, RETURN
 
 # The cost is ln(RMSE), so these say what a simpler track is worth: 10% more distance must buy 5%
 # less error, and a right angle at one more station in ten, 10% less.
@@ -19,7 +18,8 @@ _OVER_THE_LIMITS = 1000.0
 
 
 class Course(NamedTuple):
-    """What a route's time and shape depend on. The last two points are the ports."""
+    """What a route's time and shape depend on. After the stations come the places from which the
+    ships set out, and last the one to which they return."""
 
     points: np.ndarray
     """In km."""
@@ -29,6 +29,8 @@ class Course(NamedTuple):
     delays: Delays
     ship_ends: np.ndarray
     """Whether each place in the order is a ship's last."""
+    departures: np.ndarray
+    """The point from which each ship sets out."""
     most_days: float
     most_km: float
     usual_km: float
@@ -48,14 +50,14 @@ class Scorecard(NamedTuple):
 def time_route(order: np.ndarray, course: Course, days: np.ndarray) -> tuple[float, float]:
     """Fill in the hauls' times. Return how far the route is over its limits, and its shape's cost."""
     points, km, passage, delays = course.points, course.km, course.passage, course.delays
-    departure, home = len(km) + DEPARTURE, len(km) + RETURN
-    here, time, longest, distance = departure, 0.0, 0.0, 0.0
+    departures, ship, home = course.departures, 0, len(km) - 1
+    here, time, longest, distance = departures[0], 0.0, 0.0, 0.0
     turning = heading_x = heading_y = 0.0
     for place in range(len(order)):
         station = order[place]
         days[place], time = call_at_station(delays, station, time, passage[here, station], 0.0)
         distance += km[here, station]
-        if here != departure:
+        if here < len(points):
             east, north = points[station, 0] - points[here, 0], points[station, 1] - points[here, 1]
             per_km = 1 / np.sqrt(east * east + north * north + 1e-12)
             turning += 1 - (east * heading_x + north * heading_y) * per_km
@@ -64,7 +66,8 @@ def time_route(order: np.ndarray, course: Course, days: np.ndarray) -> tuple[flo
         if course.ship_ends[place]:
             longest = max(longest, after_work(delays.storms, time, passage[here, home]))
             distance += km[here, home]
-            here, time = departure, 0.0
+            ship = min(ship + 1, len(departures) - 1)
+            here, time = departures[ship], 0.0
     over = max(longest / course.most_days - 1, distance / course.most_km - 1, 0.0)
     return over, _PER_DISTANCE * distance / course.usual_km + _PER_TURN * turning / len(order)
 
@@ -92,7 +95,7 @@ def log_rmse(order: np.ndarray, days: np.ndarray, card: Scorecard, total: np.nda
 
 
 @cached_kernel(inline="always")
-def _reverse(order: np.ndarray, first: int, last: int) -> None:
+def reverse(order: np.ndarray, first: int, last: int) -> None:
     while first < last:
         order[first], order[last] = order[last], order[first]
         first, last = first + 1, last - 1
@@ -104,23 +107,23 @@ def _rearrange(order: np.ndarray, one: int, other: int, how: float, size: float)
     low, high, count = min(one, other), max(one, other), len(order)
     if how < 0.04:  # or else make the first of them the start or the end
         if size < 0.5:
-            _reverse(order, 0, one)
+            reverse(order, 0, one)
         else:
-            _reverse(order, one, count - 1)
+            reverse(order, one, count - 1)
     elif how < 0.5:  # reverse the stretch between them
         if size < 0.5:
-            _reverse(order, low + 1, high)
+            reverse(order, low + 1, high)
         else:
-            _reverse(order, low, high - 1)
+            reverse(order, low, high - 1)
     else:  # move a few stations, turned or not, by reversals within a reversal
         length = min(1 + int(size**3 * count / 4), high - low)
         first, last = (low, high - 1) if one < other else (low + 1, high)
         split = last - length if one < other else first + length - 1
-        _reverse(order, first, last)
+        reverse(order, first, last)
         if how < 0.75 or one > other:
-            _reverse(order, split + 1, last)
+            reverse(order, split + 1, last)
         if how < 0.75 or one < other:
-            _reverse(order, first, split)
+            reverse(order, first, split)
 
 
 @cached_kernel(nogil=True)

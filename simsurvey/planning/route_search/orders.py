@@ -16,7 +16,7 @@ from .anneal import Scorecard
 from .search import Search
 
 _CHAINS = 4
-_ROUNDING = 60 / 86400  # days: hauls are timed to the second, and the search's are not
+ROUNDING = 60 / 86400  # days: hauls are timed to the second, and the search's are not
 _WAYS = list(product([None, *get_args(Heading)], get_args(Corner)))
 
 
@@ -28,12 +28,17 @@ def with_sequence(scenario: Scenario, sequence: Sequence) -> Scenario:
     return scenario.with_values({"cruise.sequence": sequence, "designs": None})
 
 
+def ship_time(scenario: Scenario) -> float:
+    """The days that there are: by default what the scenario's own route takes."""
+    return float(scenario.optimize.max_duration or scenario.route().hours / 24 + ROUNDING)
+
+
 class Orders:
     """An order is an array of rows of the stations. A time limit that none can keep is refused."""
 
     def __init__(self, scenario: Scenario, route: Route) -> None:
         self._scenario, self._waypoints = scenario, route.waypoints
-        self.most_days = float(scenario.optimize.max_duration or route.hours / 24 + _ROUNDING)
+        self.most_days = ship_time(scenario)
         self._search = Search(scenario, route, self.most_days)
         self.original = route.visits.index.to_numpy()[: len(route.waypoints.stations)].astype(
             np.int64
@@ -66,7 +71,7 @@ class Orders:
         distinct = {order.tobytes(): order for order in [*self._known, self._quickest, *others]}
         ranked = sorted(distinct.values(), key=lambda order: self._search.cost(order, card))
         starts = list(islice(cycle(ranked), _CHAINS))
-        days = max(self.most_days - _ROUNDING, 1e-9)  # hauls that are all made at once take none
+        days = max(self.most_days - ROUNDING, 1e-9)  # hauls that are all made at once take none
         with_time_to_spare = replace(self._search, most_days=days)
         found = with_time_to_spare.run(starts, card, self._scenario.optimize.effort, advance)
         return next(order for order in [*found, *ranked, self._quickest] if self.is_in_time(order))

@@ -63,6 +63,7 @@ class Search:
             passage=clock.passage(km, to_or_from_port=is_port | is_port[:, np.newaxis]),
             delays=clock.rough_delays(stations, 1.5 * self.most_days + 1),  # a trial may run over
             ship_ends=np.r_[ship[1:] != ship[:-1], True],
+            departures=np.full(len(np.unique(ship)), len(stations)),
             most_days=self.most_days,
             most_km=1e12 if cruise.speed else LONGER_BY_INTERVAL * distance,
             usual_km=distance,
@@ -84,21 +85,31 @@ class Search:
     def run(
         self, starts: Sequence[np.ndarray], card: Scorecard, effort: float, advance: Advance
     ) -> list[np.ndarray]:
-        """One chain from each start. The orders that they find, the best first."""
-        course, count = self.course, len(starts[0])
-        neighbors = np.argsort(
-            course.km[:count, :count] + np.diag(np.full(count, np.inf)), kind="stable"
-        )
-        neighbors = np.ascontiguousarray(neighbors[:, : min(_NEIGHBORS, count - 1)])
-        moves = int(np.clip(effort * _MOVES_PER_STATION * count, 100, _MOST_MOVES))
+        return chains(starts, self.course, card, effort, self.scenario.seed, advance)
 
-        def chain(number: int) -> tuple[np.ndarray, float]:
-            random = np.random.default_rng([self.scenario.seed, 6, number]).random((moves, 5))
-            found = anneal(starts[number], course, card, neighbors, random)
-            advance(1 / len(starts))
-            return found
 
-        with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:  # type: ignore[attr-defined]
-            chains = list(pool.map(chain, range(len(starts))))
+def chains(
+    starts: Sequence[np.ndarray],
+    course: Course,
+    card: Scorecard,
+    effort: float,
+    seed: int,
+    advance: Advance,
+) -> list[np.ndarray]:
+    """One chain from each start. The orders that they find, the best first."""
+    count = len(starts[0])
+    neighbors = np.argsort(
+        course.km[:count, :count] + np.diag(np.full(count, np.inf)), kind="stable"
+    )
+    neighbors = np.ascontiguousarray(neighbors[:, : min(_NEIGHBORS, count - 1)])
+    moves = int(np.clip(effort * _MOVES_PER_STATION * count, 100, _MOST_MOVES))
 
-        return [order for order, _ in sorted(chains, key=lambda found: found[1])]
+    def chain(number: int) -> tuple[np.ndarray, float]:
+        random = np.random.default_rng([seed, 6, number]).random((moves, 5))
+        found = anneal(starts[number], course, card, neighbors, random)
+        advance(1 / len(starts))
+        return found
+
+    with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:  # type: ignore[attr-defined]
+        found = list(pool.map(chain, range(len(starts))))
+    return [order for order, _ in sorted(found, key=lambda own: own[1])]

@@ -8,10 +8,12 @@ look-ups.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ...estimators.hauls.spatial_options import SurfaceOptions
+from ...estimators.method import Method
 from ...estimators.sample import sum_by
 from ...population.drift import drift
 from ...spec.errors import InputError
@@ -24,7 +26,6 @@ from ...study.simulation.outcome import Key
 from ...study.simulation.prepare import prepare_surveys
 from ...study.simulation.survey import Survey
 from ...study.simulation.time_slots import TimeSlots
-from ...study.simulation.truth import Truth
 from ...study.work.jobs import cut_into_jobs, with_user_functions
 from ...study.work.workers import Workers
 from ...survey.catching import LocalDensity
@@ -49,13 +50,16 @@ class Card:
     """Draws of the error that hauls share through patches with a size, as [station, slot, sketch]."""
 
 
-def train(scenario: Scenario, key: Key, days: float, pool: Workers, advance: Advance) -> list[Card]:
-    """A card for each training ocean. They follow on from the report's oceans, and share none."""
+def training_oceans(scenario: Scenario) -> range:
+    """They follow on from the report's oceans, and share none."""
     reported = scenario.ocean_count
-    oceans = range(reported, reported + min(reported, _MOST_OCEANS))
-    jobs = [
-        _Training(with_user_functions(scenario), some, key, days) for some in cut_into_jobs(oceans)
-    ]
+    return range(reported, reported + min(reported, _MOST_OCEANS))
+
+
+def train(scenario: Scenario, key: Key, days: float, pool: Workers, advance: Advance) -> list[Card]:
+    """A card for each training ocean."""
+    oceans = cut_into_jobs(training_oceans(scenario))
+    jobs = [_Training(with_user_functions(scenario), some, key, days) for some in oceans]
     cards = sorted(pool.stream(jobs, advance), key=lambda card: card.ocean)
     if not cards:
         raise InputError(
@@ -94,11 +98,15 @@ class _Training:
 
         visits, days = np.arange(len(route.visits)), route.visits["days"] - route.visits["start"]
         on_own_route = model.counted(slots.at(expected, visits, days.to_numpy()), sizes).ravel()
-        offset, gradient = self._linearized(survey, on_own_route, survey.truth(drifted, _ALL_ON))
-        if not np.isfinite(offset + gradient.sum()):
+        truth, each = survey.truth(drifted, _ALL_ON), np.arange(len(on_own_route))
+        step = 1e-4 * on_own_route.mean()
+        linear = slopes(survey, self.key, on_own_route, each, 1.0, step, truth.larval_mortality)
+        true_value = truth.of(linear.method, linear.scope).get(linear.quantity, np.nan)
+        offset = linear.value - true_value - linear.gradient @ on_own_route  # the error at no catch
+        if not np.isfinite(offset):
             return None
 
-        gradient = gradient.reshape(len(visits), -1)
+        gradient = linear.gradient.reshape(len(visits), -1)
         offset += float(gradient @ model.strangers @ sizes)
         parts = expected * (gradient @ model.bin_to_class.T)[:, np.newaxis]
         variance = np.einsum(
@@ -118,24 +126,40 @@ class _Training:
         np.add.at(by_station, station, sketches)
         return Card(survey.ocean, offset, error, variance, slots.times[1], by_station)
 
-    def _linearized(
-        self, survey: Survey, catches: np.ndarray, truth: Truth
-    ) -> tuple[float, np.ndarray]:
-        """The error at no catch, and its slope in each count, by forward differences."""
-        estimator, quantity = self.key
-        method = survey.estimators(_ALL_ON, truth.larval_mortality)[estimator]
-        if isinstance(method, SurfaceOptions):
-            method = method.by_areas()
-        step, size, values = 1e-4 * catches.mean(), max(_COUNTS_AT_ONCE // len(catches), 1), []
-        for first in range(-1, len(catches), size):  # the row −1 is the catches as they are
-            nudged = np.arange(first, min(first + size, len(catches)))
-            counts = catches + step * (nudged[:, np.newaxis] == np.arange(len(catches)))
-            fit = method(survey.with_exact_adults(_ALL_ON, counts), errors=False)
-            quantity = quantity or main_quantity([*fit.estimates] or [""])
-            if quantity not in fit.estimates or not step:
-                return np.nan, catches
-            values.append(fit.estimates[quantity].value)
-        value, *with_nudges = np.concatenate(values)
-        gradient = (np.array(with_nudges) - value) / step
-        true_value = truth.of(method, fit.scope).get(quantity, np.nan)
-        return value - true_value - gradient @ catches, gradient
+
+class Slopes(NamedTuple):
+    method: Method
+    scope: dict[str, float]
+    quantity: str
+    value: float
+    gradient: np.ndarray
+
+
+def slopes(
+    survey: Survey,
+    key: Key,
+    catches: np.ndarray,
+    group: np.ndarray,
+    nudge: np.ndarray | float,
+    step: float,
+    larval_mortality: float = 0.0,
+) -> Slopes:
+    """An estimate, and its slope as the counts of each group rise by `nudge`, by forward differences.
+
+    Both are NaN where there is no estimate.
+    """
+    (estimator, quantity), count = key, group.max() + 1
+    method = survey.estimators(_ALL_ON, larval_mortality)[estimator]
+    if isinstance(method, SurfaceOptions):
+        method = method.by_areas()
+    size, values = max(_COUNTS_AT_ONCE // len(catches), 1), []
+    for first in range(-1, count, size):  # the row −1 is the catches as they are
+        nudged = np.arange(first, min(first + size, count))
+        counts = catches + step * nudge * (nudged[:, np.newaxis] == group)
+        fit = method(survey.with_exact_adults(_ALL_ON, counts), errors=False)
+        quantity = quantity or main_quantity([*fit.estimates] or [""])
+        if quantity not in fit.estimates or not step:
+            return Slopes(method, fit.scope, quantity, np.nan, np.full(count, np.nan))
+        values.append(fit.estimates[quantity].value)
+    value, *with_nudges = np.concatenate(values)
+    return Slopes(method, fit.scope, quantity, value, (np.array(with_nudges) - value) / step)

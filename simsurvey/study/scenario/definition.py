@@ -3,11 +3,12 @@
 import math
 from collections.abc import Mapping
 from datetime import datetime
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import tomli_w
 from pydantic import Field, field_validator, model_validator
 
+from ...ocean.polygon import Polygon
 from ...ocean.region import Region
 from ...ocean.sea import Ocean
 from ...population.model import Simulation
@@ -19,7 +20,7 @@ from ...spec.dotted_keys import with_keys_set
 from ...spec.errors import InputError, errors_in, suggest
 from ...spec.limits import check_limit
 from ...spec.problems import SpecError
-from ...spec.units import Duration
+from ...spec.units import Distance, Duration
 from ...spec.values import Count, Share, Whole
 from ...survey.cruise import Cruise
 from ...survey.gear import Gear
@@ -52,12 +53,30 @@ class CompareGoal(Goal):
 
 
 class OptimizeGoal(Goal):
-    """What `optimize` looks for."""
+    """What `optimize` and `replan` look for."""
 
+    choose: tuple[Literal["order", "stations"], ...] = ("order",)
+    """The order of today's stations or, with ["order", "stations"], also how many there are and where."""
     max_duration: Duration | None = None
     """The ship time there is; by default what the scenario's own route takes."""
     effort: Annotated[float, Field(gt=0, le=100)] = 1
     """Scales the length of the search."""
+    keep: tuple[str, ...] = ()
+    """The names of stations that new ones must not replace. A * stands for any text, as in "090.0 *"."""
+    widest_spacing: Distance | None = None
+    """The floor of effort: no lines over today's sea lie farther apart, nor stations on them. By
+    default that of a grid with a fifth of today's stations."""
+    within: Polygon | None = None
+    """Where new stations may go; by default today's sea, and wherever near it the young may be."""
+
+    @field_validator("choose")
+    @classmethod
+    def _with_the_order(cls, chosen: tuple[str, ...]) -> tuple[str, ...]:
+        if "order" not in chosen:
+            raise InputError(
+                'new stations need an order too: give ["order"], or ["order", "stations"]'
+            )
+        return chosen
 
 
 class Scenario(Spec):

@@ -58,7 +58,7 @@ def prepare_surveys(
     return surveys
 
 
-def check_scenario(scenario: Scenario) -> Survey:
+def check_scenario(scenario: Scenario, until: float = 0.0) -> Survey:
     """Do everything that can refuse a scenario, short of the long work. Give its first survey."""
     oceans = 1
     if scenario.uncertain:  # enough of them to meet every value of a list, such as each file
@@ -66,20 +66,22 @@ def check_scenario(scenario: Scenario) -> Survey:
         oceans = min(scenario.ocean_count, max(_OCEANS_CHECKED, 2 * longest_list))
     drawn = draw_oceans(scenario, range(oceans))
     shared = scenario.has_one_population
-    first, *_ = (prepare_surveys([own], [ocean], shared)[0] for ocean, own in enumerate(drawn))
+    first, *_ = (
+        prepare_surveys([own], [ocean], shared, until)[0] for ocean, own in enumerate(drawn)
+    )
     dry_run(first)
     return first
 
 
-def can_be_run(scenario: Scenario) -> bool:
+def can_be_run(scenario: Scenario, until: float = 0.0) -> bool:
     """For a cruise that we made up, and which may outlast a file: even from its latest start."""
     try:
-        check_scenario(scenario)
+        check_scenario(scenario, until)
         if start := scenario.uncertain.get("cruise.start"):
             latest = scenario.with_values(
                 {"cruise.start": start.value(1 - 0.1 / scenario.ocean_count)}
             )
-            prepare_surveys([median_ocean(latest)], [0])
+            prepare_surveys([median_ocean(latest)], [0], until=until)
     except InputError:
         return False
     return True

@@ -1,0 +1,35 @@
+"""How a design fares if the young are not where they were expected."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+from scipy.spatial.distance import cdist
+
+from ...ocean.region import Place
+from .sea import spread_over
+from .search import LineSearch
+
+PLACES = 8
+_WIDEST = 0.15  # the ground's sd, as a share of the width of today's sea
+_UNLIKELIEST = 0.2  # of the places
+
+
+def grounds_elsewhere(search: LineSearch, days: float) -> list[dict[str, Any]]:
+    """Round grounds of the usual size, well inside today's sea, where the oceans had the fewest young."""
+    sea, errors, region = search.sailing.sea, search.errors, search.sailing.clock.region
+    today = sea.floor.intersection(sea.open_water)
+    if today.is_empty:
+        return []
+    in_km = shapely.transform(today, lambda own: own * region.scale)
+    sd = float(f"{min(errors.spread, _WIDEST * np.sqrt(in_km.area)):.2g}")
+    points = spread_over(today, 1000)
+    inset = shapely.distance(in_km.convex_hull.boundary, shapely.points(points * region.scale))
+    points = points[inset >= min(1.5 * sd, np.quantile(inset, 0.6))]
+    presence = errors.grid.sample(errors.presence(0, days), *points.T)
+    points = points[presence <= np.quantile(presence, _UNLIKELIEST)]
+    chosen = points[:1]
+    while len(chosen) < min(PLACES, len(points)):  # each as far as can be from the others
+        chosen = np.vstack([chosen, points[cdist(points, chosen).min(axis=1).argmax()]])
+    places = (Place.at(x, y, region).to_dict() for x, y in chosen.round(3).tolist())
+    return [{"kind": "gaussian", "sd": f"{sd:g} km"} | place for place in places]

@@ -1,0 +1,146 @@
+"""Placing a cruise's stations, for its own ship time and for less and more."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...spec.errors import InputError, counted
+from ...spec.units import written
+from ...study.progress import Advance, share_of
+from ...study.scenario.definition import Scenario
+from ...study.simulation.prepare import can_be_run
+from ...study.work.workers import Workers
+from ...survey.clock import Clock
+from ...survey.stations.file import StationFile
+from ..surveyed import free_of_times
+from .brief import Brief
+from .error_map import ErrorMap, map_oceans
+from .lines import STRATA, Given
+from .sailing import Sailing
+from .search import LineSearch, Plan
+
+FEWER_DAYS = 3
+_TRIALS = 1600
+_LESS, _MORE = (0.25, 0.5, 0.75), (1.2, 1.5, 2.0)  # times the ship time that there is
+_APART = 0.06  # of the ship time, for two designs to be both shown
+
+
+@dataclass(frozen=True)
+class Placed:
+    """Each design is the values that make the scenario sail it."""
+
+    plain: dict[str, Any]
+    """Along its lines."""
+    reordered: dict[str, Any] | None
+    """The same stations in an order that suits the drift, if that promises clearly less error."""
+    others: dict[float, dict[str, Any]]
+    """By the days that each was allowed."""
+    strata: pd.DataFrame
+    search: LineSearch
+    oceans: int
+
+
+def place(brief: Brief, most_days: float, pool: Workers, advance: Advance) -> Placed:
+    scenario, route = brief.scenario, brief.route
+    base = _without_the_file(scenario)
+    ships = base.get("cruise.ships", scenario.cruise.ships)
+    last_start = route.periods[-1][0]
+    more = [own for own in _MORE if can_be_run(scenario, last_start + own * most_days)]
+    longest = most_days * max(more, default=1)
+    sheets = map_oceans(
+        scenario, brief.key, brief.room.bounds, longest, pool, share_of(advance, 0.5)
+    )
+    errors = ErrorMap(sheets, scenario.patchiness)
+
+    departure, home = route.waypoints.ports
+    clock = Clock(scenario.cruise, route.region, route.epoch, 0.0)
+    sailing = Sailing(
+        brief.sea(errors, 0, most_days), clock, (departure,) * ships, home, 0.0, longest
+    )
+    given = Given(np.zeros((0, 2)), brief.stations[["x", "y"]].to_numpy(), brief.must_keep)
+    search = LineSearch(sailing, errors, given, np.zeros(0), scenario.seed)
+    ends = _other_lengths(most_days, more)
+    effort = scenario.optimize.effort
+    search.run([most_days] * len(ends) + ends, int(effort * _TRIALS), share_of(advance, 0.4))
+
+    plan = search.plan(most_days)
+    if not plan or plan.timed.end > most_days:
+        raise InputError(_too_short(brief, search, plan, most_days))
+
+    def values(own: Plan) -> dict[str, Any]:
+        stations = StationFile.holding(brief.table(own, brief.stations), route.region).to_dict()
+        floor = {"optimize.widest_spacing": f"{brief.widest_spacing:g} km"}
+        return base | floor | {"cruise.stations": stations}
+
+    reordered, others, shown = search.reordered(plan, most_days, effort), {}, [plan.timed.end]
+    for end in ends:
+        other = search.plan(end)  # with too little time for the floor, the least that keeps it
+        if (
+            other
+            and other.timed.end <= longest
+            and np.abs(np.subtract(shown, other.timed.end)).min() > _APART * most_days
+        ):
+            shown.append(other.timed.end)
+            days = max(end, other.timed.end)
+            others[days] = values(
+                (reordered and search.reordered(other, days, effort / 3)) or other
+            )
+        advance(0.1 / len(ends))
+    strata = _strata(plan, brief.table(plan, brief.stations), brief.widest_spacing)
+    return Placed(
+        values(plan), values(reordered) if reordered else None, others, strata, search, len(sheets)
+    )
+
+
+def _without_the_file(scenario: Scenario) -> dict[str, Any]:
+    """What a station file has laid down, and the cruise must now say: its start, ships and repeats."""
+    route, cruise = scenario.route(), scenario.cruise
+    values = free_of_times(scenario) | {"cruise.sequence": None, "designs": None}
+    values.pop("cruise.stations.time", None)
+    if (ships := int(route.visits.groupby("start")["ship"].nunique().max())) != cruise.ships:
+        values["cruise.ships"] = ships
+    if len(route.periods) != 1 + len(cruise.again_after):
+        values["cruise.again_after"] = [f"{start:.6g} day" for start, _ in route.periods[1:]]
+    return values
+
+
+def _other_lengths(most_days: float, more: list[float]) -> list[float]:
+    """In days, the most wanted first."""
+    fewer = [most_days - FEWER_DAYS] if most_days > FEWER_DAYS / 0.8 else []
+    return fewer + [most_days * own for own in (*_LESS[::-1], *more)]
+
+
+def _too_short(brief: Brief, search: LineSearch, quickest: Plan | None, most_days: float) -> str:
+    given = brief.scenario.optimize.max_duration
+    limit = written(given) if given else f"today's {24 * most_days:.1f} h"
+    floor = f"a floor of {brief.widest_spacing:g} km between stations"
+    if not quickest:
+        return (
+            f"optimize.widest_spacing: no lines were found that keep {floor} with at least 3 and "
+            "at most 1,500 of them. Give another spacing"
+        )
+    needs = (
+        f"The shortest survey that was found, with {floor}, takes {hours_text(quickest.timed.end)}"
+    )
+    if kept := int(brief.must_keep.sum()):
+        alone = search.time_for_those_kept()
+        needs = f"The {counted(kept, 'kept station')} alone would take {hours_text(alone)}. {needs}"
+    mend = "fewer stations to keep, " if kept else ""
+    return (
+        f"optimize.max_duration: {limit} is too short. {needs}. Give more time, {mend}or a larger "
+        "optimize.widest_spacing"
+    )
+
+
+def hours_text(days: float) -> str:
+    """Rounded up, so that it is enough."""
+    return f"{np.ceil(240 * days) / 10:.1f} h"
+
+
+def _strata(plan: Plan, stations: pd.DataFrame, widest: float) -> pd.DataFrame:
+    line_spacing, spacing = plan.lines.spacings(widest).T
+    lattice = {"bearing": plan.lines.bearing, "line_spacing": line_spacing, "spacing": spacing}
+    sizes = stations.groupby("stratum")["station_area"].agg(stations="size", stratum_area="sum")
+    return pd.DataFrame({"stratum": STRATA} | lattice).merge(sizes.reset_index())

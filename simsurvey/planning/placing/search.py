@@ -1,0 +1,175 @@
+"""The search for lines: vary the best design of each length, and keep all that were tried."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...study.progress import Advance, silent
+from ...survey.stations.base import nearest_sea
+from ..route_search.orders import ROUNDING
+from ..route_search.search import chains, scorecard
+from .error_map import ErrorMap
+from .lines import Given, Laid, Lines
+from .sailing import Sailing, Timed
+from .tour import shortened
+
+_AT_RANDOM = 0.25  # of the trials, at first
+_BEST_FEW = 6
+_RESCALINGS = 2
+_USUAL_STATIONS = 250
+_ROUNDS_TO_FIT = 8
+_WORTH_REORDERING = 0.85  # the most that it may leave of the error
+
+
+class Tried(NamedTuple):
+    lines: Lines
+    end: float
+    error: float
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A design as the ship would sail it. Its stations are in their order."""
+
+    lines: Lines
+    laid: Laid
+    timed: Timed
+    tracks: list[np.ndarray]
+    areas: np.ndarray
+    """Of the hauls that are already made, and then of its own."""
+    km: np.ndarray
+    systematic: float
+    """The map's mean squared error with no noise in the catches."""
+    noise: float
+
+    @property
+    def error(self) -> float:
+        return float(np.sqrt(self.systematic + self.noise))
+
+
+@dataclass
+class LineSearch:
+    sailing: Sailing
+    errors: ErrorMap
+    given: Given
+    hauled_at: np.ndarray
+    """The time of each haul that is already made."""
+    seed: int
+    tried: list[Tried] = field(default_factory=list)
+
+    def run(
+        self, ends: Sequence[float], trials: int, advance: Advance, thinning: bool = False
+    ) -> None:
+        """Look for the best design that ends by each of some times. One named twice gets twice the trials."""
+        random, spent = np.random.default_rng([self.seed, 7, len(self.tried)]), 0.0
+        while spent < trials:
+            end = float(random.choice(ends))
+            best = self.best(end, thinning)[:_BEST_FEW]
+            if spent < _AT_RANDOM * trials or not best:
+                spacing = best[0].lines.line_spacing if best else self.sailing.sea.widest_spacing
+                lines = Lines.at_random(spacing, thinning, random)
+            else:
+                lines = best[int(len(best) * random.random() ** 2)].lines.varied(random)
+            for _ in range(1 + _RESCALINGS):
+                taken, count = self._try(lines)
+                work = max(count / _USUAL_STATIONS, 1) ** 2 / 2 + 0.5
+                spent += work
+                advance(work / trials)
+                over = (taken - self.sailing.start) / max(end - self.sailing.start, 1e-9)
+                if 0.97 < over <= 1 or not np.isfinite(over):
+                    break
+                spacing = min(lines.line_spacing, self.sailing.sea.widest_spacing)
+                lines = replace(lines, line_spacing=spacing * np.clip(1.01 * over, 0.3, 3) ** 0.8)
+
+    def best(self, end: float, thinning: bool = False) -> list[Tried]:
+        """Those that end in time, the best first. If none does, all, the quickest first."""
+        tried = [own for own in self.tried if own.lines.thinning == thinning]
+        in_time = sorted((own for own in tried if own.end <= end), key=lambda own: own.error)
+        return in_time or sorted(tried, key=lambda own: own.end)
+
+    def plan(self, end: float, thinning: bool = False) -> Plan | None:
+        """The best that ends in time when it is timed exactly, or else the quickest."""
+        plans, by = list[Plan](), end
+        for _ in range(_ROUNDS_TO_FIT):
+            best = self.best(by, thinning)
+            if not best or any(best[0].lines == plan.lines for plan in plans):
+                break
+            plans.append(self._exactly(best[0].lines))
+            if plans[-1].timed.end <= end:
+                return plans[-1]
+            by = best[0].end - (plans[-1].timed.end - end) / 2 ** (len(plans) < 3)
+        return min(plans, key=lambda plan: plan.timed.end, default=None)
+
+    def reordered(self, plan: Plan, end: float, effort: float) -> Plan | None:
+        """With the order annealed, if that is clearly better: where the young move or die meanwhile."""
+        if np.sqrt(plan.noise) > _WORTH_REORDERING * plan.error or len(plan.laid.points) < 3:
+            return None
+        points, sailing = plan.laid.points, self.sailing
+        cards = self.errors.cards(
+            self._with_hauled(points), plan.areas, sailing.start, self.hauled_at
+        )
+        order = np.arange(len(points))
+        course = sailing.course(points, plan.km, order, end - ROUNDING)
+        for found in chains(
+            [order, order[::-1].copy()], course, scorecard(cards), effort, self.seed, silent
+        ):
+            timed, tracks = sailing.exactly(points, found, course)
+            if timed.end <= end:
+                new = self._as_plan(plan.lines, plan.laid, timed, tracks, plan.km)
+                return new if new.error < _WORTH_REORDERING * plan.error else None
+        return None
+
+    def time_for_those_kept(self) -> float:
+        """When a cruise to no other stations would end."""
+        sailing, points = self.sailing, self.given.stations[self.given.must_keep]
+        km = sailing.exact_km(points)
+        order = shortened(np.r_[len(points), 0 : len(points), len(km) - 1], km)[1:-1]
+        return sailing.exactly(points, order, sailing.course(points, km, order, 1))[0].end
+
+    def _try(self, lines: Lines) -> tuple[float, int]:
+        """When it ends, and its number of stations."""
+        sailing = self.sailing
+        if not (laid := lines.lay_out(sailing.sea, self.given)):
+            return np.inf, 0
+        km = sailing.rough_km(laid.points)
+        order = sailing.along_the_lines(laid, lines, km)
+        timed = sailing.roughly(order, sailing.course(laid.points, km, order, sailing.longest))
+        points = self._with_hauled(laid.points[order])
+        error = np.sqrt(sum(self._squared_errors(points, timed, sailing.sea.rough_areas(points))))
+        self.tried.append(Tried(lines, timed.end, error))
+        return timed.end, len(order)
+
+    def _exactly(self, lines: Lines) -> Plan:
+        sailing, laid = self.sailing, lines.lay_out(self.sailing.sea, self.given)
+        assert laid
+        km = sailing.exact_km(laid.points)
+        # From the rough order, since that is the one that the search has judged.
+        order = sailing.along_the_lines(laid, lines, sailing.rough_km(laid.points))
+        order = sailing.shortened(order, laid, lines, km)
+        timed, tracks = sailing.exactly(
+            laid.points, order, sailing.course(laid.points, km, order, 1)
+        )
+        return self._as_plan(lines, laid, timed, tracks, km)
+
+    def _as_plan(
+        self, lines: Lines, laid: Laid, timed: Timed, tracks: list[np.ndarray], km: np.ndarray
+    ) -> Plan:
+        laid, rows = laid.take(timed.order), np.r_[timed.order, len(timed.order) : len(km)]
+        points, sea = self._with_hauled(laid.points), self.sailing.sea
+        areas = nearest_sea(
+            pd.DataFrame(points, columns=["x", "y"]), sea.obstacles.region, sea.outline
+        )
+        errors = self._squared_errors(points, timed, areas)
+        return Plan(lines, laid, timed, tracks, areas, km[np.ix_(rows, rows)], *errors)
+
+    def _with_hauled(self, points: np.ndarray) -> np.ndarray:
+        return np.vstack([self.given.hauled, points])
+
+    def _squared_errors(
+        self, points: np.ndarray, timed: Timed, areas: np.ndarray
+    ) -> tuple[float, float]:
+        days, km = np.r_[self.hauled_at, timed.days], points * self.sailing.clock.region.scale
+        return self.errors.squared_errors(points, days, areas, km)
