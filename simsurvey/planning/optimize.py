@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from ..spec.errors import InputError
-from ..spec.limits import check_limit
 from ..study.progress import Advance, progress_bar, share_of
 from ..study.results.summary import Score
 from ..study.scenario.definition import STATION_DRAW, Scenario
@@ -12,7 +11,6 @@ from ..study.simulation.outcome import Key, Outcome
 from ..study.simulation.prepare import check_scenario
 from ..study.work.workers import Workers, open_workers
 from ..survey.sequences import Sequence
-from ..survey.stations import AdaptiveTransects
 from .compare import simulate_designs
 from .comparison import as_comparison, rmse_text
 from .goal import goal_key
@@ -22,7 +20,7 @@ from .placing.brief import Brief
 from .placing.judging import judged
 from .placing.place import place
 from .route_findings import conclusions, how_it_was_judged, limits_of_the_search
-from .route_search.orders import Orders, ship_time, with_sequence
+from .route_search.orders import Orders, check_reorderable, ship_time, with_sequence
 from .route_search.search import scorecard
 from .route_search.training import Card, train
 from .ties import is_better
@@ -53,7 +51,7 @@ def _new_stations(scenario: Scenario, key: Key, pool: Workers, advance: Advance)
 
 
 def _new_order(scenario: Scenario, key: Key, pool: Workers, advance: Advance) -> Optimization:
-    _check_reorderable(scenario)
+    check_reorderable(scenario)
     orders = Orders(scenario, scenario.route())
     cards = train(scenario, key, orders.most_days, pool, share_of(advance, 0.35))
     holdout, plain = Holdout.of(scenario, cards), orders.best_plain(scorecard(cards))
@@ -119,25 +117,3 @@ def _rival_to_keep(
     if "original" in rivals and not is_better(score[best], score["original"]):
         return "original"  # of two that are as good, the captain's own
     return best
-
-
-def _check_reorderable(scenario: Scenario) -> None:
-    stations = scenario.route().waypoints.stations
-    if isinstance(scenario.cruise.stations, AdaptiveTransects):
-        raise InputError("adaptive transects set their own order, so there is none to optimize")
-    if "time" in stations:
-        raise InputError(
-            'the station file\'s times fix the order. To ignore them, set cruise.stations.time = ""'
-        )
-    if "ship" in stations and stations["ship"].nunique() > 1:
-        raise InputError(
-            "the station file gives each station its ship. Remove that column, and set cruise.ships"
-        )
-    of_stations = "region", "cruise.stations", "cruise.sequence"
-    if drawn := [key for key in scenario.uncertain if key.startswith(of_stations)]:
-        raise InputError(
-            f"uncertain: one route needs the same stations in every ocean, and '{drawn[0]}' changes them"
-        )
-    if len(stations) < 3:
-        raise InputError("it takes at least three stations to have an order worth searching")
-    check_limit("stations to reorder", len(stations), "Optimize a part of the survey at a time.")

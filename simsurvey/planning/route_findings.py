@@ -33,6 +33,16 @@ def limits_of_the_search(scenario: Scenario) -> list[str]:
             "The search is for the plain sum over the stations' areas, with no spatial model and no "
             "correction for drift or mortality. The routes are then judged with them."
         )
+    has_no_size = scenario.patchiness and not scenario.patchiness.range
+    if (
+        "stations" in scenario.optimize.choose
+        and has_no_size
+        and not scenario.optimize.closest_spacing
+    ):
+        notes.append(
+            "The patches have no size, so hauls count as independent however close they are, which "
+            "flatters close stations. Give patchiness.range, or optimize.closest_spacing."
+        )
     if any(key.startswith("cruise.") and key != "cruise.start" for key in scenario.uncertain):
         notes.append(
             "max_duration is held for the scenario's own cruise, and not for each draw of it."

@@ -21,7 +21,7 @@ from .lines import STRATA
 from .sea import SHARES, SurveySea, holding
 from .search import Plan
 
-_FLOOR_SHARE = 1 / 5  # of today's stations
+_STATIONS_IN_THE_WIDEST_SQUARE = 8  # of today's
 _ROOM_TO_GROW = 0.5  # of the survey's width, on each side
 _YOUNG_COVERED = 0.995
 
@@ -88,7 +88,10 @@ class Brief:
     @cached_property
     def widest_spacing(self) -> float:
         each = self.route.area * len(self.route.periods) / len(self.route.visits)
-        return float(self.scenario.optimize.widest_spacing or f"{np.sqrt(each / _FLOOR_SHARE):.3g}")
+        return float(
+            self.scenario.optimize.widest_spacing
+            or f"{np.sqrt(each * _STATIONS_IN_THE_WIDEST_SQUARE):.3g}"
+        )
 
     @cached_property
     def _today(self) -> shapely.Geometry:
@@ -122,8 +125,12 @@ class Brief:
         x, y = errors.grid.mesh()
         effort = errors.effort(first, last) * shapely.intersects_xy(outline.convex_hull, x, y)
         strata = [holding(share, effort, errors.grid) for share in SHARES]
-        obstacles = self.route.waypoints.obstacles
-        return SurveySea(obstacles, outline, self._today, sparser * self.widest_spacing, strata)
+        spacings = float(self.scenario.optimize.closest_spacing or 0), sparser * self.widest_spacing
+        if spacings[0] > spacings[1] / 2:
+            raise InputError(
+                f"optimize.closest_spacing: it must be under half of the widest, {spacings[1]:g} km"
+            )
+        return SurveySea(self.route.waypoints.obstacles, outline, self._today, *spacings, strata)
 
     def table(self, plan: Plan, given: pd.DataFrame) -> pd.DataFrame:
         """A plan's stations, in order. Those that were `given` keep their names."""

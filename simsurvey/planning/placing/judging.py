@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...spec.errors import counted
+from ...spec.errors import counted, listing
 from ...study.progress import Advance, share_of
-from ...study.results.number_text import percent_text
+from ...study.results.findings import is_clear
+from ...study.results.number_text import number_text, percent_text
 from ...study.results.summary import Score
 from ...study.run import simulate
 from ...study.scenario.definition import Scenario
@@ -16,13 +17,13 @@ from ...study.simulation.outcome import Key, Outcome
 from ...study.work.jobs import in_every_ocean
 from ...study.work.workers import Workers
 from ..compare import simulate_designs
-from ..comparison import as_comparison, rmse_text
+from ..comparison import Comparison, as_comparison, rmse_text
 from ..optimization import Optimization, simplest_of_the_best
 from ..route_findings import how_it_was_judged
 from .brief import Brief
 from .elsewhere import grounds_elsewhere
 from .lines import FARTHEST
-from .place import FEWER_DAYS, Placed
+from .place import ALONG_THE_LINES, FEWER_DAYS, REORDERED, TODAYS_REORDERED, Placed
 
 _GROUNDS_REPLICATES = 256
 
@@ -30,58 +31,52 @@ _GROUNDS_REPLICATES = 256
 def judged(
     brief: Brief, placed: Placed, most_days: float, pool: Workers, advance: Advance
 ) -> Optimization:
-    scenario, key = brief.scenario, brief.key
-    values: dict[str, Any] = {"original": {"designs": None}, "along the lines": placed.plain}
-    values |= {"reordered": placed.reordered} if placed.reordered else {}
-    names = list(values)
-    values |= {f"{days:.6f} days": own for days, own in placed.others.items()}
-    designs = {name: scenario.with_values(own) for name, own in values.items()}
+    scenario = brief.scenario
+    values: dict[str, Any] = {"original": {"designs": None}} | placed.rivals
+    of_the_curve = {f"{days} days": own for days, own in placed.others.items()}
+    designs = {name: scenario.with_values(own) for name, own in (values | of_the_curve).items()}
     outcomes = simulate_designs(designs, pool, share_of(advance, 0.85))
-    key = (
-        key[0],
-        as_comparison(scenario, designs, {"original": outcomes["original"]}, key).ranking[
-            "quantity"
-        ][0],
+
+    def side_by_side(names: Mapping[str, str]) -> Comparison:
+        shown = {name: designs[own] for name, own in names.items()}
+        return as_comparison(
+            scenario, shown, {name: outcomes[names[name]] for name in names}, brief.key
+        )
+
+    key = brief.key[0], side_by_side({"original": "original"}).ranking["quantity"][0]
+    best = new = simplest_of_the_best([*placed.rivals], outcomes, key)
+    if brief.route.hours <= 24 * most_days:
+        best = simplest_of_the_best(["original", new], outcomes, key)
+    result = side_by_side(
+        {"optimized": best} | {own: own for own in values if own != best} | {"original": "original"}
+    )
+    curve = _curve(
+        [most_days, *placed.others], [outcomes[own] for own in [new, *of_the_curve]], key
     )
 
-    new = simplest_of_the_best(names[1:], outcomes, key)
-    is_in_time = brief.route.hours <= 24 * most_days
-    best = simplest_of_the_best(["original", new], outcomes, key) if is_in_time else new
-    shown = {"optimized": best} | {
-        name: name for name in names if name != best or name == "original"
-    }
-    result = as_comparison(
-        scenario,
-        {name: designs[own] for name, own in shown.items()},
-        {name: outcomes[own] for name, own in shown.items()},
-        key,
+    route, has_new_stations, elsewhere = (
+        outcomes[best][0].route,
+        best in (ALONG_THE_LINES, REORDERED),
+        None,
     )
-    allowed = [most_days, *placed.others]
-    curve = _curve(allowed, [outcomes[name] for name in [new, *list(values)[len(names) :]]], key)
-    two = {"optimized": designs[best], "original": designs["original"]}
-    grounds = grounds_elsewhere(placed.search, most_days) if best != "original" else []
-    elsewhere = _elsewhere(
-        two, grounds, outcomes[best][0].particles, key, pool, share_of(advance, 0.15)
-    )
-
     result.conclusions = [
-        _of_the_gain(
-            result.ranking,
-            best != "original",
-            len(designs[best].route().waypoints.stations),
-            most_days,
-        ),
-        *([_of_the_lines(placed.strata, brief, best == "reordered")] if best != "original" else []),
-        *_of_the_curve(curve, most_days, scenario.compare.target_cv),
-        *([_of_other_grounds(elsewhere, grounds)] if elsewhere is not None else []),
-        how_it_was_judged(scenario, placed.oceans, None),
+        _of_the_gain(result.ranking, best, len(route.waypoints.stations), most_days)
     ]
+    if has_new_stations:
+        result.conclusions.append(_of_the_lines(placed.strata, brief, best == REORDERED))
+    result.conclusions += _of_the_curve(curve, most_days, scenario.compare.target_cv)
+    if has_new_stations and (grounds := grounds_elsewhere(placed.search, most_days)):
+        two = {"optimized": designs[best], "original": designs["original"]}
+        particles = outcomes[best][0].particles
+        elsewhere = _elsewhere(two, grounds, particles, key, pool, share_of(advance, 0.15))
+        result.conclusions += [] if elsewhere is None else [_of_other_grounds(elsewhere, grounds)]
+    result.conclusions.append(how_it_was_judged(scenario, placed.oceans, None))
     return Optimization(
         **vars(result),
-        order=result.route_of("optimized")["station"].drop_duplicates().tolist(),
+        order=route.visits["station"].tolist()[: len(route.waypoints.stations)],
         improved=best != "original",
         values=values[best],
-        strata=placed.strata if best != "original" else None,
+        strata=placed.strata if has_new_stations else None,
         curve=curve,
         elsewhere=elsewhere,
     )
@@ -128,29 +123,34 @@ def _elsewhere(
     )
 
 
-def _of_the_gain(ranking: pd.DataFrame, improved: bool, stations: int, most_days: float) -> str:
+def _of_the_gain(ranking: pd.DataFrame, best: str, stations: int, most_days: float) -> str:
     new, old = (
         next(ranking.query("design == @name").itertuples()) for name in ("optimized", "original")
     )
     today = f"{rmse_text(old)} in {old.hours:.1f} h"
-    if not improved:
+    if best == "original":
         return (
             f"No new stations are clearly better within {24 * most_days:.1f} h, so “optimized” is the "
             f"original: an RMSE in {new.quantity} of {today}."
         )
+    which = (
+        "Today's stations, in a new order,"
+        if best == TODAYS_REORDERED
+        else f"The {stations} new stations"
+    )
     return (
-        f"The {stations} new stations give an RMSE of {rmse_text(new)} in {new.quantity}, in "
-        f"{new.hours:.1f} h. Today's give {today}."
+        f"{which} give an RMSE of {rmse_text(new)} in {new.quantity}, in {new.hours:.1f} h. The "
+        f"original has {today}."
     )
 
 
 def _of_the_lines(strata: pd.DataFrame, brief: Brief, reordered: bool) -> str:
-    parts = [
-        f"{counted(row.stations, 'station')} in the {row.stratum} stratum, on lines {row.line_spacing:g} km "
-        f"apart with a haul every {row.spacing:g} km"
-        for row in strata.itertuples()
-    ]
-    text = f"The lines run at {strata['bearing'][0]:03.0f}°, with {'; '.join(parts)}."
+    spacings = strata.groupby(["line_spacing", "spacing"])["stations"].sum().items()
+    parts = [f"{count} at {line:g} × {spacing:g} km" for (line, spacing), count in spacings]
+    text = (
+        f"The lines run at {strata['bearing'][0]:03.0f}°. By the spacing of the lines and of the hauls "
+        f"on them, the stations are {listing(parts)}."
+    )
     if kept := int(brief.must_keep.sum()):
         text += f" Among them, {counted(kept, 'station')} of today's {'is' if kept == 1 else 'are'} kept."
     text += f" Hardly any of today's sea is over {FARTHEST * brief.widest_spacing:.3g} km from a station."
@@ -163,11 +163,15 @@ def _of_the_lines(strata: pd.DataFrame, brief: Brief, reordered: bool) -> str:
 def _of_the_curve(curve: pd.DataFrame, most_days: float, target: float) -> list[str]:
     sentences, rows = [], list(curve.itertuples())
     own = min(rows, key=lambda row: abs(row.hours_allowed - 24 * most_days))
-    shorter = [row for row in rows if row.hours_allowed <= 24 * (most_days - FEWER_DAYS) + 1e-6]
-    if shorter:
+    shorter = [row for row in rows if row.hours <= 24 * (most_days - FEWER_DAYS)]
+    if own in shorter:
         sentences.append(
-            f"With {(own.hours_allowed - shorter[-1].hours_allowed) / 24:.2g} days less, the RMSE would be "
-            f"{rmse_text(shorter[-1])}, against {rmse_text(own)}."
+            f"It leaves over {FEWER_DAYS} days unused, since a longer cruise did no better."
+        )
+    elif shorter:
+        sentences.append(
+            f"With {FEWER_DAYS} days less, the RMSE would be {rmse_text(shorter[-1])} in "
+            f"{shorter[-1].hours:.1f} h, against {rmse_text(own)}."
         )
     elif most_days > FEWER_DAYS:
         sentences.append(
@@ -193,12 +197,13 @@ def _cost_of(target: float, curve: pd.DataFrame) -> str:
 
 
 def _of_other_grounds(elsewhere: pd.DataFrame, grounds: list[dict[str, Any]]) -> str:
-    new, old = (
-        f"an RMSE of {rmse_text(row)}"
-        + (f" and a bias of {bias}" if (bias := percent_text(row.relative_bias, True)) else "")
-        for row in elsewhere.itertuples()
-    )
+    def error(row: Any) -> str:
+        bias = percent_text(row.relative_bias, signed=True) or number_text(row.bias)
+        return f"an RMSE of {rmse_text(row)} with {f'a bias of {bias}' if is_clear(row) else 'no clear bias'}"
+
+    new, old = map(error, elsewhere.itertuples())
     return (
         f"If the ground (sd {grounds[0]['sd']}) lies in the part of today's sea where it was least "
-        f"expected, the new stations have {new}, and today's {old}."
+        f"expected, the new stations have {new}, and today's {old}. For more of a floor there, "
+        "lower optimize.widest_spacing."
     )

@@ -61,7 +61,7 @@ class Lines:
     """The margin has one line in so many."""
     margin_stations: int
     outer_stations: float
-    """Their spacing, as a share of the widest."""
+    """Their spacing, as a share of the widest that they may have."""
     shift_across: float
     shift_along: float
     corner: int
@@ -118,21 +118,21 @@ class Lines:
         chosen = random.choice([*changes], random.integers(1, 4), replace=False)
         return replace(self, **{name: changes[name] for name in chosen})
 
-    def spacings(self, widest: float) -> np.ndarray:
+    def spacings(self, sea: SurveySea) -> np.ndarray:
         """Of the lines and of the stations, as [stratum, 2] in km: round numbers, and whole multiples."""
-        line = _rounded_down(min(self.line_spacing, widest))
-        core = np.array([line, _rounded_down(line / self.stations_per_gap)])
+        widest = sea.widest_spacing * np.array([1, 0.5])  # hauls on the way cost little
+        line = _rounded_down(min(self.line_spacing, widest[0]))
+        spacing = _rounded_down(min(line / self.stations_per_gap, widest[1]))
+        core = np.maximum([line, spacing], sea.closest_spacing)
         margin = core * np.clip(
             np.floor(widest / core), 1, [self.margin_lines, self.margin_stations]
         )
-        outer = margin * np.maximum(
-            np.floor(widest * np.array([1, self.outer_stations]) / margin), 1
-        )
+        outer = margin * np.maximum(np.floor(widest * [1, self.outer_stations] / margin), 1)
         return np.array([core, margin, outer])
 
     def lay_out(self, sea: SurveySea, given: Given) -> Laid | None:
         """None if there would be too few stations or too many, or too little in the floor."""
-        scale, spacings = sea.obstacles.region.scale, self.spacings(sea.widest_spacing)
+        scale, spacings = sea.obstacles.region.scale, self.spacings(sea)
         axes = TurnedAxes.over(sea.outline.convex_hull, sea.obstacles.region, self.bearing)
         if (axes.extent / spacings[0]).prod() > _MOST_POINTS:
             return None
@@ -149,7 +149,8 @@ class Lines:
 
         fixed = np.vstack([given.hauled, given.stations[given.must_keep]]) * scale
         if len(fixed):
-            room = np.maximum(0.6 * spacings[stratum, 1], self.clearance * sea.widest_spacing)
+            least = max(self.clearance * sea.widest_spacing, sea.closest_spacing)
+            room = np.maximum(0.6 * spacings[stratum, 1], least)
             is_on &= KDTree(fixed).query(points * scale)[0] > room
         number = np.full(len(points), -1)
         if self.thinning:

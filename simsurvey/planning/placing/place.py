@@ -1,5 +1,6 @@
 """Placing a cruise's stations, for its own ship time and for less and more."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,21 +9,25 @@ import pandas as pd
 
 from ...spec.errors import InputError, counted
 from ...spec.units import written
-from ...study.progress import Advance, share_of
+from ...study.progress import Advance, share_of, silent
 from ...study.scenario.definition import Scenario
 from ...study.simulation.prepare import can_be_run
 from ...study.work.workers import Workers
 from ...survey.clock import Clock
 from ...survey.stations.file import StationFile
+from ..route_search.orders import Orders, check_reorderable
+from ..route_search.search import scorecard
 from ..surveyed import free_of_times
 from .brief import Brief
 from .error_map import ErrorMap, map_oceans
 from .lines import STRATA, Given
 from .sailing import Sailing
+from .sea import SurveySea
 from .search import LineSearch, Plan
 
+ALONG_THE_LINES, REORDERED, TODAYS_REORDERED = "along the lines", "reordered", "today's, reordered"
 FEWER_DAYS = 3
-_TRIALS = 1600
+_TRIALS = 3000
 _LESS, _MORE = (0.25, 0.5, 0.75), (1.2, 1.5, 2.0)  # times the ship time that there is
 _APART = 0.06  # of the ship time, for two designs to be both shown
 
@@ -31,10 +36,9 @@ _APART = 0.06  # of the ship time, for two designs to be both shown
 class Placed:
     """Each design is the values that make the scenario sail it."""
 
-    plain: dict[str, Any]
-    """Along its lines."""
-    reordered: dict[str, Any] | None
-    """The same stations in an order that suits the drift, if that promises clearly less error."""
+    rivals: dict[str, dict[str, Any]]
+    """By name, the simplest first: the new stations ALONG_THE_LINES, and where the young move or die
+    enough for it to pay, those REORDERED, and TODAYS_REORDERED."""
     others: dict[float, dict[str, Any]]
     """By the days that each was allowed."""
     strata: pd.DataFrame
@@ -88,9 +92,14 @@ def place(brief: Brief, most_days: float, pool: Workers, advance: Advance) -> Pl
                 (reordered and search.reordered(other, days, effort / 3)) or other
             )
         advance(0.1 / len(ends))
-    strata = _strata(plan, brief.table(plan, brief.stations), brief.widest_spacing)
+    strata = _strata(plan, brief.table(plan, brief.stations), sailing.sea)
+    rivals = {
+        ALONG_THE_LINES: values(plan),
+        REORDERED: values(reordered) if reordered else None,
+        TODAYS_REORDERED: _todays_reordered(brief, errors, (reordered or plan).error),
+    }
     return Placed(
-        values(plan), values(reordered) if reordered else None, others, strata, search, len(sheets)
+        {name: own for name, own in rivals.items() if own}, others, strata, search, len(sheets)
     )
 
 
@@ -104,6 +113,24 @@ def _without_the_file(scenario: Scenario) -> dict[str, Any]:
     if len(route.periods) != 1 + len(cruise.again_after):
         values["cruise.again_after"] = [f"{start:.6g} day" for start, _ in route.periods[1:]]
     return values
+
+
+def _todays_reordered(brief: Brief, errors: ErrorMap, to_beat: float) -> dict[str, Any] | None:
+    """None unless today's hauls have so little noise that a better order of them might win."""
+    free = free_of_times(brief.scenario)
+    with suppress(InputError):  # as where they do not fit the ship time
+        scenario = brief.scenario.with_values(free)
+        route = scenario.route()
+        stations = route.waypoints.stations
+        points, areas = stations[["x", "y"]].to_numpy(), stations["station_area"].to_numpy()
+        days = route.visits["days"][: len(stations)].sort_index().to_numpy()
+        if errors.squared_errors(points, days, areas, points * route.region.scale)[1] < to_beat**2:
+            check_reorderable(scenario)
+            orders = Orders(scenario, route)
+            order = orders.optimized(scorecard(errors.cards(points, areas, 0, np.zeros(0))), silent)
+            sequence = {"kind": "given", "order": orders.names(order)}
+            return free | {"cruise.sequence": sequence, "designs": None}
+    return None
 
 
 def _other_lengths(most_days: float, more: list[float]) -> list[float]:
@@ -139,8 +166,8 @@ def hours_text(days: float) -> str:
     return f"{np.ceil(240 * days) / 10:.1f} h"
 
 
-def _strata(plan: Plan, stations: pd.DataFrame, widest: float) -> pd.DataFrame:
-    line_spacing, spacing = plan.lines.spacings(widest).T
+def _strata(plan: Plan, stations: pd.DataFrame, sea: SurveySea) -> pd.DataFrame:
+    line_spacing, spacing = plan.lines.spacings(sea).T
     lattice = {"bearing": plan.lines.bearing, "line_spacing": line_spacing, "spacing": spacing}
     sizes = stations.groupby("stratum")["station_area"].agg(stations="size", stratum_area="sum")
     return pd.DataFrame({"stratum": STRATA} | lattice).merge(sizes.reset_index())

@@ -51,6 +51,7 @@ class SurveySea:
     """The water that the stations stand for."""
     floor: shapely.Geometry
     """That in which none of it may be far from a station."""
+    closest_spacing: float
     widest_spacing: float
     strata: list[shapely.Geometry]
     """An outline for each of SHARES."""

@@ -7,11 +7,13 @@ from typing import Literal, get_args
 import numpy as np
 
 from ...spec.errors import InputError
+from ...spec.limits import check_limit
 from ...spec.units import written
 from ...study.progress import Advance, silent
 from ...study.scenario.definition import Scenario
 from ...survey.route import Route
 from ...survey.sequences import Corner, Heading, Sequence
+from ...survey.stations import AdaptiveTransects
 from .anneal import Scorecard
 from .search import Search
 
@@ -93,3 +95,25 @@ class Orders:
                 f"The shortest route that was found takes {np.ceil(10 * self._hours(quickest)) / 10:.1f} h"
             )
         return quickest
+
+
+def check_reorderable(scenario: Scenario) -> None:
+    stations = scenario.route().waypoints.stations
+    if isinstance(scenario.cruise.stations, AdaptiveTransects):
+        raise InputError("adaptive transects set their own order, so there is none to optimize")
+    if "time" in stations:
+        raise InputError(
+            'the station file\'s times fix the order. To ignore them, set cruise.stations.time = ""'
+        )
+    if "ship" in stations and stations["ship"].nunique() > 1:
+        raise InputError(
+            "the station file gives each station its ship. Remove that column, and set cruise.ships"
+        )
+    of_stations = "region", "cruise.stations", "cruise.sequence"
+    if drawn := [key for key in scenario.uncertain if key.startswith(of_stations)]:
+        raise InputError(
+            f"uncertain: one route needs the same stations in every ocean, and '{drawn[0]}' changes them"
+        )
+    if len(stations) < 3:
+        raise InputError("it takes at least three stations to have an order worth searching")
+    check_limit("stations to reorder", len(stations), "Optimize a part of the survey at a time.")

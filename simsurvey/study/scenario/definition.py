@@ -64,8 +64,10 @@ class OptimizeGoal(Goal):
     keep: tuple[str, ...] = ()
     """The names of stations that new ones must not replace. A * stands for any text, as in "090.0 *"."""
     widest_spacing: Distance | None = None
-    """The floor of effort: no lines over today's sea lie farther apart, nor stations on them. By
-    default that of a grid with a fifth of today's stations."""
+    """The floor of effort: lines over today's sea lie no farther apart, with a haul at every half of it.
+    By default the side of a square that holds eight of today's stations."""
+    closest_spacing: Distance | None = None
+    """No new stations lie closer together."""
     within: Polygon | None = None
     """Where new stations may go; by default today's sea, and wherever near it the young may be."""
 
