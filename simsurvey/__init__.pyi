@@ -6,6 +6,7 @@ from .api import calibrate as calibrate
 from .api import check as check
 from .api import compare as compare
 from .api import optimize as optimize
+from .api import replan as replan
 from .api import run as run
 from .api import sweep as sweep
 from .biology.growth import ExponentialGrowth as ExponentialGrowth

@@ -1,11 +1,13 @@
 """The studies as users call them: on a Scenario, a path, or a bundled name."""
 
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from .estimators.estimation import read_tables
 from .loading import load, locate
+from .ocean.region import Place
 from .output.save import save_check
 from .planning import compare as comparing
 from .planning import optimize as optimizing
@@ -15,6 +17,10 @@ from .planning.calibration import calibrate as calibrating
 from .planning.calibration.calibration import Calibration
 from .planning.comparison import Comparison
 from .planning.optimization import Optimization
+from .planning.replanning import replan as replanning
+from .planning.replanning.done import read_done
+from .planning.replanning.new_plan import NewPlan
+from .planning.replanning.situation import Situation
 from .scenarios import MADE_UP_HAULS
 from .spec.datasets import with_datasets_held
 from .spec.paths import with_absolute_paths
@@ -242,7 +248,7 @@ def optimize(
     scheduler: str | None = None,
     progress: bool = True,
 ) -> Optimization:
-    """Search for the order of the stations with the least error, as the scenario's `optimize` asks.
+    """Search for the order, or also the stations, with the least error, as the scenario's `optimize` asks.
 
     Args:
         scenario: A Scenario, the path of a scenario file or of a result.nc, or a bundled name.
@@ -252,7 +258,8 @@ def optimize(
 
     Returns:
         An Optimization: a Comparison of the new route with the original and the best plain one.
-        `order` names its stations, and `optimized` is the scenario that sails it.
+        `order` names its stations, and `optimized` is the scenario that sails it. With new stations
+        it also has their `strata`, a `curve` of error against ship time, and the error `elsewhere`.
 
     Example:
         With few oceans and a short search, to be quick:
@@ -265,3 +272,50 @@ def optimize(
         100 stations, within 110 h: True
     """
     return optimizing.optimize(load(scenario), workers, scheduler, progress)
+
+
+def replan(
+    scenario: Scenario | str | Path,
+    done: Source,
+    now: str | datetime | None = None,
+    *,
+    at: Place | Sequence[Place] = (),
+    columns: Mapping[str, str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> NewPlan:
+    """Plan the rest of a cruise, from the hauls that are made and the time that is left.
+
+    Args:
+        scenario: The cruise as it was planned. It ends at `optimize.max_duration`, or else as planned.
+        done: The hauls so far, as a DataFrame or a file: their positions or the plan's names for
+            them, and if they are known their times, and a `count` of the catch.
+        now: When the ship can sail on: a time in UTC, or one from the start, such as "60 h". By
+            default right after the last haul.
+        at: Where the ship is, or each of the ships; by default at its last haul.
+        columns: The header for each role that is not recognized, as {"count": "Eggs found"}.
+        workers: Share out the oceans among this many local processes. Needs the extra `cluster`.
+        scheduler: The address of a running dask cluster, in place of `workers`.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        A NewPlan: a Comparison of the new route with going on as planned. `route` is what is still
+        to sail, `stations` says which are done, added and dropped, and `replanned` is the scenario.
+
+    Example:
+        After 20 hauls, a storm has held the ship until the 50th hour:
+
+        >>> import simsurvey as ss
+        >>> quick = {"oceans": 8, "simulation.particles": 4096, "optimize.effort": 0.1}
+        >>> scenario = ss.load("plan-a-cruise", quick)
+        >>> hours = ss.replan(scenario, scenario.route().table()[:20], "50 h").route["hours"]
+        >>> print(hours.min() >= 50, hours.max() <= 110)
+        True True
+    """
+    scenario = replanning.as_planned(load(scenario))
+    hauls, warnings = read_done(done, columns or {}, scenario.route())
+    situation = Situation.of(scenario, hauls, now, [at] if isinstance(at, Place) else at)
+    result = replanning.replan(situation, workers, scheduler, progress)
+    result.warnings[:0] = warnings
+    return result

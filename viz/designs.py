@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from .canvas import Canvas, axis_names, map_aspect
 from .maps import DENSITY_LABEL, true_field
-from .style import BLUE, GRAY, INK, SERIES, new_figure, one_panel, styled
+from .style import BLUE, GRAY, INK, SERIES, VERMILION, new_figure, one_panel, styled
 
 _MOST_DESIGNS = 12
 
@@ -103,4 +103,31 @@ def error_and_effort(ranking: pd.DataFrame, ax: Axes | None = None) -> Figure:
     )
     ax.set(xlim=(0, 1.15 * ranking["ship_days"].max() or 1), ylim=(0, 1.12 * error.max() or 1))
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    return figure
+
+
+@styled
+def error_curve(curve: pd.DataFrame, original: pd.Series, target_cv: float) -> Figure:
+    """The error of the best design for each ship time, beside that of today's stations."""
+    figure, ax = one_panel(None, 6.4, 3.8)
+    is_relative = curve["relative_rmse"].notna().all()
+    column, scale = ("relative_rmse", 100) if is_relative else ("rmse", 1)
+    days, error = curve["ship_days"], scale * curve[column]
+    ax.plot(days, error, "o-", color=BLUE, label="new designs, with their stations")
+    for place in zip(days, error, curve["stations"], strict=True):
+        ax.annotate(
+            place[2], place[:2], (4, 5), textcoords="offset points", color=BLUE, fontsize=8.5
+        )
+    ax.plot(original["ship_days"], scale * original[column], "s", color=VERMILION, label="today")
+    if is_relative:
+        ax.plot(days, 100 * curve["cv"], ".:", color=GRAY, label="their CV, without the bias")
+        ax.axhline(100 * target_cv, color=INK, linestyle="--", linewidth=0.8, label="the target CV")
+    ax.set(
+        xlabel="Ship-days",
+        ylabel=f"RMSE ({'% of the truth' if is_relative else original['unit']})",
+        title=f"What ship time buys, in {original['quantity']}",
+        xlim=(0, 1.12 * max(days.max(), original["ship_days"])),
+        ylim=(0, 1.12 * ax.get_ylim()[1]),
+    )
+    figure.legend(loc="outside lower center", ncols=2)
     return figure

@@ -215,7 +215,47 @@ def _design_command(name: str, summary: str) -> None:
 
 _design_command("advise", "Try remedies for a survey's error, and say which to take.")
 _design_command("compare", "Sail every design through the same oceans, and rank them.")
-_design_command("optimize", "Search for the order of the stations with the least error.")
+_design_command("optimize", "Search for the order, or also the stations, with the least error.")
+
+
+@app.command()
+def replan(
+    scenario: options.Scenario,
+    done: Annotated[
+        Path, Option("--done", metavar="FILE", help="The hauls so far, with any counts.")
+    ],
+    now: Annotated[
+        str | None,
+        Option("--now", metavar="TIME", help='When the ship can sail on: in UTC, or as "60 h".'),
+    ] = None,
+    at: Annotated[
+        list[str] | None,
+        Option(
+            "--at",
+            metavar="LON,LAT",
+            help="Where it is, if not at its last haul. One for each ship.",
+        ),
+    ] = None,
+    column: options.Column = None,
+    out: options.Out = None,
+    values: options.Set = None,
+    no_report: options.NoReport = False,
+    figures: options.Figures = "png",
+    as_json: options.Json = False,
+    plugin: options.Plugin = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Plan the rest of a cruise, from the hauls that are made and the time that is left."""
+
+    def work(loaded: "ss.Scenario") -> Any:
+        places = [options.place(text, loaded.region) for text in at or []]
+        columns = dict(options.pairs(column, "--column"))
+        return ss.replan(
+            loaded, done, now, at=places, columns=columns, workers=workers, scheduler=scheduler
+        )
+
+    _Study("replan", scenario, values, plugin, out, as_json, no_report, figures).carry_out(work)
 
 
 @app.command("list")

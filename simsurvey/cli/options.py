@@ -72,6 +72,15 @@ AcceptLosses = Annotated[
 ]
 
 
+def place(text: str, region: "ss.Region") -> "ss.Place":
+    try:
+        x, y = map(float, text.split(","))
+    except ValueError:
+        example = "LON,LAT in degrees, as -120.5,33.2" if region.surface.globe else "X,Y in km"
+        raise ss.InputError(f"--at: '{text}' is no position. Give {example}") from None
+    return ss.Place.at(x, y, region)
+
+
 def pairs(texts: list[str] | None, flag: str) -> list[tuple[str, str]]:
     split = [text.partition("=") for text in texts or []]
     for key, sign, _ in split:

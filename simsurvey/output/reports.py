@@ -8,7 +8,6 @@ import xarray as xr
 
 from .. import viz
 from ..estimators import Estimates
-from ..planning.comparison import Comparison
 from ..study.results.findings import headline_rows
 from ..study.results.number_text import number_text, percent_text
 from ..study.results.result import Result, StudyResult
@@ -17,6 +16,7 @@ from ..viz.playback import slides
 from ..viz.report import Picture, Section, report_html
 from .advice_report import advice_sections
 from .catch_map import MOST_PANELS, map_of_catches
+from .design_report import design_sections, new_plan_sections, optimization_sections
 from .figure_files import FigureFiles
 from .twin_report import twin_sections
 
@@ -219,48 +219,12 @@ def sweep_sections(result: Sweep, figures: FigureFiles) -> list[Section]:
     ]
 
 
-def design_sections(result: Comparison, figures: FigureFiles) -> list[Section]:
-    first, ranking = result.ranking.iloc[0], result.ranking
-    target = f"ship-days for a CV of {percent_text(result.scenario.compare.target_cv)}"
-    table = result.short_table().assign(
-        **{
-            target: [
-                number_text(days, 2) or "see above" for days in ranking["ship_days_for_target"]
-            ]
-        }
-    )
-    tracks = figures.add(
-        "tracks",
-        viz.tracks(result.fields, result.routes, result.tracks),
-        "Each design's track, over the first of the oceans as the cruise starts.",
-        wide=True,
-    )
-    effort = figures.add(
-        "error-and-effort",
-        viz.error_and_effort(ranking),
-        "Lower is better, and further left is cheaper.",
-    )
-    estimates, spreads = result.estimates[result.estimates["estimator"] == first["estimator"]], []
-    for name in ranking["design"][:5]:
-        own = estimates[estimates["design"] == name].assign(estimator=name)  # for the title
-        drawn = viz.spread(own, None, first["quantity"])
-        spreads.append(figures.add(f"spread-{name}", drawn, f"The spread of “{name}”."))
-    judged = (
-        f"By the error of “{first['estimator']}” in {first['quantity']}. route.csv holds "
-        f"“{result.chosen}”."
-    )
-    return [
-        Section("The ranking", judged, table=table),
-        Section("The tracks", pictures=[tracks]),
-        Section("Error and ship time", pictures=[effort, *spreads]),
-    ]
-
-
 _SECTIONS: dict[str, Any] = {
     "calibrate": twin_sections,
     "run": run_sections,
     "advise": advice_sections,
     "sweep": sweep_sections,
     "compare": design_sections,
-    "optimize": design_sections,
+    "optimize": optimization_sections,
+    "replan": new_plan_sections,
 }

@@ -18,6 +18,7 @@ import xarray as xr
 from ..planning.advice.advice import Advice
 from ..planning.comparison import Comparison
 from ..planning.optimization import Optimization
+from ..planning.replanning.new_plan import NewPlan
 from ..spec.errors import InputError, errors_in
 from ..spec.paths import with_absolute_paths
 from ..study.results.result import Result
@@ -34,6 +35,7 @@ _CLASS_BY_STORED_NAME: dict[str, Any] = {
     "Advice": Advice,
     "Comparison": Comparison,
     "Optimization": Optimization,
+    "NewPlan": NewPlan,
 }
 _STORED_NAME = {kind.command: name for name, kind in _CLASS_BY_STORED_NAME.items()}
 _PACKAGES = ("simsurvey-ichthyo", "numpy", "scipy", "numba", "pandas", "xarray")

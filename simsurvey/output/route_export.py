@@ -24,8 +24,8 @@ def _xml_text(name: str) -> str:
     return re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", " ", name)  # XML cannot hold these
 
 
-def gpx(name: str, route: pd.DataFrame, track_x: Any, track_y: Any) -> str:
-    """Each haul as a waypoint, and each ship's way as a route that also has its ports and turns."""
+def gpx(name: str, route: pd.DataFrame, track_x: Any, track_y: Any, first: str = "port") -> str:
+    """Each haul as a waypoint, and each ship's way as a route from a place named `first`, with its turns."""
     document = gpxpy.gpx.GPX()
     document.name, document.creator = _xml_text(name), "simsurvey"
     document.description = (
@@ -47,7 +47,7 @@ def gpx(name: str, route: pd.DataFrame, track_x: Any, track_y: Any) -> str:
                 _, haul = to_come.popleft()
                 point.name, point.time = haul.name, haul.time
             else:
-                point.name = "port" if place in (0, len(line) - 1) else f"turn {place}"
+                point.name = {0: first, len(line) - 1: "port"}.get(place, f"turn {place}")
             way.points.append(point)
         document.routes.append(way)
     return document.to_xml("1.1")

@@ -4,6 +4,7 @@ import shutil
 import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -31,11 +32,12 @@ _TABLES = {
         "curve.csv": "curve",
         "elsewhere.csv": "elsewhere",
     },
+    "replan": {"replan.csv": "summary", "route.csv": "route", "stations.csv": "stations"},
     "calibrate": {"calibrate.csv": "summary", "checks.csv": "checks"},
     "estimate": {"estimates.csv": "summary"},
 }
 # The attributes that hold a scenario which a command has made, and after which its file is named.
-_NEW_SCENARIOS = {"advise": "advised", "optimize": "optimized"}
+_NEW_SCENARIOS = {"advise": "advised", "optimize": "optimized", "replan": "replanned"}
 
 
 def check_destination(
@@ -204,6 +206,7 @@ def _export_route(result: Any, draft: Path) -> None:
     x, y = result.fields["track_x"], result.fields["track_y"]
     if hasattr(result, "tracks"):
         x, y = result.tracks.loc[result.tracks["design"] == result.chosen, ["x", "y"]].to_numpy().T
-    for suffix, writer in (("gpx", gpx), ("geojson", geojson)):
+    first = "ship" if result.command == "replan" else "port"
+    for suffix, writer in (("gpx", partial(gpx, first=first)), ("geojson", geojson)):
         text = writer(result.scenario.name, result.route, x, y)
         (draft / f"route.{suffix}").write_text(text, encoding="utf-8")

@@ -154,7 +154,9 @@ def _ranking(
             f"the designs cannot be ranked: {key[0]} gives no {key[1]}, or this scenario has "
             "no true value for it"
         )
-    ranking = ranking.sort_values(["rmse", "ship_days"], kind="stable", ignore_index=True)
+    # As a share of each one's own truth, since P0 and density depend on the sea that is surveyed.
+    error = "relative_rmse" if ranking["relative_rmse"].notna().any() else "rmse"
+    ranking = ranking.sort_values([error, "ship_days"], kind="stable", ignore_index=True)
     judged = {name: Score(key, outcomes[name]) for name in ranking["design"]}
     ties = {name: tied_with(name, judged) for name in judged}
     needs = {

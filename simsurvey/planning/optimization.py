@@ -51,6 +51,6 @@ def simplest_of_the_best(
     """Each design must be clearly better than the one that is held so far, to take its place."""
     best, *others = names
     for name in others:
-        if is_better(Score(key, outcomes[name]), Score(key, outcomes[best]), relative=True):
+        if is_better(Score(key, outcomes[name]), Score(key, outcomes[best])):
             best = name
     return best

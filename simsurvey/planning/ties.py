@@ -23,13 +23,13 @@ def tied_with(name: str, designs: Mapping[str, Score]) -> list[str]:
     ]
 
 
-def is_better(first: Score, second: Score, relative: bool = False) -> bool:
+def is_better(first: Score, second: Score) -> bool:
     """Whether the first's mean squared error is the smaller by more than chance could make it.
 
-    Chance is that of the cruises, which are paired, and that of the simulation itself. If `relative`,
-    the errors are shares of each one's own truth.
+    Chance is that of the cruises, which are paired, and that of the simulation itself. The errors are shares
+    of each one's own truth, where they can be.
     """
-    weight = (first.unit_of_error / second.unit_of_error) ** 2 if relative else 1.0
+    weight = (first.unit_of_error / second.unit_of_error) ** 2
     difference = without_failures(weight * second.survey_errors**2 - first.survey_errors**2)
     oceans, replicates = difference.shape
     of_cruises = _t_quantile((oceans if oceans > 1 else replicates) - 1) * standard_error(

@@ -50,17 +50,21 @@ class Route:
 
     def table(self) -> pd.DataFrame:
         """As route.csv holds it."""
-        visits, (x, y) = self.visits.reset_index(drop=True), self.region.surface.axes
-        days = visits["days"].to_numpy()
-        table = {
-            "station": visits["station"],
-            "time": as_times(self.epoch, days),
-            "hours": (days * 24).round(6),
-        }
-        table |= {x: visits["x"], y: visits["y"], "station_area": visits["station_area"]}
-        labels = {
-            role: visits[role]
-            for role in ("cruise", "ship", "stratum")
-            if role in visits and visits[role].nunique() > 1
-        }
-        return pd.DataFrame(table | labels)
+        return visit_table(self.visits, self.epoch, self.region)
+
+
+def visit_table(visits: pd.DataFrame, epoch: datetime, region: Region) -> pd.DataFrame:
+    visits, (x, y) = visits.reset_index(drop=True), region.surface.axes
+    days = visits["days"].to_numpy()
+    table = {
+        "station": visits["station"],
+        "time": as_times(epoch, days),
+        "hours": (days * 24).round(6),
+    }
+    table |= {x: visits["x"], y: visits["y"], "station_area": visits["station_area"]}
+    labels = {
+        role: visits[role]
+        for role in ("cruise", "ship", "stratum")
+        if role in visits and visits[role].nunique() > 1
+    }
+    return pd.DataFrame(table | labels)

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from ..ocean.polygon import Polygon
-from ..ocean.region import Region
+from ..ocean.region import Place, Region
 from ..spec.errors import InputError, errors_in, listing
 from ..spec.limits import check_limit
 from ..spec.notices import Notice
 from ..spec.paths import file_versions
 from .clock import Clock
 from .cruise import Cruise
-from .obstacles import obstacles_in
+from .obstacles import Obstacles, obstacles_in
 from .route import Route
 from .sequences import Sequence
 from .stations import Stations
@@ -53,7 +53,10 @@ def _plan(
     cruise: Cruise, region: Region, seed: int, default_start: datetime | None, versions: object
 ) -> Route:
     """`versions` is there for the cache, to which a changed station file must be another plan."""
-    ports = ports_of(cruise, region)
+    ports = (
+        _port(cruise, "port", region),
+        _port(cruise, "end_port" if cruise.end_port else "port", region),
+    )
     waypoints = _laid_out(cruise.stations, cruise.barred, region, seed, ports, versions)
     stations = waypoints.stations
     notes = list(stations.attrs.get("notes", []))
@@ -191,28 +194,28 @@ def _departure(cruise: Cruise, waypoints: Waypoints, default: datetime) -> datet
     return default if waits and timedelta(0) <= latest - default < timedelta(days=30) else latest
 
 
-def ports_of(cruise: Cruise, region: Region) -> tuple:
-    """The positions of departure and return. Either may be None."""
-    keys = "port", "end_port" if cruise.end_port else "port"
-    return tuple(_port(cruise, key, region) for key in keys)
-
-
 def _port(cruise: Cruise, key: str, region: Region) -> tuple[float, float] | None:
-    port = getattr(cruise, key)
-    if port is None:
+    if (port := getattr(cruise, key)) is None:
         return None
+    obstacles = obstacles_in(region, cruise.barred)
     with errors_in(f"cruise.{key}"):
-        x, y = port.position(region)
-        west, south, east, north = region.surroundings
-        if region.surface.globe and not (west < x < east and south < y < north):
-            raise InputError(
-                f"the port at {x:g}, {y:g} lies beyond the chart, {region.describe(region.surroundings)}. "
-                "Make the region larger"
-            )
-        if (inland := region.inland(np.array([x]), np.array([y]))[0]) > COAST_TOLERANCE:
-            raise InputError(
-                f"the port at {x:g}, {y:g} is {inland:.1f} km inland. Give the harbor's mouth"
-            )
-        if obstacles_in(region, cruise.barred).bar(np.array([[x, y]]))[0]:
-            raise InputError(f"the port at {x:g}, {y:g} lies in waters that cruise.barred closes")
+        return position_afloat(port, "port", obstacles)
+
+
+def position_afloat(place: Place, what: str, obstacles: Obstacles) -> tuple[float, float]:
+    """The position of a port or a ship, which must be on the chart and in open water."""
+    region = obstacles.region
+    x, y = place.position(region)
+    west, south, east, north = region.surroundings
+    if region.surface.globe and not (west < x < east and south < y < north):
+        raise InputError(
+            f"the {what} at {x:g}, {y:g} lies beyond the chart, {region.describe(region.surroundings)}. "
+            "Make the region larger"
+        )
+    if (inland := region.inland(np.array([x]), np.array([y]))[0]) > COAST_TOLERANCE:
+        raise InputError(
+            f"the {what} at {x:g}, {y:g} is {inland:.1f} km inland. Give the harbor's mouth"
+        )
+    if obstacles.bar(np.array([[x, y]]))[0]:
+        raise InputError(f"the {what} at {x:g}, {y:g} lies in waters that cruise.barred closes")
     return x, y

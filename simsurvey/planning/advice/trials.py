@@ -110,7 +110,7 @@ class Judge:
             return False
         return any(
             self._ratio(trial, key, wrong=True) < self._ratio(other, key, wrong=True)
-            and is_better(Score(key, trial.outcomes), Score(key, other.outcomes), relative=True)
+            and is_better(Score(key, trial.outcomes), Score(key, other.outcomes))
             for key in self.keys
         )
 

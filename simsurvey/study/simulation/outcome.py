@@ -55,3 +55,5 @@ class Outcome:
     detail: Detail | None = None
     catches: np.ndarray | None = None
     """If they were asked for: the counts of the first replicates, as [replicate, haul × class]."""
+    expected_catches: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    """Of each haul, with no noise."""

@@ -48,6 +48,7 @@ class Recorder:
         for name, fit in fits.items():
             self._note_warnings(name, estimators[name], fit, batch)
         if batch.start == 0:
+            outcome.expected_catches = np.bincount(hauls.haul, hauls.counts[len(batch)])
             if self._catches_kept:
                 outcome.catches = hauls.counts[: min(self._catches_kept, len(batch))].astype(
                     np.float32

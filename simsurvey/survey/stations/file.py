@@ -109,7 +109,7 @@ class StationFile(Spec):
                 table[role] = labels
         table["station"] = _names(source, table)
         table["x"] = region.local(table["x"].to_numpy())
-        _refuse_misplaced(table, region, source.name)
+        refuse_misplaced(table, region, source.name)
         if "station_area" not in table:
             for _, cruise in table.groupby("cruise") if "cruise" in table else [(0, table)]:
                 table.loc[cruise.index, "station_area"] = nearest_sea(cruise, region)
@@ -141,7 +141,7 @@ def _names(source: Table, table: pd.DataFrame) -> pd.Series:
     return names
 
 
-def _refuse_misplaced(table: pd.DataFrame, region: Region, name: str) -> None:
+def refuse_misplaced(table: pd.DataFrame, region: Region, name: str) -> None:
     x, y = table["x"].to_numpy(), table["y"].to_numpy()
 
     def named(which: np.ndarray, remarks: np.ndarray) -> str:

@@ -1,0 +1,137 @@
+"""The hauls that are made so far, read from the ship's table and matched to the plan."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from ...spec.errors import InputError, counted, listing
+from ...spec.limits import check_limit
+from ...survey.route import Route
+from ...survey.stations.file import refuse_misplaced
+from ...tables.positions import read_coordinate
+from ...tables.reader import Source, read_table
+from ...tables.roles import CATCH_ROLES
+from ...tables.table import Table
+from ...tables.times import read_times
+from ...tables.wide import classes_as_rows
+
+_ON_STATION = 0.3  # of the way to the next station
+
+
+def read_done(
+    source: Source, columns: Mapping[str, str], route: Route
+) -> tuple[pd.DataFrame, list[str]]:
+    """A row for each haul, and warnings.
+
+    It has station, x, y, ship, its `planned` row of `route.visits` or −1, and where they are known
+    its `days`, its `count` and the `effort` behind that.
+    """
+    table = classes_as_rows(read_table(source, columns))
+    rows = _positions(table, route)
+    if (times := read_times(table)) is not None:
+        rows["days"] = (times - route.epoch) / pd.Timedelta(days=1)
+    if (lines := rows.index[rows.drop(columns="station").isna().any(axis=1)].unique()).size:
+        raise InputError(
+            f"{table.name}: these hauls cannot be read: {listing(table.reasons_for(lines))}"
+        )
+    refuse_misplaced(rows[~rows.index.duplicated()], route.region, table.name)
+
+    for role in ("haul", "ship"):
+        if table.has(role):
+            rows[role] = table.read(role).to_numpy()
+    warnings = _add_catches(rows, table)
+    hauls = _one_row_each(rows)
+    check_limit("stations", len(hauls), f"Is {table.name} a table of this cruise's hauls?")
+    if "days" in hauls:
+        hauls = hauls.sort_values("days", kind="stable", ignore_index=True)
+    hauls = _matched(hauls, route, table.name)
+    if (strays := hauls["station"][hauls["planned"] < 0]).size:
+        warnings.append(
+            f"{counted(len(strays), 'haul')} made at no planned station: {listing(strays)}."
+        )
+    return hauls, [*table.notes, *warnings]
+
+
+def _positions(table: Table, route: Route) -> pd.DataFrame:
+    """From the table or, if it has names alone, from the plan."""
+    region, lines = route.region, pd.Series(table.lines, table.lines)
+    names = (
+        table.read("station")
+        if table.has("station")
+        else pd.Series(None, table.lines, dtype=object)
+    )
+    if any(map(table.has, region.surface.axes)) or names.isna().all():
+        x, y = (read_coordinate(table, role).to_numpy() for role in region.surface.axes)
+        return pd.DataFrame(
+            {"station": names.fillna("line " + lines.astype(str)), "x": region.local(x), "y": y}
+        )
+    planned = route.visits.drop_duplicates("station").set_index("station")
+    if (unknown := ~names.isin(planned.index)).any():
+        which = (f"{name} (line {line})" for line, name in names[unknown].drop_duplicates().items())
+        raise InputError(
+            f"{table.name}: it gives no positions, and the plan has no station {listing(which)}. "
+            f"The plan's are {listing(planned.index, 3)}"
+        )
+    return planned.loc[names, ["x", "y"]].reset_index().set_index(table.lines)
+
+
+def _add_catches(rows: pd.DataFrame, table: Table) -> list[str]:
+    """An empty cell is a sample that is not yet counted. Any other that cannot be read is refused."""
+    if not table.has("count"):
+        has_other = table.has(*CATCH_ROLES)
+        return ["The catches are not used: they must be counts, in a column `count`."] * has_other
+    if table.has("species") and table.read("species").nunique() > 1:
+        return ["The catches are not used, since they are of several species. Give those of one."]
+    rows["count"], rows["effort"] = table.read("count").to_numpy(), 1.0
+    for roles in (("area", "volume"), ("fraction",)):
+        if role := next((role for role in roles if table.has(role)), None):
+            size = table.read(role).to_numpy()
+            if np.isfinite(size).any():
+                rows["effort"] *= np.nan_to_num(size / np.nanmean(size), nan=1)
+    if faults := table.faults_by_line("count", "area", "volume", "fraction"):
+        raise InputError(
+            f"{table.name}: these catches cannot be read: {listing(table.reasons_for(faults))}"
+        )
+    return []
+
+
+def _one_row_each(rows: pd.DataFrame) -> pd.DataFrame:
+    """The classes of a haul are added. One with a class still to count has no count."""
+    keys = [key for key in ("haul", "ship", "x", "y", "days") if key in rows]
+    hauls = rows.reset_index(drop=True).groupby(keys, sort=False, dropna=False)
+    table = hauls.first()
+    if "count" in rows:
+        table["count"] = hauls["count"].sum().where(hauls["count"].count() == hauls.size())
+    return table.reset_index()
+
+
+def _matched(hauls: pd.DataFrame, route: Route, file: str) -> pd.DataFrame:
+    """A haul is at the planned station that it is close to, or near to and named for."""
+    plan, scale = route.visits.reset_index(drop=True), route.region.scale
+    places = plan[["x", "y"]].to_numpy() * scale
+    apart = np.nan_to_num(KDTree(np.unique(places, axis=0)).query(places, k=2)[0][:, 1], posinf=10)
+    planned, nearest = np.full(len(hauls), -1), np.zeros(len(hauls), dtype=int)
+    for row, (name, x, y) in enumerate(hauls[["station", "x", "y"]].itertuples(index=False)):
+        km = np.hypot(*(places - scale * [x, y]).T)
+        fits = km <= apart * np.where(plan["station"] == name, 1, _ON_STATION)
+        fits[planned[planned >= 0]] = False
+        nearest[row] = km.argmin()
+        if fits.any():
+            planned[row] = np.where(fits, km, np.inf).argmin()
+    names = hauls["station"].mask(planned >= 0, plan["station"].to_numpy()[planned])
+    is_taken = (planned < 0) & (names.isin(plan["station"]) | names.duplicated())
+    names = names.mask(is_taken, names + " (haul " + (hauls.index + 1).astype(str) + ")")
+
+    ships = plan["ship"].to_numpy()[np.where(planned >= 0, planned, nearest)]
+    if "ship" in hauls and plan["ship"].nunique() > 1:
+        known = {str(own): own for own in plan["ship"]}
+        if unknown := set(hauls["ship"].dropna()) - set(known):
+            raise InputError(
+                f"{file}: the plan has no ship {listing(sorted(unknown))}, but {listing(known)}"
+            )
+        ships = (
+            hauls["ship"].map(known).fillna(pd.Series(ships)).astype(plan["ship"].dtype).to_numpy()
+        )
+    return hauls.assign(station=names, planned=planned, ship=ships)

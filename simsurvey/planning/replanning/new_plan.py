@@ -1,0 +1,144 @@
+"""What `replan` gives back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...earth.coast import set_apart
+from ...spec.errors import counted, listing
+from ...study.scenario.definition import Scenario
+from ...survey.route import visit_table
+from ..comparison import Comparison, rmse_text
+from .situation import Situation
+
+REPLANNED, GOING_ON, REDRAWN = "replanned", "going on", "going on, areas redrawn"
+
+
+class Rest(NamedTuple):
+    """One way to end the cruise."""
+
+    hauls: pd.DataFrame
+    """Still to be made: station, x, y, station_area, days and ship."""
+    areas_of_done: np.ndarray
+    tracks: list[np.ndarray]
+
+    def whole(self, done: pd.DataFrame) -> pd.DataFrame:
+        done = done.assign(station_area=self.areas_of_done)[self.hauls.columns]
+        return pd.concat([done, self.hauls] if len(self.hauls) else [done], ignore_index=True)
+
+
+@dataclass(repr=False, eq=False)
+class NewPlan(Comparison):
+    """The result of `replan`. The errors are of the whole cruise, and the routes of what is left of it."""
+
+    command: ClassVar = "replan"
+
+    stations: pd.DataFrame
+    """Every haul of the cruise with the sea that it now stands for, and its `status`: "done", "as
+    planned" or "added". After them come the stations that are "dropped"."""
+    values: dict[str, Any]
+    """What `replanned` sets, by dotted key."""
+
+    @property
+    def chosen(self) -> str:
+        return REPLANNED
+
+    @property
+    def replanned(self) -> Scenario:
+        """The scenario of the whole cruise, as it was sailed and as it is now planned."""
+        return self.scenario.with_values(self.values)
+
+
+def as_new_plan(
+    comparison: Comparison,
+    situation: Situation,
+    rests: Mapping[str, Rest],
+    values: dict[str, Any],
+    widest_spacing: float | None,
+) -> NewPlan:
+    """With no `widest_spacing`, the search has found nothing better than to go on."""
+    route, rest, planned = situation.route, rests[REPLANNED], situation.not_hauled["station"]
+    names = [name for name in comparison.ranking["design"] if len(rests[name].hauls)]
+    comparison.routes = pd.concat(
+        [
+            visit_table(rests[name].hauls, route.epoch, route.region).assign(design=name)
+            for name in names
+        ],
+        ignore_index=True,
+    )
+    if len(situation.ships) > 1:  # even if only one of them has hauls left
+        comparison.routes["ship"] = np.concatenate([rests[name].hauls["ship"] for name in names])
+    comparison.tracks = pd.concat(
+        [
+            pd.DataFrame(set_apart(rests[name].tracks), columns=["x", "y"]).assign(design=name)
+            for name in names
+        ],
+        ignore_index=True,
+    )
+    status = ["done"] * len(situation.done) + np.where(
+        rest.hauls["station"].isin(planned), "as planned", "added"
+    ).tolist()
+    hauls = visit_table(rest.whole(situation.done), route.epoch, route.region).assign(status=status)
+    dropped = situation.not_hauled[~planned.isin(rest.hauls["station"])]
+    dropped = visit_table(dropped, route.epoch, route.region)[
+        ["station", *route.region.surface.axes]
+    ]
+    stations = pd.concat([hauls, dropped.assign(status="dropped")], ignore_index=True)
+    comparison.conclusions = [
+        _of_the_changes(situation, stations, widest_spacing),
+        _of_the_errors(comparison.ranking, len(situation.going_on[0])),
+        _of_the_catches(situation.done, comparison.estimates["ocean"].max()),
+    ]
+    return NewPlan(**vars(comparison), stations=stations, values=values)
+
+
+def _of_the_changes(
+    situation: Situation, stations: pd.DataFrame, widest_spacing: float | None
+) -> str:
+    names = {
+        status: stations["station"][stations["status"] == status]
+        for status in ("done", "as planned", "added", "dropped")
+    }
+    hours = 24 * (situation.deadline - situation.now)
+    text = f"With {counted(len(names['done']), 'haul')} made, {hours:.1f} h are left."
+    if widest_spacing is None:
+        text += " Nothing better was found than to go on as planned."
+    steps = [
+        f"{verb} {counted(len(own), kind)}"
+        for verb, kind, own in (
+            ("sail", "planned station", names["as planned"]),
+            ("add", "new station", names["added"]),
+            ("drop", "planned station", names["dropped"]),
+        )
+        if len(own)
+    ]
+    text += f" {', '.join(steps).capitalize()}" + (
+        f" ({listing(names['dropped'], 5)})." if len(names["dropped"]) else "."
+    )
+    return text + " The hauls that are made stand for other areas now: take them from stations.csv."
+
+
+def _of_the_errors(ranking: pd.DataFrame, reached: int) -> str:
+    error = {row.design: rmse_text(row) for row in ranking.itertuples()}
+    return (
+        f"Expect an RMSE of {error[REPLANNED]} in {ranking['quantity'][0]}. Going on until time runs "
+        f"out reaches {counted(reached, 'more station')}, and gives {error[GOING_ON]}, or "
+        f"{error[REDRAWN]} if the nearest hauls stand for the sea that is missed."
+    )
+
+
+def _of_the_catches(done: pd.DataFrame, oceans: int) -> str:
+    text = f"These figures are from {counted(oceans, 'ocean')} that played no part in the search"
+    if not (with_counts := done["count"].count() if "count" in done else 0) or oceans == 1:
+        return (
+            f"{text}."
+            if oceans > 1
+            else "Nothing is uncertain, so these figures are from the search's own sea."
+        )
+    return (
+        f"{text}, weighed by the catches of {counted(with_counts, 'haul')}. A plan that follows the "
+        "catches can bias the estimate a little. To rule that out, leave the counts out."
+    )

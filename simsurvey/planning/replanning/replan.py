@@ -1,0 +1,174 @@
+"""The rest of a cruise that has lost time, judged against going on as planned."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...spec.errors import InputError
+from ...study.progress import Advance, progress_bar, share_of
+from ...study.results.summary import Score
+from ...study.scenario.definition import STATION_DRAW, Scenario
+from ...study.simulation.outcome import Outcome
+from ...study.simulation.prepare import check_scenario
+from ...study.simulation.survey import Survey
+from ...study.work.workers import Workers, open_workers
+from ...survey.clock import as_times
+from ...survey.stations.base import nearest_sea
+from ...survey.stations.file import StationFile
+from ..compare import simulate_designs
+from ..comparison import as_comparison
+from ..goal import goal_key
+from ..placing.brief import Brief
+from ..placing.error_map import ErrorMap, map_oceans
+from ..surveyed import surveyed_sea
+from .likely import likely_oceans
+from .new_plan import GOING_ON, REDRAWN, REPLANNED, NewPlan, Rest, as_new_plan
+from .rest import best_rest
+from .situation import Situation
+
+_WORK = 2.4e8  # particle-steps, for each of the two sets of oceans
+_LIKE_PARTICLES, _LIKE_STEPS = 25_000, 20  # what a step, and an ocean, cost beside their particles
+_FEWEST_OCEANS, _MOST_REPLICATES = 16, 768
+
+
+def as_planned(scenario: Scenario) -> Scenario:
+    """The one cruise that is under way."""
+    if STATION_DRAW in scenario.random_keys:
+        scenario = scenario.with_values({STATION_DRAW: 0})
+    if len(scenario.route().periods) > 1:
+        raise InputError(
+            "replan is for one cruise, and this scenario has several. Give that under way alone"
+        )
+    return scenario
+
+
+def replan(
+    situation: Situation, workers: int | None, scheduler: str | None, progress: bool
+) -> NewPlan:
+    """Search for the rest of the route, and take it if it beats going on in fresh oceans."""
+    scenario, done = situation.scenario, situation.done
+    survey = check_scenario(scenario, until=situation.deadline)
+    brief = Brief(scenario, goal_key(scenario.optimize, survey, "optimize"))
+    rests, study = _going_on(situation), _in_a_minute(survey, scenario)
+    with (
+        open_workers(workers, scheduler) as pool,
+        progress_bar("Planning the rest", progress) as advance,
+    ):
+        going_on = scenario.with_values(_values(situation, rests[REDRAWN]) | study)
+        sheets = map_oceans(
+            going_on,
+            brief.key,
+            brief.room.bounds,
+            situation.deadline,
+            pool,
+            share_of(advance, 0.35),
+        )
+        likely = _likely(situation, going_on, [sheet.catches for sheet in sheets])
+        errors = ErrorMap([sheets[number] for number in likely], scenario.patchiness)
+        plan, widest = best_rest(brief, situation, errors, share_of(advance, 0.3))
+        if plan:
+            hauls = brief.table(plan, situation.not_hauled).drop(columns=["line", "stratum"])
+            hauls = hauls.assign(days=plan.timed.days, ship=situation.ships[plan.timed.ship])
+            rests[REPLANNED] = Rest(hauls, plan.areas[: len(done)], plan.tracks)
+        elif rests[GOING_ON].hauls.empty:
+            raise InputError(
+                f"the {24 * (situation.deadline - situation.now):.1f} h that are left allow no further "
+                "haul. For one, give a longer optimize.max_duration"
+            )
+        designs = {
+            name: scenario.with_values(_values(situation, own) | study)
+            for name, own in rests.items()
+        }
+        outcomes = _in_likely_oceans(situation, designs, pool, share_of(advance, 0.35))
+
+    key = brief.key[0], as_comparison(scenario, designs, outcomes, brief.key).ranking["quantity"][0]
+    scores = {name: Score(key, outcomes[name]) for name in rests if len(rests[name].hauls)}
+    best = min(scores, key=lambda name: scores[name].rmse / scores[name].unit_of_error)
+    for own in (rests, designs, outcomes):
+        own[REPLANNED] = own[best]  # type: ignore[assignment]
+    values = _values(situation, rests[best]) | {
+        "optimize.widest_spacing": f"{brief.widest_spacing:g} km"
+    }
+    comparison = as_comparison(scenario, designs, outcomes, key)
+    return as_new_plan(comparison, situation, rests, values, widest if best == REPLANNED else None)
+
+
+def _in_a_minute(survey: Survey, scenario: Scenario) -> dict[str, Any]:
+    """As many oceans as a laptop drifts while the ship waits. The light is in the hauls' times."""
+    population = survey.population
+    steps = population.days / population.time_step + _LIKE_STEPS
+    affordable = int(
+        _WORK * scenario.optimize.effort / steps / (population.particles + _LIKE_PARTICLES)
+    )
+    return {
+        "oceans": min(scenario.ocean_count, max(affordable, _FEWEST_OCEANS)),
+        "replicates": min(scenario.replicates, _MOST_REPLICATES),
+        "simulation.particles": population.particles,
+        "cruise.hauls": "any time",
+    }
+
+
+def _going_on(situation: Situation) -> dict[str, Rest]:
+    """With the sea that is not reached left out, and with the nearest hauls standing for it."""
+    (hauls, tracks, _), done = situation.going_on, situation.done
+    sea = surveyed_sea(situation.scenario)
+    missed = situation.not_hauled.drop(hauls.index)
+
+    def rest(*stations: pd.DataFrame) -> Rest:
+        areas = nearest_sea(pd.concat([done, hauls, *stations]), situation.route.region, sea)
+        own = hauls[["station", "x", "y", "days", "ship"]]
+        return Rest(
+            own.assign(station_area=areas[len(done) :][: len(hauls)]), areas[: len(done)], tracks
+        )
+
+    return {GOING_ON: rest(missed), REDRAWN: rest()}
+
+
+def _values(situation: Situation, rest: Rest) -> dict[str, Any]:
+    """What makes the scenario the whole cruise: the hauls that are made, and then the rest."""
+    route, cruise, now = situation.route, situation.scenario.cruise, situation.now
+    hauls = rest.whole(situation.done)
+    hauls = hauls.assign(time=as_times(route.epoch, hauls["days"].to_numpy()))
+    stations = StationFile.holding(hauls, route.region).replace(as_sailed=True)
+    still_to_come = [
+        {
+            "after": f"{24 * max(storm.after, now):.6f} h",
+            "lasts": f"{24 * (end - max(storm.after, now)):.6f} h",
+        }
+        for storm in cruise.weather
+        if (end := storm.after + storm.lasts) > now
+    ]
+    return {
+        "cruise.stations": stations.to_dict(),
+        "cruise.start": f"{route.epoch:%Y-%m-%dT%H:%M:%SZ}",
+        "cruise.sequence": None,
+        "cruise.ships": hauls["ship"].nunique(),
+        "cruise.weather": still_to_come,
+        "optimize.max_duration": f"{24 * situation.deadline:.6g} h",
+        "designs": None,
+    }
+
+
+def _likely(situation: Situation, scenario: Scenario, catches: Sequence[np.ndarray]) -> np.ndarray:
+    """From each ocean's expected catches along a scenario's route."""
+    counted = situation.done.reindex(columns=["station", "count", "effort"]).dropna()
+    names = scenario.route().visits["station"].tolist()
+    expected = np.array(catches)[:, [names.index(name) for name in counted["station"]]]
+    counts, effort = counted[["count", "effort"]].to_numpy(dtype=float).T
+    return likely_oceans(expected, counts, effort, scenario.patchiness)
+
+
+def _in_likely_oceans(
+    situation: Situation, designs: dict[str, Scenario], pool: Workers, advance: Advance
+) -> dict[str, list[Outcome]]:
+    outcomes = simulate_designs(designs, pool, advance)
+    likely = _likely(
+        situation, designs[REDRAWN], [own.expected_catches for own in outcomes[REDRAWN]]
+    )
+    for name, own in outcomes.items():
+        first, *others = (own[number] for number in likely)
+        outcomes[name] = [replace(first, detail=own[0].detail, warnings=own[0].warnings), *others]
+    return outcomes
