@@ -94,7 +94,7 @@ class Brief:
         )
 
     @cached_property
-    def _today(self) -> shapely.Geometry:
+    def today(self) -> shapely.Geometry:
         return surveyed_sea(self.scenario)
 
     @cached_property
@@ -105,15 +105,25 @@ class Brief:
             with errors_in("optimize.within"):
                 return within.sea(region).intersection(shapely.box(*region.bounds))
         if isinstance(method, HaulMethod) and method.survey_area:  # which lays down the sea
-            return self._today
-        low, high = np.reshape(self._today.bounds, (2, 2))
+            return self.today
+        low, high = np.reshape(self.today.bounds, (2, 2))
         more = _ROOM_TO_GROW * np.sqrt(self.route.area) / region.scale
         return shapely.box(*(low - more), *(high + more)).intersection(shapely.box(*region.bounds))
 
-    def sea(self, errors: ErrorMap, first: float, last: float, sparser: float = 1.0) -> SurveySea:
-        """Today's sea, and any near it where the young may be between two times."""
-        young = holding(_YOUNG_COVERED, errors.presence(first, last), errors.grid)
-        outline = self._today.union(young).intersection(self.room)
+    def sea(
+        self,
+        errors: ErrorMap,
+        first: float,
+        last: float,
+        sparser: float = 1.0,
+        floor: shapely.Geometry | None = None,
+    ) -> SurveySea:
+        """Today's sea or a `floor` in it, and any sea near that where the young may be between two times."""
+        floor, young = (
+            floor or self.today,
+            holding(_YOUNG_COVERED, errors.presence(first, last), errors.grid),
+        )
+        outline = floor.union(young).intersection(self.room)
         with_stations = water_with_stations(outline, self.route)
         outline = (
             outline.difference(self.route.region.land) if with_stations.is_empty else with_stations
@@ -130,7 +140,7 @@ class Brief:
             raise InputError(
                 f"optimize.closest_spacing: it must be under half of the widest, {spacings[1]:g} km"
             )
-        return SurveySea(self.route.waypoints.obstacles, outline, self._today, *spacings, strata)
+        return SurveySea(self.route.waypoints.obstacles, outline, floor, *spacings, strata)
 
     def table(self, plan: Plan, given: pd.DataFrame) -> pd.DataFrame:
         """A plan's stations, in order. Those that were `given` keep their names."""

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ...earth.coast import set_apart
-from ...spec.errors import counted, listing
+from ...spec.errors import counted
+from ...study.results.number_text import percent_text
 from ...study.scenario.definition import Scenario
 from ...survey.route import visit_table
 from ..comparison import Comparison, rmse_text
+from .rest import Found
 from .situation import Situation
 
 REPLANNED, GOING_ON, REDRAWN = "replanned", "going on", "going on, areas redrawn"
@@ -57,9 +59,9 @@ def as_new_plan(
     situation: Situation,
     rests: Mapping[str, Rest],
     values: dict[str, Any],
-    widest_spacing: float | None,
+    found: Found | None,
 ) -> NewPlan:
-    """With no `widest_spacing`, the search has found nothing better than to go on."""
+    """If nothing is `found`, the search could not beat going on."""
     route, rest, planned = situation.route, rests[REPLANNED], situation.not_hauled["station"]
     names = [name for name in comparison.ranking["design"] if len(rests[name].hauls)]
     comparison.routes = pd.concat(
@@ -88,37 +90,35 @@ def as_new_plan(
     ]
     stations = pd.concat([hauls, dropped.assign(status="dropped")], ignore_index=True)
     comparison.conclusions = [
-        _of_the_changes(situation, stations, widest_spacing),
+        _of_the_changes(situation, stations, found),
         _of_the_errors(comparison.ranking, len(situation.going_on[0])),
         _of_the_catches(situation.done, comparison.estimates["ocean"].max()),
     ]
     return NewPlan(**vars(comparison), stations=stations, values=values)
 
 
-def _of_the_changes(
-    situation: Situation, stations: pd.DataFrame, widest_spacing: float | None
-) -> str:
-    names = {
-        status: stations["station"][stations["status"] == status]
-        for status in ("done", "as planned", "added", "dropped")
+def _of_the_changes(situation: Situation, stations: pd.DataFrame, found: Found | None) -> str:
+    count, hours = stations["status"].value_counts(), 24 * (situation.deadline - situation.now)
+    steps = {
+        "as planned": ("keep", "planned station"),
+        "dropped": ("drop", "planned station"),
+        "added": ("add", "new station"),
     }
-    hours = 24 * (situation.deadline - situation.now)
-    text = f"With {counted(len(names['done']), 'haul')} made, {hours:.1f} h are left."
-    if widest_spacing is None:
-        text += " Nothing better was found than to go on as planned."
-    steps = [
-        f"{verb} {counted(len(own), kind)}"
-        for verb, kind, own in (
-            ("sail", "planned station", names["as planned"]),
-            ("add", "new station", names["added"]),
-            ("drop", "planned station", names["dropped"]),
-        )
-        if len(own)
+    changes = [
+        f"{verb} {counted(count[own], noun)}" for own, (verb, noun) in steps.items() if own in count
     ]
-    text += f" {', '.join(steps).capitalize()}" + (
-        f" ({listing(names['dropped'], 5)})." if len(names["dropped"]) else "."
-    )
-    return text + " The hauls that are made stand for other areas now: take them from stations.csv."
+    sentences = [
+        f"With {counted(count['done'], 'haul')} made, {hours:.1f} h are left.",
+        *([] if found else ["Nothing better was found than to go on as planned."]),
+        f"{', '.join(changes).capitalize()}.",
+    ]
+    if found and found.given_up > 0.01:
+        sentences.append(
+            f"That gives up {percent_text(found.given_up)} of the planned sea, which going on would "
+            "not reach either, and where hardly any young are expected."
+        )
+    sentences.append("stations.csv names them all, with the area that each haul now stands for.")
+    return " ".join(sentences)
 
 
 def _of_the_errors(ranking: pd.DataFrame, reached: int) -> str:

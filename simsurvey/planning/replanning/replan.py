@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from ...spec.errors import InputError
 from ...study.progress import Advance, progress_bar, share_of
@@ -23,7 +24,6 @@ from ..comparison import as_comparison
 from ..goal import goal_key
 from ..placing.brief import Brief
 from ..placing.error_map import ErrorMap, map_oceans
-from ..surveyed import surveyed_sea
 from .likely import likely_oceans
 from .new_plan import GOING_ON, REDRAWN, REPLANNED, NewPlan, Rest, as_new_plan
 from .rest import best_rest
@@ -52,7 +52,7 @@ def replan(
     scenario, done = situation.scenario, situation.done
     survey = check_scenario(scenario, until=situation.deadline)
     brief = Brief(scenario, goal_key(scenario.optimize, survey, "optimize"))
-    rests, study = _going_on(situation), _in_a_minute(survey, scenario)
+    rests, study = _going_on(situation, brief.today), _in_a_minute(survey, scenario)
     with (
         open_workers(workers, scheduler) as pool,
         progress_bar("Planning the rest", progress) as advance,
@@ -68,8 +68,9 @@ def replan(
         )
         likely = _likely(situation, going_on, [sheet.catches for sheet in sheets])
         errors = ErrorMap([sheets[number] for number in likely], scenario.patchiness)
-        plan, widest = best_rest(brief, situation, errors, share_of(advance, 0.3))
-        if plan:
+        found = best_rest(brief, situation, errors, share_of(advance, 0.3))
+        if found:
+            plan = found.plan
             hauls = brief.table(plan, situation.not_hauled).drop(columns=["line", "stratum"])
             hauls = hauls.assign(days=plan.timed.days, ship=situation.ships[plan.timed.ship])
             rests[REPLANNED] = Rest(hauls, plan.areas[: len(done)], plan.tracks)
@@ -93,7 +94,7 @@ def replan(
         "optimize.widest_spacing": f"{brief.widest_spacing:g} km"
     }
     comparison = as_comparison(scenario, designs, outcomes, key)
-    return as_new_plan(comparison, situation, rests, values, widest if best == REPLANNED else None)
+    return as_new_plan(comparison, situation, rests, values, found if best == REPLANNED else None)
 
 
 def _in_a_minute(survey: Survey, scenario: Scenario) -> dict[str, Any]:
@@ -111,10 +112,9 @@ def _in_a_minute(survey: Survey, scenario: Scenario) -> dict[str, Any]:
     }
 
 
-def _going_on(situation: Situation) -> dict[str, Rest]:
+def _going_on(situation: Situation, sea: shapely.Geometry) -> dict[str, Rest]:
     """With the sea that is not reached left out, and with the nearest hauls standing for it."""
     (hauls, tracks, _), done = situation.going_on, situation.done
-    sea = surveyed_sea(situation.scenario)
     missed = situation.not_hauled.drop(hauls.index)
 
     def rest(*stations: pd.DataFrame) -> Rest:
