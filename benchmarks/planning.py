@@ -52,7 +52,7 @@ def stations(cases):
         scenario, start = ss.load(cases / "redesign.toml", values), time.perf_counter()
         optimized = ss.optimize(scenario, progress=False).optimized
         print(f"{title}: {time.perf_counter() - start:.0f} s")
-        many = {"replicates": 2048}
+        many = {"replicates": 4096}
         show("optimized", optimized, many)
         show("today", scenario, many)
         for name, design in plain.items():

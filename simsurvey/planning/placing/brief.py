@@ -21,9 +21,10 @@ from .lines import STRATA
 from .sea import SHARES, SurveySea, holding
 from .search import Plan
 
-_STATIONS_IN_THE_WIDEST_SQUARE = 8  # of today's
+_STATIONS_IN_THE_WIDEST_SQUARE = 12  # of today's
 _ROOM_TO_GROW = 0.5  # of the survey's width, on each side
-_YOUNG_COVERED = 0.995
+_YOUNG_COVERED = 0.99
+_WIDEST_GROUND = 0.15  # its sd, as a share of the survey's width
 
 
 @dataclass(frozen=True)
@@ -135,12 +136,13 @@ class Brief:
         x, y = errors.grid.mesh()
         effort = errors.effort(first, last) * shapely.intersects_xy(outline.convex_hull, x, y)
         strata = [holding(share, effort, errors.grid) for share in SHARES]
+        size = float(f"{min(errors.spread, _WIDEST_GROUND * np.sqrt(self.route.area)):.2g}")
         spacings = float(self.scenario.optimize.closest_spacing or 0), sparser * self.widest_spacing
         if spacings[0] > spacings[1] / 2:
             raise InputError(
                 f"optimize.closest_spacing: it must be under half of the widest, {spacings[1]:g} km"
             )
-        return SurveySea(self.route.waypoints.obstacles, outline, floor, *spacings, strata)
+        return SurveySea(self.route.waypoints.obstacles, outline, floor, *spacings, size, strata)
 
     def table(self, plan: Plan, given: pd.DataFrame) -> pd.DataFrame:
         """A plan's stations, in order. Those that were `given` keep their names."""

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import shapely
 from scipy.spatial.distance import cdist
 
 from ...ocean.region import Place
@@ -11,7 +10,6 @@ from .sea import spread_over
 from .search import LineSearch
 
 PLACES = 8
-_WIDEST = 0.15  # the ground's sd, as a share of the width of today's sea
 _UNLIKELIEST = 0.2  # of the places
 
 
@@ -21,10 +19,8 @@ def grounds_elsewhere(search: LineSearch, days: float) -> list[dict[str, Any]]:
     today = sea.floor.intersection(sea.open_water)
     if today.is_empty:
         return []
-    in_km = shapely.transform(today, lambda own: own * region.scale)
-    sd = float(f"{min(errors.spread, _WIDEST * np.sqrt(in_km.area)):.2g}")
-    points = spread_over(today, 1000)
-    inset = shapely.distance(in_km.convex_hull.boundary, shapely.points(points * region.scale))
+    points, sd = spread_over(today, 1000), sea.ground_size
+    inset = sea.inset(points)
     points = points[inset >= min(1.5 * sd, np.quantile(inset, 0.6))]
     presence = errors.grid.sample(errors.presence(0, days), *points.T)
     points = points[presence <= np.quantile(presence, _UNLIKELIEST)]

@@ -6,10 +6,13 @@ that of a census with the same net. So no design gains by cancelling the net's b
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
+from scipy.signal import fftconvolve
+from scipy.spatial.distance import cdist
 
 from ...earth.surface import Bounds
 from ...ocean.field import Grid
@@ -28,7 +31,7 @@ from ...study.work.workers import Workers
 from ...survey.catching import LocalDensity
 from ...survey.haul_table import made_by_day
 from ...survey.laboratory import Laboratory
-from ...survey.patchiness import CohortPatches, Patchiness
+from ...survey.patchiness import CohortPatches
 from ..route_search.training import Card, slopes, training_oceans
 
 _CELLS_ACROSS = 56
@@ -79,28 +82,45 @@ def map_oceans(
 class ErrorMap:
     """Some oceans together, scaled to an error near one, which single precision holds well."""
 
-    def __init__(self, sheets: Sequence[Sheet], patchiness: Patchiness | None) -> None:
+    def __init__(self, sheets: Sequence[Sheet], scenario: Scenario) -> None:
+        patchiness, scale_km = scenario.patchiness, scenario.region.scale
         first, self._range = sheets[0], patchiness.range if patchiness else None
         self.grid, self._slot_days, self._memory = first.grid, first.slot_days, first.memory
         census, noise = np.array([own.census for own in sheets]), [own.noise for own in sheets]
         scale = float(max(np.abs(census).mean(), np.max(noise))) or 1.0
         self._census = census / scale
         self._value = np.stack([sheet.value / scale for sheet in sheets], axis=-1)
-        shared = [sheet.shared_noise for sheet in sheets]
-        squares = (
-            sum((own / scale) ** 2 for own in kind) / len(sheets) for kind in (noise, shared)
-        )
-        self._variances = np.stack([*squares], axis=-1)
+        self._variance = np.mean([(own / scale) ** 2 for own in noise], axis=0)[..., np.newaxis]
+        if self._range:
+            means = [self._likeness_to_the_mean(sheet.presence, scale_km) for sheet in sheets]
+            self._shared = np.stack(
+                [sheet.shared_noise / scale for sheet in sheets] + means, axis=-1
+            )
         self._presence = np.mean([sheet.presence for sheet in sheets], axis=0)
         self.spread = float(np.median([sheet.spread for sheet in sheets]))
 
     def effort(self, first: float, last: float) -> np.ndarray:
         """As [row, column]: where hauls are worth most between two times, by Neyman's rule."""
-        return np.sqrt(self._variances[self._slots(first, last), ..., 0].mean(axis=0))
+        return np.sqrt(self._variance[self._slots(first, last), ..., 0].mean(axis=0))
 
     def presence(self, first: float, last: float) -> np.ndarray:
         """As [row, column]: each cell's share of the young between two times."""
         return self._presence[self._slots(first, last)].mean(axis=0)
+
+    def _likeness_to_the_mean(self, presence: np.ndarray, scale: np.ndarray) -> np.ndarray:
+        """The covariance of the patches at each place with their mean over the young, less half the
+        variance of that mean."""
+        assert self._range
+        north, east = np.ogrid[1 - self.grid.ny : self.grid.ny, 1 - self.grid.nx : self.grid.nx]
+        width, height = self.grid.step * scale
+        km = np.maximum(
+            np.hypot(east * width, north * height), 0.38 * width
+        )  # the mean within a cell
+        covariance = fftconvolve(
+            presence, np.exp(-km / self._range)[np.newaxis], "same", axes=(1, 2)
+        )
+        of_the_mean = (covariance * presence).sum(axis=(1, 2), keepdims=True)
+        return (covariance - of_the_mean / 2).astype(np.float32)
 
     def _slots(self, first: float, last: float) -> slice:
         return slice(int(first / self._slot_days), int(last / self._slot_days) + 1)
@@ -112,15 +132,17 @@ class ErrorMap:
 
         `km` are the points on a flat map.
         """
-        slots = days / self._slot_days
-        errors = areas @ self._at(self._value, slots, points) - self._census
-        variance, shared = (self._at(self._variances, slots, points) * areas[:, np.newaxis] ** 2).T
-        noise = variance.sum()
+        at = partial(self._at, slots=days / self._slot_days, points=points)
+        errors = areas @ at(self._value) - self._census
+        noise = areas**2 @ at(self._variance)[:, 0]
         if self._range:
-            apart = np.hypot(*(axis - axis[:, np.newaxis] for axis in km.T))
+            # Each haul's departure is from its cohort's mean, since the patches keep that.
+            shared, with_the_mean = np.split(at(self._shared), 2, axis=1)
+            shared *= areas[:, np.newaxis]
             same_cohorts = (1 - np.abs(days - days[:, np.newaxis]) / self._memory).clip(0)
-            likeness = np.exp(-apart / self._range) * same_cohorts - np.eye(len(days))
-            noise += np.sqrt(shared) @ likeness @ np.sqrt(shared)
+            likeness = np.exp(-cdist(km, km) / self._range) * same_cohorts - np.eye(len(days))
+            between = shared * (likeness @ shared - 2 * with_the_mean * (same_cohorts @ shared))
+            noise = max(noise + between.sum(axis=0).mean(), 0.01 * noise)
         return float(np.mean(errors**2)), float(noise)
 
     def cards(
@@ -137,7 +159,7 @@ class ErrorMap:
             np.stack(
                 [self._at(table, np.full(len(points), slot), points) for slot in slots], axis=1
             )
-            for table in (self._value, self._variances)
+            for table in (self._value, self._variance)
         )
         value = value[count:] * areas[count:, np.newaxis, np.newaxis]
         variance = variance[count:, :, 0] * areas[count:, np.newaxis] ** 2

@@ -18,8 +18,9 @@ from .sea import SHARES, SurveySea
 
 STRATA = ("core", "margin", "outer")
 FARTHEST = 0.75  # from a station, as a share of the widest spacing. A square grid has 0.71
+_MOST_INSET = 0.5
 _LEFT_UNCOVERED = 0.01
-_MOST_STATIONS_PER_GAP = 20
+MOST_STATIONS_PER_GAP = 24
 _MOST_POINTS = 300_000
 
 
@@ -62,6 +63,8 @@ class Lines:
     margin_stations: int
     outer_stations: float
     """Their spacing, as a share of the widest that they may have."""
+    outer_inset: float
+    """How far short of the survey's edge its lines stop, as a share of the widest spacing."""
     shift_across: float
     shift_along: float
     corner: int
@@ -72,17 +75,19 @@ class Lines:
     """Whether it takes, for each of its stations, the nearest that was given."""
 
     @classmethod
-    def at_random(cls, line_spacing: float, thinning: bool, random: np.random.Generator) -> Self:
+    def at_random(cls, widest_spacing: float, thinning: bool, random: np.random.Generator) -> Self:
         core, margin = np.sort(random.integers(len(SHARES), size=2)).tolist()
         return cls(
             5.0 * random.integers(36) if random.random() < 0.6 else 90.0 * random.integers(2),
-            line_spacing,
-            _MOST_STATIONS_PER_GAP ** random.random(),
+            widest_spacing
+            / random.integers(1, 7),  # so that the outer lines are as few as they may be
+            MOST_STATIONS_PER_GAP ** random.random(),
             core,
             margin,
             int(random.integers(1, 3)),
             int(random.integers(1, 4)),
-            random.uniform(0.3, 1),
+            random.uniform(0.5, 1),
+            random.uniform(0, _MOST_INSET),
             random.random(),
             random.random(),
             int(random.integers(4)),
@@ -103,13 +108,14 @@ class Lines:
             "bearing": (self.bearing + 5 * step(0, -2, 2)) % 180,
             "line_spacing": self.line_spacing * moved(1, 0.08, 0.5, 2),
             "stations_per_gap": moved(
-                self.stations_per_gap, 0.15 * self.stations_per_gap, 1, _MOST_STATIONS_PER_GAP
+                self.stations_per_gap, 0.15 * self.stations_per_gap, 1, MOST_STATIONS_PER_GAP
             ),
             "core": step(self.core, 0, len(SHARES) - 1),
             "margin": step(self.margin, 0, len(SHARES) - 1),
             "margin_lines": step(self.margin_lines, 1, 3),
             "margin_stations": step(self.margin_stations, 1, 6),
             "outer_stations": moved(self.outer_stations, 0.2, 0.1, 1),
+            "outer_inset": moved(self.outer_inset, 0.1, 0, _MOST_INSET),
             "shift_across": moved(self.shift_across, 0.15, -1, 2) % 1,
             "shift_along": random.random(),
             "corner": int(random.integers(4)),
@@ -146,6 +152,8 @@ class Lines:
         index, points = index[at_sea], points[at_sea]
         stratum = self.stratum_of(points, sea)
         is_on = (index % np.rint(spacings / spacings[0])[stratum] == 0).all(axis=1)
+        is_outer = is_on & (stratum == 2)  # these are for the floor alone
+        is_on[is_outer] = sea.inset(points[is_outer]) >= self.outer_inset * sea.widest_spacing
 
         fixed = np.vstack([given.hauled, given.stations[given.must_keep]]) * scale
         if len(fixed):

@@ -56,7 +56,7 @@ def place(brief: Brief, most_days: float, pool: Workers, advance: Advance) -> Pl
     sheets = map_oceans(
         scenario, brief.key, brief.room.bounds, longest, pool, share_of(advance, 0.5)
     )
-    errors = ErrorMap(sheets, scenario.patchiness)
+    errors = ErrorMap(sheets, scenario)
 
     departure, home = route.waypoints.ports
     clock = Clock(scenario.cruise, route.region, route.epoch, 0.0)

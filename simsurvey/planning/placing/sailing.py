@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import shapely
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
@@ -141,7 +142,7 @@ class Sailing:
     @cached_property
     def _delays(self) -> Delays:
         """With the light of the sea's middle, and with times from `start`."""
-        middle = self.sea.samples.mean(axis=0, keepdims=True)
+        middle = shapely.get_coordinates(self.sea.outline.centroid)
         return self.clock.rough_delays(middle, 2 * self.longest + 1).counted_from(self.start)
 
     @cached_property

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 from scipy import ndimage
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from ...ocean.field import Grid
 from ...survey.obstacles import Obstacles
@@ -14,7 +15,9 @@ from ...survey.obstacles import Obstacles
 SHARES = (0.2, 0.3, 0.4, 0.5, 0.6, 0.68, 0.75, 0.81, 0.86, 0.9, 0.93, 0.955, 0.975, 0.99, 0.999)
 """Of the effort that the whole sea calls for: what a stratum may hold."""
 _OFF_THE_SHORE = 1.5  # km
-_SAMPLES = 6000
+_GROUNDS = 100
+_SAMPLES = 3000  # in each of three rings
+_DENSELY_SAMPLED = SHARES.index(0.75), SHARES.index(0.955)
 
 
 def holding(share: float, weights: np.ndarray, grid: Grid) -> shapely.Geometry:
@@ -53,6 +56,8 @@ class SurveySea:
     """That in which none of it may be far from a station."""
     closest_spacing: float
     widest_spacing: float
+    ground_size: float
+    """The sd of a round ground that spreads as the young do, in km."""
     strata: list[shapely.Geometry]
     """An outline for each of SHARES."""
 
@@ -68,28 +73,65 @@ class SurveySea:
         )
         parts = shapely.intersection(waters, self.outline)
         water = parts[shapely.area(parts).argmax()]
-        shapely.prepare([water, *self.strata])
+        shapely.prepare([water, self.floor, *self.strata])
         return water
 
     @cached_property
-    def samples(self) -> np.ndarray:
-        """Points that stand for equal shares of the outline."""
-        return spread_over(self.outline, _SAMPLES)
+    def _samples(self) -> tuple[np.ndarray, np.ndarray]:
+        """Points in km, closer where the stations are, and the sea that each stands for."""
+        region, inner, points, areas = self.obstacles.region, shapely.Polygon(), [], []
+        for outer in (
+            self.strata[_DENSELY_SAMPLED[0]],
+            self.strata[_DENSELY_SAMPLED[1]],
+            self.outline,
+        ):
+            part, inner = outer.intersection(self.outline).difference(inner), inner.union(outer)
+            if len(own := spread_over(part, _SAMPLES)):
+                weights = np.prod(region.surface.km_per_unit(own[:, 1]), axis=0)
+                points.append(own * region.scale)
+                areas.append(weights / weights.sum() * region.surface.area(np.array(part)))
+        return np.vstack(points), np.concatenate(areas)
 
     @cached_property
     def floor_samples(self) -> np.ndarray:
         """In km. Barred water, and water that cannot be reached, are no part of the floor."""
         floor = self.floor.intersection(self.open_water)
-        return spread_over(floor, _SAMPLES // 4) * self.obstacles.region.scale
+        return spread_over(floor, _SAMPLES // 2) * self.obstacles.region.scale
 
     @cached_property
-    def _sample_areas(self) -> np.ndarray:
-        surface = self.obstacles.region.surface
-        weights = np.prod(surface.km_per_unit(self.samples[:, 1]), axis=0)
-        return weights / weights.sum() * surface.area(np.array(self.outline))
+    def _edge(self) -> shapely.Geometry:
+        scale = self.obstacles.region.scale
+        return shapely.transform(self.floor.convex_hull.boundary, lambda own: own * scale)
+
+    def inset(self, points: np.ndarray) -> np.ndarray:
+        """Kilometers from the floor's outer edge; negative where a point is not in the floor."""
+        km = shapely.distance(self._edge, shapely.points(points * self.obstacles.region.scale))
+        return np.where(shapely.intersects_xy(self.floor, *points.T), km, -1)
+
+    def bias_elsewhere(self, points: np.ndarray, areas: np.ndarray) -> float:
+        """The root mean square of the bias for round grounds of the usual size, anywhere in the floor."""
+        if not len(self._grounds):
+            return 0.0
+        found = self._densities(points * self.obstacles.region.scale) @ areas
+        return float(np.sqrt(np.mean((found / self._totals - 1) ** 2)))
+
+    def _densities(self, km: np.ndarray) -> np.ndarray:
+        return np.exp(-cdist(self._grounds, km, "sqeuclidean") / (2 * self.ground_size**2))
+
+    @cached_property
+    def _grounds(self) -> np.ndarray:
+        return (
+            spread_over(self.floor.intersection(self.open_water), _GROUNDS)
+            * self.obstacles.region.scale
+        )
+
+    @cached_property
+    def _totals(self) -> np.ndarray:
+        samples, areas = self._samples
+        return self._densities(samples) @ areas + 1e-300
 
     def rough_areas(self, points: np.ndarray) -> np.ndarray:
         """The sea nearest to each station, in km²."""
-        scale = self.obstacles.region.scale
-        nearest = KDTree(points * scale).query(self.samples * scale)[1]
-        return np.bincount(nearest, self._sample_areas, len(points))
+        samples, areas = self._samples
+        nearest = KDTree(points * self.obstacles.region.scale).query(samples)[1]
+        return np.bincount(nearest, areas, len(points))

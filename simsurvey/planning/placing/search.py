@@ -7,18 +7,20 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...one_thread import one_thread
 from ...study.progress import Advance, silent
 from ...survey.stations.base import nearest_sea
 from ..route_search.orders import ROUNDING
 from ..route_search.search import chains, scorecard
 from .error_map import ErrorMap
-from .lines import Given, Laid, Lines
+from .lines import MOST_STATIONS_PER_GAP, Given, Laid, Lines
 from .sailing import Sailing, Timed
 from .tour import shortened
 
 _AT_RANDOM = 0.25  # of the trials, at first
-_BEST_FEW = 6
-_RESCALINGS = 2
+_BEST_FEW = 12
+_REFITS = 2
+_PER_BIAS_ELSEWHERE = 2.0  # a bias of 20% where the guess is wrong counts as 4% more error
 _USUAL_STATIONS = 250
 _ROUNDS_TO_FIT = 8
 _WORTH_REORDERING = 0.85  # the most that it may leave of the error
@@ -28,6 +30,7 @@ class Tried(NamedTuple):
     lines: Lines
     end: float
     error: float
+    pattern: object
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,22 +70,44 @@ class LineSearch:
         random, spent = np.random.default_rng([self.seed, 7, len(self.tried)]), 0.0
         while spent < trials:
             end = float(random.choice(ends))
-            best = self.best(end, thinning)[:_BEST_FEW]
-            if spent < _AT_RANDOM * trials or not best:
-                spacing = best[0].lines.line_spacing if best else self.sailing.sea.widest_spacing
-                lines = Lines.at_random(spacing, thinning, random)
-            else:
-                lines = best[int(len(best) * random.random() ** 2)].lines.varied(random)
-            for _ in range(1 + _RESCALINGS):
-                taken, count = self._try(lines)
+            parents = self._parents(end, thinning)
+            if spent < _AT_RANDOM * trials or not parents:
+                lines = Lines.at_random(self.sailing.sea.widest_spacing, thinning, random)
+            else:  # ever more often the very best
+                lines = parents[
+                    int(len(parents) * random.random() ** (1 + 5 * spent / trials))
+                ].varied(random)
+            for _ in range(1 + _REFITS):
+                with one_thread():  # its matrices are small
+                    taken, count = self._try(lines)
                 work = max(count / _USUAL_STATIONS, 1) ** 2 / 2 + 0.5
                 spent += work
                 advance(work / trials)
-                over = (taken - self.sailing.start) / max(end - self.sailing.start, 1e-9)
-                if 0.97 < over <= 1 or not np.isfinite(over):
+                if 0 <= end - taken < 0.02 * (end - self.sailing.start) or not np.isfinite(taken):
                     break
-                spacing = min(lines.line_spacing, self.sailing.sea.widest_spacing)
-                lines = replace(lines, line_spacing=spacing * np.clip(1.01 * over, 0.3, 3) ** 0.8)
+                lines = self._refitted(lines, taken, count, end)
+
+    def _parents(self, end: float, thinning: bool) -> list[Lines]:
+        """The best of each pattern of lines, so that an easy one does not crowd out the rest."""
+        by_pattern: dict[object, Lines] = {}
+        for own in self.best(end, thinning):
+            by_pattern.setdefault(own.pattern, own.lines)
+        return [*by_pattern.values()][:_BEST_FEW]
+
+    def _refitted(self, lines: Lines, taken: float, count: int, end: float) -> Lines:
+        """To end just in time: by more or fewer hauls if that will do, and else by other lines."""
+        sailing, cruise = self.sailing, self.sailing.clock.cruise
+        wanted, taken = max(0.99 * (end - sailing.start), 1e-9), taken - sailing.start
+        on_station = (
+            count
+            * (cruise.time_on_station or cruise.station_interval or 1e-9)
+            / len(sailing.departures)
+        )
+        hauls = 1 + (wanted - taken) / on_station
+        if 0.6 < hauls < 1.6 and 1 <= hauls * lines.stations_per_gap <= MOST_STATIONS_PER_GAP:
+            return replace(lines, stations_per_gap=hauls * lines.stations_per_gap)
+        spacing = min(lines.line_spacing, sailing.sea.widest_spacing)
+        return replace(lines, line_spacing=spacing * np.clip(taken / wanted, 0.3, 3) ** 0.8)
 
     def best(self, end: float, thinning: bool = False) -> list[Tried]:
         """Those that end in time, the best first. If none does, all, the quickest first."""
@@ -138,8 +163,12 @@ class LineSearch:
         order = sailing.along_the_lines(laid, lines, km)
         timed = sailing.roughly(order, sailing.course(laid.points, km, order, sailing.longest))
         points = self._with_hauled(laid.points[order])
-        error = np.sqrt(sum(self._squared_errors(points, timed, sailing.sea.rough_areas(points))))
-        self.tried.append(Tried(lines, timed.end, error))
+        areas = sailing.sea.rough_areas(points)
+        if_wrong = 1 + _PER_BIAS_ELSEWHERE * sailing.sea.bias_elsewhere(points, areas) ** 2
+        error = np.sqrt(sum(self._squared_errors(points, timed, areas)) * if_wrong)
+        spacings = lines.spacings(sailing.sea)[:, 0]
+        pattern = *np.rint(spacings / spacings[0]), lines.bearing // 45
+        self.tried.append(Tried(lines, timed.end, error, pattern))
         return timed.end, len(order)
 
     def _exactly(self, lines: Lines) -> Plan:

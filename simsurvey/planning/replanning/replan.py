@@ -67,7 +67,7 @@ def replan(
             share_of(advance, 0.35),
         )
         likely = _likely(situation, going_on, [sheet.catches for sheet in sheets])
-        errors = ErrorMap([sheets[number] for number in likely], scenario.patchiness)
+        errors = ErrorMap([sheets[number] for number in likely], scenario)
         found = best_rest(brief, situation, errors, share_of(advance, 0.3))
         if found:
             plan = found.plan

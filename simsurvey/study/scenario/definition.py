@@ -65,7 +65,7 @@ class OptimizeGoal(Goal):
     """The names of stations that new ones must not replace. A * stands for any text, as in "090.0 *"."""
     widest_spacing: Distance | None = None
     """The floor of effort: lines over today's sea lie no farther apart, with a haul at every half of it.
-    By default the side of a square that holds eight of today's stations."""
+    By default the side of a square that holds twelve of today's stations."""
     closest_spacing: Distance | None = None
     """No new stations lie closer together."""
     within: Polygon | None = None
