@@ -86,6 +86,10 @@ class Brief:
             kept |= matches
         return kept
 
+    @property
+    def kept(self) -> list[str]:
+        return self.stations["station"][self.must_keep].tolist()
+
     @cached_property
     def widest_spacing(self) -> float:
         each = self.route.area * len(self.route.periods) / len(self.route.visits)

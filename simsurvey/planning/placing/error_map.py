@@ -38,6 +38,7 @@ _CELLS_ACROSS = 56
 _SLOTS = 24
 _HOURS_OF_A_CYCLE = np.arange(4) / 4
 _MOST_MAP_VALUES = 4e7
+_BIAS_COUNTS = 6  # since it comes back every year, and no interval shows it
 _OF_THE_START = ("abundance", "density", "index")
 
 
@@ -130,7 +131,7 @@ class ErrorMap:
     ) -> tuple[float, float]:
         """The mean square of a design's error with no noise in its catches, and that of the noise.
 
-        `km` are the points on a flat map.
+        The first counts the bias several times. `km` are the points on a flat map.
         """
         at = partial(self._at, slots=days / self._slot_days, points=points)
         errors = areas @ at(self._value) - self._census
@@ -143,7 +144,7 @@ class ErrorMap:
             likeness = np.exp(-cdist(km, km) / self._range) * same_cohorts - np.eye(len(days))
             between = shared * (likeness @ shared - 2 * with_the_mean * (same_cohorts @ shared))
             noise = max(noise + between.sum(axis=0).mean(), 0.01 * noise)
-        return float(np.mean(errors**2)), float(noise)
+        return float(np.mean(errors**2) + (_BIAS_COUNTS - 1) * errors.mean() ** 2), float(noise)
 
     def cards(
         self, points: np.ndarray, areas: np.ndarray, start: float, made: np.ndarray

@@ -70,7 +70,7 @@ class Lines:
     corner: int
     """From which the ship sets out."""
     clearance: float
-    """How near a new station may come to one that is hauled or kept, as a share of the widest spacing."""
+    """How near a new station may come to one that is hauled, as a share of the widest spacing."""
     thinning: bool = False
     """Whether it takes, for each of its stations, the nearest that was given."""
 
@@ -156,10 +156,13 @@ class Lines:
         is_on[is_outer] = sea.inset(points[is_outer]) >= self.outer_inset * sea.widest_spacing
 
         fixed = np.vstack([given.hauled, given.stations[given.must_keep]]) * scale
-        if len(fixed):
-            least = max(self.clearance * sea.widest_spacing, sea.closest_spacing)
-            room = np.maximum(0.6 * spacings[stratum, 1], least)
-            is_on &= KDTree(fixed).query(points * scale)[0] > room
+        rooms = (
+            np.maximum(0.6 * spacings[stratum, 1], sea.closest_spacing),
+            self.clearance * sea.widest_spacing,
+        )
+        for others, room in zip((fixed, given.hauled * scale), rooms, strict=True):
+            if len(others):
+                is_on &= KDTree(others).query(points * scale)[0] > room
         number = np.full(len(points), -1)
         if self.thinning:
             km, nearest = KDTree(given.stations * scale).query(points[is_on] * scale)

@@ -74,10 +74,16 @@ def replan(
             hauls = brief.table(plan, situation.not_hauled).drop(columns=["line", "stratum"])
             hauls = hauls.assign(days=plan.timed.days, ship=situation.ships[plan.timed.ship])
             rests[REPLANNED] = Rest(hauls, plan.areas[: len(done)], plan.tracks)
-        elif rests[GOING_ON].hauls.empty:
+        kept = set(brief.kept) - set(done["station"])
+        allowed = [
+            name
+            for name, own in rests.items()
+            if len(own.hauls) and kept <= set(own.hauls["station"])
+        ]
+        if not allowed:
             raise InputError(
                 f"the {24 * (situation.deadline - situation.now):.1f} h that are left allow no further "
-                "haul. For one, give a longer optimize.max_duration"
+                f"haul{' beside those kept' * bool(kept)}. For one, give a longer optimize.max_duration"
             )
         designs = {
             name: scenario.with_values(_values(situation, own) | study)
@@ -86,7 +92,7 @@ def replan(
         outcomes = _in_likely_oceans(situation, designs, pool, share_of(advance, 0.35))
 
     key = brief.key[0], as_comparison(scenario, designs, outcomes, brief.key).ranking["quantity"][0]
-    scores = {name: Score(key, outcomes[name]) for name in rests if len(rests[name].hauls)}
+    scores = {name: Score(key, outcomes[name]) for name in allowed}
     best = min(scores, key=lambda name: scores[name].rmse / scores[name].unit_of_error)
     for own in (rests, designs, outcomes):
         own[REPLANNED] = own[best]  # type: ignore[assignment]

@@ -79,7 +79,7 @@ def _plans(
         situation.deadline,
         brief.scenario.optimize.effort,
     )
-    must_keep = left["station"].isin(brief.stations["station"][brief.must_keep]).to_numpy()
+    must_keep = left["station"].isin(brief.kept).to_numpy()
     given = Given(done[["x", "y"]].to_numpy(), left[["x", "y"]].to_numpy(), must_keep)
     home = situation.route.waypoints.ports[1]
     sailing = Sailing(sea, situation.clock, situation.positions, home, situation.now, end)

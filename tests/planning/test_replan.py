@@ -1,0 +1,203 @@
+"""The rest of a cruise that has lost time."""
+
+import json
+
+import gpxpy
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import at_sea, square
+from scipy.spatial.distance import cdist
+from scipy.stats import nbinom
+
+import simsurvey as ss
+from simsurvey.planning.replanning.done import read_done
+from simsurvey.planning.replanning.likely import likely_oceans
+
+# A patch that lies still, somewhere in the east. The ship works eastward, and takes 103.5 h.
+CRUISE = {
+    "oceans": 16,
+    "replicates": 400,
+    "simulation.particles": 4096,
+    "uncertain": {
+        "spawning.where.x": {"between": ["55 km", "70 km"]},
+        "spawning.where.y": {"between": ["25 km", "75 km"]},
+    },
+    "patchiness.k": 2,
+    "cruise.station_interval": None,
+    "cruise.speed": "10 knots",
+    "cruise.time_on_station": "30 min",
+    "optimize.effort": 0.2,
+}
+QUICK = {"oceans": 4, "replicates": 40, "optimize.effort": 0.05}
+PORT = {"cruise.port": {"x": "0 km", "y": "100 km"}}
+PLAN = square(CRUISE).route().table()
+
+
+def replan(*changes, done=PLAN[:20], now="55 h", **options):
+    return ss.replan(square(CRUISE, *changes), done, now, progress=False, **options)
+
+
+def density(x, y, hauls):
+    return (
+        1e6
+        * np.exp(-cdist(np.column_stack([x, y]), hauls[["x", "y"]], "sqeuclidean") / 200)
+        / (200 * np.pi)
+    )
+
+
+def closed_form(hauls):
+    random = np.random.default_rng(0)
+    mean = density(random.uniform(55, 70, 4000), random.uniform(25, 75, 4000), hauls)
+    areas = hauls["station_area"].to_numpy() * 1e6 / 1e12
+    return np.sqrt(np.mean((mean @ areas - 1) ** 2 + (mean + mean**2 / 2) @ areas**2))
+
+
+@pytest.fixture(scope="module")
+def blind():
+    return replan()
+
+
+def test_the_new_plan_beats_going_on_and_says_truly_by_how_much(blind):
+    reached = PLAN[(PLAN.index < 20) | (PLAN["hours"] + 55 - 20.26 < 103)]
+    errors = {"going on": closed_form(reached), "replanned": closed_form(blind.stations.dropna())}
+    assert errors["replanned"] < 2 / 3 * errors["going on"]
+    stated = blind.ranking.set_index("design")["relative_rmse"]
+    for name, error in errors.items():  # of 400 replicates, which share 16 grounds
+        assert stated[name] == pytest.approx(error, rel=4 / np.sqrt(400))
+
+
+def test_the_rest_can_be_sailed_from_where_the_ship_is_in_the_time_that_is_left(blind):
+    rest = blind.route
+    places = np.vstack([PLAN[["x", "y"]][19:20], rest[["x", "y"]]])
+    steaming = np.hypot(*np.diff(places, axis=0).T) / 18.52
+    np.testing.assert_allclose(rest["hours"], 55 + steaming.cumsum() + 0.5 * rest.index, atol=0.01)
+    assert rest["hours"].max() + 0.5 <= square(CRUISE).route().hours + 1 / 60
+    assert list(rest) == list(PLAN)
+
+
+def test_every_station_has_its_status_and_the_whole_cruise_is_a_scenario(blind, tmp_path):
+    names = blind.stations.groupby("status")["station"].agg(list).to_dict()
+    assert names["done"] == PLAN["station"][:20].tolist()
+    assert sorted(names["dropped"] + names.get("as planned", [])) == sorted(PLAN["station"][20:])
+    ss.save(blind, tmp_path)
+    whole = ss.load(tmp_path / "replanned.toml").route().table()
+    np.testing.assert_allclose(
+        whole["hours"], [*PLAN["hours"][:20], *blind.route["hours"]], atol=0.001
+    )
+    assert repr(ss.open_result(tmp_path)) == repr(blind)
+
+
+@pytest.mark.parametrize("true_y", [30, 70])
+def test_the_catches_draw_the_rest_toward_the_ground_that_they_show(true_y):
+    done = PLAN[:50].assign(count=density([58], [true_y], PLAN[:50])[0].round())
+    result = replan({"oceans": 24, "optimize.effort": 0.1}, done=done, now=None)
+    assert abs(result.route["y"].median() - true_y) < 12
+    assert "weighed by the catches of 50 hauls" in result.findings[-1]
+
+
+def test_oceans_are_weighed_by_their_likelihood_but_never_down_to_a_few():
+    kinds, counts, levels = (
+        np.array([[10.0, 5], [5, 10]]),
+        np.array([9, 4]),
+        np.linspace(-4, 4, 401),
+    )
+    means = (kinds + 0.075) * np.exp(levels)[:, None, None]  # with the strays, at k = 2
+    chance = np.exp(-(levels**2) / 2) @ nbinom.pmf(counts, 2, 2 / (2 + means)).prod(axis=-1)
+    chosen = likely_oceans(np.repeat(kinds, 500, axis=0), counts, np.ones(2), None)
+    assert np.mean(chosen < 500) == pytest.approx(chance[0] / chance.sum(), abs=0.003)
+    sharp = np.exp(-((np.arange(100)[:, None] - np.arange(100)) ** 2) / 8) * 1e3
+    chosen = likely_oceans(sharp, sharp[40].round(), np.ones(100), None)
+    assert np.mean(abs(chosen - 40) <= 5) > 0.4 and len(set(chosen)) >= 25
+
+
+def test_two_ships_each_sail_on_from_their_own_place_and_reach_the_port():
+    changes = QUICK | PORT | {"cruise.ships": 2, "optimize.keep": ["100"]}
+    plan = square(CRUISE, changes).route().table()
+    done = plan[plan["hours"] < 15]
+    result = replan(changes, done=done.drop(columns="ship"), now="30 h")
+    assert "100" in result.route["station"].values
+    for ship, rest in result.route.groupby("ship"):
+        here, first, last = done[done["ship"] == ship].iloc[-1], rest.iloc[0], rest.iloc[-1]
+        assert first.hours == pytest.approx(
+            30 + np.hypot(first.x - here.x, first.y - here.y) / 18.52, abs=0.01
+        )
+        assert (
+            last.hours + 0.5 + np.hypot(last.x, last.y - 100) / 18.52
+            <= square(CRUISE, changes).route().hours + 1 / 60
+        )
+
+
+def test_the_command_writes_gpx_from_where_the_ship_has_sheltered(cli, tmp_path):
+    scenario = at_sea(
+        -120.5, -118.7, 33.3, 34.5, CRUISE, QUICK, {"uncertain": {}, "spawning.where.sd": "15 km"}
+    )
+    (tmp_path / "plan.toml").write_text(scenario.to_toml())
+    scenario.route().table()[["station"]][:4].to_csv(tmp_path / "done.csv", index=False)
+    flags = "--done", tmp_path / "done.csv", "--now", "2024-01-02T18:00", "--at", "-119.7,34.38"
+    printed = cli(
+        "replan",
+        tmp_path / "plan.toml",
+        *flags,
+        "--out",
+        tmp_path / "rest",
+        "--json",
+        "--no-report",
+    )
+    assert {row["design"] for row in json.loads(printed.out)} >= {"replanned", "going on"}
+    document = gpxpy.parse((tmp_path / "rest" / "route.gpx").read_text())
+    first, route = (
+        document.routes[0].points[0],
+        pd.read_csv(tmp_path / "rest" / "route.csv", dtype={"station": str}),
+    )
+    assert (first.name, first.longitude, first.latitude) == ("ship", -119.7, 34.38)
+    assert [own.name for own in document.waypoints] == route["station"].tolist()
+    assert route["hours"].min() > 18
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        {"station": ["10", "9", "8"], "count": [5, None, 0]},
+        {"x": [5.3, 5, 4.6], "y": [95, 84, 75], "I": [2, None, 0], "II": [3, 1, 0]},
+        {"station": [10, 10, 9, 9, 8, 8], "stage": [1, 2] * 3, "count": [2, 3, None, 1, 0, 0]},
+    ],
+    ids=["by name", "off station, with a column for each stage", "with a row for each stage"],
+)
+def test_the_ships_table_is_matched_to_the_plan(table):
+    done, _ = read_done(pd.DataFrame(table), {}, square(CRUISE).route())
+    assert done["station"].tolist() == ["10", "9", "8"] and done["planned"].tolist() == [0, 1, 2]
+    np.testing.assert_equal(done["count"].to_numpy(), [5, np.nan, 0])
+
+
+@pytest.mark.parametrize(
+    ("changes", "options", "message"),
+    [
+        (
+            PORT,
+            {"now": "108.5 h"},
+            r"the way to port takes until 109\.4 h.* have to be over 109\.4 h",
+        ),
+        ({}, {"now": "120 h"}, "no time is left"),
+        ({}, {"now": "103.2 h"}, "allow no further haul"),
+        (
+            {"optimize.keep": ["*"]},
+            {},
+            r"80 kept stations still to be hauled would take until 13\d",
+        ),
+        (
+            {},
+            {"done": PLAN[:20].assign(x=lambda own: own.x - 10)},
+            "outside the region .* 10 \\(line",
+        ),
+        ({}, {"done": pd.DataFrame({"station": ["10", "X"]})}, "the plan has no station X"),
+        ({}, {"done": PLAN[:3].assign(count=["3", "many", "1"])}, "catches cannot be read: line"),
+        ({}, {"now": "10 h"}, "these hauls are later"),
+        ({}, {"now": "teatime"}, "neither a time"),
+        ({"cruise.start": "2025-03-21"}, {}, "is before the cruise's start"),
+        ({"cruise.again_after": ["10 day"]}, {}, "replan is for one cruise"),
+    ],
+)
+def test_what_cannot_be_replanned_is_refused(changes, options, message):
+    with pytest.raises(ss.InputError, match=message):
+        replan(QUICK, changes, **options)
