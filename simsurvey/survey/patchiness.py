@@ -156,10 +156,11 @@ class CohortPatches:
         by_cohort = np.bincount(cell.ravel(), parts.ravel(), k.size).reshape(k.shape)
         return (by_cohort**2 / k).sum(axis=-1)
 
-    def scatter_of_cohorts(self, age: np.ndarray) -> np.ndarray:
-        """As [bin, cohort]: the sd of the multiplier of each bin's own cohort, and else zero."""
+    def covariance(self, age: np.ndarray, later: float = 0.0) -> np.ndarray:
+        """Of the cohorts' multipliers at one place, as [bin now, bin some days later]."""
         k = self._k(age)
-        return np.eye(len(k))[self._cohort(age, np.zeros(()), len(k))] / np.sqrt(k)
+        cohort = self._cohort(age, np.zeros(()), len(k))
+        return (cohort[:, np.newaxis] == cohort) / k[cohort]
 
     def sketches(
         self,

@@ -52,6 +52,12 @@ class SizedPatches(CohortPatches):
         by_cohort = [np.where(cohort == own, scaled, 0).sum(axis=-1) for own in np.unique(cohort)]
         return self.patchiness.nugget * np.square(by_cohort).sum(axis=0)
 
+    def covariance(self, age: np.ndarray, later: float = 0.0) -> np.ndarray:
+        """In the mean over the hours of the day, on which it depends whether two ages share a birthday."""
+        same_day = 1.0 if self.is_pulse else (1 - np.abs(age[:, np.newaxis] + later - age)).clip(0)
+        sd = self.patchiness.shape(age, self.volume) ** -0.5
+        return same_day * np.outer(sd, sd)
+
     def sketches(
         self,
         parts: np.ndarray,

@@ -78,7 +78,7 @@ def test_the_floor_of_effort_covers_todays_sea(placed, widest):
     result = optimize(QUICK, {"optimize.widest_spacing": f"{widest} km"}) if widest else placed
     sea = np.random.default_rng(0).uniform(0, 100, (20_000, 2))
     km = KDTree(result.route[["x", "y"]]).query(sea)[0]
-    assert np.mean(km > 0.75 * (widest or 12.5 * 12**0.5)) < 0.015
+    assert np.mean(km > 0.75 * (widest or 12.5 * 3.5)) < 0.015
 
 
 def test_a_ground_that_was_not_expected_is_still_counted(placed):

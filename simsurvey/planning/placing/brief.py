@@ -21,7 +21,7 @@ from .lines import STRATA
 from .sea import SHARES, SurveySea, holding
 from .search import Plan
 
-_STATIONS_IN_THE_WIDEST_SQUARE = 12  # of today's
+_CLOSEST, _WIDEST = 0.1, 3.5  # times today's spacing
 _ROOM_TO_GROW = 0.5  # of the survey's width, on each side
 _YOUNG_COVERED = 0.99
 _WIDEST_GROUND = 0.15  # its sd, as a share of the survey's width
@@ -91,12 +91,26 @@ class Brief:
         return self.stations["station"][self.must_keep].tolist()
 
     @cached_property
+    def _usual_spacing(self) -> float:
+        """That of a square grid with today's stations, in km."""
+        return np.sqrt(self.route.area * len(self.route.periods) / len(self.route.visits))
+
+    @property
     def widest_spacing(self) -> float:
-        each = self.route.area * len(self.route.periods) / len(self.route.visits)
         return float(
-            self.scenario.optimize.widest_spacing
-            or f"{np.sqrt(each * _STATIONS_IN_THE_WIDEST_SQUARE):.3g}"
+            self.scenario.optimize.widest_spacing or f"{_WIDEST * self._usual_spacing:.3g}"
         )
+
+    @property
+    def closest_spacing(self) -> float:
+        usual = min(_CLOSEST * self._usual_spacing, self.widest_spacing / 4)
+        return float(self.scenario.optimize.closest_spacing or f"{usual:.2g}")
+
+    @property
+    def spacings(self) -> dict[str, str]:
+        """For the scenario of a plan, whose own stations would give other defaults."""
+        kinds = {"widest": self.widest_spacing, "closest": self.closest_spacing}
+        return {f"optimize.{kind}_spacing": f"{km:g} km" for kind, km in kinds.items()}
 
     @cached_property
     def today(self) -> shapely.Geometry:
@@ -141,7 +155,7 @@ class Brief:
         effort = errors.effort(first, last) * shapely.intersects_xy(outline.convex_hull, x, y)
         strata = [holding(share, effort, errors.grid) for share in SHARES]
         size = float(f"{min(errors.spread, _WIDEST_GROUND * np.sqrt(self.route.area)):.2g}")
-        spacings = float(self.scenario.optimize.closest_spacing or 0), sparser * self.widest_spacing
+        spacings = self.closest_spacing, sparser * self.widest_spacing
         if spacings[0] > spacings[1] / 2:
             raise InputError(
                 f"optimize.closest_spacing: it must be under half of the widest, {spacings[1]:g} km"

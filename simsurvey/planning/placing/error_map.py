@@ -31,14 +31,14 @@ from ...study.work.workers import Workers
 from ...survey.catching import LocalDensity
 from ...survey.haul_table import made_by_day
 from ...survey.laboratory import Laboratory
-from ...survey.patchiness import CohortPatches
 from ..route_search.training import Card, slopes, training_oceans
 
 _CELLS_ACROSS = 56
 _SLOTS = 24
 _HOURS_OF_A_CYCLE = np.arange(4) / 4
+_LAGS = np.r_[0, np.geomspace(0.05, 200, 48)]  # days
 _MOST_MAP_VALUES = 4e7
-_BIAS_COUNTS = 6  # since it comes back every year, and no interval shows it
+_BIAS_COUNTS = 4  # since it comes back every year, and no interval shows it
 _OF_THE_START = ("abundance", "density", "index")
 
 
@@ -59,8 +59,8 @@ class Sheet:
     """Each cell's share of the young."""
     spread: float
     """Of the young as the cruise starts, in km, as the sd of a round ground."""
-    memory: float
-    """For how many days hauls meet the same cohorts."""
+    memory: np.ndarray
+    """How much of it they still share at each of _LAGS."""
     catches: np.ndarray
     """Expected in each haul of the scenario's own route."""
 
@@ -86,7 +86,8 @@ class ErrorMap:
     def __init__(self, sheets: Sequence[Sheet], scenario: Scenario) -> None:
         patchiness, scale_km = scenario.patchiness, scenario.region.scale
         first, self._range = sheets[0], patchiness.range if patchiness else None
-        self.grid, self._slot_days, self._memory = first.grid, first.slot_days, first.memory
+        self.grid, self._slot_days = first.grid, first.slot_days
+        self._memory = np.mean([sheet.memory for sheet in sheets], axis=0)
         census, noise = np.array([own.census for own in sheets]), [own.noise for own in sheets]
         scale = float(max(np.abs(census).mean(), np.max(noise))) or 1.0
         self._census = census / scale
@@ -140,7 +141,7 @@ class ErrorMap:
             # Each haul's departure is from its cohort's mean, since the patches keep that.
             shared, with_the_mean = np.split(at(self._shared), 2, axis=1)
             shared *= areas[:, np.newaxis]
-            same_cohorts = (1 - np.abs(days - days[:, np.newaxis]) / self._memory).clip(0)
+            same_cohorts = np.interp(np.abs(days - days[:, np.newaxis]), _LAGS, self._memory)
             likeness = np.exp(-cdist(km, km) / self._range) * same_cohorts - np.eye(len(days))
             between = shared * (likeness @ shared - 2 * with_the_mean * (same_cohorts @ shared))
             noise = max(noise + between.sum(axis=0).mean(), 0.01 * noise)
@@ -239,9 +240,9 @@ class _Mapping:
             spread=_spread(
                 young[0] if young[0].any() else young.sum(axis=0), grid, route.region.scale
             ),
-            memory=np.inf
-            if model.patches and model.patches.is_pulse
-            else survey.population.life.lifespan,
+            memory=_memory(
+                survey, numbers[0] @ catchability * (model.bin_to_class @ gradient[0]), age
+            ),
             catches=model.counted(expected, route.tow_sizes).sum(axis=1),
         )
 
@@ -326,13 +327,22 @@ def _patch_variances(
 ) -> tuple[np.ndarray, np.ndarray]:
     """All that patches add, and that of the cohorts' own. `parts` are per density, as [class, bin]."""
     model = survey.catch_model
-    assert model.patchiness
-    patches = CohortPatches(model.patchiness, survey.population, model.gear.volume_filtered)
-    by_cohort = np.square(density @ (parts @ patches.scatter_of_cohorts(age))).sum(axis=-1)
+    assert model.patchiness and model.patches
+    by_cohort = (
+        (density @ (parts @ model.patches.covariance(age) @ parts.T) * density).sum(axis=-1).clip(0)
+    )
     of_the_haul = (by_cohort + (density @ parts.sum(axis=1)) ** 2) / (
         model.patchiness.haul_k or np.inf
     )
     return by_cohort + of_the_haul, by_cohort
+
+
+def _memory(survey: Survey, parts: np.ndarray, age: np.ndarray) -> np.ndarray:
+    """A cohort can raise the estimate while it is young, and lower it when it is old."""
+    if not (patches := survey.catch_model.patches):
+        return np.zeros(len(_LAGS))
+    shared = np.array([parts @ patches.covariance(age, lag) @ parts for lag in _LAGS])
+    return shared / (shared[0] or 1)
 
 
 def _share_at_sea(population: Population, grid: Grid) -> np.ndarray:

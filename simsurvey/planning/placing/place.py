@@ -67,7 +67,7 @@ def place(brief: Brief, most_days: float, pool: Workers, advance: Advance) -> Pl
     search = LineSearch(sailing, errors, given, np.zeros(0), scenario.seed)
     ends = _other_lengths(most_days, more)
     effort = scenario.optimize.effort
-    search.run([most_days] * len(ends) + ends, int(effort * _TRIALS), share_of(advance, 0.4))
+    search.run([most_days] * 2 * len(ends) + ends, int(effort * _TRIALS), share_of(advance, 0.4))
 
     plan = search.plan(most_days)
     if not plan or plan.timed.end > most_days:
@@ -75,8 +75,7 @@ def place(brief: Brief, most_days: float, pool: Workers, advance: Advance) -> Pl
 
     def values(own: Plan) -> dict[str, Any]:
         stations = StationFile.holding(brief.table(own, brief.stations), route.region).to_dict()
-        floor = {"optimize.widest_spacing": f"{brief.widest_spacing:g} km"}
-        return base | floor | {"cruise.stations": stations}
+        return base | brief.spacings | {"cruise.stations": stations}
 
     reordered, others, shown = search.reordered(plan, most_days, effort), {}, [plan.timed.end]
     for end in ends:

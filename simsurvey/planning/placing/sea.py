@@ -12,7 +12,23 @@ from scipy.spatial.distance import cdist
 from ...ocean.field import Grid
 from ...survey.obstacles import Obstacles
 
-SHARES = (0.2, 0.3, 0.4, 0.5, 0.6, 0.68, 0.75, 0.81, 0.86, 0.9, 0.93, 0.955, 0.975, 0.99, 0.999)
+SHARES = (
+    0.2,
+    0.35,
+    0.5,
+    0.6,
+    0.68,
+    0.75,
+    0.81,
+    0.86,
+    0.89,
+    0.915,
+    0.935,
+    0.955,
+    0.97,
+    0.985,
+    0.999,
+)
 """Of the effort that the whole sea calls for: what a stratum may hold."""
 _OFF_THE_SHORE = 1.5  # km
 _GROUNDS = 100

@@ -104,9 +104,10 @@ class LineSearch:
             / len(sailing.departures)
         )
         hauls = 1 + (wanted - taken) / on_station
-        if 0.6 < hauls < 1.6 and 1 <= hauls * lines.stations_per_gap <= MOST_STATIONS_PER_GAP:
-            return replace(lines, stations_per_gap=hauls * lines.stations_per_gap)
-        spacing = min(lines.line_spacing, sailing.sea.widest_spacing)
+        spacing, along = lines.spacings(sailing.sea)[0]
+        most = min(MOST_STATIONS_PER_GAP, spacing / sailing.sea.closest_spacing)
+        if 0.6 < hauls < 1.6 and 1 <= hauls * spacing / along <= most:
+            return replace(lines, stations_per_gap=hauls * spacing / along)
         return replace(lines, line_spacing=spacing * np.clip(taken / wanted, 0.3, 3) ** 0.8)
 
     def best(self, end: float, thinning: bool = False) -> list[Tried]:

@@ -96,9 +96,7 @@ def replan(
     best = min(scores, key=lambda name: scores[name].rmse / scores[name].unit_of_error)
     for own in (rests, designs, outcomes):
         own[REPLANNED] = own[best]  # type: ignore[assignment]
-    values = _values(situation, rests[best]) | {
-        "optimize.widest_spacing": f"{brief.widest_spacing:g} km"
-    }
+    values = _values(situation, rests[best]) | brief.spacings
     comparison = as_comparison(scenario, designs, outcomes, key)
     return as_new_plan(comparison, situation, rests, values, found if best == REPLANNED else None)
 

@@ -65,9 +65,9 @@ class OptimizeGoal(Goal):
     """The names of stations that new ones must not replace. A * stands for any text, as in "090.0 *"."""
     widest_spacing: Distance | None = None
     """The floor of effort: lines over today's sea lie no farther apart, with a haul at every half of it.
-    By default the side of a square that holds twelve of today's stations."""
+    By default 3.5 times the spacing of a square grid with as many stations as today."""
     closest_spacing: Distance | None = None
-    """No new stations lie closer together."""
+    """No new stations lie closer together; by default a tenth of that grid's spacing."""
     within: Polygon | None = None
     """Where new stations may go; by default today's sea, and wherever near it the young may be."""
 
