@@ -109,7 +109,7 @@ def error_and_effort(ranking: pd.DataFrame, ax: Axes | None = None) -> Figure:
 @styled
 def error_curve(curve: pd.DataFrame, original: pd.Series, target_cv: float) -> Figure:
     """The error of the best design for each ship time, beside that of today's stations."""
-    figure, ax = one_panel(None, 6.4, 3.8)
+    figure, ax = one_panel(None, 7.6, 4.2)
     is_relative = curve["relative_rmse"].notna().all()
     column, scale = ("relative_rmse", 100) if is_relative else ("rmse", 1)
     days, error = curve["ship_days"], scale * curve[column]

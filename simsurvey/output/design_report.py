@@ -53,8 +53,8 @@ def optimization_sections(result: Optimization, figures: FigureFiles) -> list[Se
     sections = design_sections(result, figures)
     if result.strata is not None:
         text = (
-            "The strata lie one inside the other, on one set of lines. A station stands for the sea "
-            "that is nearest to it: route.csv has the areas, and the estimate needs them."
+            "The strata lie one inside the other, on one set of lines. route.csv has the sea that "
+            "each station stands for, and the estimate needs those areas."
         )
         shown = result.strata.assign(stratum_area=result.strata["stratum_area"].map(number_text))
         for name in ("bearing", "line_spacing", "spacing"):
@@ -77,7 +77,12 @@ def optimization_sections(result: Optimization, figures: FigureFiles) -> list[Se
         )
         table = efforts.join(_errors(result.curve))
         sections.append(
-            Section("More ship time, or less", "", [figures.add("curve", drawn, caption)], table)
+            Section(
+                "More ship time, or less",
+                "",
+                [figures.add("curve", drawn, caption, wide=True)],
+                table,
+            )
         )
     if result.elsewhere is not None:
         text = "With the ground in the part of today's sea where it was least expected."

@@ -124,14 +124,14 @@ def _elsewhere(
 
 
 def _of_the_gain(ranking: pd.DataFrame, best: str, stations: int, most_days: float) -> str:
-    new, old = (
-        next(ranking.query("design == @name").itertuples()) for name in ("optimized", "original")
-    )
+    rows = {row.design: row for row in ranking.itertuples()}
+    new, old = rows["optimized"], rows["original"]
     today = f"{rmse_text(old)} in {old.hours:.1f} h"
     if best == "original":
         return (
             f"No new stations are clearly better within {24 * most_days:.1f} h, so “optimized” is the "
-            f"original: an RMSE in {new.quantity} of {today}."
+            f"original: an RMSE in {new.quantity} of {today}. The best new ones gave "
+            f"{rmse_text(rows[ALONG_THE_LINES])}."
         )
     which = (
         "Today's stations, in a new order,"

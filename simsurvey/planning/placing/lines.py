@@ -71,6 +71,8 @@ class Lines:
     """From which the ship sets out."""
     clearance: float
     """How near a new station may come to one that is hauled, as a share of the widest spacing."""
+    walled: bool
+    """Whether the outer stratum's sea is its own. If not, every station stands for that nearest to it."""
     thinning: bool = False
     """Whether it takes, for each of its stations, the nearest that was given."""
 
@@ -92,6 +94,7 @@ class Lines:
             random.random(),
             int(random.integers(4)),
             random.uniform(0, FARTHEST),
+            random.random() < 0.5,
             thinning,
         )
 
@@ -119,10 +122,15 @@ class Lines:
             "shift_across": moved(self.shift_across, 0.15, -1, 2) % 1,
             "shift_along": random.random(),
             "corner": int(random.integers(4)),
+            "walled": not self.walled,
             "clearance": moved(self.clearance, 0.15, 0, FARTHEST),
         }
         chosen = random.choice([*changes], random.integers(1, 4), replace=False)
         return replace(self, **{name: changes[name] for name in chosen})
+
+    def inner(self, given: Given) -> int | None:
+        """As `SurveySea.areas` takes it. Hauls that are made lie as they do, and so have no strata."""
+        return max(self.core, self.margin) if self.walled and not len(given.hauled) else None
 
     def spacings(self, sea: SurveySea) -> np.ndarray:
         """Of the lines and of the stations, as [stratum, 2] in km: round numbers, and whole multiples."""

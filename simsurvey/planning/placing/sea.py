@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import shapely
 from scipy import ndimage
 from scipy.spatial import KDTree
@@ -11,6 +12,7 @@ from scipy.spatial.distance import cdist
 
 from ...ocean.field import Grid
 from ...survey.obstacles import Obstacles
+from ...survey.stations.base import nearest_sea
 
 SHARES = (
     0.2,
@@ -32,6 +34,7 @@ SHARES = (
 """Of the effort that the whole sea calls for: what a stratum may hold."""
 _OFF_THE_SHORE = 1.5  # km
 _GROUNDS = 100
+_FAR = 1e5  # km
 _SAMPLES = 3000  # in each of three rings
 _DENSELY_SAMPLED = SHARES.index(0.75), SHARES.index(0.955)
 
@@ -146,8 +149,37 @@ class SurveySea:
         samples, areas = self._samples
         return self._densities(samples) @ areas + 1e-300
 
-    def rough_areas(self, points: np.ndarray) -> np.ndarray:
-        """The sea nearest to each station, in km²."""
-        samples, areas = self._samples
-        nearest = KDTree(points * self.obstacles.region.scale).query(samples)[1]
-        return np.bincount(nearest, areas, len(points))
+    def areas(self, points: np.ndarray, inner: int | None) -> np.ndarray:
+        """The sea nearest to each station, in km².
+
+        With the outline of an `inner` stratum, no station stands for any across that. Those
+        outside it then share out the rest of the floor.
+        """
+        table, region = pd.DataFrame(points, columns=["x", "y"]), self.obstacles.region
+        if (is_inner := self._sides(points, inner)) is None or inner is None:
+            return nearest_sea(table, region, self.outline)
+        areas, wall = np.zeros(len(points)), self.strata[inner]
+        areas[is_inner] = nearest_sea(table[is_inner], region, self.outline.intersection(wall))
+        rest = self.outline.intersection(self.floor).difference(wall)
+        areas[~is_inner] = nearest_sea(table[~is_inner], region, rest)
+        return areas
+
+    def rough_areas(self, points: np.ndarray, inner: int | None) -> np.ndarray:
+        """The same, quickly."""
+        (samples, areas), km = self._samples, points * self.obstacles.region.scale
+        if (is_inner := self._sides(points, inner)) is not None and inner is not None:
+            within, in_floor = self._samples_within[inner], self._samples_within[-1]
+            areas = areas * (within | in_floor)
+            km, samples = np.c_[km, is_inner * _FAR], np.c_[samples, within * _FAR]
+        return np.bincount(KDTree(km).query(samples)[1], areas, len(points))
+
+    def _sides(self, points: np.ndarray, inner: int | None) -> np.ndarray | None:
+        """Which lie within a stratum; None unless both sides have some."""
+        is_inner = shapely.intersects_xy(self.strata[inner or 0], *points.T)
+        return None if inner is None or is_inner.all() or not is_inner.any() else is_inner
+
+    @cached_property
+    def _samples_within(self) -> list[np.ndarray]:
+        """For each of the strata, and last for the floor."""
+        x, y = (self._samples[0] / self.obstacles.region.scale).T
+        return [shapely.intersects_xy(shape, x, y) for shape in [*self.strata, self.floor]]

@@ -5,11 +5,9 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ...one_thread import one_thread
 from ...study.progress import Advance, silent
-from ...survey.stations.base import nearest_sea
 from ..route_search.orders import ROUNDING
 from ..route_search.search import chains, scorecard
 from .error_map import ErrorMap
@@ -164,11 +162,15 @@ class LineSearch:
         order = sailing.along_the_lines(laid, lines, km)
         timed = sailing.roughly(order, sailing.course(laid.points, km, order, sailing.longest))
         points = self._with_hauled(laid.points[order])
-        areas = sailing.sea.rough_areas(points)
+        areas = sailing.sea.rough_areas(points, lines.inner(self.given))
         if_wrong = 1 + _PER_BIAS_ELSEWHERE * sailing.sea.bias_elsewhere(points, areas) ** 2
         error = np.sqrt(sum(self._squared_errors(points, timed, areas)) * if_wrong)
         spacings = lines.spacings(sailing.sea)[:, 0]
-        pattern = *np.rint(spacings / spacings[0]), lines.bearing // 45
+        pattern = (
+            *np.rint(spacings / spacings[0]),
+            lines.bearing // 60,
+            lines.inner(self.given) is None,
+        )
         self.tried.append(Tried(lines, timed.end, error, pattern))
         return timed.end, len(order)
 
@@ -189,9 +191,7 @@ class LineSearch:
     ) -> Plan:
         laid, rows = laid.take(timed.order), np.r_[timed.order, len(timed.order) : len(km)]
         points, sea = self._with_hauled(laid.points), self.sailing.sea
-        areas = nearest_sea(
-            pd.DataFrame(points, columns=["x", "y"]), sea.obstacles.region, sea.outline
-        )
+        areas = sea.areas(points, lines.inner(self.given))
         errors = self._squared_errors(points, timed, areas)
         return Plan(lines, laid, timed, tracks, areas, km[np.ix_(rows, rows)], *errors)
 

@@ -31,6 +31,7 @@ from .situation import Situation
 
 _WORK = 2.4e8  # particle-steps, for each of the two sets of oceans
 _LIKE_PARTICLES, _LIKE_STEPS = 25_000, 20  # what a step, and an ocean, cost beside their particles
+_WORTH_A_CHANGE = 0.97  # the most that a new route may leave of the error
 _FEWEST_OCEANS, _MOST_REPLICATES = 16, 768
 
 
@@ -93,7 +94,10 @@ def replan(
 
     key = brief.key[0], as_comparison(scenario, designs, outcomes, brief.key).ranking["quantity"][0]
     scores = {name: Score(key, outcomes[name]) for name in allowed}
-    best = min(scores, key=lambda name: scores[name].rmse / scores[name].unit_of_error)
+    errors_of = {name: own.rmse / own.unit_of_error for name, own in scores.items()}
+    best = min(
+        allowed, key=lambda name: errors_of[name] / (_WORTH_A_CHANGE if name == REPLANNED else 1)
+    )
     for own in (rests, designs, outcomes):
         own[REPLANNED] = own[best]  # type: ignore[assignment]
     values = _values(situation, rests[best]) | brief.spacings
