@@ -102,7 +102,7 @@ def test_the_route_search_gains_what_the_readme_and_the_manual_quote():
     rows = ss.optimize("plan-a-cruise", progress=False).ranking.set_index("design")
     rmse, hours = 100 * rows["relative_rmse"], rows["hours"]
     (row,) = re.findall(
-        r"Abundance in `plan-a-cruise`, 256 oceans (.*?) s,", text_of("docs/planning.md")
+        r"Abundance in `plan-a-cruise`, 256 oceans (.*?) s,", text_of("docs/planning-methods.md")
     )
     original, plain, optimized = np.array(re.findall(r"([\d.]+)% in ([\d.]+) h", row), dtype=float)
     for name, quoted in (("original", original), ("best-plain", plain)):

@@ -9,13 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from ..spec.errors import InputError, counted
-from ..study.results.findings import main_quantity
 from ..study.results.number_text import number_text, percent_text
 from ..study.results.result import StudyResult
 from ..study.results.summary import Score, scores, summary_table
 from ..study.results.warnings import table_warnings, warnings_of
 from ..study.scenario.definition import Scenario
 from ..study.simulation.outcome import Key, Outcome
+from .goal import with_quantity
 from .ship_days import ship_day_sentences, ship_days_needed
 from .ties import tied_with
 
@@ -98,7 +98,7 @@ def as_comparison(
         name: summary_table(scored[name], list(scenario.estimators)).assign(**_mean_effort(own))
         for name, own in outcomes.items()
     }
-    key = _with_quantity(key, next(iter(summaries.values())))
+    key = with_quantity(key, next(iter(outcomes.values())))
     table = pd.concat(summaries, names=["design"]).reset_index(level=0).reset_index(drop=True)
     ranking, conclusions = _ranking(table, designs, outcomes, key, scenario.compare.target_cv)
     routes, tracks, fields = _first_ocean({name: outcomes[name][0] for name in ranking["design"]})
@@ -127,12 +127,6 @@ def _mean_effort(outcomes: Sequence[Outcome]) -> dict[str, Any]:
     return {
         name: np.mean([getattr(outcome.route, name) for outcome in outcomes]) for name in columns
     }
-
-
-def _with_quantity(key: Key, summary: pd.DataFrame) -> Key:
-    estimator, quantity = key
-    given = summary.loc[summary["estimator"] == estimator, "quantity"]
-    return estimator, quantity or main_quantity(list(given))
 
 
 def _judged_rows(table: pd.DataFrame, key: Key) -> pd.DataFrame:

@@ -1,9 +1,11 @@
 """The estimator and quantity by which designs and routes are judged."""
 
+from collections.abc import Sequence
+
 from ..spec.errors import InputError, suggest
 from ..study.results.findings import main_quantity
 from ..study.scenario.definition import Goal, Scenario
-from ..study.simulation.outcome import Key
+from ..study.simulation.outcome import Key, Outcome
 from ..study.simulation.prepare import dry_run
 from ..study.simulation.survey import Survey
 
@@ -13,6 +15,13 @@ def judged_key(scenario: Scenario, survey: Survey) -> Key:
     if scenario.compare.estimator or scenario.compare.quantity:
         return goal_key(scenario.compare, survey, "compare")
     return goal_key(scenario.optimize, survey, "optimize")
+
+
+def with_quantity(key: Key, outcomes: Sequence[Outcome]) -> Key:
+    """A user's estimator shows its main quantity only once it has run."""
+    estimator, quantity = key
+    given = [own for outcome in outcomes for name, own in outcome.records if name == estimator]
+    return estimator, quantity or main_quantity(given or ["(none)"])
 
 
 def goal_key(goal: Goal, survey: Survey, section: str) -> Key:

@@ -24,7 +24,8 @@ class Optimization(Comparison):
     improved: bool
     """If not, `optimized` is the better of the others."""
     values: dict[str, Any] | None = None
-    """Where the stations were placed too: what `optimized` sets, by dotted key. So do these three."""
+    """Where the stations were placed too: what `optimized` sets, by dotted key. These three are
+    only there then, too."""
     strata: pd.DataFrame | None = None
     """Each one's bearing, spacings in km, stations and area."""
     curve: pd.DataFrame | None = None

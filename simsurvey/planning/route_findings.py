@@ -41,7 +41,7 @@ def limits_of_the_search(scenario: Scenario) -> list[str]:
     ):
         notes.append(
             "The patches have no size, so hauls count as independent however close they are, which "
-            "flatters close stations. Give patchiness.range, or optimize.closest_spacing."
+            "flatters close stations. Give patchiness.range, or a wider optimize.closest_spacing."
         )
     if any(key.startswith("cruise.") and key != "cruise.start" for key in scenario.uncertain):
         notes.append(

@@ -6,7 +6,6 @@ import numpy as np
 
 from ...spec.errors import InputError
 from ...study.progress import Advance, progress_bar, share_of
-from ...study.results.findings import main_quantity
 from ...study.results.summary import Score, scores
 from ...study.run import simulate
 from ...study.scenario.definition import Scenario
@@ -15,7 +14,7 @@ from ...study.simulation.outcome import Key, Outcome
 from ...study.simulation.prepare import check_scenario
 from ...study.work.jobs import in_every_ocean
 from ...study.work.workers import open_workers
-from ..goal import judged_key
+from ..goal import judged_key, with_quantity
 from .advice import Advice, as_advice
 from .at_sea import remedies_at_sea
 from .in_the_analysis import remedies_in_the_analysis
@@ -34,17 +33,17 @@ def advise(
     """Rank the remedies by the error that each leaves and by its cost, and combine the best."""
     # Every remedy sails every ocean, so fewer must do.
     tried_on = scenario.replace(oceans=scenario.oceans or min(scenario.ocean_count, _USUAL_OCEANS))
-    estimator, quantity = judged_key(scenario, check_scenario(tried_on))
+    key = judged_key(scenario, check_scenario(tried_on))
     with (
         open_workers(workers, scheduler) as pool,
         progress_bar("Trying remedies", progress) as advance,
     ):
         ((_, outcomes),) = in_every_ocean(simulate, [tried_on], pool, share_of(advance, 0.1))
-        judge = Judge(Trial((), {}, tried_on, [], outcomes), _keys(outcomes, estimator, quantity))
+        judge = Judge(Trial((), {}, tried_on, [], outcomes), _keys(outcomes, key))
         truths = {
             name: float(np.nanmean(Score((own, name), outcomes).truths)) for own, name in judge.keys
         }
-        patient = Patient(tried_on, estimator, check_scenario(median_ocean(tried_on)), truths)
+        patient = Patient(tried_on, key[0], check_scenario(median_ocean(tried_on)), truths)
         remedies = [*remedies_at_sea(patient), *remedies_in_the_analysis(patient)]
         trials = Trials(patient, remedies, pool)
         singles = [trial for remedy in remedies if (trial := trials.set_up([remedy]))]
@@ -56,10 +55,10 @@ def advise(
     return as_advice(scenario, patient, judge, tried, best_free, best)
 
 
-def _keys(outcomes: Sequence[Outcome], estimator: str, quantity: str) -> list[Key]:
+def _keys(outcomes: Sequence[Outcome], key: Key) -> list[Key]:
     """The quantity to judge by, and the mortality where that is estimated too."""
+    estimator, quantity = with_quantity(key, outcomes)
     given = {own.key[1]: own for own in scores(outcomes) if own.key[0] == estimator and own.worked}
-    quantity = quantity or main_quantity([*given] or ["estimate"])
     if quantity not in given:
         raise InputError(
             f"there is nothing to advise on: {estimator} gives no {quantity}, or this scenario has "

@@ -1,5 +1,6 @@
 """Placing a cruise's stations, for its own ship time and for less and more."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -77,20 +78,10 @@ def place(brief: Brief, most_days: float, pool: Workers, advance: Advance) -> Pl
         stations = StationFile.holding(brief.table(own, brief.stations), route.region).to_dict()
         return base | brief.spacings | {"cruise.stations": stations}
 
-    reordered, others, shown = search.reordered(plan, most_days, effort), {}, [plan.timed.end]
-    for end in ends:
-        other = search.plan(end)  # with too little time for the floor, the least that keeps it
-        if (
-            other
-            and other.timed.end <= longest
-            and np.abs(np.subtract(shown, other.timed.end)).min() > _APART * most_days
-        ):
-            shown.append(other.timed.end)
-            days = max(end, other.timed.end)
-            others[days] = values(
-                (reordered and search.reordered(other, days, effort / 3)) or other
-            )
-        advance(0.1 / len(ends))
+    reordered, others = search.reordered(plan, most_days, effort), {}
+    for days, other in _of_other_lengths(search, ends, plan):
+        others[days] = values((reordered and search.reordered(other, days, effort / 3)) or other)
+    advance(0.1)
     strata = _strata(plan, brief.table(plan, brief.stations), sailing.sea)
     rivals = {
         ALONG_THE_LINES: values(plan),
@@ -130,6 +121,21 @@ def _todays_reordered(brief: Brief, errors: ErrorMap, to_beat: float) -> dict[st
             sequence = {"kind": "given", "order": orders.names(order)}
             return free | {"cruise.sequence": sequence, "designs": None}
     return None
+
+
+def _of_other_lengths(
+    search: LineSearch, ends: list[float], chosen: Plan
+) -> Iterator[tuple[float, Plan]]:
+    """The days allowed and the plan, for those that differ enough. Where the time is too short for
+    the floor, it is the quickest plan that keeps it."""
+    shown = [chosen.timed.end]
+    for end in ends:
+        plan = search.plan(end)
+        if not plan or plan.timed.end > search.sailing.longest:
+            continue
+        if np.abs(np.subtract(shown, plan.timed.end)).min() > _APART * chosen.timed.end:
+            shown.append(plan.timed.end)
+            yield max(end, plan.timed.end), plan
 
 
 def _other_lengths(most_days: float, more: list[float]) -> list[float]:

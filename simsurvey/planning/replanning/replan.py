@@ -21,7 +21,7 @@ from ...survey.stations.base import nearest_sea
 from ...survey.stations.file import StationFile
 from ..compare import simulate_designs
 from ..comparison import as_comparison
-from ..goal import goal_key
+from ..goal import goal_key, with_quantity
 from ..placing.brief import Brief
 from ..placing.error_map import ErrorMap, map_oceans
 from .likely import likely_oceans
@@ -92,14 +92,17 @@ def replan(
         }
         outcomes = _in_likely_oceans(situation, designs, pool, share_of(advance, 0.35))
 
-    key = brief.key[0], as_comparison(scenario, designs, outcomes, brief.key).ranking["quantity"][0]
+    key = with_quantity(brief.key, outcomes[GOING_ON])
     scores = {name: Score(key, outcomes[name]) for name in allowed}
     errors_of = {name: own.rmse / own.unit_of_error for name, own in scores.items()}
     best = min(
         allowed, key=lambda name: errors_of[name] / (_WORTH_A_CHANGE if name == REPLANNED else 1)
     )
-    for own in (rests, designs, outcomes):
-        own[REPLANNED] = own[best]  # type: ignore[assignment]
+    rests[REPLANNED], designs[REPLANNED], outcomes[REPLANNED] = (
+        rests[best],
+        designs[best],
+        outcomes[best],
+    )
     values = _values(situation, rests[best]) | brief.spacings
     comparison = as_comparison(scenario, designs, outcomes, key)
     return as_new_plan(comparison, situation, rests, values, found if best == REPLANNED else None)
@@ -123,16 +126,20 @@ def _in_a_minute(survey: Survey, scenario: Scenario) -> dict[str, Any]:
 def _going_on(situation: Situation, sea: shapely.Geometry) -> dict[str, Rest]:
     """With the sea that is not reached left out, and with the nearest hauls standing for it."""
     (hauls, tracks, _), done = situation.going_on, situation.done
-    missed = situation.not_hauled.drop(hauls.index)
-
-    def rest(*stations: pd.DataFrame) -> Rest:
-        areas = nearest_sea(pd.concat([done, hauls, *stations]), situation.route.region, sea)
-        own = hauls[["station", "x", "y", "days", "ship"]]
-        return Rest(
-            own.assign(station_area=areas[len(done) :][: len(hauls)]), areas[: len(done)], tracks
-        )
-
-    return {GOING_ON: rest(missed), REDRAWN: rest()}
+    region, count = situation.route.region, len(done) + len(hauls)
+    redrawn = nearest_sea(pd.concat([done, hauls]), region, sea)
+    if (done["planned"] >= 0).all():
+        planned = situation.route.visits["station_area"].to_numpy()[
+            [*done["planned"], *hauls.index]
+        ]
+    else:
+        missed = situation.not_hauled.drop(hauls.index)
+        planned = nearest_sea(pd.concat([done, hauls, missed]), region, sea)[:count]
+    ahead = hauls[["station", "x", "y", "days", "ship"]]
+    return {
+        name: Rest(ahead.assign(station_area=areas[len(done) :]), areas[: len(done)], tracks)
+        for name, areas in ((GOING_ON, planned), (REDRAWN, redrawn))
+    }
 
 
 def _values(situation: Situation, rest: Rest) -> dict[str, Any]:
@@ -155,7 +162,7 @@ def _values(situation: Situation, rest: Rest) -> dict[str, Any]:
         "cruise.sequence": None,
         "cruise.ships": hauls["ship"].nunique(),
         "cruise.weather": still_to_come,
-        "optimize.max_duration": f"{24 * situation.deadline:.6g} h",
+        "optimize.max_duration": f"{24 * situation.deadline:.9g} h",
         "designs": None,
     }
 
