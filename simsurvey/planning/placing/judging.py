@@ -20,7 +20,7 @@ from ..optimization import Optimization, simplest_of_the_best
 from ..route_findings import how_it_was_judged
 from .brief import Brief
 from .elsewhere import grounds_elsewhere
-from .findings import of_other_grounds, of_the_gain, of_the_lines
+from .findings import of_other_grounds, of_the_curve, of_the_gain, of_the_lines
 from .place import ALONG_THE_LINES, REORDERED, Placed
 
 _GROUNDS_REPLICATES = 256

@@ -131,13 +131,11 @@ def _of_the_errors(ranking: pd.DataFrame, reached: int) -> str:
 
 
 def _of_the_catches(done: pd.DataFrame, oceans: int) -> str:
+    if oceans == 1:
+        return "Nothing is uncertain, so these figures are from the search's own sea."
     text = f"These figures are from {counted(oceans, 'ocean')} that played no part in the search"
-    if not (with_counts := done["count"].count() if "count" in done else 0) or oceans == 1:
-        return (
-            f"{text}."
-            if oceans > 1
-            else "Nothing is uncertain, so these figures are from the search's own sea."
-        )
+    if not (with_counts := done["count"].count() if "count" in done else 0):
+        return f"{text}. The table gave no counts to weigh them by."
     return (
         f"{text}, weighed by the catches of {counted(with_counts, 'haul')}. A plan that follows the "
         "catches can bias the estimate a little. To rule that out, leave the counts out."
