@@ -168,9 +168,8 @@ def closed_form_rmse(route, oceans=20_000):
     low, high = [35, 35, 4.32, -8.64, 0.1], [65, 65, 17.28, 8.64, 0.3]
     x0, y0, u, v, z = np.random.default_rng(0).uniform(low, high, (oceans, 5)).T[..., None]
     x, y, t = route["x"].to_numpy(), route["y"].to_numpy(), route["hours"].to_numpy() / 24
-    seen = np.exp(-((x - x0 - u * t) ** 2 + (y - y0 - v * t) ** 2) / 200 - z * t).sum(axis=1) / (
-        2 * np.pi
-    )
+    density = np.exp(-((x - x0 - u * t) ** 2 + (y - y0 - v * t) ** 2) / 200 - z * t) / (200 * np.pi)
+    seen = density @ route["station_area"].to_numpy()
     return np.sqrt(np.mean((seen - 1) ** 2 + seen / 1e4))
 
 

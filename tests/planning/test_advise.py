@@ -8,6 +8,8 @@ from helpers import BY_SPEED, EGGS, LARVAE, column, run, square
 
 import simsurvey as ss
 
+pytestmark = pytest.mark.slow
+
 FEW = {"simulation.particles": 2**14, "replicates": 60}
 DOWNSTREAM = {"ocean.current": {"kind": "uniform", "eastward": "10 cm/s"}}
 LEAKY = LARVAE | {

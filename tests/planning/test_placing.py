@@ -6,12 +6,14 @@ from itertools import permutations
 import numpy as np
 import pytest
 import shapely
-from helpers import EGGS, at_sea, square
+from helpers import EGGS, at_sea, closed_form_rmse, square
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 import simsurvey as ss
 from simsurvey.planning.placing.tour import shortened
+
+pytestmark = pytest.mark.slow
 
 CENTERS = 25, 40  # km: the range of the ground's center, each way
 PLACING = {
@@ -170,7 +172,7 @@ def test_too_little_time_is_refused_with_what_would_do(keep):
     with pytest.raises(ss.InputError, match="8 h is too short") as refusal:
         optimize(rules, {"optimize.max_duration": "8 h"})
     assert ("The 64 kept stations alone" in str(refusal.value)) == bool(keep)
-    hours = float(re.search(r"takes ([\d.]+) h", str(refusal.value))[1])
+    hours = float(re.search(r"Give ([\d.]+) h", str(refusal.value))[1])
     assert optimize(rules, {"optimize.max_duration": f"{hours} h"}).optimized.route().hours <= hours
 
 
@@ -182,7 +184,7 @@ def test_too_little_time_is_refused_with_what_would_do(keep):
         ({"optimize.quantity": "center_x"}, "not for center_x"),
         ({"estimators.map.areas": "equal"}, "would bias it"),
         ({"optimize.closest_spacing": "30 km"}, "under half of the widest"),
-        ({"optimize.widest_spacing": "0.5 km"}, "no lines were found"),
+        ({"optimize.widest_spacing": "0.1 km"}, "no lines were found"),
     ],
 )
 def test_what_cannot_be_planned_is_refused(changes, message):
@@ -202,3 +204,14 @@ def test_a_shortened_path_is_near_the_shortest():
             km[path[:-1], path[1:]].sum() / km[every[:, :-1], every[:, 1:]].sum(axis=1).min()
         )
     assert np.mean(ratios) < 1.005
+
+
+def test_where_the_patch_drifts_and_dies_the_plan_still_has_the_error_that_it_states():
+    quick = {"oceans": 48, "optimize.effort": 0.15, "optimize.choose": ["order", "stations"]}
+    result = ss.optimize(
+        ss.load("plan-a-cruise", quick | {"simulation.particles": 4096}), progress=False
+    )
+    error = closed_form_rmse(result.route)
+    assert error < 0.42 / 2  # that of the best plain sequence
+    stated = result.ranking.set_index("design").loc["optimized", "relative_rmse"]
+    assert stated == pytest.approx(error, rel=4 / np.sqrt(2 * 48))

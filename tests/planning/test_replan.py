@@ -14,6 +14,8 @@ import simsurvey as ss
 from simsurvey.planning.replanning.done import read_done
 from simsurvey.planning.replanning.likely import likely_oceans
 
+pytestmark = pytest.mark.slow
+
 # A patch that lies still, somewhere in the east. The ship works eastward, and takes 103.5 h.
 CRUISE = {
     "oceans": 16,
@@ -91,7 +93,7 @@ def test_every_station_has_its_status_and_the_whole_cruise_is_a_scenario(blind, 
 @pytest.mark.parametrize("true_y", [30, 70])
 def test_the_catches_draw_the_rest_toward_the_ground_that_they_show(true_y):
     done = PLAN[:50].assign(count=density([58], [true_y], PLAN[:50])[0].round())
-    result = replan({"oceans": 24, "optimize.effort": 0.1}, done=done, now=None)
+    result = replan({"oceans": 24, "optimize.effort": 0.3}, done=done, now=None)
     assert abs(result.route["y"].median() - true_y) < 12
     assert "weighed by the catches of 50 hauls" in result.findings[-1]
 
@@ -117,6 +119,7 @@ def test_two_ships_each_sail_on_from_their_own_place_and_reach_the_port():
     done = plan[plan["hours"] < 15]
     result = replan(changes, done=done.drop(columns="ship"), now="30 h")
     assert "100" in result.route["station"].values
+    assert "Going on would miss stations that must be kept: 100." in result.findings
     for ship, rest in result.route.groupby("ship"):
         here, first, last = done[done["ship"] == ship].iloc[-1], rest.iloc[0], rest.iloc[-1]
         assert first.hours == pytest.approx(

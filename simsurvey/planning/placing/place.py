@@ -30,6 +30,7 @@ ALONG_THE_LINES, REORDERED, TODAYS_REORDERED = "along the lines", "reordered", "
 FEWER_DAYS = 3
 _TRIALS = 3000
 _LESS, _MORE = (0.25, 0.5, 0.75), (1.2, 1.5, 2.0)  # times the ship time that there is
+_TO_BE_SAFE = 1.1  # since another search may not find that very design again
 _APART = 0.06  # of the ship time, for two designs to be both shown
 
 
@@ -159,10 +160,10 @@ def _too_short(brief: Brief, search: LineSearch, quickest: Plan | None, most_day
     if kept := int(brief.must_keep.sum()):
         alone = search.time_for_those_kept()
         needs = f"The {counted(kept, 'kept station')} alone would take {hours_text(alone)}. {needs}"
-    mend = "fewer stations to keep, " if kept else ""
+    enough = hours_text(_TO_BE_SAFE * quickest.timed.end)
     return (
-        f"optimize.max_duration: {limit} is too short. {needs}. Give more time, {mend}or a larger "
-        "optimize.widest_spacing"
+        f"optimize.max_duration: {limit} is too short. {needs}. Give {enough} or more, "
+        f"{'fewer stations to keep, ' * bool(kept)}or a larger optimize.widest_spacing"
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ...spec.errors import InputError
+from ...spec.errors import InputError, listing
 from ...study.progress import Advance, progress_bar, share_of
 from ...study.results.summary import Score
 from ...study.scenario.definition import STATION_DRAW, Scenario
@@ -105,7 +105,12 @@ def replan(
     )
     values = _values(situation, rests[best]) | brief.spacings
     comparison = as_comparison(scenario, designs, outcomes, key)
-    return as_new_plan(comparison, situation, rests, values, found if best == REPLANNED else None)
+    result = as_new_plan(comparison, situation, rests, values, found if best == REPLANNED else None)
+    if missed := sorted(kept - set(rests[GOING_ON].hauls["station"])):
+        result.conclusions.insert(
+            2, f"Going on would miss stations that must be kept: {listing(missed)}."
+        )
+    return result
 
 
 def _in_a_minute(survey: Survey, scenario: Scenario) -> dict[str, Any]:
