@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.stats import sem
 
 import simsurvey as ss
 
@@ -114,9 +115,10 @@ def bias(cases, seas=60):
             # The later hauls' mean does as well as a draw of them, with less noise.
             catches = np.r_[first["count"], hauls["expected"][done:]]
             errors[name].append(catches / hauls["area"] @ hauls["station_area"] * 1e6 / 1e12 - 1)
-    errors["difference"] = np.subtract(errors["with counts"], errors["without"])
-    for name, own in errors.items():
-        print(f"  {name}: bias {np.mean(own):+.3f} ± {np.std(own, ddof=1) / np.sqrt(seas):.3f}")
+        if seed % 10 == 9:
+            shown = errors | {"difference": np.subtract(*errors.values())}
+            parts = (f"{name} {np.mean(own):+.3f} ± {sem(own):.3f}" for name, own in shown.items())
+            print(f"bias in {seed + 1} seas: {', '.join(parts)}", flush=True)
 
 
 if __name__ == "__main__":
