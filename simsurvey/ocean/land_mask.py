@@ -59,6 +59,14 @@ class LandMask:
     def is_sea(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return self._at(x, y) == SEA
 
+    def is_open_sea(self, x: float, y: float, east: float, north: float) -> bool:
+        """Whether a box that reaches so far each way from a point is on the grid, and all sea."""
+        x0, y0, dx, dy = self.grid.layout
+        left, right = int((x - east - x0) / dx) - 1, int((x + east - x0) / dx) + 2
+        low, high = int((y - north - y0) / dy) - 1, int((y + north - y0) / dy) + 2
+        is_on_the_grid = min(left, low) >= 0 and right <= self.grid.nx and high <= self.grid.ny
+        return is_on_the_grid and bool((self.cells[low:high, left:right] == SEA).all())
+
     def _at(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         outside, index = BEYOND if self.bounded else SEA, self.grid.index(x, y)
         return ndimage.map_coordinates(

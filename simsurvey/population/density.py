@@ -106,6 +106,8 @@ class DensitySums:
         places, place = self._places()
         for number, (x, y, km_per_x, km_per_y) in enumerate(places):
             radius = np.sqrt(squared_radius[place == number])
+            if mask.is_open_sea(x, y, radius.max() / km_per_x, radius.max() / km_per_y):
+                continue
             tried = np.linspace(radius.min(), radius.max(), 5)
             points = np.outer(tried, _FEW_POINTS)
             wet = mask.is_sea(x + points.real / km_per_x, y + points.imag / km_per_y).mean(axis=1)

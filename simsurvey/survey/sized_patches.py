@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..array_cache import cached_by_value
 from ..ocean.backtracking import trace_back
 from ..one_thread import one_thread
 from ..population.model import Population
@@ -16,6 +17,9 @@ from .route import Route
 
 _GROUND_POINTS, _STRIDE = 987, 610  # Fibonacci numbers, which spread points most evenly
 _COHORTS_IN_A_SKETCH = 8
+_shared_field = cached_by_value(
+    PatchField
+)  # by the designs in one ocean, since it is slow to set up
 
 
 def first_day(population: Population) -> float:
@@ -141,4 +145,4 @@ class SizedPatches(CohortPatches):
         ground = self._in_km(*self.population.birthplaces.place(u, v))
         k = spec.shape(np.array(spec.ages or [0.0]), self.volume)
         assert spec.range
-        return PatchField(ground, spec.range, spec.nugget, float(np.exp(np.log(k).mean())))
+        return _shared_field(ground, spec.range, spec.nugget, float(np.exp(np.log(k).mean())))

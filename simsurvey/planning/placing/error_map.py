@@ -35,6 +35,7 @@ from ..route_search.training import Card, slopes, training_oceans
 
 _CELLS_ACROSS = 56
 _SLOTS = 24
+_ENOUGH_PARTICLES = 2**13  # a map is smoother than a haul, and needs half as many
 _HOURS_OF_A_CYCLE = np.arange(4) / 4
 _LAGS = np.r_[0, np.geomspace(0.05, 200, 48)]  # days
 _MOST_MAP_VALUES = 4e7
@@ -259,7 +260,9 @@ class _Mapping:
         extent = np.subtract(self.box[2:], self.box[:2]) * region.scale
         affordable = np.sqrt(_MOST_MAP_VALUES / times.size / len(population.life.classes))
         cells = int(min(_CELLS_ACROSS * region.size.max() / np.sqrt(extent.prod()), affordable))
-        population = replace(population, simulation=population.simulation.replace(map_cells=cells))
+        particles = min(population.particles, max(population.particles // 2, _ENOUGH_PARTICLES))
+        simulation = population.simulation.replace(map_cells=cells, particles=particles)
+        population = replace(population, simulation=simulation)
         probes = np.column_stack(
             [survey.route.visits[["x", "y", "days"]], 0 * survey.route.tow_sizes]
         )

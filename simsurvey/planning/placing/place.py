@@ -28,7 +28,7 @@ from .search import LineSearch, Plan
 
 ALONG_THE_LINES, REORDERED, TODAYS_REORDERED = "along the lines", "reordered", "today's, reordered"
 FEWER_DAYS = 3
-_TRIALS = 3000
+_TRIALS = 2600
 _LESS, _MORE = (0.25, 0.5, 0.75), (1.2, 1.5, 2.0)  # times the ship time that there is
 _TO_BE_SAFE = 1.1  # since another search may not find that very design again
 _APART = 0.06  # of the ship time, for two designs to be both shown

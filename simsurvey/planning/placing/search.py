@@ -18,7 +18,8 @@ from .tour import shortened
 _AT_RANDOM = 0.25  # of the trials, at first
 _BEST_FEW = 12
 _REFITS = 2
-_PER_BIAS_ELSEWHERE = 2.0  # a bias of 20% where the guess is wrong counts as 4% more error
+# A bias of 10% where the guess is wrong counts as 5% more error, and none as more than 22%.
+_PER_BIAS_ELSEWHERE, _MOST_FOR_BIAS_ELSEWHERE = 12.0, 0.5
 _USUAL_STATIONS = 250
 _ROUNDS_TO_FIT = 8
 _WORTH_REORDERING = 0.85  # the most that it may leave of the error
@@ -163,7 +164,8 @@ class LineSearch:
         timed = sailing.roughly(order, sailing.course(laid.points, km, order, sailing.longest))
         points = self._with_hauled(laid.points[order])
         areas = sailing.sea.rough_areas(points, lines.inner(self.given))
-        if_wrong = 1 + _PER_BIAS_ELSEWHERE * sailing.sea.bias_elsewhere(points, areas) ** 2
+        cost = _PER_BIAS_ELSEWHERE * sailing.sea.bias_elsewhere(points, areas) ** 2
+        if_wrong = 1 + cost / (1 + cost / _MOST_FOR_BIAS_ELSEWHERE)
         error = np.sqrt(sum(self._squared_errors(points, timed, areas)) * if_wrong)
         spacings = lines.spacings(sailing.sea)[:, 0]
         pattern = (

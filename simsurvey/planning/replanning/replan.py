@@ -29,7 +29,7 @@ from .new_plan import GOING_ON, REDRAWN, REPLANNED, NewPlan, Rest, as_new_plan
 from .rest import best_rest
 from .situation import Situation
 
-_WORK = 2.4e8  # particle-steps, for each of the two sets of oceans
+_WORK = 1.6e8  # particle-steps, for each of the two sets of oceans
 _LIKE_PARTICLES, _LIKE_STEPS = 25_000, 20  # what a step, and an ocean, cost beside their particles
 _WORTH_A_CHANGE = 0.97  # the most that a new route may leave of the error
 _FEWEST_OCEANS, _MOST_REPLICATES = 16, 768

@@ -18,7 +18,7 @@ from ..placing.sea import SurveySea
 from ..placing.search import LineSearch, Plan
 from .situation import Situation
 
-_TRIALS = 700
+_TRIALS = 600
 # The most that each may leave of the error, to be worth it.
 _WITH_NEW_STATIONS, _WITH_LESS_SEA = 0.9, 0.95
 _THINNER_FLOORS = (1, 2, 4, 16)
