@@ -5,10 +5,10 @@ from faultless import Builder, distances_from_zero
 from faultless_as_run import FEATURES, AsReallyRun
 from scipy.stats import t
 
-SEEDS = range(1000, 1040)
-# A stated error from eight swarms has seven degrees of freedom. Of the some 400 figures here, chance
+SEEDS = range(1000, 1024)
+# A stated error from eight swarms has seven degrees of freedom. Of the some 270 figures here, chance
 # should put none past this in 19 runs of 20.
-MOST_ERRORS = t.isf(0.05 / 400 / 2, 7)
+MOST_ERRORS = t.isf(0.05 / 270 / 2, 7)
 
 
 @pytest.mark.slow

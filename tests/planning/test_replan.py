@@ -90,12 +90,14 @@ def test_every_station_has_its_status_and_the_whole_cruise_is_a_scenario(blind, 
     assert repr(ss.open_result(tmp_path)) == repr(blind)
 
 
-@pytest.mark.parametrize("true_y", [30, 70])
-def test_the_catches_draw_the_rest_toward_the_ground_that_they_show(true_y):
-    done = PLAN[:50].assign(count=density([58], [true_y], PLAN[:50])[0].round())
-    result = replan({"oceans": 24, "optimize.effort": 0.3}, done=done, now=None)
-    assert abs(result.route["y"].median() - true_y) < 12
-    assert "weighed by the catches of 50 hauls" in result.findings[-1]
+def test_the_catches_draw_the_rest_toward_the_ground_that_they_show():
+    near = {}
+    for shown in (30, 70):
+        done = PLAN[:50].assign(count=density([58], [shown], PLAN[:50])[0].round())
+        result = replan({"oceans": 24, "optimize.effort": 0.3}, done=done, now=None)
+        assert "weighed by the catches of 50 hauls" in result.findings[-1]
+        near[shown] = (cdist([[58, 30], [58, 70]], result.route[["x", "y"]]) < 20).sum(axis=1)
+    assert near[30][0] > 1.5 * near[70][0] and near[70][1] > 1.5 * near[30][1]
 
 
 def test_oceans_are_weighed_by_their_likelihood_but_never_down_to_a_few():
