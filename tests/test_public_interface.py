@@ -12,7 +12,7 @@ from pydantic import BaseModel
 from typer.main import get_command
 
 import simsurvey as ss
-from simsurvey.cli.commands import app
+from simsurvey.cli.program import app
 from simsurvey.estimators.method import METHODS
 from simsurvey.tables.roles import ROLES
 

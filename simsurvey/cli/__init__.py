@@ -3,7 +3,7 @@
 import sys
 
 from ..code_pages import spell_out_missing_signs
-from .commands import app
+from .program import app
 
 
 def main() -> None:

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,56 +21,51 @@ Set = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set a dotted key. Repeatable.")
 ]
 Json = Annotated[bool, Option("--json", help="Print the main table as JSON, and nothing else.")]
-NoReport = Annotated[bool, Option("--no-report", help="Write no report and no figures.")]
-Workers = Annotated[
-    int | None, Option("--workers", metavar="N", help="Start a local cluster of N processes.")
-]
-Scheduler = Annotated[
-    str | None, Option("--scheduler", metavar="ADDRESS", help="Join a running dask cluster.")
-]
 Plugin = Annotated[
     list[Path] | None,
     Option("--plugin", metavar="FILE.py", help="Load your own estimators. Repeatable."),
 ]
-Figures = Annotated[
-    str, Option("--figures", metavar="FORMATS", help="Any of png, svg and pdf, with commas.")
-]
-
-# Of a real survey's tables.
-File = Annotated[Path, Argument(metavar="FILE", help="The catches: CSV, TSV, xlsx, rda or rds.")]
-Hauls = Annotated[
-    Path | None,
-    Option("--hauls", metavar="FILE", help="A table of every haul, empty ones too."),
-]
 Column = Annotated[
     list[str] | None, Option("--column", metavar="ROLE=HEADER", help="Say what a column holds.")
 ]
-Unit = Annotated[
-    list[str] | None, Option("--unit", metavar="HEADER=UNIT", help="Say what unit it is in.")
-]
-Mapping = Annotated[
-    Path | None,
-    Option("--mapping", metavar="FILE", help="Take those from a file, as --out writes it."),
-]
-Where = Annotated[
-    list[str] | None, Option("--where", metavar="HEADER=VALUE", help="Keep only these rows.")
-]
-Sheet = Annotated[
-    str | None, Option("--sheet", metavar="NAME", help="The sheet of a workbook, or R's table.")
-]
-HaulsSheet = Annotated[
-    str | None, Option("--hauls-sheet", metavar="NAME", help="The same, of the hauls.")
-]
-ClassWidth = Annotated[
-    str | None, Option("--class-width", metavar="WIDTH", help='Of the lengths, such as "1 mm".')
-]
-Cruises = Annotated[
-    str | None,
-    Option("--cruises", metavar="repeat|share", help="Whether they repeat one sea or share it."),
-]
-AcceptLosses = Annotated[
-    bool, Option("--accept-losses", help="Go on even if much must be left out.")
-]
+
+
+@dataclass(frozen=True)
+class Output:
+    no_report: Annotated[bool, Option("--no-report", help="Write no report and no figures.")] = (
+        False
+    )
+    figures: Annotated[
+        str, Option("--figures", metavar="FORMATS", help="Any of png, svg and pdf, with commas.")
+    ] = "png"
+    as_json: Json = False
+
+    @property
+    def formats(self) -> list[str]:
+        return self.figures.replace(",", " ").lower().split()
+
+    def check(self, folder: Path, command: str, animation: str | None = None) -> None:
+        """Before the work, so that none is done for a result that cannot be saved."""
+        from ..output.save import check_destination
+
+        check_destination(folder, command, not self.no_report, self.formats, animation)
+
+    def save(self, result: Any, folder: Path, animation: str | None = None) -> Path:
+        """Gives what to open: the report, or else the folder."""
+        ss.save(
+            result, folder, report=not self.no_report, figures=self.formats, animation=animation
+        )
+        return folder if self.no_report else folder / "report.html"
+
+
+def load_plugins(paths: list[Path] | None) -> None:
+    for path in paths or []:
+        ss.load_plugin(path)
+
+
+def loaded(source: str, values: list[str] | None, plugins: list[Path] | None) -> "ss.Scenario":
+    load_plugins(plugins)
+    return ss.load(source, settings(values))
 
 
 def place(text: str, region: "ss.Region") -> "ss.Place":
@@ -136,7 +132,3 @@ def values_of(text: str) -> list[Any]:
         else:
             parts[-1] += token
     return [value_of(part.strip()) for part in parts]
-
-
-def formats(text: str) -> list[str]:
-    return text.replace(",", " ").lower().split()

@@ -1,0 +1,137 @@
+"""The commands that simulate a scenario, and save what they find."""
+
+import sys
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+import simsurvey as ss
+
+from . import options
+from .display import show
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study:
+    """What these commands share: check all that can be, work, save and show."""
+
+    scenario: options.Scenario
+    out: options.Out = None
+    values: options.Set = None
+    output: options.Output
+    plugin: options.Plugin = None
+    workers: Annotated[
+        int | None, Option("--workers", metavar="N", help="Start a local cluster of N processes.")
+    ] = None
+    scheduler: Annotated[
+        str | None, Option("--scheduler", metavar="ADDRESS", help="Join a running dask cluster.")
+    ] = None
+
+    def folder(self, command: str) -> Path:
+        name = Path(self.scenario).stem
+        return self.out or Path("results", name if command == "run" else f"{name}-{command}")
+
+    def carry_out(
+        self, command: str, work: Callable[..., Any], animation: str | None = None
+    ) -> None:
+        """`work` takes the scenario, `workers` and `scheduler`."""
+        from ..spec.errors import errors_in
+
+        with redirect_stdout(sys.stderr):  # a plugin may print
+            scenario = options.loaded(self.scenario, self.values, self.plugin)
+            self.output.check(self.folder(command), command, animation)
+            with errors_in(self.scenario):
+                result = work(scenario, workers=self.workers, scheduler=self.scheduler)
+            written = self.output.save(result, self.folder(command), animation)
+        show(result, self.output.as_json, scenario.name, written)
+
+
+def run(
+    study: Study,
+    no_budget: Annotated[
+        bool, Option("--no-budget", help="Skip the split of the bias into its causes.")
+    ] = False,
+    animation: Annotated[
+        str | None,
+        Option("--animation", metavar="FORMAT", help="Also write the cruise as a gif or an mp4."),
+    ] = None,
+) -> None:
+    """Sail a scenario's cruise: how wrong are its estimates, and why?"""
+    if animation:  # first, so that the user's own number of frames stands
+        study = replace(study, values=["simulation.map_frames=49", *(study.values or [])])
+    study.carry_out("run", partial(ss.run, budget=not no_budget), animation)
+    saved = study.folder("run") / "result.nc"
+    print(f"For what would cure it: simsurvey advise {saved}", file=sys.stderr)
+
+
+def advise(study: Study) -> None:
+    """Try remedies for a survey's error, and say which to take."""
+    study.carry_out("advise", ss.advise)
+
+
+def compare(study: Study) -> None:
+    """Sail every design through the same oceans, and rank them."""
+    study.carry_out("compare", ss.compare)
+
+
+def optimize(study: Study) -> None:
+    """Find the order, or also the stations, with the least error."""
+    study.carry_out("optimize", ss.optimize)
+
+
+def replan(
+    done: Annotated[
+        Path, Option("--done", metavar="FILE", help="The hauls so far, with any counts.")
+    ],
+    now: Annotated[
+        str | None,
+        Option("--now", metavar="TIME", help='When the ship can sail on: in UTC, or as "60 h".'),
+    ] = None,
+    at: Annotated[
+        list[str] | None,
+        Option(
+            "--at",
+            metavar="LON,LAT",
+            help="Where it is, if not at its last haul. One for each ship.",
+        ),
+    ] = None,
+    column: options.Column = None,
+    *,
+    study: Study,
+) -> None:
+    """Plan the rest of a cruise. It starts from the hauls that are made and the time that is left."""
+
+    def work(scenario: "ss.Scenario", **workers: Any) -> Any:
+        places = [options.place(text, scenario.region) for text in at or []]
+        columns = dict(options.pairs(column, "--column"))
+        return ss.replan(scenario, done, now, at=places, columns=columns, **workers)
+
+    study.carry_out("replan", work)
+
+
+def sweep(
+    vary: Annotated[
+        list[str] | None,
+        Option("--vary", metavar="KEY=A,B,C", help="A key and its values. Repeatable."),
+    ] = None,
+    *,
+    study: Study,
+) -> None:
+    """Run every combination of some values. A sweep that was stopped resumes."""
+    varied: dict[str, list[Any]] = {}
+    for key, text in options.pairs(vary, "--vary"):
+        varied.setdefault(key, []).extend(options.values_of(text))
+
+    def work(scenario: "ss.Scenario", **workers: Any) -> Any:
+        from ..loading import locate
+        from ..spec.paths import with_absolute_paths
+
+        values = with_absolute_paths(varied, locate(study.scenario).parent, Path())
+        return ss.sweep(scenario, values, resume_in=study.folder("sweep"), **workers)
+
+    study.carry_out("sweep", work)
