@@ -1,12 +1,7 @@
 from . import estimators as estimators
 from . import scenarios as scenarios
 from . import viz as viz
-from .api import advise as advise
-from .api import calibrate as calibrate
 from .api import check as check
-from .api import compare as compare
-from .api import optimize as optimize
-from .api import replan as replan
 from .api import run as run
 from .api import sweep as sweep
 from .biology.growth import ExponentialGrowth as ExponentialGrowth
@@ -48,6 +43,11 @@ from .ocean.temperature import TemperatureProfile as TemperatureProfile
 from .ocean.temperature import Thermocline as Thermocline
 from .output.result_file import open_result as open_result
 from .output.save import save as save
+from .planning_api import advise as advise
+from .planning_api import calibrate as calibrate
+from .planning_api import compare as compare
+from .planning_api import optimize as optimize
+from .planning_api import replan as replan
 from .population.grounds import GaussianGround as GaussianGround
 from .population.grounds import MappedGround as MappedGround
 from .population.grounds import Patches as Patches
