@@ -10,13 +10,13 @@ from .results.summary import replicate_table, scores, summary_table
 from .results.warnings import table_warnings, warnings_of
 from .scenario.definition import Scenario
 from .simulation.budget import combinations_of
-from .simulation.drifts import drift_once
+from .simulation.drifts import Drifter, drift_once
 from .simulation.outcome import Outcome
 from .simulation.prepare import check_scenario
 from .simulation.recorder import Recorder
 from .simulation.survey import Survey
 from .work.jobs import in_every_ocean
-from .work.workers import open_workers
+from .work.workers import Workers, open_workers
 
 
 def run(
@@ -24,12 +24,19 @@ def run(
 ) -> Result:
     """Simulate the survey in each of the scenario's oceans, and summarize its errors."""
     check_scenario(scenario)
-    work = partial(simulate, budget=budget, with_detail=True)
     with (
         open_workers(workers, scheduler) as pool,
         progress_bar("Drifting and sampling", progress) as advance,
     ):
-        ((_, outcomes),) = in_every_ocean(work, [scenario], pool, advance)
+        return run_checked(scenario, budget, pool, advance)
+
+
+def run_checked(
+    scenario: Scenario, budget: bool, pool: Workers, advance: Advance, drifter: Drifter = drift_once
+) -> Result:
+    """The run itself, for a caller with its own progress, and perhaps with drifts that it has kept."""
+    work = partial(simulate, budget=budget, with_detail=True, drifter=drifter)
+    ((_, outcomes),) = in_every_ocean(work, [scenario], pool, advance)
     return summarize(scenario, outcomes, budget)
 
 
@@ -39,6 +46,7 @@ def simulate(
     budget: bool = False,
     with_detail: bool = False,
     catches_kept: int = 0,
+    drifter: Drifter = drift_once,
 ) -> Iterator[Outcome]:
     """The method, for surveys that share one population.
 
@@ -47,7 +55,7 @@ def simulate(
     of the sources of bias that are on.
     """
     with_maps = with_detail and surveys[0].ocean == 0
-    drifted = drift_once(surveys, budget, with_maps, share_of(advance, 0.7))
+    drifted = drifter(surveys, budget, with_maps, share_of(advance, 0.7))
     for survey, drifts in zip(surveys, drifted, strict=True):
         choices = combinations_of(survey.sources) if budget else [survey.sources]
         recorder = Recorder(survey, catches_kept)

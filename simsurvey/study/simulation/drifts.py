@@ -1,6 +1,6 @@
 """Drift once, sample often: one drift serves every survey of a population."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,9 @@ class Drifts(NamedTuple):
 
     def with_sources(self, on: Sources) -> Drift:
         return self.without[self.sources - on]
+
+
+Drifter = Callable[[Sequence[Survey], bool, bool, Advance], Iterable[Drifts]]  # as `drift_once`
 
 
 def drift_once(
