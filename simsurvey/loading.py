@@ -53,7 +53,7 @@ def load(source: ScenarioLike, values: Mapping[str, Any] | None = None) -> Scena
         try:
             scenario = Scenario(**table)
         except InputError:  # which the values may mend
-            return Scenario(**with_keys_set(table, values))
+            scenario = Scenario(**with_keys_set(table, values))
         return scenario.with_values(values)
 
 

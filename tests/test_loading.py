@@ -24,3 +24,9 @@ def test_a_scenario_survives_its_own_toml(tmp_path):
     for name in ss.scenarios.names():
         (tmp_path / "copy.toml").write_text(ss.load(name).to_toml(), encoding="utf-8")
         assert ss.load(tmp_path / "copy.toml") == ss.load(name)
+
+
+def test_a_key_within_a_preset_can_be_set_after_any_other():
+    values = {"species.preset": "atlantic-herring", "species.growth.rate": "0.3 mm/day"}
+    growth = ss.load("classroom", {"species": None}).with_values(values).species.growth
+    assert (growth.hatch_length, growth.rate) == (6.5, 0.3)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from .base import Preset, Spec
+from .base import Spec
 from .errors import InputError
 
 
@@ -14,6 +14,17 @@ def with_keys_set(tree: Spec | dict[str, Any], values: Mapping[str, Any]) -> dic
     for key, value in values.items():
         tree = _set(tree, _parts(key), value, key)
     return dict(tree)
+
+
+def with_key_set(table: Any, key: str, value: Any) -> Any:
+    """The same for one key, in any table or list."""
+    return _set(table, _parts(key), value, key)
+
+
+def tables_first(values: Mapping[str, Any]) -> dict[str, Any]:
+    """In an order in which no table replaces a key that is set within it."""
+    order = sorted(values, key=lambda key: sum(key.startswith(f"{table}.") for table in values))
+    return {key: values[key] for key in order}
 
 
 def _parts(key: str) -> list[str]:
@@ -51,12 +62,22 @@ def _set(node: Any, path: list[str], value: Any, key: str) -> Any:
             _set(item, rest, value, key) if n == int(head) else item
             for n, item in enumerate(node, 1)
         ]
-    if isinstance(node, Preset) and rest:
-        node = node.filled()
+    presets = getattr(node, "presets", {})
     if isinstance(node, Spec):
         node = {name: item for name, item in node if item is not None}
     elif not isinstance(node, dict | None):
         raise InputError(f"{key}: what comes before '{head}' is a value, and has no keys")
     table = dict(node or {})
+    if rest and str(table.get("preset")) in presets:  # the key may be within one of its tables
+        table = presets[table.pop("preset")] | table
     table[head] = _set(table.get(head), rest, value, key)
-    return {name: item for name, item in table.items() if item is not None}
+    table = {name: item for name, item in table.items() if item is not None}
+    return _WithPresets(table, presets) if presets else table
+
+
+class _WithPresets(dict[str, Any]):
+    """The keys of a `Preset` while several are set, of which any may need the preset's values."""
+
+    def __init__(self, table: dict[str, Any], presets: dict[str, dict[str, Any]]) -> None:
+        super().__init__(table)
+        self.presets = presets

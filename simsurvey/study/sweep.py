@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from ..spec.base import as_toml_value
+from ..spec.dotted_keys import tables_first
 from ..spec.errors import InputError, counted, errors_in
 from ..spec.limits import check_limit
 from ..spec.paths import paths_in, with_paths
@@ -126,7 +127,7 @@ def sweep(
     scenarios = []
     for cell, (_, values) in zip(written, cells, strict=True):
         with errors_in(_label(cell)):
-            scenarios.append(scenario.with_values({"sweep": None} | values))
+            scenarios.append(scenario.with_values({"sweep": None} | tables_first(values)))
     store = CellStore(resume_in, _check_cells(written, scenarios, progress))
     keys = [store.key(varied) for varied in scenarios]
     done = {index: found for index, key in enumerate(keys) if (found := store.get(key))}

@@ -31,7 +31,7 @@ from ...survey.schedule import plan_route
 from ...survey.stations.scattered import DrawnStations
 from .depth_keys import check_depth_keys, unused_depth_keys
 from .estimators import Estimator
-from .uncertainty import Draw, flattened
+from .uncertainty import Draw, flattened, still_uncertain
 
 _USUAL_OCEANS = 256
 _USUAL_DRAWS = 128
@@ -175,6 +175,8 @@ class Scenario(Spec):
     def with_values(self, values: Mapping[str, Any]) -> Self:
         """A copy with dotted keys set, as `--set` does. A key that is set is no longer uncertain.
 
+        One that is set within an uncertain table is set in each table that may be drawn.
+
         Args:
             values: By dotted key. A value of None removes its key.
 
@@ -186,11 +188,7 @@ class Scenario(Spec):
         """
         if not values:
             return self
-        drawn = {
-            key: draw
-            for key, draw in self.uncertain.items()
-            if not any(f"{key}.".startswith(f"{fixed}.") for fixed in values)
-        }
+        drawn = still_uncertain(self.uncertain, values)
         return type(self)(**with_keys_set(self.model_copy(update={"uncertain": drawn}), values))
 
     def with_design(self, name: str) -> Self:

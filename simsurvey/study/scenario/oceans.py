@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...spec.dotted_keys import tables_first
 from ...spec.errors import InputError, errors_in
 from .definition import Scenario
 from .uncertainty import Draw, quantiles
@@ -24,7 +25,8 @@ def draw_oceans(scenario: Scenario, numbers: range) -> Iterator[Scenario]:
 
 def median_ocean(scenario: Scenario) -> Scenario:
     """With each uncertain value at the middle of its range, or of its list."""
-    return scenario.with_values({key: draw.value(0.5) for key, draw in scenario.uncertain.items()})
+    middles = {key: draw.value(0.5) for key, draw in scenario.uncertain.items()}
+    return scenario.with_values(tables_first(middles))
 
 
 def listed_values(scenario: Scenario, key: str, numbers: range) -> list[object]:
@@ -57,7 +59,7 @@ def _ocean(
         values = {key: draw.value(q) for (key, draw), q in zip(draws.items(), row, strict=True)}
         try:
             with errors_in("uncertain"):
-                return certain.with_values(values)
+                return certain.with_values(tables_first(values))
         except InputError:
             if not redraws_left:
                 raise

@@ -1,6 +1,7 @@
 """The `[uncertain]` of a scenario: values that are drawn anew for each ocean."""
 
 import re
+from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -9,7 +10,9 @@ from pydantic import Field, model_validator
 from scipy.special import ndtri
 
 from ...spec.base import Spec
-from ...spec.errors import InputError
+from ...spec.datasets import with_datasets_held
+from ...spec.dotted_keys import with_key_set
+from ...spec.errors import InputError, errors_in
 from ...spec.units import conversion, split_quantity
 
 
@@ -68,6 +71,19 @@ def _time(first: Any, second: Any, quantile: float, ranged: bool) -> Any:
         number, unit = split_quantity(second)
         lag = pd.Timedelta(days=ndtri(quantile) * number * conversion(unit, "day")[0])
     return (start + lag).round("s").to_pydatetime()
+
+
+def still_uncertain(draws: dict[str, Draw], values: Mapping[str, Any]) -> dict[str, Draw]:
+    """The draws that are left once some keys are set. None of them undoes those values."""
+    for fixed, value in values.items():
+        draws = {key: own for key, own in draws.items() if not f"{key}.".startswith(f"{fixed}.")}
+        for key, draw in draws.items():
+            if fixed.startswith(f"{key}.") and draw.among:
+                inner = fixed.removeprefix(f"{key}.")
+                with errors_in(f'uncertain."{key}"'):
+                    tables = [with_key_set(own, inner, value) for own in draw.among]
+                draws[key] = Draw(among=with_datasets_held(tables))
+    return draws
 
 
 def flattened(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -120,3 +120,34 @@ def test_an_ocean_whose_hauls_an_estimator_refuses_counts_as_failed():
     result = run(square(LARVAE, changes), budget=True)
     assert column(result, "failed")["B"] == 0.5
     assert "sizes: in some oceans this method needs hauls both by day" in " ".join(result.warnings)
+
+
+FLOWS = [{"kind": "uniform", "eastward": f"{speed} cm/s"} for speed in (5, 20)]
+
+
+def currents_in(scenario):
+    flows = [ocean.ocean.current.to_dict() for ocean in draw_oceans(scenario, range(8))]
+    return {(own["eastward"], own["northward"]) for own in flows}
+
+
+def test_a_key_that_is_set_within_an_uncertain_table_holds_in_every_ocean():
+    scenario = square({"ocean.current": FLOWS[0], "uncertain": {"ocean.current": FLOWS}})
+    northward = scenario.with_values({"ocean.current.northward": "3 cm/s"})
+    assert currents_in(northward) == {("5 cm/s", "3 cm/s"), ("20 cm/s", "3 cm/s")}
+
+
+def test_a_key_that_is_drawn_or_varied_within_such_a_table_holds_in_any_order():
+    values = {"ocean.current.northward": ["3 cm/s"], "ocean.current": FLOWS}
+    assert currents_in(square({"uncertain": values})) == {
+        ("5 cm/s", "3 cm/s"),
+        ("20 cm/s", "3 cm/s"),
+    }
+    values = {"ocean.current.eastward": ["0 cm/s"], "ocean.current": FLOWS[1:]}
+    still = ss.sweep(square({"simulation.particles": 4096}), values, progress=False)
+    assert abs(still.summary.set_index("quantity")["relative_bias"]["abundance"]) < 0.1
+
+
+def test_a_key_that_mends_a_file_is_no_longer_uncertain_either(tmp_path):
+    text = square({"uncertain": {"patchiness.k": [1, 2]}, "patchiness.k": 3}).to_toml()
+    (tmp_path / "slip.toml").write_text(text.replace("k = 3", "k = -3"))
+    assert ss.load(tmp_path / "slip.toml", {"patchiness.k": 4}).uncertain == {}
