@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
 from ..earth.surface import Bounds
-from .obstacles import Obstacles
+from .obstacles import Obstacles, obstacles_in
 
 _MOST_CORNERS = 2500
 _NEIGHBORS = 24
@@ -19,10 +19,16 @@ _SEARCHES = [(0.15, 0.5), (np.inf, 0.5), (0.15, 0.02)]
 
 
 class Navigator:
-    """Ways among fixed points. A way that is blocked turns at corners set just off the coast."""
+    """Ways among fixed points. A way that is blocked turns at corners set just off the coast.
+
+    A point in barred waters was reached before they closed. A ship leaves it by the shortest way.
+    """
 
     def __init__(self, obstacles: Obstacles, points: np.ndarray) -> None:
-        self._obstacles, self._points = obstacles, points
+        self._obstacles, self._given, self._is_barred = obstacles, points, obstacles.bar(points)
+        self._points = points
+        if self._is_barred.any():
+            self._points = np.where(self._is_barred[:, np.newaxis], self._afloat, points)
         self._graphs: dict[tuple[float, float], _Graph] = {}
 
     def distances(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
@@ -33,6 +39,10 @@ class Navigator:
         for search in _SEARCHES:
             if (open_ := np.isinf(km)).any():
                 km[open_] = self._graph(search).distances(starts[open_], ends[open_])
+        if self._is_barred.any():
+            way_out = surface.distance(*self._given.T, *self._points.T)
+            direct = surface.distance(*self._given[starts].T, *self._given[ends].T)
+            km = np.where(self._stay_in(starts, ends), direct, way_out[starts] + km + way_out[ends])
         return km
 
     def matrix(self) -> np.ndarray:
@@ -43,25 +53,33 @@ class Navigator:
 
     def track(self, order: np.ndarray) -> np.ndarray:
         """The points in this order, with the turns between them."""
-        track = [self._points[order[0]]]
-        blocked = self._obstacles.block(self._afloat, order[:-1], order[1:])
-        for start, end, detour in zip(order[:-1], order[1:], blocked, strict=True):
-            if detour:
+        track, starts, ends = [self._given[order[0]]], order[:-1], order[1:]
+        blocked = self._obstacles.block(self._afloat, starts, ends)
+        legs = zip(starts, ends, blocked, self._stay_in(starts, ends), strict=True)
+        for start, end, detour, stays_in in legs:
+            if self._is_barred[start] and not stays_in:
+                track.append(self._points[start])
+            if detour and not stays_in:
                 graphs = (self._graph(search) for search in _SEARCHES)
                 track += next(g for g in graphs if g.joins(start, end)).turns(start, end)
-            track.append(self._points[end])
+            if self._is_barred[end] and not stays_in:
+                track.append(self._points[end])
+            track.append(self._given[end])
         return np.array(track)
+
+    def _stay_in(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """For each leg, whether it joins two points in barred waters with no land between."""
+        within = self._is_barred[starts] & self._is_barred[ends]
+        if within.any():
+            within &= ~obstacles_in(self._obstacles.region).block(self._given, starts, ends)
+        return within
 
     @cached_property
     def _afloat(self) -> np.ndarray:
-        """The points, with those just inside the coastline moved just outside it."""
-        points, land = self._points.copy(), self._obstacles.shape
+        """The points, with those just inside the coastline, or in barred waters, moved just outside."""
+        points = self._given.astype(float)
         for index in np.flatnonzero(self._obstacles.hold(points)):
-            point = shapely.Point(points[index])
-            near = point.buffer(0.1)
-            water = near.difference(land.intersection(near).buffer(1e-3))
-            if not water.is_empty:
-                points[index] = shapely.shortest_line(water, point).coords[0]
+            points[index] = self._obstacles.nearest_water(points[index])
         return points
 
     def _graph(self, search: tuple[float, float]) -> "_Graph":

@@ -15,6 +15,7 @@ from ..spec.notices import Notice
 from ..spec.paths import file_versions
 
 _EDGES_IN_A_LEAF = 4
+_ASHORE = 0.1  # in the region's coordinates: how far from the water a point on land may be
 
 
 class Obstacles:
@@ -35,9 +36,10 @@ class Obstacles:
     def bar(self, points: np.ndarray) -> np.ndarray:
         return shapely.intersects_xy(self._barred, *points.T)
 
-    def without_barred(self, stations: pd.DataFrame) -> pd.DataFrame:
-        """The stations that may be hauled. Its `attrs` name the others as "barred"."""
+    def without_barred(self, stations: pd.DataFrame, hauled: tuple[str, ...]) -> pd.DataFrame:
+        """Those that may be hauled, or have been. Its `attrs` hold the others' places as "barred"."""
         is_barred = self.bar(stations[["x", "y"]].to_numpy())
+        is_barred &= ~stations["station"].isin(hauled).to_numpy()
         if not is_barred.any():
             return stations
         if is_barred.all():
@@ -51,8 +53,19 @@ class Obstacles:
                 left.loc[own.index, "station_area"] += more
         text = f"These stations lie in barred waters, and the nearest stand for them: {listing(names)}."
         notes = [*stations.attrs.get("notes", []), Notice(text, kind="barred")]
-        left.attrs = {"notes": notes, "barred": names}
+        places = stations.loc[is_barred, ["x", "y"]].to_numpy().tolist()
+        left.attrs = {"notes": notes, "barred": dict(zip(names, places, strict=True))}
         return left.reset_index(drop=True)
+
+    def nearest_water(self, point: np.ndarray) -> np.ndarray:
+        """The open water nearest to a point. In barred waters it is sought farther than ashore."""
+        here = shapely.Point(point)
+        for reach in _ASHORE * 2.0 ** np.arange(20 if self.bar(point) else 1):
+            near = here.buffer(reach)
+            water = near.difference(self.shape.intersection(near).buffer(1e-3))
+            if not water.is_empty:
+                return np.array(shapely.shortest_line(water, here).coords[0])
+        return point
 
     def block(self, points: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """For each leg between two numbered points, whether it touches an obstacle."""

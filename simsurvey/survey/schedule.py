@@ -45,7 +45,8 @@ def _laid_out(
     obstacles = obstacles_in(region, barred)
     with errors_in("cruise.stations"):
         table = stations.lay_out(region, seed)
-    return Waypoints(obstacles.without_barred(table), obstacles, ports)
+    hauled = stations.hauled if isinstance(stations, StationFile) else None
+    return Waypoints(obstacles.without_barred(table, hauled or ()), obstacles, ports)
 
 
 @lru_cache(maxsize=64)

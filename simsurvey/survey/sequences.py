@@ -1,6 +1,6 @@
 """The order in which the stations are sailed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import Literal, Self
 
 import numpy as np
@@ -64,7 +64,7 @@ class Sequence(Spec):
         )
 
 
-def _by_name(names: pd.Series, order: tuple[str, ...] | None, barred: list[str]) -> np.ndarray:
+def _by_name(names: pd.Series, order: tuple[str, ...] | None, barred: Container[str]) -> np.ndarray:
     if order is None:
         return np.arange(len(names))
     unused = {name: list(rows) for name, rows in names.groupby(names).indices.items()}

@@ -206,3 +206,45 @@ def test_the_ships_table_is_matched_to_the_plan(table):
 def test_what_cannot_be_replanned_is_refused(changes, options, message):
     with pytest.raises(ss.InputError, match=message):
         replan(QUICK, changes, **options)
+
+
+@pytest.mark.parametrize("beside", [{}, {"date": "2025-03-20"}, {"time": None}], ids=str)
+def test_hours_from_the_start_time_the_hauls_where_no_clock_does(beside):
+    table = pd.DataFrame({"station": ["10", "9", "8"], "hours": [0, 7.5, 18]} | beside)
+    done, _ = read_done(table, {}, square(CRUISE).route())
+    assert (24 * done["days"]).tolist() == pytest.approx([0, 7.5, 18])
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({"hours": [0.25, 0.25, 0.3]}, "two stations at once"),
+        ({"hours": [1, 7, 18], "date": "2025-03-21"}, "--column hour=hours"),
+        ({"hours": ["1", "noon", "18"]}, "line 2 .*noon"),
+    ],
+)
+def test_hours_that_are_not_from_the_start_are_refused(columns, message):
+    with pytest.raises(ss.InputError, match=message):
+        read_done(pd.DataFrame({"station": ["10", "9", "8"]} | columns), {}, square(CRUISE).route())
+
+
+def test_hauls_in_waters_that_were_closed_since_count_and_the_ship_leaves_by_the_shortest_way():
+    corners = [(8, 58), (32, 58), (32, 110), (8, 110)]
+    closed = {"corners": [{"x": f"{x} km", "y": f"{y} km"} for x, y in corners]}
+    result = replan(QUICK, {"cruise.barred": [closed]}, done=PLAN[["station"]][:22])
+    whole = result.replanned.route().table()
+    np.testing.assert_allclose(
+        whole[["x", "y", "hours"]][:22], PLAN[["x", "y", "hours"]][:22], atol=1e-3
+    )
+    assert (whole["station_area"][:22] > 50).all()
+    assert not (result.route["x"].between(8, 32) & (result.route["y"] > 58)).any()
+    # The last haul was at 25, 85.
+    track = result.tracks.query("design == 'replanned'")[["x", "y"]]
+    np.testing.assert_allclose(track[:2], [[25, 85], [32, 85]], atol=0.01)
+    km = np.hypot(
+        *np.diff(
+            track[: 1 + (track == result.route[["x", "y"]].iloc[0]).all(axis=1).argmax()], axis=0
+        ).T
+    )
+    assert result.route["hours"].iloc[0] == pytest.approx(55 + km.sum() / 18.52, abs=0.01)
+    assert "6 hauls made in waters that cruise.barred now closes" in result.warnings[1]

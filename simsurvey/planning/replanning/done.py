@@ -1,6 +1,7 @@
 """The hauls that are made so far, read from the ship's table and matched to the plan."""
 
 from collections.abc import Mapping
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from ...survey.route import Route
 from ...survey.stations.file import refuse_misplaced
 from ...tables.positions import read_coordinate
 from ...tables.reader import Source, read_table
-from ...tables.roles import CATCH_ROLES
+from ...tables.roles import CATCH_ROLES, DATE_ROLES
 from ...tables.table import Table
 from ...tables.times import read_times
 from ...tables.wide import classes_as_rows
@@ -30,8 +31,7 @@ def read_done(
     """
     table = classes_as_rows(read_table(source, columns))
     rows = _positions(table, route)
-    if (times := read_times(table)) is not None:
-        rows["days"] = (times - route.epoch) / pd.Timedelta(days=1)
+    warnings = _add_times(rows, table, route.epoch)
     if (lines := rows.index[rows.drop(columns="station").isna().any(axis=1)].unique()).size:
         raise InputError(
             f"{table.name}: these hauls cannot be read: {listing(table.reasons_for(lines))}"
@@ -41,13 +41,20 @@ def read_done(
     for role in ("haul", "ship"):
         if table.has(role):
             rows[role] = table.read(role).to_numpy()
-    warnings = _add_catches(rows, table)
+    warnings += _add_catches(rows, table)
     hauls = _one_row_each(rows)
     check_limit("stations", len(hauls), f"Is {table.name} a table of this cruise's hauls?")
     if "days" in hauls:
         hauls = hauls.sort_values("days", kind="stable", ignore_index=True)
     hauls = _matched(hauls, route, table.name)
-    if (strays := hauls["station"][hauls["planned"] < 0]).size:
+    _refuse_hauls_at_once(hauls, table)
+    is_barred = route.waypoints.obstacles.bar(hauls[["x", "y"]].to_numpy())
+    if (closed := hauls["station"][is_barred]).size:
+        warnings.append(
+            f"{counted(len(closed), 'haul')} made in waters that cruise.barred now closes, and "
+            f"counted like the others: {listing(closed)}."
+        )
+    if (strays := hauls["station"][(hauls["planned"] < 0) & ~is_barred]).size:
         warnings.append(
             f"{counted(len(strays), 'haul')} made at no planned station: {listing(strays)}."
         )
@@ -67,14 +74,49 @@ def _positions(table: Table, route: Route) -> pd.DataFrame:
         return pd.DataFrame(
             {"station": names.fillna("line " + lines.astype(str)), "x": region.local(x), "y": y}
         )
-    planned = route.visits.drop_duplicates("station").set_index("station")
+    planned = route.visits.drop_duplicates("station").set_index("station")[["x", "y"]]
+    for name, place in route.waypoints.stations.attrs.get("barred", {}).items():
+        planned.loc[name] = place
     if (unknown := ~names.isin(planned.index)).any():
         which = (f"{name} (line {line})" for line, name in names[unknown].drop_duplicates().items())
         raise InputError(
             f"{table.name}: it gives no positions, and the plan has no station {listing(which)}. "
             f"The plan's are {listing(planned.index, 3)}"
         )
-    return planned.loc[names, ["x", "y"]].reset_index().set_index(table.lines)
+    return planned.loc[names].reset_index().set_index(table.lines)
+
+
+def _add_times(rows: pd.DataFrame, table: Table, epoch: datetime) -> list[str]:
+    """From dates and times or else, as route.csv has them too, from the `hours` since the start."""
+    times, header = read_times(table), table.spelling("hours")
+    if times is not None and (times.notna().any() or table.faults_by_line(*DATE_ROLES)):
+        rows["days"] = (times - epoch) / pd.Timedelta(days=1)
+        if table.has("time") or table.has("hour"):
+            return []
+    if header is None or header in table.used:
+        return ["The hauls have no times, so they are timed at the ship's pace."] * (
+            "days" not in rows
+        )
+    days = table.numbers(header, "value") / 24
+    table.note_use(header, "time", "hours")
+    if "days" in rows and not (days - rows["days"]).dropna().between(0, 1).all():
+        raise InputError(
+            f"{table.name}: '{header}' does not fit the dates as hours from the cruise's start. If it "
+            f"holds the hours of the day, say so with --column hour={header}"
+        )
+    rows["days"] = days
+    return [f"'{header}' is taken as the hours from the cruise's start."]
+
+
+def _refuse_hauls_at_once(hauls: pd.DataFrame, table: Table) -> None:
+    """The tows' durations would else pass for their times."""
+    header = table.spelling("hours")
+    is_from_hours = table.used.get(header or "") == ("time", "hours")
+    if is_from_hours and hauls.drop_duplicates(["x", "y"]).duplicated(["ship", "days"]).any():
+        raise InputError(
+            f"{table.name}: by '{header}', a ship was at two stations at once. It should hold the "
+            "hours from the cruise's start. If it holds something else, rename it"
+        )
 
 
 def _add_catches(rows: pd.DataFrame, table: Table) -> list[str]:

@@ -152,7 +152,10 @@ def _values(situation: Situation, rest: Rest) -> dict[str, Any]:
     route, cruise, now = situation.route, situation.scenario.cruise, situation.now
     hauls = rest.whole(situation.done)
     hauls = hauls.assign(time=as_times(route.epoch, hauls["days"].to_numpy()))
-    stations = StationFile.holding(hauls, route.region).replace(as_sailed=True)
+    is_barred = route.waypoints.obstacles.bar(hauls[["x", "y"]].to_numpy())
+    stations = StationFile.holding(hauls, route.region).replace(
+        as_sailed=True, hauled=hauls["station"][is_barred].tolist() or None
+    )
     still_to_come = [
         {
             "after": f"{24 * max(storm.after, now):.6f} h",

@@ -18,6 +18,7 @@ from ...spec.units import Delay
 from ...spec.values import Time
 from ...study.scenario.definition import Scenario
 from ...survey.clock import Clock, as_times
+from ...survey.obstacles import obstacles_in
 from ...survey.route import Route
 from ...survey.schedule import haul_times, position_afloat
 from ...survey.waypoints import Waypoints
@@ -151,10 +152,10 @@ def _as_the_ship_would_sail(scenario: Scenario, done: pd.DataFrame, now: float |
     """The times of hauls that have none, in the order of their table. If need be it was quicker."""
     route, days = scenario.route(), pd.Series(0.0, done.index)
     clock, planned = Clock(scenario.cruise, route.region, route.epoch, 0.0), route.waypoints
+    closed_later = planned.obstacles.bar(done[["x", "y"]].to_numpy()).any()
+    obstacles = obstacles_in(route.region) if closed_later else planned.obstacles
     for _, own in done.assign(due=np.nan).groupby("ship"):
-        waypoints = Waypoints(
-            own.reset_index(drop=True), planned.obstacles, (planned.ports[0], None)
-        )
+        waypoints = Waypoints(own.reset_index(drop=True), obstacles, (planned.ports[0], None))
         days[own.index] = haul_times(
             clock, own, waypoints.legs_and_track(np.arange(len(own)))[0], 0.0
         )[0]

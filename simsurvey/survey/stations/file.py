@@ -52,6 +52,8 @@ class StationFile(Spec):
     gear's is their mean."""
     as_sailed: bool | None = None
     """Whether the file's times were kept by a real ship, so that no leg takes longer than it did."""
+    hauled: tuple[str, ...] | None = None
+    """The stations that were hauled before `cruise.barred` closed their waters, and so are kept."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -62,27 +64,16 @@ class StationFile(Spec):
     @classmethod
     def holding(cls, table: pd.DataFrame, region: Region) -> Self:
         """From a table such as `lay_out` gives."""
-        headers = dict(zip("xy", region.surface.axes, strict=True)) | {"tow_size": "area"}
-        order = [
-            "station",
-            "x",
-            "y",
-            "station_area",
-            "line",
-            "stratum",
-            "ship",
-            "cruise",
-            "time",
-            "tow_size",
-        ]
+        headers = dict(zip("xy", region.surface.axes, strict=True))
+        order = ["station", "x", "y", "station_area", "line", "stratum", "ship", "cruise", "time"]
         table = table[[role for role in order if role in table]].rename(columns=headers)
         rows = table.to_csv(
             index=False, float_format="%.10g", date_format="%Y-%m-%dT%H:%M:%SZ", lineterminator="\n"
         )
-        return cls(rows=rows, area="area" if "area" in table else None)
+        return cls(rows=rows)
 
     def read(self) -> Table:
-        not_roles = {"kind", "path", "rows", "sheet", "as_sailed"}
+        not_roles = {"kind", "path", "rows", "sheet", "as_sailed", "hauled"}
         roles = self.model_dump(exclude=not_roles, exclude_none=True)
         if self.path:
             return read_table(self.path, roles, self.sheet)
