@@ -70,10 +70,16 @@ def write_result_file(result: Any, path: Path) -> None:
     }
     if "time" in root:
         root["time"].attrs["units_metadata"] = "leap_seconds: none"
-    root.to_netcdf(path, engine="netcdf4", encoding=encoding_of(root))
-    for name, table in tables.items():
-        group = _as_group(table, _units(result, name, table))
-        group.to_netcdf(path, "a", group=name, engine="netcdf4", encoding=encoding_of(group))
+    groups = {name: _as_group(table, _units(result, name, table)) for name, table in tables.items()}
+    write_netcdf(path, root, **groups)
+
+
+def write_netcdf(path: Path, root: xr.Dataset, /, **groups: xr.Dataset) -> None:
+    """In one opening of the file. `to_netcdf` opens it for each group, and loads dask's cluster."""
+    with netCDF4.Dataset(path, "w") as file:
+        for name, dataset in [("", root), *groups.items()]:
+            store = xr.backends.NetCDF4DataStore(file.createGroup(name) if name else file)
+            dataset.dump_to_store(store, encoding=_encoding_of(dataset))
 
 
 def _units(result: Any, name: str, table: pd.DataFrame) -> dict[str, dict[str, str]]:
@@ -85,7 +91,7 @@ def _units(result: Any, name: str, table: pd.DataFrame) -> dict[str, dict[str, s
     }
 
 
-def encoding_of(dataset: xr.Dataset) -> dict[Any, dict[str, Any]]:
+def _encoding_of(dataset: xr.Dataset) -> dict[Any, dict[str, Any]]:
     encoding: dict[Any, dict[str, Any]] = {}
     for name, variable in dataset.variables.items():
         encoding[name] = dict(_TIME) if variable.dtype.kind == "M" else {}
@@ -116,7 +122,7 @@ def _by_replicate(estimates: pd.DataFrame) -> xr.Dataset:
 
 def _as_group(table: pd.DataFrame, units: dict[str, dict[str, str]]) -> xr.Dataset:
     """Headers can be any text, which variable names cannot, so they are kept as long names."""
-    group = xr.Dataset()
+    variables = {}
     for number, (header, column) in enumerate(table.items()):
         attrs = {"long_name": str(header)} | units.get(str(header), {})
         if column.dtype.kind == "M":
@@ -129,8 +135,8 @@ def _as_group(table: pd.DataFrame, units: dict[str, dict[str, str]]) -> xr.Datas
             values = np.array([json.dumps(cell, default=str) for cell in column], dtype=str)
             attrs["text_format"] = "JSON"
         can_be_its_name = str(header).isidentifier() and header != "row"
-        group[header if can_be_its_name else f"column_{number}"] = "row", values, attrs
-    return group
+        variables[header if can_be_its_name else f"column_{number}"] = "row", values, attrs
+    return xr.Dataset(variables)
 
 
 def _as_table(group: xr.Dataset) -> pd.DataFrame:

@@ -13,7 +13,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..viz.canvas import split_lines
+
+def _by_ship(x: Any, y: Any) -> list[np.ndarray]:
+    """A track has NaN between one ship's points and the next's."""
+    runs = groupby(np.column_stack([x, y]), key=lambda point: bool(np.isnan(point[0])))
+    return [np.array(list(points)) for is_gap, points in runs if not is_gap]
 
 
 def _wrapped(lon: float) -> float:
@@ -38,7 +42,7 @@ def gpx(name: str, route: pd.DataFrame, track_x: Any, track_y: Any, first: str =
         document.waypoints.append(haul)
         to_come.append(((visit["lon"], visit["lat"]), haul))
 
-    lines = split_lines(track_x, track_y)
+    lines = _by_ship(track_x, track_y)
     for number, line in enumerate(lines, start=1):
         way = gpxpy.gpx.GPXRoute(_xml_text(f"{name} {number}" if len(lines) > 1 else name))
         for place, (lon, lat) in enumerate(line.tolist()):
@@ -56,7 +60,7 @@ def gpx(name: str, route: pd.DataFrame, track_x: Any, track_y: Any, first: str =
 def geojson(name: str, route: pd.DataFrame, track_x: Any, track_y: Any) -> str:
     """The track, cut where it crosses 180°, and a point for each haul."""
     shapes: list[tuple[shapely.Geometry, dict[str, Any]]] = []
-    for points in split_lines(track_x, track_y):
+    for points in _by_ship(track_x, track_y):
         if len(points) > 1:
             shapes.append((_cut_at_180(points), {"name": name}))
     for order, visit in enumerate(route.to_dict("records"), start=1):

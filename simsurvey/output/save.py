@@ -1,8 +1,10 @@
 """Saving a result as a folder of tables, figures and a report."""
 
+import gc
 import shutil
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -95,7 +97,7 @@ def save(
     """
     folder, command = Path(folder), result.command
     check_destination(folder, command, report, figures, animation)
-    with writing(folder, command) as draft:
+    with writing(folder, command) as draft, _collector_paused():
         _ensure_a_temp_folder(folder)
         for name, attribute in _TABLES[command].items():
             if (table := getattr(result, attribute)) is not None:
@@ -113,7 +115,9 @@ def save(
             if result.rectangles is not None:
                 write_csv(result.rectangles, draft / "rectangles.csv")
             if result.surface is not None:
-                _write_surface(result.surface, draft / "surface.nc")
+                from .result_file import write_netcdf
+
+                write_netcdf(draft / "surface.nc", result.surface)
         if animation:
             from .. import viz
 
@@ -138,14 +142,20 @@ def save_check(checked: Any, folder: Path) -> None:
         currents_map(checked.currents(), checked.route.table()).savefig(draft / "currents.png")
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Figures are many small objects, and a tenth of the time would go to searching them for garbage."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def _account_of(estimates: Any) -> list[str]:
     return [*estimates.reading, *(f"Warning: {warning}" for warning in estimates.warnings), ""]
-
-
-def _write_surface(surface: Any, path: Path) -> None:
-    from .result_file import encoding_of
-
-    surface.to_netcdf(path, engine="netcdf4", encoding=encoding_of(surface))
 
 
 def _step_aside(folder: Path, draft: Path, command: str) -> None:
