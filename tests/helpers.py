@@ -181,7 +181,7 @@ def lines_of(ax):
 def is_picture_of(path, figure):
     """Whether a saved PNG has the very pixels of a figure."""
     drawn = Image.open(io.BytesIO(rendered(figure)))
-    return np.array_equal(Image.open(path), drawn)
+    return np.array_equal(Image.open(path).convert("RGB"), drawn)
 
 
 def table_of(text):

@@ -1,6 +1,7 @@
 """A map's frame, and the layers that go on it: field, coast, currents and track."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,6 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.colors import Normalize
-from matplotlib.figure import FigureBase
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
@@ -16,15 +16,17 @@ from matplotlib.ticker import MaxNLocator
 
 from .style import DENSITY_COLORS, GRAY, INK, LAND, UNSURVEYED, VERMILION
 
-_TRACK_END: dict[str, Any] = {"markeredgecolor": INK, "zorder": 6, "clip_on": False}
-_TRACK_ARROW = {
-    "arrowstyle": "-|>",
-    "facecolor": "white",
-    "edgecolor": INK,
+_TRACK_END: dict[str, Any] = {"markeredgecolor": INK, "clip_on": False}
+_ARROWHEAD: dict[str, Any] = {
+    "units": "inches",
+    "scale": 12.5,
+    "width": 0.01,
+    "headwidth": 6,
+    "headlength": 8,
+    "headaxislength": 8,
+    "pivot": "middle",
     "linewidth": 0.4,
-    "mutation_scale": 11,
-    "shrinkA": 0,
-    "shrinkB": 0,
+    "zorder": 5,
 }
 
 
@@ -50,7 +52,7 @@ def x_scale(fields: xr.Dataset) -> float:
 
 def map_aspect(fields: xr.Dataset) -> float:
     """A map's height over its width, within what a page can take."""
-    west, south, east, north = fields.attrs["region_bounds"]
+    west, south, east, north = map_bounds(fields)
     return float(np.clip((north - south) / (east - west) / x_scale(fields), 0.35, 1.4))
 
 
@@ -62,38 +64,32 @@ def split_lines(x: Any, y: Any) -> list[np.ndarray]:
 
 @dataclass(frozen=True)
 class Canvas:
-    """Draws in plain degrees or km. On the globe its axes are cartopy's plate carrée."""
+    """Draws in plain degrees or km. On the globe, lengths are true at the middle latitude."""
 
     ax: Axes
     fields: xr.Dataset
-    shift: float = 0.0
-    """The longitude at the middle of the projection."""
 
     @classmethod
-    def on(
-        cls, figure: FigureBase, place: Any, fields: xr.Dataset, ax: Axes | None = None
-    ) -> "Canvas":
-        west, south, east, north = bounds = _bounds_with_track(fields)
-        shift = 0.0
-        if ax is None and is_globe(fields):
-            shift = 0.0 if west >= -180 and east <= 180 else 180.0 * np.sign(east)
-            ax = _globe_axes(figure, place, bounds, shift)
+    def on(cls, ax: Axes, fields: xr.Dataset) -> "Canvas":
+        west, south, east, north = map_bounds(fields)
+        if is_globe(fields):
+            for axis, sides in ((ax.xaxis, "WE"), (ax.yaxis, "SN")):
+                axis.set_major_formatter(partial(_degrees, sides=sides))
         else:
-            ax = ax or figure.add_subplot(place)
             x_label, y_label = axis_labels(fields)
             ax.set(xlabel=x_label, ylabel=y_label)
-        ax.set(xlim=(west - shift, east - shift), ylim=(south, north), facecolor=UNSURVEYED)
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        ax.set(xlim=(west, east), ylim=(south, north), facecolor=UNSURVEYED)
         ax.set_aspect(1 / x_scale(fields))
         ax.spines[:].set(visible=True, edgecolor=GRAY)
-        canvas = cls(ax, fields, shift)
-        canvas._coast()
+        canvas = cls(ax, fields)
+        canvas._outlines("coast", facecolor=LAND, edgecolor=GRAY, linewidth=0.5, zorder=3)
         return canvas
 
     def field(self, values: np.ndarray, norm: Normalize) -> QuadMesh:
         x, y = (self.fields[name].to_numpy() for name in axis_names(self.fields))
-        return Axes.pcolormesh(
-            self.ax, x - self.shift, y, values, norm=norm, cmap=DENSITY_COLORS, rasterized=True
-        )
+        return self.ax.pcolormesh(x, y, values, norm=norm, cmap=DENSITY_COLORS, rasterized=True)
 
     def currents(self, frame: int, across: int = 14) -> None:
         """With about `across` arrows along the longer side."""
@@ -113,12 +109,12 @@ class Canvas:
                 "minlength": 0,
             }
             scale = 18 * fastest * across / 14
-            arrows = Axes.quiver(self.ax, x - self.shift, y, u, v, scale=scale, **style)  # type: ignore[arg-type]
+            arrows = self.ax.quiver(x, y, u, v, scale=scale, **style)  # type: ignore[arg-type]
             key = float(f"{fastest:.1g}")
             self.ax.quiverkey(
                 arrows,
-                0.96,
-                1.03,
+                0.93,
+                1.035,
                 key,
                 f"{100 * key:g} cm/s",
                 labelpos="W",
@@ -126,28 +122,35 @@ class Canvas:
                 fontproperties={"size": 8},
             )
 
-    def track(self, x: Any, y: Any) -> None:
+    def track(self, x: Any, y: Any, on_dark: bool = True) -> None:
         """Each ship's way, with its start, its end and arrows along it."""
-        edge = [withStroke(linewidth=2.0, foreground=INK, alpha=0.55)]
-        for number, line in enumerate(split_lines(np.asarray(x) - self.shift, y)):
-            self.ax.plot(*line.T, color="white", linewidth=1, path_effects=edge, zorder=4)
-            self._arrows_along(line)
+        look: dict[str, Any] = {"color": GRAY, "linewidth": 0.8}
+        if on_dark:
+            edge = withStroke(linewidth=2.0, foreground=INK, alpha=0.55)
+            look = {"color": "white", "linewidth": 1, "path_effects": [edge]}
+        for number, line in enumerate(split_lines(x, y)):
+            self.ax.plot(*line.T, zorder=4, **look)
+            self._arrows_along(line, look["color"], INK if on_dark else GRAY)
             end, start = ("end", "start") if number == 0 else ("", "")  # once in the legend
-            self.ax.plot(*line[-1], "s", markersize=8.5, color=VERMILION, label=end, **_TRACK_END)
-            self.ax.plot(*line[0], "o", markersize=7, color="white", label=start, **_TRACK_END)
+            # On a pale map they lie under the hauls, and frame them.
+            ends: dict[str, Any] = _TRACK_END | {"zorder": 6 if on_dark else 5.1}
+            self.ax.plot(*line[-1], "s", markersize=8.5, color=VERMILION, label=end, **ends)
+            self.ax.plot(*line[0], "o", markersize=8, color="white", label=start, **ends)
 
-    def _arrows_along(self, line: np.ndarray) -> None:
+    def _arrows_along(self, line: np.ndarray, color: str, edge: str) -> None:
         legs = np.diff(line, axis=0)
-        sailed = np.cumsum(np.hypot(legs[:, 0] * x_scale(self.fields), legs[:, 1]))
+        shown = legs * [x_scale(self.fields), 1]
+        sailed = np.cumsum(np.hypot(*shown.T))
         if not sailed.any():
             return
-        for leg in np.unique(np.searchsorted(sailed, np.linspace(0.04, 0.96, 11) * sailed[-1])):
-            head, tail = (tuple(line[leg] + share * legs[leg]) for share in (0.6, 0.59))
-            self.ax.annotate("", head, tail, arrowprops=_TRACK_ARROW, zorder=5)
+        own = np.unique(np.searchsorted(sailed, np.linspace(0.04, 0.96, 11) * sailed[-1]))
+        x, y = (line[own] + 0.5 * legs[own]).T
+        u, v = shown[own].T / np.hypot(*shown[own].T)
+        self.ax.quiver(x, y, u, v, color=color, edgecolor=edge, **_ARROWHEAD)
 
     def stations(self, x: Any, y: Any) -> None:
         self.ax.plot(
-            np.asarray(x) - self.shift,
+            x,
             y,
             "o",
             markersize=2.6,
@@ -158,42 +161,24 @@ class Canvas:
             label="station",
         )
 
-    def _coast(self) -> None:
-        if "coast_x" in self.fields:
-            rings = split_lines(self.fields["coast_x"] - self.shift, self.fields["coast_y"])
+    def _outlines(self, name: str, **look: Any) -> None:
+        if len(self.fields.get(f"{name}_x", ())):
+            rings = split_lines(self.fields[f"{name}_x"], self.fields[f"{name}_y"])
             outline = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
-            self.ax.add_artist(
-                PathPatch(
-                    outline,
-                    facecolor=LAND,
-                    edgecolor=GRAY,
-                    linewidth=0.5,
-                    zorder=3,
-                    in_layout=False,
-                )
-            )
+            self.ax.add_artist(PathPatch(outline, in_layout=False, **look))
 
 
-def _bounds_with_track(fields: xr.Dataset) -> tuple[float, float, float, float]:
-    """A port may lie outside the region."""
+def _degrees(value: float, _place: object, sides: str) -> str:
+    """As 124°W. A map across the date line has longitudes beyond 180."""
+    value = round((value + 180) % 360 - 180, 6)
+    return f"{abs(value):g}°{'' if abs(value) in (0, 180) else sides[int(value > 0)]}"
+
+
+def map_bounds(fields: xr.Dataset) -> tuple[float, float, float, float]:
+    """West, south, east and north. A port may lie outside the region."""
     west, south, east, north = fields.attrs["region_bounds"]
     if "track_x" in fields:
-        x, y = fields["track_x"], fields["track_y"]
-        west, east = min(west, float(x.min())), max(east, float(x.max()))
-        south, north = min(south, float(y.min())), max(north, float(y.max()))
+        x, y = fields["track_x"].to_numpy(), fields["track_y"].to_numpy()
+        west, east = np.nanmin([west, *x]), np.nanmax([east, *x])
+        south, north = np.nanmin([south, *y]), np.nanmax([north, *y])
     return west, south, east, north
-
-
-def _globe_axes(figure: FigureBase, place: Any, bounds: tuple[float, ...], shift: float) -> Axes:
-    from cartopy.crs import PlateCarree  # slow to load
-    from cartopy.mpl.ticker import LatitudeFormatter, LongitudeFormatter
-
-    west, south, east, north = bounds
-    ax = figure.add_subplot(place, projection=PlateCarree(central_longitude=shift))
-    for axis, low, high in ((ax.xaxis, west - shift, east - shift), (ax.yaxis, south, north)):
-        ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
-        axis.set_ticks([tick for tick in ticks if low <= tick <= high])
-        axis.set_visible(True)
-    ax.xaxis.set_major_formatter(LongitudeFormatter())
-    ax.yaxis.set_major_formatter(LatitudeFormatter())
-    return ax

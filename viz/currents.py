@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.artist import Artist
-from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from .canvas import Canvas, axis_names, map_aspect
-from .style import GRAY, LAND, UNSURVEYED, VERMILION, new_figure, styled
+from .canvas import Canvas, axis_names
+from .sheet import MapSheet
+from .style import GRAY, LAND, UNSURVEYED, VERMILION, styled
 
 _FILE_LAND = "#a6804d"
 _STATION: dict[str, Any] = {"markersize": 4, "color": VERMILION, "markeredgewidth": 0, "zorder": 5}
@@ -23,17 +23,15 @@ def currents_map(fields: xr.Dataset, route: pd.DataFrame) -> Figure:
     """`fields` has u and v for each `panel`, and where the file has `land` or is `beyond` its edge."""
     x, y = axis_names(fields)
     titles = fields["panel"].to_numpy()
-    figure = new_figure(5.2 * len(titles) + 1.4, 4.9 * map_aspect(fields) + 1.3)
+    sheet = MapSheet([fields] * len(titles), len(titles), 4.9)
     speed = 100 * np.hypot(fields["u"].to_numpy(), fields["v"].to_numpy())
     top = np.quantile(speed[np.isfinite(speed)], 0.995) if np.isfinite(speed).any() else 0
-    places = figure.add_gridspec(1, len(titles))
-    for number, title in enumerate(titles):
-        canvas = Canvas.on(figure, places[number], fields)
+    for number, (canvas, title) in enumerate(zip(sheet.canvases, titles, strict=True)):
         # With room above, since white arrows are lost on the brightest color.
         mesh = canvas.field(speed[number], Normalize(0, 1.3 * top or 1))
         _draw_file_land(canvas)
         canvas.currents(number, across=18)
-        canvas.ax.plot(route[x] - canvas.shift, route[y], "o", label="station", **_STATION)
+        canvas.ax.plot(route[x], route[y], "o", label="station", **_STATION)
         canvas.ax.set_title(title)
     keys: list[Artist] = [canvas.ax.lines[-1]]
     for label, is_shown, look in (
@@ -43,9 +41,9 @@ def currents_map(fields: xr.Dataset, route: pd.DataFrame) -> Figure:
     ):
         if is_shown:
             keys.append(Patch(label=label, **look))
-    figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
-    figure.colorbar(mesh, ax=figure.axes, label="Speed (cm/s)", shrink=0.8, pad=0.02, extend="max")
-    return figure
+    sheet.legend(*keys)
+    sheet.color_scale(mesh, "Speed (cm/s)", is_capped=True)
+    return sheet.figure
 
 
 def _draw_file_land(canvas: Canvas) -> None:
@@ -53,4 +51,4 @@ def _draw_file_land(canvas: Canvas) -> None:
     x, y = (canvas.fields[name].to_numpy() for name in axis_names(canvas.fields))
     land = np.where(canvas.fields["land"], 1, np.nan)
     color = ListedColormap([_FILE_LAND])
-    Axes.pcolormesh(canvas.ax, x - canvas.shift, y, land, cmap=color, alpha=0.6, zorder=3.5)
+    canvas.ax.pcolormesh(x, y, land, cmap=color, alpha=0.6, zorder=3.5)

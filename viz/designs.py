@@ -1,15 +1,14 @@
 """Designs side by side."""
 
-import math
-
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
-from .canvas import Canvas, axis_names, map_aspect
+from .canvas import axis_names
 from .maps import DENSITY_LABEL, true_field
+from .sheet import MapSheet, columns_for
 from .style import BLUE, GRAY, INK, SERIES, VERMILION, new_figure, one_panel, styled
 
 _MOST_DESIGNS = 12
@@ -32,28 +31,21 @@ def tracks(fields: xr.Dataset, routes: pd.DataFrame, tracks: pd.DataFrame) -> Fi
         ['one', 'two']
     """
     names, truth = list(routes["design"].unique())[:_MOST_DESIGNS], true_field(fields)[0]
-    columns = 2 if len(names) == 4 else min(len(names), 3)
-    rows, width = math.ceil(len(names) / columns), min(9.6 / columns, 4.8)
-    height = (width - 0.5) * map_aspect(fields) + 0.8
-    figure = new_figure(columns * width + 1.2, rows * height + 0.35)
-    norm = PowerNorm(0.5, 0, truth.max() or 1)
+    norm, columns = PowerNorm(0.5, 0, truth.max() or 1), columns_for(len(names))
     reach = fields.drop_vars(["track_x", "track_y"]).assign(
         track_x=("point", tracks["x"]), track_y=("point", tracks["y"])
     )
-    places = figure.add_gridspec(rows, columns)
-    for number, name in enumerate(names):
-        canvas, own = Canvas.on(figure, places[number], reach), tracks[tracks["design"] == name]
-        mesh = canvas.field(truth, norm)
+    sheet = MapSheet([reach] * len(names), columns, min(8.4 / columns, 4.2))
+    for canvas, name in zip(sheet.canvases, names, strict=True):
+        mesh, own = canvas.field(truth, norm), tracks[tracks["design"] == name]
         canvas.stations(
             *(routes.loc[routes["design"] == name, axis] for axis in axis_names(fields))
         )
         canvas.track(own["x"], own["y"])
         canvas.ax.set_title(name)
-    figure.legend(
-        *canvas.ax.get_legend_handles_labels(), loc="outside lower center", ncols=3, reverse=True
-    )
-    figure.colorbar(mesh, ax=figure.axes, label=DENSITY_LABEL, shrink=0.85 / rows, pad=0.02)
-    return figure
+    sheet.legend()
+    sheet.color_scale(mesh, DENSITY_LABEL)
+    return sheet.figure
 
 
 @styled
@@ -70,7 +62,7 @@ def error_and_effort(ranking: pd.DataFrame, ax: Axes | None = None) -> Figure:
         >>> ss.viz.error_and_effort(result.ranking).axes[0].get_ylabel()
         'RMSE (% of the truth)'
     """
-    figure, ax = one_panel(ax, 6.4, 3.8)
+    figure, ax = one_panel(ax or new_figure(6.4, 3.8).add_subplot())
     relative = ranking["relative_rmse"].notna().any()
     error, bias = (
         100 * ranking[f"relative_{name}"] if relative else ranking[name]
@@ -109,7 +101,8 @@ def error_and_effort(ranking: pd.DataFrame, ax: Axes | None = None) -> Figure:
 @styled
 def error_curve(curve: pd.DataFrame, original: pd.Series, target_cv: float) -> Figure:
     """The error of the best design for each ship time, beside that of today's stations."""
-    figure, ax = one_panel(None, 7.6, 4.2)
+    figure = new_figure(7.6, 4.2)
+    ax = figure.add_subplot()
     is_relative = curve["relative_rmse"].notna().all()
     column, scale = ("relative_rmse", 100) if is_relative else ("rmse", 1)
     days, error = curve["ship_days"], scale * curve[column]

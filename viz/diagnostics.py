@@ -7,12 +7,25 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
-from .style import BLUE, GRAY, SERIES, TRUTH, VERMILION, new_figure, one_panel, pick, styled
+from .style import (
+    BLUE,
+    GRAY,
+    SERIES,
+    TRUTH,
+    VERMILION,
+    new_figure,
+    one_panel,
+    pick,
+    set_title,
+    styled,
+    with_powers_of_ten,
+)
 
 _COLORS = {"observed": BLUE, "fitted": VERMILION, "left out": GRAY}
 _MOST_PANELS = 24
+BY_AGE, _RANKED = "Age (days)", "Hauls, by density"
 
 
 @styled
@@ -36,15 +49,25 @@ def diagnostic(diagnostics: pd.DataFrame, estimator: str | None = None) -> Figur
     panels = list(rows.groupby(keys, sort=False))[:_MOST_PANELS]
     columns = min(len(panels), 3 if len(panels) != 4 else 2)
     lines = math.ceil(len(panels) / columns)
-    figure = new_figure(5.4 if columns == 1 else 4.2 * columns, 3.6 if lines == 1 else 3.2 * lines)
-    for number, (_, panel) in enumerate(panels, start=1):
+    if len(panels) == 1:
+        figure, ax = one_panel(None)
+        axes = [ax]
+    else:
+        figure = new_figure(4.2 * columns, 3.6 if lines == 1 else 3.2 * lines)
+        axes = [figure.add_subplot(lines, columns, number + 1) for number in range(len(panels))]
+    for ax, (_, panel) in zip(axes, panels, strict=True):
         first = panel.iloc[0]
-        _draw(
-            figure.add_subplot(lines, columns, number),
-            panel,
-            first.get("group") or first["estimator"],
-        )
+        _draw(ax, panel)
+        set_title(ax, first.get("group") or subject_of(panel))
     return figure
+
+
+def subject_of(panel: pd.DataFrame) -> str:
+    """What a panel shows, from its labels without their units."""
+    x, y = (panel[label].iloc[0].partition(" (")[0] for label in ("x_label", "y_label"))
+    if x == _RANKED:
+        return f"{y} in each haul, the densest first"
+    return f"{y} by {x[0].lower()}{x[1:]}" if x else y
 
 
 @styled
@@ -52,6 +75,8 @@ def mortality_curve(
     diagnostics: pd.DataFrame, estimator: str | None = None, ax: Axes | None = None
 ) -> Figure:
     """Daily production by age in the first replicate, with the fitted curve and the true one.
+
+    The scale is logarithmic, so a constant mortality is a straight line.
 
     Args:
         diagnostics: The `diagnostics` of a run or of an estimate.
@@ -64,18 +89,17 @@ def mortality_curve(
         >>> [line.get_label() for line in ss.viz.mortality_curve(result.diagnostics).axes[0].lines]
         ['observed', 'fitted', 'truth']
     """
-    by_age = (
-        diagnostics[diagnostics["x_label"] == "Age (days)"] if len(diagnostics) else diagnostics
-    )
+    by_age = diagnostics[diagnostics["x_label"] == BY_AGE] if len(diagnostics) else diagnostics
     if by_age.empty:
         raise ValueError("no estimator here fits a mortality curve by age")
     rows = pick(by_age, estimator, None)
     figure, ax = one_panel(ax)
-    _draw(ax, rows, f"{rows['estimator'].iloc[0]}: mortality curve of one cruise")
+    _draw(ax, rows)
+    set_title(ax, "One cruise's mortality curve", rows["estimator"].iloc[0])
     return figure
 
 
-def _draw(ax: Axes, panel: pd.DataFrame, title: str) -> None:
+def _draw(ax: Axes, panel: pd.DataFrame) -> None:
     first, palette = panel.iloc[0], cycle(SERIES)
     colors = {name: _COLORS.get(name) or next(palette) for name in panel["series"].unique()}
     for (name, style), rows in panel.groupby(["series", "style"], sort=False):
@@ -97,18 +121,32 @@ def _draw(ax: Axes, panel: pd.DataFrame, title: str) -> None:
         else:
             look = TRUTH if name == "truth" else {"color": color, "linewidth": 1.8}
             ax.plot(rows["x"].astype(float), rows["y"], label=label, **look)
-    ax.set(title=title, xlabel=first["x_label"], ylabel=first["y_label"])
-    if first["log"] and (panel["y"] > 0).any():
-        ax.set_yscale("log", nonpositive="mask")
-        ax.yaxis.set_major_locator(
-            LogLocator(subs=(1, 2, 5) if np.ptp(np.log10(ax.get_ylim())) < 2.5 else (1,))
-        )
-        ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        ax.yaxis.set_minor_formatter(NullFormatter())
+    ax.set(xlabel=first["x_label"], ylabel=first["y_label"])
+    points = panel[panel["style"] == "points"]
+    if (first["log"] or first["x_label"] == BY_AGE) and (panel["y"] > 0).any():
+        _on_a_log_scale(ax, points)
     elif panel["y"].min() >= 0:
         ax.set_ylim(0, max(ax.get_ylim()[1], 1.05 * panel["y"].max()))  # above a level line too
-    points = panel[panel["style"] == "points"]
     if len(points) and (points["x"].astype(float) % 1 == 0).all():
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    if 1 < len(colors) <= 8:
+        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    if 1 < len(ax.get_legend_handles_labels()[1]) <= 9:
         ax.legend()
+
+
+def _on_a_log_scale(ax: Axes, points: pd.DataFrame) -> None:
+    """A zero has no place on it, so it is marked on the lower edge."""
+    ax.set_yscale("log", nonpositive="mask")
+    low, is_zero = ax.get_ylim()[0], points["y"] <= 0
+    if (least := points["y"][~is_zero].min()) > 100 * low:  # a curve that dives would flatten them
+        ax.set_ylim(bottom=least / 100)
+    if is_zero.any():
+        x, edge = points["x"][is_zero].astype(float), ax.get_xaxis_transform()
+        ax.plot(
+            x, 0 * x + 0.025, "v", color=GRAY, markersize=5, transform=edge, label="none caught"
+        )
+    is_narrow = np.ptp(np.log10(ax.get_ylim())) < 2.5
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if is_narrow else (1,)))
+    ax.yaxis.set_minor_locator(NullLocator())
+    if np.ptp(np.log10(ax.get_ylim())) < 0.7:  # too narrow to hold two of those
+        ax.yaxis.set_major_locator(MaxNLocator(5))
+    ax.yaxis.set_major_formatter(lambda value, _: with_powers_of_ten(f"{value:.4g}"))

@@ -1,6 +1,7 @@
 """How wrong the estimates are, and why."""
 
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,20 @@ from matplotlib.container import BarContainer
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .style import BLUE, GRAY, INK, SKY, TRUTH, VERMILION, one_panel, pick, styled, with_unit
+from .style import (
+    BLUE,
+    GRAY,
+    INK,
+    SKY,
+    TRUTH,
+    VERMILION,
+    one_panel,
+    pick,
+    set_title,
+    styled,
+    with_powers_of_ten,
+    with_unit,
+)
 
 
 @styled
@@ -31,7 +45,7 @@ def spread(
         >>> import simsurvey as ss
         >>> figure = ss.viz.spread(ss.run("classroom").estimates, "map", "center_x")
         >>> figure.axes[0].get_title("left")
-        'map: center_x in 200 cruises'
+        '200 estimates of center_x, by “map”'
     """
     rows = pick(estimates, estimator, quantity)
     figure, ax = one_panel(ax)
@@ -39,10 +53,8 @@ def spread(
     label = first["quantity"]
     if rows["truth"].std() > 1e-3 * abs(truth):  # each ocean has a truth of its own
         value, truth, label = value - rows["truth"], 0.0, f"Error in {label}"
-    ax.set(
-        title=f"{first['estimator']}: {first['quantity']} in {len(rows):,} cruises",
-        ylabel="Cruises",
-    )
+    set_title(ax, f"{len(rows):,} estimates of {first['quantity']}", first["estimator"])
+    ax.set_ylabel("Cruises")
     ax.set_xlabel(with_unit(label, first.get("unit")))
     if (value := value.dropna()).empty:
         ax.text(0.5, 0.5, "No replicate gave an estimate", ha="center", transform=ax.transAxes)
@@ -51,14 +63,16 @@ def spread(
     low, high = value.quantile([0.005, 0.995])
     all_the_same = high - low <= 1e-9 * abs(high)
     margin = (0.02 * abs(high) or 0.5) if all_the_same else 0
-    ax.hist(
-        value.clip(low, high), bins=np.linspace(low - margin, high + margin, 26).tolist(), color=SKY
+    ax.stairs(
+        *np.histogram(value.clip(low, high), np.linspace(low - margin, high + margin, 26)),
+        fill=True,
+        color=SKY,
     )
     ax.axvline(value.mean(), ymax=0.88, color=BLUE, linewidth=1.8, label="mean estimate")
     if np.isfinite(truth):
         ax.axvline(truth, ymax=0.88, label="truth", **TRUTH)
     ax.set_ylim(top=ax.get_ylim()[1] * 1.18)
-    ax.xaxis.set_major_locator(MaxNLocator(6))
+    ax.xaxis.set_major_locator(MaxNLocator(5))
     ax.legend(loc="upper center", ncols=2, borderaxespad=0)
     return figure
 
@@ -87,9 +101,11 @@ def waterfall(
         ['design', 'timing', 'transport', 'patchiness', 'avoidance', 'extrusion', 'bias']
     """
     rows = pick(budget, estimator, quantity)
-    figure, ax = one_panel(ax)
+    joint = rows["cause"][rows["cause"] != rows["source"]].unique() if "cause" in rows else []
+    names = 0.25 + 0.075 * rows["source"].str.len().max()
+    figure, ax = one_panel(ax, left=names, right=0.8, bottom=0.55 + 0.24 * len(joint))
     first, relative = rows.iloc[0], rows["relative_bias"].notna().all()
-    ax.set_title(f"{first['estimator']}: what biases {first['quantity']}")
+    set_title(ax, f"What biases {first['quantity']}", first["estimator"])
     if rows["bias"].isna().any():
         ax.text(0.5, 0.5, "No budget: too few estimates", ha="center", transform=ax.transAxes)
         return figure
@@ -116,39 +132,37 @@ def waterfall(
         )
     ax.axvline(0, zorder=0, **TRUTH)
     ax.set_yticks(places, [*rows["source"], "bias"])
-    ax.set(xlim=(low - 0.24 * span, high + 0.24 * span), ylim=(places[-1] + 0.6, -0.6))
+    ax.set(xlim=(low - 0.28 * span, high + 0.28 * span), ylim=(places[-1] + 0.6, -0.6))
     ax.set_xlabel("Share of the truth (%)" if relative else "Bias, in the quantity's unit")
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
     if "without" in rows:  # a stored budget may lack it
         _show_what_is_left(ax, rows, relative)
-        _mark_joint_causes(ax, rows, bars)
+        _mark_joint_causes(ax, rows, bars, list(joint))
     return figure
 
 
 def _bias_text(bias: float, relative: bool) -> str:
-    text = f"{bias:+.1f}%" if relative else f"{bias:+.2g}"
+    text = f"{bias:+.1f}%" if relative else with_powers_of_ten(f"{bias:+.2g}")
     return "0" if bias == 0 or text[1:] == "0.0%" else text.replace("-", "−")
 
 
 def _show_what_is_left(ax: Axes, rows: pd.DataFrame, relative: bool) -> None:
     """A column at the right, for the sources that are at work."""
     left = 100 * rows["relative_without"] if relative else rows["without"]
-    at_work = np.flatnonzero(rows["bias"] != 0)
-    column = ax.secondary_yaxis("right")
-    column.set_yticks(at_work, [_bias_text(bias, relative) for bias in left.iloc[at_work]])
-    column.tick_params(length=0, pad=12)
-    column.spines["right"].set_visible(False)
-    heading = {"xytext": (12, 0), "textcoords": "offset points", "fontsize": 9, "va": "bottom"}
-    ax.annotate("Left if\nmended", (1, 1), xycoords="axes fraction", **heading)  # type: ignore[arg-type]
+    beside: dict[str, Any] = {"xytext": (52, 0), "textcoords": "offset points", "ha": "right"}
+    for place in np.flatnonzero(rows["bias"] != 0):
+        text, row = _bias_text(left.iloc[place], relative), ax.get_yaxis_transform()
+        ax.annotate(text, (1, place), xycoords=row, va="center", fontsize=9, **beside)
+    heading = "Left if\nmended"
+    ax.annotate(heading, (1, 1), xycoords="axes fraction", va="bottom", fontsize=9, **beside)
 
 
-def _mark_joint_causes(ax: Axes, rows: pd.DataFrame, bars: BarContainer) -> None:
-    joint = rows["cause"][rows["cause"] != rows["source"]].unique()
+def _mark_joint_causes(ax: Axes, rows: pd.DataFrame, bars: BarContainer, joint: list[str]) -> None:
     for cause, hatch in zip(joint, cycle(["////", "...."])):
         own = [bars[place] for place in np.flatnonzero(rows["cause"] == cause)]
         for bar in own:
             bar.set(hatch=hatch, edgecolor="white", linewidth=0)
         own[0].set_label(f"Only together: {cause}")
-    if len(joint):
-        ax.legend(loc="upper left", bbox_to_anchor=(0, -0.2), borderaxespad=0, borderpad=0)
+    if joint:
+        ax.legend(loc="upper left", bbox_to_anchor=(0, -0.23), borderaxespad=0, borderpad=0)

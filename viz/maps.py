@@ -1,6 +1,5 @@
 """The true field, and the map that the survey draws of it."""
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -12,8 +11,10 @@ from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
 from scipy.spatial import KDTree
 
-from .canvas import Canvas, axis_names, is_globe, map_aspect, x_scale
-from .style import new_figure, styled
+from .canvas import Canvas, axis_names, is_globe, x_scale
+from .catches import Catches
+from .sheet import MapSheet
+from .style import one_panel, styled
 
 DENSITY_LABEL = "Density (per m²)"
 _KM_PER_DEGREE = 111.2
@@ -43,13 +44,17 @@ def nearest_haul(fields: xr.Dataset, hauls: pd.DataFrame) -> np.ndarray:
     return np.where(inside, last.index.to_numpy()[tree.query(cells * scale)[1]], -1)
 
 
-def surveyed_field(fields: xr.Dataset, hauls: pd.DataFrame) -> np.ndarray:
-    """The survey's map, from `haul_densities`. Of several cruises, it is their mean."""
-    if "cruise" in hauls:
-        hauls = hauls.assign(
-            density=hauls.groupby(list(axis_names(fields)))["density"].transform("mean")
-        )
-    return np.append(hauls["density"], np.nan)[nearest_haul(fields, hauls)]
+def by_station(fields: xr.Dataset, hauls: pd.DataFrame) -> pd.DataFrame:
+    """From `haul_densities`. Of several cruises, each haul has the mean of its station."""
+    if "cruise" not in hauls:
+        return hauls
+    stations = hauls.groupby(list(axis_names(fields)))
+    return hauls.assign(density=stations["density"].transform("mean"))
+
+
+def hauled(hauls: pd.DataFrame) -> pd.DataFrame:
+    """Without the stations that adaptive transects passed by."""
+    return hauls[hauls["sampled"]] if "sampled" in hauls else hauls
 
 
 def true_field(fields: xr.Dataset) -> np.ndarray:
@@ -69,6 +74,8 @@ def shared_scale(truth: np.ndarray, hauls: pd.DataFrame) -> Normalize:
 def truth_and_survey(fields: xr.Dataset, hauls: pd.DataFrame) -> Figure:
     """The true density as the cruise starts, with the currents, beside what the hauls show.
 
+    Each haul is a circle whose area and color follow its catch, or a cross if it caught nothing.
+
     Args:
         fields: The `fields` of a run.
         hauls: Its `hauls`.
@@ -84,23 +91,22 @@ def truth_and_survey(fields: xr.Dataset, hauls: pd.DataFrame) -> Figure:
     seasonal = "cruise" in hauls
     shown = truth.mean(axis=0) if seasonal else truth[0]
     norm = shared_scale(shown, hauls)
-    figure = new_figure(10.5, 4.35 * map_aspect(fields) + 1.05)
-    left, right = (Canvas.on(figure, place, fields) for place in (121, 122))
+    sheet = MapSheet([fields, fields], 2, 4.15)
+    left, right = sheet.canvases
     mesh = left.field(shown, norm)
     left.currents(0)
     left.ax.set_title(
         "The truth, over the season" if seasonal else "The truth, as the cruise starts"
     )
-    right.field(surveyed_field(fields, hauls), norm)
-    right.stations(*(hauls[name] for name in axis_names(fields)))
-    right.track(fields["track_x"], fields["track_y"])
+    stations = hauled(by_station(fields, hauls))
+    catches = Catches(right, norm, len(stations.drop_duplicates(list(axis_names(fields)))))
+    catches.show(stations)
+    right.track(fields["track_x"], fields["track_y"], on_dark=False)
     right.ax.set_title("What the survey sees")
-    figure.legend(loc="outside lower center", ncols=3, reverse=True)
-    over = "max" if max(shown.max(), hauls["density"].max()) > 1.1 * (norm.vmax or 0) else "neither"
-    figure.colorbar(
-        mesh, ax=[left.ax, right.ax], label=DENSITY_LABEL, shrink=0.85, extend=over, pad=0.02
-    )
-    return figure
+    sheet.legend(*catches.key())
+    most = max(shown.max(), hauls["density"].max())
+    sheet.color_scale(mesh, DENSITY_LABEL, is_capped=most > 1.1 * (norm.vmax or 0))
+    return sheet.figure
 
 
 @styled
@@ -119,24 +125,23 @@ def track(fields: xr.Dataset, route: pd.DataFrame, ax: Axes | None = None) -> Fi
         >>> [text.get_text() for text in figure.legends[0].texts]
         ['start', 'end', 'station']
     """
-    figure = ax.get_figure(root=True) if ax else new_figure(6, 4.6 * map_aspect(fields) + 0.9)
-    assert figure
-    canvas = Canvas.on(figure, 111, fields, ax)
+    sheet = None if ax else MapSheet([fields], 1, 4.3)
+    (canvas,) = sheet.canvases if sheet else [Canvas.on(ax, fields)]  # type: ignore[arg-type]
     truth = true_field(fields)[0]
     mesh = canvas.field(truth, PowerNorm(0.5, 0, truth.max() or 1))
     canvas.stations(*(route[name] for name in axis_names(fields)))
     canvas.track(fields["track_x"], fields["track_y"])
-    if ax is None:
-        figure.legend(loc="outside lower center", ncols=3, reverse=True)
-        figure.colorbar(mesh, ax=canvas.ax, label=DENSITY_LABEL, shrink=0.85)
-    return figure
+    if sheet:
+        sheet.legend()
+        sheet.color_scale(mesh, DENSITY_LABEL)
+    return one_panel(canvas.ax)[0]
 
 
 @styled
 def survey_sheet(
     surveys: Mapping[str, tuple[xr.Dataset, pd.DataFrame]], columns: int = 3
 ) -> Figure:
-    """The maps that several surveys draw, on one scale.
+    """The maps that several surveys draw, on one scale: each haul over the sea that it stands for.
 
     Args:
         surveys: The `fields` and the `hauls` of each run, by its title.
@@ -150,18 +155,13 @@ def survey_sheet(
         'Downstream'
     """
     first_fields, first_hauls = next(iter(surveys.values()))
-    rows = math.ceil(len(surveys) / columns)
     norm = shared_scale(true_field(first_fields)[0], haul_densities(first_hauls))
-    figure = new_figure(3 * columns + 1, rows * (2.6 * map_aspect(first_fields) + 0.4) + 0.6)
-    places = figure.add_gridspec(rows, columns)
-    for number, (title, (fields, hauls)) in enumerate(surveys.items()):
-        canvas = Canvas.on(figure, places[number], fields)
-        mesh = canvas.field(surveyed_field(fields, haul_densities(hauls)), norm)
+    sheet = MapSheet([fields for fields, _ in surveys.values()], columns, 2.6)
+    for canvas, (title, (fields, hauls)) in zip(sheet.canvases, surveys.items(), strict=True):
+        hauls = by_station(fields, haul_densities(hauls))
+        mesh = canvas.field(np.append(hauls["density"], np.nan)[nearest_haul(fields, hauls)], norm)
         canvas.track(fields["track_x"], fields["track_y"])
         canvas.ax.set_title(title, fontsize=9.5)
-        canvas.ax.label_outer()
-    figure.legend(
-        *canvas.ax.get_legend_handles_labels(), loc="outside lower center", ncols=2, reverse=True
-    )
-    figure.colorbar(mesh, ax=figure.axes, label=DENSITY_LABEL, shrink=0.9 / rows**0.5, extend="max")
-    return figure
+    sheet.legend()
+    sheet.color_scale(mesh, DENSITY_LABEL, is_capped=True)
+    return sheet.figure

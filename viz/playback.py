@@ -1,26 +1,22 @@
 """A cruise as it happens: the drifting truth with the ship in it, and the survey's growing map."""
 
-import io
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib.animation import FFMpegWriter
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from .canvas import Canvas, axis_names, map_aspect
-from .maps import (
-    DENSITY_LABEL,
-    haul_densities,
-    nearest_haul,
-    shared_scale,
-    true_field,
-)
-from .style import INK, ORANGE, new_figure, styled
+from .canvas import axis_names
+from .catches import Catches
+from .maps import DENSITY_LABEL, haul_densities, hauled, nearest_haul, shared_scale, true_field
+from .sheet import MapSheet
+from .style import GRAY, INK, ORANGE, as_png, pixels, styled
+
+_SLIDE_DPI = 95
 
 
 class Playback:
@@ -33,6 +29,7 @@ class Playback:
         haul_times = self.hauls["time"].dt.tz_localize(None).to_numpy()
         self.haul_hours = (haul_times - start) / np.timedelta64(1, "h")
         self._fields, self._maps = fields, dict[int, np.ndarray]()
+        self._cruises = pd.factorize(self.hauls.get("cruise", pd.Series(0, self.hauls.index)))[0]
         self._track = np.column_stack([fields["track_x"], fields["track_y"]])
         self._track_hours = self._timed(self.hauls[list(axis_names(fields))].to_numpy())
 
@@ -56,15 +53,22 @@ class Playback:
         before, after = int(place), int(np.ceil(place))
         return self.truth[before] + (place - before) * (self.truth[after] - self.truth[before])
 
+    def made_by(self, hour: float) -> pd.DataFrame:
+        """The hauls so far, of the latest cruise that has begun."""
+        made, cruise = self._latest_cruise(hour)
+        return hauled(self.hauls[made & (self._cruises == cruise)])
+
     def survey_map(self, hour: float) -> np.ndarray:
-        """Of the latest cruise that has begun."""
+        """Those hauls, each over the sea that it stands for."""
+        made, cruise = self._latest_cruise(hour)
+        own = self._cruises == cruise
+        if cruise not in self._maps:
+            self._maps[cruise] = nearest_haul(self._fields, self.hauls[own])
+        return np.append(self.hauls["density"].where(made)[own], np.nan)[self._maps[cruise]]
+
+    def _latest_cruise(self, hour: float) -> tuple[np.ndarray, int]:
         made = self.haul_hours <= hour + 1e-3
-        cruise = pd.factorize(self.hauls.get("cruise", pd.Series(0, self.hauls.index)))[0]
-        latest = int(cruise[made].max(initial=0))
-        own = cruise == latest
-        if latest not in self._maps:
-            self._maps[latest] = nearest_haul(self._fields, self.hauls[own])
-        return np.append(self.hauls["density"].where(made)[own], np.nan)[self._maps[latest]]
+        return made, int(self._cruises[made].max(initial=0))
 
     def wake(self, hour: float) -> tuple[np.ndarray, np.ndarray]:
         """The track so far, with NaN between ships, and where each ship is."""
@@ -84,38 +88,37 @@ class Playback:
 def _frames(fields: xr.Dataset, hauls: pd.DataFrame, dpi: int) -> tuple[Figure, Iterator[str]]:
     """A figure, and an iterator that sets it to each of the fields' times and gives a caption."""
     playback = Playback(fields, hauls)
-    figure = new_figure(10.5, 4.35 * map_aspect(fields) + 0.75)
-    figure.set_dpi(dpi)
-    canvases = [Canvas.on(figure, place, fields) for place in (121, 122)]
+    sheet = MapSheet([fields, fields], 2, 4.15)
+    sheet.figure.set_dpi(dpi)
+    left, right = sheet.canvases
     norm = shared_scale(playback.truth, playback.hauls)
-    meshes = [canvas.field(playback.truth[0], norm) for canvas in canvases]
-    wakes = [c.ax.plot([], [], color="white", linewidth=1, zorder=4)[0] for c in canvases]
-    ships = [
-        c.ax.plot([], [], "D", color=ORANGE, markeredgecolor=INK, markersize=9, zorder=6)[0]
-        for c in canvases
+    mesh = left.field(playback.truth[0], norm)
+    catches = Catches(right, norm, len(playback.made_by(np.inf)))
+    wakes = [
+        canvas.ax.plot([], [], color=color, linewidth=0.9, zorder=4)[0]
+        for canvas, color in ((left, "white"), (right, GRAY))
     ]
-    canvases[0].ax.set_title("The truth")
-    day = canvases[0].ax.text(1, 1.02, "", ha="right", transform=canvases[0].ax.transAxes)
-    canvases[1].ax.set_title("What the survey has seen")
-    figure.colorbar(
-        meshes[0], ax=[c.ax for c in canvases], label=DENSITY_LABEL, shrink=0.85, pad=0.02
-    )
-    FigureCanvasAgg(figure).draw()
-    figure.set_layout_engine("none")
+    ship = {"color": ORANGE, "markeredgecolor": INK, "markersize": 9, "zorder": 6, "label": "ship"}
+    ships = [canvas.ax.plot([], [], "D", **ship)[0] for canvas in (left, right)]  # type: ignore[arg-type]
+    left.ax.set_title("The truth")
+    day = left.ax.text(1, 1.02, "", ha="right", transform=left.ax.transAxes)
+    right.ax.set_title("What the survey has seen")
+    catches.show(hauled(playback.hauls))  # for the legend
+    sheet.legend(*catches.key())
+    sheet.color_scale(mesh, DENSITY_LABEL)
 
     def steps() -> Iterator[str]:
         for hour in playback.frame_hours:
-            maps = playback.true_map(hour), playback.survey_map(hour)
-            for mesh, values in zip(meshes, maps, strict=True):
-                mesh.set_array(values)
+            mesh.set_array(playback.true_map(hour))
+            catches.show(playback.made_by(hour))
             for artists, points in zip((wakes, ships), playback.wake(hour), strict=True):
                 for artist in artists:
-                    artist.set_data(points[:, 0] - canvases[0].shift, points[:, 1])
+                    artist.set_data(*points.T)
             day.set_text(f"day {hour / 24:.1f}")
             made = (playback.haul_hours <= hour + 1e-3).sum()
             yield f"Day {hour / 24:.1f}: {made} of {len(playback.hauls)} hauls"
 
-    return figure, steps()
+    return sheet.figure, steps()
 
 
 @styled
@@ -123,11 +126,9 @@ def _images(fields: xr.Dataset, hauls: pd.DataFrame, dpi: int) -> dict[str, Imag
     figure, steps = _frames(fields, hauls, dpi)
     canvas, images = FigureCanvasAgg(figure), {}
     # Axes and their labels are drawn once. Only what lies on the maps is drawn for each frame.
-    layers = [
-        artist
-        for ax in figure.axes[:2]
-        for artist in (*ax.collections, *ax.patches, *ax.lines, *ax.texts)
-    ]
+    left, right = figure.axes[:2]
+    layers = [*left.collections, *left.patches, *left.lines, *left.texts]
+    layers += [*right.collections, *right.lines]
     for artist in layers:
         artist.set_animated(True)
     canvas.draw()
@@ -136,20 +137,16 @@ def _images(fields: xr.Dataset, hauls: pd.DataFrame, dpi: int) -> dict[str, Imag
         canvas.restore_region(background)
         for artist in sorted(layers, key=lambda artist: artist.get_zorder()):
             figure.draw_artist(artist)
-        image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
         if caption in images:  # frames so close that they read the same are still kept apart
             caption += " " * number
-        images[caption] = image.quantize(method=Image.Quantize.FASTOCTREE)
+        images[caption] = pixels(canvas).quantize(method=Image.Quantize.FASTOCTREE)
     return images
 
 
 def slides(fields: xr.Dataset, hauls: pd.DataFrame) -> dict[str, bytes]:
     """A PNG for each of the fields' times, by its caption."""
-    found = {}
-    for caption, image in _images(fields, hauls, dpi=95).items():
-        image.save(buffer := io.BytesIO(), "png")
-        found[caption] = buffer.getvalue()
-    return found
+    images = _images(fields, hauls, _SLIDE_DPI)
+    return {caption: as_png(image, _SLIDE_DPI) for caption, image in images.items()}
 
 
 @styled
@@ -173,6 +170,8 @@ def animation(
         >>> ss.viz.animation(result.fields, result.hauls, "cruise.gif").name
         'cruise.gif'
     """
+    from matplotlib.animation import FFMpegWriter  # which a report does without
+
     path, count = Path(path), fields.sizes["time"]
     if path.suffix == ".gif":
         first, *others = _images(fields, hauls, dpi=80).values()

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
@@ -38,7 +37,7 @@ def surface_map(surface: xr.Dataset, group: str | None = None) -> Figure:
     figure = new_figure(len(titles) * (_WIDTH + 1.2) + 0.4, _WIDTH * map_aspect(own) + 1.2)
     places = figure.add_gridspec(1, len(titles))
     for number, (name, title) in enumerate(titles.items()):
-        canvas, values = Canvas.on(figure, places[number], own), own[name].to_numpy()
+        canvas, values = Canvas.on(figure.add_subplot(places[number]), own), own[name].to_numpy()
         # A square-root scale, which shows the thin edges of a patch as well as its peak.
         mesh = canvas.field(values, PowerNorm(0.5, 0, np.nan_to_num(values).max() or 1))
         figure.colorbar(mesh, ax=canvas.ax, label=own[name].attrs["unit_in_words"], shrink=0.8)
@@ -74,7 +73,7 @@ def surface_residuals(surface: xr.Dataset, group: str | None = None) -> Figure:
     )
     figure = new_figure(2 * _WIDTH + 2.4, _WIDTH * max(map_aspect(own), 0.7) + 0.9)
     places = figure.add_gridspec(1, 2)
-    canvas, order = Canvas.on(figure, places[0], own), np.argsort(np.abs(residual))
+    canvas, order = Canvas.on(figure.add_subplot(places[0]), own), np.argsort(np.abs(residual))
     size = (12 + 22 * np.abs(residual).clip(0, 4)) / max(len(x) / 200, 1) ** 0.5
     look: dict[str, Any] = {
         "cmap": "RdBu_r",
@@ -82,9 +81,7 @@ def surface_residuals(surface: xr.Dataset, group: str | None = None) -> Figure:
         "edgecolors": INK,
         "linewidths": 0.3,
     }
-    marks = Axes.scatter(
-        canvas.ax, x[order] - canvas.shift, y[order], size[order], residual[order], zorder=5, **look
-    )
+    marks = canvas.ax.scatter(x[order], y[order], size[order], residual[order], zorder=5, **look)
     figure.colorbar(marks, ax=canvas.ax, label="Residual", shrink=0.8, extend="both")
     canvas.ax.set_title("Residuals by place")
 
@@ -113,7 +110,5 @@ def _hatch_what_was_never_met(canvas: Canvas) -> None:
     if "never_met" in own and own["never_met"].any():
         x, y = (own[name].to_numpy() for name in axis_names(own))
         is_unmet = own["never_met"].to_numpy()
-        hatched = Axes.contourf(
-            canvas.ax, x - canvas.shift, y, is_unmet, [0.5, 1.5], colors="none", hatches=["///"]
-        )
+        hatched = canvas.ax.contourf(x, y, is_unmet, [0.5, 1.5], colors="none", hatches=["///"])
         hatched.set(edgecolor=VERMILION, linewidth=0.8)

@@ -10,7 +10,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
-from .canvas import Canvas, axis_names, map_aspect
+from .canvas import axis_names
+from .sheet import MapSheet
 from .style import BLUE, INK, SKY, VERMILION, new_figure, styled
 
 _LABELS = {
@@ -24,19 +25,16 @@ _BAND = {"color": SKY, "alpha": 0.45, "linewidth": 0}
 @styled
 def ground_maps(fields: xr.Dataset, titles: dict[str, str], route: pd.DataFrame) -> Figure:
     """The variables that have `titles`, on one scale, with the stations on the first."""
-    figure = new_figure(3.2 * len(titles) + 1.2, 3.2 * map_aspect(fields) + 0.8)
-    places = figure.add_gridspec(1, len(titles))
+    sheet = MapSheet([fields] * len(titles), len(titles), 2.9)
     maps = {name: 1e5 * fields[name].where(fields[name] > 0).to_numpy() for name in titles}
     norm = PowerNorm(0.5, 0, np.nanquantile(list(maps.values()), 0.998))
-    for number, (name, title) in enumerate(titles.items()):
-        canvas = Canvas.on(figure, places[number], fields)
+    for canvas, (name, title) in zip(sheet.canvases, titles.items(), strict=True):
         mesh = canvas.field(maps[name], norm)
-        if number == 0:
-            canvas.stations(*(route[axis] for axis in axis_names(fields)))
         canvas.ax.set_title(title)
-        canvas.ax.label_outer()
-    figure.colorbar(mesh, ax=figure.axes, label="Spawning (% in 1,000 km²)", shrink=0.85, pad=0.02)
-    return figure
+    sheet.canvases[0].stations(*(route[axis] for axis in axis_names(fields)))
+    sheet.legend()
+    sheet.color_scale(mesh, "Spawning (% in 1,000 km²)")
+    return sheet.figure
 
 
 @styled

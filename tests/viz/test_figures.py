@@ -4,11 +4,13 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from helpers import EGGS, KM_PER_DAY, column, is_picture_of, lines_of, patch_density, run, square
 from matplotlib.figure import Figure
 from PIL import Image, ImageSequence
 
 import simsurvey as ss
+from simsurvey.viz.canvas import Canvas
 from simsurvey.viz.playback import Playback
 
 
@@ -35,7 +37,7 @@ def test_figures_draw_on_the_users_axes_and_leave_their_style_alone(result):
     assert production == pytest.approx(100 * np.exp(-0.3 * age))
 
 
-def test_the_two_maps_show_the_truth_and_each_haul_over_its_cell_on_one_scale():
+def test_the_two_maps_show_the_truth_and_each_haul_by_its_catch_on_one_scale():
     result = run(square({"ocean.current": {"kind": "uniform", "eastward": "10 cm/s"}}))
     left, right, _ = ss.viz.truth_and_survey(result.fields, result.hauls).axes
     truth, survey = left.collections[0], right.collections[0]
@@ -44,8 +46,15 @@ def test_the_two_maps_show_the_truth_and_each_haul_over_its_cell_on_one_scale():
     closed_form = patch_density(x, y, 0)
     # Cells of 5 km, smoothed by 0.8 of one, add 18 km² to a variance of 100: 15% off the peak.
     assert truth.get_array().data == pytest.approx(closed_form, abs=0.16 * closed_form.max())
-    caught = result.hauls.pivot(index="y", columns="x", values="count").to_numpy()
-    assert survey.get_array().data == pytest.approx(np.kron(caught, np.ones((2, 2))))
+    hauls = result.hauls[["x", "y", "count"]].to_numpy().tolist()  # each is of 1 m²
+    circles = np.column_stack([survey.get_offsets(), survey.get_array()])
+    assert sorted(circles.tolist()) == sorted(haul for haul in hauls if haul[2] > 0)
+    assert (
+        lines_of(right)["no catch"].tolist() == [haul[:2] for haul in hauls if haul[2] == 0] != []
+    )
+    on_the_scale = circles[:, 2] <= survey.norm.vmax
+    catch, area = circles[on_the_scale, 2], survey.get_sizes()[on_the_scale]
+    assert np.corrcoef(catch, area)[0, 1] == pytest.approx(1)
     assert [left.collections[1].U.mean(), left.collections[1].V.mean()] == pytest.approx([0.1, 0])
 
 
@@ -54,13 +63,13 @@ def test_a_track_shows_its_start_its_end_and_its_direction(result):
     lines = lines_of(ax)
     assert lines["station"].tolist() == result.route[["x", "y"]].to_numpy().tolist()
     assert (lines["start"].tolist(), lines["end"].tolist()) == ([[5, 95]], [[95, 95]])
-    first_arrow = ax.texts[0]
-    assert first_arrow.xy[1] < first_arrow.xyann[1]  # the first transect runs south
+    arrows = ax.collections[-1]
+    assert (arrows.X[0], arrows.U[0], arrows.V[0]) == (5, 0, -1)  # the first transect runs south
 
 
 def test_the_histogram_holds_every_replicate_between_the_lines_of_mean_and_truth(result):
     ax = ss.viz.spread(result.estimates, "glm", "Z").axes[0]
-    assert sum(bar.get_height() for bar in ax.patches) == 20
+    assert ax.patches[0].get_data().values.sum() == 20
     assert lines_of(ax)["truth"][0, 0] == pytest.approx(0.3)
     assert lines_of(ax)["mean estimate"][0, 0] == pytest.approx(column(result, "mean")["Z"])
     assert ax.get_xlabel() == "Z (per day)"
@@ -86,9 +95,7 @@ def test_the_waterfall_says_what_mending_leaves_and_marks_what_acts_only_togethe
     )
     budget = budget.assign(bias=budget["relative_bias"], without=budget["relative_without"])
     ax = ss.viz.waterfall(budget.assign(estimator="map", quantity="abundance")).axes[0]
-    left = [
-        (tick.get_position()[1], tick.get_text()) for tick in ax.child_axes[0].get_yticklabels()
-    ]
+    left = [(text.xy[1], text.get_text()) for text in ax.texts[5:-1]]
     assert left == [(0, "+40.0%"), (1, "−10.0%"), (2, "−10.0%")]
     assert [bool(bar.get_hatch()) for bar in ax.patches] == [False, True, True, False, False]
     assert ax.get_legend().get_texts()[0].get_text() == "Only together: drift"
@@ -102,6 +109,29 @@ def test_a_catch_curve_shows_what_was_fitted_and_what_was_left_out():
     lines = lines_of(ax)
     assert lines["fitted"] == pytest.approx(np.array([[1, 80], [2, 40], [3, 20]]))
     assert (lines["left out"].tolist(), ax.get_yscale()) == ([[0, 5]], "log")
+
+
+def test_a_mortality_curve_is_on_a_log_scale_and_marks_the_ages_with_no_catch():
+    labels = {"x_label": "Age (days)", "y_label": "Daily production", "log": False}
+    points = pd.DataFrame({"x": [1, 2, 3], "y": [8.0, 2.0, 0.0], "estimator": "glm"} | labels)
+    ax = ss.viz.mortality_curve(points.assign(series="observed", style="points")).axes[0]
+    assert ax.get_yscale() == "log"
+    assert lines_of(ax)["none caught"][:, 0].tolist() == [3]
+
+
+@pytest.mark.parametrize(
+    ("west", "labels"),
+    [
+        (-124, ["124°W", "123°W", "122°W", "121°W", "120°W"]),
+        (-2, ["2°W", "1°W", "0°", "1°E", "2°E"]),
+        (178, ["178°E", "179°E", "180°", "179°W", "178°W"]),
+    ],
+)
+def test_a_map_of_the_globe_is_labeled_in_degrees(west, labels):
+    frame = xr.Dataset(attrs={"surface": "globe", "region_bounds": [west, 58, west + 4, 62]})
+    ax = Canvas.on(Figure().add_subplot(), frame).ax
+    assert [label.get_text() for label in ax.get_xticklabels()] == labels
+    assert ax.get_aspect() == pytest.approx(2)  # at 60°N a degree east is half of one north
 
 
 def test_each_design_has_its_own_track_and_its_point_of_error_and_effort():
@@ -138,7 +168,9 @@ def test_every_figure_comes_as_png_svg_and_pdf_and_the_cruise_as_a_gif(result, t
     stems = [{path.stem for path in tmp_path.glob(f"*.{kind}")} for kind in ("png", "svg", "pdf")]
     assert stems[0] == stems[1] == stems[2] != set()
     assert (tmp_path / "mortality-glm.pdf").read_bytes().startswith(b"%PDF")
-    assert "glm: mortality curve" in (tmp_path / "mortality-glm.svg").read_text(encoding="utf-8")
+    assert "mortality curve, by “glm”" in (tmp_path / "mortality-glm.svg").read_text(
+        encoding="utf-8"
+    )
     assert is_picture_of(tmp_path / "mortality-glm.png", ss.viz.mortality_curve(result.diagnostics))
     frames = [
         np.asarray(f.convert("L"))
@@ -146,7 +178,7 @@ def test_every_figure_comes_as_png_svg_and_pdf_and_the_cruise_as_a_gif(result, t
     ]
     brightness = [frame.mean() for frame in frames]
     assert len(frames) == 4
-    assert brightness == sorted(set(brightness), reverse=True)  # the pale, unsurveyed sea fills in
+    assert brightness == sorted(set(brightness), reverse=True)  # the hauls fill the pale sea
 
 
 @pytest.mark.skipif(not shutil.which("ffmpeg"), reason="no ffmpeg is installed")
