@@ -20,11 +20,12 @@ from ..route_search.orders import Orders, check_reorderable
 from ..route_search.search import scorecard
 from ..surveyed import free_of_times
 from .brief import Brief
-from .error_map import ErrorMap, map_oceans
+from .error_map import ErrorMap
 from .lines import STRATA, Given
 from .sailing import Sailing
 from .sea import SurveySea
 from .search import LineSearch, Plan
+from .sheets import map_oceans
 
 ALONG_THE_LINES, REORDERED, TODAYS_REORDERED = "along the lines", "reordered", "today's, reordered"
 FEWER_DAYS = 3

@@ -23,7 +23,8 @@ from ..compare import simulate_designs
 from ..comparison import as_comparison
 from ..goal import goal_key, with_quantity
 from ..placing.brief import Brief
-from ..placing.error_map import ErrorMap, map_oceans
+from ..placing.error_map import ErrorMap
+from ..placing.sheets import map_oceans
 from .likely import likely_oceans
 from .new_plan import GOING_ON, REDRAWN, REPLANNED, NewPlan, Rest, as_new_plan
 from .rest import best_rest
