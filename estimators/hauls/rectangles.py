@@ -4,16 +4,17 @@ An unsampled rectangle is filled if two or more of the four beside it were sampl
 of the sampled ones among all eight around it. Filled values fill no others.
 """
 
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 import pandas as pd
 import shapely
 from scipy import sparse
 
+from ...array_cache import cached_by_value
 from ...earth.coast import land_within
-from ...earth.surface import Surface
+from ...earth.surface import Bounds, Surface
 from ...spec.errors import InputError, counted, listing
 from ..sample import Sample
 
@@ -33,60 +34,17 @@ class Rectangles:
     """From the hauls' values to the rectangles', as [rectangle, haul]."""
     warnings: list[str]
 
-    @classmethod
-    def of(cls, sample: Sample, degrees: float | tuple[float, float], km: float | None) -> Self:
+    @staticmethod
+    def of(sample: Sample, degrees: float | tuple[float, float], km: float | None) -> "Rectangles":
         (surface, x, y), hauls = sample.positions("rectangles"), sample.hauls
         if surface.globe == bool(km):
             raise InputError(
                 'give rectangle_side, as "20 km", for hauls on a plane; and on the globe rectangle_degrees'
             )
         size = np.broadcast_to(km or degrees, 2)
-        column, row = np.floor(np.array([surface.near(x, x[0]), y]).T / size + 1e-9).astype(int).T
-        cruise = hauls["cruise"].to_numpy() if "cruise" in sample else 1
-        places = pd.DataFrame({"cruise": cruise, "column": column, "row": row})
-        by_rectangle = places.groupby(_KEYS, dropna=False)
-        sampled, own = (
-            by_rectangle.size().reset_index(name="hauls"),
-            by_rectangle.ngroup().to_numpy(),
-        )
-        of_hauls = sparse.csr_array(
-            (1 / sampled["hauls"].to_numpy()[own], (own, np.arange(len(own))))
-        )
-
-        filled, of_sampled = _filled(sampled)
-        table = pd.concat([sampled, filled.assign(hauls=0)], ignore_index=True)
-        means = sparse.vstack([of_hauls, of_sampled @ of_hauls], format="csr")
-        gaps = _gaps(sampled, table)
-        area, unfilled = (_sea_areas(own, size, surface, sample) for own in (table, gaps))
-
-        warnings = []
-        if (ashore := area[own] == 0).any():
-            names = listing(hauls["haul"][ashore])
-            warnings.append(
-                f"These hauls lie in rectangles with no sea, and count for nothing: {names}."
-            )
-        if unfilled.sum() > 0.01 * area.sum():
-            warnings.append(
-                f"{counted(int((unfilled > 0).sum()), 'rectangle')} between the hauls had too few "
-                f"neighbors to be filled, and count as empty: {unfilled.sum() / area.sum():.0%} as much "
-                "sea as the others. Larger rectangles would close the gaps."
-            )
-        middles = dict(
-            zip(
-                surface.axes,
-                ((table[["column", "row"]].to_numpy() + 0.5) * size).round(9).T,
-                strict=True,
-            )
-        )
-        described = {
-            **middles,
-            "rectangle_area": area,
-            "hauls": table["hauls"],
-            "filled": table["hauls"] == 0,
-        }
-        at_sea = np.flatnonzero((area > 0) | (table["hauls"] > 0))
-        table = table[["cruise"]].assign(**described).iloc[at_sea].reset_index(drop=True)
-        return cls(table, means[at_sea], warnings)
+        cruises = tuple(hauls["cruise"]) if "cruise" in sample else 1
+        bounds = sample.chart.setting.region.bounds if sample.chart else None
+        return _rectangles(tuple(hauls["haul"]), cruises, x, y, size, surface, bounds)
 
     def haul_areas(self, filled_only: bool = False) -> np.ndarray:
         """The sea that each haul stands for."""
@@ -101,6 +59,62 @@ class Rectangles:
             f"The hauls are averaged in {counted(int((~filled).sum()), 'rectangle')}, less their land. "
             f"{filled.sum():,} more are filled from their neighbors: {share:.0%} of the sea."
         )
+
+
+@cached_by_value
+def _rectangles(
+    names: tuple[str, ...],
+    cruises: tuple[Hashable, ...] | int,
+    x: np.ndarray,
+    y: np.ndarray,
+    size: np.ndarray,
+    surface: Surface,
+    bounds: Bounds | None,
+) -> Rectangles:
+    """A fit asks for them several times, and so does each batch of replicates."""
+    column, row = np.floor(np.array([surface.near(x, x[0]), y]).T / size + 1e-9).astype(int).T
+    places = pd.DataFrame({"cruise": cruises, "column": column, "row": row})
+    by_rectangle = places.groupby(_KEYS, dropna=False)
+    sampled, own = (
+        by_rectangle.size().reset_index(name="hauls"),
+        by_rectangle.ngroup().to_numpy(),
+    )
+    of_hauls = sparse.csr_array((1 / sampled["hauls"].to_numpy()[own], (own, np.arange(len(own)))))
+
+    filled, of_sampled = _filled(sampled)
+    table = pd.concat([sampled, filled.assign(hauls=0)], ignore_index=True)
+    means = sparse.vstack([of_hauls, of_sampled @ of_hauls], format="csr")
+    gaps = _gaps(sampled, table)
+    area, unfilled = (_sea_areas(own, size, surface, bounds) for own in (table, gaps))
+
+    warnings = []
+    if (ashore := area[own] == 0).any():
+        warnings.append(
+            "These hauls lie in rectangles with no sea, and count for nothing: "
+            f"{listing(np.array(names)[ashore])}."
+        )
+    if unfilled.sum() > 0.01 * area.sum():
+        warnings.append(
+            f"{counted(int((unfilled > 0).sum()), 'rectangle')} between the hauls had too few "
+            f"neighbors to be filled, and count as empty: {unfilled.sum() / area.sum():.0%} as much "
+            "sea as the others. Larger rectangles would close the gaps."
+        )
+    middles = dict(
+        zip(
+            surface.axes,
+            ((table[["column", "row"]].to_numpy() + 0.5) * size).round(9).T,
+            strict=True,
+        )
+    )
+    described = {
+        **middles,
+        "rectangle_area": area,
+        "hauls": table["hauls"],
+        "filled": table["hauls"] == 0,
+    }
+    at_sea = np.flatnonzero((area > 0) | (table["hauls"] > 0))
+    table = table[["cruise"]].assign(**described).iloc[at_sea].reset_index(drop=True)
+    return Rectangles(table, means[at_sea], warnings)
 
 
 def _moved(rectangles: pd.DataFrame, east: int, north: int) -> pd.DataFrame:
@@ -141,15 +155,15 @@ def _gaps(sampled: pd.DataFrame, with_a_value: pd.DataFrame) -> pd.DataFrame:
 
 
 def _sea_areas(
-    rectangles: pd.DataFrame, size: np.ndarray, surface: Surface, sample: Sample
+    rectangles: pd.DataFrame, size: np.ndarray, surface: Surface, bounds: Bounds | None
 ) -> np.ndarray:
     """In km². In a scenario, the sea ends with its region."""
     if rectangles.empty:
         return np.zeros(0)
     corners, which = np.unique(rectangles[["column", "row"]], axis=0, return_inverse=True)
     boxes = shapely.box(*(corners * size).T, *((corners + 1) * size).T)
-    if sample.chart:
-        boxes = shapely.intersection(boxes, shapely.box(*sample.chart.setting.region.bounds))
+    if bounds:
+        boxes = shapely.intersection(boxes, shapely.box(*bounds))
     if surface.globe:
         land = land_within((*corners.min(axis=0) * size, *(corners.max(axis=0) + 1) * size))
         for coastal in np.flatnonzero(shapely.intersects(land, boxes)):
