@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ..spec.errors import InputError, errors_in
-from ..tables.account import Reading, columns_account, passed_over_warnings
+from ..tables.account import Reading, columns_account, passed_over_warnings, without_folders
 from ..tables.hauls.survey import prepare
 from ..tables.mapping import ColumnMapping
 from ..tables.reader import Source, read_table
@@ -134,10 +134,9 @@ def estimate(
     whole.account += [line for own in beside.values() for line in columns_account(own)]
     whole.warnings += [note for own in beside.values() for note in own.notes]
     result, tables = as_estimates(estimator.method, fits, whole), [*tables, *beside.values()]
-    for own in tables:  # a report is for sharing, and does not show the user's folders
-        result.warnings = [text.replace(own.name, Path(own.name).name) for text in result.warnings]
     return replace(
         result,
+        warnings=without_folders(result.warnings, tables),
         mapping=told.to_toml(tables),
         title=f"{estimator.method}: {Path(tables[0].name).name}",
     )

@@ -88,3 +88,10 @@ def passed_over_warnings(table: Table) -> list[str]:
         for header in table.stated
         if header not in table.used
     ]
+
+
+def without_folders(texts: list[str], tables: list[Table]) -> list[str]:
+    """A report is for sharing, and does not show the user's folders."""
+    for table in tables:
+        texts = [text.replace(table.name, Path(table.name).name) for text in texts]
+    return texts

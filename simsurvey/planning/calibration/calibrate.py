@@ -1,7 +1,6 @@
 """From a real survey's tables to its twin: read, fit each year, write the scenario, and sail it."""
 
 import atexit
-import re
 import shutil
 import tempfile
 from collections.abc import Mapping
@@ -23,7 +22,7 @@ from ...study.scenario.definition import Scenario
 from ...study.simulation.outcome import Outcome
 from ...study.work.jobs import in_every_ocean
 from ...study.work.workers import Workers
-from ...tables.account import Reading
+from ...tables.account import Reading, without_folders
 from ...tables.hauls.needs import Needs
 from ...tables.hauls.survey import prepare
 from ...tables.mapping import ColumnMapping
@@ -83,13 +82,8 @@ def calibrate(
 
     last, table = list(fits.values())[-1], quantity_table(fits)
     alike, result = likeness(last.draft, outcomes), summarize(scenario, outcomes, with_budget=False)
-    warnings = [
-        *reading.warnings,
-        *fit_warnings(last, table),
-    ]
+    warnings = reading.warnings + fit_warnings(last, table)
     warnings += [f"In the twin's run: {text}" for text in result.warnings]
-    for own in tables:  # a report is for sharing, and does not show the user's folders
-        warnings = [text.replace(own.name, Path(own.name).name) for text in warnings]
     return Calibration(
         scenario=scenario,
         summary=table,
@@ -98,7 +92,7 @@ def calibrate(
         hauls=alike.hauls,
         run=result,
         likeness=alike.findings,
-        warnings=list(dict.fromkeys(warnings)),
+        warnings=list(dict.fromkeys(without_folders(warnings, tables))),
         reading=reading.account,
         mapping=told.to_toml(tables),
         files=[path for path in map(Path, paths_in(scenario)) if path.is_relative_to(folder)],
@@ -109,31 +103,23 @@ def calibrate(
 def _read(
     tables: list[Table], told: ColumnMapping, where: Mapping[str, Any], accept_losses: bool
 ) -> tuple[Sample, Reading]:
-    """As `estimate` reads them. Its messages speak of `--by`, which a twin has no use for."""
-
-    def without_by(text: str) -> str:
-        text = re.sub(r",? or take each with --by( [^\s.]+)?", "", text)
-        return re.sub(r"To see each: --by (\S+)", r"Choose one with --where \1=NAME", text)
-
+    """As `estimate` reads them."""
     needs = Needs(
         every_column=False,
         areas="table",
         cruises=told.cruises,
         class_width=told.class_width,
         accept_losses=accept_losses,
+        has_groups=False,
     )
     haul_headers, whole = told.apply(tables, []), Reading(describe_conditions(where))
-    try:
-        prepare(tables)
-        tables[0] = classes_as_rows(tables[0], None)
-        ((_, read),) = groups_of_hauls(tables, haul_headers, where, [], needs, whole)
-        own = read()
-    except InputError as error:
-        raise InputError(without_by(str(error))) from None
+    prepare(tables)
+    tables[0] = classes_as_rows(tables[0], None)
+    ((_, read),) = groups_of_hauls(tables, haul_headers, where, [], needs, whole)
+    own = read()
     whole = with_columns(whole, tables, are_hauls=True)
-    warnings = map(without_by, whole.warnings + own.reading.warnings)
     return own.sample, Reading(
-        whole.account + own.reading.account, [text for text in warnings if "--by" not in text]
+        whole.account + own.reading.account, whole.warnings + own.reading.warnings
     )
 
 

@@ -12,7 +12,7 @@ from .needs import Needs
 
 _APART, _ALIKE = 0.25, 0.75  # the share of one cruise's hauls that lie in the sea of another
 _MOST_HAULS = 500  # of one cruise, to judge by
-_SAY = "Say which with --cruises repeat or --cruises share, or take each with --by"
+_SAY = "Say which with --cruises repeat or --cruises share"
 
 
 def kilometers(hauls: pd.DataFrame) -> np.ndarray | None:
@@ -46,7 +46,7 @@ def coverings(hauls: pd.DataFrame, needs: Needs, reading: Reading) -> pd.Series 
         if doubt and matters and not needs.seasonal:
             raise InputError(
                 f"{them.lower()} ({listing(names)}) {doubt}, so the area of the survey is unclear. "
-                f"Does each cover the whole sea, or a part of it? {_SAY}"
+                f"Does each cover the whole sea, or a part of it? {_SAY}{needs.or_by_group()}"
             )
         if doubt:
             if needs.seasonal:
@@ -59,7 +59,7 @@ def coverings(hauls: pd.DataFrame, needs: Needs, reading: Reading) -> pd.Series 
             return pd.Series(group[cruise], hauls.index)
     else:
         if matters and not needs.seasonal and "station_area" in hauls:
-            _ask_without_evidence(hauls, cruise, them, reading)
+            _ask_without_evidence(hauls, cruise, them, needs, reading)
         elif not needs.seasonal:
             reading.account.append(f"The hauls of {them.lower()} are pooled.")
         return pd.Series(cruise, hauls.index)
@@ -72,15 +72,16 @@ def coverings(hauls: pd.DataFrame, needs: Needs, reading: Reading) -> pd.Series 
 
 
 def _ask_without_evidence(
-    hauls: pd.DataFrame, cruise: np.ndarray, them: str, reading: Reading
+    hauls: pd.DataFrame, cruise: np.ndarray, them: str, needs: Needs, reading: Reading
 ) -> None:
+    say = _SAY + needs.or_by_group()
     seas = np.bincount(cruise, hauls["station_area"].fillna(0))
     question = f"{them} have no positions or strata to show whether they repeat one sea or share it"
     if seas.min() < _ALIKE * seas.max():
-        raise InputError(f"{question}, and their areas differ. {_SAY}")
+        raise InputError(f"{question}, and their areas differ. {say}")
     reading.warnings.append(
         f"{question}. Their areas are alike, so they were taken to repeat {seas.mean():,.6g} km². "
-        f"If they share {seas.sum():,.6g} km², totals are {len(seas)} times as large. {_SAY}"
+        f"If they share {seas.sum():,.6g} km², totals are {len(seas)} times as large. {say}"
     )
 
 

@@ -20,3 +20,15 @@ class Needs:
     cruises: Literal["repeat", "share"] | None = None
     class_width: float | None = None
     accept_losses: bool = False
+    has_groups: bool = True
+    """The user can ask for a fit to each group, with `--by`. A twin takes none, and keeps years apart."""
+
+    def to_see_each(self, header: str) -> str:
+        """The advice for a column whose values are better kept apart."""
+        if self.has_groups:
+            return f"To see each: --by {header}"
+        return f"Choose one with --where {header}=NAME"
+
+    def or_by_group(self, header: str = "") -> str:
+        """The end of a sentence that gives another way."""
+        return f", or take each with --by {header}".rstrip() if self.has_groups else ""

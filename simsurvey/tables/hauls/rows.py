@@ -40,14 +40,14 @@ class HaulTable:
 
 
 def haul_table(survey: Survey, chosen: Selection, needs: Needs, reading: Reading) -> HaulTable:
-    hauls = chosen_hauls(survey, chosen, reading) if chosen.hauls.any() else survey.hauls[:0]
+    hauls = chosen_hauls(survey, chosen, needs, reading) if chosen.hauls.any() else survey.hauls[:0]
     is_chosen = chosen.catches & survey.catches["key"].isin(hauls.index).to_numpy()
     catches = survey.catches[is_chosen & ~np.asarray(survey.catches.get("is_again", False))]
     if not survey.identity.is_real:  # a line of another species is no empty haul
         hauls = hauls[hauls.index.isin(catches["key"])]
     if hauls.empty:
         raise InputError(f"{survey.tables[-1].name}: no haul has all the chosen values")
-    _refuse_unlike_rows(survey, is_chosen)
+    _refuse_unlike_rows(survey, is_chosen, needs)
 
     rows, top_haul = with_their_tows(catches, hauls), stack_layers(hauls)
     is_stacked = rows["key"].map(top_haul.duplicated(keep=False)).to_numpy(bool)
@@ -79,12 +79,12 @@ def haul_table(survey: Survey, chosen: Selection, needs: Needs, reading: Reading
     kept = with_weights(hauls[hauls.index.isin(rows["key"])], hauls, needs, reading)
     if "rectangle" not in kept and (header := survey.tables[-1].spelling("statrec")):
         reading.account.append(f"To average by rectangle first: --column rectangle={header}")
-    reading.warnings += _assumptions(kept, rows, survey, per)
+    reading.warnings += _assumptions(kept, rows, survey, per, needs)
     table = _with_details(rows.assign(complete=~rows["key"].isin(incomplete)), kept)
     return HaulTable(table, per, is_daily, places.reset_index(drop=True))
 
 
-def _refuse_unlike_rows(survey: Survey, is_chosen: np.ndarray) -> None:
+def _refuse_unlike_rows(survey: Survey, is_chosen: np.ndarray, needs: Needs) -> None:
     """Unless the user chose those very kinds."""
     table = survey.tables[0]
     for header, labels in survey.kinds.items():
@@ -94,7 +94,7 @@ def _refuse_unlike_rows(survey: Survey, is_chosen: np.ndarray) -> None:
             names = [text for text in table.cells[header][is_chosen].texts() if text]
             raise InputError(
                 f"{table.name}: it holds several {what} ({listing(names)}). "
-                f"Choose one with --where {header}=NAME, or take each with --by {header}"
+                f"Choose one with --where {header}=NAME{needs.or_by_group(header)}"
             )
     if len(survey.tables) > 1:
         key = survey.identity.of_catches[is_chosen]
@@ -104,7 +104,7 @@ def _refuse_unlike_rows(survey: Survey, is_chosen: np.ndarray) -> None:
                 raise InputError(
                     f"{table.name}: rows of one haul differ in '{header}' "
                     f"({listing(column[differs].texts())}), which {survey.tables[1].name} does not "
-                    f"tell apart. Choose one with --where {header}=NAME, or take each with --by"
+                    f"tell apart. Choose one with --where {header}=NAME{needs.or_by_group()}"
                 )
 
 
@@ -134,7 +134,7 @@ def _by_class(
     if again.any():
         in_a_class = again & ~has_no_class(rows).to_numpy()
         if in_a_class.any() and not may_repeat and len(kinds) == 1:
-            reading.warnings.append(_note_of_repeats(rows, in_a_class, survey, names))
+            reading.warnings.append(_note_of_repeats(rows, in_a_class, survey, names, needs))
         rows = added_by_class(rows)
     rows = rows.drop(columns=["row", "line"])
     if needs.classes:
@@ -157,7 +157,7 @@ def _by_class(
 
 
 def _note_of_repeats(
-    rows: pd.DataFrame, again: np.ndarray, survey: Survey, names: pd.Series
+    rows: pd.DataFrame, again: np.ndarray, survey: Survey, names: pd.Series, needs: Needs
 ) -> str:
     table, classes = survey.tables[0], [role for role in CLASS_ROLES if role in rows]
     some = rows[rows["key"].isin(rows["key"][again].unique()[:200])]
@@ -177,7 +177,7 @@ def _note_of_repeats(
         f"kind of catch, the result is some {len(rows) / (~again).sum():.2g} times too high. "
     )
     if differing:
-        return note + f"They differ in {listing(differing, 4)}. To see each: --by {differing[0]}"
+        return note + f"They differ in {listing(differing, 4)}. {needs.to_see_each(differing[0])}"
     return note + "To tell hauls apart: --column haul=HEADER+HEADER"
 
 
@@ -191,7 +191,9 @@ def _with_details(rows: pd.DataFrame, hauls: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([details.iloc[place[order]].reset_index(drop=True), rows], axis=1)
 
 
-def _assumptions(hauls: pd.DataFrame, rows: pd.DataFrame, survey: Survey, per: str) -> list[str]:
+def _assumptions(
+    hauls: pd.DataFrame, rows: pd.DataFrame, survey: Survey, per: str, needs: Needs
+) -> list[str]:
     notes = []
     if per == "tow" and survey.measure.is_count and "tows" not in survey.effort.tables:
         notes.append("No column gives the area sampled, so the figures are per tow.")
@@ -199,14 +201,14 @@ def _assumptions(hauls: pd.DataFrame, rows: pd.DataFrame, survey: Survey, per: s
         notes.append(
             "No column gives the depth of the tows, so the figures are per m³, with no total."
         )
-    if "year" in hauls and hauls["year"].nunique() > 1:
+    if needs.has_groups and "year" in hauls and hauls["year"].nunique() > 1:
         notes.append(
             f"The hauls of {hauls['year'].nunique()} years are pooled. --by fits them one by one."
         )
     if "gear" in hauls and len(gears := [gear for gear in hauls["gear"].unique() if gear]) > 1:
         header = survey.tables[-1].find_all("gear")[0]
         notes.append(
-            f"Hauls of several gears ({listing(gears)}) are averaged. To see each: --by {header}"
+            f"Hauls of several gears ({listing(gears)}) are averaged. {needs.to_see_each(header)}"
         )
     if survey.measure.role != "production" and "age" in rows and "age_to" not in rows:
         gaps = np.diff(np.unique(rows["age"].dropna()))

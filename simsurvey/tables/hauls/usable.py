@@ -44,7 +44,7 @@ def leave_out_strays(
     return chosen.catches & of_chosen_hauls
 
 
-def chosen_hauls(survey: Survey, chosen: Selection, reading: Reading) -> pd.DataFrame:
+def chosen_hauls(survey: Survey, chosen: Selection, needs: Needs, reading: Reading) -> pd.DataFrame:
     """By their keys, each once, and without surface tows if there are others."""
     hauls, listed_in = survey.hauls[chosen.hauls], survey.tables[-1]
     if (nameless := hauls["key"] == BLANK).any():
@@ -57,7 +57,7 @@ def chosen_hauls(survey: Survey, chosen: Selection, reading: Reading) -> pd.Data
         gear = next(h for h, (role, _) in listed_in.used.items() if role == "gear")
         reading.warnings.append(
             f"{counted(int(hauls['is_surface'].sum()), 'surface tow')} (such as Manta or neuston) left out, "
-            f"since they cannot be averaged with tows through the water column. To see both: --by {gear}"
+            f"since they cannot be averaged with tows through the water column. {needs.to_see_each(gear)}"
         )
         hauls = hauls[~hauls["is_surface"]]
     if len(survey.tables) > 1:

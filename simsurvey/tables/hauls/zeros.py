@@ -72,7 +72,9 @@ def with_zeros(
     if lacking.empty:
         return rows, np.setdiff1d(unknown, incomplete)
 
-    check_limit("hauls × classes", len(lacking) * len(classes), "Use wider classes, or --by.")
+    check_limit(
+        "hauls × classes", len(lacking) * len(classes), "Use wider classes, or fewer hauls at once."
+    )
     zeros = _unwritten(lacking, classes, written)
     if ages := [role for role in CLASS_ROLES if role in rows and role not in roles]:
         # An unwritten class has the ages that it has elsewhere, on average.

@@ -1,5 +1,7 @@
 """What a twin takes from its table, before anything is fitted."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,8 @@ import pytest
 import simsurvey as ss
 from simsurvey.planning.calibration import calibrate
 from simsurvey.scenarios import MADE_UP_HAULS
+from simsurvey.tables.mapping import ColumnMapping
+from simsurvey.tables.reader import read_table
 
 NAMES = ["station", "time", "lat", "lon", "area", "stage", "age_from", "age_to", "count"]
 HAULS = pd.read_csv(MADE_UP_HAULS, header=0, names=NAMES)
@@ -135,3 +139,14 @@ def test_a_haul_on_land_or_with_no_position_is_left_out(draft_of):
 def test_what_cannot_make_a_twin_is_refused_with_what_is_needed(table, values, message):
     with pytest.raises(ss.InputError, match=message):
         ss.calibrate(table, values, progress=False)
+
+
+def test_the_reading_tells_of_surface_tows_and_names_no_flag_that_calibrate_lacks():
+    def read(table):
+        return calibrate._read([read_table(table)], ColumnMapping(), {}, False)[1].warnings
+
+    gear = np.where(HAULS["station"] % 20 == 0, "Manta", "CalVET")
+    (warning,) = read(HAULS.assign(gear=gear))
+    assert re.match(r"5 surface tows .* left out.* Choose one with --where gear=NAME$", warning)
+    with pytest.raises(ss.InputError, match=r"Choose one with --where species=NAME$"):
+        read(HAULS.assign(species=gear))
