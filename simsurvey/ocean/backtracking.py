@@ -56,7 +56,8 @@ def trace_back(
 
 def _divergence(currents: StepCurrents, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Per day, at the middle of the step: the flow out of a square of one cell about each point."""
-    (x0, y0, dx, dy), (u, v) = currents.layout, np.moveaxis(currents.frames[1], -1, 0)
+    middle = currents.frames[len(currents.frames) // 2]
+    (x0, y0, dx, dy), (u, v) = currents.layout, np.moveaxis(middle, -1, 0)
     row, column = (y - y0) / dy, (x - x0) / dx
 
     def at(velocity: np.ndarray, north: float, east: float) -> np.ndarray:

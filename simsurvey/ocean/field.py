@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
+from functools import cached_property
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
@@ -49,7 +50,7 @@ class Grid:
     def y(self) -> np.ndarray:
         return np.linspace(self.bounds[1], self.bounds[3], self.ny)
 
-    @property
+    @cached_property
     def layout(self) -> Layout:
         return Layout(float(self.bounds[0]), float(self.bounds[1]), *self.step.tolist())
 
@@ -142,6 +143,10 @@ class Field:
     @property
     def is_from_file(self) -> bool:
         return self.dry is not None
+
+    @property
+    def is_steady(self) -> bool:
+        return self.times is None and not self.cycle
 
     @property
     def time_scale(self) -> float:

@@ -187,11 +187,21 @@ class Sea:
             return None
         if self.around_land:
             currents = self.around_land.during(start, end)
+        elif all(field.is_steady for field in flat):
+            currents = self._steady_currents
         else:
-            times = start, (start + end) / 2, end
-            frames = np.stack([_sum_at(flat, time) * self._cells_per_km for time in times])
-            currents = StepCurrents(frames, self.currents[0].grid.layout)
+            currents = self._currents_at(start, (start + end) / 2, end)
         return currents.reversed() if end < start else currents
+
+    @cached_property
+    def _steady_currents(self) -> StepCurrents:
+        return self._currents_at(0.0)
+
+    def _currents_at(self, *times: float) -> StepCurrents:
+        frames = np.empty((len(times), *self._cells_per_km.shape), dtype=np.float32)
+        for frame, time in zip(frames, times, strict=True):
+            np.multiply(_sum_at(self._flat_currents, time), self._cells_per_km, out=frame)
+        return StepCurrents(frames, self.currents[0].grid.layout)
 
     @cached_property
     def _cells_per_km(self) -> np.ndarray:

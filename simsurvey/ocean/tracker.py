@@ -30,6 +30,7 @@ class Tracker:
         self._sea, self._random, self._steps = sea, random, 0
         km_per_unit = np.column_stack(sea.setting.region.surface.km_per_unit(sea.land_mask.grid.y))
         self._spread = np.sqrt(2 * sea.diffusivity) / km_per_unit
+        self._shore = _shore(sea.land_mask)
 
     def move(self, moves: Moves, flow: Flow, depths: np.ndarray | None, gone: np.ndarray) -> None:
         """Those that leave the domain are marked in `gone`."""
@@ -52,8 +53,8 @@ class Tracker:
 
         mask = self._sea.land_mask
         if self._sea.diffusivity or (turns and (mask.bounded or mask.has_land)):
-            key = self._random.integers(2**64, dtype=np.uint64)
-            random_walk(moves, Walk(key, self._spread), _shore(mask), gone)
+            key = np.uint64(self._random.bit_generator.random_raw())
+            random_walk(moves, Walk(key, self._spread), self._shore, gone)
 
 
 def _shore(mask: LandMask) -> Shore:

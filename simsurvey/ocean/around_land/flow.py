@@ -54,26 +54,27 @@ class FlowAroundLand:
     def during(self, start: float, end: float) -> StepCurrents:
         """The currents of one time step, as the kernels take them."""
         if any(field.cycle for field in self.currents):
-            return self._at((start, (start + end) / 2, end))
+            return self._at((start, (start + end) / 2, end), np.array([1, 4, 1]) / 6)  # Simpson
         return self._steady
 
     @cached_property
     def _steady(self) -> StepCurrents:
-        return self._at((0.0, 0.0, 0.0))
+        return self._at((0.0,), np.ones(1))
 
-    def _at(self, times: tuple[float, float, float]) -> StepCurrents:
+    def _at(self, times: tuple[float, ...], shares: np.ndarray) -> StepCurrents:
+        """`shares` are those of the times in the step's mean flow."""
         grid = self.currents[0].grid
         weights = np.array([self._weights(time) for time in times])
         frames = weights.astype(np.float32) @ self._cells_per_day
         streamlines = Streamlines(
             self.stream,
-            np.array([1, 4, 1]) / 6 @ weights,  # Simpson's rule gives the step's mean flow
+            shares @ weights,
             self._cell_area,
             self.corners.layout,
             self.mask.clearance,
             _SHORE_ZONE * ((self.corners.nx - 1) // (grid.nx - 1)),
         )
-        return StepCurrents(frames.reshape(3, grid.ny, grid.nx, 2), grid.layout, streamlines)
+        return StepCurrents(frames.reshape(-1, grid.ny, grid.nx, 2), grid.layout, streamlines)
 
     def _weights(self, time: float) -> np.ndarray:
         """What each frame counts for."""

@@ -8,6 +8,7 @@ from numba import njit
 from ...kernel_cache import FAST, cached_kernel
 from ..field import Layout
 from .follow_coast import Streamlines, follow_coast
+from .intrinsics import four_between_rows
 from .moves import Moves
 
 _BLOCK = 256  # particles whose scratch arrays stay in the fastest cache
@@ -17,7 +18,8 @@ class StepCurrents(NamedTuple):
     """The currents during one time step."""
 
     frames: np.ndarray
-    """Cells per day at the step's start, middle and end, as [3, row, column, component]."""
+    """Cells per day at the step's start, middle and end, as [3, row, column, component].
+    Steady currents need only one."""
     layout: Layout
     near_shore: Streamlines | None = None
     """Given if the currents go around land."""
@@ -42,11 +44,12 @@ def _runge_kutta(moves: Moves, frames: np.ndarray, layout: Layout) -> None:
     ny, nx = frames.shape[1:3]
     velocity = frames.reshape(-1)
     last_x, last_y = np.float32(nx - 1), np.float32(ny - 1)
-    row_stride, frame_stride = np.uint64(2 * nx), np.uint64(2 * nx * ny)
+    row_stride, frame_stride = np.uint64(2 * nx), np.uint64(2 * nx * ny * (len(frames) > 1))
     gx, gy, dt = _scratch(), _scratch(), _scratch()  # the start in cells of the grid, and the days
     fx, fy = _scratch(), _scratch()  # how far into its cell a stage looks
     u, v, sum_u, sum_v = _scratch(), _scratch(), _scratch(), _scratch()
     corner = np.zeros(_BLOCK, np.uint32)
+    sides = np.zeros(4 * _BLOCK, np.float32)  # u and v on its cell's west side, and on the east
     for start in range(0, len(x), _BLOCK):
         count = min(_BLOCK, len(x) - start)
         xs, ys, ds = x[start : start + count], y[start : start + count], days[start : start + count]
@@ -66,9 +69,10 @@ def _runge_kutta(moves: Moves, frames: np.ndarray, layout: Layout) -> None:
                 corner[i] = 2 * (np.int32(row) * nx + np.int32(column))
             for i in range(count):
                 at = offset + np.uint64(corner[i])
-                u[i] = _bilinear(velocity, at, row_stride, fx[i], fy[i])
-                v[i] = _bilinear(velocity, at + np.uint64(1), row_stride, fx[i], fy[i])
+                four_between_rows(velocity, (at, at + row_stride), fy[i], sides, 4 * i)
             for i in range(count):
+                u[i] = sides[4 * i] + fx[i] * (sides[4 * i + 2] - sides[4 * i])
+                v[i] = sides[4 * i + 1] + fx[i] * (sides[4 * i + 3] - sides[4 * i + 1])
                 sum_u[i] += weight * u[i]
                 sum_v[i] += weight * v[i]
         out_x, out_y = new_x[start : start + count], new_y[start : start + count]
@@ -80,13 +84,3 @@ def _runge_kutta(moves: Moves, frames: np.ndarray, layout: Layout) -> None:
 @njit(inline="always")
 def _scratch() -> np.ndarray:
     return np.empty(_BLOCK, np.float32)
-
-
-@njit(inline="always")
-def _bilinear(
-    values: np.ndarray, southwest: np.uint64, row_stride: np.uint64, east: float, north: float
-) -> float:
-    southeast = southwest + np.uint64(2)  # unsigned indices need no check for negative ones
-    left = values[southwest] + north * (values[southwest + row_stride] - values[southwest])
-    right = values[southeast] + north * (values[southeast + row_stride] - values[southeast])
-    return left + east * (right - left)

@@ -1,6 +1,7 @@
-"""Two things that the processor can do and numba's Python cannot say. They are given as LLVM code."""
+"""Things that the processor can do and numba's Python cannot say. They are given as LLVM code."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -39,12 +40,7 @@ def four_between(typing: Any, early: Any, late: Any, corners: Any, shares: Any) 
             address = builder.gep(context.make_array(early)(context, builder, frame).data, [index])
             return builder.load(builder.bitcast(address, _FOUR.as_pointer()), align=4)
 
-        def between(first: Any, second: Any, share: Any) -> Any:
-            shares = ir.Constant(_FOUR, None)
-            for lane in range(4):
-                shares = builder.insert_element(shares, share, _INDEX(lane))
-            return builder.fadd(first, builder.fmul(shares, builder.fsub(second, first)))
-
+        between = partial(_between, builder)
         lateness, east, north = cgutils.unpack_tuple(builder, given[3])
         sw, se, nw, ne = (
             between(four_at(given[0], index), four_at(given[1], index), lateness)
@@ -55,3 +51,32 @@ def four_between(typing: Any, early: Any, late: Any, corners: Any, shares: Any) 
         return context.make_tuple(builder, result, lanes)
 
     return result(early, late, corners, shares), build
+
+
+@intrinsic
+def four_between_rows(typing: Any, values: Any, rows: Any, share: Any, out: Any, at: Any) -> Any:
+    """Write to `out[at : at + 4]` what lies between four float32 values and four of the next row.
+
+    `rows` has the index in `values` at which each of the two begins.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, given: Any) -> None:
+        def address(array: Any, kind: Any, index: Any) -> Any:
+            data = context.make_array(kind)(context, builder, array).data
+            return builder.bitcast(builder.gep(data, [index]), _FOUR.as_pointer())
+
+        first, second = (
+            builder.load(address(given[0], values, index), align=4)
+            for index in cgutils.unpack_tuple(builder, given[1])
+        )
+        four = _between(builder, first, second, given[2])
+        builder.store(four, address(given[3], out, given[4]), align=4)
+
+    return types.void(values, rows, share, out, at), build
+
+
+def _between(builder: Any, first: Any, second: Any, share: Any) -> Any:
+    shares = ir.Constant(_FOUR, None)
+    for lane in range(4):
+        shares = builder.insert_element(shares, share, _INDEX(lane))
+    return builder.fadd(first, builder.fmul(shares, builder.fsub(second, first)))
