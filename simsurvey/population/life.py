@@ -125,6 +125,10 @@ class Life:
         mortality = self.species.mortality
         return mortality.hazard(age, self.stage_ends) if mortality else np.zeros_like(age)
 
+    def total_hazard(self, age: np.ndarray, lead: np.ndarray, on_path: np.ndarray) -> np.ndarray:
+        """Of particles whose maturity leads their age by so much."""
+        return self.hazard(age + lead if self.mortality_follows == "stage" else age) + on_path
+
     def length(self, maturity: np.ndarray) -> np.ndarray:
         """Live length; NaN for an egg."""
         if not self.species.growth:

@@ -3,31 +3,21 @@
 import math
 
 import numpy as np
-from scipy.special import ndtri
 
 from ..biology.stages import StagesByTemperature
 from ..ocean.kernels.moves import Moves
 from ..ocean.tracker import Flow, Tracker
+from .births import Births
+from .books import Books, Lives
 from .density_kernel import LifeTable, Probes, Smoothing, add_to_densities
 from .depth.paths import SwarmDepths
 from .depth.walk import StepWater
-from .life import SCATTER_CUT, needs_temperature
+from .life import needs_temperature
 from .model import Population
 from .particles import Deaths, DepthPaths, Snapshot, State, Step
 from .seasons import Pulse
 
-# Irrational strides that spread points evenly: the golden ratio for one dimension beside the
-# evenly stepped one, the powers of the plastic number for two, and √2 for one more. Such a
-# lattice beats Sobol points severalfold at the usual size. With under a thousand particles in each
-# class of a swarm it can fall in step with a grid of stations, which the swarms' scatter then shows.
-_GOLDEN, _PLASTIC, _ROOT = 0.6180339887498949, 0.7548776662466927, 0.41421356237309515
-_THIRD_ROOT = 0.7320508075688772  # √3, for the pace of growth
 _HAZARD_KNOTS = 8192
-
-
-def _paces(points: np.ndarray, scatter: float) -> np.ndarray:
-    """Lognormal with a median of one, from points that are spread evenly modulo one."""
-    return np.exp(-scatter * ndtri(points % 1).clip(-SCATTER_CUT, SCATTER_CUT))
 
 
 class Swarm:
@@ -37,32 +27,30 @@ class Swarm:
         self.number = number
         self._population, self._life, self._sea = population, population.life, population.sea
         setting, when = self._sea.setting, population.spawning.when
-        self._random = np.random.default_rng([*population.seed, 1, number])
-        self._shifts = self._random.random(4)
-        self._size = math.ceil(population.particles / population.swarms)
+        random = np.random.default_rng([*population.seed, 1, number])
+        growth_shift = np.random.default_rng([*population.seed, 1, number, 2]).random()
+        slots = math.ceil(population.particles / population.swarms)
         span = min(self._life.lifespan, population.days + population.time_step)
-        self._per_day = self._size / span
-        slots = self._size
+        self._births = Births(population, slots, span, np.r_[random.random(4), growth_shift])
         if isinstance(when, Pulse):
             span = population.days + population.time_step
         else:
-            slots += int(self._per_day * population.time_step) + 2
+            slots += int(self._births.per_day * population.time_step) + 2
         self._before, self._after = State.zeros(slots), State.zeros(slots)
         self._birth, self._weight = np.full(slots, np.inf), np.zeros(slots)
         self._pace, self._days = np.ones(slots), np.zeros(slots)
         self._growth_pace, self._lead_as_egg = np.ones(slots), np.zeros(slots)
-        self._growth_shift = np.random.default_rng([*population.seed, 1, number, 2]).random()
         self._tick, self._gone = np.zeros(slots, dtype=np.int64), np.zeros(slots, dtype=bool)
         self._cycle = population.daily_cycle
-        self._released, self._now = 0, setting.first
+        self._now = setting.first
         self._ages = np.linspace(0, span + population.time_step, _HAZARD_KNOTS)
         self._hazard = self._life.hazard(self._ages)
-        self._tracker = Tracker(self._sea, self._random)
+        self._tracker = Tracker(self._sea, random)
         self.depths = None
         if phases := population.phases:
             moments, seed = population.vertical_steps + 1, [*population.seed, 1, number, 1]
             self.depths = SwarmDepths(phases, population.spawning.depths, moments, slots, seed)
-        self._ledger = dict.fromkeys(("spawned", "dead", "grown_out"), 0.0)
+        self._books = Books(self._life)
         self.due_to_hatch = self.hatched = 0.0
         """Of the eggs whose time to hatch has come: how many were spawned, and how many lived."""
         self.egg_days = self.egg_days_off_the_curve = 0.0
@@ -72,8 +60,9 @@ class Swarm:
         """Advance to `end`: spawn, move up and down, drift, and develop."""
         self._before, self._after = self._after, self._before
         self._spawn(end)
-        np.subtract(end, self._birth, out=self._days)
-        np.clip(self._days, 0, end - self._now, out=self._days)
+        used = slice(self._births.count)
+        days = np.subtract(end, self._birth[used], out=self._days[used])
+        days.clip(0, end - self._now, out=days)
         if self.depths and water:
             maturity = np.maximum(end - self._birth, 0) + self._before.lead
             self.depths.step(self._before.x, self._before.y, self._days, maturity, water)
@@ -111,7 +100,10 @@ class Swarm:
         ends = zip(self._before.of_slots(born), self._after.of_slots(born), strict=True)
         state = State(*(after - rest * (after - before) for before, after in ends))
         age = time - self._birth[born]
-        maturity, alive = age + state.lead, self._weight[born] * self._survival(age, state)
+        maturity, alive = (
+            age + state.lead,
+            self._weight[born] * np.exp(-self._total_hazard(age, state)),
+        )
         since_hatching = age + self._lead_as_egg[born] - self._life.hatching
         parts = (
             born,
@@ -140,71 +132,29 @@ class Swarm:
 
     def books(self) -> dict[str, float]:
         """What has become of everything spawned so far."""
-        closing = self._fates(np.flatnonzero(np.isfinite(self._birth)), self._after)
-        return {
-            key: self._ledger.get(key, 0.0) + closing.get(key, 0.0)
-            for key in self._ledger | closing
-        }
+        return self._books.balance(self._lives(np.isfinite(self._birth), self._after))
 
     def _spawn(self, end: float) -> None:
-        population, setting = self._population, self._sea.setting
-        spawning = population.spawning
-        index, birth, share, (u, v) = self._births_until(end)
-        if not len(index):
+        if not (new := self._births.until(end)):
             return
-        x, y = population.birthplaces.place(u, v)
-        midnight = setting.days(setting.epoch.replace(hour=0, minute=0, second=0))
-        tick = self._cycle.tick_at(birth - midnight + setting.region.under_the_sun(x, y)[0] / 360)
-
-        slots = index % len(self._birth)
-        self._retire(slots[index >= len(self._birth)])
-        self._before.x[slots], self._before.y[slots] = x, y
+        slots = new.number % len(self._birth)
+        if new.number[-1] >= len(self._birth):
+            self._books.retire(self._lives(slots[new.number >= len(self._birth)], self._before))
+        self._before.x[slots], self._before.y[slots] = new.x, new.y
         for state in (self._before, self._after):
             state.lead[slots] = state.path_hazard[slots] = 0
-        self._birth[slots], self._weight[slots] = birth, share * spawning.amount
-        self._tick[slots], self._gone[slots] = tick, False
+        self._birth[slots], self._weight[slots] = new.time, new.weight
+        self._tick[slots], self._gone[slots], self._lead_as_egg[slots] = new.tick, False, 0
+        self._pace[slots], self._growth_pace[slots] = new.pace, new.growth_pace
         if self.depths:
-            self.depths.spawn(index, slots, x, y)
-        self._lead_as_egg[slots] = 0
-        if (stages := self._life.species.stages) and stages.log_sd:
-            self._pace[slots] = _paces(index * _ROOT + self._shifts[3], stages.log_sd)
-        if (growth := self._life.species.growth) and growth.scatter:
-            self._growth_pace[slots] = _paces(
-                index * _THIRD_ROOT + self._growth_shift, growth.scatter
-            )
-        self._ledger["spawned"] += self._spawned(slots).sum()
-        self._released += len(index)
-
-    def _births_until(
-        self, end: float
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray]]:
-        """The new particles' numbers, times, shares of the spawning, and points in the unit square."""
-        setting, when = self._sea.setting, self._population.spawning.when
-        shift_u, shift_v, shift_time, _ = self._shifts
-        if isinstance(when, Pulse):
-            index = np.arange(self._released, self._size if when.begins(setting) < end else 0)
-            birth = np.full(len(index), when.begins(setting))
-            points = (index + shift_u) / self._size, (index * _GOLDEN + shift_v) % 1
-            return index, birth, np.full(len(index), 1 / self._size), points
-        index = np.arange(
-            self._released, int((end - setting.first) * self._per_day + 1 - shift_time)
-        )
-        birth = setting.first + (index + shift_time) / self._per_day
-        points = (index * _PLASTIC + shift_u) % 1, (index * _PLASTIC**2 + shift_v) % 1
-        return index, birth, when.daily(setting, birth) / self._per_day, points
-
-    def _retire(self, slots: np.ndarray) -> None:
-        """Close the books of particles whose slots are needed."""
-        if len(slots):
-            fates = self._fates(slots, self._before)
-            self._ledger["dead"] += fates.pop("dead")
-            self._ledger["grown_out"] += sum(fates.values())
+            self.depths.spawn(new.number, slots, new.x, new.y)
+        self._books.spawned += (new.weight * self._cycle.factors[new.tick]).sum()
 
     def _days_in_domain(self) -> np.ndarray:
         return np.where(self._gone, 0.0, self._days) if self._sea.land_mask.bounded else self._days
 
     def _move(self, flow: Flow) -> None:
-        before, after, used = self._before, self._after, slice(self._released)
+        before, after, used = self._before, self._after, slice(self._births.count)
         moves = Moves(
             before.x[used],
             before.y[used],
@@ -280,24 +230,14 @@ class Swarm:
     def _hazard_at(self, age_or_maturity: np.ndarray) -> np.ndarray:
         return np.interp(age_or_maturity, self._ages, self._hazard)
 
-    def _spawned(self, slots: np.ndarray) -> np.ndarray:
-        return self._weight[slots] * self._cycle.factors[self._tick[slots]]
-
-    def _survival(self, age: np.ndarray, state: State) -> np.ndarray:
-        return np.exp(-self._total_hazard(age, state))
-
     def _total_hazard(self, age: np.ndarray, state: State) -> np.ndarray:
-        age_or_maturity = age + state.lead if self._life.mortality_follows == "stage" else age
-        return self._life.hazard(age_or_maturity) + state.path_hazard
+        return self._life.total_hazard(age, state.lead, state.path_hazard)
 
-    def _fates(self, slots: np.ndarray, states: State) -> dict[str, float]:
-        state, weight, gone = states.of_slots(slots), self._spawned(slots), self._gone[slots]
-        age = self._now - self._birth[slots]
-        overdue = np.maximum(age + state.lead - self._life.edges[-1], 0)
-        living = weight * self._survival(age - overdue, state)
-        return {
-            "alive": living[(overdue == 0) & ~gone].sum(),
-            "dead": (weight - living).sum(),
-            "grown_out": living[overdue > 0].sum(),
-            "left_domain": living[(overdue == 0) & gone].sum(),
-        }
+    def _lives(self, slots: np.ndarray, state: State) -> Lives:
+        return Lives(
+            self._weight[slots] * self._cycle.factors[self._tick[slots]],
+            self._now - self._birth[slots],
+            state.lead[slots],
+            state.path_hazard[slots],
+            self._gone[slots],
+        )
