@@ -7,6 +7,7 @@ import pytest
 from helpers import EGGS, LARVAE, run, square
 
 COMMON = {
+    "seed": 2,
     "spawning.where": {"kind": "gaussian", "x": "40 km", "y": "55 km", "sd": "12 km"},
     "ocean.current": {"kind": "shear", "at_north": "4 cm/s", "at_south": "12 cm/s"},
     "ocean.diffusivity": "30 m2/s",

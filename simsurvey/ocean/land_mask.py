@@ -67,6 +67,17 @@ class LandMask:
         is_on_the_grid = min(left, low) >= 0 and right <= self.grid.nx and high <= self.grid.ny
         return is_on_the_grid and bool((self.cells[low:high, left:right] == SEA).all())
 
+    def open_water(self, x: np.ndarray, y: np.ndarray, km: np.ndarray) -> np.ndarray:
+        """Roughly how many km of sea surround each point. `km` is per unit, as [x or y, point]."""
+        if not (self.bounded or self.has_land):
+            return np.full(len(x), np.inf)
+        row, column = self.grid.index(x, y)
+        cells = self.grid.sample(self.clearance, x, y, order=0) - 1.0
+        if self.bounded:
+            to_edges = row, column, self.grid.ny - 1 - row, self.grid.nx - 1 - column
+            cells = np.min([cells, *to_edges], axis=0)
+        return np.maximum(cells, 0) * (self.grid.step[:, np.newaxis] * km).min(axis=0)
+
     def _at(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         outside, index = BEYOND if self.bounded else SEA, self.grid.index(x, y)
         return ndimage.map_coordinates(

@@ -210,23 +210,36 @@ class Sea:
         return (1 / km).astype(np.float32)
 
     @cached_property
-    def longest_step(self) -> float:
-        """The longest time step, in days, that follows the currents well."""
-        step = min((field.time_scale for field in self.currents), default=np.inf)
-        strain = speed = 0.0
-        # Turned currents bend sharply only near the shore, where paths are exact at any step.
-        for field in self.around_land.given if self.around_land else self.currents:
-            frames = field.frames[:: max(len(field.frames) // 8, 1)]
+    def strain(self) -> float:
+        """How fast the currents can change from place to place, per day."""
+        strain = 0.0
+        for field, frames in self._in_open_water:
             dx, dy = field.grid.step * self.setting.region.scale
             rates = [
                 np.abs(np.diff(frames, axis=a)).max(axis=(0, 3)) / d for a, d in ((1, dy), (2, dx))
             ]
             strain += max(float(np.quantile(rate, 0.999)) for rate in rates)
-            speed += float(np.quantile(np.abs(frames).max(axis=(0, 3)), 0.99))
-        speed += self.by_depth.beyond_the_surface if self.by_depth else 0.0
-        if self.land_mask.has_land and speed:  # a long step that meets land loses all of its way
-            step = min(step, self.setting.region.size.min() / 50 / speed)
-        return min(step, 0.4 / strain) if strain else step
+        return strain
+
+    @cached_property
+    def longest_step(self) -> float:
+        """The longest time step, in days, that follows the currents well."""
+        step = min((field.time_scale for field in self.currents), default=np.inf)
+        if self.land_mask.has_land:  # a long step that meets land loses all of its way
+            fastest = (np.abs(frames).max(axis=(0, 3)) for _, frames in self._in_open_water)
+            speed = sum(float(np.quantile(own, 0.99)) for own in fastest)
+            speed += self.by_depth.beyond_the_surface if self.by_depth else 0.0
+            step = min(step, self.setting.region.size.min() / 50 / speed) if speed else step
+        return min(step, 0.4 / self.strain) if self.strain else step
+
+    @property
+    def _in_open_water(self) -> list[tuple[Field, np.ndarray]]:
+        """Each current, with some of its frames.
+
+        Turned currents bend sharply only near the shore, where paths are exact at any step.
+        """
+        fields = self.around_land.given if self.around_land else self.currents
+        return [(field, field.frames[:: max(len(field.frames) // 8, 1)]) for field in fields]
 
 
 def _sum_at(fields: list[Field], time: float) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 from .depth_currents import Carry
 from .kernels.advect import StepCurrents, advect
 from .kernels.moves import Moves
-from .kernels.random_walk import Shore, Walk, random_walk
+from .kernels.random_walk import NO_SUMS, Shore, Walk, random_walk
 from .land_mask import LandMask
 from .sea import Sea
 
@@ -26,8 +26,9 @@ class Flow(NamedTuple):
 
 
 class Tracker:
-    def __init__(self, sea: Sea, random: np.random.Generator) -> None:
-        self._sea, self._random, self._steps = sea, random, 0
+    def __init__(self, sea: Sea, random: np.random.Generator, sums: np.ndarray = NO_SUMS) -> None:
+        """Each particle's random steps are added to `sums`, as [x or y, particle]."""
+        self._sea, self._random, self._sums, self._steps = sea, random, sums, 0
         km_per_unit = np.column_stack(sea.setting.region.surface.km_per_unit(sea.land_mask.grid.y))
         self._spread = np.sqrt(2 * sea.diffusivity) / km_per_unit
         self._shore = _shore(sea.land_mask)
@@ -54,7 +55,7 @@ class Tracker:
         mask = self._sea.land_mask
         if self._sea.diffusivity or (turns and (mask.bounded or mask.has_land)):
             key = np.uint64(self._random.bit_generator.random_raw())
-            random_walk(moves, Walk(key, self._spread), self._shore, gone)
+            random_walk(moves, Walk(key, self._spread, self._sums), self._shore, gone)
 
 
 def _shore(mask: LandMask) -> Shore:

@@ -70,6 +70,7 @@ class Births:
     def _numbered(self, number: np.ndarray) -> Newborn:
         population, setting = self._population, self._population.sea.setting
         when, species = population.spawning.when, population.life.species
+        stages, growth = species.stages, species.growth
         shift_u, shift_v, shift_time, shift_pace, shift_growth = self._shifts
         if isinstance(when, Pulse):
             time = np.full(len(number), when.begins(setting))
@@ -89,8 +90,8 @@ class Births:
             y,
             share * population.spawning.amount,
             population.daily_cycle.tick_at(local_time),
-            _paces(number * _ROOT + shift_pace, species.stages and species.stages.log_sd),
-            _paces(number * _THIRD_ROOT + shift_growth, species.growth and species.growth.scatter),
+            _paces(number * _ROOT + shift_pace, stages.log_sd if stages else None),
+            _paces(number * _THIRD_ROOT + shift_growth, growth.scatter if growth else None),
         )
 
 

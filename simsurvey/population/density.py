@@ -25,6 +25,21 @@ def _under_the_kernel(count: int) -> np.ndarray:
 _FEW_POINTS, _MANY_POINTS = _under_the_kernel(256), _under_the_kernel(1024)
 
 
+def _cloud_share(
+    population: Population, x: np.ndarray, y: np.ndarray, squared_radius: np.ndarray
+) -> np.ndarray:
+    """All of the recent walk in open water, and none where even the plain kernel reaches land."""
+    if not population.memory:
+        return np.zeros(len(x))
+    sea = population.sea
+    oldest = min(population.life.lifespan, population.days) + population.time_step
+    km = np.array(sea.setting.region.surface.km_per_unit(y))
+    radius = np.sqrt(squared_radius + population.radius_growth * oldest)
+    room = np.maximum(sea.land_mask.open_water(x, y, km) - radius, 0)
+    # The cloud's variance goes with the share, so this keeps some four of its sd at sea.
+    return np.minimum(room**2 / (16 * population.memory.largest_variance(oldest)), 1)
+
+
 @dataclass(frozen=True)
 class ProbeDensity:
     density: np.ndarray
@@ -61,8 +76,9 @@ class DensitySums:
         time, lag = probes[self._order, 2:].T
         later = population.daily_cycle.ticks_in(lag)
         depth_time = time + lag * sees_later[self._order]
+        cloud = _cloud_share(population, x, y, squared_radius)
         self._probes = Probes(
-            x, y, time.copy(), km_per_x, km_per_y, squared_radius, later, depth_time
+            x, y, time.copy(), km_per_x, km_per_y, squared_radius, later, depth_time, cloud
         )
         # Probes that see the depths of a later hour are counted apart, for each time that has some.
         later_than = np.where(sees_later[self._order], time, -np.inf)

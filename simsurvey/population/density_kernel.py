@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from ..earth.surface import Bounds
 from ..kernel_cache import cached_kernel
 from .particles import DepthPaths, Step
+from .recent_walk import DAYS, EAST, LAST_WEIGHT, NORTH, SQUARED_DAYS
 
 # What is summed for each probe, bin and layer.
 DENSITY, NARROW, AGE, MATURITY = range(4)
-_MOST_CELLS = 128
+_RADIUS = 8  # the kernel's squared radius, over its variance along one axis
 
 
 class Probes(NamedTuple):
@@ -27,6 +29,8 @@ class Probes(NamedTuple):
     """Ticks by which it sees the daily cycle later than its own time."""
     depth_time: np.ndarray
     """The time at which it sees their depths."""
+    cloud: np.ndarray
+    """The share of each particle's recent walk that the kernel takes the place of."""
 
     def part(self, which: slice) -> "Probes":
         return Probes(*(values[which] for values in self))
@@ -64,48 +68,78 @@ def add_to_densities(
     A row of `layers` is a Layer. They may overlap, and the first is the whole column.
 
     Each is interpolated to the probe's own moment. The kernel is (1 − r²/h²)²; NARROW has half its
-    variance, to show how much the smoothing matters.
+    blur and takes back half as much of the walk, to show how much the smoothing matters.
     """
-    before, after, end, days, birth, weight, tick = step
+    before, after, end, days, birth, weight, tick, walks = step
     radius_growth, diffusivity = smoothing
     edges, hazard, hazard_step, by_maturity, daily_cycle = life
-    origin, per_cell, heads, following, listed = _index(probes, _reach(step, probes, smoothing))
+    (west, south, east, north), (per_x, per_y), starts, listed = _index(probes)
+    rows, columns = starts.shape[0], starts.shape[1] - 1
+    x_per_km, y_per_km = 1 / probes.km_per_x.min(), 1 / probes.km_per_y.min()
+    widest, per_day = probes.squared_radius.max(), _RADIUS * 2 * diffusivity
+    walk_x = walk_y = held = squared = last = 0.0
     for i in range(len(birth)):
-        column, row = (after.x[i] - origin[0]) * per_cell[0], (after.y[i] - origin[1]) * per_cell[1]
-        if days[i] == 0 or not (0 <= column < heads.shape[1] and 0 <= row < heads.shape[0]):
+        if days[i] == 0:
             continue
-        link = heads[int(row), int(column)]
-        while link >= 0:
-            p, link = listed[link], following[link]
-            age, rest = probes.time[p] - birth[i], (end - probes.time[p]) / days[i]
-            east = (_between(before.x[i], after.x[i], rest) - probes.x[p]) * probes.km_per_x[p]
-            north = (_between(before.y[i], after.y[i], rest) - probes.y[p]) * probes.km_per_y[p]
-            squared_distance = east * east + north * north
-            squared_radius = probes.squared_radius[p] + radius_growth * age
-            # Between two steps a straight line lacks the walk's wander; the kernel supplies it.
-            wander = 16 * diffusivity * days[i] * rest * (1 - rest)
-            wide, narrow = squared_radius + wander, squared_radius / 2 + wander
-            if age < 0 or squared_distance >= wide:
-                continue
-            maturity = age + after.lead[i] - rest * (after.lead[i] - before.lead[i])
-            if maturity >= edges[-1]:
-                continue
+        if walks.shape[1]:
+            walk_x, walk_y, last = walks[EAST, i], walks[NORTH, i], walks[LAST_WEIGHT, i]
+            held, squared = walks[DAYS, i], walks[SQUARED_DAYS, i]
+        # The box within which it can count, at any moment of the step.
+        reach = max(widest + radius_growth * (end - birth[i]), per_day * (2 * held - squared))
+        reach = np.sqrt(reach + per_day * days[i] / 4)
+        left = min(before.x[i], after.x[i]) - max(walk_x, 0) - reach * x_per_km
+        right = max(before.x[i], after.x[i]) - min(walk_x, 0) + reach * x_per_km
+        low = min(before.y[i], after.y[i]) - max(walk_y, 0) - reach * y_per_km
+        high = max(before.y[i], after.y[i]) - min(walk_y, 0) + reach * y_per_km
+        if not ((left <= east) & (right >= west) & (low <= north) & (high >= south)):
+            continue
+        first, final = _cell(left - west, per_x, columns), _cell(right - west, per_x, columns)
+        for row in range(_cell(low - south, per_y, rows), _cell(high - south, per_y, rows) + 1):
+            for entry in range(starts[row, first], starts[row, final + 1]):
+                p = listed[entry]
+                age, rest = probes.time[p] - birth[i], (end - probes.time[p]) / days[i]
+                if age < 0:
+                    continue
+                x = (_between(before.x[i], after.x[i], rest) - probes.x[p]) * probes.km_per_x[p]
+                y = (_between(before.y[i], after.y[i], rest) - probes.y[p]) * probes.km_per_y[p]
 
-            knot = (maturity if by_maturity else age) / hazard_step
-            k = min(int(knot), len(hazard) - 2)
-            total_hazard = hazard[k] + (knot - k) * (hazard[k + 1] - hazard[k])
-            total_hazard += _between(before.path_hazard[i], after.path_hazard[i], rest)
-            spawned = weight[i] * daily_cycle[tick[i] + probes.later[p]]
-            alive = spawned * np.exp(-total_hazard) * 3 / np.pi  # the kernel's volume is π·h²/3
-            density = alive / wide * (1 - squared_distance / wide) ** 2
-            b = _bin_of(maturity, edges)
-            in_narrow = alive / narrow * max(1 - squared_distance / narrow, 0) ** 2
-            for layer in range(len(layers)):
-                if layer == 0 or _is_within(paths, i, probes.depth_time[p], layers, layer):
-                    sums[p, b, layer, DENSITY] += density
-                    sums[p, b, layer, NARROW] += in_narrow
-                    sums[p, b, layer, AGE] += density * age
-                    sums[p, b, layer, MATURITY] += density * maturity
+                # Of the remembered walk, the part that was made by the probe's moment is taken back.
+                made = held - rest * last * days[i]
+                share = probes.cloud[p] * (1.0 if made >= squared else max(made, 0) / squared)
+                back_x, back_y = (
+                    share * walk_x * probes.km_per_x[p],
+                    share * walk_y * probes.km_per_y[p],
+                )
+                cloud = per_day * share * (2 * made - share * squared)
+                half_cloud = per_day * share * (made - share * squared / 4)
+                blur = max(probes.squared_radius[p] + radius_growth * age - cloud, 0)
+                # Between two steps a straight line lacks the walk's wander; the kernel supplies it.
+                wander = per_day * days[i] * rest * (1 - rest)
+                wide = _kernel(x - back_x, y - back_y, wander + cloud + blur)
+                narrow = _kernel(x - back_x / 2, y - back_y / 2, wander + half_cloud + blur / 2)
+                maturity = age + _between(before.lead[i], after.lead[i], rest)
+                if wide + narrow == 0 or maturity >= edges[-1]:
+                    continue
+
+                knot = (maturity if by_maturity else age) / hazard_step
+                k = min(int(knot), len(hazard) - 2)
+                total_hazard = hazard[k] + (knot - k) * (hazard[k + 1] - hazard[k])
+                total_hazard += _between(before.path_hazard[i], after.path_hazard[i], rest)
+                alive = weight[i] * daily_cycle[tick[i] + probes.later[p]] * np.exp(-total_hazard)
+                b = _bin_of(maturity, edges)
+                for layer in range(len(layers)):
+                    if layer == 0 or _is_within(paths, i, probes.depth_time[p], layers, layer):
+                        sums[p, b, layer, DENSITY] += alive * wide
+                        sums[p, b, layer, NARROW] += alive * narrow
+                        sums[p, b, layer, AGE] += alive * wide * age
+                        sums[p, b, layer, MATURITY] += alive * wide * maturity
+
+
+@njit(inline="always")
+def _kernel(east: float, north: float, squared_radius: float) -> float:
+    """Per km². Its volume is one."""
+    per_km2 = 1 / squared_radius
+    return 3 / np.pi * per_km2 * max(1 - (east * east + north * north) * per_km2, 0) ** 2
 
 
 @njit(inline="always")
@@ -132,48 +166,34 @@ def _bin_of(maturity: float, edges: np.ndarray) -> int:
     return low
 
 
-@cached_kernel(error_model="numpy")
-def _reach(step: Step, probes: Probes, smoothing: Smoothing) -> tuple[float, float]:
-    """How far from a probe, along x and y, a particle can end the step and still count."""
-    before, after, end, days, birth, _, _ = step
-    move_x = move_y = oldest = longest = 0.0
-    for i in range(len(birth)):
-        if days[i] > 0:
-            move_x = max(move_x, abs(after.x[i] - before.x[i]))
-            move_y = max(move_y, abs(after.y[i] - before.y[i]))
-            oldest, longest = max(oldest, end - birth[i]), max(longest, days[i])
-    widening = smoothing.radius_growth * oldest + 4 * smoothing.diffusivity * longest
-    reach_x = reach_y = 0.0
-    for p in range(len(probes.x)):
-        radius = np.sqrt(probes.squared_radius[p] + widening)
-        reach_x = max(reach_x, radius / probes.km_per_x[p] + move_x)
-        reach_y = max(reach_y, radius / probes.km_per_y[p] + move_y)
-    return reach_x, reach_y
+@njit(inline="always")
+def _cell(offset: float, per_unit: float, cells: int) -> int:
+    return int(min(max(offset * per_unit, 0), cells - 1))
 
 
 @cached_kernel(error_model="numpy")
-def _index(
-    probes: Probes, reach: tuple[float, float]
-) -> tuple[tuple[float, float], tuple[float, float], np.ndarray, np.ndarray, np.ndarray]:
-    """A coarse grid, with a linked list for each cell of the probes that a particle there may reach."""
-    (reach_x, reach_y), count = reach, len(probes.x)
-    west = south = np.inf
-    east = north = -np.inf
+def _index(probes: Probes) -> tuple[Bounds, tuple[float, float], np.ndarray, np.ndarray]:
+    """A grid over the probes: its bounds, its cells to a unit, and the probes listed cell by cell.
+
+    Those of a row's columns from a to b are `listed[starts[row, a] : starts[row, b + 1]]`.
+    """
+    west, south, east, north = probes.x.min(), probes.y.min(), probes.x.max(), probes.y.max()
+    count = len(probes.x)
+    rows = int(np.sqrt(count)) + 1
+    columns = 8 * rows  # a row costs a look-up, and a column nothing
+    per_x, per_y = columns / (east - west + 1e-9), rows / (north - south + 1e-9)
+    cells, ends = np.empty(count, np.int64), np.zeros(rows * (columns + 1), np.int64)
     for p in range(count):
-        west, east = min(west, probes.x[p]), max(east, probes.x[p])
-        south, north = min(south, probes.y[p]), max(north, probes.y[p])
-    width, height = east - west + 2 * reach_x, north - south + 2 * reach_y
-    per_x, per_y = min(2 / reach_x, _MOST_CELLS / width), min(2 / reach_y, _MOST_CELLS / height)
-    heads = np.empty((int(height * per_y) + 1, int(width * per_x) + 1), np.int64)
-    heads[:] = -1
-    most_links = 36 * count  # a probe's reach spans at most six cells each way
-    following, listed = np.empty(most_links, np.int64), np.empty(most_links, np.int64)
-    link = 0
-    for p in range(count):
-        x, y = probes.x[p] - west, probes.y[p] - south
-        for row in range(int(y * per_y), int((y + 2 * reach_y) * per_y) + 1):
-            for column in range(int(x * per_x), int((x + 2 * reach_x) * per_x) + 1):
-                following[link], listed[link] = heads[row, column], p
-                heads[row, column] = link
-                link += 1
-    return (west - reach_x, south - reach_y), (per_x, per_y), heads, following, listed
+        row, column = (
+            _cell(probes.y[p] - south, per_y, rows),
+            _cell(probes.x[p] - west, per_x, columns),
+        )
+        cells[p] = row * (columns + 1) + column
+        ends[cells[p]] += 1
+    for cell in range(1, len(ends)):
+        ends[cell] += ends[cell - 1]
+    listed = np.empty(count, np.int64)
+    for p in range(count):  # filling each cell from its end leaves its start behind
+        ends[cells[p]] -= 1
+        listed[ends[cells[p]]] = p
+    return (west, south, east, north), (per_x, per_y), ends.reshape(rows, columns + 1), listed

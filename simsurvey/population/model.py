@@ -22,6 +22,7 @@ from .depth.phases import Phases
 from .depth.walk import StepWater
 from .grounds import UniformGround
 from .life import Life, check_temperatures, needs_temperature
+from .recent_walk import Memory
 from .seasons import DailyCycle, Pulse
 from .spawning import Spawning
 from .species import Species
@@ -32,6 +33,7 @@ _FEWEST_PARTICLES = 2**12
 _USUAL_WORK = 2e8  # particle-steps: a few seconds
 _STEP_LADDER = np.array([360, 180, 120, 60, 30, 20, 15, 10, 5, 2]) / 1440
 _SMOOTHING = 0.3  # kernel radius over the scale of the density: adds 1.1% to a patch's variance
+_CLOUD = 0.1  # of a patch's variance. The kernel is not quite Gaussian, which costs its peak 0.2%
 
 
 class Simulation(Spec):
@@ -215,16 +217,31 @@ class Population:
         # Uniform spawning ends sharply at the region's side, which the kernel must not straddle.
         return np.clip(self.sea.setting.region.inset(x, y), radius / 4, radius)
 
-    @property
+    @cached_property
     def _life_varies_by_place(self) -> bool:
         if self.sea.column and np.ptp(self.sea.column.floor.frames):  # and so does a tow's reach
             return True
-        return needs_temperature(self.life.species) or self.life.mortality_follows == "place"
+        field = self.sea.temperature if needs_temperature(self.life.species) else None
+        if field and np.ptp(field.frames, axis=(1, 2)).any():
+            return True
+        return self.life.mortality_follows == "place"
 
     @property
     def radius_growth(self) -> float:
         """What a day of age adds to the squared radius, as diffusion smooths the density."""
         return 0.0 if self.simulation.smoothing else _SMOOTHING**2 * 2 * self.sea.diffusivity
+
+    @cached_property
+    def memory(self) -> Memory | None:
+        """Of the random walk, where the kernel takes the place of its last stretch."""
+        if self.simulation.smoothing or not self.sea.diffusivity:
+            return None
+        usual = _SMOOTHING**2 / 8
+        # The walk makes up for a wider kernel's blur of the numbers, but not for that of their life.
+        share = usual if self._life_varies_by_place else _CLOUD
+        return Memory.of(
+            self.birthplaces.scale, self.sea.diffusivity, self.sea.strain, share, usual
+        )
 
 
 def _life_and_spin_up(

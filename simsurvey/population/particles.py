@@ -70,6 +70,8 @@ class Step(NamedTuple):
     """The number that each stood for at birth, but for the daily cycle."""
     tick: np.ndarray
     """Of the daily cycle, at its birth."""
+    walks: np.ndarray
+    """The rows of `recent_walk`, which are empty if it is not used."""
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 from ..biology.stages import StagesByTemperature
 from ..ocean.kernels.moves import Moves
 from ..ocean.tracker import Flow, Tracker
+from . import recent_walk
 from .births import Births
 from .books import Books, Lives
 from .density_kernel import LifeTable, Probes, Smoothing, add_to_densities
@@ -40,12 +41,13 @@ class Swarm:
         self._birth, self._weight = np.full(slots, np.inf), np.zeros(slots)
         self._pace, self._days = np.ones(slots), np.zeros(slots)
         self._growth_pace, self._lead_as_egg = np.ones(slots), np.zeros(slots)
-        self._tick, self._gone = np.zeros(slots, dtype=np.int64), np.zeros(slots, dtype=bool)
+        self._tick, self._gone = np.zeros(slots, dtype=np.int16), np.zeros(slots, dtype=bool)
         self._cycle = population.daily_cycle
         self._now = setting.first
         self._ages = np.linspace(0, span + population.time_step, _HAZARD_KNOTS)
         self._hazard = self._life.hazard(self._ages)
-        self._tracker = Tracker(self._sea, random)
+        self._walks = np.zeros((recent_walk.ROWS, slots * bool(population.memory)), np.float32)
+        self._tracker = Tracker(self._sea, random, self._walks[:2])
         self.depths = None
         if phases := population.phases:
             moments, seed = population.vertical_steps + 1, [*population.seed, 1, number, 1]
@@ -67,6 +69,8 @@ class Swarm:
             maturity = np.maximum(end - self._birth, 0) + self._before.lead
             self.depths.step(self._before.x, self._before.y, self._days, maturity, water)
         self._move(flow)
+        if memory := self._population.memory:
+            recent_walk.fade(self._walks, self._birth[used], days, end, memory)
         if self._life.pace_varies or self._life.mortality_follows in ("place", "temperature"):
             self._develop(end)
         elif self._life.growth_varies:
@@ -82,7 +86,14 @@ class Swarm:
         """
         days = self._days_in_domain()
         step = Step(
-            self._before, self._after, self._now, days, self._birth, self._weight, self._tick
+            self._before,
+            self._after,
+            self._now,
+            days,
+            self._birth,
+            self._weight,
+            self._tick,
+            self._walks,
         )
         smoothing = Smoothing(self._population.radius_growth, self._sea.diffusivity)
         by_maturity = self._life.mortality_follows == "stage"
@@ -146,6 +157,8 @@ class Swarm:
         self._birth[slots], self._weight[slots] = new.time, new.weight
         self._tick[slots], self._gone[slots], self._lead_as_egg[slots] = new.tick, False, 0
         self._pace[slots], self._growth_pace[slots] = new.pace, new.growth_pace
+        if self._population.memory:
+            self._walks[:, slots] = 0
         if self.depths:
             self.depths.spawn(new.number, slots, new.x, new.y)
         self._books.spawned += (new.weight * self._cycle.factors[new.tick]).sum()

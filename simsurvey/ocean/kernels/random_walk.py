@@ -10,6 +10,8 @@ from ..land_mask import BEYOND, BYPASSED, LAND, SEA
 from .moves import Moves
 from .random_numbers import normal, random_bits
 
+NO_SUMS = np.zeros((2, 0), dtype=np.float32)
+
 
 class Walk(NamedTuple):
     """The random steps of one time step."""
@@ -18,6 +20,8 @@ class Walk(NamedTuple):
     """The random numbers hash this and the particle's slot."""
     spread: np.ndarray
     """A step's standard deviation in one day, as [row of the land mask, x or y]."""
+    sums: np.ndarray = NO_SUMS
+    """If there are any, each step is added to them, as [x or y, particle]."""
 
 
 class Shore(NamedTuple):
@@ -33,7 +37,7 @@ class Shore(NamedTuple):
 def random_walk(moves: Moves, walk: Walk, shore: Shore, gone: np.ndarray) -> None:
     """Add a random step to each move, keep it at sea, and mark in `gone` those that leave the domain."""
     x, y, new_x, new_y, days = moves
-    key, spread = walk
+    key, spread, sums = walk
     cells, clearance, (x0, y0, dx, dy), bounded = shore
     ny, nx = cells.shape
     per_x, per_y = 1 / dx, 1 / dy
@@ -70,6 +74,9 @@ def random_walk(moves: Moves, walk: Walk, shore: Shore, gone: np.ndarray) -> Non
             gone[i] = met == BEYOND
 
         new_x[i], new_y[i] = to_x + step_x, to_y + step_y
+        if sums.shape[1]:
+            sums[0, i] += step_x
+            sums[1, i] += step_y
         if bounded and not (x0 <= new_x[i] <= x1 and y0 <= new_y[i] <= y1):
             gone[i] = True
 

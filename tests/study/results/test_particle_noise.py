@@ -14,7 +14,7 @@ NOISY = EGGS | {
     "cruise.station_interval": "10 min",
     "replicates": 256,
 }
-FEW = {"oceans": 128, "simulation.particles": 4096}
+FEW = {"oceans": 128, "simulation.particles": 512}
 
 
 @pytest.mark.slow
@@ -32,7 +32,7 @@ def test_an_uncertainty_too_small_to_matter_changes_no_cv_and_brings_a_warning()
     (warning,) = (text for text in many.warnings if "particle noise dominates" in text)
     needed = int(re.search(r"simulation.particles = (\d+) would do", warning)[1])
     noise = raw.var() - column(many, "sd")["P0"] ** 2
-    assert noise * 4096 / needed < column(many, "sd")["P0"] ** 2 / 2
+    assert noise * 512 / needed < column(many, "sd")["P0"] ** 2 / 2
 
 
 @pytest.mark.slow
