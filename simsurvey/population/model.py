@@ -169,8 +169,9 @@ class Population:
         if self.simulation.time_step:
             return float(self.simulation.time_step)
         longest = min(self.sea.longest_step, self.life.lifespan / 4)
-        if self.sea.diffusivity:
-            longest = min(longest, 3 / 24)
+        if self.sea.diffusivity:  # a longer step, where its walk is small beside the kernel
+            radius = self.simulation.smoothing or _SMOOTHING * self.birthplaces.scale
+            longest = min(longest, max(3 / 24, (radius / 8) ** 2 / (2 * self.sea.diffusivity)))
         if self.life.pace_varies or self.life.mortality_follows != "age":
             longest = min(longest, self.life.lifespan / 24, 3 / 24)
         if self.phases:
