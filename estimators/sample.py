@@ -159,8 +159,8 @@ def sum_by(values: np.ndarray, group: np.ndarray, weight: np.ndarray | float = 1
 
     Unlike a dense product, the order of the additions is the same on any number of threads.
     """
-    rows = np.arange(len(group))
-    adder = sparse.csr_array((np.broadcast_to(weight, rows.shape), (group, rows)))
+    one_each, shape = np.arange(len(group) + 1), (group.max() + 1, len(group))
+    adder = sparse.csc_array((np.full(len(group), weight), group, one_each), shape)
     return (adder @ values.T).T
 
 

@@ -1,5 +1,7 @@
 """The command line. Each command is a thin call of a public function."""
 
+import atexit
+import gc
 import sys
 
 from ..code_pages import spell_out_missing_signs
@@ -8,6 +10,10 @@ from .program import app
 
 def main() -> None:
     """Exit with 0 when done, 2 on bad input, and 1 on anything else."""
+    # The libraries are a million objects that last to the end. Searching them for garbage, as often
+    # as Python would and once more on the way out, takes a tenth of a run.
+    gc.set_threshold(50_000, 5, 5)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         spell_out_missing_signs(stream, always=True)
     try:

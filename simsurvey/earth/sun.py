@@ -13,10 +13,17 @@ _RISING = np.array(["night", "dawn", "morning twilight", "sunrise", "morning", "
 _SETTING = np.array(["night", "dusk", "evening twilight", "sunset", "afternoon", "day"])
 
 
+def _in_utc(time: ArrayLike) -> np.ndarray:
+    # NumPy would turn each of pandas' times into an object of its own, which is slow.
+    times = time if isinstance(time, pd.Index | pd.Series) else np.atleast_1d(time)
+    return (
+        pd.DatetimeIndex(pd.to_datetime(times, utc=True, cache=False)).tz_localize(None).to_numpy()
+    )
+
+
 def _sun(time: ArrayLike, lon: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """Declination and hour angle in radians, by the almanac's short series (good to 0.02°)."""
-    moments = pd.to_datetime(np.atleast_1d(time), utc=True)
-    days = np.asarray((moments - pd.Timestamp("2000-01-01T12:00Z")) / pd.Timedelta(days=1))
+    days = (_in_utc(time) - np.datetime64("2000-01-01T12:00")) / np.timedelta64(1, "D")
     anomaly = np.radians(357.529 + 0.98560028 * days)
     ecliptic = np.radians(
         280.459 + 0.98564736 * days + 1.915 * np.sin(anomaly) + 0.020 * np.sin(2 * anomaly)
@@ -64,6 +71,6 @@ def light_period(time: ArrayLike, lon: ArrayLike, lat: ArrayLike) -> np.ndarray:
 
 def local_hour(time: ArrayLike, lon: ArrayLike) -> np.ndarray:
     """Local mean solar time, in hours after midnight."""
-    moments = pd.to_datetime(np.atleast_1d(time), utc=True)
-    hours = np.asarray((moments - moments.normalize()) / pd.Timedelta(hours=1))
+    moments = _in_utc(time)
+    hours = (moments - moments.astype("datetime64[D]")) / np.timedelta64(1, "h")
     return (hours + np.asarray(lon) / 15) % 24

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
-from scipy.optimize import brentq
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay, KDTree
@@ -224,6 +223,8 @@ def _with_area(sea: SurveyedSea, area: float, widest: float) -> SurveyedSea:
     limit = sea.margin / 10 if now > 0 else max(widest, sea.margin)
     if excess(limit) * now >= 0:
         return sea
+    from scipy.optimize import brentq  # slow to load
+
     return replace(sea, margin=brentq(excess, sea.margin, limit, rtol=0.01))
 
 

@@ -59,14 +59,6 @@ class LandMask:
     def is_sea(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return self._at(x, y) == SEA
 
-    def is_open_sea(self, x: float, y: float, east: float, north: float) -> bool:
-        """Whether a box that reaches so far each way from a point is on the grid, and all sea."""
-        x0, y0, dx, dy = self.grid.layout
-        left, right = int((x - east - x0) / dx) - 1, int((x + east - x0) / dx) + 2
-        low, high = int((y - north - y0) / dy) - 1, int((y + north - y0) / dy) + 2
-        is_on_the_grid = min(left, low) >= 0 and right <= self.grid.nx and high <= self.grid.ny
-        return is_on_the_grid and bool((self.cells[low:high, left:right] == SEA).all())
-
     def open_water(self, x: np.ndarray, y: np.ndarray, km: np.ndarray) -> np.ndarray:
         """Roughly how many km of sea surround each point. `km` is per unit, as [x or y, point]."""
         if not (self.bounded or self.has_land):
@@ -79,10 +71,10 @@ class LandMask:
         return np.maximum(cells, 0) * (self.grid.step[:, np.newaxis] * km).min(axis=0)
 
     def _at(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        outside, index = BEYOND if self.bounded else SEA, self.grid.index(x, y)
-        return ndimage.map_coordinates(
-            self.cells, index, order=0, mode="grid-constant", cval=outside
-        )
+        row, column = (np.floor(index + 0.5) for index in self.grid.index(x, y))
+        inside = (row >= 0) & (row < self.grid.ny) & (column >= 0) & (column < self.grid.nx)
+        cell = np.where(inside, row * self.grid.nx + column, 0).astype(np.intp)
+        return np.where(inside, self.cells.take(cell), np.uint8(BEYOND if self.bounded else SEA))
 
     def moved_to_sea(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The points, with those on land moved to the nearest cell of sea."""

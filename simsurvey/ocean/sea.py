@@ -215,9 +215,7 @@ class Sea:
         strain = 0.0
         for field, frames in self._in_open_water:
             dx, dy = field.grid.step * self.setting.region.scale
-            rates = [
-                np.abs(np.diff(frames, axis=a)).max(axis=(0, 3)) / d for a, d in ((1, dy), (2, dx))
-            ]
+            rates = [_largest(np.diff(frames, axis=a)) / d for a, d in ((1, dy), (2, dx))]
             strain += max(float(np.quantile(rate, 0.999)) for rate in rates)
         return strain
 
@@ -226,7 +224,7 @@ class Sea:
         """The longest time step, in days, that follows the currents well."""
         step = min((field.time_scale for field in self.currents), default=np.inf)
         if self.land_mask.has_land:  # a long step that meets land loses all of its way
-            fastest = (np.abs(frames).max(axis=(0, 3)) for _, frames in self._in_open_water)
+            fastest = (_largest(frames) for _, frames in self._in_open_water)
             speed = sum(float(np.quantile(own, 0.99)) for own in fastest)
             speed += self.by_depth.beyond_the_surface if self.by_depth else 0.0
             step = min(step, self.setting.region.size.min() / 50 / speed) if speed else step
@@ -240,6 +238,14 @@ class Sea:
         """
         fields = self.around_land.given if self.around_land else self.currents
         return [(field, field.frames[:: max(len(field.frames) // 8, 1)]) for field in fields]
+
+
+def _largest(frames: np.ndarray) -> np.ndarray:
+    """At each node, of any frame and either component."""
+    largest = np.abs(frames).max(axis=0)
+    return np.maximum(
+        largest[..., 0], largest[..., 1]
+    )  # far faster than a max along so short an axis
 
 
 def _sum_at(fields: list[Field], time: float) -> np.ndarray:

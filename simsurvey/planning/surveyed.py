@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import shapely
-from scipy.optimize import brentq
 
 from ..earth.areas import usual_spacing
 from ..study.scenario.definition import Scenario
@@ -37,6 +36,8 @@ def surveyed_outline(route: Route) -> shapely.Geometry:
     least = usual_spacing(points) / 2 if len(points) > 1 else most / 2
     if surplus(least) > -_ALIKE / 4 or most <= least:
         return widened(least)
+    from scipy.optimize import brentq  # slow to load
+
     return widened(brentq(surplus, least, most, rtol=0.01) if surplus(most) > 0 else most)
 
 

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numba import njit
 
+from ..kernel_cache import cached_kernel
 from ..ocean.field import Setting
 from ..ocean.land_mask import LandMask
 from ..ocean.region import Region
@@ -39,7 +41,7 @@ class Birthplaces:
         widest = max(
             (np.subtract(g.bounds[2:], g.bounds[:2]) * region.scale).max() for g in grounds
         )
-        self._cells = cells = int(np.clip(4 * widest / self.scale, _CELLS, _MOST_CELLS))
+        cells = int(np.clip(4 * widest / self.scale, _CELLS, _MOST_CELLS))
 
         def patch_factor(x: np.ndarray, y: np.ndarray) -> np.ndarray:
             if patches is None:
@@ -59,9 +61,8 @@ class Birthplaces:
         along = np.cumsum(np.concatenate([raster.chances for raster in self._rasters]), axis=1)
         total = along[:, -1:]
         self._row_limits = np.r_[0, np.cumsum(total) / total.sum()]
-        # Row r's limits run from r to r + 1, so that one search serves all rows.
         within = np.divide(along, total, out=np.ones_like(along), where=total > 0)
-        self._cell_limits = np.r_[0, (within + np.arange(len(along))[:, np.newaxis]).ravel()]
+        self._cell_limits = np.pad(within, [(0, 0), (1, 0)])
 
     def spawned_at(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """The share of the spawning per km², as the scenario gives it."""
@@ -73,16 +74,10 @@ class Birthplaces:
         return seeded * ~self._land_mask.is_land(x, y)
 
     def place(self, u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        row, up = _invert(self._row_limits, u)
-        cell, across = _invert(self._cell_limits, row + np.clip(v, 1e-9, 1 - 1e-9))
-        x0, y, dx, dy = self._rows[row].T
-        x = x0 + (cell - row * self._cells) * dx
-        exact = x + (across - 0.5) * dx, y + (up - 0.5) * dy
+        points, centers, sizes = _in_cells(u, v, self._row_limits, self._cell_limits, self._rows)
         if not self._land_mask.has_land:
-            return exact
-        return redrawn_at_sea(
-            self._land_mask, np.array(exact), np.array([x, y]), np.array([dx, dy])
-        )
+            return points[0], points[1]
+        return redrawn_at_sea(self._land_mask, points, centers, sizes)
 
 
 @dataclass(frozen=True)
@@ -145,7 +140,29 @@ class _Raster:
         return (west <= x) & (x <= east) & (south <= y) & (y <= north)
 
 
-def _invert(limits: np.ndarray, value: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The interval that holds each value, and how far through it the value lies."""
-    index = np.searchsorted(limits, np.minimum(value, limits[-1] * (1 - 1e-15)), "right") - 1
+@cached_kernel(nogil=True, error_model="numpy")
+def _in_cells(
+    u: np.ndarray, v: np.ndarray, row_limits: np.ndarray, cell_limits: np.ndarray, rows: np.ndarray
+) -> np.ndarray:
+    """Each point, and the center and the size of its cell, as [those three, x or y, point]."""
+    found = np.empty((3, 2, len(u)))
+    for i in range(len(u)):
+        row, up = _invert(row_limits, u[i])
+        cell, across = _invert(cell_limits[row], v[i])
+        x0, y, dx, dy = rows[row, 0], rows[row, 1], rows[row, 2], rows[row, 3]
+        x = x0 + cell * dx
+        found[0, 0, i], found[0, 1, i] = x + (across - 0.5) * dx, y + (up - 0.5) * dy
+        found[1, 0, i], found[1, 1, i], found[2, 0, i], found[2, 1, i] = x, y, dx, dy
+    return found
+
+
+@njit(inline="always")
+def _invert(limits: np.ndarray, value: float) -> tuple[int, float]:
+    """The interval that holds a value, and how far through it the value lies."""
+    value = min(value, limits[-1] * (1 - 1e-15))
+    index, count = 0, len(limits) - 1
+    while count > 1:  # a search with no branches, which the processor could not foresee
+        half = count // 2
+        index += half * (limits[index + half] <= value)
+        count -= half
     return index, (value - limits[index]) / (limits[index + 1] - limits[index])

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise, starmap
 
 import numpy as np
@@ -14,6 +15,7 @@ from .particles import WHOLE_COLUMN, Layer
 from .swarm import Swarm
 
 _PLACES_AT_ONCE = 32
+_RADII_TRIED = 5  # at each place, from its smallest kernel to its largest
 
 
 def _under_the_kernel(count: int) -> np.ndarray:
@@ -82,13 +84,15 @@ class DensitySums:
         )
         # Probes that see the depths of a later hour are counted apart, for each time that has some.
         later_than = np.where(sees_later[self._order], time, -np.inf)
-        self._breaks = 1 + np.flatnonzero(later_than[1:] != later_than[:-1])
+        self._breaks = (1 + np.flatnonzero(later_than[1:] != later_than[:-1])).tolist()
 
     def add(self, swarm: Swarm, after: float, until: float) -> None:
         """Count a swarm at the probes between two times, which lie within its last step."""
-        first, last = np.searchsorted(self._probes.time, (after, until), "right")
-        breaks = self._breaks[(self._breaks > first) & (self._breaks < last)]
-        for due in starmap(slice, pairwise([first, *breaks, last] if last > first else [])):
+        first, last = self._probes.time.searchsorted((after, until), "right").tolist()
+        if last == first:
+            return
+        breaks = [own for own in self._breaks if first < own < last]
+        for due in starmap(slice, pairwise([first, *breaks, last])):
             swarm.add_to_densities(
                 self._probes.part(due), self._limits, self._sums[swarm.number, due]
             )
@@ -116,19 +120,26 @@ class DensitySums:
 
     def _for_land(self, squared_radius: np.ndarray) -> np.ndarray:
         """One over the share of each probe's kernel that lies on water where particles can be."""
-        mask, share = self._population.sea.land_mask, np.ones_like(squared_radius)
+        mask = self._population.sea.land_mask
         if not (mask.has_land or mask.bounded):
-            return share
-        places, place = self._places()
-        for number, (x, y, km_per_x, km_per_y) in enumerate(places):
-            radius = np.sqrt(squared_radius[place == number])
-            if mask.is_open_sea(x, y, radius.max() / km_per_x, radius.max() / km_per_y):
-                continue
-            tried = np.linspace(radius.min(), radius.max(), 5)
-            points = np.outer(tried, _FEW_POINTS)
-            wet = mask.is_sea(x + points.real / km_per_x, y + points.imag / km_per_y).mean(axis=1)
-            share[place == number] = np.interp(radius, tried, np.maximum(wet, 0.02))
-        return 1 / share
+            return np.ones_like(squared_radius)
+        places, place = self._places
+        least, most = np.full(len(places), np.inf), np.zeros(len(places))
+        radius = np.sqrt(squared_radius)
+        np.minimum.at(least, place, radius.min(axis=1))
+        np.maximum.at(most, place, radius.max(axis=1))
+        near_land = np.flatnonzero(mask.open_water(places[:, 0], places[:, 1], places.T[2:]) < most)
+        tried = np.linspace(least, most, _RADII_TRIED, axis=1)
+        wet = np.ones_like(tried)
+        for first in range(0, len(near_land), _PLACES_AT_ONCE):
+            some = near_land[first : first + _PLACES_AT_ONCE]
+            x, y, km_per_x, km_per_y = places[some].T[..., np.newaxis, np.newaxis]
+            points = tried[some, :, np.newaxis] * _FEW_POINTS
+            at_sea = mask.is_sea(x + points.real / km_per_x, y + points.imag / km_per_y)
+            wet[some] = np.maximum(at_sea.mean(axis=2), 0.02)
+        between = (radius.T - least[place]) / (most - least + 1e-9)[place] * (_RADII_TRIED - 1)
+        # With the places' radii end to end, one interpolation serves them all.
+        return 1 / np.interp(place * _RADII_TRIED + between, np.arange(wet.size), wet.ravel()).T
 
     def _for_blur(self, squared_radius: np.ndarray) -> np.ndarray:
         """The spawning at each probe over its mean under the kernel.
@@ -136,7 +147,7 @@ class DensitySums:
         In still water the particles lie where they were born. So the kernel's blur of a coast, an
         edge or a peak is known, and can be taken out.
         """
-        birthplaces, (places, place) = self._population.birthplaces, self._places()
+        birthplaces, (places, place) = self._population.birthplaces, self._places
         radius, factors = np.zeros(len(places)), []
         radius[place] = np.sqrt(squared_radius[:, 0])
         for first in range(0, len(places), _PLACES_AT_ONCE):
@@ -148,8 +159,12 @@ class DensitySums:
             factors.append(here / np.maximum(around.mean(axis=0), 0.02 * here + 1e-300))
         return np.concatenate(factors)[place, np.newaxis]
 
+    @cached_property
     def _places(self) -> tuple[np.ndarray, np.ndarray]:
         """The distinct places, and which of them each probe is at."""
         probes = self._probes
         by_probe = np.column_stack([probes.x, probes.y, probes.km_per_x, probes.km_per_y])
-        return np.unique(by_probe, axis=0, return_inverse=True)
+        _, first, place = np.unique(
+            probes.x + 1j * probes.y, return_index=True, return_inverse=True
+        )
+        return by_probe[first], place

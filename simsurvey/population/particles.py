@@ -36,10 +36,9 @@ class DepthPaths(NamedTuple):
     """From 0 to 1. Added to a time in intervals, it picks the moment before or the one after."""
     floor: np.ndarray
 
-    @classmethod
-    def flat(cls) -> "DepthPaths":
-        none = np.zeros(0, dtype=np.float32)
-        return cls(none.reshape(1, 0), 0.0, 1.0, none, none)
+
+_NONE = np.zeros(0, dtype=np.float32)
+NO_DEPTHS = DepthPaths(_NONE.reshape(1, 0), 0.0, 1.0, _NONE, _NONE)
 
 
 class Layer(NamedTuple):

@@ -15,7 +15,7 @@ from .depth.paths import SwarmDepths
 from .depth.walk import StepWater
 from .life import needs_temperature
 from .model import Population
-from .particles import Deaths, DepthPaths, Snapshot, State, Step
+from .particles import NO_DEPTHS, Deaths, Snapshot, State, Step
 from .seasons import Pulse
 
 _HAZARD_KNOTS = 8192
@@ -46,6 +46,13 @@ class Swarm:
         self._now = setting.first
         self._ages = np.linspace(0, span + population.time_step, _HAZARD_KNOTS)
         self._hazard = self._life.hazard(self._ages)
+        by_maturity, two_days = (
+            self._life.mortality_follows == "stage",
+            np.tile(self._cycle.factors, 2),
+        )
+        self._life_table = LifeTable(
+            self._life.edges, self._hazard, self._ages[1], by_maturity, two_days
+        )
         self._walks = np.zeros((recent_walk.ROWS, slots * bool(population.memory)), np.float32)
         self._tracker = Tracker(self._sea, random, self._walks[:2])
         self.depths = None
@@ -96,13 +103,10 @@ class Swarm:
             self._walks,
         )
         smoothing = Smoothing(self._population.radius_growth, self._sea.diffusivity)
-        by_maturity = self._life.mortality_follows == "stage"
-        two_days = np.tile(self._cycle.factors, 2)
-        life = LifeTable(self._life.edges, self._hazard, self._ages[1], by_maturity, two_days)
-        paths = self.depths.paths if self.depths else DepthPaths.flat()
+        paths = self.depths.paths if self.depths else NO_DEPTHS
         if self.depths and probes.depth_time[0] > probes.time[0]:
             paths = self.depths.through_a_day(probes.time[0])
-        add_to_densities(step, paths, probes, smoothing, life, layers, sums)
+        add_to_densities(step, paths, probes, smoothing, self._life_table, layers, sums)
 
     def snapshot(self, time: float) -> Snapshot:
         """The particles at a moment within the last step."""

@@ -145,10 +145,7 @@ class Clock:
         `station` is a row with the name `station`, `x` and `y`. A ship that is early waits until
         the haul is `due`.
         """
-        in_fair_weather = np.maximum(left + passage, due)
-        delays = self._delays(
-            self._light_on_arrival(station, np.min(left), in_fair_weather), exact=True
-        )
+        delays = self._delays(self._light_on_arrival(station, left, passage, due), exact=True)
         call: Any = _call_in_each_replicate if np.ndim(left) else call_at_station
         hauled, leaves = call(delays, 0, left, passage, due)
         if np.isinf(hauled).any():
@@ -188,13 +185,14 @@ class Clock:
                 joined.append([begins, ends])
         return np.array(joined, dtype=float).reshape(-1, 2)
 
-    def _light_on_arrival(self, station: Any, left: float, in_fair_weather: np.ndarray) -> Light:
+    def _light_on_arrival(self, station: Any, left: Times, passage: Times, due: float) -> Light:
         """The light at a station, for as long as the weather can keep the ship from its haul."""
         if self.cruise.hauls == "any time":
             return _ANY_LIGHT
+        in_fair_weather = np.maximum(left + passage, due)
         earliest, latest = in_fair_weather.min(), in_fair_weather.max()
         for begins, ends in self._storms:
-            if ends > left and begins < latest + _LONGEST_WAIT + 1:
+            if ends > np.min(left) and begins < latest + _LONGEST_WAIT + 1:
                 latest = max(latest + ends - begins, ends)
         return self._light_at(station.x, station.y, earliest, latest)
 

@@ -20,6 +20,8 @@ def poisson_quantiles(mean: np.ndarray, normal: np.ndarray) -> np.ndarray:
     counts = np.zeros(len(mean))
     for i in range(len(mean)):
         z = normal[i]
+        if mean[i] < 0.5 - 0.4 * max(z, 0):  # surely a zero, as most are, with no slow functions
+            continue
         if mean[i] > _LARGE:  # the Cornish–Fisher series: off by one in under a draw in a thousand
             root = math.sqrt(mean[i])
             counts[i] = max(

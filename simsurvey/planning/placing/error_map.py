@@ -9,7 +9,6 @@ from functools import partial
 from itertools import product
 
 import numpy as np
-from scipy.signal import fftconvolve
 from scipy.spatial.distance import cdist
 
 from ...study.scenario.definition import Scenario
@@ -51,6 +50,8 @@ class ErrorMap:
     def _likeness_to_the_mean(self, presence: np.ndarray, scale: np.ndarray) -> np.ndarray:
         """The covariance of the patches at each place with their mean over the young, less half the
         variance of that mean."""
+        from scipy.signal import fftconvolve  # slow to load
+
         assert self._range
         north, east = np.ogrid[1 - self.grid.ny : self.grid.ny, 1 - self.grid.nx : self.grid.nx]
         width, height = self.grid.step * scale

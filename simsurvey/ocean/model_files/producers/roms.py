@@ -11,7 +11,6 @@ from typing import ClassVar
 
 import numpy as np
 import xarray as xr
-from scipy.interpolate import make_interp_spline
 
 from ....earth.surface import GLOBE
 from ....spec.errors import InputError
@@ -136,6 +135,8 @@ class ROMS(CF):
                     "points, and no positions of its own. Cut every dimension alike, or keep lon_u, "
                     "lat_u, lon_v and lat_v"
                 )
+            from scipy.interpolate import make_interp_spline  # slow to load
+
             lon, lat = (
                 make_interp_spline(np.arange(count), own, k=1, axis=axis, check_finite=False)(
                     first + np.arange(count + more)
