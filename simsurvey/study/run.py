@@ -54,18 +54,20 @@ def simulate(
     those hauls alone. For a budget this is repeated, with the same random numbers, for each choice
     of the sources of bias that are on.
     """
-    with_maps = with_detail and surveys[0].ocean == 0
+    with_maps = with_detail and surveys[0].ocean == 0 and surveys[0].part.number == 0
     drifted = drifter(surveys, budget, with_maps, share_of(advance, 0.7))
     for survey, drifts in zip(surveys, drifted, strict=True):
         choices = combinations_of(survey.sources) if budget else [survey.sources]
         recorder = Recorder(survey, catches_kept)
-        for draws in survey.batches():
-            for on in choices:
+        for number, draws in enumerate(survey.batches()):
+            for turn, on in enumerate(choices, start=number):
+                if not survey.has_work(on, draws.batch, turn):
+                    continue
                 drift = drifts.with_sources(on)
                 truth = survey.truth(drift, on)
                 hauls = survey.hauls(drift, on, draws)
                 estimators = survey.estimators(on, truth.larval_mortality)
-                fits = survey.estimate(estimators, hauls, on)
+                fits = survey.estimate(estimators, hauls, on, draws.batch, turn)
                 recorder.add(on, draws.batch, truth, hauls, estimators, fits)
                 advance(0.3 * draws.replicates / survey.replicates / len(choices) / len(surveys))
         yield recorder.outcome()

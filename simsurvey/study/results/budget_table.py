@@ -30,11 +30,12 @@ def budget_table(scored: Sequence[Score], with_depth: bool) -> pd.DataFrame:
 
 def _budget(score: Score) -> pd.DataFrame:
     present = frozenset().union(*(outcome.sources for outcome in score.outcomes))
-    errors, noise_free = {}, {}
+    by_ocean, noise_free = {}, {}
     for on in combinations_of(present):
         records = score.records(on)
-        errors[on] = without_failures(np.array([r.replicates[0] - r.truth for r in records]))
+        by_ocean[on] = [record.replicates[0] - record.truth for record in records]
         noise_free[on] = np.array([record.noise_free for record in records])
+    errors = _of_the_same_replicates(by_ocean, present)
     split = shapley_shares(errors)
     shares = split.mean(axis=(1, 2))
     of_simulation = np.nan_to_num(simulation_variance(score.pooled(shapley_shares(noise_free))))
@@ -55,6 +56,32 @@ def _budget(score: Score) -> pd.DataFrame:
         *(alone, alone / score.scale, without, without / score.scale, causes),
     )
     return pd.DataFrame(dict(zip(BUDGET_COLUMNS, columns, strict=True)))
+
+
+def _of_the_same_replicates(
+    by_ocean: Mapping[Sources, list[np.ndarray]], present: Sources
+) -> dict[Sources, np.ndarray]:
+    """The errors of each choice of sources, as [ocean, replicate].
+
+    The what-ifs of a user's function have only the first replicates. The real survey shows how far
+    those stray from the mean of all, and each what-if is moved by as much as it follows that survey.
+    So the shares still add up to the whole bias.
+    """
+    count = min(len(own) for oceans in by_ocean.values() for own in oceans)
+    errors = {
+        on: without_failures(np.array([own[:count] for own in oceans]))
+        for on, oceans in by_ocean.items()
+    }
+    first, whole = errors[present], without_failures(np.array(by_ocean[present]))
+    if first.size == whole.size:
+        return errors
+    scatter, missed = (first - first.mean()).ravel(), whole.mean() - first.mean()
+    for on, own in errors.items():
+        follows = (
+            scatter @ (own - own.mean()).ravel() / (scatter @ scatter) if np.ptp(first) else 1.0
+        )
+        errors[on] = own + follows * missed
+    return errors
 
 
 def _alone_and_without(

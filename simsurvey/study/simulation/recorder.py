@@ -38,16 +38,15 @@ class Recorder:
         for name, fit in fits.items():
             truths = truth.of(estimators[name], fit.scope) if fit.estimates else {}
             for quantity, estimate in fit.estimates.items():
-                if on == self._survey.sources or (name, quantity) in self._outcome.records:
-                    true_value = truths.get(quantity, np.nan)
-                    self._record((name, quantity), on, batch, estimate, true_value)
+                record = self._record_of((name, quantity), on, estimators[name], estimate, truths)
+                _fill(record, batch, estimate)
         if on != self._survey.sources:  # of a what-if, only the values are kept
             return
 
         survey, outcome = self._survey, self._outcome
         for name, fit in fits.items():
             self._note_warnings(name, estimators[name], fit, batch)
-        if batch.start == 0:
+        if batch.start == 0 and survey.part.number == 0:
             outcome.expected_catches = np.bincount(hauls.haul, hauls.counts[len(batch)])
             if self._catches_kept:
                 outcome.catches = hauls.counts[: min(self._catches_kept, len(batch))].astype(
@@ -69,22 +68,19 @@ class Recorder:
     def outcome(self) -> Outcome:
         return replace(self._outcome, route=self._survey.as_sailed())
 
-    def _record(
-        self, key: Key, on: Sources, batch: range, estimate: Estimate, truth: float
-    ) -> None:
+    def _record_of(
+        self, key: Key, on: Sources, method: Method, estimate: Estimate, truths: dict[str, float]
+    ) -> Record:
         survey, records = self._survey, self._outcome.records.setdefault(key, {})
         if on not in records:
-            unit = estimate.unit or UNITS.get(key[1], "")
-            swarms, with_errors = survey.population.swarms, on == survey.sources
-            records[on] = Record.blank(unit, truth, swarms, survey.replicates, with_errors)
-        record = records[on]
-        parts = np.array([estimate.value, estimate.se, estimate.lower, estimate.upper])
-        parts[:, ~np.isfinite(estimate.value)] = np.nan
-        drawn, noise_free = parts[:, : len(batch)], parts[0, len(batch) :]
-        record.replicates[:, batch.start : batch.stop] = drawn[: len(record.replicates)]
-        if len(noise_free):  # on adaptive transects, those of several tracks
-            by_track = noise_free.reshape(-1, *record.noise_free.shape)
-            record.noise_free[:] = np.ma.masked_invalid(by_track).mean(axis=0).filled(np.nan)
+            records[on] = Record.blank(
+                estimate.unit or UNITS.get(key[1], ""),
+                truths.get(key[1], np.nan),
+                survey.population.swarms,
+                survey.replicates_of(method, on),
+                with_errors=on == survey.sources,
+            )
+        return records[on]
 
     def _note_warnings(self, name: str, method: Method, fit: Fit, batch: range) -> None:
         """Ours speak of the study's first replicate. A refusal, or a user's function, of a failure."""
@@ -97,6 +93,17 @@ class Recorder:
                 ]
         elif batch.start == 0 and self._survey.ocean == 0:
             warnings += [f"{name}, first replicate: {own}" for own in fit.warnings]
+
+
+def _fill(record: Record, batch: range, estimate: Estimate) -> None:
+    parts = np.array([estimate.value, estimate.se, estimate.lower, estimate.upper])
+    parts[:, ~np.isfinite(estimate.value)] = np.nan
+    kept, noise_free = record.replicates[:, batch.start : batch.stop], parts[0, len(batch) :]
+    kept[:] = parts[: kept.shape[0], : kept.shape[1]]
+    if len(noise_free):  # on adaptive transects, those of several tracks
+        by_track = noise_free.reshape(-1, *record.noise_free.shape)
+        known = np.isfinite(by_track).sum(axis=0)
+        record.noise_free[:] = np.nansum(by_track, axis=0) / np.where(known, known, np.nan)
 
 
 def _diagnostics(fits: dict[str, Fit], methods: dict[str, Method], truth: Truth) -> pd.DataFrame:

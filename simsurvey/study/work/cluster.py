@@ -109,7 +109,7 @@ def _next_done(done: SimpleQueue[Any], client: Client) -> Any:
             return done.get(timeout=0.5)
         except Empty:
             pass
-        if _has_workers(client):
+        if worker_count(client):
             alone_since = None
         elif alone_since is None:
             alone_since = time.monotonic()
@@ -121,11 +121,11 @@ def _next_done(done: SimpleQueue[Any], client: Client) -> Any:
             raise _no_workers(client, patience)
 
 
-def _has_workers(client: Client) -> bool:
+def worker_count(client: Client) -> int:
     if client.status != "running":
         raise _lost()
     try:
-        return bool(client.nthreads())
+        return len(client.nthreads())
     except (OSError, CancelledError):
         raise _lost() from None
 

@@ -1,7 +1,7 @@
 """Taking many scenarios through all their oceans, in jobs that each drift a population only once."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...estimators.user_function import UserMethod
 from ...spec.errors import errors_in
@@ -9,11 +9,13 @@ from ..progress import Advance, share_of
 from ..scenario.definition import Scenario
 from ..scenario.oceans import draw_oceans
 from ..simulation.outcome import Outcome
+from ..simulation.parts import WHOLE, Part, joined
 from ..simulation.prepare import population_key, prepare_surveys
 from ..simulation.survey import Survey
 from .workers import Workers
 
 _OCEANS_PER_JOB = 16
+_MOST_PARTS = 32  # each repeats the drift
 _HAULS_PER_DRIFT = 4000  # whose densities fit well in memory
 
 # What is done with the surveys that share a population. It gives an outcome for each.
@@ -44,11 +46,18 @@ def in_every_ocean(
         for oceans in _oceans_of_each_job(list(group.values()))
     ]
 
-    found: dict[int, dict[int, Outcome]] = {index: {} for index in chosen}
-    for index, ocean, outcome in pool.stream(jobs, advance):
-        found[index][ocean] = outcome
-        if len(found[index]) == scenarios[index].ocean_count:
-            yield index, [outcome for _, outcome in sorted(found.pop(index).items())]
+    # Workers that would have no job take a part of another's replicates.
+    parts = min(max(pool.size // max(len(jobs), 1), 1), _MOST_PARTS)
+    jobs = [replace(job, part=Part(number, parts)) for job in jobs for number in range(parts)]
+
+    found: dict[int, dict[tuple[int, int], Outcome]] = {index: {} for index in chosen}
+    for index, ocean, part, outcome in pool.stream(jobs, advance):
+        found[index][ocean, part] = outcome
+        oceans, estimators = scenarios[index].ocean_count, list(scenarios[index].estimators)
+        if len(found[index]) == oceans * parts:
+            own = found.pop(index)
+            by_ocean = ([own[n, part] for part in range(parts)] for n in range(oceans))
+            yield index, [joined(of_ocean, estimators) for of_ocean in by_ocean]
 
 
 def cut_into_jobs(oceans: range, size: int = _OCEANS_PER_JOB) -> list[range]:
@@ -82,20 +91,25 @@ class _Job:
     oceans: range
     wanted: frozenset[int]
     """Which of the scenarios to work on. The others still set how long the drift runs."""
+    part: Part = WHOLE
 
-    def __call__(self, advance: Advance) -> Iterator[tuple[int, int, Outcome]]:
+    def __call__(self, advance: Advance) -> Iterator[tuple[int, int, int, Outcome]]:
         shared = next(iter(self.scenarios.values())).has_one_population
         for cases in self._by_population(shared):
             oceans = [ocean for _, ocean in cases]
             prepared = zip(
                 cases, prepare_surveys(list(cases.values()), oceans, shared), strict=True
             )
-            surveys = {case: survey for case, survey in prepared if case[0] in self.wanted}
+            surveys = {
+                case: replace(survey, part=self.part)
+                for case, survey in prepared
+                if case[0] in self.wanted
+            }
             if surveys:
                 size = len(surveys) / len(self.wanted) / len(self.oceans)
                 outcomes = self.work(list(surveys.values()), share_of(advance, size))
                 for (index, ocean), outcome in zip(surveys, outcomes, strict=True):
-                    yield index, ocean, outcome
+                    yield index, ocean, self.part.number, outcome
 
     def _by_population(self, shared: bool) -> list[dict[tuple[int, int], Scenario]]:
         """What one drift can serve, by the scenario's index and the ocean's number."""

@@ -16,6 +16,15 @@ Item = TypeVar("Item")
 class Workers:
     client: Any = None
 
+    @property
+    def size(self) -> int:
+        """How many jobs can run at once, just now."""
+        if self.client is None:
+            return 1
+        from .cluster import worker_count
+
+        return worker_count(self.client)
+
     def stream(
         self, jobs: Sequence[Callable[[Advance], Iterable[Item]]], advance: Advance
     ) -> Iterator[Item]:

@@ -1,0 +1,61 @@
+"""Which replicates an estimator is given, when workers share one ocean or a function is slow.
+
+Each part drifts the same population and draws the same hauls. Only the estimates are shared out,
+so the parts add up to the very numbers of the whole.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...estimators.fit import Estimate, Fit
+from ...estimators.sample import Sample
+from .outcome import Outcome
+
+
+class Part(NamedTuple):
+    number: int = 0
+    of: int = 1
+
+    def has(self, turn: int) -> bool:
+        """Whole tasks are dealt in turn."""
+        return turn % self.of == self.number
+
+    def share_of(self, count: int) -> np.ndarray:
+        return np.array_split(np.arange(max(count, 0)), self.of)[self.number]
+
+
+WHOLE = Part()
+
+
+def some_replicates(hauls: Sample, rows: np.ndarray) -> Sample:
+    by_replicate = {role: own[rows] for role, own in hauls.by_replicate.items()}
+    return replace(hauls, counts=hauls.counts[rows], by_replicate=by_replicate)
+
+
+def among_all(fit: Fit, rows: np.ndarray, count: int) -> Fit:
+    """The fit of some replicates, with no answer for the others."""
+    estimates = {}
+    for quantity, own in fit.estimates.items():
+        value, se, lower, upper = whole = np.full((4, count), np.nan)
+        whole[:, rows] = own.value, own.se, own.lower, own.upper
+        estimates[quantity] = Estimate(value, se, lower, upper, own.unit)
+    return replace(fit, estimates=estimates)
+
+
+def joined(parts: Sequence[Outcome], estimators: Sequence[str]) -> Outcome:
+    """The first part has all but the others' estimates and warnings."""
+    first, *others = parts
+    for other in others:
+        first.warnings += other.warnings
+        for key, records in other.records.items():
+            for on, record in records.items():
+                kept = first.records.setdefault(key, {}).setdefault(on, record)
+                kept.replicates = np.fmax(kept.replicates, record.replicates)  # one of two is NaN
+                kept.noise_free = np.fmax(kept.noise_free, record.noise_free)
+    # What only a what-if gave has no bias to be split.
+    keys = [key for key, records in first.records.items() if first.sources in records]
+    keys.sort(key=lambda key: estimators.index(key[0]))
+    return replace(first, records={key: first.records[key] for key in keys})
