@@ -67,8 +67,8 @@ def add_to_densities(
 
     A row of `layers` is a Layer. They may overlap, and the first is the whole column.
 
-    Each is interpolated to the probe's own moment. The kernel is (1 − r²/h²)²; NARROW has half its
-    blur and takes back half as much of the walk, to show how much the smoothing matters.
+    Each is interpolated to the probe's own moment. The kernel is (1 − r²/h²)²; NARROW has less
+    variance, by about half of a plain kernel's, to show how much the smoothing matters.
     """
     before, after, end, days, birth, weight, tick, walks = step
     radius_growth, diffusivity = smoothing
@@ -106,17 +106,18 @@ def add_to_densities(
                 # Of the remembered walk, the part that was made by the probe's moment is taken back.
                 made = held - rest * last * days[i]
                 share = probes.cloud[p] * (1.0 if made >= squared else max(made, 0) / squared)
-                back_x, back_y = (
-                    share * walk_x * probes.km_per_x[p],
-                    share * walk_y * probes.km_per_y[p],
-                )
                 cloud = per_day * share * (2 * made - share * squared)
-                half_cloud = per_day * share * (made - share * squared / 4)
-                blur = max(probes.squared_radius[p] + radius_growth * age - cloud, 0)
+                plain = probes.squared_radius[p] + radius_growth * age
+                blur = max(plain - cloud, 0)
+                lesser = share * (1 - plain / max(cloud, plain) / 2)
+                lesser_cloud = per_day * lesser * (2 * made - lesser * squared)
                 # Between two steps a straight line lacks the walk's wander; the kernel supplies it.
                 wander = per_day * days[i] * rest * (1 - rest)
-                wide = _kernel(x - back_x, y - back_y, wander + cloud + blur)
-                narrow = _kernel(x - back_x / 2, y - back_y / 2, wander + half_cloud + blur / 2)
+                km_x, km_y = walk_x * probes.km_per_x[p], walk_y * probes.km_per_y[p]
+                wide = _kernel(x - share * km_x, y - share * km_y, wander + cloud + blur)
+                narrow = _kernel(
+                    x - lesser * km_x, y - lesser * km_y, wander + lesser_cloud + blur / 2
+                )
                 maturity = age + _between(before.lead[i], after.lead[i], rest)
                 if wide + narrow == 0 or maturity >= edges[-1]:
                     continue
