@@ -17,6 +17,13 @@ from matplotlib.ticker import MaxNLocator
 from .style import DENSITY_COLORS, GRAY, INK, LAND, UNSURVEYED, VERMILION
 
 _TRACK_END: dict[str, Any] = {"markeredgecolor": INK, "clip_on": False}
+_BARRED: dict[str, Any] = {
+    "facecolor": "none",
+    "edgecolor": VERMILION,
+    "hatch": "////",
+    "zorder": 2.9,
+    "label": "barred",
+}
 _ARROWHEAD: dict[str, Any] = {
     "units": "inches",
     "scale": 12.5,
@@ -85,6 +92,7 @@ class Canvas:
         ax.spines[:].set(visible=True, edgecolor=GRAY)
         canvas = cls(ax, fields)
         canvas._outlines("coast", facecolor=LAND, edgecolor=GRAY, linewidth=0.5, zorder=3)
+        canvas._outlines("barred", **_BARRED)
         return canvas
 
     def field(self, values: np.ndarray, norm: Normalize) -> QuadMesh:

@@ -1,5 +1,8 @@
 """Designs side by side."""
 
+import textwrap
+from typing import Any
+
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
@@ -9,9 +12,25 @@ from matplotlib.figure import Figure
 from .canvas import axis_names
 from .maps import DENSITY_LABEL, true_field
 from .sheet import MapSheet, columns_for
-from .style import BLUE, GRAY, INK, SERIES, VERMILION, new_figure, one_panel, styled
+from .style import (
+    BLUE,
+    GRAY,
+    INK,
+    SERIES,
+    SKY,
+    TRUTH,
+    VERMILION,
+    in_words,
+    new_figure,
+    one_panel,
+    pick,
+    set_title,
+    styled,
+    with_powers_of_ten,
+    with_unit,
+)
 
-_MOST_DESIGNS = 12
+MOST_DESIGNS = 12
 
 
 @styled
@@ -30,7 +49,7 @@ def tracks(fields: xr.Dataset, routes: pd.DataFrame, tracks: pd.DataFrame) -> Fi
         >>> sorted(ax.get_title("left") for ax in figure.axes[:2])
         ['one', 'two']
     """
-    names, truth = list(routes["design"].unique())[:_MOST_DESIGNS], true_field(fields)[0]
+    names, truth = list(routes["design"].unique())[:MOST_DESIGNS], true_field(fields)[0]
     norm, columns = PowerNorm(0.5, 0, truth.max() or 1), columns_for(len(names))
     reach = fields.drop_vars(["track_x", "track_y"]).assign(
         track_x=("point", tracks["x"]), track_y=("point", tracks["y"])
@@ -72,7 +91,7 @@ def error_and_effort(ranking: pd.DataFrame, ax: Axes | None = None) -> Figure:
     ax.plot(
         ranking["ship_days"], bias.abs(), "_", color=GRAY, markersize=10, label="size of the bias"
     )
-    are_few = len(ranking) <= _MOST_DESIGNS
+    are_few = len(ranking) <= MOST_DESIGNS
     points = zip(ranking["design"], ranking["ship_days"], error, strict=True)
     for number, (name, days, value) in enumerate(points):
         color = SERIES[number % len(SERIES)] if are_few else BLUE
@@ -91,10 +110,47 @@ def error_and_effort(ranking: pd.DataFrame, ax: Axes | None = None) -> Figure:
     ax.set(
         xlabel="Ship-days",
         ylabel=f"RMSE ({unit})",
-        title=f"Error in {first['quantity']} against ship time",
+        title=in_words(f"Error in {first['quantity']} against ship time"),
     )
     ax.set(xlim=(0, 1.15 * ranking["ship_days"].max() or 1), ylim=(0, 1.12 * error.max() or 1))
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    return figure
+
+
+@styled
+def error_ranges(estimates: pd.DataFrame, ranking: pd.DataFrame) -> Figure:
+    """A row for each design, best first: the middle half and nine tenths of its errors, and their mean."""
+    ranking, first = ranking.head(MOST_DESIGNS), ranking.iloc[0]
+    rows = pick(estimates, first["estimator"], first["quantity"])
+    relative = ranking["relative_rmse"].notna().all()
+    names = [textwrap.fill(name, 16, max_lines=2, placeholder="…") for name in ranking["design"]]
+    longest = max(len(line) for name in names for line in name.splitlines())
+    figure, ax = one_panel(None, left=0.3 + 0.085 * longest, right=0.8)
+    beside: dict[str, Any] = {"xytext": (50, 0), "textcoords": "offset points", "ha": "right"}
+    for place, design in enumerate(ranking.to_dict("records")):
+        own = rows[rows["design"] == design["design"]]
+        errors = (own["value"] - own["truth"]) * (100 / abs(design["truth"]) if relative else 1)
+        for share, width in ((0.05, 2), (0.25, 11)):
+            ax.hlines(place, *errors.quantile([share, 1 - share]), color=SKY, linewidth=width)
+        ax.plot(errors.mean(), place, "o", color=BLUE, markeredgecolor="white", markersize=8)
+        rmse = f"{100 * design['relative_rmse']:.2g}%" if relative else f"{design['rmse']:.2g}"
+        if relative and design["relative_rmse"] >= 0.995:
+            rmse = f"{design['relative_rmse']:,.0%}"
+        ax.annotate(
+            with_powers_of_ten(rmse),
+            (1, place),
+            xycoords=ax.get_yaxis_transform(),
+            va="center",
+            **beside,
+        )
+    ax.annotate("RMSE", (1, 1), xycoords="axes fraction", va="bottom", fontsize=9, **beside)
+    ax.axvline(0, **TRUTH)
+    ax.set_yticks(range(len(names)), names)
+    ax.tick_params(axis="y", length=0)
+    ax.spines["left"].set_visible(False)
+    label = "Error (% of the truth)" if relative else with_unit("Error", first["unit"])
+    ax.set(xlabel=label, ylim=(len(names) - 0.4, -0.6))
+    set_title(ax, f"The error in {first['quantity']}, by design")
     return figure
 
 
@@ -118,7 +174,7 @@ def error_curve(curve: pd.DataFrame, original: pd.Series, target_cv: float) -> F
     ax.set(
         xlabel="Ship-days",
         ylabel=f"RMSE ({'% of the truth' if is_relative else original['unit']})",
-        title=f"What ship time buys, in {original['quantity']}",
+        title=in_words(f"What ship time buys, in {original['quantity']}"),
         xlim=(0, 1.12 * max(days.max(), original["ship_days"])),
         ylim=(0, 1.12 * ax.get_ylim()[1]),
     )

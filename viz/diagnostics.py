@@ -58,11 +58,11 @@ def diagnostic(diagnostics: pd.DataFrame, estimator: str | None = None) -> Figur
     for ax, (_, panel) in zip(axes, panels, strict=True):
         first = panel.iloc[0]
         _draw(ax, panel)
-        set_title(ax, first.get("group") or subject_of(panel))
+        set_title(ax, first.get("group") or _subject_of(panel))
     return figure
 
 
-def subject_of(panel: pd.DataFrame) -> str:
+def _subject_of(panel: pd.DataFrame) -> str:
     """What a panel shows, from its labels without their units."""
     x, y = (panel[label].iloc[0].partition(" (")[0] for label in ("x_label", "y_label"))
     if x == _RANKED:

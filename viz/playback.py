@@ -103,6 +103,7 @@ def _frames(fields: xr.Dataset, hauls: pd.DataFrame, dpi: int) -> tuple[Figure, 
     left.ax.set_title("The truth")
     day = left.ax.text(1, 1.02, "", ha="right", transform=left.ax.transAxes)
     right.ax.set_title("What the survey has seen")
+    right.ax.set_facecolor("white")  # a frame has few colors, and a pale gray would tint the page
     catches.show(hauled(playback.hauls))  # for the legend
     sheet.legend(*catches.key())
     sheet.color_scale(mesh, DENSITY_LABEL)

@@ -170,10 +170,15 @@ def set_title(ax: Axes, subject: str, estimator: str = "") -> None:
     if estimator and not subject.endswith(estimator):
         subject += f", by “{estimator}”"
     letters = int(ax.bbox.width / ax.figure.dpi * 12)
-    ax.set_title(textwrap.fill(subject, letters, max_lines=2, placeholder="…"))
+    ax.set_title(textwrap.fill(in_words(subject), letters, max_lines=2, placeholder="…"))
+
+
+def in_words(label: str) -> str:
+    return label.replace("total_production", "total production")
 
 
 def with_unit(label: str, unit: object) -> str:
+    label = in_words(label)
     return f"{label} ({unit})" if isinstance(unit, str) and unit not in ("", "number") else label
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .style import SERIES, TRUTH, new_figure, pick, styled
+from .style import SERIES, TRUTH, in_words, new_figure, pick, styled
 
 _LINES = ["-", "--", ":", "-."]
 
@@ -35,7 +35,7 @@ def sweep(summary: pd.DataFrame, quantity: str | None = None, against: str | Non
     x, label, ticks = _positions(rows[against], against)
     panels = _panels(rows)
     figure = new_figure(11, 3.9)
-    figure.suptitle(quantity, x=0.01, ha="left")
+    figure.suptitle(in_words(quantity), x=0.01, ha="left")
     others = [key for key in varied if key != against]
     lines = rows.assign(x=x).groupby(["estimator", *others], sort=False)
     for ax, (column, title, scale, ideal) in zip(figure.subplots(1, 3), panels, strict=True):
@@ -62,6 +62,9 @@ def sweep(summary: pd.DataFrame, quantity: str | None = None, against: str | Non
             ax.set_ylim(bottom=0)
         else:
             ax.axhline(ideal, zorder=0, **TRUTH)
+            if scale == 100:  # so that a difference too small to matter looks it
+                low, high = ax.get_ylim()
+                ax.set_ylim(min(low, ideal - 5), max(high, ideal + 5))
         ax.set(xlabel=label, ylabel=title)
         if ticks:
             ax.set_xticks(range(len(ticks)), ticks, fontsize=8)

@@ -12,7 +12,7 @@ from matplotlib.ticker import PercentFormatter
 
 from .canvas import axis_names
 from .sheet import MapSheet
-from .style import BLUE, INK, SKY, VERMILION, new_figure, styled
+from .style import BLUE, INK, SKY, VERMILION, new_figure, styled, with_powers_of_ten
 
 _LABELS = {
     "variance against mean": ("Mean catch of like hauls (per m²)", "Variance"),
@@ -77,7 +77,7 @@ def _curve(ax: Axes, check: str, rows: pd.DataFrame) -> None:
     if check == "variance against mean":
         ax.set(xscale="log", yscale="log")
         for axis in (ax.xaxis, ax.yaxis):
-            axis.set_major_formatter("{x:g}")
+            axis.set_major_formatter(lambda value, _: with_powers_of_ten(f"{value:g}"))
             axis.set_minor_formatter("")
     else:
         ax.set_ylim(bottom=0)

@@ -9,7 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from ..spec.errors import InputError, counted
-from ..study.results.number_text import number_text, percent_text
+from ..study.results.findings import quantity_name
+from ..study.results.number_text import number_text, percent_text, with_unit
 from ..study.results.result import StudyResult
 from ..study.results.summary import Score, scores, summary_table
 from ..study.results.warnings import table_warnings, warnings_of
@@ -83,7 +84,7 @@ class Comparison(StudyResult):
 
 
 def rmse_text(row: Any) -> str:
-    return percent_text(row.relative_rmse) or f"{number_text(row.rmse)} {row.unit}"
+    return percent_text(row.relative_rmse) or with_unit(row.rmse, row.unit)
 
 
 def as_comparison(
@@ -200,7 +201,7 @@ def _pooled_warnings(by_design: Mapping[str, list[str]]) -> list[str]:
 
 def _of_the_ranks(ranking: pd.DataFrame, ties: dict[str, list[str]], oceans: int) -> list[str]:
     errors = [rmse_text(row) for row in ranking.itertuples()]
-    names, quantity = list(ranking["design"]), ranking["quantity"].iloc[0]
+    names, quantity = list(ranking["design"]), quantity_name(ranking["quantity"].iloc[0])
     lead = f"“{names[0]}” has the least error in {quantity}: an RMSE of {errors[0]}"
     if ties[names[0]]:
         lead = f"No design is clearly best in {quantity}: “{names[0]}” has an RMSE of {errors[0]}"

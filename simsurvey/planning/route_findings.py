@@ -2,6 +2,7 @@
 
 from ..estimators.hauls.spatial_options import SurfaceOptions
 from ..spec.errors import counted, listing
+from ..study.results.findings import quantity_name
 from ..study.scenario.definition import PATCH_DRAW, STATION_DRAW, Scenario
 from ..survey.sequences import Sequence
 from .comparison import Comparison, rmse_text
@@ -91,13 +92,13 @@ def conclusions(
             f", and the best plain sequence ({lines}, from the {plain.start}) {error['best-plain']}"
         )
     what = (
-        f"an RMSE of {error['optimized']} in {rows['quantity'].iloc[0]}, in "
+        f"an RMSE of {error['optimized']} in {quantity_name(rows['quantity'].iloc[0])}, in "
         f"{rows.loc['optimized', 'hours']:.1f} h"
     )
     verdict = f"The optimized route has {what}."
     if kept:
         verdict = (
-            f"The search found nothing better within {24 * most_days:.1f} h, so “optimized” is "
+            f"The search found nothing better within {24 * most_days:.1f} h. So “optimized” is "
             f"the {kept} route: {what}."
         )
     late = [

@@ -17,7 +17,7 @@ from ..spec.errors import InputError, counted, errors_in
 from ..spec.limits import check_limit
 from ..spec.paths import paths_in, with_paths
 from .progress import progress_bar
-from .results.findings import headline_rows
+from .results.findings import headline_rows, quantity_name
 from .results.number_text import number_text, percent_text
 from .results.result import StudyResult
 from .results.summary import scores, summary_table
@@ -66,10 +66,12 @@ class Sweep(StudyResult):
                 for pick in (own["relative_bias"].argmin(), own["relative_bias"].argmax())
             ]
             low, high = (
-                f"{percent_text(end['relative_bias'], True)} ({_label(end[self.varied])})"
+                f"{percent_text(end['relative_bias'], True)} ({cell_label(end[self.varied])})"
                 for end in ends
             )
-            sentences.append(f"The bias of “{name}” in {quantity} runs from {low} to {high}.")
+            sentences.append(
+                f"The bias of “{name}” in {quantity_name(quantity)} runs from {low} to {high}."
+            )
         return sentences
 
 
@@ -110,7 +112,7 @@ def _with_short_paths(cells: list[Cell]) -> list[Cell]:
     return with_paths(as_toml_value(cells), short)
 
 
-def _label(cell: Any) -> str:
+def cell_label(cell: Any) -> str:
     return ", ".join(f"{key} = {_shown(value)}" for key, value in cell.items())
 
 
@@ -126,7 +128,7 @@ def sweep(
     written = _with_short_paths([cell for cell, _ in cells])
     scenarios = []
     for cell, (_, values) in zip(written, cells, strict=True):
-        with errors_in(_label(cell)):
+        with errors_in(cell_label(cell)):
             scenarios.append(scenario.with_values({"sweep": None} | tables_first(values)))
     store = CellStore(resume_in, _check_cells(written, scenarios, progress))
     keys = [store.key(varied) for varied in scenarios]
@@ -156,7 +158,7 @@ def _check_cells(cells: list[Cell], scenarios: list[Scenario], progress: bool) -
     last = 0.0
     with progress_bar("Checking the cells", progress) as advance:
         for cell, scenario in zip(cells, scenarios, strict=True):
-            with errors_in(_label(cell)):
+            with errors_in(cell_label(cell)):
                 last = max(last, check_scenario(scenario).population.sea.setting.last)
             advance(1 / len(cells))
     return last
@@ -178,7 +180,9 @@ def _pooled_warnings(cells: list[Cell], warnings_by_cell: Sequence[list[str]]) -
     alike: dict[str, list[tuple[str, str]]] = {}
     for cell, warnings in zip(cells, warnings_by_cell, strict=True):
         for warning in warnings:
-            alike.setdefault(re.sub(r"[\d.]+%", "", warning), []).append((_label(cell), warning))
+            alike.setdefault(re.sub(r"[\d.]+%", "", warning), []).append(
+                (cell_label(cell), warning)
+            )
     pooled = []
     for (first, warning), *others in alike.values():
         if any(text != warning for _, text in others):

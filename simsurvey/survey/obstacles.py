@@ -26,15 +26,15 @@ class Obstacles:
         with errors_in("cruise.barred"):
             for polygon in barred:
                 polygon.sea(region)  # refuses one that has none
-            self._barred = shapely.union_all([polygon.outline(region) for polygon in barred])
-        self.shape = region.land.union(self._barred) if barred else region.land
+            self.barred = shapely.union_all([polygon.outline(region) for polygon in barred])
+        self.shape = region.land.union(self.barred) if barred else region.land
         shapely.prepare(self.shape)
 
     def hold(self, points: np.ndarray) -> np.ndarray:
         return shapely.intersects_xy(self.shape, *points.T)
 
     def bar(self, points: np.ndarray) -> np.ndarray:
-        return shapely.intersects_xy(self._barred, *points.T)
+        return shapely.intersects_xy(self.barred, *points.T)
 
     def without_barred(self, stations: pd.DataFrame, hauled: tuple[str, ...]) -> pd.DataFrame:
         """Those that may be hauled, or have been. Its `attrs` hold the others' places as "barred"."""

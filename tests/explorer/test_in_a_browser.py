@@ -1,30 +1,17 @@
-"""The explorer and the report in a real headless Chromium, on loopback."""
+"""The explorer in a real headless Chromium, on loopback."""
 
 import re
-import shutil
 import subprocess
 import sys
 
 import numpy as np
 import pytest
-from helpers import patch_density, run, square
+from browser import NEEDS_A_BROWSER, expect, watched_page
+from helpers import patch_density, square
 
 import simsurvey as ss
 
-playwright = pytest.importorskip("playwright.sync_api")
-expect = playwright.expect
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-pytestmark = [
-    pytest.mark.slow,
-    pytest.mark.skipif(not CHROMIUM, reason="no chromium is installed"),
-]
-QUIET = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--disable-quic",
-]
-expect.set_options(timeout=45_000)
+pytestmark = NEEDS_A_BROWSER
 
 
 @pytest.fixture(scope="module")
@@ -39,17 +26,8 @@ def address():
 
 @pytest.fixture
 def page():
-    """Fails the test on a console error, or a request that leaves this machine."""
-    with playwright.sync_playwright() as driver:
-        page, faults = driver.chromium.launch(executable_path=CHROMIUM, args=QUIET).new_page(), []
-        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-        page.on("pageerror", lambda error: faults.append(str(error)))
-        page.route(
-            re.compile(r"^https?://(?!127\.0\.0\.1:)"),
-            lambda route: (faults.append(route.request.url), route.abort()),
-        )
+    with watched_page() as page:
         yield page
-        assert faults == []
 
 
 def shown(page, row):
@@ -138,24 +116,3 @@ def test_the_lesson_on_depth_shows_its_shallow_tow(page, address):
     page.get_by_role("button", name="Both alike").click()
     expect(page.get_by_text("In fact: those near the surface")).to_be_visible()
     expect(shown(page, "Bias")).to_have_text(re.compile(r"^−5\d%$"))
-
-
-def test_the_report_has_a_time_slider_and_keeps_the_users_text_as_text(page, tmp_path):
-    name = "<script>console.error('run')</script> $x^$"
-    result = run(
-        square(
-            {
-                "name": name,
-                "estimators": {name: {"method": "abundance"}},
-                "simulation.map_frames": 3,
-            }
-        ),
-        budget=True,
-    )
-    page.goto((ss.save(result, tmp_path) / "report.html").as_uri())
-    expect(page.get_by_role("heading", level=1)).to_have_text(name)
-    page.get_by_role("slider").press("End")
-    expect(page.locator(".slides img:visible")).to_have_attribute(
-        "alt", "Day 4.1: 100 of 100 hauls"
-    )
-    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")

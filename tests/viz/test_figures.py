@@ -11,6 +11,7 @@ from PIL import Image, ImageSequence
 
 import simsurvey as ss
 from simsurvey.viz.canvas import Canvas
+from simsurvey.viz.designs import error_ranges
 from simsurvey.viz.playback import Playback
 
 
@@ -188,3 +189,29 @@ def test_the_cruise_as_an_mp4(result, tmp_path):
         b"ftyp"
         in ss.viz.animation(result.fields, result.hauls, tmp_path / "cruise.mp4").read_bytes()[:12]
     )
+
+
+def test_each_designs_row_has_the_mean_and_the_ranges_of_its_own_errors():
+    designs = {
+        "with": {},
+        "against": {"sequence": {"start": "northeast", "transects": "north-south"}},
+    }
+    result = ss.compare(ss.load("classroom", {"designs": designs}), progress=False)
+    (ax,) = error_ranges(result.estimates, result.ranking).axes
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["against", "with"]
+    means = [line.get_xdata()[0] for line in ax.lines[:2]]
+    assert means == pytest.approx(100 * result.ranking["relative_bias"].to_numpy())
+    own = result.estimates.query("design == 'against' and quantity == 'abundance'")["value"]
+    low, high = ax.collections[0].get_segments()[0][:, 0]
+    assert own.between(1e12 * (1 + low / 100), 1e12 * (1 + high / 100)).mean() == pytest.approx(
+        0.9, abs=0.02
+    )
+
+
+def test_barred_waters_are_drawn_on_the_map():
+    corners = [(42, 42), (58, 42), (58, 58), (42, 58)]
+    barred = [{"corners": [{"x": f"{x} km", "y": f"{y} km"} for x, y in corners]}]
+    result = run(square({"cruise.barred": barred}))
+    (patch,) = ss.viz.track(result.fields, result.route).axes[0].patches
+    assert patch.get_label() == "barred"
+    assert set(map(tuple, patch.get_path().vertices.tolist())) == set(corners)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...spec.errors import counted
-from ...study.results.findings import is_clear
+from ...study.results.findings import is_clear, quantity_name
 from ...study.results.number_text import number_text, percent_text
 from ...study.results.result import StudyResult
 from ...study.results.summary import Score, scores, summary_table
@@ -181,7 +181,7 @@ def _errors(trial: Trial, keys: Sequence[Key], wrong: bool = False) -> str:
         size = (
             percent_text(rmse) if np.isfinite(score.scale) else f"{number_text(rmse)} {score.unit}"
         )
-        return f"{size} in {key[1]}"
+        return f"{size} in {quantity_name(key[1])}"
 
     return " and ".join(map(text, keys))
 

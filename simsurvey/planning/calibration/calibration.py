@@ -9,13 +9,13 @@ from typing import ClassVar
 import pandas as pd
 import xarray as xr
 
-from ...study.results.findings import is_clear
+from ...study.results.findings import is_clear, quantity_name
 from ...study.results.number_text import number_text, percent_text
 from ...study.results.result import Result, StudyResult
 from ...study.scenario.definition import Scenario
 from .settings import Settings
 
-_NAMES = {"total_production": "total production", "abundance": "abundance", "Z": "mortality (Z)"}
+_JUDGED = ["total_production", "abundance", "Z"]
 
 
 @dataclass(repr=False, eq=False)
@@ -67,8 +67,8 @@ class Calibration(StudyResult):
         A total's are of its ratio to each ocean's truth, so that doubt about its size adds nothing.
         """
         rows = self.run.summary.dropna(subset="bias").query("sd > 1e-12")  # a given Z has none
-        rows = rows[rows["quantity"].isin(list(_NAMES))].drop_duplicates("quantity")
-        rows = rows.sort_values("quantity", key=lambda names: names.map(list(_NAMES).index))
+        rows = rows[rows["quantity"].isin(_JUDGED)].drop_duplicates("quantity")
+        rows = rows.sort_values("quantity", key=lambda names: names.map(_JUDGED.index))
         totals = self.run.estimates.query("quantity in ('total_production', 'abundance')")
         ratios = (totals["value"] / totals["truth"]).groupby(
             [totals["estimator"], totals["quantity"]]
@@ -86,7 +86,7 @@ class Calibration(StudyResult):
     @property
     def answer(self) -> list[str]:
         """Those errors, in sentences."""
-        sentences = []
+        sentences: list[str] = []
         for row in self.errors.to_dict("records"):
             scatter = f"a CV of {percent_text(row['cv'])}"
             size = percent_text(row["relative_bias"], signed=True)
@@ -94,7 +94,9 @@ class Calibration(StudyResult):
                 scatter = f"an SD of {number_text(row['sd'], 2)} per day"
                 size = f"{number_text(row['bias'], 2)} per day"
             bias = f"a bias of {size}" if row["is_clear"] else "no clear bias"
-            text = f"As you sail it, the estimate of {_NAMES[row['quantity']]} has {scatter} and {bias}."
+            name = quantity_name(row["quantity"])
+            lead = "That of" if sentences else "As you sail it, the estimate of"
+            text = f"{lead} {name} has {scatter} and {bias}."
             if row["cv_of_a_run"] > 1.15 * row["cv"]:
                 larger = percent_text(row["cv_of_a_run"])
                 text += f" A run gives a CV of {larger}, since it also draws the size of the stock."

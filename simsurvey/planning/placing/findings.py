@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...spec.errors import counted, listing
-from ...study.results.findings import is_clear
+from ...study.results.findings import is_clear, quantity_name
 from ...study.results.number_text import number_text, percent_text
 from ..comparison import rmse_text
 from .brief import Brief
@@ -17,11 +17,11 @@ from .place import ALONG_THE_LINES, FEWER_DAYS, TODAYS_REORDERED
 def of_the_gain(ranking: pd.DataFrame, best: str, stations: int, most_days: float) -> str:
     rows = {row.design: row for row in ranking.itertuples()}
     new, old = rows["optimized"], rows["original"]
-    today = f"{rmse_text(old)} in {old.hours:.1f} h"
+    today, quantity = f"{rmse_text(old)} in {old.hours:.1f} h", quantity_name(str(new.quantity))
     if best == "original":
         return (
-            f"No new stations are clearly better within {24 * most_days:.1f} h, so “optimized” is the "
-            f"original: an RMSE in {new.quantity} of {today}. The best new ones gave "
+            f"No new stations are clearly better within {24 * most_days:.1f} h. So “optimized” is the "
+            f"original: an RMSE in {quantity} of {today}. The best new ones gave "
             f"{rmse_text(rows[ALONG_THE_LINES])}."
         )
     which = (
@@ -30,7 +30,7 @@ def of_the_gain(ranking: pd.DataFrame, best: str, stations: int, most_days: floa
         else f"The {stations} new stations"
     )
     return (
-        f"{which} give an RMSE of {rmse_text(new)} in {new.quantity}, in {new.hours:.1f} h. The "
+        f"{which} give an RMSE of {rmse_text(new)} in {quantity}, in {new.hours:.1f} h. The "
         f"original has {today}."
     )
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...earth.coast import set_apart
 from ...spec.errors import counted
+from ...study.results.findings import quantity_name
 from ...study.results.number_text import percent_text
 from ...study.scenario.definition import Scenario
 from ...survey.route import visit_table
@@ -123,8 +124,9 @@ def _of_the_changes(situation: Situation, stations: pd.DataFrame, found: Found |
 
 def _of_the_errors(ranking: pd.DataFrame, reached: int) -> str:
     error = {row.design: rmse_text(row) for row in ranking.itertuples()}
+    quantity = quantity_name(ranking["quantity"][0])
     return (
-        f"Expect an RMSE of {error[REPLANNED]} in {ranking['quantity'][0]}. Going on until time runs "
+        f"Expect an RMSE of {error[REPLANNED]} in {quantity}. Going on until time runs "
         f"out reaches {counted(reached, 'more station')}, and gives {error[GOING_ON]}, or "
         f"{error[REDRAWN]} if the nearest hauls stand for the sea that is missed."
     )

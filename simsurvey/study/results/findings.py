@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .budget_table import DRIFT_WHILE_SAILING
-from .number_text import number_text, percent_text
+from .number_text import number_text, percent_text, with_unit
 from .simulation_error import CLEAR
 
 NO_CLEAR_BIAS = "none clear"
@@ -37,6 +37,11 @@ _WORTH_NAMING = 0.005  # of the truth
 def main_quantity(quantities: list[str]) -> str:
     """The one that an estimator is for."""
     return next((name for name in _MAIN if name in quantities), quantities[0])
+
+
+def quantity_name(quantity: str) -> str:
+    """As a sentence has it."""
+    return _NAMES.get(quantity, quantity)
 
 
 def headline_rows(summary: pd.DataFrame) -> pd.DataFrame:
@@ -93,40 +98,50 @@ def short_table(summary: pd.DataFrame, budget: pd.DataFrame | None) -> pd.DataFr
 
 def findings(summary: pd.DataFrame, budget: pd.DataFrame | None) -> list[str]:
     """One short paragraph for each headline quantity."""
-    return [" ".join(_sentences(row, budget)) for row in headline_rows(summary).itertuples()]
+    return [finding(row, budget) for row in headline_rows(summary).itertuples()]
 
 
-def _sentences(row: Any, budget: pd.DataFrame | None) -> list[str]:
-    who, what = f"The estimator “{row.estimator}”", _NAMES.get(row.quantity, row.quantity)
-    mean = number_text(row.mean) + ("" if row.unit in ("", "number") else f" {row.unit}")
+def finding(row: Any, budget: pd.DataFrame | None) -> str:
+    who, what = f"The estimator “{row.estimator}”", quantity_name(row.quantity)
+    mean = with_unit(row.mean, row.unit)
     if row.failed == 1:
-        return [f"{who} gave no estimate in any replicate."]
+        return f"{who} gave no estimate in any replicate."
     if np.isnan(row.truth):
-        return [f"{who} puts {what} at {mean}. This scenario has no true value for it."]
+        return f"{who} puts {what} at {mean}. This scenario has no true value for it."
 
-    verdict = f"shows no clear bias in {what}"
-    if is_clear(row):
-        size = percent_text(abs(row.relative_bias)) or number_text(abs(row.bias))
-        verdict = f"puts {what} {size} too {'high' if row.bias > 0 else 'low'}"
+    verdict = (
+        f"puts {what} {how_far_out(row)}" if is_clear(row) else f"shows no clear bias in {what}"
+    )
     of_bias = f"{who} {verdict}: {mean} on average, against a true {number_text(row.truth)}."
-    return [of_bias, *_of_causes(row, budget), *_of_scatter(row)]
+    causes = of_the_chief_cause(row, budget), _of_other_causes(row, budget)
+    return " ".join(filter(None, [of_bias, *causes, of_scatter(row)]))
 
 
-def _of_causes(row: Any, budget: pd.DataFrame | None) -> list[str]:
-    chief, sentences, others = chief_cause(row, budget), [], []
+def how_far_out(row: Any) -> str:
+    size = percent_text(abs(row.relative_bias)) or number_text(abs(row.bias))
+    return f"{size} too {'high' if row.bias > 0 else 'low'}"
+
+
+def of_the_chief_cause(row: Any, budget: pd.DataFrame | None) -> str:
+    chief = chief_cause(row, budget)
+    for shares in _causes(row, budget):
+        if shares["cause"].iloc[0] == chief:
+            (bias, relative, _), mended = _total(shares), _if_mended(shares)
+            text = f"The chief cause is {_CAUSES.get(chief, chief)}, at {_signed(relative, bias)}."
+            return f"{text} {mended.capitalize()}." if mended else text
+    return ""
+
+
+def _of_other_causes(row: Any, budget: pd.DataFrame | None) -> str:
+    chief, others = chief_cause(row, budget), []
     for shares in _causes(row, budget):
         name, (bias, relative, se) = shares["cause"].iloc[0], _total(shares)
-        amount, mended = _signed(relative, bias), _if_mended(shares)
-        if name == chief:
-            sentences.append(f"The chief cause is {_CAUSES.get(name, name)}, at {amount}.")
-            sentences += [f"{mended.capitalize()}."] if mended else []
-        elif (
-            abs(bias) > max(CLEAR * se, 0.15 * abs(row.bias)) and not abs(relative) < _WORTH_NAMING
-        ):
+        matters = abs(bias) > max(CLEAR * se, 0.15 * abs(row.bias))
+        if name != chief and matters and not abs(relative) < _WORTH_NAMING:
+            amount, mended = _signed(relative, bias), _if_mended(shares)
             others.append(f"{name} ({amount}; {mended})" if mended else f"{name} ({amount})")
-    if others:
-        sentences.append(f"{'Also at' if sentences else 'At'} work: {', '.join(others)}.")
-    return sentences
+    lead = "At work" if chief == NO_CLEAR_BIAS else "Also at work"
+    return f"{lead}: {', '.join(others)}." if others else ""
 
 
 def _total(shares: pd.DataFrame) -> list[float]:
@@ -148,10 +163,10 @@ def _if_mended(shares: pd.DataFrame) -> str:
     return ", and ".join(parts)
 
 
-def _of_scatter(row: Any) -> list[str]:
+def of_scatter(row: Any) -> str:
     if not np.isfinite(row.cv):
-        return []
+        return ""
     sentence = f"From cruise to cruise it varies by {percent_text(row.cv)} (CV)"
     if np.isfinite(row.coverage):
         sentence += f", and its 95% interval holds the truth in {row.coverage:.0%} of cruises"
-    return [f"{sentence}."]
+    return f"{sentence}."

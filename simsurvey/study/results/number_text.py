@@ -16,3 +16,7 @@ def number_text(number: float, digits: int = 3) -> str:
         return ""
     text = f"{number:,.0f}" if 10 ** (digits - 1) <= abs(number) < 1e6 else f"{number:#.{digits}g}"
     return text.replace("e+0", "e").replace("e+", "e").replace("-", "−")
+
+
+def with_unit(number: float, unit: str) -> str:
+    return number_text(number) + ("" if unit in ("", "number") else f" {unit}")

@@ -123,7 +123,8 @@ def outlines(route: Route) -> xr.Dataset:
             "surface": "globe" if region.surface.globe else "plane",
         }
     )
-    for name, points in (("track", set_apart(route.tracks)), ("coast", coast)):
+    barred = outline_points(route.waypoints.obstacles.barred)
+    for name, points in (("track", set_apart(route.tracks)), ("coast", coast), ("barred", barred)):
         if len(points):
             for axis, values, kind in zip("xy", points.T, region.surface.axes, strict=True):
                 units = "degree" if region.surface.globe else "km"

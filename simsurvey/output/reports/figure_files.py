@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 from matplotlib.figure import Figure
 
-from ..viz.report import Picture
-from ..viz.style import rendered
+from ...viz.report import Picture
+from ...viz.style import rendered
 
 
 @dataclass

@@ -3,9 +3,9 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..earth.surface import GLOBE, PLANE
-from ..estimators.sea_map import map_frame
-from ..viz.catches import catch_map
+from ...earth.surface import GLOBE, PLANE
+from ...estimators.sea_map import map_frame
+from ...viz.catches import catch_map
 
 MOST_PANELS = 12
 
@@ -16,7 +16,9 @@ def map_of_catches(hauls: pd.DataFrame, top: float | None = None) -> tuple[Figur
     x, y = surface.axes
     if not {x, y} <= set(hauls) or (placed := hauls.dropna(subset=[x, y])).empty:
         return None
-    caption = "The catch of each haul, over all classes."
+    caption = (
+        "A larger circle is a larger catch, over all classes, and a cross is a haul with none."
+    )
     if len(placed) < len(hauls):
         caption += f" Hauls with no position, {len(hauls) - len(placed):,} in all, are not shown."
     # Groups that are in another unit, such as surface tows, cannot share the scale.

@@ -1,0 +1,48 @@
+"""The report of `sweep`."""
+
+from ... import viz
+from ...study.results.findings import headline_rows, quantity_name
+from ...study.results.number_text import percent_text
+from ...study.sweep import Sweep, cell_label
+from ...viz.report import Opening, Picture, Report, Section
+from .figure_files import FigureFiles
+from .sentences import WHAT_COVERAGE_IS, WHAT_RMSE_IS
+from .study import study_report
+
+
+def sweep_report(result: Sweep, figures: FigureFiles) -> Report:
+    pictures = []
+    for quantity in headline_rows(result.summary).dropna(subset="mean")["quantity"].unique():
+        for key in result.varied[:3]:
+            if result.summary[key].nunique() > 1 or len(result.varied) == 1:
+                caption = (
+                    f"What {key} does to the estimate of {quantity_name(quantity)}. A sound "
+                    "estimator keeps to the dashed lines: no bias, and a coverage of 95%."
+                )
+                drawn = viz.sweep(result.summary, quantity, key)
+                pictures.append(figures.add(f"sweep-{quantity}-{key}", drawn, caption, wide=True))
+    text = f"{WHAT_RMSE_IS} {WHAT_COVERAGE_IS} The file sweep.csv has every quantity."
+    sections = [Section("The cells", text, table=result.short_table())]
+    if pictures[1:] or result.findings[1:]:
+        others = Section("The other estimates", lines=result.findings[1:], pictures=pictures[1:])
+        sections.insert(0, others)
+    return study_report(result, _opening(result, next(iter(pictures), None)), sections)
+
+
+def _opening(result: Sweep, picture: Picture | None) -> Opening:
+    rows = headline_rows(result.summary).dropna(subset="relative_rmse")
+    if rows.empty:
+        return Opening("No estimate here has a true value to be judged by.", [], {}, picture)
+    rows = rows[rows["quantity"] == rows["quantity"].iloc[0]].sort_values("relative_rmse")
+    least, most = (
+        f"{percent_text(row['relative_rmse'])}, by “{row['estimator']}” with {cell_label(row[result.varied])}"
+        for row in (rows.iloc[0], rows.iloc[-1])
+    )
+    name = quantity_name(rows["quantity"].iloc[0])
+    points = {
+        "Best and worst": [f"The least RMSE in {name} is {least}. The most is {most}."],
+        "What to do": [
+            "For the causes of one cell's bias, give its values to `simsurvey run --set`."
+        ],
+    }
+    return Opening(result.findings[0], [], points, picture)
