@@ -37,8 +37,9 @@ class Estimate:
     def lognormal(cls, value: np.ndarray, se: ArrayLike, unit: str, df: ArrayLike = np.inf) -> Self:
         """For what cannot be negative: the interval is symmetric in the logarithm."""
         se = np.where(np.isfinite(value), se, np.nan)
-        factor = np.exp(_reach(se, df) / np.where(value == 0, 1, np.abs(value)))
-        return cls(value, se, value / factor, value * factor, unit)
+        with np.errstate(over="ignore"):  # the interval then has no upper end
+            factor = np.exp(_reach(se, df) / np.where(value == 0, 1, np.abs(value)))
+            return cls(value, se, value / factor, value * factor, unit)
 
     def times(self, factor: ArrayLike, unit: str) -> Self:
         """The estimate times a known positive factor."""

@@ -12,7 +12,7 @@ from PIL import Image
 
 from .canvas import axis_names
 from .catches import Catches
-from .maps import DENSITY_LABEL, haul_densities, hauled, nearest_haul, shared_scale, true_field
+from .maps import DENSITY_LABEL, haul_densities, hauled, shared_scale, true_field
 from .sheet import MapSheet
 from .style import GRAY, INK, ORANGE, as_png, pixels, styled
 
@@ -28,7 +28,6 @@ class Playback:
         self.frame_hours = (fields["time"].to_numpy() - start) / np.timedelta64(1, "h")
         haul_times = self.hauls["time"].dt.tz_localize(None).to_numpy()
         self.haul_hours = (haul_times - start) / np.timedelta64(1, "h")
-        self._fields, self._maps = fields, dict[int, np.ndarray]()
         self._cruises = pd.factorize(self.hauls.get("cruise", pd.Series(0, self.hauls.index)))[0]
         self._track = np.column_stack([fields["track_x"], fields["track_y"]])
         self._track_hours = self._timed(self.hauls[list(axis_names(fields))].to_numpy())
@@ -55,20 +54,8 @@ class Playback:
 
     def made_by(self, hour: float) -> pd.DataFrame:
         """The hauls so far, of the latest cruise that has begun."""
-        made, cruise = self._latest_cruise(hour)
-        return hauled(self.hauls[made & (self._cruises == cruise)])
-
-    def survey_map(self, hour: float) -> np.ndarray:
-        """Those hauls, each over the sea that it stands for."""
-        made, cruise = self._latest_cruise(hour)
-        own = self._cruises == cruise
-        if cruise not in self._maps:
-            self._maps[cruise] = nearest_haul(self._fields, self.hauls[own])
-        return np.append(self.hauls["density"].where(made)[own], np.nan)[self._maps[cruise]]
-
-    def _latest_cruise(self, hour: float) -> tuple[np.ndarray, int]:
         made = self.haul_hours <= hour + 1e-3
-        return made, int(self._cruises[made].max(initial=0))
+        return hauled(self.hauls[made & (self._cruises == self._cruises[made].max(initial=0))])
 
     def wake(self, hour: float) -> tuple[np.ndarray, np.ndarray]:
         """The track so far, with NaN between ships, and where each ship is."""

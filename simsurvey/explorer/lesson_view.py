@@ -14,6 +14,14 @@ from ..viz.style import rendered
 from .style import FONT, TEXT, button, select
 
 FREE_PLAY = "Free play"
+_IN_ROWS = """
+.bk-btn-group { flex-wrap: wrap; gap: .25rem; align-items: center; }
+.bk-btn-group::before { content: "Lessons"; font-weight: 600; margin-right: .3rem; }
+.bk-btn-group > .bk-btn.bk-btn.bk-btn { flex: 0 0 auto; width: auto; height: auto; margin: 0;
+    padding: .1rem .6rem; font-size: .9rem;
+    border-radius: 1rem !important; border: 1px solid #b9d5e6; background: #f0f7fb; box-shadow: none; }
+.bk-btn-group > .bk-btn.bk-btn.bk-active { background: #0072b2; color: white; }
+"""
 
 
 class LessonView:
@@ -22,7 +30,12 @@ class LessonView:
         self._lessons = {
             f"{number}. {lesson.title}": lesson for number, lesson in enumerate(lessons(), start=1)
         }
-        self.chooser = select("Lesson", [FREE_PLAY, *self._lessons])
+        self.chooser = pn.widgets.RadioButtonGroup(
+            options=[FREE_PLAY, *self._lessons],
+            stylesheets=[FONT, _IN_ROWS],
+            sizing_mode="stretch_width",
+            margin=(2, 10),
+        )
         self.chooser.param.watch(lambda event: self._ask(self._lessons.get(event.new)), "value")
         styles = {
             "background": "#f0f7fb",

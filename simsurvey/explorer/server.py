@@ -7,10 +7,10 @@ from contextlib import suppress
 import panel as pn
 
 from ..api import run
-from ..lessons import with_quick_settings
 from ..spec.errors import InputError
 from ..study.scenario.definition import Scenario
 from .page import Page
+from .runs import stages_of
 
 _LOOPBACK = "127.0.0.1"
 
@@ -23,9 +23,8 @@ def serve(scenario: Scenario, port: int, browser: bool) -> None:
         raise InputError(
             f"port {port} cannot be used, or is taken. Choose another with --port"
         ) from None
-    scenario = with_quick_settings(scenario)
     # One small run compiles the kernels, and refuses bad input, before anyone waits on the page.
-    run(scenario.with_values({"ocean.diffusivity": "1 m2/s", "replicates": 2}), budget=False)
+    run(stages_of(scenario)[0].scenario.with_values({"ocean.diffusivity": "1 m2/s"}), budget=False)
     server = pn.serve(
         lambda: Page(scenario).layout,
         port=port,

@@ -18,6 +18,10 @@ table {{ border-collapse: collapse; font-variant-numeric: tabular-nums; white-sp
 th, td {{ padding: .05rem .6rem; text-align: right; }}
 th:first-child, td:first-child {{ text-align: left; padding-left: 0; }}
 thead th {{ border-bottom: 1px solid {GRAY}; }}
+[role=status] table {{ white-space: normal; width: 100%; }}
+[role=status] tbody tr:last-child {{ height: 2.9em; vertical-align: top; }}
+.note {{ background: #fdf7ea; border-left: 4px solid #e69f00; padding: .4rem .6rem; }}
+.state {{ color: #52606d; }}
 label {{ font-size: .93rem; }}
 .bk-btn, .bk-btn a, select.bk-input {{ font-size: 1rem; }}
 select.bk-input {{ min-height: 0; height: 1.9rem; }}
@@ -49,3 +53,12 @@ def select(label: str, options: list[str], **more: Any) -> Any:
         **{"margin": (2, 10), "width_policy": "min", "width": None, "styles": {"width": "22rem"}}
         | more,
     )
+
+
+def chart_pane(chart: Any) -> Any:
+    return pn.pane.Bokeh(chart, sizing_mode="stretch_both")
+
+
+def chart_row(height: str, *panes: Any) -> Any:
+    styles = {"min-height": height, "max-height": height}
+    return pn.Row(*panes, sizing_mode="stretch_width", height=300, styles=styles)

@@ -66,11 +66,11 @@ class StationFile(Spec):
         """From a table such as `lay_out` gives."""
         headers = dict(zip("xy", region.surface.axes, strict=True))
         order = ["station", "x", "y", "station_area", "line", "stratum", "ship", "cruise", "time"]
-        table = table[[role for role in order if role in table]].rename(columns=headers)
+        table = table.filter([*order, "tow_size"]).rename(columns=headers | {"tow_size": "area"})
         rows = table.to_csv(
             index=False, float_format="%.10g", date_format="%Y-%m-%dT%H:%M:%SZ", lineterminator="\n"
         )
-        return cls(rows=rows)
+        return cls(rows=rows, area="area" if "area" in table else None)
 
     def read(self) -> Table:
         not_roles = {"kind", "path", "rows", "sheet", "as_sailed", "hauled"}

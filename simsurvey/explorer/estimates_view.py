@@ -1,0 +1,105 @@
+"""The numbers and the charts of one quantity, beside its counterpart and any pinned result."""
+
+from html import escape
+from typing import Any
+
+import pandas as pd
+import panel as pn
+
+from ..study.results.findings import headline_rows, short_table
+from ..study.results.result import Result
+from ..study.results.warnings import BIAS_IN_DOUBT, blurred_rows
+from ..study.simulation.outcome import Key
+from ..viz.style import with_powers_of_ten, with_unit
+from .charts import BudgetChart, CurveChart, Shown, SpreadChart
+from .controls.analysis import corrects, counterpart
+from .style import TEXT, button, chart_pane, chart_row, select
+
+_ROWS = {
+    "Truth": "truth",
+    "Estimate": "estimate",
+    "Bias": "bias",
+    "CV": "CV",
+    "Chief cause": "chief cause",
+}
+_MOST_NOTES = 2
+
+
+class EstimatesView:
+    def __init__(self) -> None:
+        self._result: Result | None = None
+        self._pinned: Result | None = None
+        self._is_sketch = self._is_setting = False
+        self._spread, self._budget, self._curve = SpreadChart(), BudgetChart(), CurveChart()
+        self._curve_pane = chart_pane(self._curve.chart)
+        panes = chart_pane(self._spread.chart), chart_pane(self._budget.chart), self._curve_pane
+        self.charts = chart_row("max(32vh, 14rem)", *panes)
+        self.numbers, self.notes = pn.pane.HTML(**TEXT), pn.pane.HTML(**TEXT)
+        self.pin = button("Pin this result", self._toggle_pin)
+        self.quantity = select("Quantity in the charts", [])
+        self.quantity.param.watch(lambda _: None if self._is_setting else self._show(), "value")
+
+    def load(self, result: Result, is_sketch: bool) -> None:
+        self._result, self._is_sketch, self._is_setting = result, is_sketch, True
+        summary = result.summary
+        keys = pd.concat([headline_rows(summary), summary])[
+            ["estimator", "quantity"]
+        ].drop_duplicates()
+        several = keys["estimator"].nunique() > 1
+        self.quantity.options = {
+            f"{estimator}: {quantity}" if several else quantity: (estimator, quantity)
+            for estimator, quantity in keys.itertuples(index=False)
+        }
+        if self.quantity.value not in self.quantity.values:
+            self.quantity.value = self.quantity.values[0]
+        self._is_setting = False
+        self._show()
+
+    def _toggle_pin(self, _: Any) -> None:
+        self._pinned = None if self._pinned else self._result
+        self.pin.label = "Unpin" if self._pinned else "Pin this result"
+        self._show()
+
+    def _side_by_side(self, result: Result, key: Key) -> dict[str, Shown]:
+        shown = {"Now": Shown(result, key)}
+        if other := counterpart(result.scenario, key[0]):
+            pair = sorted(
+                [key[0], other], key=lambda name: corrects(result.scenario.estimators[name])
+            )
+            shown = {
+                label: Shown(result, (name, key[1]))
+                for label, name in zip(("Plain", "Corrected"), pair, strict=True)
+            }
+        if self._pinned:
+            shown["Pinned"] = Shown(self._pinned, key)
+        return {label: own for label, own in shown.items() if len(own.summary)}
+
+    def _show(self) -> None:
+        if not (result := self._result):
+            return
+        key = self.quantity.value
+        shown = self._side_by_side(result, key)
+        self.numbers.object = _table(shown)
+        # The simulation's own error is of interest only for the quantity on show, and not in a sketch.
+        is_blurred = key in blurred_rows(result.summary).set_index(["estimator", "quantity"]).index
+        notes = [own for own in result.warnings if is_blurred or not own.startswith(BIAS_IN_DOUBT)]
+        if not self._is_sketch:
+            self.notes.object = "".join(
+                f"<p><small>{escape(own)}</small></p>" for own in notes[:_MOST_NOTES]
+            )
+        self._spread.show(shown)
+        self._budget.show(result, key)
+        self._curve_pane.visible = self._curve.show(result, key[0])
+
+
+def _table(shown: dict[str, Shown]) -> str:
+    columns = [short_table(own.summary, own.result.budget).iloc[0] for own in shown.values()]
+    title = with_unit(columns[0]["quantity"], columns[0]["unit"])
+    heading = "".join(f"<th>{escape(text)}</th>" for text in (title, *shown))
+    rows = "".join(
+        f"<tr><td>{label}</td>"
+        + "".join(f"<td>{escape(with_powers_of_ten(own.get(name, '…')))}</td>" for own in columns)
+        + "</tr>"
+        for label, name in _ROWS.items()
+    )
+    return f'<div role="status"><table><thead><tr>{heading}</tr></thead>{rows}</table></div>'
