@@ -1,21 +1,19 @@
 """Finding a better order, or better stations, and judging them on oceans that the search never saw."""
 
 import numpy as np
-import pandas as pd
 
 from ..spec.errors import InputError
 from ..study.progress import Advance, progress_bar, share_of
-from ..study.results.summary import Score
 from ..study.scenario.definition import STATION_DRAW, Scenario
-from ..study.simulation.outcome import Key, Outcome
+from ..study.simulation.outcome import Key
 from ..study.simulation.prepare import check_scenario
 from ..study.work.workers import Workers, open_workers
 from ..survey.sequences import Sequence
 from .compare import simulate_designs
 from .comparison import as_comparison, rmse_text
-from .goal import goal_key
+from .goal import goal_key, with_quantity
 from .holdout import Holdout
-from .optimization import Optimization
+from .optimization import Optimization, simplest_of_the_best
 from .placing.brief import Brief
 from .placing.judging import judged
 from .placing.place import place
@@ -23,7 +21,6 @@ from .route_findings import conclusions, how_it_was_judged, limits_of_the_search
 from .route_search.orders import Orders, check_reorderable, ship_time, with_sequence
 from .route_search.search import scorecard
 from .route_search.training import Card, train
-from .ties import is_better
 
 
 def optimize(
@@ -66,7 +63,10 @@ def _new_order(scenario: Scenario, key: Key, pool: Workers, advance: Advance) ->
     comparison = as_comparison(scenario, designs, outcomes, key)
     rivals = {"original": orders.original, "best-plain": orders.of(plain)}
     in_time = [name for name in rivals if name in designs and orders.is_in_time(rivals[name])]
-    kept = _rival_to_keep(comparison.ranking, outcomes, in_time)
+    best = simplest_of_the_best(
+        [*in_time, "optimized"], outcomes, with_quantity(key, outcomes["original"])
+    )
+    kept = None if best == "optimized" else best
     found = next(comparison.ranking.query("design == 'optimized'").itertuples())
     if kept:
         outcomes["optimized"], order = outcomes[kept], rivals[kept]
@@ -103,17 +103,3 @@ def _with_rivals(
     except InputError as error:  # it may take longer than the current file lasts
         return designs, [f"No plain sequence is shown, as the best of them cannot be run. {error}"]
     return designs | {"best-plain": best_plain}, []
-
-
-def _rival_to_keep(
-    ranking: pd.DataFrame, outcomes: dict[str, list[Outcome]], rivals: list[str]
-) -> str | None:
-    """None if the new route is clearly better than the best of its rivals."""
-    key = ranking["estimator"].iloc[0], ranking["quantity"].iloc[0]
-    score = {name: Score(key, own) for name, own in outcomes.items()}
-    best = next((name for name in ranking["design"] if name in rivals), None)
-    if best is None or is_better(score["optimized"], score[best]):
-        return None
-    if "original" in rivals and not is_better(score[best], score["original"]):
-        return "original"  # of two that are as good, the captain's own
-    return best

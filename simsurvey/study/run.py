@@ -11,6 +11,7 @@ from .results.warnings import table_warnings, warnings_of
 from .scenario.definition import Scenario
 from .simulation.budget import combinations_of
 from .simulation.drifts import Drifter, drift_once
+from .simulation.estimating import estimate, has_work
 from .simulation.outcome import Outcome
 from .simulation.prepare import check_scenario
 from .simulation.recorder import Recorder
@@ -61,13 +62,13 @@ def simulate(
         recorder = Recorder(survey, catches_kept)
         for number, draws in enumerate(survey.batches()):
             for turn, on in enumerate(choices, start=number):
-                if not survey.has_work(on, draws.batch, turn):
+                if not has_work(survey, on, draws.batch, turn):
                     continue
                 drift = drifts.with_sources(on)
                 truth = survey.truth(drift, on)
                 hauls = survey.hauls(drift, on, draws)
                 estimators = survey.estimators(on, truth.larval_mortality)
-                fits = survey.estimate(estimators, hauls, on, draws.batch, turn)
+                fits = estimate(survey, estimators, hauls, on, draws.batch, turn)
                 recorder.add(on, draws.batch, truth, hauls, estimators, fits)
                 advance(0.3 * draws.replicates / survey.replicates / len(choices) / len(surveys))
         yield recorder.outcome()

@@ -3,7 +3,6 @@
 The estimator is linearized in the total of each class, about a census with the same net.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -18,16 +17,14 @@ from ...population.model import Population
 from ...spec.errors import InputError
 from ...study.progress import Advance
 from ...study.scenario.definition import Scenario
-from ...study.scenario.oceans import draw_oceans
 from ...study.simulation.outcome import Key
-from ...study.simulation.prepare import prepare_surveys
 from ...study.simulation.survey import Survey
-from ...study.work.jobs import cut_into_jobs, with_user_functions
 from ...study.work.workers import Workers
 from ...survey.catching import LocalDensity
 from ...survey.haul_table import made_by_day
 from ...survey.laboratory import Laboratory
-from ..route_search.training import slopes, training_oceans
+from ..route_search.training import slopes
+from ..training_oceans import in_training_oceans
 
 _CELLS_ACROSS = 56
 _SLOTS = 24
@@ -65,11 +62,7 @@ def map_oceans(
     scenario: Scenario, key: Key, box: Bounds, days: float, pool: Workers, advance: Advance
 ) -> list[Sheet]:
     """A sheet for each training ocean in which the estimator works on the scenario's own route."""
-    jobs = [
-        _Mapping(with_user_functions(scenario), oceans, key, box, days)
-        for oceans in cut_into_jobs(training_oceans(scenario))
-    ]
-    if sheets := sorted(pool.stream(jobs, advance), key=lambda sheet: sheet.ocean):
+    if sheets := in_training_oceans(_Mapping(key, box, days), scenario, days, pool, advance):
         return sheets
     raise InputError(
         f"there is nothing to plan for: on today's stations {key[0]} gives no {key[1]}"
@@ -78,22 +71,11 @@ def map_oceans(
 
 @dataclass(frozen=True)
 class _Mapping:
-    """A job that yields the sheets of some oceans."""
-
-    scenario: Scenario
-    oceans: range
     key: Key
     box: Bounds
     days: float
 
-    def __call__(self, advance: Advance) -> Iterator[Sheet]:
-        for ocean, drawn in zip(self.oceans, draw_oceans(self.scenario, self.oceans), strict=True):
-            until = drawn.route().periods[-1][0] + self.days
-            if sheet := self._sheet(prepare_surveys([drawn], [ocean], until=until)[0]):
-                yield sheet
-            advance(1 / len(self.oceans))
-
-    def _sheet(self, survey: Survey) -> Sheet | None:
+    def __call__(self, survey: Survey) -> Sheet | None:
         route, model = survey.route, survey.catch_model
         drifted, grid, maps = self._drift(survey)
         cell_area = (

@@ -6,7 +6,6 @@ look-ups.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,19 +19,16 @@ from ...spec.errors import InputError
 from ...study.progress import Advance
 from ...study.results.findings import main_quantity
 from ...study.scenario.definition import Scenario
-from ...study.scenario.oceans import draw_oceans
 from ...study.simulation.budget import SOURCES
 from ...study.simulation.outcome import Key
-from ...study.simulation.prepare import prepare_surveys
 from ...study.simulation.survey import Survey
 from ...study.simulation.time_slots import TimeSlots
-from ...study.work.jobs import cut_into_jobs, with_user_functions
 from ...study.work.workers import Workers
 from ...survey.catching import LocalDensity
+from ..training_oceans import MOST_OCEANS, in_training_oceans
 
 _ALL_ON = frozenset(SOURCES)
 _COUNTS_AT_ONCE = 2_000_000
-_MOST_OCEANS = 192
 _SKETCHES = 384  # of the patches, over all the oceans
 
 
@@ -50,42 +46,22 @@ class Card:
     """Draws of the error that hauls share through patches with a size, as [station, slot, sketch]."""
 
 
-def training_oceans(scenario: Scenario) -> range:
-    """They follow on from the report's oceans, and share none."""
-    reported = scenario.ocean_count
-    return range(reported, reported + min(reported, _MOST_OCEANS))
-
-
 def train(scenario: Scenario, key: Key, days: float, pool: Workers, advance: Advance) -> list[Card]:
-    """A card for each training ocean."""
-    oceans = cut_into_jobs(training_oceans(scenario))
-    jobs = [_Training(with_user_functions(scenario), some, key, days) for some in oceans]
-    cards = sorted(pool.stream(jobs, advance), key=lambda card: card.ocean)
-    if not cards:
-        raise InputError(
-            f"there is nothing to optimize: on the scenario's own route {key[0]} gives no "
-            f"{key[1]}, or it has no true value"
-        )
-    return cards
+    """A card for each training ocean in which the estimator works."""
+    if cards := in_training_oceans(_Training(key, days), scenario, days, pool, advance):
+        return cards
+    raise InputError(
+        f"there is nothing to optimize: on the scenario's own route {key[0]} gives no "
+        f"{key[1]}, or it has no true value"
+    )
 
 
 @dataclass(frozen=True)
 class _Training:
-    """A job that yields the cards of some oceans. One in which the estimator fails has none."""
-
-    scenario: Scenario
-    oceans: range
     key: Key
     days: float
 
-    def __call__(self, advance: Advance) -> Iterator[Card]:
-        for ocean, drawn in zip(self.oceans, draw_oceans(self.scenario, self.oceans), strict=True):
-            until = drawn.route().periods[-1][0] + self.days
-            if card := self._card(prepare_surveys([drawn], [ocean], until=until)[0]):
-                yield card
-            advance(1 / len(self.oceans))
-
-    def _card(self, survey: Survey) -> Card | None:
+    def __call__(self, survey: Survey) -> Card | None:
         route, model = survey.route, survey.catch_model
         slots = TimeSlots(route, model, self.days)
         probes = slots.moments * (1, 1, 1, 0)  # each at its own time, with no lag
@@ -116,8 +92,8 @@ class _Training:
         if model.patches:
             times = slots.moments[:, 2].reshape(variance.shape)
             variance += model.patches.variance(parts, age, times)
-            count = math.ceil(_SKETCHES / min(self.scenario.ocean_count, _MOST_OCEANS))
-            random = np.random.default_rng([self.scenario.seed, survey.ocean, 6])
+            count = math.ceil(_SKETCHES / min(survey.scenario.ocean_count, MOST_OCEANS))
+            random = np.random.default_rng([survey.scenario.seed, survey.ocean, 6])
             sketches = model.patches.sketches(parts, age, times, route, count, random)
         # The same order is sailed in every cruise of a season, so a station's visits add.
         station = route.visits.index.to_numpy()

@@ -1,4 +1,4 @@
-"""Which replicates an estimator is given, when workers share one ocean or a function is slow.
+"""The parts of one ocean's work, for workers that share it.
 
 Each part drifts the same population and draws the same hauls. Only the estimates are shared out,
 so the parts add up to the very numbers of the whole.
@@ -10,8 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...estimators.fit import Estimate, Fit
-from ...estimators.sample import Sample
 from .outcome import Outcome
 
 
@@ -28,21 +26,6 @@ class Part(NamedTuple):
 
 
 WHOLE = Part()
-
-
-def some_replicates(hauls: Sample, rows: np.ndarray) -> Sample:
-    by_replicate = {role: own[rows] for role, own in hauls.by_replicate.items()}
-    return replace(hauls, counts=hauls.counts[rows], by_replicate=by_replicate)
-
-
-def among_all(fit: Fit, rows: np.ndarray, count: int) -> Fit:
-    """The fit of some replicates, with no answer for the others."""
-    estimates = {}
-    for quantity, own in fit.estimates.items():
-        value, se, lower, upper = whole = np.full((4, count), np.nan)
-        whole[:, rows] = own.value, own.se, own.lower, own.upper
-        estimates[quantity] = Estimate(value, se, lower, upper, own.unit)
-    return replace(fit, estimates=estimates)
 
 
 def joined(parts: Sequence[Outcome], estimators: Sequence[str]) -> Outcome:

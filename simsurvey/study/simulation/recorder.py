@@ -12,6 +12,7 @@ from ...estimators.user_function import UserMethod
 from ...spec.notices import Notice, kind_of
 from .budget import Sources
 from .depth_notes import temperature_notes
+from .estimating import replicates_of
 from .fields import field_dataset, with_surfaces
 from .outcome import Detail, Key, Outcome, Record
 from .survey import Survey
@@ -77,7 +78,7 @@ class Recorder:
                 estimate.unit or UNITS.get(key[1], ""),
                 truths.get(key[1], np.nan),
                 survey.population.swarms,
-                survey.replicates_of(method, on),
+                replicates_of(survey, method, on),
                 with_errors=on == survey.sources,
             )
         return records[on]

@@ -1,4 +1,4 @@
-"""One scenario's cruise in one ocean: its hauls and estimates, with any sources of bias on or off."""
+"""One scenario's cruise in one ocean: its hauls and its truth, with any sources of bias on or off."""
 
 import math
 from collections.abc import Iterator
@@ -7,17 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ...estimators.fit import Estimate, Fit
+from ...estimators.fit import Estimate
 from ...estimators.hauls.haul_method import HaulMethod
 from ...estimators.hauls.spatial_options import DriftOptions
 from ...estimators.method import Method
 from ...estimators.sample import Chart, Sample
-from ...estimators.user_function import UserMethod
 from ...population.drift import Drift
 from ...population.model import Population
 from ...population.particles import WHOLE_COLUMN, Layer
-from ...spec.errors import InputError
-from ...spec.notices import Notice
 from ...survey.catching import CatchModel, LocalDensity
 from ...survey.haul_table import made_by_day
 from ...survey.random_draws import OTOLITH_STREAM, RandomDraws
@@ -28,12 +25,11 @@ from .adults import sample_adults
 from .budget import Sources
 from .depth_notes import check_tows
 from .otoliths import read_otoliths
-from .parts import WHOLE, Part, among_all, some_replicates
+from .parts import WHOLE, Part
 from .truth import Truth, daily_spawning
 
 _COUNTS_AT_ONCE = 1_500_000
 _CENSUSES_FOR_OTOLITHS = 5
-_FEWEST_IN_A_WHAT_IF = 64
 
 
 @dataclass
@@ -88,22 +84,6 @@ class Survey:
     def replicates(self) -> int:
         """This ocean's share of them, rounded up."""
         return math.ceil(self.scenario.replicates / self.scenario.ocean_count)
-
-    def replicates_of(self, method: Method, on: Sources) -> int:
-        """A user's function is called for each, so it gets fewer in the what-ifs of a budget."""
-        if on == self.sources or not isinstance(method, UserMethod):
-            return self.replicates
-        in_all = max(_FEWEST_IN_A_WHAT_IF, self.scenario.replicates / 8)
-        return min(math.ceil(in_all / self.scenario.ocean_count), self.replicates)
-
-    def has_work(self, on: Sources, batch: range, turn: int) -> bool:
-        """Whether this part needs the hauls of a batch. The first part sails every real cruise."""
-        if self.part.has(turn) or (on == self.sources and self.part.number == 0):
-            return True
-        return any(
-            isinstance(method, UserMethod) and self.replicates_of(method, on) > batch.start
-            for method in self.scenario.estimators.values()
-        )
 
     def probes(self, with_budget: bool) -> np.ndarray:
         """Where and when densities are needed: with timing on, and then with it off.
@@ -210,30 +190,6 @@ class Survey:
                 method = method.model_copy(update={"growth": growth.even()})
             methods[name] = method
         return methods
-
-    def estimate(
-        self, estimators: dict[str, Method], hauls: Sample, on: Sources, batch: range, turn: int
-    ) -> dict[str, Fit]:
-        """This part's share of one batch. A what-if of the budget needs no standard errors.
-
-        Our methods fit a batch at once, and the parts take turns. A user's calls are divided.
-        Only a refusal of the first ocean's real hauls stops the study. Any other is a failure.
-        """
-        fits, count = {}, len(hauls.counts)
-        for name, method in estimators.items():
-            try:
-                if isinstance(method, UserMethod):
-                    wanted = min(self.replicates_of(method, on), batch.stop) - batch.start
-                    noise_free = np.arange(len(batch), count if self.part.has(turn) else 0)
-                    rows = np.r_[self.part.share_of(wanted), noise_free]
-                    fits[name] = among_all(method(some_replicates(hauls, rows)), rows, count)
-                elif self.part.has(turn):
-                    fits[name] = method(hauls, errors=on == self.sources)
-            except InputError as error:
-                if on == self.sources and self.ocean == 0 and self.refusals_stop:
-                    raise InputError(f"estimators.{name}: {error}") from None
-                fits[name] = Fit({}, [Notice(f"in some oceans {error}", kind="refused")])
-        return fits
 
     def as_sailed(self) -> Route:
         """The route of the first replicate, with the ship time and distance of the average one."""
