@@ -17,11 +17,13 @@ HERE = Path(__file__).parent
 ONE_THREAD = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
 
-def python_of(peer: str) -> Path:
+def python_of(peer: str, *packages: str) -> Path:
     home = Path(os.environ.get("PEER_ENVIRONMENTS", HERE.parent / ".venv-peers")) / peer
     if not (home / "ready").exists():
         subprocess.run([sys.executable, "-m", "venv", home], check=True)
-        subprocess.run([home / "bin/pip", "install", "--quiet", *PEERS[peer]], check=True)
+        subprocess.run(
+            [home / "bin/pip", "install", "--quiet", *(packages or PEERS[peer])], check=True
+        )
         (home / "ready").touch()
     return home / "bin/python"
 

@@ -1,4 +1,4 @@
-"""Threads, ten times the size, and the waits of a person at the keyboard. Each in a fresh process.
+"""Ten times the size, and the waits of a person at the keyboard. Each in a fresh process.
 
 python benchmarks/scaling.py
 """
@@ -11,22 +11,22 @@ import tempfile
 import time
 
 RUN = """
-import hashlib, json, resource, sys, time
+import json, resource, sys, time
 import simsurvey as ss
 scenario = ss.load(sys.argv[1], json.loads(sys.argv[2]))
-ss.run(scenario.with_values({"simulation.particles": 64, "replicates": 1}), budget=False, progress=False)
+small = {"simulation.particles": 64, "replicates": 1, "oceans": 1}
+ss.run(scenario.with_values(small), budget=False, progress=False)
 began = time.perf_counter()
-summary = ss.run(scenario, budget=False, progress=False).summary
+ss.run(scenario, budget=False, progress=False)
 seconds, peak = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-print(json.dumps([seconds, peak / 1e6, hashlib.sha256(summary.to_csv().encode()).hexdigest()]))
+print(json.dumps([seconds, peak / 1e6]))
 """
 
 
-def run(name: str, values: dict[str, object], threads: int = 2) -> tuple[float, float, str]:
-    """Seconds, peak GB, and a digest of the summary."""
-    env = os.environ | {"NUMBA_NUM_THREADS": str(threads)}
+def run(name: str, values: dict[str, object]) -> tuple[float, float]:
+    """Seconds, and peak GB."""
     return json.loads(
-        subprocess.check_output([sys.executable, "-c", RUN, name, json.dumps(values)], env=env)
+        subprocess.check_output([sys.executable, "-c", RUN, name, json.dumps(values)])
     )
 
 
@@ -43,26 +43,39 @@ def command(*arguments: str, **env: str) -> float:
         return time.perf_counter() - began
 
 
-one, two = (min(run("calcofi-larvae", {}, threads) for _ in range(2)) for threads in (1, 2))
-assert one[2] == two[2]
-print(
-    f"Two threads: {one[0] / two[0]:.2f}× one ({one[0]:.1f} s and {two[0]:.1f} s), with identical results"
-)
-
 MIXED = {"ocean.diffusivity": "50 m2/s"}
-usual = run("steady-eggs", MIXED)
-for what, values in {
-    "particles": {"simulation.particles": 10 * 2**18},
-    "stations": {"cruise.stations.spacing": "3.1 km", "cruise.station_interval": "6 min"},
-    "replicates": {"replicates": 20_000},
-}.items():
-    print(f"Ten times the {what}: {run('steady-eggs', MIXED | values)[0] / usual[0]:.1f}× the time")
-seconds, peak, _ = run("steady-eggs", MIXED | {"simulation.particles": 10_000_000})
+EGGS = MIXED | {"estimators": {"eggs": {"method": "production"}}}
+KINDS = {
+    "flat": EGGS,
+    "with depth": EGGS
+    | {
+        "species.vertical": {"kind": "rising", "speed": "1 mm/s"},
+        "ocean.vertical_mixing": "0.01 m2/s",
+        "gear.depth": "30 m",
+    },
+    "with the smooth": EGGS | {"estimators.eggs.surface": "smooth"},
+}
+USUAL = {"simulation.particles": 2**16, "replicates": 500}
+MORE_OCEANS = {"uncertain": {"species.mortality.rate": {"between": ["0.2 /day", "0.4 /day"]}}}
+# From each size to ten times as much.
+SIZES = {
+    "particles": ({"simulation.particles": 2**18}, {"simulation.particles": 10 * 2**18}),
+    "stations": ({}, {"cruise.stations.spacing": "3.1 km", "cruise.station_interval": "6 min"}),
+    "replicates": ({"replicates": 2000}, {"replicates": 20_000}),
+    "oceans": (MORE_OCEANS | {"oceans": 4}, MORE_OCEANS | {"oceans": 40, "replicates": 5000}),
+}
+for kind, values in KINDS.items():
+    for what, sizes in SIZES.items():
+        few, many = (run("steady-eggs", values | USUAL | size)[0] for size in sizes)
+        print(
+            f"Ten times the {what}, {kind}: {many / few:.1f}× the time, from {few:.2f} s",
+            flush=True,
+        )
+seconds, peak = run("steady-eggs", MIXED | {"simulation.particles": 10_000_000})
 print(f"10 million particles: {peak:.2f} GB, {seconds:.0f} s")
 
 print(f"--help: {min(command('--help') for _ in range(3)):.2f} s")
 warm = min(command("run", "calcofi-larvae") for _ in range(2))
-print(f"The README's scenario, with its budget and report: {warm:.1f} s")
 with tempfile.TemporaryDirectory() as empty:
     print(
         f"A first compile adds {command('run', 'calcofi-larvae', NUMBA_CACHE_DIR=empty) - warm:.1f} s"

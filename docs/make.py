@@ -124,22 +124,24 @@ def schema_text() -> str:
     return json.dumps(ss.Scenario.model_json_schema(), ensure_ascii=False) + "\n"
 
 
-def image(name: str, figure: Any) -> str:
-    picture = Image.open(io.BytesIO(rendered(figure, dpi=90))).convert("RGB")
-    picture.quantize(128, Image.Quantize.FASTOCTREE).save(
-        DOCS / "images" / f"{name}.png", optimize=True
-    )
+def image(name: str, *figures: Any) -> str:
+    """Side by side."""
+    parts = [Image.open(io.BytesIO(rendered(figure, dpi=90))) for figure in figures]
+    height, left = max(part.height for part in parts), 0
+    picture = Image.new("RGB", (sum(part.width for part in parts), height), "white")
+    for part in parts:
+        picture.paste(part, (left, (height - part.height) // 2))
+        left += part.width
+    picture.save(DOCS / "images" / f"{name}.png", optimize=True)
     return f"images/{name}.png"
 
 
 def lesson_pages() -> str:
     parts = [
         "# Lessons\n",
-        "`simsurvey explore` serves these ten with sliders, on this machine alone and with no network.\n"
-        'It needs `pip install ".[explore]"`. In a class, give each about eight minutes: ask for\n'
-        "a prediction, press a choice, step through the cases, and then let the class move a slider to\n"
-        "undo the effect. *Pin this result* keeps one result beside the next, and *Download scenario*\n"
-        "gives a file for which `simsurvey run` prints the same figures. All controls work by keyboard.\n",
+        "These ten are the buttons at the top of [the explorer](explorer.md). In a class, give each about\n"
+        "eight minutes: ask for a prediction, press a choice, step through the cases, and then let the\n"
+        "class move a slider to undo the effect.\n",
     ]
     for number, lesson in enumerate(lessons(), start=1):
         outcome = lesson.work_out()
@@ -172,6 +174,8 @@ def gallery() -> str:
     )
     traced = {"estimators.map.drift": True, "estimators.map.surface": "smooth"}
     surface = ss.run(ss.load("drifting-patch", traced)).surfaces["map"]
+    budget = ss.viz.waterfall(run.budget, "production", "P0")
+    image("overview", ss.viz.truth_and_survey(run.fields, run.hauls), budget)  # for the README
     calls = {
         "truth_and_survey(run.fields, run.hauls)": ss.viz.truth_and_survey(run.fields, run.hauls),
         'waterfall(run.budget, "production", "Z")': ss.viz.waterfall(run.budget, "production", "Z"),
@@ -185,6 +189,7 @@ def gallery() -> str:
         "tracks(plan.fields, plan.routes, plan.tracks)": ss.viz.tracks(
             plan.fields, plan.routes, plan.tracks
         ),
+        "error_and_effort(plan.ranking)": ss.viz.error_and_effort(plan.ranking),
     }
     parts = [
         "# Gallery\n",
@@ -192,7 +197,7 @@ def gallery() -> str:
         "it has one panel.\n"
         "`--figures png,svg,pdf` saves a report's figures in those formats, and `run --animation gif` (or\n"
         "`mp4`, with ffmpeg) the cruise as it happens. Not shown here: `track`, `diagnostic`,\n"
-        "`error_and_effort`, `surface_residuals`, `animation`, and `survey_sheet`, which is in\n"
+        "`surface_residuals`, `animation`, and `survey_sheet`, which is in\n"
         "[the lessons](lessons.md).\n",
         'Below, `run = ss.run("calcofi-larvae")`, `deep = ss.run("upwelling-coast")`,\n'
         '`swept = ss.sweep("current-sweep")` and `plan = ss.optimize("plan-a-cruise")`. `surface` is of\n'

@@ -88,7 +88,7 @@ def drift(
         return count_cells(swarm.snapshot(time), population, grid)
 
     ends, start, done = _step_ends(population), sea.setting.first, -np.inf
-    with _threads(population.particles) as each:
+    with _threads(population) as each:
         for end in ends:
             flow, water = Flow.during(sea, start, end), population.water_during(start, end)
             list(each(partial(move, done=done, end=end, flow=flow, water=water), swarms))
@@ -129,10 +129,11 @@ def _step_ends(population: Population) -> list[float]:
 
 
 @contextmanager
-def _threads(particles: int) -> Iterator[Callable[..., Iterator[Any]]]:
+def _threads(population: Population) -> Iterator[Callable[..., Iterator[Any]]]:
     """A `map` that keeps its order, on as many threads as NUMBA_NUM_THREADS allows."""
     threads = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
-    if threads == 1 or particles < _WORTH_THREADS:
+    has_kernels_to_share = population.sea.moves or population.phases
+    if threads == 1 or population.particles < _WORTH_THREADS or not has_kernels_to_share:
         yield map
     else:
         with ThreadPoolExecutor(threads) as pool:
