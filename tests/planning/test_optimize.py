@@ -99,7 +99,7 @@ def test_listed_oceans_are_held_out_in_turn(monkeypatch):
         return order
 
     monkeypatch.setattr(Orders, "optimized", record)
-    monkeypatch.setattr("simsurvey.planning.optimize._rival_to_keep", lambda *args: None)
+    monkeypatch.setattr("simsurvey.planning.optimize.simplest_of_the_best", lambda *_: "optimized")
     result = ss.optimize(PLAN.with_values(PAST_YEARS | SMALL), progress=False)
     *of_folds, all_oceans = (oceans for oceans, _ in seen)
     assert (len(of_folds), sum(of_folds), all_oceans) == (3, 24, 12)  # each is left out once

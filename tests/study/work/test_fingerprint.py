@@ -8,7 +8,7 @@ from helpers import written
 from simsurvey.study.work.fingerprint import FINGERPRINT, PACKAGE, code_digest, code_files
 
 DECIDE_NO_NUMBER = {
-    *("gpxpy", "jinja2", "lazy-loader", "matplotlib", "pillow", "rich", "tomli-w"),
+    *("gpxpy", "jinja2", "markupsafe", "lazy-loader", "matplotlib", "pillow", "rich", "tomli-w"),
     *("threadpoolctl", "typer"),
 }
 
