@@ -70,7 +70,9 @@ class Sample:
     """The mortality, where it was fitted to this survey and others together."""
 
     def __contains__(self, role: str) -> bool:
-        return role in self._roles
+        if role not in self._has:
+            self._has[role] = role in self.table and bool(pd.notna(self.table[role].array).any())
+        return self._has[role]
 
     def __getitem__(self, role: str) -> np.ndarray:
         self.require(role)
@@ -103,13 +105,14 @@ class Sample:
         terms = self.terms if terms is None else terms
         other = replace(self, counts=counts, terms=terms, chart=chart or self.chart)
         vars(other).update(
-            {name: getattr(self, name) for name in ("_roles", "haul", "hauls", "effort")}
+            {name: getattr(self, name) for name in ("_has", "haul", "hauls", "effort")}
         )
         return other
 
     @cached_property
-    def _roles(self) -> frozenset[str]:
-        return frozenset(self.table.columns[self.table.notna().any()])
+    def _has(self) -> dict[str, bool]:
+        """For each role that was asked about: whether any row gives it."""
+        return {}
 
     def assign(self, **columns: np.ndarray | float) -> Self:
         return replace(self, table=self.table.assign(**columns))

@@ -194,9 +194,11 @@ class _Model:
         if not self.fixed and self.low.ndim == 1:
             # A catch of only the youngest or only the oldest has no finite best slope.
             middle, caught = self.low + self.high, self.observed > 0
-            in_block = pd.Series(middle).groupby(self.block)
-            some_older = (caught & (middle > in_block.transform("min").to_numpy())).any(axis=1)
-            some_younger = (caught & (middle < in_block.transform("max").to_numpy())).any(axis=1)
+            youngest, oldest = np.full(len(middle), np.inf), np.full(len(middle), -np.inf)
+            np.fmin.at(youngest, self.block, middle)
+            np.fmax.at(oldest, self.block, middle)
+            some_older = (caught & (middle > youngest[self.block])).any(axis=1)
+            some_younger = (caught & (middle < oldest[self.block])).any(axis=1)
             alpha[~(some_older & some_younger)] = np.nan
         return alpha, theta
 

@@ -94,7 +94,7 @@ def _depth_line(survey: Survey) -> str:
     population, tow = survey.population, survey.catch_model.gear.tow
     column = population.sea.column
     assert population.phases and column
-    under = column.floor_at(*survey.route.visits[["x", "y"]].to_numpy().T)
+    under = column.floor_at(*survey.route.columns("x", "y"))
     floor = f"At the stations the floor is at {meters(under)}, from {column.floor_is_from}."
     down_to = f"{tow.bottom:g} m" if np.isfinite(tow.bottom) else "the floor"
     minutes = 1440 * population.time_step / population.vertical_steps

@@ -36,6 +36,14 @@ def as_times(epoch: datetime, days: np.ndarray) -> pd.DatetimeIndex:
     return pd.Timestamp(epoch) + pd.to_timedelta(np.round(days * SECONDS_PER_DAY), unit="s")
 
 
+class Station(NamedTuple):
+    """Any row with these columns will do."""
+
+    station: str
+    x: float
+    y: float
+
+
 class Light(NamedTuple):
     """When the light is right for a haul."""
 
@@ -142,8 +150,7 @@ class Clock:
     ) -> tuple[Times, Times]:
         """When the haul is made and when the ship leaves, to the second.
 
-        `station` is a row with the name `station`, `x` and `y`. A ship that is early waits until
-        the haul is `due`.
+        `station` is a `Station`. A ship that is early waits until the haul is `due`.
         """
         delays = self._delays(self._light_on_arrival(station, left, passage, due), exact=True)
         call: Any = _call_in_each_replicate if np.ndim(left) else call_at_station

@@ -44,6 +44,10 @@ class Route:
         """The area that each haul samples, over the gear's."""
         return np.ones(len(self.visits)) * np.asarray(self.visits.get("tow_size", 1.0))
 
+    def columns(self, *names: str) -> np.ndarray:
+        """Numbers of the visits, as [name, visit]."""
+        return np.array([self.visits[name].to_numpy() for name in names], dtype=float)
+
     def at(self, days: np.ndarray) -> Self:
         """The same visits at other times."""
         return replace(self, visits=self.visits.assign(days=days))

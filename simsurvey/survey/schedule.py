@@ -12,7 +12,7 @@ from ..spec.errors import InputError, errors_in, listing
 from ..spec.limits import check_limit
 from ..spec.notices import Notice
 from ..spec.paths import file_versions
-from .clock import Clock
+from .clock import Clock, Station
 from .cruise import Cruise
 from .obstacles import Obstacles, obstacles_in
 from .route import Route
@@ -175,9 +175,10 @@ def haul_times(
         taken = np.diff(stretch["due"]) - (clock.cruise.time_on_station or 0)
         passages[1:] = np.fmin(passages[1:], taken).tolist()
     time, days = leaves, []
-    stations = stretch[["station", "x", "y", "due"]].fillna({"due": -np.inf}).itertuples()
-    for station, passage in zip(stations, passages, strict=True):
-        hauled, time = clock.call_at(station, time, passage, station.due)
+    dues = np.fmax(stretch["due"].to_numpy(), -np.inf).tolist()  # no time is no wait
+    stations = map(Station, *(stretch[name].tolist() for name in Station._fields))
+    for station, passage, due in zip(stations, passages, dues, strict=True):
+        hauled, time = clock.call_at(station, time, passage, due)
         days.append(hauled)
     return np.array(days), clock.reaches_port(time, homeward)
 

@@ -130,7 +130,7 @@ class SizedPatches(CohortPatches):
         self, route: Route, haul: np.ndarray, days: np.ndarray, cohort: np.ndarray
     ) -> np.ndarray:
         """Where the water of some hauls was, in km, as a cohort was spawned."""
-        x, y = route.visits[["x", "y"]].to_numpy()[haul].T
+        x, y = route.columns("x", "y")[:, haul]
         born = trace_back(self.population.currents, x, y, days, self._birthday(cohort))
         return self._in_km(born.x, born.y)
 

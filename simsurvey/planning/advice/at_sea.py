@@ -124,7 +124,7 @@ def _to_the_current(patient: Patient, route: Route) -> str:
     """How a route's advance from line to line lies to the mean current, if there is one."""
     sea, (x, y, days) = (
         patient.survey.population.currents,
-        route.visits[["x", "y", "days"]].T.values,
+        route.columns("x", "y", "days"),
     )
     later = np.full(len(x), sea.setting.last)
     before = trace_back(sea, x, y, later, 0 * later)

@@ -155,7 +155,7 @@ class ExpectedCatch:
     def is_beyond(self) -> np.ndarray:
         """Whether each part was born beyond the surveyed sea. A station by the shore may lie just outside."""
         parts, sea = self.parts, self.draft.sea
-        x, y = self.draft.survey.route.visits[["x", "y"]].to_numpy()[parts.visit].T
+        x, y = self.draft.survey.route.columns("x", "y")[:, parts.visit]
         stayed = np.hypot(*sea.in_km(parts.x - x, parts.y - y).T) < sea.margin / 2
         return ~(sea.contains(parts.x, parts.y) | stayed)
 

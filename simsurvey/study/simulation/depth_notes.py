@@ -23,7 +23,7 @@ def check_tows(population: Population, gear: Gear, route: Route) -> list[str]:
     column, tow = population.sea.column, gear.tow
     if not (column and gear.from_depth):
         return []
-    floor = column.floor_at(*route.visits[["x", "y"]].to_numpy().T)
+    floor = column.floor_at(*route.columns("x", "y"))
     is_empty = tow.bottom_over(floor) <= tow.top
     text = f"gear.from_depth: {written(gear.from_depth)} leaves no water to tow above the floor"
     if is_empty.all():
@@ -47,7 +47,7 @@ def temperature_notes(drift: Drift, route: Route, hauls: Sample) -> list[str]:
         )
         notes.append(Notice(text, kind="off the development curve"))
     if drift.section and drift.section.eggs.any() and population.sea.column:
-        x, y, days = route.visits[["x", "y", "days"]].to_numpy().T
+        x, y, days = route.columns("x", "y", "days")
         above = np.r_[0, drift.section.eggs.cumsum()] / drift.section.eggs.sum()
         depths = np.interp(_QUANTILES, above, EDGES)
         at_sea = np.minimum(depths, population.sea.column.floor_at(x, y)[:, np.newaxis])

@@ -107,18 +107,18 @@ class Survey:
     @property
     def _moments(self) -> np.ndarray:
         """Of each haul: x, y, its time, and its cruise's start."""
-        return self.route.visits[["x", "y", "days", "start"]].to_numpy()
+        return self.route.columns("x", "y", "days", "start").T
 
     def census_times(self, on: Sources) -> list[float]:
         """When the whole population is counted: at each start, and for otoliths through the cruise."""
         count = (
             _CENSUSES_FOR_OTOLITHS if self.scenario.laboratory.otoliths and "timing" in on else 1
         )
-        last_hauls = self.route.visits.groupby("start")["days"].max()
+        days, starts = self.route.columns("days", "start")
         return [
             time
             for start, _ in self.route.periods
-            for time in np.linspace(start, last_hauls[start], count).tolist()
+            for time in np.linspace(start, days[starts == start].max(), count).tolist()
         ]
 
     def batches(self) -> Iterator[RandomDraws]:
@@ -205,7 +205,7 @@ class Survey:
         expected = model.expected(local, made_by_day(table), "avoidance" in on, "extrusion" in on)
         sizes = self.route.tow_sizes
         expected = expected * sizes[:, np.newaxis]
-        days, start = self.route.visits[["days", "start"]].to_numpy().T
+        days, start = self.route.columns("days", "start")
         days = start + self._lag(days - start, on)
         counts = model.counts(expected[0].mean(axis=0), local.age, days, draws, "patchiness" in on)
         return table, np.vstack([counts, noise_free_catches(model.counted(expected, sizes), draws)])

@@ -179,7 +179,7 @@ class Truth:
         Nightly spawning makes it rise and fall each day, so it is taken at the hauls' own hours.
         """
         cycle, by_cruise = self.drift.population.daily_cycle, []
-        starts, days, areas = self.route.visits[["start", "days", "station_area"]].to_numpy().T
+        starts, days, areas = self.route.columns("start", "days", "station_area")
         for start, _ in self.route.periods:
             factors = cycle.later_by(days[starts == start] - start, areas[starts == start])
             by_cruise.append((self.drift.censuses[start].moments * factors).sum(axis=-1))
