@@ -24,6 +24,11 @@ from .packing import packed
 _CONNECT_TIMEOUT = 10  # seconds
 _USUAL_WAIT = "60 s"
 _WAIT_SETTING = "DASK_DISTRIBUTED__SCHEDULER__NO_WORKERS_TIMEOUT"  # dask's own
+# By default dask's workers hand memory back at once and profile themselves, which slows our jobs.
+_LEAN_WORKERS = {
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    "distributed.worker.profile.enabled": False,
+}
 _ON_WORKER = Path(__file__).with_name("on_worker.py").read_text(encoding="utf-8")
 
 
@@ -46,7 +51,7 @@ def _local_cluster(workers: int) -> Iterator[LocalCluster]:
     script = sys.modules["__main__"]
     own_spec, script.__spec__ = getattr(script, "__spec__", None), ModuleSpec("__main__", None)
     try:
-        with _started(workers) as cluster:
+        with dask.config.set(_LEAN_WORKERS), _started(workers) as cluster:
             yield cluster
     finally:
         script.__spec__ = own_spec
