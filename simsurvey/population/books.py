@@ -6,7 +6,7 @@ import numpy as np
 
 from .life import Life
 
-_AT_ONCE = 32  # steps whose retired particles are booked together
+_AT_ONCE = 8192  # retired particles that are booked together: a step alone may have very few
 
 
 class Lives(NamedTuple):
@@ -23,12 +23,14 @@ class Books:
     def __init__(self, life: Life) -> None:
         self._life = life
         self._retired: list[Lives] = []
+        self._waiting = 0
         self.spawned = self._dead = self._grown_out = 0.0
 
     def retire(self, lives: Lives) -> None:
         """Close the books of particles whose slots are needed."""
         self._retired.append(lives)
-        if len(self._retired) == _AT_ONCE:
+        self._waiting += len(lives.age)
+        if self._waiting >= _AT_ONCE:
             self._book_the_retired()
 
     def balance(self, present: Lives) -> dict[str, float]:
@@ -43,7 +45,7 @@ class Books:
             fates = self._fates(Lives(*map(np.concatenate, zip(*self._retired, strict=True))))
             self._dead += fates.pop("dead")
             self._grown_out += sum(fates.values())
-            self._retired.clear()
+            self._retired, self._waiting = [], 0
 
     def _fates(self, lives: Lives) -> dict[str, float]:
         spawned, age, lead, path_hazard, gone = lives
