@@ -84,8 +84,12 @@ class SmoothModel:
         return Penalties(fixed, (owners == np.arange(len(is_bend))[:, np.newaxis]).astype(float))
 
     def batches(self, replicates: int) -> list[slice]:
-        """As many at a time as stay in the processor's cache."""
-        size = max(_VALUES_AT_ONCE // (len(self.x) + self.columns.shape[1] ** 2), 1)
+        """As many at a time as stay in the processor's cache.
+
+        A large model never does. It is read once for each batch, so its batches are kept large.
+        """
+        rows, columns = self.columns.shape
+        size = max(_VALUES_AT_ONCE // (rows + columns**2), min(_VALUES_AT_ONCE // rows, 128), 1)
         return [slice(first, first + size) for first in range(0, replicates, size)]
 
     def _at_dates(self, days: np.ndarray | None) -> np.ndarray:
