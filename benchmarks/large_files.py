@@ -2,8 +2,8 @@
 
 python benchmarks/large_files.py
 
-Each command runs in a process of its own, whose whole time and peak memory are measured. The target
-is under 10 s and 1 GB. It needs 7 GB of room in the temporary folder.
+Each command runs in a process of its own, whose whole time and peak memory are measured. It needs
+7 GB of room in the temporary folder.
 """
 
 import subprocess

@@ -2,8 +2,8 @@
 
 python benchmarks/reading.py
 
-Each command runs in a process of its own, whose whole time and peak memory are measured. The target
-is under 20 s and 1 GB. The density is checked against pandas' own.
+Each command runs in a process of its own, whose whole time and peak memory are measured. The density
+is checked against pandas' own.
 """
 
 import json
