@@ -14,11 +14,11 @@ _SETTING = np.array(["night", "dusk", "evening twilight", "sunset", "afternoon",
 
 
 def _in_utc(time: ArrayLike) -> np.ndarray:
-    if not isinstance(time, pd.DatetimeIndex):
-        # NumPy would turn each of pandas' times into an object of its own, which is slow.
-        times = time if isinstance(time, pd.Index | pd.Series) else np.atleast_1d(time)
-        time = pd.DatetimeIndex(pd.to_datetime(times, utc=True, cache=False))
-    return (time.tz_convert(None) if time.tz else time).to_numpy()
+    # NumPy would turn each of pandas' times into an object of its own, which is slow.
+    times = time if isinstance(time, pd.Index | pd.Series) else np.atleast_1d(time)
+    if not isinstance(times, pd.DatetimeIndex):
+        times = pd.DatetimeIndex(pd.to_datetime(times, utc=True, cache=False))
+    return (times.tz_convert(None) if times.tz else times).to_numpy()
 
 
 def _sun(time: ArrayLike, lon: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
