@@ -12,6 +12,7 @@ from bokeh.models import (
 )
 from bokeh.plotting import figure
 
+from ..study.results.findings import rows_of
 from ..study.results.number_text import number_text, percent_text
 from ..study.results.result import Result
 from ..study.simulation.budget import listed_sources
@@ -48,10 +49,6 @@ def new_source(*columns: str) -> ColumnDataSource:
     return ColumnDataSource({column: [] for column in columns})
 
 
-def _rows(table: pd.DataFrame, key: Key) -> pd.DataFrame:
-    return table[(table["estimator"] == key[0]) & (table["quantity"] == key[1])]
-
-
 def _share_text(size: float, in_percent: bool) -> str:
     if not size:
         return ""
@@ -67,7 +64,7 @@ class Shown(NamedTuple):
     @property
     def summary(self) -> pd.DataFrame:
         """Its row, if the result has one."""
-        return _rows(self.result.summary, self.key)
+        return rows_of(self.result.summary, self.key)
 
 
 class SpreadChart:
@@ -112,7 +109,7 @@ class SpreadChart:
 
 
 def _errors(shown: Shown, relative: bool) -> np.ndarray:
-    estimate, truth = _rows(shown.result.estimates, shown.key)[["value", "truth"]].to_numpy().T
+    estimate, truth = rows_of(shown.result.estimates, shown.key)[["value", "truth"]].to_numpy().T
     with np.errstate(all="ignore"):
         errors = 100 * (estimate / truth - 1) if relative else estimate - np.nan_to_num(truth)
     return errors[np.isfinite(errors)]
@@ -146,7 +143,7 @@ class BudgetChart:
         self._labels.text_alpha = self._glyph.fill_alpha
         if result.budget is None:
             return
-        rows = _rows(result.budget, key)
+        rows = rows_of(result.budget, key)
         relative = rows["relative_bias"].notna().all()
         shares = np.nan_to_num(100 * rows["relative_bias"] if relative else rows["bias"])
         sources = listed_sources(set(result.budget["source"]))

@@ -12,7 +12,7 @@ from ..study.progress import Advance
 from ..study.results.result import Result
 from ..study.run import run_checked
 from ..study.scenario.definition import Scenario
-from ..study.scenario.oceans import draw_oceans
+from ..study.scenario.oceans import first_ocean
 from ..study.simulation.drifts import Drifts, drift_once
 from ..study.simulation.prepare import check_scenario, population_key
 from ..study.simulation.survey import Survey
@@ -33,7 +33,7 @@ class Stage(NamedTuple):
 
 def stages_of(scenario: Scenario) -> list[Stage]:
     """Each slower and surer than the one before. Those of one ocean are of the first, as maps are."""
-    first = next(draw_oceans(scenario, range(1))).with_values({"oceans": 1})
+    first = first_ocean(scenario).with_values({"oceans": 1})
     particles = min(scenario.simulation.particles or _SKETCH_PARTICLES, _SKETCH_PARTICLES)
     fewer = {
         "simulation.particles": particles,

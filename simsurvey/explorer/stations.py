@@ -13,7 +13,7 @@ from ..earth.areas import shared_areas, voronoi_cells
 from ..ocean.region import Region
 from ..spec.errors import InputError, counted
 from ..study.scenario.definition import Scenario
-from ..study.scenario.oceans import draw_oceans
+from ..study.scenario.oceans import first_ocean
 from ..survey.route import Route
 from ..survey.stations.file import StationFile
 from .controls.control import Keys
@@ -30,7 +30,7 @@ class Change(NamedTuple):
 
 def first_route(scenario: Scenario) -> Route:
     """That of the first ocean, which the maps show."""
-    return next(draw_oceans(scenario, range(1))).route()
+    return first_ocean(scenario).route()
 
 
 def can_be_moved(scenario: Scenario) -> bool:

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ..spec.errors import InputError, counted
-from ..study.results.findings import quantity_name
+from ..study.results.findings import quantity_name, rows_of
 from ..study.results.number_text import number_text, percent_text, with_unit
 from ..study.results.result import StudyResult
 from ..study.results.summary import Score, scores, summary_table
@@ -107,7 +107,7 @@ def as_comparison(
         score.replicates().assign(design=name) for name in scored for score in scored[name]
     ]
     warnings = {
-        name: warnings_of(own) + table_warnings(_judged_rows(summaries[name], key), scored[name])
+        name: warnings_of(own) + table_warnings(rows_of(summaries[name], key), scored[name])
         for name, own in outcomes.items()
     }
     return Comparison(
@@ -130,11 +130,6 @@ def _mean_effort(outcomes: Sequence[Outcome]) -> dict[str, Any]:
     }
 
 
-def _judged_rows(table: pd.DataFrame, key: Key) -> pd.DataFrame:
-    estimator, quantity = key
-    return table[(table["estimator"] == estimator) & (table["quantity"] == quantity)]
-
-
 def _ranking(
     table: pd.DataFrame,
     designs: Mapping[str, Scenario],
@@ -143,7 +138,7 @@ def _ranking(
     target_cv: float,
 ) -> tuple[pd.DataFrame, list[str]]:
     """The judged rows, best first, and what they say."""
-    ranking = _judged_rows(table, key)
+    ranking = rows_of(table, key)
     if len(ranking) < len(outcomes) or ranking["rmse"].isna().all():
         raise InputError(
             f"the designs cannot be ranked: {key[0]} gives no {key[1]}, or this scenario has "

@@ -17,6 +17,7 @@ from pydantic_core import core_schema
 from .errors import InputError
 
 KM_PER_DAY = 86.4  # in one m/s
+KNOT = 1.852 * 24  # km a day
 M2_PER_KM2 = 1e6
 MINUTES_IN_A_DAY = 1440.0
 SECONDS_IN_A_DAY = 86_400.0

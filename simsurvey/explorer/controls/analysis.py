@@ -1,11 +1,9 @@
 """The controls of the analysis: the correction for drift, beside the plain estimate."""
 
-import json
-import re
-
 from ...estimators.hauls.spatial_options import DriftOptions
 from ...estimators.method import Method
 from ...estimators.statistics.curves import CLASSICAL_FITS
+from ...spec.toml_text import inline_toml
 from ...study.scenario.definition import Scenario
 from .control import Control, Keys
 
@@ -27,8 +25,7 @@ def corrects(method: Method) -> bool:
 
 
 def _key_of(name: str) -> str:
-    is_bare = re.fullmatch(r"[\w-]+", name, re.ASCII)
-    return f"estimators.{name if is_bare else json.dumps(name, ensure_ascii=False)}"
+    return f"estimators.{inline_toml(name, as_key=True)}"
 
 
 def _unpaired(scenario: Scenario) -> dict[str, DriftOptions]:

@@ -2,11 +2,9 @@
 
 from typing import Any
 
-from ...spec.units import KM_PER_DAY
+from ...spec.units import KNOT
 from ...study.scenario.definition import Scenario
 from .control import Control, Keys, sets
-
-_KNOT = 1852 / 3600 * KM_PER_DAY
 
 
 def _read_order(scenario: Scenario) -> tuple[Any, Any]:
@@ -50,7 +48,7 @@ def _hours_keys(scenario: Scenario, hours: float) -> Keys:
 
 def _read_knots(scenario: Scenario) -> float | None:
     speed = scenario.cruise.speed
-    return speed / _KNOT if speed and not _has_times(scenario) else None
+    return speed / KNOT if speed and not _has_times(scenario) else None
 
 
 CRUISE = {

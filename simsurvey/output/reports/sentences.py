@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...estimators.method import METHODS
-from ...study.results.findings import is_clear, quantity_name
+from ...study.results.findings import is_clear, quantity_name, rows_of
 from ...study.results.number_text import number_text, percent_text, with_unit
 
 WHAT_RMSE_IS = (
@@ -45,8 +45,7 @@ def bias_or_scatter(who: str, row: Any) -> str:
 
 
 def spread_caption(estimates: pd.DataFrame, estimator: str, quantity: str) -> str:
-    rows = estimates[(estimates["estimator"] == estimator) & (estimates["quantity"] == quantity)]
-    rows = rows.dropna(subset="value")
+    rows = rows_of(estimates, (estimator, quantity)).dropna(subset="value")
     truth, unit, name = rows["truth"].mean(), rows["unit"].iloc[0], quantity_name(quantity)
     if len(rows) < 20:
         return f"Each cruise's estimate of {name}. There are too few to show its scatter."

@@ -7,14 +7,14 @@ import pandas as pd
 
 from ...earth.surface import Surface
 from ...spec.errors import errors_in
+from ...spec.units import KNOT
 from ...survey.cruise import Cruise
 from ...survey.schedule import EQUINOX
 from ...survey.stations.file import StationFile
 from ...tables.account import Reading
 from .settings import Settings, quantity
 
-_KNOT = 1.852 * 24  # km a day
-_USUAL_SPEED, _USUAL_STOP = 10 * _KNOT, 30 / 1440
+_USUAL_SPEED, _USUAL_STOP = 10 * KNOT, 30 / 1440
 _DAYS_BETWEEN_CRUISES = 30
 
 
@@ -27,9 +27,7 @@ def fit_pace(stations: pd.DataFrame, surface: Surface, settings: Settings) -> No
     km, days = km[days > 0], days[days > 0]
     if not km.any():
         km, days = np.zeros(1), np.array([_USUAL_STOP])
-    speeds = np.r_[
-        np.arange(2, 16.01, 0.1) * _KNOT, np.clip(np.median(km / days), _KNOT, 30 * _KNOT)
-    ]
+    speeds = np.r_[np.arange(2, 16.01, 0.1) * KNOT, np.clip(np.median(km / days), KNOT, 30 * KNOT)]
     speeds = np.array([given.speed]) if given.speed else speeds
     left = days - km / speeds[:, np.newaxis]
     stops = np.median(left, axis=1).clip(0)
@@ -37,10 +35,10 @@ def fit_pace(stations: pd.DataFrame, surface: Surface, settings: Settings) -> No
     # Legs of one length cannot tell steaming from stopping.
     as_good = np.flatnonzero(error <= error.min() * np.exp(2 / len(km)) + 1e-5)
     best, origin = error.argmin(), "fitted to the hauls' times"
-    if np.ptp(speeds[as_good]) > 3 * _KNOT:
+    if np.ptp(speeds[as_good]) > 3 * KNOT:
         best = as_good[np.abs(speeds[as_good] - _USUAL_SPEED).argmin()]
         origin = "assumed: of the speeds that fit the times, the nearest to 10 knots"
-    settings.fill("cruise.speed", quantity(speeds[best] / _KNOT, "knots"), origin)
+    settings.fill("cruise.speed", quantity(speeds[best] / KNOT, "knots"), origin)
     settings.fill(
         "cruise.time_on_station", f"{1440 * stops[best]:.0f} min", "fitted to the hauls' times"
     )

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..simulation.outcome import Key
 from .budget_table import DRIFT_WHILE_SAILING
 from .number_text import number_text, percent_text, with_unit
 from .simulation_error import CLEAR
@@ -50,11 +51,17 @@ def headline_rows(summary: pd.DataFrame) -> pd.DataFrame:
     return summary[(summary["quantity"] == main) | (summary["quantity"] == "Z")]
 
 
+def rows_of(table: pd.DataFrame, key: Key) -> pd.DataFrame:
+    """Those of one estimator and quantity, if there are any."""
+    estimator, quantity = key
+    return table[(table["estimator"] == estimator) & (table["quantity"] == quantity)]
+
+
 def _causes(row: Any, budget: pd.DataFrame | None) -> list[pd.DataFrame]:
     """The rows of the budget for each cause, the largest first."""
     if budget is None:
         return []
-    own = budget[(budget["estimator"] == row.estimator) & (budget["quantity"] == row.quantity)]
+    own = rows_of(budget, (row.estimator, row.quantity))
     if "cause" not in own:  # a result that was stored without it
         own = own.assign(cause=own["source"])
     causes = [shares for _, shares in own.dropna(subset="bias").groupby("cause", sort=False)]

@@ -23,6 +23,10 @@ def draw_oceans(scenario: Scenario, numbers: range) -> Iterator[Scenario]:
             yield ocean
 
 
+def first_ocean(scenario: Scenario) -> Scenario:
+    return next(draw_oceans(scenario, range(1)))
+
+
 def median_ocean(scenario: Scenario) -> Scenario:
     """With each uncertain value at the middle of its range, or of its list."""
     middles = {key: draw.value(0.5) for key, draw in scenario.uncertain.items()}

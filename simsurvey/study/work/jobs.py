@@ -7,7 +7,7 @@ from ...estimators.user_function import UserMethod
 from ...spec.errors import errors_in
 from ..progress import Advance, share_of
 from ..scenario.definition import Scenario
-from ..scenario.oceans import draw_oceans
+from ..scenario.oceans import draw_oceans, first_ocean
 from ..simulation.outcome import Outcome
 from ..simulation.parts import WHOLE, Part, joined
 from ..simulation.prepare import population_key, prepare_surveys
@@ -37,7 +37,7 @@ def in_every_ocean(
     scenarios = [with_user_functions(scenario) for scenario in scenarios]
     groups: dict[object, dict[int, Scenario]] = {}
     for index, scenario in enumerate(scenarios):
-        key = population_key(next(draw_oceans(scenario, range(1)))), scenario.has_one_population
+        key = population_key(first_ocean(scenario)), scenario.has_one_population
         groups.setdefault(key, {})[index] = scenario
     jobs = [
         _Job(work, group, oceans, chosen & set(group))
