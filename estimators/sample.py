@@ -153,6 +153,23 @@ class Sample:
             return GLOBE
         return PLANE if "x" in self and "y" in self else None
 
+    @cached_property
+    def cruise(self) -> np.ndarray:
+        """The number of each haul's cruise, from 0."""
+        if "cruise" not in self:
+            return np.zeros(len(self.hauls), dtype=int)
+        return pd.factorize(self.hauls["cruise"], sort=True, use_na_sentinel=False)[0]
+
+    @cached_property
+    def kilometers(self) -> np.ndarray | None:
+        """Each haul's position on a flat map, or None if any has none."""
+        if not (surface := self.surface):
+            return None
+        x, y = (self[axis][self.first_rows].astype(float) for axis in surface.axes)
+        if not np.isfinite(x + y).all():
+            return None
+        return surface.flat_km(x, y, (float(surface.near(x, x[0]).mean()), float(y.mean())))
+
     def positions(self, needed_by: str) -> tuple[Surface, np.ndarray, np.ndarray]:
         """The surface, and x and y of every haul."""
         surface = self.surface

@@ -44,9 +44,9 @@ class CurveOptions(AgedMethod):
 
     daily_cohorts: bool = True
     """Whether to use the peak, where there is one."""
-    within_hauls: bool = False
-    """With daily cohorts or point ages: take Z from the fall within each haul alone. One regression
-    over all hauls, as surveys fit it, takes a patch that was met at one hour for mortality."""
+    within_hauls: bool | None = None
+    """With daily cohorts or point ages: take Z from the decline within each haul. That is the default
+    wherever hauls hold two ages or more. `false` gives the classical regression over all hauls."""
     age_length_key: bool = False
     """Age the larvae by their otoliths, in place of `growth`. A table of otoliths sets it."""
 

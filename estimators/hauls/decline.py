@@ -44,7 +44,7 @@ class Decline:
         curve: Curve,
         fit: FitName,
         given: float | SharedSlope | None = None,
-        within_hauls: bool = False,
+        within_hauls: bool | None = None,
     ) -> "Decline":
         low, middle, high = limits
         fitted = sample.rows(chosen)
@@ -58,12 +58,15 @@ class Decline:
             sample.counts, sample.effort, low, high, middle, weight, sample.haul, counted, age
         )
         used = replace(rows if chosen.all() else rows.rows(chosen), haul=fitted.haul)
-        if within_hauls:
-            if given is None and np.bincount(fitted.haul).max() < 2:
-                raise InputError(
-                    "no haul has two ages, so none shows mortality: leave out within_hauls"
-                )
-            used = replace(used, level=fitted.haul)
+        if within_hauls and given is None and np.bincount(fitted.haul).max() < 2:
+            raise InputError(
+                "no haul has two ages, so none shows mortality: leave out within_hauls"
+            )
+        ages = np.bincount(fitted.haul)
+        is_between = (ages[fitted.haul] == 1).mean() > 0.5
+        if (used.low == used.high).all():
+            is_between = within_hauls is False or (is_between and (ages > 1).sum() < 3)
+        used = replace(used, between_hauls=is_between and not within_hauls)
         return cls(sample, rows, chosen, used, design, fit_curve(used, curve, fit, design, given))
 
     def level(self, unit: str, given_se: float = 0.0) -> Estimate:

@@ -47,6 +47,9 @@ class HaulMethod(Method):
     """The side of those rectangles, or their width and height; by default the mackerel survey's 0.5."""
     rectangle_side: Distance | None = None
     """The same, for hauls on a plane."""
+    fill_gaps: bool = True
+    """Interpolate across the rectangles that have too few sampled neighbors to be filled, and across
+    the hatching dates that no cruise covers. `false` counts them as zero."""
     survey_area: SeaArea | None = None
     """The whole surveyed sea. Station areas are scaled to add up to it."""
     min_length: BodyLength | None = None
@@ -186,14 +189,18 @@ class HaulMethod(Method):
     def rectangles(self, sample: Sample) -> Rectangles:
         if self.rectangle_degrees and self.rectangle_side:
             raise InputError("give only one of rectangle_degrees and rectangle_side")
-        return Rectangles.of(sample, self.rectangle_degrees or 0.5, self.rectangle_side)
+        return Rectangles.of(
+            sample, self.rectangle_degrees or 0.5, self.rectangle_side, self.fill_gaps
+        )
 
     def with_areas(self, sample: Sample) -> Sample:
         cruise = sample.hauls["cruise"] if "cruise" in sample else pd.Series(0, sample.hauls.index)
         if self.areas == "equal":
             table = sample.table.drop(columns="station_area", errors="ignore")
             sample = replace(sample, table=table.assign(stratum_area=np.nan))
-        elif self.areas == "voronoi":
+        elif self.areas == "voronoi" or (
+            self.survey_area and self.areas == "table" and _has_only_positions(sample)
+        ):
             surface, x, y = sample.positions("Voronoi areas")
             x, areas = surface.near(x, x[0]), np.zeros(len(x))
             for own in cruise.groupby(cruise, dropna=False).indices.values():
@@ -206,6 +213,12 @@ class HaulMethod(Method):
             areas = Design.of(sample).weight * self.survey_area * max(cruise.nunique(), 1)
             sample = sample.assign(station_area=areas[sample.haul])
         return sample
+
+
+def _has_only_positions(sample: Sample) -> bool:
+    has_weights = any(role in sample for role in ("station_area", "stratum_area", "weight"))
+    km = sample.kilometers
+    return not has_weights and km is not None and bool(np.ptp(km, axis=0).any())
 
 
 class AgedMethod(HaulMethod):

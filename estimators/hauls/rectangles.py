@@ -1,7 +1,8 @@
 """Rectangles as the mackerel egg survey has them: hauls are averaged in each, and gaps are filled.
 
 An unsampled rectangle is filled if two or more of the four beside it were sampled. It gets the mean
-of the sampled ones among all eight around it. Filled values fill no others.
+of the sampled ones among all eight around it. Filled values fill no others. A wider gap between two
+sampled rectangles of a row or a column is interpolated linearly.
 """
 
 from collections.abc import Hashable
@@ -21,9 +22,8 @@ from ..sample import Sample
 _KEYS = ["cruise", "column", "row"]
 _BESIDE = [(1, 0), (-1, 0), (0, 1), (0, -1)]
 _DIAGONAL = [(1, 1), (1, -1), (-1, 1), (-1, -1)]
-_WIDEST_GAP = (
-    3  # rectangles. Beyond that, the sea between two hauls is taken for outside the survey
-)
+# A longer step between sampled rectangles lies outside the survey, unless such steps are usual.
+_LONGEST_STEP = 6
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,9 @@ class Rectangles:
     warnings: list[str]
 
     @staticmethod
-    def of(sample: Sample, degrees: float | tuple[float, float], km: float | None) -> "Rectangles":
+    def of(
+        sample: Sample, degrees: float | tuple[float, float], km: float | None, fill_gaps: bool
+    ) -> "Rectangles":
         (surface, x, y), hauls = sample.positions("rectangles"), sample.hauls
         if surface.globe == bool(km):
             raise InputError(
@@ -44,7 +46,7 @@ class Rectangles:
         size = np.broadcast_to(km or degrees, 2)
         cruises = tuple(hauls["cruise"]) if "cruise" in sample else 1
         bounds = sample.chart.setting.region.bounds if sample.chart else None
-        return _rectangles(tuple(hauls["haul"]), cruises, x, y, size, surface, bounds)
+        return _rectangles(tuple(hauls["haul"]), cruises, x, y, size, surface, bounds, fill_gaps)
 
     def haul_areas(self, filled_only: bool = False) -> np.ndarray:
         """The sea that each haul stands for."""
@@ -70,6 +72,7 @@ def _rectangles(
     size: np.ndarray,
     surface: Surface,
     bounds: Bounds | None,
+    fill_gaps: bool,
 ) -> Rectangles:
     """A fit asks for them several times, and so does each batch of replicates."""
     column, row = np.floor(np.array([surface.near(x, x[0]), y]).T / size + 1e-9).astype(int).T
@@ -81,23 +84,22 @@ def _rectangles(
     )
     of_hauls = sparse.csr_array((1 / sampled["hauls"].to_numpy()[own], (own, np.arange(len(own)))))
 
-    filled, of_sampled = _filled(sampled)
+    sources = _neighbors(sampled)
+    if fill_gaps:
+        gaps = _gaps(sampled)
+        is_land = pd.Series(_sea_areas(gaps, size, surface, bounds) == 0, gaps.index)
+        gaps = gaps[~is_land.groupby(gaps["gap"]).transform("any")]
+        sources = pd.concat([sources, _not_among(gaps, sources.drop_duplicates(_KEYS))])
+    filled, of_sampled = _weighted_means(sources, len(sampled))
     table = pd.concat([sampled, filled.assign(hauls=0)], ignore_index=True)
     means = sparse.vstack([of_hauls, of_sampled @ of_hauls], format="csr")
-    gaps = _gaps(sampled, table)
-    area, unfilled = (_sea_areas(own, size, surface, bounds) for own in (table, gaps))
+    area = _sea_areas(table, size, surface, bounds)
 
     warnings = []
     if (ashore := area[own] == 0).any():
         warnings.append(
             "These hauls lie in rectangles with no sea, and count for nothing: "
             f"{listing(np.array(names)[ashore])}."
-        )
-    if unfilled.sum() > 0.01 * area.sum():
-        warnings.append(
-            f"{counted(int((unfilled > 0).sum()), 'rectangle')} between the hauls had too few "
-            f"neighbors to be filled, and count as empty: {unfilled.sum() / area.sum():.0%} as much "
-            "sea as the others. Larger rectangles would close the gaps."
         )
     middles = dict(
         zip(
@@ -128,30 +130,43 @@ def _not_among(rectangles: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
     return found[found.pop("_merge") == "left_only"]
 
 
-def _filled(sampled: pd.DataFrame) -> tuple[pd.DataFrame, sparse.csr_array]:
-    """Those that can be filled, and the weight of each sampled one in their means."""
+def _neighbors(sampled: pd.DataFrame) -> pd.DataFrame:
+    """A row for each rectangle that the survey's rule fills, and each sampled `source` around it."""
     around = [
-        _moved(sampled, *step).assign(source=sampled.index, is_beside=step in _BESIDE)
+        _moved(sampled, *step).assign(source=sampled.index, weight=1.0, is_beside=step in _BESIDE)
         for step in _BESIDE + _DIAGONAL
     ]
     pairs = _not_among(pd.concat(around), sampled)
-    pairs = pairs[pairs.groupby(_KEYS, dropna=False)["is_beside"].transform("sum") >= 2]
-    groups = pairs.groupby(_KEYS, dropna=False)
-    weights = 1 / groups["source"].transform("size"), (groups.ngroup(), pairs["source"])
-    return groups.size().reset_index()[_KEYS], sparse.csr_array(
-        weights, (groups.ngroups, len(sampled))
-    )
+    return pairs[pairs.groupby(_KEYS, dropna=False)["is_beside"].transform("sum") >= 2]
 
 
-def _gaps(sampled: pd.DataFrame, with_a_value: pd.DataFrame) -> pd.DataFrame:
-    """Those with no value that lie between two sampled ones, in a row or a column."""
+def _gaps(sampled: pd.DataFrame) -> pd.DataFrame:
+    """A row for each rectangle in a `gap` of a row or a column, and each `source` at its ends.
 
-    def within_reach(east: int, north: int) -> pd.DataFrame:
-        steps = range(1, _WIDEST_GAP + 1)
-        return pd.concat([_moved(sampled, n * east, n * north) for n in steps]).drop_duplicates()
+    A source's weight is the inverse of its distance, which makes the interpolation linear.
+    """
+    pairs = []
+    for along, across in (("column", "row"), ("row", "column")):
+        ordered = sampled.assign(source=sampled.index).sort_values(along)
+        following = ordered.groupby(["cruise", across], dropna=False).shift(-1)
+        step = following[along] - ordered[along]
+        is_gap = (step > 1) & (step <= np.fmax(_LONGEST_STEP, 2 * step.dropna().quantile(0.5)))
+        start = step.index[is_gap].repeat(step[is_gap].astype(int) - 1)
+        gap = ordered.loc[start, _KEYS].assign(gap=2 * start + (along == "row"))
+        place = gap.groupby("gap").cumcount() + 1
+        gap[along] += place
+        pairs.append(gap.assign(source=start, weight=1 / place))
+        end = following["source"][start].astype(int)
+        pairs.append(gap.assign(source=end, weight=1 / (step[start] - place)))
+    return pd.concat(pairs, ignore_index=True)
 
-    between = [within_reach(*way).merge(within_reach(-way[0], -way[1])) for way in ((1, 0), (0, 1))]
-    return _not_among(pd.concat(between).drop_duplicates(), with_a_value)
+
+def _weighted_means(sources: pd.DataFrame, sampled: int) -> tuple[pd.DataFrame, sparse.csr_array]:
+    """The filled rectangles, and the weight of each sampled one in their means."""
+    groups = sources.groupby(_KEYS, dropna=False)
+    weights = sources["weight"] / groups["weight"].transform("sum")
+    places, shape = (groups.ngroup(), sources["source"]), (groups.ngroups, sampled)
+    return groups.size().reset_index()[_KEYS], sparse.csr_array((weights, places), shape)
 
 
 def _sea_areas(

@@ -60,7 +60,7 @@ def _pooled(surveys: list[Decline]) -> tuple[Catches, Design]:
         hauls, strata = hauls + size, strata + design.stratum.max() + 1
 
     def end_to_end(arrays: tuple) -> Any:
-        return arrays[0] if arrays[0] is None else np.concatenate(arrays, axis=-1)
+        return np.concatenate(arrays, axis=-1) if np.ndim(arrays[0]) else arrays[0]
 
     catches = Catches(*map(end_to_end, zip(*(vars(own).values() for own in parts), strict=True)))
     weight, stratum, sampled = map(end_to_end, zip(*designs, strict=True))

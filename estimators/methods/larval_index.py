@@ -30,7 +30,7 @@ class LarvalIndex(AgedMethod, SurfaceOptions):
     adds_classes: ClassVar = True
     seasonal: ClassVar = True
     Z: Rate | None = None
-    """The mortality assumed for the number hatched; by default none."""
+    """The larvae's mortality, which the number hatched needs."""
     season_start: SeasonDate | None = None
     """When hatching begins, for the number hatched."""
     season_end: SeasonDate | None = None
@@ -54,7 +54,13 @@ class LarvalIndex(AgedMethod, SurfaceOptions):
         estimates = {"index": total_of(shares, unit)}
         cruise = sample.hauls["cruise"].to_numpy()
         scope = {}
-        if self.growth and np.ptp(cruises.middle) > 0 and "length" in sample:
+        gives_hatching = self.growth and np.ptp(cruises.middle) > 0 and "length" in sample
+        if gives_hatching and self.Z is None:
+            warnings.append(
+                'The number hatched needs the mortality. Give it, as Z = "0.1 /day", or use '
+                "larval-production, which estimates it."
+            )
+        elif gives_hatching and self.growth:
             standing = self._standing_per_daily_hatch(sample, self.growth)
             days = cruises.days(self.season_start, self.season_end)
             estimates["hatched"] = total_of(shares, unit, days[cruise] / standing)

@@ -48,7 +48,7 @@ class LarvalProduction(AgedMethod):
             estimates["Z"] = decline.slope("per day")
             z, z_se = estimates["Z"].value, estimates["Z"].se
 
-        dates = _HatchDates.of(cruises, young, old)
+        dates = _HatchDates.of(cruises, young, old, self.fill_gaps)
         log_survival, slope_in_z = _CURVE.log_mean(z[:, np.newaxis], young, old)
         daily = sample.counts * cruises.total(1 / (old - young)) * np.exp(-log_survival)
         unit = "number" if cruises.has_areas else sample.unit()
@@ -58,11 +58,6 @@ class LarvalProduction(AgedMethod):
 
         curve = dates.hatching_curve(daily[0])
         warnings += warn_of_unfinished_season(np.nan_to_num(curve), "Hatching") + design.warnings
-        days, covered = np.diff(dates.limits), dates.coverage > 0
-        if (missed := days[~covered].sum()) > 0.01:
-            warnings.append(
-                f"No cruise covers {missed:.1f} days of hatching between them, which count as none."
-            )
 
         def panels() -> list[pd.DataFrame]:
             corners = np.repeat(dates.limits, 2)[1:-1] - cruises.first[0]
@@ -73,7 +68,7 @@ class LarvalProduction(AgedMethod):
             {"hatched": hatched, **estimates},
             warnings,
             panels,
-            {"days": float(days[covered].sum())},
+            {"days": float(dates.days_by_span.sum())},
         )
 
 
@@ -90,32 +85,34 @@ class _HatchDates:
 
     limits: np.ndarray
     """Of the steps."""
-    covers: np.ndarray
-    """Whether each span covers each step."""
+    weights: np.ndarray
+    """As [span, step]. A step gets the mean of the spans that cover it."""
     span: np.ndarray
-    """That of each row."""
+    """The span of each row."""
 
     @classmethod
-    def of(cls, cruises: Cruises, young: np.ndarray, old: np.ndarray) -> Self:
+    def of(cls, cruises: Cruises, young: np.ndarray, old: np.ndarray, fill_gaps: bool) -> Self:
         caught = cruises.middle[cruises.number]
         by_row = np.column_stack([cruises.number, caught - old, caught - young])
         spans, span = np.unique(by_row, axis=0, return_inverse=True)
         limits = np.unique(spans[:, 1:])
         middles = (limits[:-1] + limits[1:]) / 2
-        return cls(limits, (spans[:, 1:2] < middles) & (middles < spans[:, 2:]), span)
+        covers = (spans[:, 1:2] < middles) & (middles < spans[:, 2:])
+        weights = covers / np.maximum(covers.sum(axis=0), 1)
+        if fill_gaps:  # a gap is one step, which gets the mean of the steps on its two sides
+            gap = np.flatnonzero(~covers.any(axis=0))
+            weights[:, gap] = (weights[:, gap - 1] + weights[:, gap + 1]) / 2
+        return cls(limits, weights, span)
 
     @property
-    def coverage(self) -> np.ndarray:
-        """How many spans cover each step. It gets the mean of them."""
-        return self.covers.sum(axis=0)
+    def days_by_span(self) -> np.ndarray:
+        """The days of hatching that each span stands for."""
+        return self.weights @ np.diff(self.limits)
 
     @property
     def days_by_row(self) -> np.ndarray:
-        """The days of hatching that each row stands for."""
-        shared = self.covers * np.diff(self.limits) / np.maximum(self.coverage, 1)
-        return shared.sum(axis=1)[self.span]
+        return self.days_by_span[self.span]
 
     def hatching_curve(self, daily_by_row: np.ndarray) -> np.ndarray:
-        """The number hatched in a day of each step; NaN where no cruise covers it."""
-        by_span = np.bincount(self.span, daily_by_row)[:, np.newaxis]
-        return (self.covers * by_span).sum(axis=0) / np.where(self.coverage, self.coverage, np.nan)
+        """The number hatched in a day of each step."""
+        return np.bincount(self.span, daily_by_row) @ self.weights

@@ -77,10 +77,7 @@ class _Rows:
         rows_in_haul = np.bincount(catches.haul)[catches.haul]
         level = np.zeros_like(catches.haul) if catches.level is None else catches.level
         block = _same_ages(catches) if catches.age is None else catches.haul
-        # Without classes to compare within the hauls, the slope has to come from between them.
-        # So it does with daily cohorts, whose ages differ by the hour of the haul alone.
-        is_between_hauls = (rows_in_haul == 1).mean() > 0.5 or (catches.high == catches.low).all()
-        if fit == "log-linear" or (is_between_hauls and not fixed):
+        if fit == "log-linear" or (catches.between_hauls and not fixed):
             if block.any():
                 weight = weight / exposure
             block = np.zeros_like(block)

@@ -62,6 +62,8 @@ class Catches:
     """As [replicate, row], where they differ in their point ages too. `low` is then the first one's."""
     level: np.ndarray | None = None
     """Numbers the rows that have a level of their own, such as those of one survey among several."""
+    between_hauls: bool = False
+    """Whether the slope comes from one regression over all hauls, and not from within each."""
 
     @property
     def duration(self) -> np.ndarray:
@@ -74,7 +76,8 @@ class Catches:
         return self.effort * self.duration
 
     def rows(self, keep: np.ndarray) -> "Catches":
-        return Catches(*(own if own is None else own[..., keep] for own in vars(self).values()))  # type: ignore[arg-type]
+        arrays = {key: own for key, own in vars(self).items() if isinstance(own, np.ndarray)}
+        return replace(self, **{key: own[..., keep] for key, own in arrays.items()})  # type: ignore[arg-type]
 
     def limits(self, fit: FitName) -> tuple[np.ndarray, np.ndarray]:
         """The classical fits take each class at its middle; the others integrate over it."""

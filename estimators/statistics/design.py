@@ -1,14 +1,20 @@
 """The sampling design: how much sea each haul stands for, and the variance between hauls."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 
 from ...spec.errors import InputError
+from ...spec.limits import LIMITS
 from ..fit import Estimate
 from ..sample import Sample, sum_by
+from .local_variance import Neighborhoods, Residuals, is_systematic, neighborhoods
 
 
 @dataclass(frozen=True)
@@ -22,10 +28,14 @@ class Design:
     sampled: np.ndarray | None = None
     """As [replicate, haul], where the catches decide which hauls are made. The others count as
     zeros, and add nothing to the error."""
+    km: np.ndarray | None = None
+    cruise: np.ndarray | None = None
+    variance: str | None = None
 
     @classmethod
     def of(cls, sample: Sample) -> Self:
         design, sampled = cls._of_all_hauls(sample), sample.by_replicate.get("sampled")
+        design = replace(design, km=sample.kilometers, cruise=sample.cruise)
         return design if sampled is None else replace(design, sampled=sampled[:, sample.first_rows])
 
     @classmethod
@@ -51,8 +61,7 @@ class Design:
         if not areas.sum() > 0:
             raise InputError("the stations' areas add up to nothing")
         if len(sizes) > 1 and sizes.min() == 1:
-            warnings.append("A stratum has a single haul, so the errors pool the strata.")
-            stratum = np.zeros_like(stratum)
+            stratum = _collapsed(stratum, sample.kilometers, sample.cruise)
         return cls(areas / areas.sum(), stratum, areas.sum(), warnings)
 
     @property
@@ -88,6 +97,24 @@ class Design:
         return Estimate.lognormal(parts.sum(axis=1), self.se(parts), unit, self.df)
 
 
+def _collapsed(stratum: np.ndarray, km: np.ndarray | None, cruise: np.ndarray) -> np.ndarray:
+    """For the variance, a stratum with a single haul joins its nearest neighbor in its cruise.
+
+    Without positions, that is the stratum before it in the table.
+    """
+    count = stratum.max() + 1
+    places = np.arange(count)[:, np.newaxis] * 1.0
+    if km is not None:
+        places = sum_by(km.T, stratum).T / np.bincount(stratum)[:, np.newaxis]
+    apart = (np.ptp(places) + 1) * 2 * cruise[np.unique(stratum, return_index=True)[1]]
+    places = np.column_stack([places, apart])
+    lone = np.flatnonzero(np.bincount(stratum) == 1)
+    nearest = KDTree(places).query(places[lone] - 1e-6, 2)[1]
+    neighbor = np.where(nearest[:, 0] == lone, nearest[:, 1], nearest[:, 0])
+    links = coo_array((np.ones(len(lone)), (lone, neighbor)), shape=(count, count))
+    return connected_components(links)[1][stratum]
+
+
 @dataclass(frozen=True)
 class DesignShares:
     """Each haul's part of a mean or a total, as [replicate, haul], with errors as of random stations."""
@@ -95,13 +122,31 @@ class DesignShares:
     values: np.ndarray
     design: Design
 
+    @cached_property
+    def _local(self) -> tuple[Neighborhoods, Residuals] | None:
+        design = self.design
+        if design.km is None or design.variance == "random" or len(design.km) > LIMITS["stations"]:
+            return None
+        if not (design.variance or is_systematic(design.km, design.cruise)):
+            return None
+        around = neighborhoods(design.km, design.cruise)
+        density = np.nan_to_num(self.values / design.weight)
+        if around is None:
+            return None
+        return around, around.residuals(density, design.weight, design.sampled)
+
     @property
-    def df(self) -> float:
-        return self.design.df
+    def df(self) -> float | np.ndarray:
+        return self._local[1].df if self._local else self.design.df
 
     def se(self, factor: np.ndarray | float = 1.0) -> np.ndarray:
         """Of the sum of the parts, each times its factor."""
-        return self.design.se(self.values * factor)
+        if not self._local:
+            return self.design.se(self.values * factor)
+        (around, residuals), design = self._local, self.design
+        weight = design.weight * factor * (1 if design.sampled is None else design.sampled)
+        terms = residuals.density * sum_by(np.atleast_2d(weight), around.segment)
+        return np.sqrt((terms**2).sum(axis=1))
 
 
 @dataclass(frozen=True)

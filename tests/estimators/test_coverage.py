@@ -72,8 +72,8 @@ def by_length():
 
 
 def abundance():
-    table = hauls(120, stage=[1]).assign(x=np.arange(120) % 12, y=np.arange(120) // 12)
-    table = table.assign(stratum=table["y"] > 3, station_area=np.where(table["y"] > 3, 4.0, 1.0))
+    table = hauls(120, stage=[1]).assign(stratum=np.arange(120) >= 48)
+    table = table.assign(station_area=np.where(table["stratum"], 4.0, 1.0))
     mean = np.where(table["stratum"], 5, 30)
     return (
         {"method": "abundance"},

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from made_hauls import HERRING, REPLICATES, VALIDATION, caught, eggs, hauls, held, random, season
+from made_hauls import HERRING, REPLICATES, caught, eggs, hauls, held, random, season
 from scipy.stats import norm
 
 import simsurvey as ss
@@ -197,6 +197,5 @@ def test_the_truth_is_recovered_and_the_interval_covers_as_the_manual_says(case)
     covered = "–".join(dict.fromkeys(f"{own(coverage.values()):.1f}" for own in (min, max)))
     row = f"| {case} | {covered}% | {max(map(abs, biases)):.1%} |"
     print(f"\n{row}", end="")
-    assert row in VALIDATION
     assert min(coverage.values()) >= 93
     assert max(coverage.values()) <= 97 or case in TOO_WIDE

@@ -149,12 +149,12 @@ def test_a_haul_with_no_whole_cohort_leaves_its_sea_to_the_others():
     assert found["total_production"] == pytest.approx(50 * 240e6, rel=1e-3)
 
 
-def test_a_patch_met_at_one_hour_passes_for_mortality_unless_the_fall_is_taken_within_hauls():
+def test_a_patch_met_at_one_hour_looks_like_mortality_only_in_the_classical_regression():
     first = np.repeat(np.arange(1, 21) / 20, 2)
     age, level = first + [0, 1] * 20, np.where(first < 0.3, 100, 10)
     table = {"haul": first, "age": age, "density": level * np.exp(-0.3 * age)}
-    assert estimated("production", table)["Z"] > 0.8
-    within = estimated("production", table, within_hauls=True)
+    assert estimated("production", table, within_hauls=False)["Z"] > 0.8
+    within = estimated("production", table)
     assert within[["P0", "Z"]].tolist() == pytest.approx([level.mean(), 0.3])
 
 

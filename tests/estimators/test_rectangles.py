@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import EGGS, agrees, column, estimated, run, square, warned
+from helpers import EGGS, agrees, column, estimated, run, square
 from pyproj import Geod
 
 import simsurvey as ss
@@ -68,10 +68,20 @@ def test_two_sides_let_a_rectangle_be_filled_and_the_corners_then_count():
     assert filled == pytest.approx({(-15.25, 50.75): 17 / 5, (-15.25, 51.25): 13 / 4})
 
 
-def test_a_gap_too_wide_to_fill_is_named():
-    assert "6 rectangles between the hauls" in warned(
-        "annual-egg-production", hauls("111 ... ... 111"), **STAGE_I
-    )
+@pytest.mark.parametrize("width", [2, 3, 4, 9])
+def test_a_gap_between_transects_is_interpolated_linearly(width):
+    table = hauls("111 " + "... " * width + "777")
+    found = ss.estimate("annual-egg-production", table, **STAGE_I).rectangles
+    by_row = found.groupby("lat")["production"].agg(["mean", "size"])
+    assert by_row["mean"].to_numpy() == pytest.approx(np.linspace(7, 1, width + 2))
+    assert (by_row["size"] == 3).all()
+    classical = ss.estimate("annual-egg-production", table, fill_gaps=False, **STAGE_I)
+    assert len(classical.rectangles) == 6
+
+
+def test_the_sea_between_two_separate_grounds_is_not_filled():
+    table = hauls("111 111 111 " + "... " * 8 + "111 111 111")
+    assert len(ss.estimate("annual-egg-production", table, **STAGE_I).rectangles) == 18
 
 
 def test_the_land_is_taken_out_and_the_date_line_is_no_edge():

@@ -31,7 +31,7 @@ def test_it_is_a_poisson_regression_with_a_level_for_each_survey_and_errors_by_h
     glm = sm.GLM(table["count"], terms, sm.families.Poisson()).fit(
         cov_type="cluster", cov_kwds={"groups": pd.factorize(table["haul"])[0]}
     )
-    found, _ = by_year(table)
+    found, _ = by_year(table, within_hauls=False)
     assert found.loc["Z", "value"].to_numpy() == pytest.approx(glm.params["age"])
     # The two differ in their small-sample factors, which are under 1/25 of the variance.
     assert found.loc["Z", "se"].to_numpy() == pytest.approx(glm.bse["age"], rel=0.02)

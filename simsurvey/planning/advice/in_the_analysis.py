@@ -69,7 +69,7 @@ def _better_fits(patient: Patient) -> Iterator[Remedy]:
         values = {patient.option("fit"): "quasi-poisson"}
         assumes = "The variance of a count is in proportion to its mean, or near that."
         yield Remedy("fit the counts as they are", "fit", values, assumes)
-    if patient.may_set("within_hauls") and patient.scenario.spawning.nightly:
+    if getattr(patient.method, "within_hauls", None) is False and patient.scenario.spawning.nightly:
         assumes = "The cohorts of one haul were spawned in like numbers."
         yield Remedy(
             "take Z within hauls", "within", {patient.option("within_hauls"): True}, assumes
