@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
-from scipy.spatial import KDTree
 
 from ...earth.surveyed_sea import SurveyedSea
 from ..sample import Sample, sum_by
@@ -42,9 +41,7 @@ class AtTheStart:
         by_station = sum_by(density, met.station)[0] / np.bincount(met.station)
 
         def at(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            return by_station[KDTree(met.stations).query(met.in_km(x, y))[1]], np.full(
-                len(x), np.nan
-            )
+            return by_station[met.nearest_station(x, y)], np.full(len(x), np.nan)
 
         return SeaMap(met.surface, met.outline, at)
 

@@ -1,4 +1,4 @@
-"""Ordinary kriging of the density, with an exponential variogram and a nugget."""
+"""Ordinary kriging of the density, with an exponential variogram of distances by sea and a nugget."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,7 +14,7 @@ from ..sea_map import SeaMap
 from ..statistics.design import ModelShares
 from .coverage import Coverage
 from .modeled import Modeled
-from .variogram import NUGGETS, Shape, variograms
+from .variogram import NUGGETS, Shape, pairs_by_distance, variograms
 
 _RANGES = 8
 _LAGS = 10
@@ -25,12 +25,16 @@ def kriged_total(coverage: Coverage, density: np.ndarray) -> Modeled:
     """Each replicate has the likeliest variogram. Those that share one share its weights."""
     sea, hauls = coverage.sea, density.shape[1]
     check_limit("hauls to krige", hauls, 'Use surface = "smooth".')
-    ladder, points = variograms(sea, _RANGES, 0), sea.in_km(sea.points.x, sea.points.y)
+    ladder = variograms(sea, _RANGES, 0, by_sea=True)
+    points = sea.by_sea(sea.points.x, sea.points.y)
     likelihood, sills = (own.reshape(len(density), -1) for own in ladder.fit(density))
     best = np.nan_to_num(likelihood, nan=-np.inf).argmax(axis=1)
     sill, of_shape, of_nugget = sills[range(len(best)), best], *np.divmod(best, len(NUGGETS))
-    lags, pairs = ladder.pairs(np.zeros(hauls), coverage.point_shares)
-    places = sea.in_km(sea.x, sea.y)
+    if sea.has_detours:
+        lags, pairs = pairs_by_distance(points, coverage.point_shares)
+    else:
+        lags, pairs = ladder.pairs(np.zeros(hauls), coverage.point_shares)
+    places = sea.by_sea(sea.x, sea.y)
 
     values, variance = np.zeros(density.shape), np.zeros(len(density))
     for number in np.unique(of_shape):
@@ -99,7 +103,7 @@ def _kriged_map(kriging: _Kriging, coverage: Coverage, density: np.ndarray, sill
     sea = coverage.sea
 
     def at(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        points, parts = sea.in_km(x, y), []
+        points, parts = sea.by_sea(x, y), []
         for some in np.split(points, range(_POINTS_AT_ONCE, len(points), _POINTS_AT_ONCE)):
             weights, variance = kriging.weights(kriging.shape.at(cdist(kriging.places, some)), 1.0)
             parts.append([(density @ weights).clip(0), sill * variance])

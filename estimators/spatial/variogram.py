@@ -22,6 +22,7 @@ NUGGETS = np.array(
 _CLEARLY = 2.0  # in the log likelihood
 _NARROWEST_TREND, _WIDEST_PATCH = 0.15, 0.35  # ranges, as shares of the width of the sea
 _BLOCK = 300  # hauls. A larger survey is cut into blocks, which are taken as independent
+_LAGS, _POINTS_AT_ONCE = 2**14, 256
 
 
 class Shape(NamedTuple):
@@ -46,6 +47,8 @@ class Candidates(NamedTuple):
 class Variograms:
     sea: SurveyedSea
     shapes: list[Shape]
+    by_sea: bool = False
+    """Whether `fit` uses distances by sea. `pairs` always uses straight ones."""
 
     def fit(self, values: np.ndarray) -> Candidates:
         """To `values[replicate, haul]`."""
@@ -114,7 +117,8 @@ class Variograms:
     @cached_property
     def _blocks(self) -> list[tuple[np.ndarray, list[tuple[np.ndarray, np.ndarray]]]]:
         """Each block's hauls, and for each shape their independent contrasts with their variances."""
-        places, blocks = self.sea.in_km(self.sea.x, self.sea.y), []
+        sea, blocks = self.sea, []
+        places = (sea.by_sea if self.by_sea else sea.in_km)(sea.x, sea.y)
         for hauls in _in_blocks(places, np.arange(len(places))):
             km, free = cdist(places[hauls], places[hauls]), null_space(np.ones((1, len(hauls))))
             by_shape = []
@@ -127,12 +131,25 @@ class Variograms:
 
 
 @lru_cache(maxsize=16)
-def variograms(sea: SurveyedSea, rough: int = 4, smooth: int = 5) -> Variograms:
+def variograms(
+    sea: SurveyedSea, rough: int = 4, smooth: int = 5, by_sea: bool = False
+) -> Variograms:
     """With so many ranges of each kind, from the stations' spacing to the size of the sea."""
     spacing, size = usual_spacing(sea.stations), np.sqrt(sea.area)
     shapes = [Shape(km, True) for km in np.geomspace(spacing, size, rough)]
     shapes += [Shape(km, False) for km in np.geomspace(0.8 * spacing, 0.3 * size, smooth)]
-    return Variograms(sea, shapes)
+    return Variograms(sea, shapes, by_sea)
+
+
+def pairs_by_distance(places: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Distances, and the sum of the products of the weights of all pairs of places at each."""
+    step, pairs = np.linalg.norm(np.ptp(places, axis=0)) / (_LAGS - 1), np.zeros(_LAGS)
+    for first in range(0, len(places), _POINTS_AT_ONCE):
+        last = first + _POINTS_AT_ONCE
+        lag = np.rint(cdist(places[first:last] / step, places[first:] / step)).astype(int)
+        both_ways = np.r_[weight[first:last], 2 * weight[last:]]
+        pairs += np.bincount(lag.ravel(), np.outer(weight[first:last], both_ways).ravel(), _LAGS)
+    return step * np.arange(_LAGS), pairs
 
 
 def _in_blocks(places: np.ndarray, hauls: np.ndarray) -> list[np.ndarray]:

@@ -2,40 +2,52 @@
 
 import numpy as np
 import shapely
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from ..spec.errors import InputError
-from .coast import land_within
+from .cells_by_sea import reassign_behind_land
+from .coast import land_around
+from .sea_distances import sea_distances
 from .surface import Surface
+
+ON_LAND = "the hauls lie on land. Are lon and lat swapped, or is a minus sign missing?"
+_SAME_STATION = 2.0  # km
+_ASHORE = 3.0  # km: how far a real station can seem to lie from its water
+_POLAR_LATITUDE, _MOST_LONGITUDE = 85.0, 45.0
 
 
 def voronoi_cells(
     x: np.ndarray, y: np.ndarray, surface: Surface, within: shapely.Geometry | None = None
 ) -> np.ndarray:
-    """The surveyed sea nearest to each station, in the surface's coordinates.
+    """The surveyed sea that is nearest by sea to each station, in the surface's coordinates.
 
-    The surveyed sea is `within`, if given. Else it is the stations' convex hull, widened by half
-    their usual spacing, less the land: a regular grid gets back its own cells.
+    The surveyed sea is `within`, if given, and any of it that no station can reach goes to the
+    nearest in a straight line. Else it is the water that holds stations in their `widened_hull`:
+    a regular grid gets back its own cells.
     """
+    x = surface.near(x, within.centroid.x if within else x[0])
     scale = np.array(surface.km_per_unit(np.mean(y)))
-    points, point_of_station = np.unique(
-        np.column_stack([x, y]).round(7) * scale, axis=0, return_inverse=True
+    stations, station_of_haul = np.unique(
+        np.column_stack([x, y]).round(7), axis=0, return_inverse=True
     )
+    points = stations * scale
     if within is None:
         within = shapely.transform(widened_hull(points), lambda km: km / scale)
-        if surface.globe:
-            within = within.difference(land_within(within.bounds))
+        if surface.globe and not (within := water_of_stations(within, stations, scale)):
+            raise InputError(ON_LAND)
+    if len(points) == 1 or within.is_empty:
+        return np.full(len(x), within)
     frame = shapely.transform(within.envelope, lambda units: units * scale)
-    cells = [frame]
-    if len(points) > 1:
-        # Far below a millimeter: GEOS can mis-order the cells of exactly cocircular points.
-        nudged = points + np.random.default_rng(0).uniform(-1e-8, 1e-8, points.shape)
-        diagram = shapely.voronoi_polygons(
-            shapely.multipoints(nudged), extend_to=frame, ordered=True
-        )
-        cells = shapely.make_valid(shapely.get_parts(diagram))
-    at_sea = shapely.intersection(shapely.transform(cells, lambda km: km / scale), within)
-    return at_sea[point_of_station]
+    # Far below a millimeter: GEOS can mis-order the cells of exactly cocircular points.
+    nudged = points + np.random.default_rng(0).uniform(-1e-8, 1e-8, points.shape)
+    diagram = shapely.voronoi_polygons(shapely.multipoints(nudged), extend_to=frame, ordered=True)
+    cells = shapely.make_valid(shapely.get_parts(diagram))
+    cells = shapely.intersection(shapely.transform(cells, lambda km: km / scale), within)
+    if distances := sea_distances(surface, within, stations):
+        reassign_behind_land(cells, stations, distances)
+    return cells[station_of_haul]
 
 
 def usual_spacing(points: np.ndarray) -> float:
@@ -44,16 +56,60 @@ def usual_spacing(points: np.ndarray) -> float:
     return float(np.median(distances[:, 1]))
 
 
+def is_one_line(points: np.ndarray, spacing: float) -> bool:
+    across, along = np.sqrt(np.linalg.eigvalsh(np.cov(points.T)).clip(0))
+    return bool(across < max(0.2 * spacing, 0.005 * along))
+
+
 def widened_hull(points: np.ndarray) -> shapely.Geometry:
+    """The convex hull of stations in km, widened by half their spacing."""
     if len(points) < 2:
         raise InputError("one station marks out no area: give it a station_area, in km²")
-    hull = shapely.multipoints(points).convex_hull
-    return hull.buffer(usual_spacing(points) / 2, join_style="mitre", cap_style="square")
+    points = _without_repeats(points)
+    hull, spacing = shapely.multipoints(points).convex_hull, usual_spacing(points)
+    if hull.area and is_one_line(points, spacing):  # its sharp ends would grow into spikes
+        hull = hull.oriented_envelope
+    return hull.buffer(spacing / 2, join_style="mitre", cap_style="square")
+
+
+def water_of_stations(
+    outline: shapely.Geometry, stations: np.ndarray, scale: np.ndarray
+) -> shapely.Geometry:
+    """The bodies of water in an outline that hold a station, or are nearest to one just ashore.
+
+    Both are in degrees, and `scale` is the km in a degree of longitude and of latitude.
+    """
+    west, south, east, north = outline.bounds
+    if max(north, -south) > _POLAR_LATITUDE and east - west > _MOST_LONGITUDE:
+        raise InputError(
+            "the hauls are too near the pole to calculate areas from lon and lat. Give their "
+            "positions as x and y in km, on a polar projection"
+        )
+    waters = shapely.get_parts(outline.difference(land_around(outline.bounds)))
+    tree = shapely.STRtree(shapely.transform(waters, lambda degrees: degrees * scale))
+    points = shapely.points(stations * scale)
+    water, afloat = shapely.STRtree(points).query(tree.geometries, "intersects")
+    beside = tree.query_nearest(np.delete(points, afloat), _ASHORE)[1]
+    return shapely.union_all(waters[np.union1d(water, beside)])
 
 
 def shared_areas(cells: np.ndarray, x: np.ndarray, y: np.ndarray, surface: Surface) -> np.ndarray:
     """The cells' areas in km², each divided among the hauls made at its station."""
-    _, which, hauls = np.unique(
-        np.column_stack([x, y]).round(7), axis=0, return_inverse=True, return_counts=True
-    )
+    places = np.column_stack([surface.near(x, x[0]), y]).round(7)
+    _, which, hauls = np.unique(places, axis=0, return_inverse=True, return_counts=True)
     return surface.area(cells) / hauls[which]
+
+
+def _without_repeats(points: np.ndarray) -> np.ndarray:
+    """One point for each station, if most stations were hauled again at nearly the same place."""
+    if usual_spacing(points) > _SAME_STATION:
+        return points
+    km, neighbor = KDTree(points).query(points, k=16, distance_upper_bound=_SAME_STATION)
+    pairs = np.nonzero(np.isfinite(km))[0], neighbor[np.isfinite(km)]
+    station = connected_components(coo_array((np.ones(len(pairs[0])), pairs)))[1]
+    centers = np.column_stack(
+        [np.bincount(station, own) / np.bincount(station) for own in points.T]
+    )
+    radius = np.linalg.norm(points - centers[station], axis=1).max()
+    are_repeats = len(centers) > 1 and radius < min(_SAME_STATION, usual_spacing(centers) / 5)
+    return centers if are_repeats else points

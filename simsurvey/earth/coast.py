@@ -34,6 +34,11 @@ def land_within(bounds: Bounds) -> shapely.Geometry:
     return land
 
 
+def land_around(bounds: Bounds) -> shapely.Geometry:
+    """The land in a box that is widened to whole degrees, so that similar boxes share it."""
+    return land_within((*np.floor(bounds[:2]).tolist(), *np.ceil(bounds[2:]).tolist()))
+
+
 def outline_points(land: shapely.Geometry) -> np.ndarray:
     """The shores of some land, for drawing."""
     rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(land)))

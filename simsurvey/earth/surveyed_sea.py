@@ -12,14 +12,21 @@ from scipy.spatial import Delaunay, KDTree
 
 from ..array_cache import cached_by_value
 from ..spec.errors import InputError, counted
-from .areas import shared_areas, usual_spacing, voronoi_cells
-from .coast import land_within
+from .areas import (
+    ON_LAND,
+    is_one_line,
+    shared_areas,
+    usual_spacing,
+    voronoi_cells,
+    water_of_stations,
+)
+from .sea_coordinates import Embedding, sea_coordinates
+from .sea_distances import SeaDistances, sea_distances
 from .surface import Bounds, Surface
 
 FEWEST_STATIONS = 10
 _WIDEST_GAP = 1.8  # times the usual one. Hauls that lie farther apart have no surveyed sea between
 _SEPARATE = 5.0  # times the shortest gap beside it
-_ASHORE = 3.0  # km: how far a real station can seem to lie from its water
 _POINTS_PER_STATION, _MOST_POINTS, _MOST_CELLS = 25, 20_000, 400_000
 
 
@@ -51,7 +58,7 @@ class SeaPoints(NamedTuple):
     area: np.ndarray
     """In km²."""
     station: np.ndarray
-    """The nearest."""
+    """The nearest by sea."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +85,35 @@ class SurveyedSea:
     def in_km(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return np.column_stack([x, y]) * self.scale
 
+    def by_sea(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Coordinates in km, on two axes or more, whose distances are close to those by sea."""
+        return self._embedding(np.column_stack([x, y])) if self._embedding else self.in_km(x, y)
+
+    @property
+    def has_detours(self) -> bool:
+        """Whether land lengthens the paths within it. If not, `by_sea` is `in_km`."""
+        return self._embedding is not None
+
+    def nearest_station(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """The index of the station that is nearest by sea to each point."""
+        straight = KDTree(self.stations).query(self.in_km(x, y))[1]
+        if not self._distances:
+            return straight
+        return self._distances.nearest(
+            self.stations / self.scale, np.column_stack([x, y]), straight
+        )
+
+    @cached_property
+    def _distances(self) -> SeaDistances | None:
+        return sea_distances(self.surface, self.outline, self.stations / self.scale)
+
+    @cached_property
+    def _embedding(self) -> Embedding | None:
+        if not self._distances:
+            return None
+        points = np.column_stack([self.points.x, self.points.y])
+        return sea_coordinates(self._distances, self.stations / self.scale, points)
+
     @cached_property
     def outline(self) -> shapely.Geometry:
         hauls = self.in_km(self.x, self.y)
@@ -88,13 +124,7 @@ class SurveyedSea:
         widened = core.buffer(self.margin, join_style="mitre", mitre_limit=1.5, cap_style="square")
         outline = shapely.transform(widened, lambda km: km / self.scale)
         if self.surface.globe:
-            low, high = np.reshape(outline.bounds, (2, 2))
-            land = land_within((*np.floor(low).tolist(), *np.ceil(high).tolist()))
-            waters = shapely.get_parts(outline.difference(land))
-            stations = shapely.multipoints(np.column_stack([self.x, self.y]))
-            outline = shapely.union_all(
-                waters[shapely.dwithin(waters, stations, _ASHORE / self.scale[1])]
-            )
+            outline = water_of_stations(outline, np.column_stack([self.x, self.y]), self.scale)
         shapely.prepare(outline)
         return outline
 
@@ -107,7 +137,7 @@ class SurveyedSea:
 
     @cached_property
     def haul_areas(self) -> np.ndarray:
-        """The sea that is nearest to each haul, in km²."""
+        """The area that is nearest by sea to each haul, in km²."""
         cells = voronoi_cells(self.x, self.y, self.surface, self.outline)
         return shared_areas(cells, self.x, self.y, self.surface)
 
@@ -161,8 +191,7 @@ class SurveyedSea:
         x, y = self.cells.mesh()
         x, y = np.array([x, y])[:, self.contains(x, y)]
         area = np.prod(self.surface.km_per_unit(y), axis=0)
-        nearest = KDTree(self.stations).query(self.in_km(x, y))[1]
-        return SeaPoints(x, y, area * self.area / area.sum(), nearest)
+        return SeaPoints(x, y, area * self.area / area.sum(), self.nearest_station(x, y))
 
 
 @cached_by_value
@@ -176,16 +205,13 @@ def surveyed_sea(surface: Surface, x: np.ndarray, y: np.ndarray, area: float | N
             f"of the sea needs {FEWEST_STATIONS} or more"
         )
     spacing = usual_spacing(sea.stations)
-    across, along = np.sqrt(np.linalg.eigvalsh(np.cov(sea.stations.T)).clip(0))
-    if across < max(0.2 * spacing, 0.005 * along):
+    if is_one_line(sea.stations, spacing):
         raise InputError("the hauls lie on one line, which says nothing of the sea beside it")
 
     triangles, gap = _between_neighbors(sea.in_km(x, y))
     sea = replace(sea, triangles=triangles, margin=spacing / 2)
     if not sea.area > 0:
-        raise InputError(
-            "the hauls lie on land. Are lon and lat swapped, or is a minus sign missing?"
-        )
+        raise InputError(ON_LAND)
     return sea if area is None else _with_area(sea, area, widest=gap / 2)
 
 

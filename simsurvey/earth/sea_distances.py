@@ -1,0 +1,160 @@
+"""Distances by sea: straight where no land lies between two points, and else around the land."""
+
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+
+import numpy as np
+import shapely
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import Delaunay, KDTree
+from scipy.spatial.distance import cdist
+
+from .coast import land_around
+from .shore import Shore
+from .surface import GLOBE, Bounds, Surface
+
+_AROUND = 0.1  # how far beyond the survey a path may go at least, as a share of the survey's width
+_NODES_ACROSS = 64
+_LINKS = 12  # the nearest nodes, to which a point is joined if no land lies between
+_MESH_ERROR = 0.04  # the most by which a path over the mesh exceeds a straight line in open water
+
+
+class SeaDistances:
+    """Shortest paths over a mesh of the water in a box. Points are rows of x and y.
+
+    The mesh has a node at every corner of the shoreline, so no inlet or barrier is too narrow for
+    it. It is built when land first blocks a straight line. `scale` is the km in a unit of x and y.
+    """
+
+    def __init__(self, land: shapely.Geometry, box: Bounds, scale: np.ndarray) -> None:
+        self.scale, self._corners = scale, np.reshape(box, (2, 2)) * scale
+        self._step = np.sqrt(np.ptp(self._corners, axis=0).prod()) / _NODES_ACROSS
+        # The land reaches beyond the mesh, so that no path goes behind it.
+        frame = shapely.box(*self._corners[0] - self._step, *self._corners[1] + self._step)
+        self._shore = Shore(self._in_km(land).intersection(frame), self._step)
+
+    def afloat(self, points: np.ndarray) -> np.ndarray:
+        """In km, with those on land moved to the nearest water."""
+        return self._shore.afloat(points * self.scale)
+
+    def behind_land(self, stations: np.ndarray, cells: np.ndarray) -> dict[int, shapely.Geometry]:
+        """The part of each station's cell that land hides from it, for those that may have one."""
+        return {
+            own: shapely.transform(shadow, lambda km: km / self.scale).intersection(cells[own])
+            for own, shadow in self._shore.shadows(
+                self.afloat(stations), self._in_km(cells)
+            ).items()
+        }
+
+    def nearest(self, stations: np.ndarray, points: np.ndarray, straight: np.ndarray) -> np.ndarray:
+        """The index of the station that is nearest by sea to each point.
+
+        `straight` is the nearest in a straight line, which a point keeps if no station can reach it.
+        """
+        starts, points, nearest = self.afloat(stations), self.afloat(points), straight.copy()
+        hidden = self._shore.blocks(points, starts[straight])
+        if not hidden.any():
+            return nearest
+        points, overland = points[hidden], np.linalg.norm(starts - stations * self.scale, axis=1)
+        direct, near = KDTree(starts).query(points, np.arange(min(4, len(starts))) + 1)
+        direct[self._shore.blocks(points[:, np.newaxis], starts[near])] = np.inf
+        graph, sources = self._graph_from(starts, overland)
+        to_node, _, source = dijkstra(graph, True, sources, return_predecessors=True, min_only=True)
+        link, node = self._links(points)
+        km = np.hstack([direct + overland[near], link + to_node[node]])
+        best = np.hstack([near, source[node] - sources[0]])[range(len(km)), km.argmin(axis=1)]
+        nearest[hidden] = np.where(np.isfinite(km.min(axis=1)), best, straight[hidden])
+        return nearest
+
+    def to(self, ends: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """A function from starts to the km by sea, as [start, end], infinite where there is no path.
+
+        The error of the mesh is subtracted, so that a distance in open water is the straight one.
+        """
+        ends = self.afloat(ends)
+        graph, sources = self._graph_from(ends, np.zeros(len(ends)))
+        from_node = dijkstra(graph, indices=sources).T.copy()
+
+        def lengths(starts: np.ndarray) -> np.ndarray:
+            starts = self.afloat(starts)
+            straight, (links, nodes) = cdist(starts, ends), self._links(starts)
+            km = np.full(straight.shape, np.inf)
+            for link, node in zip(links.T, nodes.T, strict=True):
+                np.minimum(km, link[:, np.newaxis] + from_node[node], out=km)
+            return np.maximum(straight, km - _MESH_ERROR * straight - self._step / 2)
+
+        return lengths
+
+    def _in_km(self, shapes: shapely.Geometry | np.ndarray) -> shapely.Geometry:
+        return shapely.transform(shapes, lambda points: points * self.scale)
+
+    def _links(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """As [point, link]: the km to nodes nearby, infinite across land, and those nodes."""
+        nodes = self._mesh[0]
+        km, node = nodes.query(points, _LINKS)
+        km[self._shore.blocks(points[:, np.newaxis], nodes.data[node])] = np.inf
+        lost = np.isinf(km).all(axis=1)  # they join the nearest edge, whose start is that node
+        node[lost, 0] = self._shore.nearest_edge(points[lost])
+        km[lost, 0] = np.linalg.norm(nodes.data[node[lost, 0]] - points[lost], axis=1)
+        return km, node
+
+    def _graph_from(
+        self, points: np.ndarray, extra: np.ndarray
+    ) -> tuple[sparse.csr_array, np.ndarray]:
+        """The mesh with links from these points, each `extra` km longer, and the points' indices."""
+        mesh, (km, node) = self._mesh[1], self._links(points)
+        point, link = np.nonzero(np.isfinite(km))
+        lengths = km[point, link] + extra[point]
+        links = sparse.csr_array((lengths, (point, node[point, link])), (len(km), mesh.shape[1]))
+        graph = sparse.vstack([mesh, links], format="csr")
+        graph.resize(graph.shape[0], graph.shape[0])
+        return graph, mesh.shape[0] + np.arange(len(km))
+
+    @cached_property
+    def _mesh(self) -> tuple[KDTree, sparse.csr_array]:
+        """The nodes, first the shore's and then a lattice, and the km between those that are joined.
+
+        Each is joined along the shore, and to its Delaunay neighbors and theirs unless land is between.
+        """
+        (low, high), edges = self._corners, self._shore.edges
+        x, y = np.meshgrid(*map(np.arange, low, high, [self._step] * 2))
+        x[::2] += self._step / 2
+        at_sea = ~shapely.intersects_xy(self._shore.land, x, y)
+        nodes = KDTree(np.vstack([edges[:, 0], np.column_stack([x[at_sea], y[at_sea]])]))
+        places, shape = nodes.data, (nodes.n, nodes.n)
+
+        first, neighbor = Delaunay(places - low).vertex_neighbor_vertices
+        near = sparse.csr_array((np.ones(len(neighbor)), neighbor, first), shape)
+        pairs = np.column_stack(sparse.triu(near @ near, 1).nonzero())
+        pairs = pairs[~self._shore.blocks(*places[pairs.T])]
+        pairs = np.vstack([pairs, np.c_[np.arange(len(edges)), nodes.query(edges[:, 1])[1]]])
+        pairs = pairs[((places >= low) & (places <= high)).all(axis=1)[pairs].all(axis=1)]
+        joined = sparse.csr_array((np.ones(len(pairs)), pairs.T), shape)
+        start, end = (joined + joined.T).nonzero()
+        km = np.linalg.norm(places[start] - places[end], axis=1)
+        return nodes, sparse.csr_array((km, (start, end)), shape)
+
+
+def sea_distances(
+    surface: Surface, sea: shapely.Geometry, stations: np.ndarray
+) -> SeaDistances | None:
+    """For the water in and around `sea`, or None if no land lies between its parts and stations."""
+    if not surface.globe or sea.is_empty:
+        return None
+    hull = shapely.GeometryCollection([sea, shapely.multipoints(stations)]).convex_hull
+    if not land_around(hull.bounds).intersects(hull):
+        return None
+    # The box is rounded outward, so that similar surveys share a mesh.
+    low, high = np.reshape(hull.bounds, (2, 2))
+    scale = np.array(surface.km_per_unit((low[1] + high[1]) / 2))
+    pad = _AROUND * ((high - low) * scale).max() / scale
+    step = 2.0 ** np.floor(np.log2(pad))
+    return _in_box((*np.floor((low - pad) / step) * step, *np.ceil((high + pad) / step) * step))
+
+
+@lru_cache(maxsize=8)
+def _in_box(box: Bounds) -> SeaDistances:
+    scale = np.array(GLOBE.km_per_unit((box[1] + box[3]) / 2))
+    wider = shapely.box(*box).buffer(_AROUND * (box[2] - box[0] + box[3] - box[1]) / 4).bounds
+    return SeaDistances(land_around(wider), box, scale)
