@@ -9,9 +9,9 @@ from typing import Any
 from PIL import Image
 
 import simsurvey as ss
-from simsurvey.estimators.hauls.haul_method import HaulMethod
-from simsurvey.estimators.hauls.spatial_options import DriftOptions
+from simsurvey.estimators.haul_method import HaulMethod
 from simsurvey.estimators.method import METHODS
+from simsurvey.estimators.options.spatial import DriftOptions
 from simsurvey.lessons import lessons
 from simsurvey.spec import unit_names
 from simsurvey.spec.limits import LIMITS

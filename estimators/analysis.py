@@ -41,6 +41,7 @@ class Analysis:
     def settled(self, told: ColumnMapping) -> Fitted:
         """The likeliest reading, provided that no other plausible one gives a different result."""
         whole, groups, tables = self._fitted(told, errors=True)
+        self.method.refuse_unused([own.sample for own in groups if own.sample and not own.error])
         tried: dict[str, Outcomes] = {}
 
         def under(answer: Answer) -> Outcomes:
@@ -119,13 +120,15 @@ class Analysis:
         return GroupFit(labels, own.reading, sample, own.hauls)
 
     def _fit_groups(self, groups: list[GroupFit], file: str, errors: bool) -> list[GroupFit]:
-        with errors_in(file):
-            samples = iter(self.method.together([own.sample for own in groups if own.sample]))
+        samples = [own.sample for own in groups if own.sample]
+        fits = iter(self.method.fit_surveys(samples, errors) if samples else ())
 
         def fitted(group: GroupFit) -> GroupFit:
             try:
                 with errors_in(file):
-                    return replace(group, fit=self.method(next(samples), errors))
+                    if isinstance(fit := next(fits), InputError):
+                        raise fit
+                return replace(group, fit=fit)
             except InputError as error:
                 return replace(group, error=error)
 

@@ -1,7 +1,7 @@
 """What an estimator gives back."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Literal, Self
 
 import numpy as np
@@ -41,6 +41,10 @@ class Estimate:
             factor = np.exp(_reach(se, df) / np.where(value == 0, 1, np.abs(value)))
             return cls(value, se, value / factor, value * factor, unit)
 
+    def of_replicates(self, replicates: np.ndarray) -> Self:
+        arrays = {name: own for name, own in vars(self).items() if name != "unit"}
+        return replace(self, **{name: own[replicates] for name, own in arrays.items()})
+
     def times(self, factor: ArrayLike, unit: str) -> Self:
         """The estimate times a known positive factor."""
         value, se, lower, upper = (
@@ -70,7 +74,7 @@ def panel(x_label: str, y_label: str, *drawn: pd.DataFrame, log: bool = False) -
 class Fit:
     """A method's estimates, by quantity. Warnings and the plot speak of the first replicate."""
 
-    estimates: dict[str, Estimate]
+    estimates: dict[str, Estimate] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     panels: Callable[[], list[pd.DataFrame]] = list
     scope: dict[str, float] = field(default_factory=dict)
@@ -80,7 +84,18 @@ class Fit:
     account: list[str] = field(default_factory=list)
     """What it took for granted or read, in lines for the user to check."""
     map: Callable[[], SeaMap] | None = None
-    outside_cv: dict[str, np.ndarray] = field(default_factory=dict)
-    """The part of a quantity's CV that is not from the hauls, and that no bootstrap of them sees."""
     rectangles: pd.DataFrame | None = None
     """The production in each rectangle and period."""
+
+
+def joined_replicates(parts: Sequence[tuple[np.ndarray, Fit]], count: int) -> Fit:
+    """One fit of `count` replicates, from fits of the numbered ones. The others have no answer."""
+    estimates: dict[str, Estimate] = {}
+    for replicates, fit in parts:
+        for name, own in fit.estimates.items():
+            if name not in estimates:
+                value, se, lower, upper = np.full((4, count), np.nan)
+                estimates[name] = Estimate(value, se, lower, upper, own.unit)
+            for part in ("value", "se", "lower", "upper"):
+                getattr(estimates[name], part)[replicates] = getattr(own, part)
+    return replace(parts[0][1], estimates=estimates)

@@ -1,14 +1,19 @@
 """The contract that every estimator meets."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
 from ..spec.base import Spec
+from ..spec.errors import InputError
 from ..tables.hauls.needs import Needs
 from .fit import Fit
 from .sample import Sample
+
+if TYPE_CHECKING:
+    from .user_function import UserMethod
 
 METHODS: dict[str, type["Method"]] = {}
 
@@ -39,16 +44,86 @@ class Method(Spec):
         """Those that it can use, of trawls, pump and otoliths."""
         return set()
 
-    def together(self, samples: list[Sample]) -> list[Sample]:
-        """The groups of a table, each with what it takes from the others."""
-        return samples
+    def unused(self, sample: Sample) -> dict[str, str]:
+        """The options that can have no effect on this sample, each with what it needs."""
+        return {}
+
+    def refuse_unused(self, samples: Sequence[Sample], as_given: "Method | None" = None) -> None:
+        """Refuse an option that is set, and has no effect on any of the samples.
+
+        `as_given` is the method before a scenario filled in its assumptions.
+        """
+        unused = [self.unused(sample) for sample in samples]
+        for option, needs in unused[0].items() if unused else ():
+            if (as_given or self).is_set(option) and all(option in own for own in unused):
+                raise InputError(f"`{option}` has no effect here. {needs}. Or leave it out")
+
+    def is_set(self, option: str) -> bool:
+        """Whether the method has this option, with another value than its default."""
+        field = type(self).model_fields.get(option)
+        if field is None:
+            return False
+        return bool(getattr(self, option) != field.get_default(call_default_factory=True))
+
+    def without(self, *options: str) -> Self:
+        """A copy in which those of the options that it has are at their defaults."""
+        fields = type(self).model_fields
+        defaults = {
+            option: fields[option].get_default(call_default_factory=True)
+            for option in options
+            if option in fields
+        }
+        return self.model_copy(update=defaults)
+
+    def by_areas(self) -> Self:
+        """The same method as a plain sum, with no model and no use of the hauls' times."""
+        return self
+
+    @property
+    def uses_times(self) -> bool:
+        """Whether it reads the times of the hauls, or their light."""
+        return False
+
+    @property
+    def hauls_are_equal(self) -> bool:
+        """Whether the user has set all areas aside."""
+        return False
+
+    def surveyed_area(self, sample: Sample) -> float | None:
+        """In km², where its options lay down another area than the sum of the table's."""
+        return None
+
+    def counted_classes(self, classes: Sample) -> np.ndarray:
+        """Which of these classes its abundance includes."""
+        return np.ones(len(classes.table), dtype=bool)
+
+    def user_functions(self) -> Sequence["UserMethod"]:
+        """The user's own functions that it calls."""
+        return ()
+
+    def bound(self) -> Self:
+        """With those functions in place of their names."""
+        return self
 
     def estimate(self, sample: Sample) -> Fit:
         """Fit every replicate of the sample at once."""
         raise NotImplementedError
 
+    def fit_surveys(self, samples: Sequence[Sample], errors: bool) -> list[Fit | InputError]:
+        """A fit for each group of a table, or the reason why it has none."""
+        fits: list[Fit | InputError] = []
+        for sample in samples:
+            try:
+                with np.errstate(all="ignore"):  # a replicate with no answer is NaN
+                    fit = self.estimate(sample)
+                fits.append(replace(fit, warnings=list(dict.fromkeys(fit.warnings))))
+            except InputError as error:
+                fits.append(error)
+        return fits
+
     def __call__(self, sample: Sample, errors: bool = True) -> Fit:
-        """Estimate. With `errors` false, a method may skip standard errors that are costly."""
-        with np.errstate(all="ignore"):  # a replicate with no answer is NaN, and is counted
-            fit = self.estimate(sample)
-        return replace(fit, warnings=list(dict.fromkeys(fit.warnings)))
+        """Estimate. With `errors` false, a method may leave out the standard errors."""
+        (fit,) = self.fit_surveys([sample], errors)
+        if isinstance(fit, InputError):
+            raise fit
+        return fit

@@ -1,19 +1,29 @@
-"""What an estimator is given: a table like a real survey's, and its catches in every replicate."""
+"""What every step takes and returns: a table like a real survey's, and its catches in each replicate."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..earth.surface import GLOBE, PLANE, Surface
+from ..earth.surveyed_sea import SurveyedSea
 from ..ocean.field import Setting
 from ..ocean.sea import Sea
 from ..spec.errors import InputError
-from .fit import Estimate
+from .fit import Estimate, Fit
+from .statistics.curves import Curve
+from .variance import Influence, Quantity, Terms, combined
+
+if TYPE_CHECKING:
+    from .statistics.haul_errors import HaulErrors
+
+Propagation = Callable[[np.ndarray], Influence]
+"""From a quantity's derivatives in the counts, as [replicate, row], to the terms of its error."""
 
 
 class Chart(NamedTuple):
@@ -26,14 +36,12 @@ class Chart(NamedTuple):
     around_land: bool
 
 
-class SharedSlope(NamedTuple):
-    """The slope θ of a mortality curve that several surveys share, as one of them sees it."""
+class Clocks(NamedTuple):
+    """On adaptive transects, each replicate makes its hauls at different times."""
 
-    theta: np.ndarray
-    variance: np.ndarray
-    to_theta: np.ndarray
-    """What each of this survey's hauls adds to its error, as [replicate, haul]."""
-    df: float
+    days: np.ndarray
+    """As [replicate, haul]."""
+    table_at: Callable[[np.ndarray], pd.DataFrame]
 
 
 class Otoliths(NamedTuple):
@@ -66,8 +74,26 @@ class Sample:
     """Columns that differ between replicates, as [replicate, row]. On adaptive transects these are
     whether a haul was `sampled`, its `local_hour`, and with the egg pump its `pump_raising`."""
     otoliths: Otoliths | None = None
-    slope: SharedSlope | None = None
-    """The mortality, where it was fitted to this survey and others together."""
+    clocks: Clocks | None = None
+
+    # The steps of a chain fill in the rest.
+    is_season: bool = False
+    """Whether the cruises are periods of a season, numbered by date."""
+    seas_met: tuple[SurveyedSea, ...] = ()
+    """Of each cruise whose hauls were traced back to its start: the water that they sampled."""
+    survey_area: float | None = None
+    """The area in km² to which the mean density refers."""
+    curve: Curve = field(default_factory=lambda: Curve("exponential"))
+    slope: Quantity | None = None
+    """That of the mortality curve, where it is known before this sample is fitted."""
+    quantities: Mapping[str, Quantity | Estimate] = field(default_factory=dict)
+    notes: Fit = field(default_factory=Fit)
+    """All of the result but the estimates."""
+    has_errors: bool = True
+    """Whether standard errors are wanted."""
+    haul_errors: "HaulErrors | None" = None
+    propagation: Propagation | None = None
+    """For the errors that earlier steps have brought into the counts."""
 
     def __contains__(self, role: str) -> bool:
         if role not in self._has:
@@ -98,26 +124,133 @@ class Sample:
             if key in self.unreadable:
                 raise InputError(self.unreadable[key])
 
-    def rows(self, keep: np.ndarray) -> Self:
+    def changed(self, **fields: Any) -> Self:
+        """A copy with other fields. What was worked out from the table is kept if that is."""
+        other = replace(self, **fields)
+        if "table" not in fields:
+            vars(other).update(vars(self) | vars(other))
+        return other
+
+    def rows(self, keep: ArrayLike) -> Self:
+        """The rows for which `keep` is true, or that it lists."""
+        keep = np.asarray(keep)
         if keep.dtype == bool and keep.all():
             return self
-        table = self.table.iloc[keep].reset_index(drop=True)
-        by_replicate = {role: own[:, keep] for role, own in self.by_replicate.items()}
-        return replace(self, table=table, counts=self.counts[:, keep], by_replicate=by_replicate)
+        kept = np.flatnonzero(keep) if keep.dtype == bool else keep
 
-    def with_counts(
-        self,
-        counts: np.ndarray,
-        terms: dict[str, Estimate] | None = None,
-        chart: Chart | None = None,
-    ) -> Self:
-        """Other catches in the same hauls. What was worked out from the table is kept."""
-        terms = self.terms if terms is None else terms
-        other = replace(self, counts=counts, terms=terms, chart=chart or self.chart)
-        vars(other).update(
-            {name: getattr(self, name) for name in ("_has", "haul", "hauls", "effort")}
+        def in_all_rows(gradient: np.ndarray) -> np.ndarray:
+            return sum_by(gradient, kept, groups=len(self.table))
+
+        table = self.table.iloc[kept].reset_index(drop=True)
+        by_replicate = {role: own[:, kept] for role, own in self.by_replicate.items()}
+        rows = self.changed(table=table, counts=self.counts[:, kept], by_replicate=by_replicate)
+        return rows.derived_from(self, in_all_rows)
+
+    def replicates(self, kept: np.ndarray) -> Self:
+        """The replicates with these numbers, before any step."""
+        return self.changed(
+            counts=self.counts[kept],
+            by_replicate={role: own[kept] for role, own in self.by_replicate.items()},
+            terms={name: own.of_replicates(kept) for name, own in self.terms.items()},
+            otoliths=self.otoliths and self.otoliths._replace(counts=self.otoliths.counts[kept]),
+            clocks=self.clocks and self.clocks._replace(days=self.clocks.days[kept]),
         )
-        return other
+
+    def by_clock(self) -> Iterator[tuple[np.ndarray, Self]]:
+        """The numbers of the replicates that share their times, and their sample."""
+        assert self.clocks
+        clock = pd.factorize(np.array([own.tobytes() for own in self.clocks.days], dtype=object))[0]
+        for number in range(clock.max() + 1):
+            kept = np.flatnonzero(clock == number)
+            table = self.clocks.table_at(self.clocks.days[kept[0]])
+            yield kept, self.replicates(kept).changed(table=table, clocks=None)
+
+    def multiplied(
+        self, factor: ArrayLike, cv: ArrayLike = 0.0, by: ArrayLike | None = None
+    ) -> Self:
+        """The counts times a factor, whose error is passed on to every estimate.
+
+        Args:
+            factor: A number, or one for each row.
+            cv: The factor's coefficient of variation: a number, or one for each row.
+            by: A label for each row. Rows with the same label share one error, and the others are
+                independent. By default all rows share one.
+        """
+        factor, cv, units = np.asarray(factor, dtype=float), np.asarray(cv, dtype=float), object()
+        result = self.changed(counts=self.counts * factor)
+
+        def of_the_factor(gradient: np.ndarray) -> Influence:
+            labels = np.zeros(len(self.table)) if by is None else np.asarray(by)
+            group = pd.factorize(labels, use_na_sentinel=False)[0]
+            return {units: Terms(sum_by(gradient * result.counts * cv, group))}
+
+        return result.derived_from(
+            self, lambda own: own * factor, of_the_factor if cv.any() else None
+        )
+
+    def derived_from(
+        self,
+        source: "Sample",
+        chain_rule: Callable[[np.ndarray], np.ndarray],
+        new_errors: Propagation | None = None,
+    ) -> Self:
+        """Declare how a step made these counts, so that errors pass through it.
+
+        `chain_rule` turns derivatives in these counts into derivatives in those of the source.
+        """
+        if not (self.has_errors and (source.propagation or new_errors)):
+            return self.changed(propagation=None)
+
+        def propagation(gradient: np.ndarray) -> Influence:
+            new = new_errors(gradient) if new_errors else {}
+            if not source.propagation:
+                return new
+            return combined((1, source.propagation(chain_rule(gradient))), (1, new))
+
+        return self.changed(propagation=propagation)
+
+    def influence(self, gradient: Callable[[], np.ndarray]) -> Influence:
+        """The terms that the steps so far add to a quantity with these derivatives in the counts."""
+        if not self.propagation:
+            return {}
+        return self.propagation(np.broadcast_to(gradient(), self.counts.shape))
+
+    def influence_of_hauls(self, scores: Callable[[], np.ndarray]) -> Influence:
+        """The terms of a sum of scores, which are as [replicate, haul]."""
+        return self.haul_errors.of_scores(self, scores()) if self.haul_errors else {}
+
+    def total(self, factor: np.ndarray | float, unit: str) -> Quantity:
+        """The sum of the counts, each times its factor."""
+        influence = self.influence(lambda: np.asarray(factor))
+        return Quantity((self.counts * factor).sum(axis=1), influence, unit)
+
+    def reporting(self, **quantities: Quantity | Estimate) -> Self:
+        return self.changed(quantities={**self.quantities, **quantities})
+
+    def quantity(self, name: str) -> Quantity:
+        found = self.quantities[name]
+        assert isinstance(found, Quantity)
+        return found
+
+    def noting(
+        self,
+        warnings: Sequence[str] = (),
+        account: Sequence[str] = (),
+        details: Mapping[str, float] | None = None,
+        scope: Mapping[str, float] | None = None,
+        **replaced: Any,
+    ) -> Self:
+        """With more notes. The other fields of a `Fit` are replaced."""
+        old = self.notes
+        notes = replace(
+            old,
+            warnings=[*old.warnings, *warnings],
+            account=[*old.account, *account],
+            details={**old.details, **(details or {})},
+            scope={**old.scope, **(scope or {})},
+            **replaced,
+        )
+        return self.changed(notes=notes)
 
     @cached_property
     def _has(self) -> dict[str, bool]:
@@ -170,6 +303,11 @@ class Sample:
             return None
         return surface.flat_km(x, y, (float(surface.near(x, x[0]).mean()), float(y.mean())))
 
+    def cruises(self) -> Iterator[tuple[np.ndarray, Self]]:
+        """The numbers of each cruise's hauls, and its sample."""
+        for number in range(self.cruise.max() + 1):
+            yield np.flatnonzero(self.cruise == number), self.rows(self.cruise[self.haul] == number)
+
     def positions(self, needed_by: str) -> tuple[Surface, np.ndarray, np.ndarray]:
         """The surface, and x and y of every haul."""
         surface = self.surface
@@ -184,12 +322,14 @@ class Sample:
         return f"per {self.per} {suffix}".strip() if self.per else "as input"
 
 
-def sum_by(values: np.ndarray, group: np.ndarray, weight: np.ndarray | float = 1.0) -> np.ndarray:
+def sum_by(
+    values: np.ndarray, group: np.ndarray, weight: np.ndarray | float = 1.0, groups: int = 0
+) -> np.ndarray:
     """Weighted sums of `values[replicate, row]` over the rows of each group, numbered from 0.
 
     Unlike a dense product, the order of the additions is the same on any number of threads.
     """
-    one_each, shape = np.arange(len(group) + 1), (group.max() + 1, len(group))
+    one_each, shape = np.arange(len(group) + 1), (groups or group.max() + 1, len(group))
     adder = sparse.csc_array((np.full(len(group), weight), group, one_each), shape)
     return (adder @ values.T).T
 
@@ -199,6 +339,4 @@ def cross_sums(
 ) -> np.ndarray:
     """The same by two groupings, as [replicate, first, second]. A pair with no row has zero."""
     shape, cell = (first.max() + 1, second.max() + 1), first * (second.max() + 1) + second
-    sums = np.zeros((len(values), shape[0] * shape[1]))
-    sums[:, : cell.max() + 1] = sum_by(values, cell, weight)
-    return sums.reshape(len(values), *shape)
+    return sum_by(values, cell, weight, shape[0] * shape[1]).reshape(len(values), *shape)

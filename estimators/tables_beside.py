@@ -15,11 +15,11 @@ from ..tables.pump import read_pump
 from ..tables.selection import select_rows, selecting_headers
 from ..tables.table import Table
 from ..tables.trawls import read_fish
-from .hauls.haul_method import HaulMethod
-from .hauls.pump_strata import with_pump_strata
+from .haul_method import HaulMethod
 from .method import Method
 from .sample import Otoliths, Sample
 from .statistics.trawl_means import Fish, adult_terms
+from .steps.pump_strata import with_pump_strata
 
 _FEW_TRAWLS = 10
 _USUAL_THRESHOLD = 2.0  # eggs a minute

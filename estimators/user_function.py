@@ -2,14 +2,14 @@
 
 import sys
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from types import ModuleType
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
 
 from ..spec.errors import InputError, suggest
 from ..spec.notices import Notice
@@ -74,6 +74,9 @@ class UserMethod(Method):
     def to_dict(self) -> dict[str, Any]:
         return {"method": self.method, **self.options}
 
+    def user_functions(self) -> Sequence["UserMethod"]:
+        return (self,)
+
     def bound(self) -> Self:
         """With its function. Only a plugin that the user loaded is looked in: a name runs no code."""
         if self.function:
@@ -87,6 +90,31 @@ class UserMethod(Method):
         if name not in functions:
             raise InputError(f"{file}.py has no function '{name}'. {suggest(name, functions)}")
         return self.replace(function=functions[name])
+
+    def as_step(self, sample: Sample) -> Sample:
+        """Call `function(hauls, **options)` as a step of a chain."""
+        function = self.bound().function
+        assert function
+        try:
+            result = function(sample, **self.options)
+        except InputError as error:
+            raise InputError(f"the step {self.method}: {error}") from None
+        except (Exception, SystemExit) as error:
+            raise InputError(f"the step {self.method} failed: {_described(error)}") from None
+        if not isinstance(result, Sample):
+            raise InputError(
+                f"the step {self.method} should return the hauls, as from hauls.multiplied(...) or "
+                f"hauls.rows(...), and not {type(result).__name__}"
+            )
+        if result.table.empty:
+            raise InputError(f"the step {self.method} left no row")
+        is_valid = np.isfinite(result.counts) & (result.counts >= 0)
+        if not is_valid[np.isfinite(sample.counts).all(axis=1)].all():
+            raise InputError(
+                f"the step {self.method} made a count negative, infinite or NaN. Eggs have a length "
+                "of NaN, and a haul may lack a value"
+            )
+        return result
 
     def estimate(self, sample: Sample) -> Fit:
         function, replicates = self.bound().function, len(sample.counts)
@@ -117,6 +145,27 @@ class UserMethod(Method):
             for quantity, (value, se, lower, upper) in results.items()
         }
         return Fit(estimates, warnings)
+
+
+def _as_step(given: Any) -> UserMethod:
+    if isinstance(given, UserMethod):
+        return given
+    options = given if isinstance(given, dict) else {"method": given}
+    name = options.get("method")
+    if not (callable(name) or (isinstance(name, str) and ":" in name)):
+        raise InputError('a step is a function of your own, or its name as "file:function"')
+    return UserMethod.of(**options)
+
+
+def _as_list(given: Any) -> Any:
+    return given if isinstance(given, list | tuple) else [given]
+
+
+UserSteps = Annotated[
+    tuple[Annotated[UserMethod, PlainValidator(_as_step)], ...],
+    BeforeValidator(_as_list),
+    WithJsonSchema({"type": "array", "items": {"type": ["string", "object"]}}),
+]
 
 
 def _numbers(returned: Any) -> dict[str, list[float]]:

@@ -1,5 +1,6 @@
-"""Production and mortality by place of birth, so that the young who drift away do not look dead."""
+"""Production and mortality by place of birth, so that those that drift away do not look dead."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -7,209 +8,260 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ...ocean.backtracking import Origins
+from ...earth.surveyed_sea import SurveyedSea
+from ...one_thread import one_thread
 from ...spec.errors import InputError
-from ..sample import sum_by
-from ..sea_map import SeaMap
+from ..fit import Fit
+from ..sample import Sample, sum_by
 from ..spatial.coverage import Coverage
-from ..spatial.modeled import Modeled, Slope
+from ..spatial.densities import counts_of_one
+from ..spatial.kriging import kriged_total
+from ..spatial.modeled import Modeled
 from ..spatial.smooth import SmoothModel, SmoothSurface
-from ..spatial.smooth_total import (
-    Integral,
-    degrees_of_freedom,
-    fit_details,
-    fit_warnings,
-    smooth_map,
-    with_empty_replicates,
-)
+from ..spatial.smooth_total import Integral, fit_details, fit_warnings, smooth_map
+from ..spatial.surface import SurfaceModel, refuse_empty
 from ..spatial.variogram import variograms
-from ..statistics.curves import Catches, Curve
-from ..statistics.design import ModelShares
-from .currents import Waters, tracing_warnings
+from ..statistics.curves import Catches
+from ..statistics.design import Design
+from ..steps.integration import Integration
+from ..steps.mortality import Decline, Mortality, catches_of
+from ..steps.production import with_curve_panel, with_mortality
+from ..variance import Quantity, combined
+from .currents import Belief, Waters, tracing_warnings
 
 _MUCH = 0.05  # of the sea, or of the catch
 _SETTLED = 0.002  # a change in a class's expected catch that is not worth another fit
 _MOST_FITS = 4
+_ABSENT = -30.0  # the offset of a row that a replicate does not have
+_PLAIN = Mortality(is_spatial=True)
 
 
-@dataclass(frozen=True)
-class Births:
-    """Where each row's young were spawned.
+def traced_to_birth(
+    sample: Sample, surface: SurfaceModel, belief: Callable[[Sample], Belief]
+) -> Sample:
+    """The step that finds where each row's class was spawned, and the area of its water then.
 
     Only rows from within the surveyed sea are fitted. Beyond it the youngest were never sought, and
-    the sharp edge of a ground, which no smooth can follow, would pass for mortality.
+    the sharp edge of a spawning ground, which no smooth can follow, would be taken for mortality.
     """
-
-    catches: Catches
-    coverage: Coverage
-    origins: Origins
-    """Of the middle of each row's class."""
-    is_inside: np.ndarray
-    waters: Waters
-
-    @classmethod
-    def of(cls, catches: Catches, coverage: Coverage, waters: Waters) -> "Births":
-        sea, haul = coverage.sea, np.tile(catches.haul, 2)
-        age, days = np.r_[(catches.low + catches.high) / 2, catches.high], waters.days[haul]
-        both = waters.origins(sea.x[haul], sea.y[haul], days, days - age)
-        middle = Origins(*(own[: len(catches.haul)] for own in both))
+    refuse_empty(sample)
+    x, y, area, is_inside = np.zeros((4, len(sample.table)))
+    groups = list(surface.groups(sample))
+    for number, (hauls, own) in enumerate(groups, 1):
+        sea, fitted = surface.coverage(own).sea, own.rows(own["is_fitted"])
+        rows = np.flatnonzero(np.isin(sample.haul, hauls) & sample["is_fitted"])
+        waters = Waters.of(own, belief(sample), oldest=fitted["age_to"].max())
+        haul = np.tile(own.haul[own["is_fitted"]], 2)
+        age = np.r_[(fitted["age_from"] + fitted["age_to"]) / 2, fitted["age_to"]]
+        both = waters.origins(sea.x[haul], sea.y[haul], waters.days[haul], waters.days[haul] - age)
         # A station by the shore may lie just outside its own sea.
-        stayed = (
-            np.hypot(*(sea.in_km(both.x - sea.x[haul], both.y - sea.y[haul]).T)) < sea.margin / 2
-        )
-        is_inside = (
-            ((sea.contains(both.x, both.y) | stayed) & ~both.is_lost).reshape(2, -1).all(axis=0)
-        )
-        if len(np.unique(catches.haul[is_inside])) < max(len(sea.x) / 10, 10):
+        km = np.hypot(*sea.in_km(both.x - sea.x[haul], both.y - sea.y[haul]).T)
+        inside = (sea.contains(both.x, both.y) | (km < sea.margin / 2)) & ~both.is_lost
+        inside = inside.reshape(2, -1).all(axis=0)
+        if len(np.unique(fitted.haul[inside])) < max(len(sea.x) / 10, 10):
             raise InputError(
-                "the currents carry the young through the survey too fast: hardly any haul holds a "
-                "class that was spawned within the surveyed sea"
+                "the currents carry the eggs and larvae through the survey too fast: hardly any haul "
+                "holds a class that was spawned within the surveyed sea"
             )
-        return cls(catches, coverage, middle, is_inside, waters)
+        middle = type(both)(*(part[: len(rows)] for part in both))
+        x[rows], y[rows], area[rows], is_inside[rows] = middle.x, middle.y, middle.area, inside
 
-    @cached_property
-    def inside(self) -> Catches:
-        """With the area that each row's water covered at birth."""
-        return replace(self.catches, effort=self.catches.effort * self.origins.area).rows(
-            self.is_inside
-        )
-
-    @property
-    def places(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.origins.x[self.is_inside], self.origins.y[self.is_inside]
-
-    def fit(self, model: SmoothModel, curve: Curve, theta: np.ndarray, one: np.ndarray) -> Modeled:
-        """`theta` is given if the model has no age, and is else a first guess. `one` is a count of one."""
-        rows, sea, weight = self.inside, self.coverage.sea, self.coverage.design.weight
-        at_stations = model.at_places(sea.x, sea.y)
-        found, first = np.zeros((7, len(theta))), None
-        for batch in model.batches(len(theta)):
-            surface, slope = self._surface(
-                model, curve, rows.counts[batch], one[batch], theta[batch]
-            )
-            first = first or surface
-            mean, of_level, of_smoothing = Integral.of(surface, self.coverage)
-            of_slope = np.zeros_like(of_level)
-            if model.age is not None:
-                last_column = np.eye(model.columns.shape[1])[[-1] * len(slope)]
-                of_slope = surface.influence(last_column)[0]
-            scatter, df = surface.scatter()
-            covariance = _covariance(
-                np.array([of_level, of_slope]), surface, scatter, rows, self._rank
-            )
-            residual = surface.catch - surface.fit.mean
-            to_slope = np.zeros((len(slope), len(weight)))
-            to_slope[:, : rows.haul.max() + 1] = sum_by(of_slope * residual, rows.haul)
-            covariance *= variograms(sea).inflation(to_slope, may_drift=False)
-            variance = covariance[0, 0] + of_smoothing
-            counting = (of_level**2 * surface.one_egg * surface.fit.mean).sum(axis=1) / variance
-            found[:, batch] = (
-                *(mean, surface.density(at_stations) @ weight, variance),
-                *(degrees_of_freedom(df, counting), slope, covariance[1, 1], covariance[0, 1]),
-            )
-
-        assert first
-        mean, at_hauls, variance, df, *of_theta = found
-        shares = ModelShares(np.outer(mean, weight), np.outer(variance * mean**2, weight), df)
-        return Modeled(
-            with_empty_replicates(shares, rows.counts),
-            np.where(rows.counts.any(axis=1), at_hauls, 0),
-            np.zeros_like(shares.values),
-            self.coverage.area,
-            lambda: self._map(first),
-            [*self.coverage.warnings, *self.waters.warnings, *self._doubts(), *fit_warnings(first)],
-            self.waters.account,
-            fit_details(first) | {"never_met": self._share_never_met},
-            slope=None if model.age is None else Slope(*of_theta),
-        )
-
-    def _surface(
-        self,
-        model: SmoothModel,
-        curve: Curve,
-        counts: np.ndarray,
-        one: np.ndarray,
-        theta: np.ndarray,
-    ) -> tuple[SmoothSurface, np.ndarray]:
-        """The model is straight in age. What the curve's bend within a class adds is an offset."""
-        rows = self.inside
-
-        def offset(theta: np.ndarray) -> np.ndarray:
-            theta = np.nan_to_num(theta)[:, np.newaxis]
-            whole = np.log(rows.duration) + curve.log_mean(theta, rows.low, rows.high)[0]
-            return whole if model.age is None else whole + theta * model.age
-
-        for _ in range(_MOST_FITS):
-            assumed = offset(theta)
-            surface = SmoothSurface.of(
-                model, counts / rows.effort, rows.weight, one / rows.effort, assumed
-            )
-            theta = theta if model.age is None else surface.fit.coefficients[:, -1]
-            if np.abs(offset(theta) - assumed).max() < _SETTLED:
-                break
-        return surface, theta
-
-    @cached_property
-    def _rank(self) -> np.ndarray:
-        """Each fitted row's place in its haul, from the youngest."""
-        by_haul = pd.Series(self.catches.middle).groupby(self.catches.haul)
-        return by_haul.rank(method="first").to_numpy(dtype=int)[self.is_inside] - 1
-
-    @cached_property
-    def _never_met(self) -> shapely.Geometry:
-        """The surveyed sea that lies farther from every place of birth than it does from a station."""
-        return self.coverage.sea.beyond_the_reach_of(*self.places)
-
-    @property
-    def _share_never_met(self) -> float:
-        sea = self.coverage.sea
-        return float(sea.surface.area(self._never_met)) / sea.area
-
-    def _map(self, surface: SmoothSurface) -> SeaMap:
-        return replace(smooth_map(surface), never_met=self._never_met)
-
-    def _doubts(self) -> list[str]:
-        rows = self.catches
-        catch = rows.counts[0] * rows.weight / rows.effort
-        warnings = tracing_warnings(self.origins, catch)
-        if self._share_never_met > _MUCH:
-            warnings.append(
-                f"The water of {self._share_never_met:.0%} of the surveyed sea was never met: its young "
-                "had drifted away, at every age. Production there is only the surface carried on."
-            )
-        is_beyond = ~self.coverage.sea.contains(self.origins.x, self.origins.y) & ~self.is_inside
-        if (share := catch[is_beyond].sum() / catch.sum()) > _MUCH:
+        catch = fitted.counts[0] * Design.of(fitted).weight[fitted.haul] / fitted.effort
+        warnings = waters.warnings + tracing_warnings(middle, catch)
+        if (
+            share := catch[~sea.contains(middle.x, middle.y) & ~inside].sum() / catch.sum()
+        ) > _MUCH:
             warnings.append(
                 f"{share:.0%} of the catch was spawned beyond the surveyed sea, or mixed in from there. "
                 "It is left out, and spawning there is missing from the total."
             )
-        return warnings
+        name = f"Cruise {number}: " * (len(groups) > 1)
+        sample = sample.noting(
+            [name + own for own in warnings], [name + own for own in waters.account]
+        )
+    return sample.assign(birth_x=x, birth_y=y, birth_area=area, is_inside=is_inside > 0)
 
 
-def _covariance(
-    influence: np.ndarray,
-    surface: SmoothSurface,
-    scatter: np.ndarray,
-    rows: Catches,
-    rank: np.ndarray,
-) -> np.ndarray:
-    """Of two estimates, as [2, 2, replicate], from their `influence[2, replicate, row]`.
+def shared_slope_by_birthplace(samples: list[Sample], surface: SurfaceModel) -> list[Sample]:
+    """The joint step that gives several surfaces one slope: the mean of theirs, by its precision."""
+    fits = [_Births(own, surface) for sample in samples for _, own in surface.groups(sample)]
+    precision = np.array([np.nan_to_num(own.slope_precision) for own in fits])
+    weights = precision / precision.sum(axis=0)
+    value = (weights * np.nan_to_num([own.slope.value for own in fits])).sum(axis=0)
+    influence = combined(*((w, own.slope.influence) for w, own in zip(weights, fits, strict=True)))
+    slope = Quantity(value, influence, is_positive=False)
+    return [sample.changed(slope=slope) for sample in samples]
 
-    The classes of one haul share its patches. Their correlations are pooled over all the hauls.
-    """
-    sd, classes = np.sqrt(scatter), rank.max() + 1
 
-    def by_haul(values: np.ndarray) -> np.ndarray:
-        table = np.zeros((*values.shape[:-1], rows.haul.max() + 1, classes))
-        table[..., rows.haul, rank] = values
-        return table
+def production_by_birthplace(
+    sample: Sample, surface: SurfaceModel, integration: Integration
+) -> Sample:
+    """The step that fits a surface of the daily production where it was spawned, and integrates it."""
+    if not sample.slope and len(list(surface.groups(sample))) > 1:
+        (sample,) = shared_slope_by_birthplace([sample], surface)
+    fits = [_Births(own, surface) for _, own in surface.groups(sample)]
+    hauls = Decline(
+        _PLAIN, _inside(sample).changed(slope=sample.slope or fits[0].slope)
+    ).at_origin()
+    names = pd.Index(hauls.hauls["haul"])
+    models = []
+    for own in fits:
+        numbers = names.get_indexer(own.rows.hauls["haul"])
+        models.append((numbers, own.modeled(hauls.counts[:, numbers])))
+    parts = replace(integration, model=lambda _: models)(with_mortality(hauls, sample))
 
-    mean = surface.fit.mean
-    has_a_say = np.sqrt(mean / (mean + surface.catch.mean(axis=1, keepdims=True)))
-    residual = by_haul(np.nan_to_num((surface.catch - mean) / sd) * has_a_say)
-    products = residual.swapaxes(1, 2) @ residual
-    size = np.sqrt(np.einsum("rcc->rc", products))
-    correlation = np.nan_to_num(products / (size[:, np.newaxis] * size[..., np.newaxis]))
-    correlation[:, range(classes), range(classes)] = 1
-    errors = by_haul(influence * sd)
-    return np.einsum("arhc,brhc->abr", errors @ correlation, errors)
+    assert hauls.slope
+    plain = Decline(_PLAIN, sample)
+    curve = replace(
+        plain.fit.curve, alpha=np.log(parts.counts.sum(axis=1)), theta=hauls.slope.value
+    )
+    return with_curve_panel(parts, plain, curve)
+
+
+def _inside(sample: Sample) -> Sample:
+    """With the rows from within the survey chosen, and the area that their water covered at birth."""
+    area = sample["area"] * np.where(sample["is_inside"], sample["birth_area"], 1)
+    return sample.assign(area=area, is_fitted=sample["is_inside"])
+
+
+@dataclass(frozen=True)
+class _Births:
+    """A smooth of the place of birth, for the hauls that share a surface. It fits θ unless given."""
+
+    sample: Sample
+    surface: SurfaceModel
+
+    @cached_property
+    def rows(self) -> Sample:
+        return _inside(self.sample).rows(self.sample["is_inside"])
+
+    @cached_property
+    def slope(self) -> Quantity:
+        rows, found = self.rows, self._found
+        scores = sum_by(found["per_catch"] * found["residual"], rows.haul)
+        if rows.haul_errors:  # neighbors may share their patches
+            haul = self.sample.haul[self.sample["is_inside"]]
+            everywhere = sum_by(
+                found["per_catch"] * found["residual"], haul, groups=len(self._sea.x)
+            )
+            scores *= np.sqrt(variograms(self._sea).inflation(everywhere, may_drift=False))[:, None]
+        influence = combined(
+            (1, rows.influence_of_hauls(lambda: scores)),
+            (1, rows.influence(lambda: found["per_catch"] * self._counted / rows.effort)),
+        )
+        return Quantity(found["theta"], influence, is_positive=False)
+
+    @property
+    def slope_precision(self) -> np.ndarray:
+        return self._found["precision"] * np.isfinite(self._found["theta"])
+
+    def modeled(self, production: np.ndarray) -> Modeled:
+        """From each haul's own `production`, as [replicate, haul]."""
+        rows, coverage, sea = self.rows, self._coverage, self._sea
+        if self.surface.is_kriging:  # of each haul's production, at the mean of its birthplaces
+            days = self._catches.duration
+            at = sum_by(np.array([rows["birth_x"], rows["birth_y"]]), rows.haul, days)
+            with one_thread():
+                modeled = kriged_total(coverage, production, at / np.bincount(rows.haul, days))
+        else:
+            found, first = self._found, self._fits[0][0]
+            notes = Fit(
+                warnings=[*coverage.warnings, *fit_warnings(first)], details=fit_details(first)
+            )
+            modeled = Modeled(
+                found["mean"],
+                coverage.area,
+                coverage.haul_shares,
+                lambda: replace(smooth_map(first), catch_unit=rows.unit()),
+                notes,
+                prediction=found["prediction"],
+                cruise_shares=found["by_date"] / found["by_date"].sum(axis=1, keepdims=True),
+            )
+
+        # The surveyed sea that lies farther from every place of birth than it does from a station:
+        never_met: shapely.Geometry = sea.beyond_the_reach_of(rows["birth_x"], rows["birth_y"])
+        share, notes = float(sea.surface.area(never_met)) / sea.area, modeled.notes
+        warning = (
+            f"The water of {share:.0%} of the surveyed sea was never met: its eggs and larvae had "
+            "drifted away, at every age. Production there is only extrapolated."
+        )
+        warnings = notes.warnings + [warning] * (share > _MUCH)
+        modeled = replace(
+            self.surface.in_season(modeled, self.sample),
+            haul_shares=Design.of(rows).weight,
+            map=lambda drawn=modeled.map: replace(drawn(), never_met=never_met),
+            notes=replace(notes, warnings=warnings, details=notes.details | {"never_met": share}),
+        )
+        return modeled if modeled.cruise is None else replace(modeled, cruise=rows.cruise)
+
+    @cached_property
+    def _coverage(self) -> Coverage:
+        return self.surface.coverage(self.sample)
+
+    @property
+    def _sea(self) -> SurveyedSea:
+        return self._coverage.sea
+
+    @cached_property
+    def _catches(self) -> Catches:
+        return catches_of(self.rows)
+
+    @cached_property
+    def _counted(self) -> np.ndarray:
+        return np.broadcast_to(self.rows.by_replicate.get("counted", True), self.rows.counts.shape)
+
+    @cached_property
+    def _found(self) -> dict[str, np.ndarray]:
+        """The results of all the batches, end to end."""
+        return {
+            key: np.concatenate([own[key] for _, own in self._fits]) for key in self._fits[0][1]
+        }
+
+    @cached_property
+    def _fits(self) -> list[tuple[SmoothSurface, dict[str, np.ndarray]]]:
+        sample, rows, catches = self.sample, self.rows, self._catches
+        haul = sample.haul[sample["is_inside"]]
+        model = self.surface.smooth(sample, self._sea, rows["birth_x"], rows["birth_y"], haul)
+        if not sample.slope:
+            age = -sample.curve.log_mean(np.zeros(1), catches.low, catches.high)[1]
+            model = replace(model, age=age)
+        # Where the catches show no slope, they give no level either.
+        start = Decline(_PLAIN, sample).fit.curve.theta
+        weight, fits = self._coverage.weight[haul], []
+        for batch in model.batches(len(start)):
+            with one_thread():
+                surface, theta = self._fitted(model, batch, weight, start[batch])
+            integral = Integral.of(surface, self._coverage)
+            found = {"mean": integral.mean, "prediction": integral.prediction}
+            found |= {"by_date": surface.by_date, "theta": theta + 0 * start[batch]}
+            if model.age is not None:
+                last_column = np.eye(model.columns.shape[1])[[-1] * len(theta)]
+                residual = (surface.catch - surface.fit.mean) / np.sqrt(1 - surface.fit.leverage)
+                found["per_catch"] = np.nan_to_num(surface.influence(last_column)[0])
+                found["residual"] = np.nan_to_num(residual)
+                found["precision"] = 1 / surface.fit.covariance[:, -1, -1]
+            fits.append((surface.only_first(), found))
+        return fits
+
+    def _fitted(
+        self, model: SmoothModel, batch: slice, weight: np.ndarray, theta: np.ndarray
+    ) -> tuple[SmoothSurface, np.ndarray]:
+        """The model is straight in age. What the curve's bend within a class adds is an offset."""
+        rows, counted, curve = self._catches, self._counted[batch], self.sample.curve
+        density = rows.counts[batch] * counted / rows.effort
+        per_count = counts_of_one(self.rows)[batch] / rows.effort
+
+        def offset(theta: np.ndarray) -> np.ndarray:
+            theta = np.nan_to_num(theta)[:, np.newaxis]
+            whole = np.log(rows.duration) + curve.log_mean(theta, rows.low, rows.high)[0]
+            return np.where(
+                counted, whole if model.age is None else whole + theta * model.age, _ABSENT
+            )
+
+        for _ in range(_MOST_FITS):
+            assumed = offset(theta)
+            surface = SmoothSurface.of(model, density, weight, per_count, assumed)
+            theta = theta if model.age is None else surface.fit.coefficients[:, -1]
+            if np.abs(offset(theta) - assumed).max() < _SETTLED:
+                break
+        return surface, theta

@@ -1,20 +1,60 @@
 """The hauls of a cruise as they would have been, had all been made as it started."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from ...earth.surveyed_sea import SurveyedSea
 from ..sample import Sample, sum_by
 from ..sea_map import SeaMap
 from ..spatial.coverage import Coverage
-from .currents import Waters, days_into_the_cruise, tracing_warnings
+from ..spatial.surface import refuse_empty
+from .currents import Belief, Waters, days_into_the_cruise, tracing_warnings
 
 _MUCH_UNMET = 0.02  # of the sea
 _CROWDED, _STRETCHED = 0.4, 3.0  # the water between the hauls, over the sea between their stations
 _TORN = 2.0  # times the usual gap between the stations
 _MUCH_TORN, _MUCH_TOO_YOUNG = 0.1, 0.02  # of the catch
+
+
+def raised_to_the_start(sample: Sample, mortality: float) -> Sample:
+    """The step that adds those that have died since the start of each haul's cruise."""
+    survival = np.zeros(len(sample.hauls))
+    for hauls, cruise in sample.cruises():
+        survival[hauls] = np.exp(-mortality * days_into_the_cruise(cruise))
+    return sample.assign(area=sample["area"] * survival[sample.haul])
+
+
+def traced_to_the_start(
+    sample: Sample, belief: Callable[[Sample], Belief], hauls_are_equal: bool
+) -> Sample:
+    """The step that moves each haul to where its water was as its cruise started."""
+    refuse_empty(sample)
+    cruises = [
+        _at_the_start(own, Coverage.of(own, hauls_are_equal), Waters.of(own, belief(sample)))
+        for _, own in sample.cruises()
+    ]
+    order = np.argsort(np.argsort(sample.cruise[sample.haul], kind="stable"))
+    table = pd.concat([own.sample.table for own in cruises]).iloc[order]
+
+    def drawn() -> SeaMap:
+        maps = [replace(own.map(), never_met=own.never_met) for own in cruises]
+        whole = SeaMap.mean_of(maps, [1 / len(maps)] * len(maps))
+        return replace(whole, title="density as the cruise started", unit=sample.unit())
+
+    return sample.changed(
+        table=table.reset_index(drop=True),
+        seas_met=tuple(own.met for own in cruises),
+        survey_area=float(np.mean([own.surveyed.area for own in cruises])),
+    ).noting(
+        [text for own in cruises for text in own.warnings],
+        cruises[0].account,
+        {"never_met": float(np.mean([own.share_never_met for own in cruises]))},
+        map=drawn,
+    )
 
 
 @dataclass(frozen=True)
@@ -46,7 +86,7 @@ class AtTheStart:
         return SeaMap(met.surface, met.outline, at)
 
 
-def at_the_start(sample: Sample, surveyed: Coverage, waters: Waters) -> AtTheStart:
+def _at_the_start(sample: Sample, surveyed: Coverage, waters: Waters) -> AtTheStart:
     sea, elapsed = surveyed.sea, days_into_the_cruise(sample)
     origins = waters.origins(sea.x, sea.y, waters.days, waters.days - elapsed)
     met = sea.moved(origins.x, origins.y)

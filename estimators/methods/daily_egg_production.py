@@ -1,28 +1,33 @@
 """The daily egg production method."""
 
+from functools import partial
 from typing import Literal
 
-from ..fit import Estimate, Fit
-from ..hauls.biomass import BiomassMethod, require_total
-from ..hauls.production_options import ProductionOptions
+from ..chain import Step
+from ..options.adults import AdultOptions, Factors, total_of_the_eggs
+from ..options.mortality import ProductionOptions
 from ..sample import Sample
 from ..statistics.terms import Measured
+from ..steps.production import total_production
 
 
-class DailyMethod(ProductionOptions, BiomassMethod):
+class DailyMethod(AdultOptions, ProductionOptions):
     """A biomass from one day's eggs."""
 
     female_weight: Measured = None
     """W, the mean weight of a mature female."""
 
-    def daily_eggs(self, sample: Sample) -> tuple[Fit, dict[str, tuple[Estimate, int]]]:
-        """The total daily production as factors: fitted to hauls, or from a table of parameters."""
-        if sample.table.empty:
-            names = ["total_production"] if "total_production" in sample.terms else ["P0", "area"]
-            given = zip(names, self.terms(sample, *names), strict=True)
-            return Fit({}), {name: (term, 1) for name, term in given}
-        fit = self.summarize(*self.decline(sample))
-        return fit, {"total_production": (require_total(fit, "total_production"), 1)}
+    def analysis(self) -> list[Step]:
+        total = partial(total_production, by_cruise=self.shared_Z)
+        return [*self.to_production("P0"), total, self.to_biomass]
+
+    def daily_eggs(self, sample: Sample) -> Factors:
+        """The total daily production: fitted to hauls, or from a table of parameters."""
+        if not sample.table.empty:
+            return {"total_production": (total_of_the_eggs(sample, "total_production"), 1)}
+        if "total_production" in sample.terms:
+            return self.measured(sample, total_production=1)
+        return self.measured(sample, P0=1, area=1)
 
 
 class DailyEggProduction(DailyMethod):
@@ -34,14 +39,6 @@ class DailyEggProduction(DailyMethod):
     spawning_fraction: Measured = None
     """S, the share of females that spawn each day."""
 
-    def estimate(self, sample: Sample) -> Fit:
-        weight, fecundity, fraction = self.terms(
-            sample, "female_weight", "batch_fecundity", "spawning_fraction"
-        )
-        eggs, factors = self.daily_eggs(sample)
-        adults = {
-            "female_weight": (weight, 1),
-            "batch_fecundity": (fecundity, -1),
-            "spawning_fraction": (fraction, -1),
-        }
-        return self.biomass(sample, eggs, factors | adults)
+    def factors(self, sample: Sample) -> Factors:
+        adults = self.measured(sample, female_weight=1, batch_fecundity=-1, spawning_fraction=-1)
+        return self.daily_eggs(sample) | adults

@@ -10,11 +10,13 @@ from ...earth.sun import HORIZON, is_day
 from ...spec.errors import InputError
 from ...spec.units import BodyLength
 from ...spec.values import Probability
-from ..fit import Estimate, Fit, panel, series
-from ..hauls.haul_method import HaulMethod
+from ..chain import Step, UsesTimes
+from ..fit import panel, series
+from ..haul_method import HaulMethod
 from ..sample import Sample, cross_sums, sum_by
 from ..statistics.design import Design
 from ..statistics.regression import Regression
+from ..variance import Influence, Quantity, Terms, combined
 
 _LEAST_FALL = 1e-9  # from one class to the next; less is only the rounding of a level catch
 
@@ -32,11 +34,16 @@ class DayNight(HaulMethod):
     night_share: Probability = 0.5
     """The share of the hauls, for that sum, that are made at night."""
 
-    def estimate(self, sample: Sample) -> Fit:
-        sample, warnings = self.corrected(sample)
-        sample = sample.rows(self.chosen(sample) & (sample["length"] > 0))
-        design = Design.of(sample)
-        table = _BySize.of(sample, design, self.by_temperature)
+    def analysis(self) -> list[Step]:
+        return [self.lengths, UsesTimes(self._fit)]
+
+    def unused(self, sample: Sample) -> dict[str, str]:
+        unused = super().unused(sample)
+        return unused if self.sum_lengths else unused | {"night_share": "It needs sum_lengths"}
+
+    def _fit(self, sample: Sample) -> Sample:
+        sample, warnings = sample.rows(sample["length"] > 0), []
+        table = _BySize.of(sample, self.by_temperature)
         mode = table.catch.sum(axis=1).argmax(axis=1)
         if self.modal_length:
             mode[:] = np.abs(table.sizes - self.modal_length).argmin()
@@ -48,27 +55,22 @@ class DayNight(HaulMethod):
         )
         terms = table.terms(beyond)
         fit = Regression.of(terms, np.where(beyond > 0, ratio, np.nan).reshape(len(ratio), -1))
-        covariance, df = fit.covariance, fit.df
-        hauls_by_group = np.bincount(table.group[sample.first_rows])
-        by_haul = None
-        if hauls_by_group.min() > 1:
-            replicates, count = fit.coefficients.shape
-            effect = fit.solver.reshape(replicates, count, *table.catch.shape[1:])
-            by_haul = _by_haul(effect, table, mode, sample, design)
-            covariance = np.einsum("irh,jrh->rij", by_haul, by_haul)
-            df = np.full(len(ratio), design.df)
-        estimates = _estimates(fit.coefficients, covariance, df, float(np.diff(table.sizes).min()))
+        if has_replicate_hauls := np.bincount(table.group[sample.first_rows]).min() > 1:
+            effects = fit.solver.swapaxes(0, 1).reshape(-1, *table.catch.shape)
+            errors = [_of_the_hauls(effect, table, mode, sample) for effect in effects]
+        else:  # only the scatter about the lines can tell
+            variances, axes = np.linalg.eigh(np.nan_to_num(fit.covariance))
+            roots = axes * np.sqrt(variances.clip(0))[:, np.newaxis] + 0 * fit.covariance
+            errors = [{"the lines": Terms(own, fit.df)} for own in roots.swapaxes(0, 1)]
+        estimates = _estimates(fit.coefficients, errors, float(np.diff(table.sizes).min()))
         if self.sum_lengths:
             summed = _SummedSizes.of(table, mode, self.sum_lengths, self.night_share)
             value, gradient = summed.modeled(fit.coefficients)
-            variance = np.einsum("ri,rij,rj->r", gradient, covariance[:, :3, :3], gradient)
-            if by_haul is not None:
-                errors = _by_haul(summed.observed[:, np.newaxis], table, mode, sample, design)[0]
-                variance = ((errors + np.einsum("ri,irh->rh", gradient, by_haul[:3])) ** 2).sum(
-                    axis=1
-                )
-            value = value + summed.observed.sum(axis=(1, 2))
-            estimates["sum"] = Estimate.lognormal(value, np.sqrt(variance), "", df)
+            observed = (
+                _of_the_hauls(summed.observed, table, mode, sample) if has_replicate_hauls else {}
+            )
+            influence = combined((1, observed), *zip(gradient, errors, strict=False))
+            estimates["sum"] = Quantity(value + summed.observed.sum(axis=(1, 2)), influence)
 
         details = {"modal_length": table.sizes[mode[0]]}
         if self.by_temperature:
@@ -90,7 +92,7 @@ class DayNight(HaulMethod):
                 )
             return [panel("Length (mm)", "Catch over that at the modal size", *drawn, log=True)]
 
-        return Fit(estimates, warnings + design.warnings, panels, scope, details)
+        return sample.reporting(**estimates).noting(warnings, [], details, scope, panels=panels)
 
 
 @dataclass(frozen=True)
@@ -105,13 +107,13 @@ class _BySize:
     size: np.ndarray
     group: np.ndarray
     """Those of each row of the sample."""
-    density: np.ndarray
-    """As [replicate, row], weighted by the haul's share of the sea."""
+    per_count: np.ndarray
+    """Each row's density for a count of one, weighted by the haul's share of the sea."""
     catch: np.ndarray
-    """Its sums, as [replicate, group, size]."""
+    """The sums of those densities, as [replicate, group, size]."""
 
     @classmethod
-    def of(cls, sample: Sample, design: Design, by_temperature: bool) -> Self:
+    def of(cls, sample: Sample, by_temperature: bool) -> Self:
         night = _at_night(sample)
         sizes, size = np.unique(sample["length"], return_inverse=True)
         if night.all() or not night.any() or len(sizes) < 3:
@@ -126,9 +128,9 @@ class _BySize:
         )
         warmth = np.bincount(group, degrees) / np.bincount(group) - degrees.mean()
 
-        density = sample.counts * design.weight[sample.haul] / sample.effort
-        catch = cross_sums(density, group, size)
-        return cls(sizes, groups, warmth if by_temperature else None, size, group, density, catch)
+        per_count = Design.of(sample).weight[sample.haul] / sample.effort
+        catch = cross_sums(sample.counts, group, size, per_count)
+        return cls(sizes, groups, warmth if by_temperature else None, size, group, per_count, catch)
 
     def terms(self, beyond: np.ndarray) -> np.ndarray:
         """Those of ln A, B and C, as [replicate, group × size, term]. `beyond` is s − s0."""
@@ -191,50 +193,38 @@ class _SummedSizes:
         by_night = self.night_share * by_day * np.exp(beta[:, 2:3] * self.beyond)
         both = (1 - self.night_share) * by_day + by_night
         slopes = np.array([both, -both * self.beyond, by_night * self.beyond]).sum(axis=-1)
-        return slopes[0], slopes.T
+        return slopes[0], slopes
 
 
-def _by_haul(
-    effect: np.ndarray, table: _BySize, mode: np.ndarray, sample: Sample, design: Design
-) -> np.ndarray:
-    """What each haul adds to the errors of some terms, as [term, replicate, haul].
+def _of_the_hauls(
+    effect: np.ndarray, table: _BySize, mode: np.ndarray, sample: Sample
+) -> Influence:
+    """The error of a term, from the `effect` of each log ratio on it, as [replicate, group, size].
 
-    `effect` is that of each log ratio, as [replicate, term, group, size]. A haul moves all its sizes at
-    once, and the modal size moves every ratio of its group.
+    A haul moves all its sizes at once, and the modal size moves every ratio of its group.
     """
-    terms = effect.shape[1]
-    is_modal = np.arange(len(table.sizes)) == mode[:, None, None, None]
-    effect = effect - is_modal * effect.sum(axis=3, keepdims=True)
-    share = np.nan_to_num(table.density / table.catch[:, table.group, table.size])
-    by_haul = [
-        design.centered(sum_by(share * effect[:, term, table.group, table.size], sample.haul))
-        for term in range(terms)
-    ]
-    return np.array(by_haul)
+    is_modal = np.arange(len(table.sizes)) == mode[:, None, None]
+    effect = effect - is_modal * effect.sum(axis=2, keepdims=True)
+    per_catch = np.where(table.catch > 0, effect / table.catch, 0)
+    gradient = per_catch[:, table.group, table.size] * table.per_count
+    of_hauls = sample.influence_of_hauls(lambda: sum_by(gradient * sample.counts, sample.haul))
+    return combined((1, of_hauls), (1, sample.influence(lambda: gradient)))
 
 
-def _estimates(
-    beta: np.ndarray, covariance: np.ndarray, df: np.ndarray, width: float
-) -> dict[str, Estimate]:
-    se, a = np.sqrt(np.einsum("rii->ri", covariance)), np.exp(beta[:, 0])
-    estimates = {"A": Estimate.lognormal(a, a * se[:, 0], "", df)}
-    names = (
-        ("B", "per mm"),
-        ("C", "per mm"),
-        ("B_per_degree", "per mm per °C"),
-        ("C_per_degree", "per mm per °C"),
-    )
-    for index, (name, unit) in enumerate(names[: beta.shape[1] - 1], start=1):
-        estimates[name] = Estimate.normal(beta[:, index], se[:, index], unit, df)
+def _estimates(beta: np.ndarray, errors: list[Influence], width: float) -> dict[str, Quantity]:
+    a = np.exp(beta[:, 0])
+    estimates = {"A": Quantity(a, combined((a, errors[0])))}
+    for index, name in enumerate(("B", "C", "B_per_degree", "C_per_degree")[: len(errors) - 1], 1):
+        unit = "per mm per °C" if index > 2 else "per mm"
+        estimates[name] = Quantity(beta[:, index], errors[index], unit, is_positive=False)
     for name, dark in (("sum_day", 0), ("sum_night", 1)):
         step = np.exp(-width * (beta[:, 1] - dark * beta[:, 2]))
         older = np.where(
             step < 1 - _LEAST_FALL, a * step / (1 - step), np.nan
         )  # a geometric series
         slope = older * width / (1 - step)
-        gradient = np.column_stack([older, -slope, dark * slope])
-        error = np.sqrt(np.einsum("ri,rij,rj->r", gradient, covariance[:, :3, :3], gradient))
-        estimates[name] = Estimate.lognormal(1 + older, error, "", df)
+        influence = combined(*zip((older, -slope, dark * slope), errors, strict=False))
+        estimates[name] = Quantity(1 + older, influence)
     return estimates
 
 

@@ -1,16 +1,16 @@
 """Biomass from the eggs laid on spawning beds."""
 
-from dataclasses import replace
 from typing import ClassVar, Literal
 
-from ..fit import Fit
-from ..hauls.biomass import BiomassMethod, require_total
+from ..chain import Step
+from ..options.adults import AdultOptions, Factors, total_of_the_eggs
 from ..sample import Sample
 from ..statistics.terms import Measured
+from ..steps.abundance import center_and_spread
 from .abundance import Abundance
 
 
-class EggDeposition(Abundance, BiomassMethod):
+class EggDeposition(AdultOptions, Abundance):
     """Biomass = eggs per m² in quadrats × the area of the beds/(R × eggs per unit weight)."""
 
     method: Literal["egg-deposition"] = "egg-deposition"  # type: ignore[assignment]
@@ -18,9 +18,12 @@ class EggDeposition(Abundance, BiomassMethod):
     annual_fecundity: Measured = None
     """Eggs per unit of female weight, such as "200 /g"."""
 
-    def estimate(self, sample: Sample) -> Fit:
-        (fecundity,) = self.terms(sample, "annual_fecundity")
-        fit = super().estimate(sample)
-        total = require_total(fit, "abundance")
-        eggs = replace(fit, estimates={"density": fit.estimates["density"], "abundance": total})
-        return self.biomass(sample, eggs, {"eggs": (total, 1), "annual_fecundity": (fecundity, -1)})
+    def analysis(self) -> list[Step]:
+        return [
+            *(own for own in super().analysis() if own is not center_and_spread),
+            self.to_biomass,
+        ]
+
+    def factors(self, sample: Sample) -> Factors:
+        fecundity = self.measured(sample, annual_fecundity=-1)
+        return {"eggs": (total_of_the_eggs(sample, "abundance"), 1)} | fecundity

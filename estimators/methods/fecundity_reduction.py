@@ -2,12 +2,11 @@
 
 from typing import Literal
 
-import numpy as np
-
 from ...spec.errors import InputError
-from ..fit import Estimate, Fit
+from ..options.adults import Factors
 from ..sample import Sample
 from ..statistics.terms import Measured
+from ..variance import Quantity, combined
 from .daily_egg_production import DailyMethod
 
 
@@ -26,24 +25,27 @@ class FecundityReduction(DailyMethod):
     active_share_fall: Measured = None
     """Its daily fall."""
 
-    def estimate(self, sample: Sample) -> Fit:
-        (weight,) = self.terms(sample, "female_weight")
-        eggs, factors = self.daily_eggs(sample)
-        adults = {
-            "female_weight": (weight, 1),
-            "fecundity_reduction": (self._reduction(sample), -1),
-        }
-        return self.biomass(sample, eggs, factors | adults)
+    def factors(self, sample: Sample) -> Factors:
+        adults = self.measured(sample, female_weight=1) | self._reduction(sample)
+        return self.daily_eggs(sample) | adults
 
-    def _reduction(self, sample: Sample) -> Estimate:
+    def _reduction(self, sample: Sample) -> Factors:
         if self.fecundity_reduction or not self.term(sample, "oocytes"):
-            return self.terms(sample, "fecundity_reduction")[0]
-        parts = self.terms(sample, "oocytes", "active_share_fall", "active_share", "oocytes_fall")
-        pairs = [parts[:2], parts[2:]]
-        value = np.sum([a.value * b.value for a, b in pairs], axis=0)
+            return self.measured(sample, fecundity_reduction=-1)
+        terms = self.measured(
+            sample, oocytes=1, active_share_fall=1, active_share=1, oocytes_fall=1
+        )
+        oocytes, share_fall, share, oocytes_fall = (own for own, _ in terms.values())
+        value = oocytes.value * share_fall.value + share.value * oocytes_fall.value
         if not value.all():
             raise InputError(
                 "neither the oocytes nor the active share falls, so no eggs are spawned"
             )
-        variance = sum((a.value * b.se) ** 2 + (a.se * b.value) ** 2 for a, b in pairs)
-        return Estimate.lognormal(value, np.sqrt(variance), "per day")
+        pairs = (
+            (oocytes, share_fall),
+            (share_fall, oocytes),
+            (share, oocytes_fall),
+            (oocytes_fall, share),
+        )
+        influence = combined(*((one.value, other.influence) for one, other in pairs))
+        return {"fecundity_reduction": (Quantity(value, influence, "per day"), -1)}

@@ -1,82 +1,116 @@
 """The larval production method of Heath."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
 
-from ...spec.units import Rate
-from ..fit import Estimate, Fit, panel, series
-from ..hauls.decline import Decline
-from ..hauls.haul_method import AgedMethod
-from ..hauls.season import Cruises, warn_of_unfinished_season
+from ...spec.units import M2_PER_KM2, Rate
+from ..chain import Step
+from ..fit import panel, series
+from ..options.ages import AgeOptions
+from ..options.spatial import DriftOptions
 from ..sample import Sample, sum_by
-from ..statistics.curves import Curve
+from ..spatial.densities import as_densities, counts_of_one
 from ..statistics.design import Design
+from ..steps.mortality import Decline, Mortality, with_given_slope
+from ..steps.season import Cruises, season_total, warn_of_unfinished_season
+from ..variance import Influence, combined
 
-_CURVE = Curve("exponential")
 
-
-class LarvalProduction(AgedMethod):
+class LarvalProduction(AgeOptions, DriftOptions):
     """Carries each length class back to its hatch dates by growth, and to its numbers by mortality."""
 
     method: Literal["larval-production"] = "larval-production"
     assumes_mortality: ClassVar = True
     seasonal: ClassVar = True
+    larvae_only: ClassVar = True
     Z: Rate | None = None
     """The larvae's mortality; by default it is fitted to all the cruises together."""
     Z_se: Rate | None = None
     """The standard error of a given Z."""
 
-    def estimate(self, sample: Sample) -> Fit:
-        if "stage" in sample and "length" in sample:  # ages count from hatching here
-            sample = sample.rows(sample.table["stage"].isna().to_numpy())
-            sample = replace(sample, table=sample.table.drop(columns="stage"))
-        sample, warnings = self.model_copy(update={"stages": None}).aged(sample)
-        cruises = Cruises.of(sample.rows(self.chosen(sample)))
-        sample, design = cruises.sample, Design.of(cruises.sample)
-        young, old = _age_limits(sample)
+    def analysis(self) -> list[Step]:
+        given = partial(with_given_slope, slope=self.Z or 0.0, se=self.Z_se)
+        return [
+            self.aging(),
+            self.lengths,
+            _as_classes,
+            *self.to_the_start(),
+            _with_fitted_slope if self.Z is None else given,
+            partial(_to_hatching, fill_gaps=self.fill_gaps),
+            self.integration(None, "number hatched"),
+            _hatched,
+        ]
 
-        estimates = {}
-        z, z_se = np.array([self.Z or 0.0]), np.array([self.Z_se or 0.0])
-        if self.Z is None:
-            every_row = np.ones(len(young), dtype=bool)
-            decline = Decline.of(
-                sample, (young, sample["age"], old), every_row, _CURVE, "quasi-poisson"
-            )
-            estimates["Z"] = decline.slope("per day")
-            z, z_se = estimates["Z"].value, estimates["Z"].se
+    def unused(self, sample: Sample) -> dict[str, str]:
+        unused = super().unused(sample)
+        unused.pop("fill_gaps", None)
+        return unused | {"Z_se": "It needs Z"} if self.Z is None else unused
 
-        dates = _HatchDates.of(cruises, young, old, self.fill_gaps)
-        log_survival, slope_in_z = _CURVE.log_mean(z[:, np.newaxis], young, old)
-        daily = sample.counts * cruises.total(1 / (old - young)) * np.exp(-log_survival)
-        unit = "number" if cruises.has_areas else sample.unit()
-        total = design.total(sum_by(daily, sample.haul, dates.days_by_row), unit)
-        error_from_z = (daily * dates.days_by_row * slope_in_z).sum(axis=1) * z_se
-        hatched = Estimate.lognormal(total.value, np.hypot(total.se, error_from_z), unit, design.df)
 
-        curve = dates.hatching_curve(daily[0])
-        warnings += warn_of_unfinished_season(np.nan_to_num(curve), "Hatching") + design.warnings
+def _as_classes(sample: Sample) -> Sample:
+    """A lone age represents a class of one day."""
+    half = np.where(sample["age_to"] > sample["age_from"], 0, 0.5)
+    return sample.assign(age_from=sample["age_from"] - half, age_to=sample["age_to"] + half)
 
-        def panels() -> list[pd.DataFrame]:
-            corners = np.repeat(dates.limits, 2)[1:-1] - cruises.first[0]
-            steps = series("hatching", "line", corners, np.repeat(curve, 2))
-            return [panel("Days from the first haul", f"Hatched per day ({unit})", steps)]
 
-        return Fit(
-            {"hatched": hatched, **estimates},
-            warnings,
-            panels,
-            {"days": float(dates.days_by_span.sum())},
+def _with_fitted_slope(sample: Sample) -> Sample:
+    slope = Decline(Mortality(), sample.assign(is_fitted=True)).slope
+    return sample.changed(slope=slope).reporting(Z=replace(slope, unit="per day"))
+
+
+def _to_hatching(sample: Sample, fill_gaps: bool) -> Sample:
+    """One row for each haul, with the number hatched per m² that its larvae represent."""
+    young, old, slope, cruises = (
+        sample["age_from"],
+        sample["age_to"],
+        sample.slope,
+        Cruises.of(sample),
+    )
+    assert slope
+    dates = _HatchDates.of(cruises, young, old, fill_gaps)
+    log_survival, per_slope = sample.curve.log_mean(slope.value[:, np.newaxis], young, old)
+    daily_per_count = np.exp(-log_survival) / ((old - young) * sample.effort)
+    per_count = daily_per_count * dates.days_by_row
+    hatched = sample.counts * per_count
+
+    def of_the_mortality(gradient: np.ndarray) -> Influence:
+        per_z = (gradient * sum_by(hatched * per_slope, sample.haul)).sum(axis=1)
+        return combined((-per_z, slope.influence))
+
+    design, first = Design.of(sample), cruises.first[0]
+    has_areas = design.area and sample.per == "m²"
+    area = (
+        design.weight * len(cruises.middle) * ((design.area or 0) * M2_PER_KM2 if has_areas else 1)
+    )
+    curve = dates.hatching_curve(sample.counts[0] * daily_per_count[0] * area[sample.haul])
+
+    def panels() -> list[pd.DataFrame]:
+        steps = series(
+            "hatching", "line", np.repeat(dates.limits, 2)[1:-1] - first, np.repeat(curve, 2)
         )
+        unit = "number" if has_areas else sample.unit()
+        return [panel("Days from the first haul", f"Hatched per day ({unit})", steps)]
+
+    # One larva is of each class as often as mortality leaves it.
+    usual = sum_by(dates.days_by_row[np.newaxis], sample.haul) / sum_by(
+        1 / daily_per_count, sample.haul
+    )
+    hauls = as_densities(sample, sum_by(hatched, sample.haul), counts_of_one(sample) * usual)
+    return hauls.derived_from(
+        sample, lambda gradient: gradient[:, sample.haul] * per_count, of_the_mortality
+    ).noting(
+        warn_of_unfinished_season(np.nan_to_num(curve), "Hatching"),
+        scope={"days": float(dates.days_by_span.sum())},
+        panels=panels,
+    )
 
 
-def _age_limits(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
-    """A lone age stands for a class of one day."""
-    young, old = sample["age_from"], sample["age_to"]
-    is_class = old > young
-    return np.where(is_class, young, young - 0.5), np.where(is_class, old, old + 0.5)
+def _hatched(sample: Sample) -> Sample:
+    return sample.changed(quantities={"hatched": season_total(sample), **sample.quantities})
 
 
 @dataclass(frozen=True)

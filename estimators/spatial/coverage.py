@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...earth.areas import widened_hull
 from ...earth.surveyed_sea import SurveyedSea, surveyed_sea
+from ...ocean.region import Region
 from ...spec.errors import InputError, listing
 from ...spec.limits import LIMITS
 from ..sample import Sample
@@ -77,6 +78,17 @@ class Coverage:
         return shares / shares.sum()
 
     @cached_property
+    def haul_shares(self) -> np.ndarray:
+        """The share of the sea that each haul represents on the map."""
+        areas = self.sea.haul_areas * self.stretch
+        return areas / areas.sum()
+
+    @cached_property
+    def weight(self) -> np.ndarray:
+        """The hauls' weights: those of the design, or else their areas on the map."""
+        return self.design.weight if self.design.area or self.by_hauls else self.haul_shares
+
+    @cached_property
     def stretch(self) -> np.ndarray:
         """For each haul, the table's sea over that which is nearest to it on the map.
 
@@ -109,3 +121,15 @@ def note_of_area_beyond_the_hauls(sample: Sample) -> list[str]:
         if (Design.of(sample).area or 0) > UNLIKE * widened_hull(np.unique(km, axis=0)).area:
             return Coverage.of(sample).warnings
     return []
+
+
+def region_of(sample: Sample) -> Region:
+    """The scenario's, or else the box around the hauls. On a plane that starts at (0, 0)."""
+    if sample.chart:
+        return sample.chart.setting.region
+    sea = Coverage.of(sample).sea
+    if not sea.surface.globe:
+        _, _, east, north = np.abs(sea.outline.bounds)
+        return Region.model_validate({"width": f"{east:.6g} km", "height": f"{north:.6g} km"})
+    west, east = sea.surface.near([sea.x.min(), sea.x.max()], 0).tolist()
+    return Region(west=west, east=east, south=float(sea.y.min()), north=float(sea.y.max()))

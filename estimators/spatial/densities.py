@@ -7,8 +7,20 @@ from ..sample import Sample, sum_by
 
 def haul_densities(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     """Each haul's density, and that which one individual adds to it, as [replicate, haul]."""
+    if "density_per_count" in sample.by_replicate:  # each row is a haul, and holds its density
+        return sample.counts, sample.by_replicate["density_per_count"]
     per_count = np.bincount(sample.haul, 1 / sample.effort) / np.bincount(sample.haul)
     return sum_by(sample.counts, sample.haul, 1 / sample.effort), counts_of_one(sample) * per_count
+
+
+def as_densities(sample: Sample, density: np.ndarray, density_per_count: np.ndarray) -> Sample:
+    """The sample with one row for each haul, which holds `density[replicate, haul]`."""
+    hauls = sample.rows(sample.first_rows)
+    return hauls.changed(
+        table=hauls.table.assign(area=1.0, fraction=1.0),
+        counts=density,
+        by_replicate={"density_per_count": density_per_count},
+    )
 
 
 def counts_of_one(sample: Sample) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Ordinary kriging of the density, with an exponential variogram of distances by sea and a nugget."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,9 +9,8 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.spatial.distance import cdist, pdist
 
 from ...spec.limits import check_limit
-from ..fit import panel, series
+from ..fit import Fit, panel, series
 from ..sea_map import SeaMap
-from ..statistics.design import ModelShares
 from .coverage import Coverage
 from .modeled import Modeled
 from .variogram import NUGGETS, Shape, pairs_by_distance, variograms
@@ -21,11 +20,17 @@ _LAGS = 10
 _POINTS_AT_ONCE = 2048
 
 
-def kriged_total(coverage: Coverage, density: np.ndarray) -> Modeled:
-    """Each replicate has the likeliest variogram. Those that share one share its weights."""
+def kriged_total(coverage: Coverage, density: np.ndarray, at: np.ndarray | None = None) -> Modeled:
+    """Each replicate has the likeliest variogram. Those that share one share its weights.
+
+    `at` has x and y of the densities, if they are not those of the stations.
+    """
     sea, hauls = coverage.sea, density.shape[1]
     check_limit("hauls to krige", hauls, 'Use surface = "smooth".')
     ladder = variograms(sea, _RANGES, 0, by_sea=True)
+    x, y = (sea.x, sea.y) if at is None else at
+    places = sea.by_sea(x, y)
+    ladder = ladder if at is None else replace(ladder, places=places)
     points = sea.by_sea(sea.points.x, sea.points.y)
     likelihood, sills = (own.reshape(len(density), -1) for own in ladder.fit(density))
     best = np.nan_to_num(likelihood, nan=-np.inf).argmax(axis=1)
@@ -33,10 +38,9 @@ def kriged_total(coverage: Coverage, density: np.ndarray) -> Modeled:
     if sea.has_detours:
         lags, pairs = pairs_by_distance(points, coverage.point_shares)
     else:
-        lags, pairs = ladder.pairs(np.zeros(hauls), coverage.point_shares)
-    places = sea.by_sea(sea.x, sea.y)
+        lags, pairs = ladder.pairs(np.zeros(len(sea.x)), coverage.point_shares)
 
-    values, variance = np.zeros(density.shape), np.zeros(len(density))
+    weight, variance = np.zeros(density.shape), np.zeros(len(density))
     for number in np.unique(of_shape):
         shape = ladder.shapes[number]
         with_sea = np.array(
@@ -47,21 +51,24 @@ def kriged_total(coverage: Coverage, density: np.ndarray) -> Modeled:
             own = (of_shape == number) & (of_nugget == nugget)
             kriging = _Kriging(places, shape, NUGGETS[nugget])
             weights, per_sill = kriging.weights(with_sea[:, np.newaxis], within_sea)
-            values[own], variance[own] = density[own] * weights.T, sill[own] * per_sill
+            weight[own], variance[own] = weights.T, sill[own] * per_sill
 
-    values[values.sum(axis=1) < 0] = np.nan  # kriging's weights may be negative
+    mean = (density * weight).sum(axis=1)
     first = _Kriging(places, ladder.shapes[of_shape[0]], NUGGETS[of_nugget[0]])
-    of_hauls = np.nan_to_num(values**2 / (values**2).sum(axis=1, keepdims=True))
     details = {"variogram_sill": sill[0], "variogram_nugget": first.nugget}
-    return Modeled(
-        ModelShares(values, variance[:, np.newaxis] * of_hauls, np.full(len(sill), hauls - 1.0)),
-        density @ coverage.design.weight,
-        (density - values.sum(axis=1, keepdims=True)) * coverage.design.weight,
-        coverage.area,
-        lambda: _kriged_map(first, coverage, density[0], sill[0]),
-        coverage.warnings,
+    notes = Fit(
+        warnings=coverage.warnings,
         details=details | {"variogram_range": first.shape.range},
         panels=lambda: [_variogram_panel(first, density[0], sill[0])],
+    )
+    return Modeled(
+        np.where(mean < 0, np.nan, mean),  # kriging's weights may be negative
+        coverage.area,
+        coverage.haul_shares,
+        lambda: _kriged_map(first, coverage, pd.DataFrame({"x": x, "y": y}), density[0], sill[0]),
+        notes,
+        weight,
+        by_variogram=lambda: variance,
     )
 
 
@@ -99,7 +106,9 @@ class _Kriging:
         return cho_solve(self._factor, np.ones(len(self.places)))
 
 
-def _kriged_map(kriging: _Kriging, coverage: Coverage, density: np.ndarray, sill: float) -> SeaMap:
+def _kriged_map(
+    kriging: _Kriging, coverage: Coverage, hauls: pd.DataFrame, density: np.ndarray, sill: float
+) -> SeaMap:
     sea = coverage.sea
 
     def at(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -111,9 +120,9 @@ def _kriged_map(kriging: _Kriging, coverage: Coverage, density: np.ndarray, sill
         return mapped, variance
 
     fitted, variance = kriging.left_out(density)
-    hauls = {"x": sea.x, "y": sea.y, "fitted": fitted.clip(0)}
-    hauls["residual"] = (density - fitted) / np.sqrt(sill * variance + 1e-300)
-    return SeaMap(sea.surface, sea.outline, at, pd.DataFrame(hauls))
+    residual = (density - fitted) / np.sqrt(sill * variance + 1e-300)
+    hauls = hauls.assign(fitted=fitted.clip(0), residual=residual)
+    return SeaMap(sea.surface, sea.outline, at, hauls)
 
 
 def _variogram_panel(kriging: _Kriging, density: np.ndarray, sill: float) -> pd.DataFrame:

@@ -1,96 +1,45 @@
-"""What a spatial model makes of the hauls of one cruise, or of several."""
+"""What a spatial model makes of the hauls of one cruise, or of several that share a surface."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 
-from ..fit import Estimate, Fit
+from ..fit import Fit
+from ..sample import sum_by
 from ..sea_map import SeaMap
-from ..statistics.design import ModelShares
-
-
-class Slope(NamedTuple):
-    """θ of the mortality curve, where it is fitted with the surface."""
-
-    value: np.ndarray
-    variance: np.ndarray
-    covariance: np.ndarray
-    """With ln(the mean density)."""
 
 
 @dataclass(frozen=True)
 class Modeled:
-    shares: ModelShares
-    """Each haul's part of the mean density over the sea."""
-    at_hauls: np.ndarray
-    """The mean density at the hauls, by their weights."""
-    residuals: np.ndarray
-    """Each haul's density less the model's, times its weight."""
+    """Arrays start with the replicate."""
+
+    mean: np.ndarray
+    """The mean density."""
     area: float
+    """In km²."""
+    haul_shares: np.ndarray
+    """The share of that area which each haul represents."""
     map: Callable[[], SeaMap]
-    warnings: list[str] = field(default_factory=list)
-    account: list[str] = field(default_factory=list)
-    details: dict[str, float] = field(default_factory=dict)
-    panels: Callable[[], list[pd.DataFrame]] = list
-    slope: Slope | None = None
+    notes: Fit
+    influence: np.ndarray | None = None
+    """The derivative of the mean in each haul's density, if it is not the haul's weight."""
+    prediction: np.ndarray = field(default_factory=lambda: np.zeros(1))
+    """The squared CV that comes from not knowing the surface between the hauls."""
+    by_variogram: Callable[[], np.ndarray] | None = None
+    """The variance of the mean, as a variogram of the densities gives it."""
+    area_factor: float = 1.0
+    """Its area over that of the hauls, where it fills in what a cruise left out."""
+    cruise: np.ndarray | None = None
+    """Of each haul, where one surface serves a season."""
+    cruise_shares: np.ndarray | None = None
+    """Each cruise's share of the mean."""
 
-    @property
-    def mean(self) -> np.ndarray:
-        return self.shares.values.sum(axis=1)
-
-    def as_at_the_hauls(self, over_the_sea: Estimate) -> Estimate:
-        """With no areas a density is the mean at the hauls, as it is with no model."""
-        return over_the_sea.times(np.nan_to_num(self.at_hauls / self.mean), over_the_sea.unit)
-
-    def note_of_no_areas(self, quantity: str) -> str:
-        return (
-            f"The table has no areas, so {quantity} is the mean at the hauls. Over the {self.area:,.0f} km² "
-            f"of sea between and around them it is {self.mean[0]:.4g}, which any total is from."
-        )
-
-
-def joined(cruises: Sequence[Modeled], hauls: Sequence[np.ndarray], weight: np.ndarray) -> Modeled:
-    """From each cruise's own model and its hauls' numbers, and the weight of every haul."""
-    if len(cruises) == 1:
-        return cruises[0]
-    shares = [float(weight[own].sum()) for own in hauls]
-    values, variances, residuals = np.zeros((3, len(cruises[0].mean), len(weight)))
-    doubt = np.zeros(len(values))
-    for cruise, own, share in zip(cruises, hauls, shares, strict=True):
-        values[:, own], variances[:, own] = (
-            share * cruise.shares.values,
-            share**2 * cruise.shares.variances,
-        )
-        residuals[:, own] = share * cruise.residuals
-        doubt += variances[:, own].sum(axis=1) ** 2 / cruise.shares.df
-    df = np.where(doubt > 0, variances.sum(axis=1) ** 2 / doubt, np.inf)  # Satterthwaite's
-
-    def by_cruise(lines: Callable[[Modeled], list[str]]) -> list[str]:
-        return [f"Cruise {n}: {line}" for n, own in enumerate(cruises, 1) for line in lines(own)]
-
-    return replace(
-        cruises[0],
-        shares=ModelShares(values, variances, df),
-        at_hauls=np.dot(shares, [own.at_hauls for own in cruises]),
-        residuals=residuals,
-        map=lambda: SeaMap.mean_of([own.map() for own in cruises], shares),
-        warnings=by_cruise(lambda own: own.warnings),
-        account=by_cruise(lambda own: own.account),
-        details={},
-        panels=list,
-    )
-
-
-def with_model(fit: Fit, modeled: Modeled, title: str, unit: str, catch_unit: str = "") -> Fit:
-    """The fit, with the model's map and all that it has to say."""
-    return replace(
-        fit,
-        warnings=fit.warnings + modeled.warnings,
-        account=fit.account + modeled.account,
-        details=fit.details | modeled.details,
-        panels=lambda: [*fit.panels(), *modeled.panels()],
-        map=lambda: replace(modeled.map(), title=title, unit=unit, catch_unit=catch_unit),
-    )
+    def weights(self, density: np.ndarray) -> np.ndarray:
+        """The areas of the hauls, scaled so that the weighted sum of their densities is the mean."""
+        area, mean = self.haul_shares, self.mean[:, np.newaxis]
+        cruise = np.zeros(len(area), dtype=int) if self.cruise is None else self.cruise
+        wanted = mean if self.cruise_shares is None else mean * self.cruise_shares
+        plain = sum_by(density, cruise, area)
+        # A replicate that caught nothing estimates zero. Were it to fail, the mean would be too high.
+        return area * np.where(plain == 0, 1, wanted / plain)[:, cruise]

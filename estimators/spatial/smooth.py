@@ -18,7 +18,6 @@ _SLOPE_PRECISION = 0.3  # keeps a slope finite where the whole catch lies at one
 _FREE = 1e-9
 _CURVE_SIZE = 6  # degrees of freedom for a covariate, or the date
 _HIGHEST = 3.0  # times the highest haul: no more is believed of the sea between the hauls
-_EMPTY_BELOW = 0.6  # times the mean catch
 _VALUES_AT_ONCE = 300_000
 
 
@@ -27,8 +26,7 @@ class Dates(NamedTuple):
 
     of_rows: np.ndarray
     wanted: np.ndarray
-    shares: np.ndarray
-    """The surface is the mean over the wanted dates, with these weights."""
+    """The surface is the mean over these dates."""
 
 
 @dataclass(frozen=True)
@@ -117,8 +115,6 @@ class SmoothSurface:
     catch: np.ndarray
     weight: np.ndarray
     """The share of the sea that each row's haul stands for."""
-    one_egg: np.ndarray
-    """The catch that a count of one stands for in each row."""
     fit: PenalizedFit
     highest: np.ndarray
 
@@ -138,16 +134,16 @@ class SmoothSurface:
         of_place = model.columns[:, : model.over_the_sea.shape[1]]
         at_rows = fit.coefficients[:, : of_place.shape[1]] @ of_place.T
         highest = at_rows.max(axis=1, keepdims=True) + np.log(_HIGHEST)
-        return cls(model, catch, weight, one_egg, fit._replace(mean=fit.mean * scale), highest)
+        return cls(model, catch, weight, fit._replace(mean=fit.mean * scale), highest)
 
     def density(self, places: np.ndarray) -> np.ndarray:
         """At age zero, from the columns that `at_places` gives."""
         of_place = self.fit.coefficients[:, : places.shape[1]] @ places.T
-        return np.exp(np.minimum(of_place, self.highest)) * self._by_date.sum(axis=1, keepdims=True)
+        return np.exp(np.minimum(of_place, self.highest)) * self.by_date.sum(axis=1, keepdims=True)
 
     def gradient(self, places: np.ndarray) -> np.ndarray:
         """Of ln(density) in the coefficients, for one place in each replicate, or many in the only one."""
-        of_dates = self._by_date @ self.model.at_wanted_dates / self._by_date.sum(1, keepdims=True)
+        of_dates = self.by_date @ self.model.at_wanted_dates / self.by_date.sum(1, keepdims=True)
         gradient = np.zeros((len(places), self.model.columns.shape[1]))
         first, last = places.shape[1], places.shape[1] + of_dates.shape[1]
         gradient[:, :first], gradient[:, first:last] = places, of_dates
@@ -163,27 +159,13 @@ class SmoothSurface:
         by_rows = direct + pull @ self.model.columns.T * self.fit.gain
         return by_rows, (self.fit.penalty * pull**2).sum(axis=1)
 
-    def scatter(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each catch's variance about the surface, and the degrees of freedom of that.
-
-        It is that of counting, plus b·mean² for patches.
-        """
-        mean, left, one_egg = self.fit.mean, 1 - self.fit.leverage, self.one_egg
-        say = 1 / (mean + _EMPTY_BELOW * self.catch.mean(axis=1, keepdims=True)) ** 2
-        beyond_counting = (say * ((self.catch - mean) ** 2 - left * one_egg * mean)).sum(axis=1)
-        # A patch pulls the surface toward itself, so it is judged as if its haul had been left out.
-        share = say * mean**2
-        b = (beyond_counting / (share * left**2).sum(axis=1)).clip(0)
-        freedom = (share * left).sum(axis=1) ** 2 / (share**2 * left).sum(axis=1)
-        # A gamma's long tail makes its variance less well known than a normal's.
-        return one_egg * mean + b[:, np.newaxis] * mean**2, freedom / (1 + 3 * b)
-
     def only_first(self) -> Self:
         fit = PenalizedFit(*(part[:1] for part in self.fit))
         return replace(self, catch=self.catch[:1], fit=fit, highest=self.highest[:1])
 
     @cached_property
-    def _by_date(self) -> np.ndarray:
+    def by_date(self) -> np.ndarray:
+        """Each wanted date's part of the effect of the date."""
         dates, first = self.model.at_wanted_dates, self.model.over_the_sea.shape[1]
         effect = np.exp(self.fit.coefficients[:, first : first + dates.shape[1]] @ dates.T)
-        return effect * (self.model.dates.shares if self.model.dates else 1)
+        return effect / effect.shape[1]

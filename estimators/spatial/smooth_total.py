@@ -1,8 +1,8 @@
-"""The total under a smooth surface, and its error.
+"""The total under a smooth surface.
 
-Hauls that scatter about the surface independently would give the error that `scatter` implies. But
-on a grid, patches wider than the stations' spacing are mostly seen and so add little, which a
-variogram of the catches can tell. It has the say where enough hauls carry the variance to fit one.
+A surface can rise steeply to one large haul, and then hold far less than the area that the haul
+represents. So the surface is integrated only up to a ceiling, which its neighbors set. What a haul
+has above the ceiling counts by its area, as in the design-based total.
 """
 
 from collections.abc import Iterator
@@ -10,89 +10,77 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
+from ..fit import Fit
 from ..sea_map import SeaMap
-from ..statistics.design import ModelShares
 from .coverage import Coverage
 from .modeled import Modeled
 from .smooth import SmoothModel, SmoothSurface
 from .variogram import variograms
 
-_TRUSTED = 8, 24  # hauls that carry the variance: the variogram's say rises from none to all
-_FEWEST_DF, _MOST_KNOWN = 4, 0.5
 _FEW_CATCHES = 5
+_NEIGHBORS, _RANK, _CEILING = 9, 3, 2.0  # twice the third highest of a station's nine nearest
 
 
 class Integral(NamedTuple):
-    """A surface's mean over the sea. Arrays start with the replicate, and errors are relative."""
+    """A surface's mean over the sea. Arrays start with the replicate."""
 
+    by_point: np.ndarray
     mean: np.ndarray
     influence: np.ndarray
     """What a unit more of each row's catch adds to its logarithm."""
-    of_smoothing: np.ndarray
-    """The variance that comes from not knowing the surface between the hauls."""
+    prediction: np.ndarray
+    """The squared CV that comes from not knowing the surface between the hauls."""
 
     @classmethod
     def of(cls, surface: SmoothSurface, coverage: Coverage) -> "Integral":
         places = surface.model.over_the_sea
-        by_point = surface.density(places) * coverage.point_shares
-        mean = by_point.sum(axis=1)
-        usual_place = by_point @ places / mean[:, np.newaxis]
-        return cls(mean, *surface.influence(surface.gradient(usual_place)))
+        by_point = surface.density(places)
+        parts = by_point * coverage.point_shares
+        mean = parts.sum(axis=1)
+        usual_place = parts @ places / mean[:, np.newaxis]
+        return cls(by_point, mean, *surface.influence(surface.gradient(usual_place)))
 
 
 def smooth_total(
-    model: SmoothModel, coverage: Coverage, density: np.ndarray, one_egg: np.ndarray
+    model: SmoothModel, coverage: Coverage, density: np.ndarray, density_per_count: np.ndarray
 ) -> Modeled:
-    """From `density[replicate, haul]`, and the density that a count of one stands for in each."""
-    weight, sea = coverage.design.weight, coverage.sea
-    by_variogram = variograms(sea).error_of_the_mean(weight, coverage.point_shares)
-    values, variances, residuals = np.zeros((3, *density.shape))
-    df, first = np.zeros(len(density)), None
+    """From `density[replicate, haul]`."""
+    weight, sea = coverage.weight, coverage.sea
+    neighbors = KDTree(sea.stations).query(sea.stations, _NEIGHBORS)[1]
+    at_stations = model.at_places(*(sea.stations / sea.scale).T)
+    station_weight, found, first = np.bincount(sea.station, weight), [], None
     for batch in model.batches(len(density)):
-        surface = SmoothSurface.of(model, density[batch], weight, one_egg[batch])
-        first = first or surface
-        mean, influence, of_smoothing = Integral.of(surface, coverage)
-        mean, fitted = mean[:, np.newaxis], surface.fit.mean
-        in_own_sea = fitted * sea.haul_areas * coverage.stretch
-        values[batch] = mean * in_own_sea / in_own_sea.sum(axis=1, keepdims=True)
-        residuals[batch] = weight * (density[batch] - fitted)
-        values[batch] += residuals[batch]  # which add up to nothing
-
-        scatter, df_of_patches = surface.scatter()
-        by_haul = (mean * influence) ** 2 * scatter
-        counting = ((mean * influence) ** 2 * one_egg[batch] * fitted).sum(axis=1)
-        of_hauls = by_haul.sum(axis=1)
-        independent = of_hauls + mean[:, 0] ** 2 * of_smoothing
-        say = np.interp(of_hauls**2 / (by_haul**2).sum(axis=1), _TRUSTED, (0, 1))
-        seen = np.nan_to_num(say) * (independent - by_variogram(density[batch])).clip(0)
-        variance = np.maximum(independent - seen, counting)
-        variances[batch] = by_haul * np.nan_to_num(variance / of_hauls)[:, np.newaxis]
-        df[batch] = degrees_of_freedom(df_of_patches, counting / independent)
+        surface = SmoothSurface.of(model, density[batch], weight, density_per_count[batch])
+        integral, fitted = Integral.of(surface, coverage), surface.density(at_stations)
+        ceiling = _CEILING * np.partition(fitted[:, neighbors], -_RANK, axis=2)[..., -_RANK]
+        above = (fitted - ceiling).clip(0)
+        below = (
+            np.minimum(integral.by_point, ceiling[:, sea.points.station]) @ coverage.point_shares
+        )
+        mean = below + above @ station_weight
+        first = first or (surface, mean[0] / integral.mean[0])
+        share_above = np.nan_to_num(above / fitted)[:, sea.station]
+        influence = integral.influence * below[:, np.newaxis]
+        influence = share_above * weight + (1 - share_above) * influence * (mean / below)[:, None]
+        prediction = integral.prediction * (below / mean) ** 2
+        found.append((mean, influence, prediction, surface.by_date))
 
     assert first
-    shares = with_empty_replicates(ModelShares(values, variances, df), density)
+    mean, influence, prediction, by_date = map(np.concatenate, zip(*found, strict=True))
+    warnings = [*coverage.warnings, *fit_warnings(first[0])]
     return Modeled(
-        shares,
-        density @ weight,
-        residuals,
+        mean,
         coverage.area,
-        lambda: smooth_map(first),
-        [*coverage.warnings, *fit_warnings(first)],
-        details=fit_details(first),
+        coverage.haul_shares,
+        lambda: smooth_map(*first),
+        Fit(warnings=warnings, details=fit_details(first[0])),
+        np.nan_to_num(influence),
+        prediction,
+        lambda: variograms(sea).error_of_the_mean(weight, coverage.point_shares)(density),
+        cruise_shares=by_date / by_date.sum(axis=1, keepdims=True),
     )
-
-
-def degrees_of_freedom(of_patches: np.ndarray, share_of_counting: np.ndarray) -> np.ndarray:
-    """The variance of counting is known, but that of weak patches can hide in it."""
-    return np.fmax(of_patches / (1 - np.fmin(share_of_counting, _MOST_KNOWN)) ** 2, _FEWEST_DF)
-
-
-def with_empty_replicates(shares: ModelShares, catch: np.ndarray) -> ModelShares:
-    """One that caught nothing estimates zero. Were it to fail, the others' mean would be too high."""
-    is_empty = ~catch.any(axis=1)
-    shares.values[is_empty], shares.variances[is_empty] = 0, 0
-    return shares
 
 
 def fit_warnings(surface: SmoothSurface) -> Iterator[str]:
@@ -107,14 +95,15 @@ def fit_details(surface: SmoothSurface) -> dict[str, float]:
     return {"surface_df": float(surface.fit.leverage[0].sum())}
 
 
-def smooth_map(surface: SmoothSurface) -> SeaMap:
+def smooth_map(surface: SmoothSurface, scale: float = 1.0) -> SeaMap:
+    """Of the first replicate, times the `scale` that makes its integral the total."""
     first, model = surface.only_first(), surface.model
 
     def at(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if not first.catch.any():
             return np.zeros(len(x)), np.zeros(len(x))
         places = model.at_places(x, y)
-        density, gradient = first.density(places)[0], first.gradient(places)
+        density, gradient = scale * first.density(places)[0], first.gradient(places)
         return density, density**2 * (gradient @ first.fit.covariance[0] * gradient).sum(axis=1)
 
     hauls = {"x": model.x, "y": model.y, "fitted": first.fit.mean[0]}

@@ -49,6 +49,8 @@ class Variograms:
     shapes: list[Shape]
     by_sea: bool = False
     """Whether `fit` uses distances by sea. `pairs` always uses straight ones."""
+    places: np.ndarray | None = None
+    """Of the values that `fit` is given, in km, if they are not those of the hauls."""
 
     def fit(self, values: np.ndarray) -> Candidates:
         """To `values[replicate, haul]`."""
@@ -119,6 +121,7 @@ class Variograms:
         """Each block's hauls, and for each shape their independent contrasts with their variances."""
         sea, blocks = self.sea, []
         places = (sea.by_sea if self.by_sea else sea.in_km)(sea.x, sea.y)
+        places = places if self.places is None else self.places
         for hauls in _in_blocks(places, np.arange(len(places))):
             km, free = cdist(places[hauls], places[hauls]), null_space(np.ones((1, len(hauls))))
             by_shape = []

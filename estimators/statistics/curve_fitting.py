@@ -8,43 +8,141 @@ theirs over the sea. With one block, this is the usual regression.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import digamma, polygamma
+from scipy import sparse
 
-from ..sample import SharedSlope, sum_by
-from .curves import CLASSICAL_FITS, Catches, Curve, CurveFit, FitName
-from .design import Design
+from ..sample import sum_by
+from .curves import CLASSICAL_FITS, Catches, Curve, FitName, FittedCurve
+from .negative_binomial import next_dispersion
 
 _ITERATIONS = 60
 _TOLERANCE = 1e-10
 
 
-def fit_curve(
-    catches: Catches,
-    curve: Curve,
-    fit: FitName,
-    design: Design,
-    given: float | SharedSlope | None = None,
-) -> CurveFit:
-    """Fit α, and θ unless it is given. Errors are clustered by haul where there are several."""
-    rows = _Rows.of(catches, fit, fixed=given is not None)
-    model = _Model.of(rows, curve, fit, fixed=given is not None)
-    shared, slope = (given, given.theta) if isinstance(given, SharedSlope) else (None, given)
-    alpha, theta = model.solve(*model.start(slope))
-    if fit == "negative-binomial":
-        alpha, theta = _refit_with_dispersion(model, rows, alpha, theta)
-    covariance, df, leverage, to_theta = _errors(model, rows, design, alpha, theta, shared)
+class CurveFit:
+    """The fit of α, and of θ unless it is given. Arrays start with the replicate."""
 
-    empty = ~model.observed.any(axis=1) & model.mass.any(axis=1)
-    alpha, covariance = np.where(empty, -np.inf, alpha), np.where(empty, 0, covariance)
-    if shared:
-        covariance[1, 1] = shared.variance
-    if not model.fixed:
-        theta = np.where(empty, np.nan, theta)
-    return CurveFit(curve, alpha, theta, covariance, df, leverage, fit, to_theta)
+    def __init__(
+        self, catches: Catches, curve: Curve, fit: FitName, given: np.ndarray | None = None
+    ) -> None:
+        self._rows = rows = _Rows.of(catches, fit, fixed=given is not None)
+        self._model = model = _Model.of(rows, curve, fit, fixed=given is not None)
+        alpha, theta = model.solve(*model.start(given))
+        if fit == "negative-binomial":
+            alpha, theta = _refit_with_dispersion(model, rows, alpha, theta)
+        self._catches, self._terms = catches, model.terms(alpha, theta, for_errors=True)
+        self._of_level, self._of_slope = model.precision(self._terms)[:2]
+        self._is_empty = ~model.observed.any(axis=1) & model.mass.any(axis=1)
+        self._residual_df = len(rows.group) - (1 if model.fixed else 2)
+        self.curve = FittedCurve(curve, np.where(self._is_empty, -np.inf, alpha), theta, fit)
+        if not model.fixed:
+            theta[self._is_empty] = np.nan
+
+    @property
+    def is_regression(self) -> bool:
+        """Whether hauls of different ages share one level, or the catches are taken as logarithms."""
+        return self._rows.is_regression
+
+    def levels(self) -> np.ndarray:
+        """Each haul's own e^α. Their weighted mean is that of the curve.
+
+        A regression gives no haul a level of its own, so it gets the curve's plus its score.
+        """
+        rows, terms = self._rows, self._terms
+        observed = rows.sum_by(rows.response * rows.of_their_groups(terms.gain), rows.haul)
+        expected = rows.sum_by_haul(terms.gain * terms.mean)
+        if self.is_regression:
+            relative = 1 + (observed - expected) * self._per_score
+        else:  # a haul with nothing to fit in this replicate gets the mean
+            relative = np.where(expected > 0, observed / expected, 1)
+        return self._unless_empty(np.exp(self.curve.alpha)[:, np.newaxis] * relative)
+
+    def level_gradient(self) -> np.ndarray:
+        """The derivative of its haul's level in each row's count."""
+        rows, terms = self._rows, self._terms
+        per_score = (
+            self._per_score if self.is_regression else 1 / rows.sum_by_haul(terms.gain * terms.mean)
+        )
+        per_score = np.nan_to_num(per_score, posinf=0) * np.exp(self.curve.alpha)[:, np.newaxis]
+        return self._per_count(terms.gain) * per_score[:, rows.haul]
+
+    def days_held(self, theta: np.ndarray) -> np.ndarray:
+        """The density in each haul's rows, for a daily production of one."""
+        rows, model = self._rows, self._model
+        alive = np.exp(model.curve.log_mean(theta[:, np.newaxis], model.low, model.high)[0])
+        return rows.sum_by_haul(alive, self._catches.duration)
+
+    def leverage(self) -> np.ndarray:
+        """How far the logarithm of each haul's level follows an error in θ."""
+        first = np.unique(self._rows.haul, return_index=True)[1]
+        by_group = self._terms.within - self._terms.slope
+        return np.nan_to_num(by_group[:, self._rows.group[first]])
+
+    def slope_scores(self) -> np.ndarray:
+        """What each haul adds to the error of θ."""
+        rows, terms = self._rows, self._terms
+        gain = terms.gain * terms.within / self._of_slope[:, np.newaxis]
+        observed = rows.sum_by(rows.response * rows.of_their_groups(gain), rows.haul)
+        fitted, model = terms.mean * terms.level, self._model
+        if model.fit == "log-linear":  # each survey of several has its own intercept
+            residual = model.block_total((model.observed - fitted) * model.mass)
+            fitted += residual / model.block_total(model.mass)
+        scores = observed - rows.sum_by_haul(gain * fitted)
+        return self._unless_empty(scores) * self._small_sample_factor
+
+    def slope_gradient(self) -> np.ndarray:
+        """The derivative of θ in each row's count."""
+        terms = self._terms
+        return self._per_count(terms.gain * terms.within / self._of_slope[:, np.newaxis])
+
+    @property
+    def level_error_factor(self) -> np.ndarray:
+        """From the error of the hauls' mean level to that of the sandwich estimator."""
+        information = 1.0 if self.is_regression else np.nan_to_num(self._of_level, nan=1.0)
+        return np.reshape(self._small_sample_factor / information, (-1, 1))
+
+    def pooled_errors(self) -> tuple[np.ndarray, np.ndarray, float]:
+        """The standard errors of α at a known θ, and of θ, and their degrees of freedom.
+
+        They are from the scatter about the curve, which is all that the catches of one haul show.
+        """
+        rows, terms = self._rows, self._terms
+        residual = rows.response - rows.of_their_groups(terms.mean)
+        weight = rows.of_their_groups(terms.gain**2 * self._model.mass / terms.information)
+        df = self._residual_df or np.nan
+        scale = rows.sum_by(np.nan_to_num(weight) * residual**2, rows.haul) / df
+        variances = self._unless_empty(scale / np.column_stack([self._of_level, self._of_slope]))
+        return np.sqrt(variances[:, 0]), np.sqrt(variances[:, 1]), df
+
+    @property
+    def _small_sample_factor(self) -> float:
+        return np.sqrt(np.divide(len(self._rows.group) - 1, self._residual_df or np.nan))
+
+    @cached_property
+    def _per_score(self) -> np.ndarray:
+        """In a regression: from a haul's score to its level, relative to that of the curve."""
+        catches = self._catches
+        share = np.bincount(catches.haul, catches.weight) / np.bincount(catches.haul)[np.newaxis]
+        if catches.counted is not None:
+            share = share * (sum_by(catches.counted * 1.0, catches.haul) > 0)
+        per_share = np.where(share > 0, share.sum(axis=1, keepdims=True) / share, 0)
+        return per_share / self._of_level[:, np.newaxis]
+
+    def _per_count(self, by_group: np.ndarray) -> np.ndarray:
+        """From the derivatives in the weighted responses to those in the counts."""
+        rows = self._rows
+        gradient = rows.of_their_groups(self._unless_empty(by_group)) * rows.weight * rows.per_count
+        if self._model.fit == "log-linear":
+            gradient = gradient * np.exp(-rows.response)
+        return gradient if rows.counted is None else gradient * rows.counted
+
+    def _unless_empty(self, values: np.ndarray) -> np.ndarray:
+        """A replicate that caught nothing has a level of zero, with no error."""
+        return np.where(self._is_empty[:, np.newaxis], 0, values)
 
 
 @dataclass(frozen=True)
@@ -52,6 +150,7 @@ class _Rows:
     """The catches as a fit sees them. Rows of one group have the same expectation."""
 
     response: np.ndarray
+    per_count: np.ndarray
     weight: np.ndarray
     counted: np.ndarray | None
     haul: np.ndarray
@@ -60,24 +159,26 @@ class _Rows:
     """The block, lower age, upper age and exposure of each. Ages may be [replicate, group]."""
     share: np.ndarray
     """Each block's share of the sea, as [replicate, block] or the same for all."""
+    is_regression: bool
 
     @classmethod
     def of(cls, catches: Catches, fit: FitName, fixed: bool) -> Self:
         # With the replicates of a row side by side in memory, sums over rows run fastest.
         counts, weight = np.asfortranarray(catches.counts), catches.weight
         if fit in CLASSICAL_FITS:
-            response, exposure = counts / catches.exposure, np.ones(len(weight))
-            response = np.log1p(response) if fit == "log-linear" else response
+            per_count, exposure = 1 / catches.exposure, np.ones(len(weight))
         else:  # as if all nets had sampled alike: a haul speaks for its sea, whatever it filtered
             effort = np.median(catches.effort)
-            response, exposure = counts * (effort / catches.effort), effort * catches.duration
+            per_count, exposure = effort / catches.effort, effort * catches.duration
             if not catches.haul.any():  # in pooled catches, a class of more tows is better known
                 weight = catches.effort / effort
+        response = np.log1p(counts * per_count) if fit == "log-linear" else counts * per_count
 
         rows_in_haul = np.bincount(catches.haul)[catches.haul]
         level = np.zeros_like(catches.haul) if catches.level is None else catches.level
         block = _same_ages(catches) if catches.age is None else catches.haul
-        if fit == "log-linear" or (catches.between_hauls and not fixed):
+        is_regression = fit == "log-linear" or (catches.between_hauls and not fixed and block.any())
+        if is_regression:
             if block.any():
                 weight = weight / exposure
             block = np.zeros_like(block)
@@ -93,13 +194,19 @@ class _Rows:
             groups = tuple(distinct.T)
         else:
             group, groups = np.arange(len(block)), (block, catches.age, catches.age, exposure)
-        return cls(
-            response, weight / weight.mean(), catches.counted, catches.haul, group, groups, share
-        )
+        rows = response, per_count, weight / weight.mean(), catches.counted, catches.haul, group
+        return cls(*rows, groups, share, bool(is_regression))
 
     def sum_by(self, values: np.ndarray, group: np.ndarray) -> np.ndarray:
         """Weighted sums of the rows that each replicate has."""
         return sum_by(values if self.counted is None else values * self.counted, group, self.weight)
+
+    def sum_by_haul(self, by_group: np.ndarray, weight: np.ndarray | None = None) -> np.ndarray:
+        """The same over each haul's rows, of values that depend on the group alone."""
+        weight = self.weight if weight is None else weight
+        if self.counted is not None:
+            return sum_by(self.of_their_groups(by_group) * self.counted, self.haul, weight)
+        return (sparse.csr_array((weight, (self.haul, self.group))) @ by_group.T).T
 
     def of_their_groups(self, by_group: np.ndarray) -> np.ndarray:
         """From [replicate, group] to [replicate, row], laid out in memory as the response is."""
@@ -182,7 +289,7 @@ class _Model:
         within = slope - self.block_total(information * slope) / self.block_total(information)
         return _Terms(mean, level, gain, information * level, slope, within)
 
-    def start(self, given: float | np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    def start(self, given: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         theta = np.full(len(self.observed), 0.0 if given is None else given, dtype=float)
         if self.fit == "log-linear":
             return np.zeros_like(theta), theta
@@ -236,64 +343,8 @@ def _refit_with_dispersion(
         before = model.dispersion
         mean = model.terms(alpha, theta).mean[:, rows.group]
         weight = rows.weight if rows.counted is None else rows.weight * rows.counted
-        model.dispersion = _dispersion(rows.response, mean, weight, before)
+        model.dispersion = next_dispersion(rows.response, mean, weight, before)
         alpha, theta = model.solve(alpha, theta)
         if not np.any(np.abs(model.dispersion - before) > 1e-7 * (before + 1e-3)):
             break
     return alpha, theta
-
-
-def _errors(
-    model: _Model,
-    rows: _Rows,
-    design: Design,
-    alpha: np.ndarray,
-    theta: np.ndarray,
-    shared: SharedSlope | None,
-) -> tuple[np.ndarray, float, np.ndarray, np.ndarray | None]:
-    """The `covariance`, `df`, `leverage` and `to_theta` of a CurveFit."""
-    terms = model.terms(alpha, theta, for_errors=True)
-    of_level, of_slope, leverage = model.precision(terms)
-    residual_df = len(rows.group) - (1 if model.fixed else 2)
-    score = (rows.response - rows.of_their_groups(terms.mean)) * rows.of_their_groups(terms.gain)
-
-    if not np.isfinite(design.df):  # one pooled haul: only the scatter about the curve can tell
-        pearson = rows.weight * score**2 / (terms.information / model.mass)[:, rows.group]
-        df = residual_df or np.nan
-        scale = pearson.sum(axis=1) / df
-        var_theta = scale / of_slope
-        var_alpha, cross = scale / of_level + leverage**2 * var_theta, leverage * var_theta
-        return np.array([[var_alpha, cross], [cross, var_theta]]), df, leverage, None
-
-    # The sandwich estimate, from the scatter of what each haul adds to α and to θ.
-    to_alpha = design.centered(rows.sum_by(score, rows.haul)) / of_level[:, None]
-    score = rows.response - rows.of_their_groups(terms.mean * terms.level)
-    score *= rows.of_their_groups(terms.gain * terms.within)
-    to_theta = design.centered(rows.sum_by(score, rows.haul)) / of_slope[:, None]
-    to_theta = np.broadcast_to(shared.to_theta, to_theta.shape) if shared else to_theta
-    to_alpha += leverage[:, None] * to_theta
-    cross = (to_alpha * to_theta).sum(axis=1)
-    covariance = np.array([[(to_alpha**2).sum(axis=1), cross], [cross, (to_theta**2).sum(axis=1)]])
-    covariance *= np.divide(len(rows.group) - 1, residual_df)
-    if shared:  # the other surveys' part of the slope's error
-        follows = np.array([leverage, np.ones_like(leverage)])
-        covariance += follows * follows[:, np.newaxis] * (shared.variance - covariance[1, 1])
-    return covariance, design.df, leverage, to_theta
-
-
-def _dispersion(
-    counts: np.ndarray, mean: np.ndarray, weight: np.ndarray, current: np.ndarray
-) -> np.ndarray:
-    """One Newton step toward the likeliest 1/k of the negative binomial, in ln k."""
-
-    def total(values: np.ndarray) -> np.ndarray:
-        return (weight * values).sum(axis=1, keepdims=True)
-
-    excess = total((counts - mean) ** 2 - counts) / total(mean**2)
-    k = 1 / np.where(current > 0, current, np.maximum(excess, 1e-6))
-    first = digamma(counts + k) - digamma(k) - np.log1p(mean / k) + (mean - counts) / (mean + k)
-    second = polygamma(1, counts + k) - polygamma(1, k) + mean / (k * (mean + k))
-    slope = k * total(first)
-    bend = slope + k**2 * total(second - (mean - counts) / (mean + k) ** 2)
-    step = np.clip(slope / np.abs(bend), -1, 1)
-    return np.where(excess > 0, np.exp(-step) / k, 0.0)

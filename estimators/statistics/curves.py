@@ -85,20 +85,13 @@ class Catches:
 
 
 @dataclass(frozen=True)
-class CurveFit:
+class FittedCurve:
     curve: Curve
     alpha: np.ndarray
     theta: np.ndarray
-    covariance: np.ndarray
-    """Of α and θ, as [2, 2, replicate]."""
-    df: float | np.ndarray
-    leverage: np.ndarray
-    """How far α follows an error in θ."""
     fit: FitName
-    to_theta: np.ndarray | None = None
-    """What each haul adds to the error of θ, as [replicate, haul], where there are several."""
 
-    def only_first(self) -> "CurveFit":
+    def only_first(self) -> "FittedCurve":
         return replace(self, alpha=self.alpha[:1], theta=self.theta[:1])
 
     def mean_between(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:

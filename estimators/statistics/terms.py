@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import permutations
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -14,6 +13,7 @@ from ...spec.errors import InputError, suggest
 from ...spec.units import conversion, split_quantity
 from ...spec.values import NotNegative, Number
 from ..fit import Estimate, panel, series
+from ..variance import Quantity, Terms, combined, covariance, independent
 
 # Each parameter's unit inside the package, and its usual symbols.
 TERMS = {
@@ -125,34 +125,37 @@ class Sampled(Estimate):
         return (self.by_trawl * other.by_trawl).sum(axis=1) / np.where(errors == 0, 1, errors)
 
 
-def delta_product(
-    factors: Mapping[str, tuple[Estimate, int]], correlations: Mapping[str, float], unit: str
-) -> tuple[Estimate, dict[str, np.ndarray]]:
-    """The product of estimates, each to the power 1 or −1, and each one's share of its variance.
+def as_quantity(name: str, term: Estimate) -> Quantity:
+    """Parameters from the same trawls share those terms. Any other error is their own."""
+    if not isinstance(term, Sampled):
+        return Quantity(term.value, independent(name, term.se), term.unit)
+    of_trawls = Terms(term.by_trawl, term.df)
+    own = independent(name, np.sqrt((term.se**2 - of_trawls.variance).clip(0)))
+    return Quantity(term.value, {"trawls": of_trawls, **own}, term.unit)
+
+
+def product(
+    factors: Mapping[str, tuple[Quantity, int]], correlations: Mapping[str, float], unit: str
+) -> tuple[Quantity, dict[str, np.ndarray]]:
+    """The product of quantities, each to the power 1 or −1, and each one's share of its variance.
 
     A key of `correlations` names two factors, as "female_weight, batch_fecundity".
     """
-    terms, given = (
-        [term for term, _ in factors.values()],
-        _correlation_matrix(list(factors), correlations),
-    )
-    powers = [term.value**power for term, power in factors.values()]
-    value = np.prod(np.broadcast_arrays(*powers), axis=0)
-    signed_cvs = [
-        power * term.se / np.where(term.value, term.value, 1) for term, power in factors.values()
+    given = _correlation_matrix(list(factors), correlations) - np.eye(len(factors))
+    powers = [power for _, power in factors.values()]
+    value = np.prod(np.broadcast_arrays(*(own.value**n for own, n in factors.values())), axis=0)
+    logs = [
+        combined((power / np.where(own.value, own.value, 1) + 0 * value, own.influence))
+        for own, power in factors.values()
     ]
-    cvs = np.array(np.broadcast_arrays(*signed_cvs))
-    parts = cvs * np.einsum("ij,jr->ir", given, cvs)
-    trawled = {n: term for n, term in enumerate(terms) if isinstance(term, Sampled)}
-    for one, other in permutations(trawled, 2):
-        if not given[one, other]:
-            parts[one] += cvs[one] * cvs[other] * trawled[one].correlation(trawled[other])
-    squared_cv, df = parts.sum(axis=0), np.full(len(value), np.inf)
-    if trawled:  # Satterthwaite's, as a few trawls leave their part of the variance in doubt
-        fewest = np.min([term.df for term in trawled.values()], axis=0)
-        df = fewest * np.nan_to_num((squared_cv / parts[list(trawled)].sum(axis=0)) ** 2, nan=1)
-    shares = dict(zip(factors, parts / squared_cv + 0.0, strict=True))
-    return Estimate.lognormal(value, value * np.sqrt(squared_cv), unit, df), shares
+    matrix = np.array([[covariance(one, other) + 0 * value for other in logs] for one in logs])
+    from_terms = matrix.sum(axis=(0, 1))
+    cvs = np.sqrt(np.einsum("iir->ir", matrix)) * np.array(powers)[:, np.newaxis]
+    given = given[..., np.newaxis]
+    parts = np.where(given, given * cvs * cvs[:, np.newaxis], matrix).sum(axis=1)
+    scale = value * np.sqrt(np.where(from_terms > 0, parts.sum(axis=0) / from_terms, 1))
+    shares = dict(zip(factors, parts / parts.sum(axis=0) + 0.0, strict=True))
+    return Quantity(value, combined(*((scale, own) for own in logs)), unit), shares
 
 
 def _correlation_matrix(names: list[str], correlations: Mapping[str, float]) -> np.ndarray:

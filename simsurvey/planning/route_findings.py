@@ -1,6 +1,5 @@
 """What is said of an optimized route: its gain, how that was judged, and the limits of the search."""
 
-from ..estimators.hauls.spatial_options import SurfaceOptions
 from ..spec.errors import counted, listing
 from ..study.results.findings import quantity_name
 from ..study.scenario.definition import PATCH_DRAW, STATION_DRAW, Scenario
@@ -29,7 +28,7 @@ def limits_of_the_search(scenario: Scenario) -> list[str]:
             "that can be sailed."
         )
     method = scenario.estimators.get(scenario.optimize.estimator or next(iter(scenario.estimators)))
-    if isinstance(method, SurfaceOptions) and method.by_areas() != method:
+    if method and method.by_areas() != method:
         notes.append(
             "The search is for the plain sum over the stations' areas, with no spatial model and no "
             "correction for drift or mortality. The routes are then judged with them."

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..estimators.user_function import PLUGINS, UserMethod
+from ..estimators.user_function import PLUGINS
 from ..spec.paths import file_versions
 from .results.summary import SUMMARY_COLUMNS
 from .scenario.definition import Scenario
@@ -30,7 +30,7 @@ class CellStore:
 
     def key(self, scenario: Scenario) -> Path | None:
         """None if the cell cannot be kept: nothing tells when a function in memory has changed."""
-        own = [method for method in scenario.estimators.values() if isinstance(method, UserMethod)]
+        own = [own for method in scenario.estimators.values() for own in method.user_functions()]
         if self.folder is None or any(method.function for method in own):
             return None
         plugins = _plugin_sources() if own else []

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..earth.sun import HORIZON, light_period, local_hour, sun_elevation
-from ..estimators.hauls.aging import with_ages
 from ..estimators.sample import Sample
+from ..estimators.steps.aging import with_ages
 from ..ocean.field import ByDepth, Field
 from ..ocean.kernels.profiles import Profiles, values_at
 from ..ocean.water_column import NO_FLOOR

@@ -12,9 +12,9 @@ from made_hauls import HERRING, REPLICATES, caught, eggs, hauls, held, random, s
 from scipy.stats import norm
 
 import simsurvey as ss
-from simsurvey.estimators.hauls.pump_strata import pump_raising
 from simsurvey.estimators.registry import as_method
 from simsurvey.estimators.sample import Otoliths, Sample
+from simsurvey.estimators.steps.pump_strata import pump_raising
 from simsurvey.study.simulation.adults import sample_adults
 from simsurvey.survey.trawls import Trawls
 

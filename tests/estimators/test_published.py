@@ -9,8 +9,8 @@ from helpers import SHARED, estimated, needs_shared
 from PIL import Image
 
 import simsurvey as ss
-from simsurvey.estimators.hauls.aging import with_ages
 from simsurvey.estimators.sample import Sample
+from simsurvey.estimators.steps.aging import with_ages
 
 # Pacific saury: Watanabe and Lo.
 SAURY_PRODUCTION = {

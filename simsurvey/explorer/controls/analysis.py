@@ -1,8 +1,7 @@
 """The controls of the analysis: the correction for drift, beside the plain estimate."""
 
-from ...estimators.hauls.spatial_options import DriftOptions
 from ...estimators.method import Method
-from ...estimators.statistics.curves import CLASSICAL_FITS
+from ...estimators.options.spatial import DriftOptions
 from ...spec.toml_text import inline_toml
 from ...study.scenario.definition import Scenario
 from .control import Control, Keys
@@ -21,7 +20,7 @@ def counterpart(scenario: Scenario, name: str) -> str | None:
 
 
 def corrects(method: Method) -> bool:
-    return isinstance(method, DriftOptions) and method.drift
+    return method.is_set("drift")
 
 
 def _key_of(name: str) -> str:
@@ -30,15 +29,12 @@ def _key_of(name: str) -> str:
 
 def _unpaired(scenario: Scenario) -> dict[str, DriftOptions]:
     """The estimators that could have a counterpart, and have none."""
-    if getattr(scenario.cruise.stations, "pump", None):
-        return {}
     return {
         name: method
         for name, method in scenario.estimators.items()
         if isinstance(method, DriftOptions)
         and method.may_drift
-        and not method.bootstrap
-        and getattr(method, "fit", None) not in CLASSICAL_FITS
+        and not (method.bootstrap or method.is_set("fit") or getattr(method, "within_hauls", None))
         and not counterpart(scenario, name)
         # A copy would not share what is drawn for each ocean.
         and not any(key.startswith(f"estimators.{name}.") for key in scenario.uncertain)

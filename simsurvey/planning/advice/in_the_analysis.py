@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from ...estimators.hauls.curve_options import CurveOptions
 from ...estimators.methods.mortality_by_length import MortalityByLength
+from ...estimators.options.mortality import CurveOptions
 from ...estimators.statistics.curves import CLASSICAL_FITS
 from ...spec.errors import counted
 from ...study.scenario.definition import Scenario

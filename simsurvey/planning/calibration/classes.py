@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...estimators.hauls.corrections import class_numbers, share_unmeasured
-from ...estimators.methods.production import Production
+from ...estimators.fit import Fit
 from ...estimators.sample import Sample
+from ...estimators.steps.aging import aged
+from ...estimators.steps.corrections import class_numbers, share_unmeasured
 from ...population.species import Species
 from ...spec.errors import InputError, errors_in
 from ...tables.account import Reading
@@ -182,11 +183,10 @@ def with_ages(sample: Sample, species: Species, settings: Settings, reading: Rea
     if "age_to" in sample and not (is_told(settings, "stages") or is_told(settings, "growth")):
         stages = growth = None
     growth = growth if "length_from" in sample else None
-    method = Production(
-        stages=stages, growth=growth, shrinkage=species.shrinkage if growth else None
+    sample = aged(
+        sample.changed(notes=Fit()), stages, growth, species.shrinkage if growth else None
     )
-    sample, warnings = method.aged(sample)
-    reading.warnings += warnings
+    reading.warnings += sample.notes.warnings
     return sample
 
 

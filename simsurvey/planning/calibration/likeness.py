@@ -10,8 +10,8 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from ...earth.areas import usual_spacing
-from ...estimators.hauls.corrections import class_numbers
 from ...estimators.sample import cross_sums
+from ...estimators.steps.corrections import class_numbers
 from ...spec.errors import listing
 from ...study.results.number_text import percent_text
 from ...study.simulation.outcome import Outcome

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ...estimators.hauls.spatial_options import region_of
 from ...estimators.sample import Sample
+from ...estimators.spatial.coverage import region_of
 from ...spec.errors import InputError, counted, listing
 from ...survey.stations.file import COAST_TOLERANCE
 from ...tables.account import Reading

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ...estimators.hauls.haul_method import HaulMethod
 from ...spec.errors import InputError, errors_in, suggest
 from ...study.scenario.definition import Scenario
 from ...study.simulation.outcome import Key
@@ -123,7 +122,7 @@ class Brief:
         if within := self.scenario.optimize.within:
             with errors_in("optimize.within"):
                 return within.sea(region).intersection(shapely.box(*region.bounds))
-        if isinstance(method, HaulMethod) and method.survey_area:  # which lays down the sea
+        if method.is_set("survey_area"):  # which lays down the sea
             return self.today
         low, high = np.reshape(self.today.bounds, (2, 2))
         more = _ROOM_TO_GROW * np.sqrt(self.route.area) / region.scale

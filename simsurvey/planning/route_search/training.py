@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...estimators.hauls.spatial_options import SurfaceOptions
 from ...estimators.method import Method
 from ...estimators.sample import sum_by
 from ...population.drift import drift
@@ -125,9 +124,7 @@ def slopes(
     Both are NaN where there is no estimate.
     """
     (estimator, quantity), count = key, group.max() + 1
-    method = survey.estimators(_ALL_ON, larval_mortality)[estimator]
-    if isinstance(method, SurfaceOptions):
-        method = method.by_areas()
+    method = survey.estimators(_ALL_ON, larval_mortality)[estimator].by_areas()
     size, values = max(_COUNTS_AT_ONCE // len(catches), 1), []
     for first in range(-1, count, size):  # the row −1 is the catches as they are
         nudged = np.arange(first, min(first + size, count))

@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...estimators.hauls.pump_strata import pump_raising
-from ...estimators.methods.abundance import Abundance
-from ...estimators.methods.day_night import DayNight
-from ...estimators.sample import Sample
+from ...estimators.method import Method
+from ...estimators.sample import Clocks, Sample
+from ...estimators.steps.pump_strata import pump_raising
 from ...population.drift import Drift
 from ...population.particles import WHOLE_COLUMN, Layer
 from ...spec.errors import InputError
@@ -57,14 +56,6 @@ class AdaptiveSurvey(Survey):
     _walks: list[Walk] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        for name, method in self.scenario.estimators.items():
-            corrects = getattr(method, "light", False) or getattr(method, "drift", False)
-            corrects = corrects or (isinstance(method, Abundance) and method.Z)
-            if corrects or isinstance(method, DayNight):
-                raise InputError(
-                    f"estimators.{name}: it uses each haul's time, which adaptive transects "
-                    "change from one replicate to the next. Use fixed transects"
-                )
         if self._pump and not self._is_egg.any():
             raise InputError("cruise.stations.pump: it counts eggs, so give species.stages")
 
@@ -94,11 +85,14 @@ class AdaptiveSurvey(Survey):
     def _moments(self) -> np.ndarray:
         return self._time_slots.moments
 
+    def fits_one_by_one(self, method: Method) -> bool:
+        return super().fits_one_by_one(method) or method.uses_times
+
     def with_exact_adults(self, on: Sources, counts: np.ndarray) -> Sample:
         """As if every station were sampled."""
         sample, visits = super().with_exact_adults(on, counts), self.route.visits
         days, ones = np.tile(visits["days"], (len(counts), 1)), np.ones((len(counts), len(visits)))
-        return self._with_tracks(sample, days, ones > 0, ones)
+        return self._with_tracks(sample, on, days, ones > 0, ones)
 
     def _catches(self, drift: Drift, on: Sources, draws: RandomDraws) -> tuple[Sample, np.ndarray]:
         model, slots, visits = self._model_in(drift, on), self._time_slots, self.route.visits
@@ -116,10 +110,11 @@ class AdaptiveSurvey(Survey):
             table = table.assign(**{role: own[table.haul] for role, own in first.items()})
 
         # Chance ends the transects, so no one track is free of noise. A station's expected catch is
-        # its mean over the replicates' tracks. Nightly cohorts would blur in that mean, so some
-        # tracks are then taken one by one, and it is their estimates that are averaged.
+        # its mean over the replicates' tracks. Nightly cohorts and the hauls' times would blur in
+        # that mean, so some tracks are then taken one by one, and their estimates are averaged.
         tracks = [np.arange(draws.replicates)]
-        if self.population.spawning.nightly:
+        uses_times = any(own.uses_times for own in self.scenario.estimators.values())
+        if self.population.spawning.nightly or uses_times:
             tracks = list(tracks[0][:_TRACKS_TAKEN, np.newaxis])
         days, noise_free = walk.days - visits["start"].to_numpy(), []
         for own in tracks if draws.batch.start == 0 else []:
@@ -136,14 +131,19 @@ class AdaptiveSurvey(Survey):
             with_means(eggs * walk.reached), with_means(eggs * walk.sampled), cruise
         )
         table = self._with_tracks(
-            table, with_means(walk.days), with_means(walk.sampled) > 0, raising
+            table, on, with_means(walk.days), with_means(walk.sampled) > 0, raising
         )
         return table, np.vstack(
             [counts.reshape(len(counts), -1), *(rows for _, rows in noise_free)]
         )
 
     def _with_tracks(
-        self, sample: Sample, days: np.ndarray, sampled: np.ndarray, raising: np.ndarray
+        self,
+        sample: Sample,
+        on: Sources,
+        days: np.ndarray,
+        sampled: np.ndarray,
+        raising: np.ndarray,
     ) -> Sample:
         """With what differs between replicates. Each is given as [replicate, visit]."""
         by_visit = {"sampled": sampled} | ({"pump_raising": raising} if self._pump else {})
@@ -153,7 +153,11 @@ class AdaptiveSurvey(Survey):
                 longest + 24 * (days - self.route.visits["days"].to_numpy())
             ) % 24
         by_row = {role: own[:, sample.haul] for role, own in by_visit.items()}
-        return replace(sample, by_replicate=by_row)
+
+        def table_at(days: np.ndarray) -> pd.DataFrame:
+            return self.catch_model.table(self.route.at(days), at_once="timing" not in on).table
+
+        return replace(sample, by_replicate=by_row, clocks=Clocks(days, table_at))
 
     @property
     def _is_egg(self) -> np.ndarray:

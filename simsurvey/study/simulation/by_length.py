@@ -5,7 +5,7 @@ The perfect data are the larvae of steady spawning, in whole classes, from a mes
 
 import numpy as np
 
-from ...estimators.hauls.haul_method import HaulMethod
+from ...estimators.haul_method import HaulMethod
 from ...estimators.methods.day_night import DayNight
 from ...estimators.methods.mortality_by_length import MortalityByLength
 from ...estimators.sample import Sample
@@ -43,7 +43,7 @@ def true_day_and_night(
 
 
 def _fit(method: HaulMethod, table: Sample, per_m2: np.ndarray) -> dict[str, float]:
-    uncorrected = method.model_copy(update={"retention": None, "light": False})
+    uncorrected = method.without("retention", "light", "steps")
     try:
         fit = uncorrected(table.with_counts(per_m2[np.newaxis] * table.effort), errors=False)
     except InputError:

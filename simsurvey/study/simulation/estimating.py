@@ -1,11 +1,10 @@
 """Giving a survey's hauls to its estimators: which replicates each gets, and what a refusal means."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from ...estimators.fit import Estimate, Fit
+from ...estimators.fit import Fit, joined_replicates
 from ...estimators.method import Method
 from ...estimators.sample import Sample
 from ...estimators.user_function import UserMethod
@@ -18,8 +17,8 @@ _FEWEST_IN_A_WHAT_IF = 64
 
 
 def replicates_of(survey: Survey, method: Method, on: Sources) -> int:
-    """A user's function is called for each, so it gets fewer in the what-ifs of a budget."""
-    if on == survey.sources or not isinstance(method, UserMethod):
+    """A method that is called for each gets fewer in the what-ifs of a budget."""
+    if on == survey.sources or not survey.fits_one_by_one(method):
         return survey.replicates
     in_all = max(_FEWEST_IN_A_WHAT_IF, survey.scenario.replicates / 8)
     return min(math.ceil(in_all / survey.scenario.ocean_count), survey.replicates)
@@ -51,30 +50,21 @@ def estimate(
     fits, count = {}, len(hauls.counts)
     for name, method in estimators.items():
         try:
+            wanted = min(replicates_of(survey, method, on), batch.stop) - batch.start
+            noise_free = np.arange(len(batch), count if survey.part.has(turn) else 0)
             if isinstance(method, UserMethod):
-                wanted = min(replicates_of(survey, method, on), batch.stop) - batch.start
-                noise_free = np.arange(len(batch), count if survey.part.has(turn) else 0)
                 rows = np.r_[survey.part.share_of(wanted), noise_free]
-                fits[name] = _among_all(method(_some_replicates(hauls, rows)), rows, count)
             elif survey.part.has(turn):
+                rows = np.r_[np.arange(wanted), noise_free]
+            else:
+                continue
+            if len(rows) == count:
                 fits[name] = method(hauls, errors=on == survey.sources)
+            elif len(rows) or isinstance(method, UserMethod):
+                fit = method(hauls.replicates(rows), errors=on == survey.sources)
+                fits[name] = joined_replicates([(rows, fit)], count)
         except InputError as error:
             if on == survey.sources and survey.ocean == 0 and survey.refusals_stop:
                 raise InputError(f"estimators.{name}: {error}") from None
             fits[name] = Fit({}, [Notice(f"in some oceans {error}", kind="refused")])
     return fits
-
-
-def _some_replicates(hauls: Sample, rows: np.ndarray) -> Sample:
-    by_replicate = {role: own[rows] for role, own in hauls.by_replicate.items()}
-    return replace(hauls, counts=hauls.counts[rows], by_replicate=by_replicate)
-
-
-def _among_all(fit: Fit, rows: np.ndarray, count: int) -> Fit:
-    """The fit of some replicates, with no answer for the others."""
-    estimates = {}
-    for quantity, own in fit.estimates.items():
-        value, se, lower, upper = whole = np.full((4, count), np.nan)
-        whole[:, rows] = own.value, own.se, own.lower, own.upper
-        estimates[quantity] = Estimate(value, se, lower, upper, own.unit)
-    return replace(fit, estimates=estimates)

@@ -97,8 +97,7 @@ def dry_run(survey: Survey) -> dict[str, list[str]]:
     hauls = survey.with_exact_adults(on, np.ones((1, len(survey.table(on).table))))
     for name, method in survey.estimators(on, larval_mortality=0.0).items():
         with errors_in(f"estimators.{name}"):
-            if isinstance(method, UserMethod):
-                method.bound()
-            else:
+            method.bound().refuse_unused([hauls], survey.scenario.estimators[name])
+            if not isinstance(method, UserMethod):
                 quantities[name] = list(method(hauls, errors=False).estimates)
     return quantities

@@ -8,10 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from ...estimators.fit import Estimate
-from ...estimators.hauls.haul_method import HaulMethod
-from ...estimators.hauls.spatial_options import DriftOptions
 from ...estimators.method import Method
 from ...estimators.sample import Chart, Sample
+from ...estimators.user_function import UserMethod
 from ...population.drift import Drift
 from ...population.model import Population
 from ...population.particles import WHOLE_COLUMN, Layer
@@ -169,8 +168,9 @@ class Survey:
     def estimators(self, on: Sources, larval_mortality: float) -> dict[str, Method]:
         """Each with the truth in place of what it leaves open.
 
-        A correction for the net's losses goes off with them. Left on, it would show as an error of
-        the design that the losses cancel. So do the analyst's currents with the true ones, and
+        A correction for the net's losses, as a user's step may be, goes off with them. Left on, it
+        would show as an error of the design that the losses cancel.
+        So do the analyst's currents with the true ones, and
         likewise what the analyst knows of misidentified eggs and of uneven growth.
         """
         species, spawning = self.population.life.species, self.scenario.spawning
@@ -179,17 +179,21 @@ class Survey:
         )
         methods = {}
         for name, method in self.scenario.estimators.items():
-            if loss and loss not in on and isinstance(method, HaulMethod):
-                method = method.model_copy(update={"retention": None})
-            if "transport" in self.sources - on and isinstance(method, DriftOptions):
-                method = method.model_copy(update={"currents": None})
-            if "misidentification" in self.sources - on and isinstance(method, HaulMethod):
-                method = method.model_copy(update={"missed_eggs": None, "foreign_share": None})
+            if loss and loss not in on:
+                method = method.without("retention", "steps")
+            if "transport" in self.sources - on:
+                method = method.without("currents")
+            if "misidentification" in self.sources - on:
+                method = method.without("missed_eggs", "foreign_share")
             method = with_true_assumptions(method, species, spawning, larval_mortality)
             if "growth" in self.sources - on and (growth := getattr(method, "growth", None)):
                 method = method.model_copy(update={"growth": growth.even()})
             methods[name] = method
         return methods
+
+    def fits_one_by_one(self, method: Method) -> bool:
+        """Whether the method must be called for each replicate."""
+        return isinstance(method, UserMethod)
 
     def as_sailed(self) -> Route:
         """The route of the first replicate, with the ship time and distance of the average one."""

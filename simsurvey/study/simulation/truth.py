@@ -5,13 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ...estimators.hauls.haul_method import HaulMethod
 from ...estimators.method import Method
 from ...estimators.methods.day_night import DayNight
-from ...estimators.methods.larval_index import LarvalIndex
 from ...estimators.methods.mortality_by_length import MortalityByLength
 from ...estimators.sample import Sample
-from ...estimators.statistics.design import Design
 from ...population.census import LEFT_DOMAIN, NUMBER, SUM_X, SUM_XX, SUM_Y, SUM_YY
 from ...population.drift import Drift
 from ...population.model import Population
@@ -79,11 +76,13 @@ class Truth:
 
     def of(self, method: Method, scope: dict[str, float]) -> dict[str, float]:
         """Every truth that is defined, for the classes and ages that the method looked at."""
-        area = self._surveyed_area(method) * M2_PER_KM2
+        area = (method.surveyed_area(self.table) or self.route.area) * M2_PER_KM2
         by_cruise = spawning_by_cruise(self.drift.population, self.route, self.on)
         daily = float(by_cruise.mean())
 
-        truths = self._whereabouts(self._chosen(method)) | self._mortality(scope)
+        classes = self.drift.population.life.classes
+        chosen = method.counted_classes(Sample(classes, np.zeros((0, len(classes)))))
+        truths = self._whereabouts(chosen) | self._mortality(scope)
         truths |= self._season(method, scope)
         truths["density"] = truths["abundance"] / area
         truths["index"] = truths["abundance"] * len(self.route.periods)
@@ -94,7 +93,7 @@ class Truth:
             truths[f"total_production{suffix}"] = own * surviving
             truths[f"P0{suffix}"] = own * surviving / area
         truths |= true_adults(self.drift.population.spawning.stock, daily)
-        if isinstance(method, HaulMethod) and method.areas == "equal" and not method.survey_area:
+        if method.hauls_are_equal:
             truths["index"] /= area  # with no areas, the method gives these per m²
             truths["hatched"] /= area
         if isinstance(method, MortalityByLength):
@@ -112,14 +111,6 @@ class Truth:
         if not life.species.length_classes:
             return 0.0
         return mean_mortality(self.drift, life.hatching, life.edges[-1])
-
-    def _surveyed_area(self, method: Method) -> float:
-        """In km², as the method takes it."""
-        if isinstance(method, HaulMethod) and (
-            method.survey_area or method.areas in ("voronoi", "rectangles")
-        ):
-            return Design.of(method.with_areas(self.table)).area or np.nan
-        return self.route.area
 
     def _mortality(self, scope: dict[str, float]) -> dict[str, float]:
         """Over the ages, or the lengths, that were fitted."""
@@ -148,15 +139,6 @@ class Truth:
             "hatched": spawned * self.drift.hatching_survival,
             "biomass": float(biomass),
         }
-
-    def _chosen(self, method: Method) -> np.ndarray:
-        """The classes that the method counts."""
-        classes = self.drift.population.life.classes
-        if not (isinstance(method, HaulMethod) and "length" in classes):
-            return np.ones(len(classes), dtype=bool)
-        chosen = method.chosen(Sample(classes, np.zeros((0, len(classes)))))
-        is_larva = classes["length"].notna().to_numpy()
-        return chosen & is_larva if isinstance(method, LarvalIndex) else chosen
 
     def warnings(self) -> list[str]:
         number, gone = self._moments.sum(axis=1)[[NUMBER, LEFT_DOMAIN]]

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from ...estimators.user_function import UserMethod
 from ...spec.errors import errors_in
 from ..progress import Advance, share_of
 from ..scenario.definition import Scenario
@@ -73,12 +72,11 @@ def _oceans_of_each_job(scenarios: list[Scenario]) -> list[range]:
 
 
 def with_user_functions(scenario: Scenario) -> Scenario:
-    """With the users' estimators in place of their names, so that they can travel to workers."""
+    """With the users' functions in place of their names, so that they can travel to workers."""
     estimators = dict(scenario.estimators)
     for name, method in estimators.items():
-        if isinstance(method, UserMethod):
-            with errors_in(f"estimators.{name}"):
-                estimators[name] = method.bound()
+        with errors_in(f"estimators.{name}"):
+            estimators[name] = method.bound()
     return scenario.replace(estimators=estimators)
 
 

@@ -14,6 +14,7 @@ from ...spec.units import M2_PER_KM2
 from ...spec.values import of_our_age
 from ..sample import Sample
 from ..statistics.design import Design
+from ..variance import Quantity
 
 _EPOCH = pd.Timestamp("2000-01-01T00:00Z")
 _UNFINISHED = 0.1  # of the peak: more at either end, and the season runs on beyond the data
@@ -49,32 +50,57 @@ def _date(day: float) -> str:
     return f"{_EPOCH + pd.Timedelta(days=day):%Y-%m-%d}"
 
 
+def as_season(sample: Sample, dated: bool) -> Sample:
+    """The step that numbers the cruises by date, and makes each a survey of its own.
+
+    Cruises go by the `cruise` column, or else by a `day` number.
+    """
+    number, dates = _cruises_in_order(sample, dated)
+    weight, strata = np.zeros(len(number)), np.zeros(len(number), dtype=int)
+    for cruise in range(len(dates)):
+        own = sample.rows(number == cruise)
+        design = Design.of(own)
+        weight[number == cruise] = design.weight[own.haul] * (design.area or 1)
+        strata[number == cruise] = design.stratum[own.haul] * len(dates) + cruise
+    role = "station_area" if design.area else "weight"
+    table = sample.table.assign(**{role: weight}, stratum=strata, cruise=number)
+    return sample.changed(table=table, is_season=True).noting(Design.of(sample).warnings)
+
+
+def season_total(sample: Sample, by_cruise: np.ndarray | float = 1.0) -> Quantity:
+    """From the hauls' parts of the mean density: the sum of the cruises' totals, each times a factor.
+
+    With no areas it is the sum of their mean densities.
+    """
+    cruises = sample.cruise.max() + 1
+    total = sample.total(
+        np.broadcast_to(by_cruise, cruises)[sample.cruise] * cruises, sample.unit()
+    )
+    if sample.survey_area and sample.per == "m²":
+        return total.times(sample.survey_area * M2_PER_KM2, "number")
+    return total
+
+
 @dataclass(frozen=True)
 class Cruises:
+    """Those of a sample that `as_season` has numbered."""
+
     sample: Sample
-    """With each cruise's strata apart, and the area that each haul stands for."""
-    number: np.ndarray
-    """Each row's cruise, in order of date."""
     first: np.ndarray
     middle: np.ndarray
     last: np.ndarray
-    """Each cruise's dates, in days."""
-    has_areas: bool
+    """Each cruise's dates, in days. Undated, all are at 0."""
 
     @classmethod
-    def of(cls, sample: Sample, dated: bool = True) -> Self:
-        """Cruises go by the `cruise` column, or else by a `day` number. Undated, all are at 0."""
-        number, dates = _cruises_in_order(sample, dated)
-        area, strata = np.zeros(len(number)), np.zeros(len(number), dtype=int)
-        for cruise in range(len(dates)):
-            own = sample.rows(number == cruise)
-            design = Design.of(own)
-            area[number == cruise] = design.weight[own.haul] * (design.area or 1 / M2_PER_KM2)
-            strata[number == cruise] = design.stratum[own.haul] * len(dates) + cruise
-        first, middle, last = dates.T
-        has_areas = design.area is not None and sample.per == "m²"
-        sample = sample.assign(station_area=area, stratum=strata, cruise=number)
-        return cls(sample, number, first, middle, last, has_areas)
+    def of(cls, sample: Sample) -> Self:
+        days = days_of(sample, sample.hauls)
+        days = pd.Series(0.0, sample.hauls.index) if days is None else days
+        return cls(sample, *days.groupby(sample.cruise).agg(["min", "mean", "max"]).to_numpy().T)
+
+    @property
+    def number(self) -> np.ndarray:
+        """Of each row's cruise."""
+        return self.sample.cruise[self.sample.haul]
 
     def days(self, start: SeasonDate | None, end: SeasonDate | None) -> np.ndarray:
         """Weights that integrate over the season, with straight lines between the cruises.
@@ -134,10 +160,6 @@ class Cruises:
         ]
         return f"The periods, by date: {'; '.join(each)}."
 
-    def total(self, by_row: np.ndarray) -> np.ndarray:
-        """What turns each row's count into a number in the sea, times `by_row`."""
-        return by_row * self.sample["station_area"] * M2_PER_KM2 / self.sample.effort
-
 
 def days_of(sample: Sample, rows: pd.DataFrame) -> pd.Series | None:
     """Of some of the sample's rows: from their times, or else from a `day` number."""
@@ -151,7 +173,7 @@ def _day_numbers(sample: Sample, rows: pd.DataFrame) -> pd.Series | None:
 
 
 def _cruises_in_order(sample: Sample, dated: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's cruise, and each cruise's first, mean and last day."""
+    """Each row's cruise, and each cruise's mean day."""
     table = sample.table
     label = table["cruise"] if "cruise" in sample else _day_numbers(sample, table)
     cruise = np.zeros(len(table), dtype=int)
@@ -162,10 +184,10 @@ def _cruises_in_order(sample: Sample, dated: bool) -> tuple[np.ndarray, np.ndarr
         if dated and cruise.any():
             sample.require("time")
         days = pd.Series(0.0, table.index)
-    dates = days.groupby(cruise).agg(["min", "mean", "max"])
-    if dated and dates.isna().any(axis=None):
+    dates = days.groupby(cruise).mean()
+    if dated and dates.isna().any():
         raise InputError("a cruise has no haul with a date")
-    dates = dates.sort_values("mean", kind="stable")
+    dates = dates.sort_values(kind="stable")
     return np.argsort(dates.index.to_numpy())[cruise], dates.to_numpy()
 
 

@@ -4,9 +4,65 @@ import numpy as np
 
 from ...biology.growth import Growth
 from ...biology.stages import Stages, StagesByTemperature
-from ...spec.errors import InputError, listing
+from ...spec.errors import InputError, counted, listing
+from ...tables.roles import CLASS_ROLES
 from ..sample import Sample
-from ..statistics.design import Design
+from ..statistics.design import Design, with_area_of
+from .corrections import SLACK
+
+
+def aged(
+    sample: Sample, stages: Stages | None, growth: Growth | None, shrinkage: float | None
+) -> Sample:
+    """The step that gives `age_from`, `age` and `age_to`. They are equal for a point age."""
+    has_classes = any(role in sample for role in CLASS_ROLES)
+    if sample.is_daily and not has_classes:  # the production at spawning, already worked out
+        return sample.assign(age=0.0, age_from=0.0, age_to=0.0)
+    if stages and stages.stage_count == 1 and not has_classes:
+        sample = sample.assign(stage=1.0)
+    if stages:
+        sample = _without_later_stages(sample, stages)
+    if stages or growth:
+        sample = with_ages(sample, stages, growth, shrinkage or 1.0)
+    elif shrinkage:
+        raise InputError("`shrinkage` needs `growth`, to age the live lengths")
+    if "age_from" in sample and "age_to" in sample:
+        timed = np.isfinite(sample["age_to"]) & (sample["age_to"] > sample["age_from"] + SLACK)
+        middle = (sample.table["age_from"] + sample.table["age_to"]) / 2
+        sample = sample.assign(age=sample.table.get("age", middle).fillna(middle))
+    elif "age" in sample:
+        sample = sample.assign(age_from=sample["age"], age_to=sample["age"])
+        timed = np.isfinite(sample["age"])
+    elif stages and not growth:
+        raise InputError(
+            f"`stages` has {stages.stage_count} stages, and no column says which a "
+            "catch is of. Name one, as --column stage=HEADER; or for eggs of one stage, give "
+            "that stage alone"
+        )
+    else:
+        raise InputError(
+            "the catches have no ages. Give the columns age_from and age_to, or age; "
+            "or set `stages` for staged eggs, or `growth` for measured larvae"
+        )
+    if not timed.any():
+        raise InputError("no class has an age: check the ages, or the growth curve's range")
+    if not timed.all():
+        warning = (
+            f"{counted(int((~timed).sum()), 'row')} left out, holding a catch of "
+            f"{sample.counts[0, ~timed].sum():g}: they have no age, or lie beyond the curves."
+        )
+        sample = sample.noting([warning])
+    if sample.is_daily:  # a class holds the production of as many days as it lasts
+        days = sample["age_to"] - sample["age_from"]
+        sample = sample.multiplied(np.where(days > 0, days, 1))
+    return with_area_of(sample.rows(timed), sample)
+
+
+def is_at_spawning(sample: Sample) -> bool:
+    """Whether the table gives the production itself, which no mortality has reduced."""
+    if not any(role in sample for role in CLASS_ROLES):
+        return sample.is_daily
+    return sample.is_daily and "age_to" in sample and not sample["age_to"].any()
 
 
 def with_ages(
@@ -71,13 +127,13 @@ def _check_stages(stage: np.ndarray, stages: Stages) -> None:
         )
 
 
-def without_later_stages(sample: Sample, stages: Stages) -> tuple[Sample, list[str]]:
+def _without_later_stages(sample: Sample, stages: Stages) -> Sample:
     """A curve that stops short of hatching is for the early stages alone."""
     if stages.ends_in_hatching or "stage" not in sample:
-        return sample, []
+        return sample
     later = sample["stage"] > stages.stage_count
     if not later.any():
-        return sample, []
+        return sample
     names = listing((f"{stage:g}" for stage in np.unique(sample["stage"][later])), 20)
     if later.all():
         raise InputError(f"the development curve ends before stage {names}, which is all there is")
@@ -85,7 +141,7 @@ def without_later_stages(sample: Sample, stages: Stages) -> tuple[Sample, list[s
         f"The development curve ends with stage {stages.stage_count}. Left out: stage {names}, "
         f"with a catch of {sample.counts[0, later].sum():g}."
     )
-    return sample.rows(~later), [note]
+    return sample.rows(~later).noting([note])
 
 
 def _stage_limits(sample: Sample, stages: Stages) -> np.ndarray:

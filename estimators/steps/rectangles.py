@@ -34,20 +34,6 @@ class Rectangles:
     """From the hauls' values to the rectangles', as [rectangle, haul]."""
     warnings: list[str]
 
-    @staticmethod
-    def of(
-        sample: Sample, degrees: float | tuple[float, float], km: float | None, fill_gaps: bool
-    ) -> "Rectangles":
-        (surface, x, y), hauls = sample.positions("rectangles"), sample.hauls
-        if surface.globe == bool(km):
-            raise InputError(
-                'give rectangle_side, as "20 km", for hauls on a plane; and on the globe rectangle_degrees'
-            )
-        size = np.broadcast_to(km or degrees, 2)
-        cruises = tuple(hauls["cruise"]) if "cruise" in sample else 1
-        bounds = sample.chart.setting.region.bounds if sample.chart else None
-        return _rectangles(tuple(hauls["haul"]), cruises, x, y, size, surface, bounds, fill_gaps)
-
     def haul_areas(self, filled_only: bool = False) -> np.ndarray:
         """The sea that each haul stands for."""
         return self.means.T @ (
@@ -61,6 +47,27 @@ class Rectangles:
             f"The hauls are averaged in {counted(int((~filled).sum()), 'rectangle')}, less their land. "
             f"{filled.sum():,} more are filled from their neighbors: {share:.0%} of the sea."
         )
+
+
+@dataclass(frozen=True)
+class RectangleGrid:
+    degrees: float | tuple[float, float] | None
+    km: float | None
+    fill_gaps: bool
+
+    def of(self, sample: Sample) -> Rectangles:
+        (surface, x, y), hauls = sample.positions("rectangles"), sample.hauls
+        if self.degrees and self.km:
+            raise InputError("give only one of rectangle_degrees and rectangle_side")
+        if surface.globe == bool(self.km):
+            raise InputError(
+                'give rectangle_side, as "20 km", for hauls on a plane; and on the globe rectangle_degrees'
+            )
+        size = np.broadcast_to(self.km or self.degrees or 0.5, 2)
+        cruises = tuple(hauls["cruise"]) if "cruise" in sample else 1
+        bounds = sample.chart.setting.region.bounds if sample.chart else None
+        names = tuple(hauls["haul"])
+        return _rectangles(names, cruises, x, y, size, surface, bounds, self.fill_gaps)
 
 
 @cached_by_value

@@ -26,6 +26,12 @@ def pump_raising(everywhere: np.ndarray, dense: np.ndarray, cruise: np.ndarray) 
     return np.where(whole > 0, whole / np.where(part > 0, part, np.nan), 1.0)
 
 
+def raised_by_the_pump(sample: Sample) -> Sample:
+    """The step that adds the sparse stratum, where no net was towed."""
+    raising = sample.by_replicate.get("pump_raising")
+    return sample if raising is None else sample.multiplied(raising)
+
+
 def with_pump_strata(
     sample: Sample, pumped: pd.DataFrame, threshold: float
 ) -> tuple[Sample, Reading]:
@@ -40,8 +46,6 @@ def with_pump_strata(
             f"the pump's table needs {east} and {north}, as the hauls have. If columns hold them, "
             f"name them, as with --column {east}=HEADER"
         )
-    if "cruise" in sample and sample.hauls["cruise"].nunique() > 1:
-        raise InputError("the pump's strata are drawn for one cruise at a time: add --by cruise")
     x, y = (pumped[axis].to_numpy() for axis in surface.axes)
     x, rate = surface.near(x, x[0]), pumped["pump"].to_numpy()
     if "station_area" in pumped:

@@ -1,41 +1,15 @@
-"""Corrections for what the laboratory did: eggs of the wrong species, and lengths that it rounded."""
-
-from dataclasses import replace
+"""Lengths that the laboratory rounded to whole millimeters."""
 
 import numpy as np
 
 from ...spec.errors import InputError, listing
 from ..sample import Sample, sum_by
 
-ByStage = float | tuple[float, ...] | None
 _HEAPED = 1.25  # times the catch that the neighboring classes lead one to expect
 _CLEARLY = 4  # standard errors
 
 
-def correct_identification(sample: Sample, missed: ByStage, foreign: ByStage) -> Sample:
-    """Eggs of the species = those counted × (1 − the foreign share)/(1 − the missed share)."""
-    stage = (
-        sample["stage"].astype(float) if "stage" in sample else np.full(len(sample.table), np.nan)
-    )
-    is_egg = np.isnan(sample["length"]) if "length" in sample else np.ones(len(stage), dtype=bool)
-    if not is_egg.any():
-        raise InputError("missed_eggs and foreign_share are for eggs, and these are larvae")
-
-    def of_rows(name: str, shares: ByStage) -> np.ndarray:
-        if not isinstance(shares, tuple):
-            return np.where(is_egg, shares or 0.0, 0.0)
-        if (unlisted := is_egg & ~((stage >= 1) & (stage <= len(shares)))).any():
-            found = listing(f"{own:g}" for own in np.unique(stage[unlisted])).replace("nan", "none")
-            raise InputError(
-                f"{name} lists {len(shares)} stages, and some eggs have the stage {found}"
-            )
-        return np.r_[0, shares][np.where(is_egg, stage, 0).astype(int)]
-
-    factor = (1 - of_rows("foreign_share", foreign)) / (1 - of_rows("missed_eggs", missed))
-    return replace(sample, counts=sample.counts * factor)
-
-
-def around_whole_millimeters(sample: Sample) -> tuple[Sample, list[str]]:
+def around_whole_millimeters(sample: Sample) -> Sample:
     """Classes such as 6.5–7.5 mm, which no rounding to a whole millimeter moves a larva out of."""
     low, high, is_larva = sample["length_from"], sample["length_to"], sample["length"] > 0
     whole = np.floor(sample["length"] + 0.5 + 1e-9)
@@ -61,16 +35,16 @@ def around_whole_millimeters(sample: Sample) -> tuple[Sample, list[str]]:
     )
     joined = joined.rows(first)
     counts = sum_by(sample.counts, group, 1 / sample.effort) * joined.effort
-    joined = replace(joined, counts=counts).rows(~is_part[first])
+    joined = joined.changed(counts=counts).rows(~is_part[first])
     sizes = listing(f"{own:g}" for own in np.unique(whole[is_part]))
     note = f"Left out: the larvae near {sizes} mm, where the classes cover only a part of that millimeter."
-    return joined, [note] if is_part.any() else []
+    return joined.noting([note] if is_part.any() else [])
 
 
-def warn_of_heaping(sample: Sample) -> list[str]:
+def warn_of_heaping(sample: Sample) -> Sample:
     """Where the classes that hold a whole millimeter stand above their neighbors."""
     if "length_from" not in sample or not (sample["length_to"] - sample["length_from"] < 1).any():
-        return []
+        return sample
     is_larva = sample["length"] > 0
     limits = np.column_stack([sample["length_from"], sample["length_to"]])[is_larva]
     classes, kind = np.unique(limits, axis=0, return_inverse=True)
@@ -82,8 +56,9 @@ def warn_of_heaping(sample: Sample) -> list[str]:
     expected = ((per_mm[heaps - 1] + per_mm[heaps + 1]) / 2 * (high - low)[heaps]).sum()
     is_clear = seen - expected > _CLEARLY * np.sqrt(seen + expected)
     if len(heaps) < 2 or not (is_clear and seen > _HEAPED * expected):
-        return []
-    return [
+        return sample
+    warning = (
         f"The lengths heap on whole millimeters: those classes hold {seen:.0f} larvae, where their "
         f"neighbors suggest {expected:.0f}. To pool around whole millimeters: heaped = true"
-    ]
+    )
+    return sample.noting([warning])

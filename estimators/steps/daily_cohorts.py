@@ -1,14 +1,14 @@
 """Sorting staged eggs into the nights on which they were spawned."""
 
-from dataclasses import replace
-
 import numpy as np
+import pandas as pd
 from scipy.special import ndtr
 
 from ...earth.sun import local_hour
 from ...spec.errors import InputError
 from ..sample import Sample, sum_by
-from ..statistics.design import Design
+from ..statistics.design import with_area_of
+from .aging import is_at_spawning
 
 
 def daily_cohorts(sample: Sample, peak_hour: float, peak_sd: float, scatter: float) -> Sample:
@@ -17,6 +17,9 @@ def daily_cohorts(sample: Sample, peak_hour: float, peak_sd: float, scatter: flo
     Cohorts that are still being spawned, or have begun to hatch, are incomplete and left out. Where
     the hauls' hours differ between replicates, so do each cohort's `age` and whether it is `counted`.
     """
+    if is_at_spawning(sample):
+        return sample
+    whole, sample = sample, sample.rows(pd.notna(sample["stage"])) if "stage" in sample else sample
     hatching = sample.table.groupby("haul")["age_to"].max()
     nights = np.arange(-1, np.ceil(hatching.max() * np.exp(3 * scatter)) + 1)
     age = ((_hours(sample) - peak_hour) % 24 / 24)[..., np.newaxis] + nights
@@ -28,20 +31,29 @@ def daily_cohorts(sample: Sample, peak_hour: float, peak_sd: float, scatter: flo
     if not len(haul):
         raise InputError("no daily cohort is whole between spawning and hatching")
 
-    counts = _eggs_by_night(sample, age, blur)[:, haul, night]
+    shares = _shares_by_night(sample, age, blur)
+    counts = np.asfortranarray(sample.counts)  # in which sums over rows run fastest
+    by_night = [
+        sum_by(counts, sample.haul, own[0]) if len(own) == 1 else sum_by(counts * own, sample.haul)
+        for own in shares
+    ]
+
+    def chain_rule(gradient: np.ndarray) -> np.ndarray:
+        in_nights = np.zeros((len(nights), len(gradient), len(sample.hauls)))
+        in_nights[night, :, haul] = gradient.T
+        return (in_nights[..., sample.haul] * shares).sum(axis=0)
+
     age, is_whole = age[:, haul, night], is_whole[:, haul, night]
     age = age.clip(age[is_whole].min(), age[is_whole].max())
     cohorts = sample.rows(sample.first_rows[haul])
     table = cohorts.table.drop(columns="stage", errors="ignore")
-    table = table.assign(age=age[0], age_from=age[0], age_to=age[0], fraction=1.0)
-    if "local_hour" not in sample.by_replicate:
-        return replace(cohorts, table=table, counts=counts)
-
-    # A station that was not sampled has no hour, so the fit is to the others, thinned over all the sea.
-    design, sampled = Design.of(cohorts), cohorts.by_replicate["sampled"]
-    counts *= (sampled[:, cohorts.first_rows] * design.weight).sum(axis=1, keepdims=True)
-    varying = cohorts.by_replicate | {"age": age, "counted": is_whole}
-    return replace(cohorts, table=table, counts=counts, by_replicate=varying)
+    varying = {"age": age, "counted": is_whole} if "local_hour" in sample.by_replicate else {}
+    cohorts = cohorts.changed(
+        table=table.assign(age=age[0], age_from=age[0], age_to=age[0], fraction=1.0),
+        counts=np.stack(by_night, axis=-1)[:, haul, night],
+        by_replicate=cohorts.by_replicate | varying,
+    )
+    return with_area_of(cohorts.derived_from(sample, chain_rule), whole)
 
 
 def _hours(sample: Sample) -> np.ndarray:
@@ -54,17 +66,12 @@ def _hours(sample: Sample) -> np.ndarray:
     return local_hour(sample.times_of_day(), sample["lon"])[np.newaxis, sample.first_rows]
 
 
-def _eggs_by_night(sample: Sample, age: np.ndarray, blur: np.ndarray) -> np.ndarray:
-    """As [replicate, haul, night], which the cohorts' ages and their spread are too."""
+def _shares_by_night(sample: Sample, age: np.ndarray, blur: np.ndarray) -> np.ndarray:
+    """As [night, replicate, row], from the cohorts' ages and their SDs as [replicate, haul, night]."""
     age, blur = age[:, sample.haul], blur[:, sample.haul]
     chance = ndtr((sample["age_to"][:, np.newaxis] - age) / blur)
     chance -= ndtr((sample["age_from"][:, np.newaxis] - age) / blur)
     # Counts are raised to the whole haul, since stages may be subsampled differently.
     share = np.nan_to_num(chance / chance.sum(axis=-1, keepdims=True))
     share *= (sample["area"] / sample.effort)[:, np.newaxis]
-    counts = np.asfortranarray(sample.counts)  # in which sums over rows run fastest
-    by_night = [
-        sum_by(counts, sample.haul, own[0]) if len(own) == 1 else sum_by(counts * own, sample.haul)
-        for own in np.moveaxis(share, -1, 0)
-    ]
-    return np.stack(by_night, axis=-1)
+    return np.moveaxis(share, -1, 0)

@@ -1,1 +1,0 @@
-"""From plankton hauls to production: what the methods for hauls share."""

@@ -1,0 +1,1 @@
+"""The groups of options that several methods share. They only build steps."""

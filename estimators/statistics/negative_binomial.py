@@ -1,0 +1,22 @@
+"""The dispersion of the negative binomial distribution, by maximum likelihood."""
+
+import numpy as np
+from scipy.special import digamma, polygamma
+
+
+def next_dispersion(
+    counts: np.ndarray, mean: np.ndarray, weight: np.ndarray, current: np.ndarray
+) -> np.ndarray:
+    """One Newton step toward the likeliest 1/k of the negative binomial, in ln k."""
+
+    def total(values: np.ndarray) -> np.ndarray:
+        return (weight * values).sum(axis=1, keepdims=True)
+
+    excess = total((counts - mean) ** 2 - counts) / total(mean**2)
+    k = 1 / np.where(current > 0, current, np.maximum(excess, 1e-6))
+    first = digamma(counts + k) - digamma(k) - np.log1p(mean / k) + (mean - counts) / (mean + k)
+    second = polygamma(1, counts + k) - polygamma(1, k) + mean / (k * (mean + k))
+    slope = k * total(first)
+    bend = slope + k**2 * total(second - (mean - counts) / (mean + k) ** 2)
+    step = np.clip(slope / np.abs(bend), -1, 1)
+    return np.where(excess > 0, np.exp(-step) / k, 0.0)

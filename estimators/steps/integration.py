@@ -1,0 +1,170 @@
+"""The step from the densities at the hauls to the mean density over the survey area.
+
+It returns one row for each haul, whose count is the haul's part of that mean. Any weighted sum of
+those parts then has its error: a total, a center, a cruise, or a season.
+"""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...spec.errors import InputError
+from ..sample import Sample
+from ..sea_map import SeaMap
+from ..spatial.densities import haul_densities
+from ..spatial.modeled import Modeled
+from ..statistics.design import Design
+from ..statistics.local_variance import effective_count
+from ..variance import Influence, Quantity, Terms, combined
+from .weights import has_only_positions, voronoi_areas
+
+Models = Sequence[tuple[np.ndarray, Modeled]]
+"""Each model, with the numbers of its hauls."""
+
+_DIFFERENT = 0.05  # between the plain mean and the area-weighted one
+_TRUSTED = 8, 24  # effective hauls, between which the variogram's weight rises from 0 to 1
+
+
+@dataclass(frozen=True)
+class Integration:
+    name: str | None
+    """Under which the mean density is reported."""
+    title: str
+    """Of the map."""
+    unit_suffix: str = ""
+    hauls_are_equal: bool = False
+    """Whether the user has set all areas aside."""
+    model: Callable[[Sample], Models] | None = None
+
+    def __call__(self, sample: Sample) -> Sample:
+        design, unit = Design.of(sample), sample.unit(self.unit_suffix)
+        # Hauls that were traced back may represent more water than the survey area holds, or less.
+        scale = design.area / sample.survey_area if design.area and sample.survey_area else 1.0
+        area, by_design = sample.survey_area or design.area, weighted(sample, design.weight * scale)
+        if self.model:
+            models = self.model(sample)
+            parts = _with_notes(_modeled(sample, models, scale), models, self.title, unit)
+            area = area or models[0][1].area
+        else:
+            parts = by_design
+        parts = parts.changed(survey_area=None if self.hauls_are_equal else area)
+        if not self.name:
+            return parts
+
+        means = {self.name: parts.total(1.0, unit)}
+        if not design.area and not self.hauls_are_equal:
+            means[self.name] = by_design.total(1.0, unit)
+            if by_area := (parts if self.model else _by_voronoi_areas(sample)):
+                means |= _if_different(self.name, by_area.total(1.0, unit), means[self.name])
+            if len(means) > 1 or self.model:
+                parts = parts.noting(account=[_note_of_no_areas(self.name, parts)])
+        return parts.changed(quantities=means | dict(parts.quantities))
+
+
+def weighted(
+    sample: Sample, weight: np.ndarray, errors: Callable[[np.ndarray], Influence] | None = None
+) -> Sample:
+    """Each haul's density times its weight. By default the error is that of the hauls."""
+    density, density_per_count = haul_densities(sample)
+    if not errors and sample.haul_errors:
+        of_totals = sample.haul_errors.of_totals(sample, density, density_per_count)
+
+        def errors(gradient: np.ndarray) -> Influence:
+            return of_totals(gradient * weight)
+
+    hauls = sample.rows(sample.first_rows)
+    parts = hauls.changed(counts=density * weight, by_replicate={"density": density})
+    return parts.derived_from(
+        sample, lambda gradient: (gradient * weight)[:, sample.haul] / sample.effort, errors
+    )
+
+
+def _modeled(sample: Sample, models: Models, scale: float) -> Sample:
+    """The hauls' weights are scaled so that they give each model's mean.
+
+    The error is that of the hauls, by their influence on the models, and each model's prediction
+    error. Patches that are wider than the station spacing are mostly seen, so a variogram can lower
+    it, where enough hauls carry the variance to fit one.
+    """
+    (density, density_per_count), design = haul_densities(sample), Design.of(sample)
+    weight, influence, seen = np.zeros((3, *density.shape))
+    prediction = np.zeros((len(density), len(models)))
+    errors = sample.haul_errors
+    of_totals = errors.of_totals(sample, density, density_per_count) if errors else None
+    for number, (hauls, model) in enumerate(models):
+        share = design.weight[hauls].sum() * scale * model.area_factor
+        weight[:, hauls] = share * model.weights(density[:, hauls])
+        influence[:, hauls] = (
+            weight[:, hauls] if model.influence is None else share * model.influence
+        )
+        prediction[:, number], seen[:, hauls] = np.sqrt(np.nan_to_num(model.prediction)), 1
+        if of_totals and model.by_variogram:
+            is_own = np.isin(np.arange(len(design.weight)), hauls)
+            (terms,) = of_totals(influence * is_own).values()
+            variance = terms.variance + (share * model.mean * prediction[:, number]) ** 2
+            trust = np.interp(effective_count(terms.values), _TRUSTED, (0, 1))
+            excess = (1 - share**2 * model.by_variogram() / variance).clip(0)
+            factor = np.sqrt(1 - np.nan_to_num(trust * excess))
+            seen[:, hauls] = factor[:, np.newaxis]
+            prediction[:, number] *= factor
+
+    def errors_of(gradient: np.ndarray) -> Influence:
+        assert of_totals and errors
+        parts = gradient * weight * density
+        by_model = np.column_stack([parts[:, hauls].sum(axis=1) for hauls, _ in models])
+        of_models = {("the surface", errors.units): Terms(by_model * prediction)}
+        return combined((1, of_totals(gradient * influence, seen)), (1, of_models))
+
+    return weighted(sample, weight, errors_of if errors else None)
+
+
+def _with_notes(parts: Sample, models: Models, title: str, unit: str) -> Sample:
+    earlier, shares = parts.notes, [Design.of(parts).weight[hauls].sum() for hauls, _ in models]
+    notes = [model.notes for _, model in models]
+
+    def drawn() -> SeaMap:
+        whole = SeaMap.mean_of([model.map() for _, model in models], shares)
+        if earlier.map:  # that of the hauls which were traced back
+            traced = earlier.map()
+            return replace(whole, never_met=traced.never_met, title=traced.title, unit=unit)
+        return replace(whole, title=title, unit=unit)
+
+    if len(models) == 1:
+        (own,) = notes
+        parts = parts.noting(panels=lambda: [*earlier.panels(), *own.panels()])
+        return parts.noting(own.warnings, own.account, own.details, map=drawn)
+    for number, own in enumerate(notes, 1):
+        named = (
+            [f"Cruise {number}: {line}" for line in lines] for lines in (own.warnings, own.account)
+        )
+        parts = parts.noting(next(named), next(named))
+    return parts.noting(map=drawn)
+
+
+def _by_voronoi_areas(sample: Sample) -> Sample | None:
+    """For a real table whose hauls have positions."""
+    if sample.has_errors and not sample.chart and has_only_positions(sample):
+        with suppress(InputError):  # positions that give no areas
+            areas = voronoi_areas(sample)
+            return weighted(sample, areas / areas.sum())
+    return None
+
+
+def _if_different(name: str, by_area: Quantity, plain: Quantity) -> dict[str, Quantity]:
+    is_different = abs(by_area.value[0] - plain.value[0]) > _DIFFERENT * plain.value[0]
+    return {f"area_weighted_{name}": by_area} if is_different else {}
+
+
+def _note_of_no_areas(name: str, parts: Sample) -> str:
+    note = f"The table has no areas, so {name} is the plain mean of the hauls."
+    if parts.survey_area:
+        return (
+            f"{note} Any total is from the mean of the surface, {parts.counts[0].sum():.4g}, over the "
+            f"{parts.survey_area:,.0f} km² between and around the hauls."
+        )
+    return (
+        f"{note} area_weighted_{name} weights each haul by the area that is nearest to it. For a "
+        'total, set areas = "voronoi" or give survey_area.'
+    )
