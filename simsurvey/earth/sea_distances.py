@@ -139,14 +139,15 @@ class SeaDistances:
 def sea_distances(
     surface: Surface, sea: shapely.Geometry, stations: np.ndarray
 ) -> SeaDistances | None:
-    """For the water in and around `sea`, or None if no land lies between its parts and stations."""
+    """For the water in and around `sea`, or None if no land lies between the stations."""
     if not surface.globe or sea.is_empty:
         return None
-    hull = shapely.GeometryCollection([sea, shapely.multipoints(stations)]).convex_hull
-    if not land_around(hull.bounds).intersects(hull):
+    hull = shapely.multipoints(stations).convex_hull
+    west, south, east, north = shapely.total_bounds([sea, hull])
+    if not land_around((west, south, east, north)).intersects(hull):
         return None
     # The box is rounded outward, so that similar surveys share a mesh.
-    low, high = np.reshape(hull.bounds, (2, 2))
+    low, high = np.array([[west, south], [east, north]])
     scale = np.array(surface.km_per_unit((low[1] + high[1]) / 2))
     pad = _AROUND * ((high - low) * scale).max() / scale
     step = 2.0 ** np.floor(np.log2(pad))
