@@ -82,6 +82,10 @@ class SeaDistances:
             km = np.full(straight.shape, np.inf)
             for link, node in zip(links.T, nodes.T, strict=True):
                 np.minimum(km, link[:, np.newaxis] + from_node[node], out=km)
+            start, end = np.nonzero(straight < 3 * self._step)  # for which the mesh is too coarse
+            km[start, end] = np.where(
+                self._shore.blocks(starts[start], ends[end]), km[start, end], 0
+            )
             return np.maximum(straight, km - _MESH_ERROR * straight - self._step / 2)
 
         return lengths
