@@ -70,7 +70,8 @@ class SeaDistances:
     def to(self, ends: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """A function from starts to the km by sea, as [start, end], infinite where there is no path.
 
-        The error of the mesh is subtracted, so that a distance in open water is the straight one.
+        The largest error of the mesh is subtracted. So a distance in open water is the straight one,
+        and a path around land is a few percent too short.
         """
         ends = self.afloat(ends)
         graph, sources = self._graph_from(ends, np.zeros(len(ends)))

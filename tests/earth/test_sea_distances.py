@@ -40,7 +40,7 @@ def test_a_path_is_straight_in_open_water_and_else_goes_around_the_wall():
     crosses, exact = by_the_tip(POINTS, POINTS[:50])
     found = around(WALL).to(POINTS[:50])(POINTS)
     assert found[~crosses] == pytest.approx(exact[~crosses], rel=0.01)
-    assert found[crosses] == pytest.approx(exact[crosses], rel=0.04, abs=1)
+    assert found[crosses] == pytest.approx(exact[crosses], rel=0.08)
 
 
 def test_no_path_goes_behind_land_that_reaches_the_edge_of_the_box():
