@@ -36,7 +36,7 @@ def reassign_behind_land(cells: np.ndarray, stations: np.ndarray, distances: Sea
 
 def _pieces(part: shapely.Geometry, cell: shapely.Geometry) -> np.ndarray:
     """Part of a cell, cut by a grid into polygons that each lie on one side of any land."""
-    x, y = np.linspace(*np.reshape(cell.bounds, (2, 2)), _PIECES_ACROSS + 1).T
+    x, y = np.linspace(cell.bounds[:2], cell.bounds[2:], _PIECES_ACROSS + 1).T
     boxes = shapely.box(x[:-1], y[:-1, np.newaxis], x[1:], y[1:, np.newaxis]).ravel()
     polygons = _polygons(part)
     polygon, box = shapely.STRtree(boxes).query(polygons, "intersects")
