@@ -64,7 +64,8 @@ class Waters:
                 "the correction for drift needs the currents, as with "
                 """--set 'currents={kind="file", path="currents.nc"}'"""
             )
-        sea = _opened(belief.currents, Setting(belief.region, epoch, -(oldest or 0.0), days.max()))
+        setting = Setting(belief.region, epoch, -(oldest or 0.0), days.max(), of_real_hauls=True)
+        sea = _opened(belief.currents, setting)
         account = [f"Currents: {line}" for field in sea.currents for line in field.account]
         warnings = [str(note) for note in sea.notes]
         if (times == times.dt.normalize()).all():
@@ -123,8 +124,6 @@ def _opened(currents: Current, setting: Setting, around_land: bool = False) -> S
         return _open(currents, setting, around_land and not versions, versions)
     except InputError as error:
         cause = str(error).removeprefix("ocean.current: ")
-        cause = cause.replace("the run needs", "the hauls need")
-        cause = cause.replace("Move cruise.start, or give", "Check their times, or give")
         raise InputError(f"currents: {cause}") from None
 
 

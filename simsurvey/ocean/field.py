@@ -80,6 +80,8 @@ class Setting:
     last: float
     with_depth: bool = False
     """Whether a file's every level is wanted, or one layer."""
+    of_real_hauls: bool = False
+    """Whether a file must have values on these dates. A simulation may use currents of other dates."""
 
     def days(self, moment: datetime) -> float:
         return (moment - self.epoch) / timedelta(days=1)

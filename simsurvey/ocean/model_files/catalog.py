@@ -10,7 +10,7 @@ import xarray as xr
 from ...spec.errors import InputError, errors_in
 from ..region import Region
 from .description import Description
-from .means import Averaging, Intervals, from_bounds, from_stamps
+from .means import Averaging, Intervals, from_bounds, from_stamps, of_single_record
 from .meshes.patch import Mesh, are_same
 from .opening import ModelFile, open_all
 from .producers import producer_of
@@ -49,8 +49,11 @@ class Catalog:
     ) -> Intervals:
         """The averaging intervals of a variable's records: by the user, the bounds or the producer."""
         dataset, source = file.dataset, self.source
-        if math.isnan(step):  # a single record serves on any date
-            return from_stamps(clock, dates, None)
+        if math.isnan(step):
+            bounded = from_bounds(dataset, dataset[name], clock, dates, source.time_origin)
+            return bounded or of_single_record(
+                dataset, dataset[name], clock, dates, source.time_stamp
+            )
         if source.time_stamp:
             return from_stamps(clock, dates, Averaging(source.time_stamp, step))
         if bounded := from_bounds(dataset, dataset[name], clock, dates, source.time_origin):

@@ -1,5 +1,6 @@
 """Means over time. Each is placed at the middle of its averaging interval, however it was stamped."""
 
+import re
 from contextlib import suppress
 from datetime import datetime
 from typing import Literal, NamedTuple
@@ -110,3 +111,20 @@ def from_stamps(clock: xr.DataArray, dates: Dates, averaging: Averaging | None) 
         lengths / 2 / SECONDS_IN_A_DAY,
         f"{text}, and placed at the middle" if way else text,
     )
+
+
+def of_single_record(
+    dataset: xr.Dataset,
+    variable: xr.DataArray,
+    clock: xr.DataArray,
+    dates: Dates,
+    stamp: str | None,
+) -> Intervals:
+    """Without bounds: its calendar month if it is labeled a monthly mean, or else a snapshot."""
+    said = f"{text_of(dataset, 'title')} {text_of(variable, 'long_name')}"
+    if not re.search(r"monthly.(mean|average)", said):
+        return from_stamps(clock, dates, None)
+    if stamp == "end":
+        return from_stamps(clock, dates, Averaging("end", DAYS_IN["month"]))
+    first = dates._replace(day=np.ones_like(dates.day), second=np.zeros_like(dates.second))
+    return from_stamps(clock, first, Averaging("start", DAYS_IN["month"]))

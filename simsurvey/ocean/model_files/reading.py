@@ -21,7 +21,7 @@ from .quantities import CURRENT, Quantity, refuse_the_impossible
 from .regrid import MOST_LEFT_OUT, Placing, check_cover, grid_for, placing
 from .series import Series, read_series
 from .source import GriddedFile
-from .timetable import Timetable, timetable
+from .timetable import Timetable, refuse_missing_dates, timetable
 
 _MOST_IN_A_FRAME = 20_000_000  # values, with all levels
 _SMALL_FRAME = 1_500_000
@@ -53,6 +53,10 @@ class Reading:
         parts = [read_series(catalog, quantity, name, table, setting.region) for name in names]
         for part in parts:
             refuse_the_impossible(part.description.variable.name, part.values, quantity)
+        if setting.of_real_hauls and len(table.days) > 1:
+            has_values = np.all([_has_values(part) for part in parts], axis=0)
+            if has_values.any():  # a region with no values at all has its own refusal
+                refuse_missing_dates(table, has_values, setting)
         columns = None
         if setting.with_depth and source.depth is None:
             first = int(np.isfinite(parts[0].values).any(axis=1).argmax())  # that is not empty
@@ -97,7 +101,7 @@ class Reading:
     def _skip_empty_times(self) -> None:
         has_values = np.ones(len(self.days), dtype=bool)
         for part in self.parts:
-            has_values &= (own := (np.isfinite(part.values) | part.dry).any(axis=1))
+            has_values &= (own := _has_values(part))
             if not own.any():
                 name = part.description.variable.name
                 raise InputError(f"'{name}' has no values in the region, only land or gaps")
@@ -179,3 +183,8 @@ class Reading:
             by_depth=by_depth,
         )
         return field, placed
+
+
+def _has_values(part: Series) -> np.ndarray:
+    """For each time."""
+    return (np.isfinite(part.values) | part.dry).any(axis=1)

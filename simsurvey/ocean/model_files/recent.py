@@ -37,7 +37,9 @@ def remembered(
     # Oceans that start at different times mostly need the same frames, and share one reading.
     lead = -setting.days(_EPOCH)
     wanted = replace(setting, epoch=_EPOCH, first=setting.first + lead, last=setting.last + lead)
-    key = reader, source, setting.region, setting.with_depth, how, file_versions(source)
+    # For real hauls the reader checks the exact times, so other times cannot share the reading.
+    exact = wanted if setting.of_real_hauls else None
+    key = reader, source, setting.region, setting.with_depth, exact, how, file_versions(source)
     with file_in_use(source):
         field = next(
             (f for k, f in _RECENT if k == key and _are_just_enough(f.times, wanted)), None
@@ -48,9 +50,13 @@ def remembered(
             except DatesMissing as error:
                 spin_up = f" ({-setting.first:.3g} days of spin-up included)"
                 typical = ". If it holds a typical year, give climatology = true"
+                remedy = (
+                    f"{spin_up if setting.first < 0 else ''}. Move cruise.start, or give more dates"
+                )
+                if setting.of_real_hauls:
+                    remedy = ". Check their times, or give currents for those dates"
                 raise InputError(
-                    f"{error}{spin_up if setting.first < 0 else ''}. Move cruise.start, or give "
-                    f"more dates{typical if error.may_be_a_climatology else ''}"
+                    f"{error}{remedy}{typical if error.may_be_a_climatology else ''}"
                 ) from None
             _RECENT.appendleft((key, field))
     return field if field.times is None else replace(field, times=field.times - lead)

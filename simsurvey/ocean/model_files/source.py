@@ -89,3 +89,6 @@ class CurrentFile(GriddedFile):
     rotated_pole: tuple[Longitude, Annotated[Number, Field(ge=-90, le=90)]] | None = None
     """The longitude and latitude of the north pole of a rotated frame that u and v are in, as in
     FESOM2."""
+    steady: bool | None = None
+    """Whether the file's single record is valid on any date. The drift correction of real hauls needs
+    this for a record from another date."""

@@ -6,16 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...spec.errors import InputError, counted
+from ...spec.errors import InputError, counted, listing
 from ...spec.notices import Notice
 from ..field import Setting
 from .catalog import Catalog
-from .means import Intervals
+from .means import Intervals, period_of
 from .opening import ModelFile
 from .producers.cf import is_reference_time
 from .times import Dates, dates_of, is_dated
 
 _LEAP_YEAR = 2000  # in which every day of a climatology has a place
+# For real hauls, in days: the longest gap that is interpolated between hourly records, between daily
+# records, and between records of any longer time step except a month.
+_HOURLY_GAP, _DAILY_GAP, _LONGEST_GAP = 1.0, 3.0, 10.0
 
 
 class DatesMissing(InputError):
@@ -42,14 +45,25 @@ class Timetable:
     notes: list[str]
     doubt: str = ""
     """As in Intervals."""
+    reach: float = np.inf
+    """How far a time that real hauls need may be from the nearest record, in days."""
 
 
 def timetable(catalog: Catalog, names: list[str], setting: Setting) -> Timetable:
     found = (_records(catalog, name, setting.epoch) for name in names)
     tables, overlaps, means = zip(*found, strict=True)
+    is_steady = getattr(catalog.source, "steady", False)
     if all(len(table) == 1 for table in tables):
         only = {name: list(table.values()) for name, table in zip(names, tables, strict=True)}
-        return Timetable(np.zeros(1), only, "one time or none, so it is the same on any date", [])
+        text = "one time or none, so it is the same on any date"
+        is_checked = setting.of_real_hauls and not is_steady
+        return Timetable(
+            np.zeros(1), only, text, _check_single(tables[0], setting) if is_checked else []
+        )
+    if is_steady:
+        raise InputError(
+            "it holds several times, so steady = true has no effect. Leave that key out"
+        )
     is_climatology = catalog.source.climatology
     if is_climatology:
         tables = tuple(_in_every_year(table, setting) for table in tables)
@@ -62,15 +76,16 @@ def timetable(catalog: Catalog, names: list[str], setting: Setting) -> Timetable
         raise InputError(f"its components have too few times in common: {' and '.join(spans)}")
 
     usual = float(np.median(np.diff(days)))
+    reach = _reach(days)
     # The first and the last mean hold to the outer ends of their intervals.
     for day, way in ((days[0], -1), (days[-1], 1)):
         end = day + way * min(table[day].half_length for table in tables)
         tables = tuple(table | {end: table[day]} for table in tables)
         days = np.union1d(days, [end])
 
-    covered, needed = _span(setting, days[0], days[-1]), _span(setting, setting.first, setting.last)
+    covered = _span(setting, days[0], days[-1])
     if setting.first < days[0] - 1e-6 or setting.last > days[-1] + 1e-6:
-        error = DatesMissing(f"it covers {covered}, and the run needs {needed}")
+        error = DatesMissing(f"it covers {covered}, and {_needed(setting)}")
         first_year = tables[0][days[0]].date[0]
         error.may_be_a_climatology = 250 < days[-1] - days[0] < 367 or first_year < 1800
         raise error
@@ -82,7 +97,7 @@ def timetable(catalog: Catalog, names: list[str], setting: Setting) -> Timetable
         start = np.argmax(np.diff(days))
         hole = f"it has nothing from {_span(setting, *days[start : start + 2])}"
         if is_climatology and longest > 100:
-            raise DatesMissing(f"{hole}, and the run needs {needed}")
+            raise DatesMissing(f"{hole}, and {_needed(setting)}")
         notes.append(Notice(f"{hole}, which is interpolated", kind="missing dates"))
     records = {
         name: [table[day] for day in days] for name, table in zip(names, tables, strict=True)
@@ -96,7 +111,49 @@ def timetable(catalog: Catalog, names: list[str], setting: Setting) -> Timetable
     whole = "a typical year" if is_climatology else covered
     text = f"{whole}, every {_duration(usual)}. The run reads {_span(setting, days[0], days[-1])}"
     text = ". ".join(filter(None, [text, means[0].text]))
-    return Timetable(days, records, text, notes, means[0].doubt)
+    return Timetable(days, records, text, notes, means[0].doubt, reach)
+
+
+def refuse_missing_dates(table: Timetable, has_values: np.ndarray, setting: Setting) -> None:
+    """Refuse real hauls that need a time far from every record that has values."""
+    days = table.days[has_values]
+    halves = np.array([own.half_length for own in next(iter(table.records.values()))])[has_values]
+    reach = np.maximum(table.reach, halves) + 1e-6
+    starts, ends = np.r_[-np.inf, days + reach], np.r_[days - reach, np.inf]
+    is_missing = np.maximum(starts, setting.first) < np.minimum(ends, setting.last + 1e-9)
+    if is_missing.any():
+        edges = np.r_[table.days[0], days, table.days[-1]]
+        gaps = listing(_span(setting, *edges[n : n + 2]) for n in np.flatnonzero(is_missing))
+        raise DatesMissing(f"it has no values from {gaps}, and {_needed(setting)}")
+
+
+def _reach(days: np.ndarray) -> float:
+    """Half of the longest gap that is interpolated, from the usual time step of the records."""
+    step = float(np.quantile(np.diff(days), 0.5, method="lower"))
+    if period_of(step) == "month":
+        return 0.6 * step
+    return max(_HOURLY_GAP, min(3 * step, _DAILY_GAP), min(1.9 * step, _LONGEST_GAP)) / 2
+
+
+def _check_single(table: dict[float, Record], setting: Setting) -> list[str]:
+    """Refuse a single record from another date than the hauls. One with no date gets a warning."""
+    ((day, record),) = table.items()
+    if not record.date:
+        return [
+            "it has no dates, so the currents are assumed to be steady. If they are, add steady = true"
+        ]
+    start, end = day - record.half_length, day + record.half_length
+    if max(start - setting.first, setting.last - end) > _DAILY_GAP / 2:
+        raise InputError(
+            f"it has a single record, of {_span(setting, *sorted({start, end}))}, and {_needed(setting)}. "
+            "Give currents for those dates or, if the currents do not change, add steady = true"
+        )
+    return []
+
+
+def _needed(setting: Setting) -> str:
+    who = "the hauls need" if setting.of_real_hauls else "the run needs"
+    return f"{who} {_span(setting, setting.first, setting.last)}"
 
 
 def _records(

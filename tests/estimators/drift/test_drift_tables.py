@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import flow, warned
+from helpers import SHARED, estimated, flow, needs_shared, warned
 
 import simsurvey as ss
 
@@ -116,3 +116,104 @@ def test_water_from_beyond_the_file_is_warned_of(tmp_path):
 def test_water_that_was_drawn_apart_is_warned_of(tmp_path):
     options = currents(tmp_path, u=0, v=lambda lon, lat, day: -0.1 * np.tanh((lat - 30) / 0.02))
     assert "drew the hauls' water apart" in warned("abundance", drifting(), **options)
+
+
+def estimated_with(dataset, tmp_path, **keys):
+    dataset.to_netcdf(tmp_path / "currents.nc")
+    file = {"kind": "file", "path": tmp_path / "currents.nc", **keys}
+    return ss.estimate("abundance", drifting(), drift=True, currents=file)
+
+
+def recovers_the_patch(result):
+    return result.summary.set_index("quantity")["value"]["abundance"] == pytest.approx(
+        TOTAL, rel=0.01
+    )
+
+
+def records(days, half_length=None):
+    """The patch's current on these days from 1 January, as snapshots or as means."""
+    dataset = flow(days=len(days), lon=np.linspace(-152, -148, 9), lat=np.linspace(28, 32, 9))
+    days = np.array(days, dtype=float)
+    dataset = dataset.assign_coords(time=("time", days, dataset["time"].attrs))
+    if half_length:
+        dataset["time_bnds"] = ("time", "end"), days[:, np.newaxis] + [-half_length, half_length]
+    return dataset
+
+
+# The hauls are from day 4.25 to day 9.2.
+@pytest.mark.parametrize(
+    "dataset",
+    [
+        records([0, 1, 2, 23, 24, 25]),
+        records([0, 21]),
+        records([3, 4, 5, 9, 10, 11]),
+        records(np.r_[4:6:0.125, 8:10:0.125]),
+        records([-76.5, -46, -15.5, 45.5, 75.5], half_length=15.25),
+        flow().where(lambda own: (own["time"] < 6) | (own["time"] > 8)),
+    ],
+    ids=["three weeks", "two records", "three days", "two days of 3 h", "a month", "empty records"],
+)
+def test_a_gap_in_the_currents_is_refused(dataset, tmp_path):
+    with pytest.raises(ss.InputError, match=r"no values from .* the hauls need 2024-01-05 06:00"):
+        estimated_with(dataset, tmp_path)
+
+
+@pytest.mark.parametrize(
+    "dataset",
+    [
+        records([3, 4, 5, 8, 9, 10]),
+        records(np.r_[4:6:0.125, 6.75:10:0.125]),
+        records([3, 4, 5, 6, 7, 8, 9, 10, 40]),
+        records([0, 5, 10]),
+        records([-15.5, 15.5, 45.5]),
+    ],
+    ids=["two days", "hours", "after the cruise", "every five days", "monthly"],
+)
+def test_a_short_gap_or_a_regular_step_is_interpolated(dataset, tmp_path):
+    assert recovers_the_patch(estimated_with(dataset, tmp_path))
+
+
+@pytest.mark.parametrize("day", [-300, 5])
+def test_a_single_record_from_another_date_must_be_declared_steady(day, tmp_path):
+    with pytest.raises(ss.InputError, match=r"a single record, of .* add steady = true"):
+        estimated_with(records([day]), tmp_path)
+    assert recovers_the_patch(estimated_with(records([day]), tmp_path, steady=True))
+
+
+def monthly_mean(day):
+    return records([day]).assign_attrs(title="Monthly mean fields")
+
+
+@pytest.mark.parametrize("dataset", [records([7], half_length=3), monthly_mean(15)])
+def test_a_single_mean_over_the_cruise_is_accepted(dataset, tmp_path):
+    assert recovers_the_patch(estimated_with(dataset, tmp_path))
+
+
+def test_the_mean_of_another_month_is_refused(tmp_path):
+    with pytest.raises(ss.InputError, match="of 2024-02-01 00:00 to 2024-03-01 00:00"):
+        estimated_with(monthly_mean(45), tmp_path)
+
+
+def test_currents_with_no_date_get_a_warning_unless_declared_steady(tmp_path):
+    undated = records([0]).isel(time=0, drop=True)
+    assert "assumed to be steady" in " ".join(estimated_with(undated, tmp_path).warnings)
+    assert "steady" not in " ".join(estimated_with(undated, tmp_path, steady=True).warnings)
+
+
+def test_several_records_cannot_be_declared_steady(tmp_path):
+    with pytest.raises(ss.InputError, match="steady = true has no effect"):
+        estimated_with(flow(), tmp_path, steady=True)
+
+
+@needs_shared
+def test_the_same_hauls_need_the_whole_file():
+    def abundance(name):
+        folder = SHARED / "faults/estimators"
+        file = {"kind": "file", "path": folder / name}
+        return estimated("abundance", folder / "drifted.csv", drift=True, currents=file)[
+            "abundance"
+        ]
+
+    assert abundance("currents-whole.nc") == pytest.approx(1e12, rel=0.005)
+    with pytest.raises(ss.InputError, match="no values from 2024-01-09 00:00 to 2024-01-30"):
+        abundance("currents-with-a-hole.nc")
