@@ -18,6 +18,7 @@ from ..tables.hauls.survey import Survey, read_survey
 from ..tables.hauls.unlike import with_similar_names
 from ..tables.hauls.usable import leave_out_strays
 from ..tables.plain_rows import read_columns
+from ..tables.plus_groups import with_plus_groups, without_plus_marks
 from ..tables.selection import (
     Labels,
     Selection,
@@ -123,19 +124,15 @@ def _read_catch_at_age(table: Table, chosen: np.ndarray, by_cruise: bool) -> Rea
     is_count = "count" in table.mapped or (table.has("count") and not table.has("catch"))
     catch = "count" if is_count else "catch"
     season = [role for role in ("year", "year_class") if table.has(role)][:1]
+    table, marks = without_plus_marks(table)
     frame, reading = read_columns(
-        table, chosen, ["age", catch, *season] + ["cruise"] * by_cruise, _BY_SEASON
+        table, chosen, ["age", catch, *season] + ["cruise"] * by_cruise, _BY_SEASON, mark=marks
     )
     if not table.unit(header := table.require("age")):
         table.note_use(header, "age", "years")
     if season == ["year_class"]:
         frame["year"] = frame.pop("year_class") + frame["age"]
-    ages = table.cells[header][chosen].texts()
-    if len(plus_groups := [text for text in ages if text.endswith("+")]) == 1:
-        reading.warnings.append(
-            f"Age {plus_groups[0]} seems to hold all older fish. "
-            "Except for heincke, leave it out with last_age."
-        )
+    frame = with_plus_groups(frame)
     frame = frame.sort_values([role for role in ("year", "age") if role in frame])
     return _as_sample(frame, catch, reading)
 

@@ -9,9 +9,16 @@ from .table import Table
 
 
 def read_columns(
-    table: Table, chosen: np.ndarray, needed: list[str], optional: tuple[str, ...] = ()
+    table: Table,
+    chosen: np.ndarray,
+    needed: list[str],
+    optional: tuple[str, ...] = (),
+    **beside: np.ndarray,
 ) -> tuple[pd.DataFrame, Reading]:
-    """Those of the chosen rows that have every needed role. The others are named."""
+    """Those of the chosen rows that have every needed role. The others are named.
+
+    `beside` are further columns, with a value for each row of the table.
+    """
     for role in needed:
         if not table.has(role):
             raise InputError(
@@ -20,7 +27,7 @@ def read_columns(
             )
     roles = [*needed, *(role for role in optional if table.has(role))]
     columns = {role: table.read(role).to_numpy() for role in roles}
-    frame = pd.DataFrame(columns, index=table.lines)[chosen]
+    frame = pd.DataFrame(columns | beside, index=table.lines)[chosen]
     lost = frame[needed].isna().any(axis=1)
     reasons = table.reasons_for(frame.index[lost].unique())
     note = f"{counted(int(lost.sum()), 'row')} of {table.name} left out: {listing(reasons, 25)}."

@@ -15,7 +15,7 @@ from .values import parse_stage
 _CLASS_HEADER = re.compile(
     r"(?i)(?:(?P<prefix>stage|st|age|a|length|len|l)[\s._-]*)?"
     r"(?P<label>\d+(?:[.,]\d+)?|[IVX]+[AB]?)(?:\s*[-–]\s*(?P<upper>\d+(?:[.,]\d+)?))?"
-    r"\+?[\s_]*(?P<mm>mm)?"
+    r"(?P<plus>\+?)[\s_]*(?P<mm>mm)?"
 )
 _YEAR_HEADER = re.compile(r"(?i)(?:x|y|yr|year)?[\s._]*((?:18|19|20|21)\d\d)(?:\.0)?")
 
@@ -90,4 +90,4 @@ def _class_of(match: re.Match[str], role: str) -> dict[str, str]:
     )
     if match["upper"]:
         return {f"{role}_from": label, f"{role}_to": match["upper"].replace(",", ".")}
-    return {role: label}
+    return {role: label + match["plus"] * (role == "age")}
