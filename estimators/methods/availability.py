@@ -8,7 +8,7 @@ from pydantic import Field
 
 from ...spec.errors import InputError, counted, listing
 from ...spec.values import Whole
-from ..catch_at_age import CatchMethod
+from ..catch_at_age import CatchMethod, only
 from ..fit import Estimate, Fit, panel, series
 from ..sample import Sample
 from ..statistics.availability_fit import AvailabilityFit, total_mortality
@@ -30,7 +30,15 @@ class Availability(CatchMethod):
     def estimate(self, sample: Sample) -> Fit:
         if self.by_age and "mortality" in sample:
             raise InputError("by_age needs the catch at age, and this table gives one Z a season")
-        sample = sample if "mortality" in sample else self.recruited(sample)
+        account: list[str] = []
+        if "mortality" in sample:
+            self.refuse_ages("this table gives one Z a season")
+        else:
+            # A fit by age estimates each age's availability, so it can use the ages before the peak.
+            first = np.zeros(len(sample.counts)) if self.by_age else None
+            used, account = self.for_logarithms(sample, self.recruited(sample, first))
+            account = account if self.by_age else self.account_of_peak(sample) + account
+            sample = only(sample, used)
         pairs, warnings = self._pairs(sample) if self.by_age else ({None: _mortality(sample)}, [])
         years = np.unique(np.concatenate([own.years for own in pairs.values()]))
         if len(years) < self.window:
@@ -59,7 +67,7 @@ class Availability(CatchMethod):
         )
         if loose:
             warnings.append(f"The data do not pin down r and q in: {listing(loose)}.")
-        return Fit(estimates, warnings, lambda: [_panel(pairs, whole)])
+        return Fit(estimates, warnings, lambda: [_panel(pairs, whole)], account=account)
 
     def _pairs(self, sample: Sample) -> tuple[dict[float | None, "_Seasons"], list[str]]:
         """By the younger age of each."""

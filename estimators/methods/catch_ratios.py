@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from ...spec.errors import InputError, counted
-from ..catch_at_age import CatchMethod
+from ..catch_at_age import CatchMethod, only
 from ..fit import Estimate, Fit, panel, series
 from ..sample import Sample
 from ..statistics.regression import Regression
@@ -17,7 +17,8 @@ class CatchRatios(CatchMethod):
     method: Literal["catch-ratios"] = "catch-ratios"
 
     def estimate(self, sample: Sample) -> Fit:
-        sample = self.recruited(sample)
+        used, account = self.for_logarithms(sample, self.recruited(sample))
+        sample, account = only(sample, used), self.account_of_peak(sample) + account
         age = sample["age"]
         year = sample["year"] if "year" in sample else np.zeros_like(age)
         younger = np.flatnonzero((np.diff(year) == 0) & np.isclose(np.diff(age), 1))
@@ -47,7 +48,7 @@ class CatchRatios(CatchMethod):
         observed = series("observed", "points", between, seen)
         fitted = series("fitted", "line", between[order], (terms @ line.coefficients[0])[order])
         plot = panel("Age (years)", "ln(younger/older)", observed, fitted)
-        return Fit(estimates, warnings, lambda: [plot], details=details)
+        return Fit(estimates, warnings, lambda: [plot], details=details, account=account)
 
 
 def _correlation_of_ratios(born: np.ndarray, younger: np.ndarray) -> np.ndarray:

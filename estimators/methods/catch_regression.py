@@ -7,6 +7,7 @@ import numpy as np
 from ...spec.errors import InputError, counted
 from ..catch_at_age import CatchCurve
 from ..fit import Estimate, Fit
+from ..sample import Sample
 from ..statistics.regression import Regression
 
 
@@ -17,11 +18,14 @@ class CatchRegression(CatchCurve):
     weighted: bool = False
     """Weigh each age by the plain fit's ln catch."""
 
-    def survival(self, years: np.ndarray, catch: np.ndarray) -> Fit:
-        terms, warnings = np.column_stack([np.ones(len(years)), -years]), []
+    def survival(self, sample: Sample, used: np.ndarray) -> Fit:
+        first = sample["age"][used[0]][0]
+        used, account = self.for_logarithms(sample, used, keep_tail=self.weighted)
+        age, catch = sample["age"], np.where(used, sample.counts, np.nan)
+        terms, warnings = np.column_stack([np.ones(len(age)), first - age]), []
         fit = Regression.of(terms, np.log(catch))
         if self.weighted:
-            weight = fit.coefficients @ terms.T
+            weight = np.where(used, fit.coefficients @ terms.T, np.nan)
             if len(catch) == 1 and (weight > 0).sum() < 2:
                 raise InputError(
                     "the weights are ln catch, which must be positive. For rates, use the plain fit"
@@ -42,4 +46,7 @@ class CatchRegression(CatchCurve):
             "S": Estimate.lognormal(np.exp(-z), np.exp(-z) * se, "per year", fit.df),
             "Z": Estimate.normal(z, se, "per year", fit.df),
         }
-        return Fit(estimates, warnings, scope={"level": float(np.exp(fit.coefficients[0, 0]))})
+        level, last_age = float(np.exp(fit.coefficients[0, 0])), age[used[0]].max(initial=0)
+        return Fit(
+            estimates, warnings, scope={"level": level, "last_age": last_age}, account=account
+        )

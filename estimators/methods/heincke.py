@@ -4,22 +4,25 @@ from typing import Literal
 
 import numpy as np
 
-from ..catch_at_age import CatchCurve, survival_and_mortality, warn_of_age_gaps
-from ..fit import Fit
+from ..counted_curve import CountedCurve
+from ..statistics.geometric_ages import GeometricAges
 
 
-class Heincke(CatchCurve):
-    """S = 1 − n0/n, with n0 the catch of the first age and n that of all ages."""
+class Heincke(CountedCurve):
+    """S = 1 − n0/n, with n0 the catch of the first age and n that of all ages.
+
+    If some ages were not recorded, S is the survival that gives the first age its share of the others.
+    """
 
     method: Literal["heincke"] = "heincke"
 
-    def survival(self, years: np.ndarray, catch: np.ndarray) -> Fit:
-        n, warnings = catch.sum(axis=1), warn_of_age_gaps(years)
-        survival = 1 - catch[:, 0] / n
-        se = np.sqrt(survival * (1 - survival) / n)
-        if (catch % 1).any():
-            se *= np.nan
-            warnings.append("The catches are not counts of fish, so there is no standard error.")
-        if survival[0] == 0:
-            warnings.append("There is no Z: the catch is all of the first age.")
-        return Fit(survival_and_mortality(survival, se, -np.log(survival)), warnings)
+    def rates(self, ages: GeometricAges) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        z = ages.solve(_is_past_the_first_age)
+        se = ages.se(z, _is_past_the_first_age)
+        has_no_survivors = (ages.n > 0) & (ages.catch.sum(axis=1, where=ages.years > 0) == 0)
+        survival = np.where(has_no_survivors, 0, np.exp(-z))
+        return survival, survival * se, z, se
+
+
+def _is_past_the_first_age(years: np.ndarray) -> np.ndarray:
+    return years > 0

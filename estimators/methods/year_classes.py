@@ -1,5 +1,6 @@
 """Year classes, the standard catch curve and availability, after Hayasi."""
 
+from dataclasses import replace
 from itertools import combinations, pairwise
 from typing import Literal
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...spec.errors import InputError, counted
-from ..catch_at_age import CatchMethod
+from ..catch_at_age import CatchMethod, is_plus_group
 from ..fit import Estimate, Fit, joined_points, panel
 from ..sample import Sample
 from ..statistics.regression import Regression
@@ -19,11 +20,26 @@ class YearClasses(CatchMethod):
     method: Literal["year-classes"] = "year-classes"
 
     def estimate(self, sample: Sample) -> Fit:
-        sample, warnings = _without_zeros(self.recruited(sample))
+        recruited = self.recruited(sample)
+        used, account = self.for_logarithms(sample, recruited)
+        account = self.account_of_peak(sample) + account
+        first = np.where(used, sample["age"], np.inf).min(axis=1)
+        # The ages before the peak help to estimate the year classes, but are not used for Z.
+        if self.first_age is None:
+            used |= ~recruited & (sample["age"] < first[:, np.newaxis]) & ~is_plus_group(sample)
+        # One set of rows serves every replicate, so that the model has the same terms in each.
+        sample, warnings = _without_zeros(sample.rows(used.mean(axis=0) >= 0.5))
+        if "effort" in sample and len(np.unique(effort := sample["effort"])) > 1:
+            if not (effort > 0).all():
+                raise InputError(
+                    "some catches have no effort. Give it, or ignore the column with --column effort="
+                )
+            sample = replace(sample, counts=sample.counts * effort.mean() / effort)
+            account.append("The catches are standardized to the mean effort.")
         model = _AgesAndYearClasses(sample)
-        estimates = model.mortality() | model.standard_curve() | model.recruitment()
+        estimates = model.mortality(first) | model.standard_curve() | model.recruitment()
         details = model.availability_figures() | model.analysis_of_variance()
-        return Fit(estimates, warnings, model.panels, details=details)
+        return Fit(estimates, warnings, model.panels, details=details, account=account)
 
 
 def _without_zeros(sample: Sample) -> tuple[Sample, list[str]]:
@@ -53,11 +69,15 @@ class _AgesAndYearClasses:
         self.age_effects, free_effects = np.split(np.eye(len(self.ages) + free), [len(self.ages)])
         self.class_effects = self.contrast @ free_effects
 
-    def mortality(self) -> dict[str, Estimate]:
-        """Over all the ages, and from each to the next."""
-        estimates = {"Z": self._mortality_between(0, -1)}
+    def mortality(self, first: np.ndarray) -> dict[str, Estimate]:
+        """From each replicate's first fully recruited age to the oldest, and from each age to the next."""
+        start = np.searchsorted(self.ages, first).clip(max=len(self.ages) - 1)
+        estimates = {"Z": self._mortality_between(start, -1)}
         for n, (younger, older) in enumerate(pairwise(self.ages)):
-            estimates[f"Z_{younger:g}_{older:g}"] = self._mortality_between(n, n + 1)
+            if n >= start.min():
+                estimates[f"Z_{younger:g}_{older:g}"] = self._mortality_between(
+                    np.full_like(start, n), n + 1
+                )
         return estimates
 
     def standard_curve(self) -> dict[str, Estimate]:
@@ -108,9 +128,11 @@ class _AgesAndYearClasses:
             panel("Season", "Availability index", *availability),
         ]
 
-    def _mortality_between(self, younger: int, older: int) -> Estimate:
-        fall = self.age_effects[younger] - self.age_effects[older]
-        z, se = self.fit.combined(fall / (self.ages[older] - self.ages[younger]))
+    def _mortality_between(self, younger: np.ndarray, older: int) -> Estimate:
+        years = self.ages[older] - self.ages[younger]
+        weights = (self.age_effects[younger] - self.age_effects[older]) / years[:, np.newaxis]
+        z = np.einsum("ri,ri->r", weights, self.fit.coefficients)
+        se = np.sqrt(np.einsum("ri,rij,rj->r", weights, self.fit.covariance, weights))
         return Estimate.normal(z, se, "per year", self.fit.df)
 
     def _as_factor(self, effect: np.ndarray, unit: str) -> Estimate:

@@ -55,15 +55,17 @@ def test_one_age_needs_a_given_mortality():
 def test_ages_may_have_gaps_and_be_out_of_order():
     table = {"age": [5, 1, 2], "catch": [4, 64, 32]}
     assert estimated("catch-regression", table)["S"] == pytest.approx(0.5)
-    assert estimated("chapman-robson", table)["S"] == pytest.approx(48 / 147)
-    assert "gaps" in warned("chapman-robson", table)
+    assert estimated("chapman-robson", table)["S"] == pytest.approx(0.5)
+    assert "no row (3, 4) are treated as not recorded" in warned("chapman-robson", table)
 
 
-@pytest.mark.parametrize("method", ["production", "catch-regression"])
-def test_catches_that_rise_with_age_give_a_negative_z_and_a_warning(method):
+@pytest.mark.parametrize(
+    ("method", "options"), [("production", {}), ("catch-regression", {"first_age": 1})]
+)
+def test_catches_that_rise_with_age_give_a_negative_z_and_a_warning(method, options):
     table = {"age": [1, 2, 3], "catch": [10, 20, 40]}
-    assert estimated(method, table)["Z"] == pytest.approx(-np.log(2))
-    assert "rise with age, so Z is negative" in warned(method, table)
+    assert estimated(method, table, **options)["Z"] == pytest.approx(-np.log(2))
+    assert "rise with age, so Z is negative" in warned(method, table, **options)
 
 
 def test_chapman_robson_refuses_rates_and_points_to_the_regression():
@@ -76,7 +78,7 @@ def test_chapman_robson_refuses_rates_and_points_to_the_regression():
 
 def test_several_years_are_fitted_one_by_one():
     table = pd.DataFrame(
-        {"year": [2001] * 2 + [2002] * 2, "age": [1, 2] * 2, "catch": [80, 20, 50, 50]}
+        {"year": [2001] * 2 + [2002] * 2, "age": ["1", "2+"] * 2, "catch": [80, 20, 50, 50]}
     )
     with pytest.raises(ss.InputError, match="--by year"):
         ss.estimate("heincke", table)

@@ -60,7 +60,7 @@ def test_maccalls_mean_is_of_the_annual_rates_with_the_error_of_their_scatter(la
     table = pd.DataFrame(
         {
             label: np.repeat([1970, 1971, 1972], 2),
-            "age": [2, 3] * 3,
+            "age": ["2", "3+"] * 3,
             "catch": [70, 30, 60, 40, 700, 200],
         }
     )

@@ -77,7 +77,8 @@ def test_brook_trout_as_fsa_prints_them():
             for name in ("value", "se")
         ]
 
-    assert both("chapman-robson", "S") == pytest.approx([0.4946004, 0.0232607], abs=1e-7)
+    classical = both("chapman-robson", "S", overdispersion=False)
+    assert classical == pytest.approx([0.4946004, 0.0232607], abs=1e-7)
     assert both("chapman-robson", "Z")[0] == pytest.approx(0.7018264, abs=1e-7)
     assert both("catch-regression", "Z") == pytest.approx([0.659987, 0.136741], abs=1e-6)
     assert both("catch-regression", "Z", weighted=True)[0] == pytest.approx(0.6430183, abs=1e-7)
