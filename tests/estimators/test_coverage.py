@@ -187,7 +187,7 @@ def marks():
 def aged_fish(method):
     counts = random().multinomial(400, np.exp(-0.5 * np.arange(40)) * -np.expm1(-0.5), REPLICATES)
     return (
-        {"method": method},
+        {"method": method, "overdispersion": False},
         Sample(pd.DataFrame({"age": np.arange(40.0)}), counts * 1.0),
         {"S": np.exp(-0.5), "Z": 0.5},
     )
@@ -287,19 +287,33 @@ def test_the_truth_is_recovered_and_the_interval_covers(case):
     assert all(len(panel) for panel in fit.panels())
 
 
-def test_uneven_recruitment_ruins_the_interval_of_chapman_robson():
-    def coverage(cv):
-        return (
-            AgedStock(M=0.5, ages=25, recruitment_cv=cv)
-            .bias("chapman-robson", 2000)
-            .set_index("quantity")["coverage"]["Z"]
-        )
-
-    print(
-        f"\nChapman–Robson: {coverage(0):.1%} with even recruitment, {coverage(0.5):.1%} with a CV of 0.5"
-    )
-    assert 0.93 <= coverage(0) <= 0.97
-    assert f"covers Z in {coverage(0.5):.0%} of samples" in " ".join(VALIDATION.split())
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [
+        ("chapman-robson", {}),
+        ("chapman-robson", {"first_age": 0}),
+        ("chapman-robson", {"first_age": 0, "overdispersion": False}),
+        ("heincke", {}),
+        ("heincke", {"first_age": 0}),
+        ("catch-regression", {}),
+        ("catch-regression", {"last_age": 24}),
+        ("catch-regression", {"weighted": True}),
+        ("catch-ratios", {}),
+    ],
+)
+def test_the_manual_gives_the_bias_and_coverage_of_catch_curves(method, options):
+    stocks = [
+        AgedStock(M=0.5, ages=25),
+        AgedStock(M=0.5, ages=25, recruitment_cv=0.5),
+        AgedStock(M=0.5, ages=25, recruitment_cv=0.5, availability=[0.05, 0.3, 1]),
+    ]
+    found = [own.bias(method, 2000, **options).set_index("quantity").loc["Z"] for own in stocks]
+    typed = ", ".join(f"`{key} = {value}`".lower() for key, value in options.items())
+    cells = [
+        f"{round(100 * z['relative_bias'])}%, {z['coverage']:.0%}".replace("-", "−") for z in found
+    ]
+    print(row := f"\n| {method} | {typed or 'None'} | {' | '.join(cells)} |", end="")
+    assert row in VALIDATION
 
 
 def test_a_trend_in_availability_passes_for_natural_mortality():
