@@ -136,8 +136,8 @@ class HaulMethod(Method):
             steps.append(warn_of_heaping)
         steps.append(raised_by_the_pump)
         if self.missed_eggs or self.foreign_share:
-            shares = {"missed": self.missed_eggs, "foreign": self.foreign_share}
-            steps.append(partial(correct_identification, **shares))
+            missed, foreign = self.missed_eggs, self.foreign_share
+            steps.append(partial(correct_identification, missed=missed, foreign=foreign))
         if self.light:
             steps.append(UsesTimes(correct_for_light))
         if self.retention:

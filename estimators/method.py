@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -11,9 +11,6 @@ from ..spec.errors import InputError
 from ..tables.hauls.needs import Needs
 from .fit import Fit
 from .sample import Sample
-
-if TYPE_CHECKING:
-    from .user_function import UserMethod
 
 METHODS: dict[str, type["Method"]] = {}
 
@@ -97,7 +94,7 @@ class Method(Spec):
         """Which of these classes its abundance includes."""
         return np.ones(len(classes.table), dtype=bool)
 
-    def user_functions(self) -> Sequence["UserMethod"]:
+    def user_functions(self) -> Sequence[Any]:
         """The user's own functions that it calls."""
         return ()
 

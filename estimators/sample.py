@@ -1,9 +1,9 @@
 """What every step takes and returns: a table like a real survey's, and its catches in each replicate."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from functools import cached_property, wraps
+from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,15 +15,44 @@ from ..earth.surveyed_sea import SurveyedSea
 from ..ocean.field import Setting
 from ..ocean.sea import Sea
 from ..spec.errors import InputError
+from .curves import Curve
 from .fit import Estimate, Fit
-from .statistics.curves import Curve
 from .variance import Influence, Quantity, Terms, combined
 
-if TYPE_CHECKING:
-    from .statistics.haul_errors import HaulErrors
+EPOCH = pd.Timestamp("2000-01-01T00:00Z")
 
 Propagation = Callable[[np.ndarray], Influence]
 """From a quantity's derivatives in the counts, as [replicate, row], to the terms of its error."""
+
+
+T = TypeVar("T")
+
+
+def of_the_table(function: Callable[["Sample"], T]) -> Callable[["Sample"], T]:
+    """Keep the result for all the samples that share this table."""
+
+    @wraps(function)
+    def kept(sample: "Sample") -> T:
+        if function not in sample.memo:
+            sample.memo[function] = function(sample)
+        return sample.memo[function]
+
+    return kept
+
+
+class HaulTerms(Protocol):
+    """Gives the influence terms of the hauls, by the formula that suits the survey's design."""
+
+    @property
+    def units(self) -> Hashable: ...
+
+    def of_scores(self, sample: "Sample", scores: np.ndarray) -> Influence: ...
+
+    def of_totals(
+        self, sample: "Sample", density: np.ndarray, density_per_count: np.ndarray
+    ) -> Callable[..., Influence]: ...
+
+    def scaled(self, factor: np.ndarray, is_regression: bool) -> Self: ...
 
 
 class Chart(NamedTuple):
@@ -91,14 +120,14 @@ class Sample:
     """All of the result but the estimates."""
     has_errors: bool = True
     """Whether standard errors are wanted."""
-    haul_errors: "HaulErrors | None" = None
+    haul_errors: HaulTerms | None = None
     propagation: Propagation | None = None
     """For the errors that earlier steps have brought into the counts."""
 
     def __contains__(self, role: str) -> bool:
-        if role not in self._has:
-            self._has[role] = role in self.table and bool(pd.notna(self.table[role].array).any())
-        return self._has[role]
+        if role not in self.memo:
+            self.memo[role] = role in self.table and bool(pd.notna(self.table[role].array).any())
+        return self.memo[role]
 
     def __getitem__(self, role: str) -> np.ndarray:
         self.require(role)
@@ -128,7 +157,7 @@ class Sample:
         """A copy with other fields. What was worked out from the table is kept if that is."""
         other = replace(self, **fields)
         if "table" not in fields:
-            vars(other).update(vars(self) | vars(other))
+            vars(other)["memo"] = self.memo
         return other
 
     def rows(self, keep: ArrayLike) -> Self:
@@ -253,29 +282,33 @@ class Sample:
         return self.changed(notes=notes)
 
     @cached_property
-    def _has(self) -> dict[str, bool]:
-        """For each role that was asked about: whether any row gives it."""
+    def memo(self) -> dict[Any, Any]:
+        """What was worked out from the table."""
         return {}
 
     def assign(self, **columns: np.ndarray | float) -> Self:
         return replace(self, table=self.table.assign(**columns))
 
-    @cached_property
+    @property
+    @of_the_table
     def haul(self) -> np.ndarray:
         """The number of each row's haul, from 0."""
         return pd.factorize(self["haul"])[0]
 
-    @cached_property
+    @property
+    @of_the_table
     def first_rows(self) -> np.ndarray:
         """Of each haul."""
         return np.unique(self.haul, return_index=True)[1]
 
-    @cached_property
+    @property
+    @of_the_table
     def hauls(self) -> pd.DataFrame:
         """The first row of each haul."""
         return self.table.iloc[self.first_rows]
 
-    @cached_property
+    @property
+    @of_the_table
     def effort(self) -> np.ndarray:
         """The area (or the tows) that each row's count came from, less what was not sorted."""
         return self["area"] * np.asarray(self.table.get("fraction", 1.0))
@@ -286,14 +319,16 @@ class Sample:
             return GLOBE
         return PLANE if "x" in self and "y" in self else None
 
-    @cached_property
+    @property
+    @of_the_table
     def cruise(self) -> np.ndarray:
         """The number of each haul's cruise, from 0."""
         if "cruise" not in self:
             return np.zeros(len(self.hauls), dtype=int)
         return pd.factorize(self.hauls["cruise"], sort=True, use_na_sentinel=False)[0]
 
-    @cached_property
+    @property
+    @of_the_table
     def kilometers(self) -> np.ndarray | None:
         """Each haul's position on a flat map, or None if any has none."""
         if not (surface := self.surface):
@@ -302,6 +337,13 @@ class Sample:
         if not np.isfinite(x + y).all():
             return None
         return surface.flat_km(x, y, (float(surface.near(x, x[0]).mean()), float(y.mean())))
+
+    @property
+    def days(self) -> pd.Series | None:
+        """Each row's time in days: from the epoch, or else its `day` number."""
+        if "time" in self:
+            return (self.table["time"] - EPOCH) / pd.Timedelta(days=1)
+        return self.table["day"] if "day" in self and "month" not in self else None
 
     def cruises(self) -> Iterator[tuple[np.ndarray, Self]]:
         """The numbers of each cruise's hauls, and its sample."""

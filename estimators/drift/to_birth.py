@@ -11,6 +11,7 @@ import shapely
 from ...earth.surveyed_sea import SurveyedSea
 from ...one_thread import one_thread
 from ...spec.errors import InputError
+from ..curves import Catches
 from ..fit import Fit
 from ..sample import Sample, sum_by
 from ..spatial.coverage import Coverage
@@ -21,7 +22,6 @@ from ..spatial.smooth import SmoothModel, SmoothSurface
 from ..spatial.smooth_total import Integral, fit_details, fit_warnings, smooth_map
 from ..spatial.surface import SurfaceModel, refuse_empty
 from ..spatial.variogram import variograms
-from ..statistics.curves import Catches
 from ..statistics.design import Design
 from ..steps.integration import Integration
 from ..steps.mortality import Decline, Mortality, catches_of
@@ -185,11 +185,11 @@ class _Births:
             f"The water of {share:.0%} of the surveyed sea was never met: its eggs and larvae had "
             "drifted away, at every age. Production there is only extrapolated."
         )
-        warnings = notes.warnings + [warning] * (share > _MUCH)
+        warnings, drawn = notes.warnings + [warning] * (share > _MUCH), modeled.map
         modeled = replace(
             self.surface.in_season(modeled, self.sample),
             haul_shares=Design.of(rows).weight,
-            map=lambda drawn=modeled.map: replace(drawn(), never_met=never_met),
+            map=lambda: replace(drawn(), never_met=never_met),
             notes=replace(notes, warnings=warnings, details=notes.details | {"never_met": share}),
         )
         return modeled if modeled.cruise is None else replace(modeled, cruise=rows.cruise)

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..chain import Step
+from ..curves import Curve, FitName
 from ..options.mortality import CurveOptions
 from ..options.spatial import SurfaceOptions
 from ..sample import Sample, sum_by
-from ..statistics.curves import Curve, FitName
 from ..steps.mortality import Decline, catches_of
 
 

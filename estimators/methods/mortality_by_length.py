@@ -7,9 +7,9 @@ from ...biology.growth import Growth, LinearGrowth
 from ...spec.errors import InputError
 from ...spec.values import Share
 from ..chain import Step
+from ..curves import Curve, CurveName, FitName
 from ..haul_method import HaulMethod
 from ..sample import Sample
-from ..statistics.curves import Curve, CurveName, FitName
 from ..steps.aging import usual_pace
 from ..steps.integration import Integration
 from ..steps.mortality import Decline, Mortality

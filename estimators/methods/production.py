@@ -5,8 +5,8 @@ from typing import Literal
 
 from ...spec.units import Duration
 from ..chain import Step
+from ..curves import CurveName
 from ..options.mortality import ProductionOptions
-from ..statistics.curves import CurveName
 from ..steps.production import total_production
 
 

@@ -9,9 +9,9 @@ from ...spec.errors import InputError
 from ...spec.units import Delay, Duration, Rate, Unit
 from ...spec.values import Hour
 from ..chain import Joint, Step, UsesTimes
+from ..curves import CurveName, FitName
 from ..drift.to_birth import production_by_birthplace, shared_slope_by_birthplace, traced_to_birth
 from ..sample import Sample
-from ..statistics.curves import CurveName, FitName
 from ..steps.age_length_key import aged_by_key
 from ..steps.aging import is_at_spawning
 from ..steps.corrections import LengthRange
@@ -72,9 +72,9 @@ class CurveOptions(AgeOptions):
             return [partial(aged_by_key, stages=self.stages, lengths=self.lengths)]
         if self.peak_hour is None or not self.daily_cohorts:
             return [self.aging()]
-        peak = {"peak_hour": self.peak_hour, "peak_sd": self.peak_sd or _USUAL_PEAK_SD}
+        hour, sd = self.peak_hour, self.peak_sd or _USUAL_PEAK_SD
         scatter = self.stages.log_sd if self.stages else 0.0
-        return [self.aging(), partial(daily_cohorts, **peak, scatter=scatter)]
+        return [self.aging(), partial(daily_cohorts, peak_hour=hour, peak_sd=sd, scatter=scatter)]
 
     def choosing(self, curve: CurveName, origin: float | None = None) -> Step:
         if curve == "pareto" and self.Z is not None:
@@ -100,8 +100,8 @@ class CurveOptions(AgeOptions):
             options = "growth", "shrinkage", "peak_hour", "peak_sd", "daily_cohorts"
             unused |= dict.fromkeys(options, "The age–length key gives the ages")
         if is_at_spawning(sample):
-            options = "Z", "Z_se", "stages", "peak_hour", "max_age", "curve", "shared_Z", "drift"
-            unused |= dict.fromkeys(options, "The table gives the production at spawning")
+            by_age = "Z", "Z_se", "stages", "peak_hour", "max_age", "curve", "shared_Z", "drift"
+            unused |= dict.fromkeys(by_age, "The table gives the production at spawning")
         return unused
 
 

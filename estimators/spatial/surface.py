@@ -13,7 +13,6 @@ from ...one_thread import one_thread
 from ...spec.errors import InputError, errors_in
 from ..sample import Sample
 from ..statistics.design import Design
-from ..steps.season import days_of
 from .covariates import Covariate
 from .coverage import Coverage, region_of
 from .densities import haul_densities
@@ -103,7 +102,7 @@ class SurfaceModel:
         return self.date_smooth and self.by_cruise
 
     def _dates(self, sample: Sample, sea: SurveyedSea) -> Dates:
-        days = days_of(sample, sample.hauls)
+        days = None if sample.days is None else sample.days.iloc[sample.first_rows]
         if days is None or days.isna().any() or np.ptp(days) == 0:
             raise InputError("date_smooth needs the date of every haul, and more than one date")
         if _follows_from_the_place(days.to_numpy(), sea):

@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ..curves import CLASSICAL_FITS, Catches, Curve, FitName, FittedCurve
 from ..sample import sum_by
-from .curves import CLASSICAL_FITS, Catches, Curve, FitName, FittedCurve
 from .negative_binomial import next_dispersion
 
 _ITERATIONS = 60
@@ -36,7 +36,7 @@ class CurveFit:
             alpha, theta = _refit_with_dispersion(model, rows, alpha, theta)
         self._catches, self._terms = catches, model.terms(alpha, theta, for_errors=True)
         self._of_level, self._of_slope = model.precision(self._terms)[:2]
-        self._is_empty = ~model.observed.any(axis=1) & model.mass.any(axis=1)
+        self._is_empty = np.asarray(~model.observed.any(axis=1) & model.mass.any(axis=1))
         self._residual_df = len(rows.group) - (1 if model.fixed else 2)
         self.curve = FittedCurve(curve, np.where(self._is_empty, -np.inf, alpha), theta, fit)
         if not model.fixed:

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from ...spec.errors import InputError
-from ..sample import Sample, sum_by
+from ..sample import Sample, of_the_table, sum_by
 
 
 @dataclass(frozen=True)
@@ -23,11 +23,10 @@ class Design:
 
     @staticmethod
     def of(sample: Sample) -> "Design":
-        if "design" not in vars(sample):  # it is kept for as long as the table is the same
-            vars(sample)["design"] = _design(sample)
-        return vars(sample)["design"]
+        return _design(sample)
 
 
+@of_the_table
 def _design(sample: Sample) -> Design:
     hauls, warnings = sample.hauls, []
     stratum = np.zeros(len(hauls), dtype=int)

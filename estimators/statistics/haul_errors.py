@@ -1,7 +1,7 @@
 """The influence terms of the hauls: by the formula for random stations, or by the local variance."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Literal, Self
 
@@ -92,6 +92,9 @@ class HaulErrors:
             return {self.units: Terms(values * self.factor, df)}
 
         return influence
+
+    def scaled(self, factor: np.ndarray, is_regression: bool) -> Self:
+        return replace(self, factor=factor, is_regression=is_regression)
 
     def _padded(self, sample: Sample, values: np.ndarray) -> np.ndarray:
         """With zeros for the hauls that were left out."""

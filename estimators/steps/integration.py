@@ -114,7 +114,7 @@ def _modeled(sample: Sample, models: Models, scale: float) -> Sample:
         assert of_totals and errors
         parts = gradient * weight * density
         by_model = np.column_stack([parts[:, hauls].sum(axis=1) for hauls, _ in models])
-        of_models = {("the surface", errors.units): Terms(by_model * prediction)}
+        of_models: Influence = {("the surface", errors.units): Terms(by_model * prediction)}
         return combined((1, of_totals(gradient * influence, seen)), (1, of_models))
 
     return weighted(sample, weight, errors_of if errors else None)

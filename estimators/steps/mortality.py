@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ...spec.errors import InputError
+from ..curves import Catches, Curve, CurveName, FitName, FittedCurve
 from ..fit import panel, series
 from ..sample import Sample, sum_by
 from ..spatial.coverage import Coverage
 from ..spatial.densities import as_densities, counts_of_one
 from ..spatial.variogram import variograms
 from ..statistics.curve_fitting import CurveFit
-from ..statistics.curves import Catches, Curve, CurveName, FitName, FittedCurve
 from ..statistics.design import Design, with_area_of
 from ..variance import Influence, Quantity, combined, independent
 from .corrections import SLACK, LengthRange, class_numbers
@@ -154,14 +154,16 @@ class Decline:
             fit = CurveFit(self.catches, used.curve, self.options.fit, slope.value)
         sampled = used.by_replicate.get("sampled", np.ones((1, len(used.table))))
         sampled = sampled[:, used.first_rows]
-        level, errors, scatter = fit.levels() * sampled, used.haul_errors, {}
-        level[~used.counts.any(axis=1) & np.isnan(slope.value) & self._has_rows] = 0
+        level, errors = fit.levels() * sampled, used.haul_errors
+        has_rows = np.any(used.by_replicate.get("counted", True), axis=-1)
+        level[~used.counts.any(axis=1) & np.isnan(slope.value) & has_rows] = 0
+        scatter: Influence = {}
         if errors and len(used.hauls) == 1:
             se, _, df = fit.pooled_errors()
-            errors, scatter = None, independent(("the level", errors.units), se, df)
+            scatter, errors = independent(("the level", errors.units), se, df), None
         elif errors:
             factor = fit.level_error_factor * np.reshape(self._inflation, (-1, 1))
-            errors = replace(errors, factor=factor, is_regression=fit.is_regression)
+            errors = errors.scaled(factor, fit.is_regression)
 
         def of_the_curve(gradient: np.ndarray) -> Influence:
             part = gradient * level
@@ -172,10 +174,6 @@ class Decline:
         return hauls.changed(haul_errors=errors, slope=slope).derived_from(
             used, lambda own: (own * sampled)[:, used.haul] * fit.level_gradient(), of_the_curve
         )
-
-    @property
-    def _has_rows(self) -> np.ndarray | bool:
-        return True if self.catches.counted is None else self.catches.counted.any(axis=1)
 
     def _level_per_count(self, theta: np.ndarray) -> np.ndarray:
         """What one individual adds to its haul's level."""

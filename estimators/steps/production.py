@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ...spec.units import M2_PER_KM2
+from ..curves import FittedCurve
 from ..sample import Sample, sum_by
-from ..statistics.curves import FittedCurve
 from ..statistics.design import Design
-from ..variance import Quantity, combined, independent
+from ..variance import Influence, Quantity, combined, independent
 from .aging import is_at_spawning
 from .corrections import class_numbers
 from .mortality import Decline, Mortality, catches_of, with_given_slope
@@ -88,7 +88,7 @@ def _retention_of_left_out(decline: Decline, hauls: Sample) -> dict[str, Quantit
         per_count[:, own] /= fitted.mean_between(low, high)
         by_haul = sum_by(rows.counts * per_count, rows.haul)
         ratio, reach = by_haul.sum(axis=1), fitted.curve.axis(np.mean(low + high) / 2)
-        of_catches = {}
+        of_catches: Influence = {}
         if len(sample.hauls) == 1:
             of_catches = independent(object(), ratio / np.sqrt(rows.counts[:, own].sum(axis=1)))
         elif sample.haul_errors:

@@ -12,11 +12,10 @@ from pydantic import BeforeValidator
 from ...spec.errors import InputError
 from ...spec.units import M2_PER_KM2
 from ...spec.values import of_our_age
-from ..sample import Sample
+from ..sample import EPOCH, Sample
 from ..statistics.design import Design
 from ..variance import Quantity
 
-_EPOCH = pd.Timestamp("2000-01-01T00:00Z")
 _UNFINISHED = 0.1  # of the peak: more at either end, and the season runs on beyond the data
 _YEAR = 365.0
 
@@ -40,14 +39,14 @@ SeasonDate = Annotated[datetime | str, BeforeValidator(_with_or_without_year)]
 def _day_number(date: datetime | str, earliest: float) -> float:
     """Days from the epoch. A date with no year is its first occurrence from `earliest` on."""
     if isinstance(date, str):
-        year = (_EPOCH + pd.Timedelta(days=earliest)).year
+        year = (EPOCH + pd.Timedelta(days=earliest)).year
         days = (_day_number(pd.Timestamp(f"{own}-{date}", tz="UTC"), 0) for own in (year, year + 1))
         return next(day for day in days if day >= earliest)
-    return (date - _EPOCH) / pd.Timedelta(days=1)
+    return (date - EPOCH) / pd.Timedelta(days=1)
 
 
 def _date(day: float) -> str:
-    return f"{_EPOCH + pd.Timedelta(days=day):%Y-%m-%d}"
+    return f"{EPOCH + pd.Timedelta(days=day):%Y-%m-%d}"
 
 
 def as_season(sample: Sample, dated: bool) -> Sample:
@@ -93,8 +92,8 @@ class Cruises:
 
     @classmethod
     def of(cls, sample: Sample) -> Self:
-        days = days_of(sample, sample.hauls)
-        days = pd.Series(0.0, sample.hauls.index) if days is None else days
+        days = pd.Series(0.0, sample.table.index) if sample.days is None else sample.days
+        days = days.iloc[sample.first_rows]
         return cls(sample, *days.groupby(sample.cruise).agg(["min", "mean", "max"]).to_numpy().T)
 
     @property
@@ -161,26 +160,16 @@ class Cruises:
         return f"The periods, by date: {'; '.join(each)}."
 
 
-def days_of(sample: Sample, rows: pd.DataFrame) -> pd.Series | None:
-    """Of some of the sample's rows: from their times, or else from a `day` number."""
-    if "time" in sample:
-        return (rows["time"] - _EPOCH) / pd.Timedelta(days=1)
-    return _day_numbers(sample, rows)
-
-
-def _day_numbers(sample: Sample, rows: pd.DataFrame) -> pd.Series | None:
-    return rows["day"] if "day" in sample and "month" not in sample else None
-
-
 def _cruises_in_order(sample: Sample, dated: bool) -> tuple[np.ndarray, np.ndarray]:
     """Each row's cruise, and each cruise's mean day."""
     table = sample.table
-    label = table["cruise"] if "cruise" in sample else _day_numbers(sample, table)
+    label = table["day"] if "day" in sample and "month" not in sample else None
+    label = table["cruise"] if "cruise" in sample else label
     cruise = np.zeros(len(table), dtype=int)
     if label is not None:
         cruise = pd.factorize(label, use_na_sentinel=False)[0]
 
-    if (days := days_of(sample, table)) is None:
+    if (days := sample.days) is None:
         if dated and cruise.any():
             sample.require("time")
         days = pd.Series(0.0, table.index)

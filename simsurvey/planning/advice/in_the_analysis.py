@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
+from ...estimators.curves import CLASSICAL_FITS
 from ...estimators.methods.mortality_by_length import MortalityByLength
 from ...estimators.options.mortality import CurveOptions
-from ...estimators.statistics.curves import CLASSICAL_FITS
 from ...spec.errors import counted
 from ...study.scenario.definition import Scenario
 from ...study.scenario.oceans import median_ocean

@@ -38,8 +38,8 @@ def with_species(sample: Sample, settings: Settings, has_cruises: bool, reading:
     if is_pulse or not has_classes or (is_one_stage and not has_ages):
         return _as_one_class(sample, settings, is_pulse, has_cruises)
 
-    sample, notes = share_unmeasured(sample)
-    reading.warnings += notes
+    sample = share_unmeasured(sample)
+    reading.warnings += sample.notes.warnings
     is_larva = (
         sample["length_from"] >= 0 if "length_from" in sample else np.zeros(len(sample.table), bool)
     )

@@ -45,7 +45,7 @@ def true_day_and_night(
 def _fit(method: HaulMethod, table: Sample, per_m2: np.ndarray) -> dict[str, float]:
     uncorrected = method.without("retention", "light", "steps")
     try:
-        fit = uncorrected(table.with_counts(per_m2[np.newaxis] * table.effort), errors=False)
+        fit = uncorrected(table.changed(counts=per_m2[np.newaxis] * table.effort), errors=False)
     except InputError:
         return {}
     values = {name: float(estimate.value[0]) for name, estimate in fit.estimates.items()}

@@ -128,8 +128,7 @@ class Survey:
             yield RandomDraws([self.scenario.seed, self.ocean, 5, first], batch, self.route)
 
     def truth(self, drift: Drift, on: Sources) -> Truth:
-        table = self.table(on)
-        table = table.with_counts(table.counts, chart=self._chart(self.population))
+        table = self.table(on).changed(chart=self._chart(self.population))
         return Truth(drift, self.route, table, self.catch_model.gear, on)
 
     def table(self, on: Sources) -> Sample:
@@ -142,12 +141,12 @@ class Survey:
         """
         table, counts = self._catches(drift, on, draws)
         adults = self._adults(on, draws.seed, draws.replicates, len(counts) - draws.replicates)
-        hauls = table.with_counts(counts, adults, self._chart(drift.population))
+        hauls = table.changed(counts=counts, terms=adults, chart=self._chart(drift.population))
         if not self.scenario.laboratory.otoliths:
             return hauls
         ages = np.sum([drift.censuses[time].larvae for time in self.census_times(on)], axis=0)
         model, random = self._model_in(drift, on), draws.generator(OTOLITH_STREAM)
-        return replace(hauls, otoliths=read_otoliths(model, ages, hauls, draws.replicates, random))
+        return hauls.changed(otoliths=read_otoliths(model, ages, hauls, draws.replicates, random))
 
     def with_exact_adults(self, on: Sources, counts: np.ndarray) -> Sample:
         """The hauls with given catches, and adults that are measured without error.
@@ -155,13 +154,14 @@ class Survey:
         Any otoliths are of larvae that all grow alike.
         """
         adults, life = self._adults(on, [0], 0, len(counts)), self.population.life
-        hauls = self.table(on).with_counts(counts, adults, self._chart(self.population))
+        hauls = self.table(on).changed(
+            counts=counts, terms=adults, chart=self._chart(self.population)
+        )
         if not self.scenario.laboratory.otoliths:
             return hauls
         days = np.arange(np.ceil(life.edges[-1] - life.hatching) + 1) + life.hatching
         ages = np.diff(days.clip(life.edges[:-1, np.newaxis], life.edges[1:, np.newaxis]))
-        return replace(
-            hauls,
+        return hauls.changed(
             otoliths=read_otoliths(self.catch_model, ages, hauls, 0, np.random.default_rng(0)),
         )
 
