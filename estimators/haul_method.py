@@ -126,7 +126,7 @@ class HaulMethod(Method):
         if self.seasonal:
             steps.append(partial(as_season, dated=not self.adds_classes))
         variance = self.variance or ("local" if self.has_surface else None)
-        return [*steps, partial(as_sampling_units, variance=variance)]
+        return [*steps, partial(as_sampling_units, variance=variance, by_cruise=self.by_cruise)]
 
     def _corrections(self) -> list[Step]:
         steps: list[Step] = [share_unmeasured] if self._uses_classes else []
@@ -157,6 +157,11 @@ class HaulMethod(Method):
     @property
     def hauls_are_equal(self) -> bool:
         return self.areas == "equal" and not self.survey_area
+
+    @property
+    def by_cruise(self) -> bool:
+        """Whether each cruise has a level of its own."""
+        return self.seasonal or self.is_set("shared_Z")
 
     @property
     def is_spatial(self) -> bool:

@@ -47,7 +47,7 @@ class SurfaceOptions(HaulMethod):
             covariates=self.covariates or (),
             date_smooth=self.date_smooth,
             by_hauls=self.hauls_are_equal,
-            by_cruise=self.seasonal or self.is_set("shared_Z"),
+            by_cruise=self.by_cruise,
         )
 
     def integration(self, name: str | None, title: str, unit_suffix: str = "") -> Integration:

@@ -16,7 +16,9 @@ from ..sample import Sample, of_the_table, sum_by
 class Design:
     weight: np.ndarray
     """Each haul's share of the survey area."""
+    given_stratum: np.ndarray
     stratum: np.ndarray
+    """For the variance: a stratum with a single haul has joined another."""
     area: float | None
     """The survey area in km², where it is known."""
     warnings: list[str]
@@ -48,9 +50,10 @@ def _design(sample: Sample) -> Design:
         stratum = np.zeros_like(stratum)
     if not weight.sum() > 0:
         raise InputError("the stations' areas add up to nothing")
+    collapsed = stratum
     if stratum.any() and np.bincount(stratum).min() == 1:
-        stratum = _collapsed(stratum, sample.kilometers, sample.cruise)
-    return Design(weight / weight.sum(), stratum, area, warnings)
+        collapsed = _collapsed(stratum, sample.kilometers, sample.cruise)
+    return Design(weight / weight.sum(), stratum, collapsed, area, warnings)
 
 
 def with_area_of(sample: Sample, whole: Sample) -> Sample:

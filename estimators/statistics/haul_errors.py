@@ -39,14 +39,17 @@ class HaulErrors:
     units: Hauls = field(default_factory=Hauls)
 
     @classmethod
-    def of(cls, sample: Sample, variance: VarianceName | None) -> Self:
+    def of(cls, sample: Sample, variance: VarianceName | None, by_cruise: bool) -> Self:
         """By default the variance is local where the stations are on a grid or on transects."""
         km, local, sampled = sample.kilometers, None, sample.by_replicate.get("sampled")
         if km is not None and variance != "random" and len(km) <= LIMITS["stations"]:
             is_local = variance or is_systematic(km, sample.cruise)
             local = neighborhoods(km, sample.cruise) if is_local else None
         sampled = None if sampled is None else sampled[:, sample.first_rows]
-        return cls(pd.Index(sample.hauls["haul"]), Design.of(sample).stratum, sampled, local)
+        stratum = Design.of(sample).stratum
+        if by_cruise and not sample.is_season:  # whose strata are within cruises already
+            stratum = pd.factorize(stratum * len(stratum) + sample.cruise)[0]
+        return cls(pd.Index(sample.hauls["haul"]), stratum, sampled, local)
 
     def of_scores(self, sample: Sample, scores: np.ndarray) -> Influence:
         """For a sum of `scores[replicate, haul]`, with the variance of random stations.

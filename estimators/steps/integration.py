@@ -27,42 +27,6 @@ _DIFFERENT = 0.05  # between the plain mean and the area-weighted one
 _TRUSTED = 8, 24  # effective hauls, between which the variogram's weight rises from 0 to 1
 
 
-@dataclass(frozen=True)
-class Integration:
-    name: str | None
-    """Under which the mean density is reported."""
-    title: str
-    """Of the map."""
-    unit_suffix: str = ""
-    hauls_are_equal: bool = False
-    """Whether the user has set all areas aside."""
-    model: Callable[[Sample], Models] | None = None
-
-    def __call__(self, sample: Sample) -> Sample:
-        design, unit = Design.of(sample), sample.unit(self.unit_suffix)
-        # Hauls that were traced back may represent more water than the survey area holds, or less.
-        scale = design.area / sample.survey_area if design.area and sample.survey_area else 1.0
-        area, by_design = sample.survey_area or design.area, weighted(sample, design.weight * scale)
-        if self.model:
-            models = self.model(sample)
-            parts = _with_notes(_modeled(sample, models, scale), models, self.title, unit)
-            area = area or models[0][1].area
-        else:
-            parts = by_design
-        parts = parts.changed(survey_area=None if self.hauls_are_equal else area)
-        if not self.name:
-            return parts
-
-        means = {self.name: parts.total(1.0, unit)}
-        if not design.area and not self.hauls_are_equal:
-            means[self.name] = by_design.total(1.0, unit)
-            if by_area := (parts if self.model else _by_voronoi_areas(sample)):
-                means |= _if_different(self.name, by_area.total(1.0, unit), means[self.name])
-            if len(means) > 1 or self.model:
-                parts = parts.noting(account=[_note_of_no_areas(self.name, parts)])
-        return parts.changed(quantities=means | dict(parts.quantities))
-
-
 def weighted(
     sample: Sample, weight: np.ndarray, errors: Callable[[np.ndarray], Influence] | None = None
 ) -> Sample:
@@ -79,6 +43,56 @@ def weighted(
     return parts.derived_from(
         sample, lambda gradient: (gradient * weight)[:, sample.haul] / sample.effort, errors
     )
+
+
+@dataclass(frozen=True)
+class Integration:
+    name: str | None
+    """Under which the mean density is reported."""
+    title: str
+    """Of the map."""
+    unit_suffix: str = ""
+    hauls_are_equal: bool = False
+    """Whether the user has set all areas aside."""
+    model: Callable[[Sample], Models] | None = None
+    """Of the surface between the hauls."""
+    summed: Callable[[Sample, np.ndarray], Sample] = weighted
+    """From the hauls' shares of the area to their parts of the mean, where there is no surface."""
+
+    def __call__(self, sample: Sample) -> Sample:
+        design, unit = Design.of(sample), sample.unit(self.unit_suffix)
+        # Hauls that were traced back may represent more water than the survey area holds, or less.
+        scale = design.area / sample.survey_area if design.area and sample.survey_area else 1.0
+        area, by_design = (
+            sample.survey_area or design.area,
+            self.summed(sample, design.weight * scale),
+        )
+        if self.model:
+            models = self.model(sample)
+            parts = _with_notes(_modeled(sample, models, scale), models, self.title, unit)
+            area = area or models[0][1].area
+        else:
+            parts = by_design
+        parts = parts.changed(survey_area=None if self.hauls_are_equal else area)
+        if not self.name:
+            return parts
+
+        means = {self.name: parts.total(1.0, unit)}
+        if not design.area and not self.hauls_are_equal:
+            means[self.name] = by_design.total(1.0, unit)
+            if by_area := (parts if self.model else self._by_voronoi_areas(sample)):
+                means |= _if_different(self.name, by_area.total(1.0, unit), means[self.name])
+            if len(means) > 1 or self.model:
+                parts = parts.noting(account=[_note_of_no_areas(self.name, parts)])
+        return parts.changed(quantities=means | dict(parts.quantities))
+
+    def _by_voronoi_areas(self, sample: Sample) -> Sample | None:
+        """For a real table whose hauls have positions."""
+        if sample.has_errors and not sample.chart and has_only_positions(sample):
+            with suppress(InputError):  # positions that give no areas
+                areas = voronoi_areas(sample)
+                return self.summed(sample, areas / areas.sum())
+        return None
 
 
 def _modeled(sample: Sample, models: Models, scale: float) -> Sample:
@@ -143,22 +157,13 @@ def _with_notes(parts: Sample, models: Models, title: str, unit: str) -> Sample:
     return parts.noting(map=drawn)
 
 
-def _by_voronoi_areas(sample: Sample) -> Sample | None:
-    """For a real table whose hauls have positions."""
-    if sample.has_errors and not sample.chart and has_only_positions(sample):
-        with suppress(InputError):  # positions that give no areas
-            areas = voronoi_areas(sample)
-            return weighted(sample, areas / areas.sum())
-    return None
-
-
 def _if_different(name: str, by_area: Quantity, plain: Quantity) -> dict[str, Quantity]:
     is_different = abs(by_area.value[0] - plain.value[0]) > _DIFFERENT * plain.value[0]
     return {f"area_weighted_{name}": by_area} if is_different else {}
 
 
 def _note_of_no_areas(name: str, parts: Sample) -> str:
-    note = f"The table has no areas, so {name} is the plain mean of the hauls."
+    note = f"The table has no areas, so all hauls weigh the same in {name}."
     if parts.survey_area:
         return (
             f"{note} Any total is from the mean of the surface, {parts.counts[0].sum():.4g}, over the "

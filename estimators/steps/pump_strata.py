@@ -5,8 +5,6 @@ mean yields in the two. So the total is the dense stratum's, raised by the pump'
 sea over those in that stratum.
 """
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
@@ -14,6 +12,7 @@ from scipy.spatial import KDTree
 from ...earth.areas import shared_areas, voronoi_cells
 from ...spec.errors import InputError, counted, listing
 from ...tables.account import Reading
+from ...tables.table import label_key
 from ..sample import Sample, sum_by
 
 
@@ -35,10 +34,35 @@ def raised_by_the_pump(sample: Sample) -> Sample:
 def with_pump_strata(
     sample: Sample, pumped: pd.DataFrame, threshold: float
 ) -> tuple[Sample, Reading]:
-    """The hauls of the dense stratum, which stand for all the pumped sea.
+    """The hauls of each cruise's dense stratum, which represent all the pumped area.
 
-    `pumped` has each sample's position, its yield `pump` in eggs a minute, and any `station_area`.
+    `pumped` has each sample's position, its yield `pump` in eggs a minute, and any `station_area`
+    and `cruise`.
     """
+    (area, raising), reading = np.zeros((2, len(sample.hauls))), Reading()
+    for hauls, cruise in sample.cruises():
+        own, title = pumped, ""
+        if sample.cruise.any():
+            names = cruise.table.get("cruise_name", cruise.table.get("year")).astype(str).unique()
+            title = f"Cruise {'+'.join(names)}: "
+            labels = pumped.get("cruise", pd.Series("", pumped.index)).astype(str).map(label_key)
+            if (own := pumped[labels.isin([label_key(name) for name in names])]).empty:
+                raise InputError(
+                    f"the pump's table has no sample of cruise {listing(names)}. With several "
+                    "cruises it needs a column `cruise`, with the names that the hauls have"
+                )
+        area[hauls], raising[hauls], said = _strata(cruise, own, threshold)
+        reading.account += [title + line for line in said.account]
+        reading.warnings += [title + line for line in said.warnings]
+    by_row = {"pump_raising": raising[np.newaxis, sample.haul]}
+    sample = sample.assign(station_area=area[sample.haul], stratum=0).changed(by_replicate=by_row)
+    return sample.rows(sample["station_area"] > 0), reading
+
+
+def _strata(
+    sample: Sample, pumped: pd.DataFrame, threshold: float
+) -> tuple[np.ndarray, float, Reading]:
+    """For one cruise: each haul's area, which is zero outside the dense stratum, and their factor."""
     surface, haul_x, haul_y = sample.positions("the pump's strata")
     if not set(surface.axes) <= set(pumped):
         east, north = surface.axes
@@ -76,7 +100,8 @@ def with_pump_strata(
     if not is_kept.any():
         raise InputError("no haul lies where the pump reached its threshold")
 
-    sea = _nearest_sea(at_net[is_kept], at_pump[is_dense], areas[is_dense])
+    sea = np.zeros(len(is_kept))
+    sea[is_kept] = _nearest_sea(at_net[is_kept], at_pump[is_dense], areas[is_dense])
     dense_share, eggs = areas[is_dense].sum() / areas.sum(), (rate * areas)[np.newaxis]
     raising = pump_raising(eggs, eggs * is_dense, np.zeros(len(rate), dtype=int))[0, 0]
     said = f"The pump's dense stratum, from {threshold:g} eggs a minute, is {sea.sum():,.0f} km²"
@@ -84,11 +109,7 @@ def with_pump_strata(
         q = (raising - 1) * dense_share / (1 - dense_share)
         said += f". The sparse one is {areas[~is_dense].sum():,.0f} km², with q = {q:.3g} of its density"
     reading.account.append(f"{said}.")
-
-    sample = sample.rows(is_kept[sample.haul])
-    sample = sample.assign(station_area=sea[sample.haul] / dense_share, stratum=0)
-    by_replicate = {"pump_raising": np.full(sample.counts.shape, raising * dense_share)}
-    return replace(sample, by_replicate=by_replicate), reading
+    return sea / dense_share, raising * dense_share, reading
 
 
 def _nearest_sea(nets: np.ndarray, samples: np.ndarray, areas: np.ndarray) -> np.ndarray:

@@ -76,7 +76,7 @@ def even_effort(sample: Sample, months: int, first_month: int) -> Sample:
     return sample.assign(**{role: weight * totals.mean() / totals[period]})
 
 
-def as_sampling_units(sample: Sample, variance: VarianceName | None) -> Sample:
+def as_sampling_units(sample: Sample, variance: VarianceName | None, by_cruise: bool) -> Sample:
     """From here on, the hauls have their weights and their strata."""
     warnings = list(Design.of(sample).warnings)
     if len(sample.hauls) == 1:
@@ -85,5 +85,5 @@ def as_sampling_units(sample: Sample, variance: VarianceName | None) -> Sample:
         )
     if not sample.counts[0].any():
         warnings.append("Nothing was caught: every count is zero.")
-    errors = HaulErrors.of(sample, variance) if sample.has_errors else None
+    errors = HaulErrors.of(sample, variance, by_cruise) if sample.has_errors else None
     return sample.noting(warnings).changed(haul_errors=errors)

@@ -11,7 +11,7 @@ from .table import Table
 
 
 def read_pump(table: Table, chosen: np.ndarray) -> tuple[pd.DataFrame, Reading]:
-    """Each sample's position, its yield `pump` in eggs a minute, and any `station_area`."""
+    """Each sample's position, its yield `pump` in eggs a minute, and any `station_area` and `cruise`."""
     if table.has("pump"):
         rate = table.read("pump")
     elif table.has("pump_count", "pump_minutes"):
@@ -34,5 +34,7 @@ def read_pump(table: Table, chosen: np.ndarray) -> tuple[pd.DataFrame, Reading]:
         )
     if is_lost.all():
         raise InputError(f"no sample of the pump can be used. {listing(reading.warnings)}")
+    for role in filter(table.has, ("year", "cruise")):
+        samples["cruise"] = table.read(role)[chosen]
     # A table of hauls by stage repeats the pump's yield on each of a station's rows.
     return samples[~is_lost].drop_duplicates(), reading

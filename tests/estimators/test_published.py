@@ -177,8 +177,9 @@ def test_sole_eggs_are_five_cruises(cli, tmp_path):
     )
     table = pd.DataFrame(json.loads(done.out))
     assert table["t"].nunique() == 5
-    assert table[table["t"] == 70]["value"].tolist() == pytest.approx([1.1819, 0.3487], abs=5e-5)
-    assert table[table["t"] == 70]["se"].tolist() == pytest.approx([0.30, 0.040], rel=0.015)
+    first = table[table["t"] == 70].set_index("quantity").loc[["P0", "Z"]]
+    assert first["value"].tolist() == pytest.approx([1.1819, 0.3487], abs=5e-5)
+    assert first["se"].tolist() == pytest.approx([0.30, 0.040], rel=0.015)
     assert Image.open(tmp_path / "out/diagnostic.png").size == (3 * 546, 2 * 416)  # five panels
 
 

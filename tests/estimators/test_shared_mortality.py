@@ -62,7 +62,7 @@ def test_a_survey_of_one_age_borrows_the_mortality_and_one_that_fails_stops_no_o
 
 def test_it_needs_several_surveys_and_no_given_mortality():
     with pytest.raises(ss.InputError, match="name their column with --by"):
-        ss.estimate("production", surveys(), shared_Z=True)
+        ss.estimate("production", surveys(), where={"year": 2019}, shared_Z=True)
     with pytest.raises(ss.InputError, match="does not go with a given Z"):
         by_year(surveys(), Z="0.3 /day")
 

@@ -52,7 +52,7 @@ def with_areas(hauls: pd.DataFrame, table: Table, needs: Needs, reading: Reading
     elif "rectangle_area" in hauls and "rectangle" in hauls:
         hauls["station_area"] = hauls["rectangle_area"]
 
-    if needs.seasonal and "cruise" in hauls:
+    if "cruise" in hauls:
         hauls["cruise_name"] = hauls["cruise"]
     if (covering := coverings(hauls, table, needs, reading)) is not None:
         hauls["cruise"] = covering

@@ -141,7 +141,7 @@ def test_hauls_that_make_no_map_are_refused(surface, change, cause):
     ("options", "cause"),
     [
         ({"surface_size": 20}, 'set surface = "smooth"'),
-        ({"surface": "smooth", "bootstrap": 100}, "a bootstrap takes the hauls for random"),
+        ({"surface": "smooth", "bootstrap": 100}, "the bootstrap assumes independent hauls"),
         ({"surface": "smooth", "date_smooth": True}, "the date follows from the place"),
     ],
 )
