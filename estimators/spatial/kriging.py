@@ -67,7 +67,6 @@ def kriged_total(coverage: Coverage, density: np.ndarray, at: np.ndarray | None 
         coverage.haul_shares,
         lambda: _kriged_map(first, coverage, pd.DataFrame({"x": x, "y": y}), density[0], sill[0]),
         notes,
-        weight,
         by_variogram=lambda: variance,
     )
 

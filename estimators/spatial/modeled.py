@@ -22,8 +22,8 @@ class Modeled:
     """The share of that area which each haul represents."""
     map: Callable[[], SeaMap]
     notes: Fit
-    influence: np.ndarray | None = None
-    """The derivative of the mean in each haul's density, if it is not the haul's weight."""
+    of_the_fit: np.ndarray | float = np.inf
+    """The squared CV from the model's leave-one-out residuals, which is an upper limit."""
     prediction: np.ndarray = field(default_factory=lambda: np.zeros(1))
     """The squared CV that comes from not knowing the surface between the hauls."""
     by_variogram: Callable[[], np.ndarray] | None = None

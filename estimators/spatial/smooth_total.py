@@ -20,7 +20,8 @@ from .smooth import SmoothModel, SmoothSurface
 from .variogram import variograms
 
 _FEW_CATCHES = 5
-_NEIGHBORS, _RANK, _CEILING = 9, 3, 2.0  # twice the third highest of a station's nine nearest
+_NEIGHBORS, _RANK = 9, 3  # the ceiling is the third highest density of a station's nine nearest
+_SPIKE = 4.0  # times that ceiling
 
 
 class Integral(NamedTuple):
@@ -54,21 +55,23 @@ def smooth_total(
     for batch in model.batches(len(density)):
         surface = SmoothSurface.of(model, density[batch], weight, density_per_count[batch])
         integral, fitted = Integral.of(surface, coverage), surface.density(at_stations)
-        ceiling = _CEILING * np.partition(fitted[:, neighbors], -_RANK, axis=2)[..., -_RANK]
+        ceiling = np.partition(fitted[:, neighbors], -_RANK, axis=2)[..., -_RANK]
+        # Away from such a haul there is none, as the surface may peak between the stations.
+        ceiling[~(fitted > _SPIKE * ceiling)[:, neighbors].any(axis=2)] = np.inf
         above = (fitted - ceiling).clip(0)
         below = (
             np.minimum(integral.by_point, ceiling[:, sea.points.station]) @ coverage.point_shares
         )
         mean = below + above @ station_weight
         first = first or (surface, mean[0] / integral.mean[0])
-        share_above = np.nan_to_num(above / fitted)[:, sea.station]
-        influence = integral.influence * below[:, np.newaxis]
-        influence = share_above * weight + (1 - share_above) * influence * (mean / below)[:, None]
+        left_out = (surface.catch - surface.fit.mean) / (1 - surface.fit.leverage)
+        of_the_fit = ((integral.influence * left_out) ** 2).sum(axis=1)
+        of_the_fit[above.any(axis=1)] = np.inf
         prediction = integral.prediction * (below / mean) ** 2
-        found.append((mean, influence, prediction, surface.by_date))
+        found.append((mean, of_the_fit, prediction, surface.by_date))
 
     assert first
-    mean, influence, prediction, by_date = map(np.concatenate, zip(*found, strict=True))
+    mean, of_the_fit, prediction, by_date = map(np.concatenate, zip(*found, strict=True))
     warnings = [*coverage.warnings, *fit_warnings(first[0])]
     return Modeled(
         mean,
@@ -76,7 +79,7 @@ def smooth_total(
         coverage.haul_shares,
         lambda: smooth_map(*first),
         Fit(warnings=warnings, details=fit_details(first[0])),
-        np.nan_to_num(influence),
+        of_the_fit,
         prediction,
         lambda: variograms(sea).error_of_the_mean(weight, coverage.point_shares)(density),
         cruise_shares=by_date / by_date.sum(axis=1, keepdims=True),

@@ -88,9 +88,11 @@ class HaulErrors:
             weight = self._padded(sample, np.atleast_2d(weight * scale))
             weight = weight if sampled is None else weight * sampled
             terms = Terms(residuals().density * sum_by(weight, local.segment))
-            # The error is at least that of counting, whose variance is known.
+            # The error is at least that of counting. That part is known, which adds degrees of freedom.
             more = (counting - terms.variance).clip(0)
-            df = residuals().df * np.where(more > 0, counting / terms.variance, 1) ** 2
+            df = residuals().df * (
+                1 + 2 * np.where(counting > 0, counting / terms.variance, 0) ** 2
+            )
             values = np.column_stack([terms.values, np.sqrt(more)])
             return {self.units: Terms(values * self.factor, df)}
 

@@ -60,7 +60,7 @@ class Neighborhoods:
         share = patchy[:, np.newaxis]
         residual = np.copysign(np.sqrt(share * plain**2 + (1 - share) * of_root**2), plain)
         # Satterthwaite's, and fewer for patchy catches, whose long tail the hauls may have missed.
-        return Residuals(residual, np.fmax(effective_count(residual * area) / (1 + patchy), 2))
+        return Residuals(residual, np.fmax(effective_count(residual * area) / (1 + patchy), 3))
 
     def filtered(self, terms: np.ndarray) -> np.ndarray:
         """The residuals of `terms[replicate, haul]` that have no pattern to remove."""

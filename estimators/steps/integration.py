@@ -98,30 +98,28 @@ class Integration:
 def _modeled(sample: Sample, models: Models, scale: float) -> Sample:
     """The hauls' weights are scaled so that they give each model's mean.
 
-    The error is that of the hauls, by their influence on the models, and each model's prediction
-    error. Patches that are wider than the station spacing are mostly seen, so a variogram can lower
-    it, where enough hauls carry the variance to fit one.
+    The error is that of the hauls, and each model's prediction error. Patches that are wider than
+    the station spacing are mostly seen. So the model's own residuals can lower it, and so can a
+    variogram, where enough hauls carry the variance to fit one.
     """
     (density, density_per_count), design = haul_densities(sample), Design.of(sample)
-    weight, influence, seen = np.zeros((3, *density.shape))
+    weight, seen = np.zeros((2, *density.shape))
     prediction = np.zeros((len(density), len(models)))
     errors = sample.haul_errors
     of_totals = errors.of_totals(sample, density, density_per_count) if errors else None
     for number, (hauls, model) in enumerate(models):
         share = design.weight[hauls].sum() * scale * model.area_factor
         weight[:, hauls] = share * model.weights(density[:, hauls])
-        influence[:, hauls] = (
-            weight[:, hauls] if model.influence is None else share * model.influence
-        )
         prediction[:, number], seen[:, hauls] = np.sqrt(np.nan_to_num(model.prediction)), 1
         if of_totals and model.by_variogram:
             is_own = np.isin(np.arange(len(design.weight)), hauls)
-            (terms,) = of_totals(influence * is_own).values()
+            (terms,) = of_totals(weight * is_own).values()
             variance = terms.variance + (share * model.mean * prediction[:, number]) ** 2
             trust = np.interp(effective_count(terms.values), _TRUSTED, (0, 1))
             excess = (1 - share**2 * model.by_variogram() / variance).clip(0)
             factor = np.sqrt(1 - np.nan_to_num(trust * excess))
-            seen[:, hauls] = factor[:, np.newaxis]
+            limit = share * model.mean * np.sqrt(model.of_the_fit / terms.variance)
+            seen[:, hauls] = np.fmin(factor, limit)[:, np.newaxis]
             prediction[:, number] *= factor
 
     def errors_of(gradient: np.ndarray) -> Influence:
@@ -129,7 +127,7 @@ def _modeled(sample: Sample, models: Models, scale: float) -> Sample:
         parts = gradient * weight * density
         by_model = np.column_stack([parts[:, hauls].sum(axis=1) for hauls, _ in models])
         of_models: Influence = {("the surface", errors.units): Terms(by_model * prediction)}
-        return combined((1, of_totals(gradient * influence, seen)), (1, of_models))
+        return combined((1, of_totals(gradient * weight, seen)), (1, of_models))
 
     return weighted(sample, weight, errors_of if errors else None)
 

@@ -33,7 +33,10 @@ def uneven_stations():
 
 def test_extra_stations_on_a_patch_do_not_raise_the_total():
     found = estimated("abundance", uneven_stations(), survey_area="10000 km2")
-    assert found["abundance"] == pytest.approx(1e12, rel=0.03)
+    by_voronoi = estimated("abundance", uneven_stations(), areas="voronoi")
+    assert found["abundance"] == pytest.approx(1e10 * by_voronoi["density"])
+    # The cells end 2.5 km short of the edge, and each has its station's density throughout.
+    assert found["abundance"] == pytest.approx(1e12, rel=0.1)
     classical = estimated("abundance", uneven_stations(), survey_area="10000 km2", areas="equal")
     assert classical["abundance"] == pytest.approx(1e10 * uneven_stations()["density"].mean())
 

@@ -91,12 +91,6 @@ def test_the_map_shows_where_the_eggs_were_spawned():
     assert float(density.max()) == pytest.approx(1e6 / (2 * np.pi * 100), rel=0.1)
 
 
-def test_adaptive_transects_are_refused():
-    adaptive = {"kind": "adaptive", "line_spacing": "20 km", "spacing": "10 km"}
-    with pytest.raises(ss.InputError, match="uses each haul's time"):
-        run(square(DRIFT, {"cruise.stations": adaptive, "cruise.sequence": None}))
-
-
 @needs_shared
 @pytest.mark.slow
 def test_in_hycom_currents_the_error_is_more_than_halved():

@@ -103,7 +103,8 @@ def test_drift_and_currents_need_each_other():
     with pytest.raises(ss.InputError, match="needs the currents"):
         ss.estimate("abundance", drifting(), drift=True)
     uniform = {"kind": "uniform", "eastward": "10 cm/s"}
-    assert "set drift = true" in warned("abundance", drifting(), currents=uniform)
+    with pytest.raises(ss.InputError, match="It needs drift = true"):
+        ss.estimate("abundance", drifting(), currents=uniform)
 
 
 def test_water_from_beyond_the_file_is_warned_of(tmp_path):
