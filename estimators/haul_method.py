@@ -26,7 +26,7 @@ from .steps.corrections import (
     share_unmeasured,
     without_eggs,
 )
-from .steps.heaping import around_whole_millimeters, warn_of_heaping
+from .steps.heaping import around_whole_millimeters, pooled_if_heaped
 from .steps.pump_strata import raised_by_the_pump
 from .steps.rectangles import RectangleGrid
 from .steps.season import as_season
@@ -73,8 +73,9 @@ class HaulMethod(Method):
     """The share of the species' eggs that were taken for another's, or one for each stage."""
     foreign_share: SharesByStage | None = None
     """The share of the counted eggs that are of other species, or one for each stage."""
-    heaped: bool = False
-    """Pool the lengths around whole millimeters, so that rounding to those does no harm."""
+    heaped: bool | None = None
+    """Pool the lengths around whole millimeters, so that rounding to those does no harm. By default
+    that is done where the lengths clearly heap."""
     light: bool = False
     """Raise catches to what they would be at night, by class and period of light."""
     steps: UserSteps | None = None
@@ -132,8 +133,8 @@ class HaulMethod(Method):
         steps: list[Step] = [share_unmeasured] if self._uses_classes else []
         if self.heaped:
             steps.append(around_whole_millimeters)
-        elif not (self.adds_classes or self.is_set("age_length_key")):
-            steps.append(warn_of_heaping)
+        elif self.heaped is None and not (self.adds_classes or self.is_set("age_length_key")):
+            steps.append(pooled_if_heaped)
         steps.append(raised_by_the_pump)
         if self.missed_eggs or self.foreign_share:
             missed, foreign = self.missed_eggs, self.foreign_share

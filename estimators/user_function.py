@@ -164,7 +164,7 @@ def _as_list(given: Any) -> Any:
 UserSteps = Annotated[
     tuple[Annotated[UserMethod, PlainValidator(_as_step)], ...],
     BeforeValidator(_as_list),
-    WithJsonSchema({"type": "array", "items": {"type": ["string", "object"]}}),
+    WithJsonSchema({"type": "array", "items": {"anyOf": [{"type": "string"}, {"type": "object"}]}}),
 ]
 
 

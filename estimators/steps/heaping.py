@@ -38,17 +38,17 @@ def around_whole_millimeters(sample: Sample) -> Sample:
     joined = joined.changed(counts=counts).rows(~is_part[first])
     sizes = listing(f"{own:g}" for own in np.unique(whole[is_part]))
     note = f"Left out: the larvae near {sizes} mm, where the classes cover only a part of that millimeter."
-    return joined.noting([note] if is_part.any() else [])
+    return joined.noting([note] if is_part.any() else [], scope={"heaped": True})
 
 
-def warn_of_heaping(sample: Sample) -> Sample:
+def pooled_if_heaped(sample: Sample) -> Sample:
     """Where the classes that hold a whole millimeter stand above their neighbors."""
     if "length_from" not in sample or not (sample["length_to"] - sample["length_from"] < 1).any():
         return sample
     is_larva = sample["length"] > 0
     limits = np.column_stack([sample["length_from"], sample["length_to"]])[is_larva]
     classes, kind = np.unique(limits, axis=0, return_inverse=True)
-    catch, (low, high) = np.bincount(kind, sample.counts[0, is_larva]), classes.T
+    catch, (low, high) = np.bincount(kind, np.nanmean(sample.counts, axis=0)[is_larva]), classes.T
     holds = np.ceil(low - 1e-9) < high - 1e-9
     heaps = np.flatnonzero(holds[1:-1] & ~holds[:-2] & ~holds[2:]) + 1
     per_mm = catch / np.where(high > low, high - low, np.nan)
@@ -57,8 +57,13 @@ def warn_of_heaping(sample: Sample) -> Sample:
     is_clear = seen - expected > _CLEARLY * np.sqrt(seen + expected)
     if len(heaps) < 2 or not (is_clear and seen > _HEAPED * expected):
         return sample
-    warning = (
+    finding = (
         f"The lengths heap on whole millimeters: those classes hold {seen:.0f} larvae, where their "
-        f"neighbors suggest {expected:.0f}. To pool around whole millimeters: heaped = true"
+        f"neighbors suggest {expected:.0f}."
     )
-    return sample.noting([warning])
+    try:
+        pooled = around_whole_millimeters(sample)
+    except InputError:
+        return sample.noting([f"{finding} To correct that, use classes of 1 mm, as 6.5 to 7.5 mm."])
+    note = f"{finding} They are pooled around whole millimeters, unless you set heaped = false."
+    return pooled.noting(account=[note])

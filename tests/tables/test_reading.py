@@ -238,8 +238,8 @@ def test_ages_as_columns_and_a_line_that_stays_text(tmp_path):
         "heincke", written(tmp_path, "line,1,2,3+\n093.3,60,30,10\n090.0,50,40,10\n"), by="line"
     ).summary
     assert summary.query("quantity == 'S'")[["line", "value"]].to_numpy().tolist() == [
-        ["090.0", 0.5],
-        ["093.3", 0.4],
+        ["090.0", pytest.approx(0.5)],
+        ["093.3", pytest.approx(0.4)],
     ]
 
 

@@ -96,6 +96,8 @@ class Truth:
         if method.hauls_are_equal:
             truths["index"] /= area  # with no areas, the method gives these per m²
             truths["hatched"] /= area
+        if "heaped" in scope:  # the true lengths do not heap, but need the same classes
+            method = method.model_copy(update={"heaped": True})
         if isinstance(method, MortalityByLength):
             truths |= true_fall_with_length(method, self.drift, self.table, daily / area)
         if isinstance(method, DayNight):

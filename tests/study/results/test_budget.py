@@ -5,7 +5,6 @@ import pytest
 from helpers import EGGS, KM_PER_DAY, LARVAE, column, patch_density, run, square
 
 import simsurvey as ss
-from simsurvey.estimators.methods.abundance import Abundance
 
 EAST = {"ocean.current": {"kind": "uniform", "eastward": "6 cm/s"}, "gear.area": "100 m2"}
 NIGHTLY = EGGS | {
@@ -79,16 +78,13 @@ def test_eggs_that_hatch_in_two_days_have_a_budget_of_their_daily_cohorts():
     assert_no_cause(result, "P0")
 
 
-def test_a_what_if_that_is_refused_costs_the_budget_and_not_the_run(monkeypatch):
-    estimate = Abundance.estimate
-
-    def needs_times(self, sample):
+def test_a_what_if_that_is_refused_costs_the_budget_and_not_the_run():
+    def needs_times(sample):
         if sample.table["time"].nunique() == 1:
             raise ss.InputError("the hauls are all at one time")
-        return estimate(self, sample)
+        return sample
 
-    monkeypatch.setattr(Abundance, "estimate", needs_times)
-    result = run(square(EAST), budget=True)
+    result = run(square(EAST, {"estimators.map.steps": [needs_times]}), budget=True)
     assert result.summary.equals(run(square(EAST)).summary)
     assert result.budget["bias"].isna().all()
     assert any("There is no budget for map density" in warning for warning in result.warnings)

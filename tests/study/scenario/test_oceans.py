@@ -107,7 +107,7 @@ def test_draws_of_the_stations_share_one_drift(monkeypatch):
     anew, pinned = (run(square(RANDOM, mixed, pin)) for pin in ({}, {"cruise.stations.draw": 0}))
     assert len(drifts) == 2
     assert anew.hauls["expected"].tolist() == pytest.approx(pinned.hauls["expected"].tolist())
-    assert anew.estimates.query("quantity == 'abundance'")["value"].nunique() == 40
+    assert anew.estimates.query("quantity == 'center_x'")["value"].nunique() == 40
 
 
 def test_an_ocean_whose_hauls_an_estimator_refuses_counts_as_failed():

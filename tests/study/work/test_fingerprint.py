@@ -20,7 +20,7 @@ def test_the_digest_follows_the_code_and_not_its_folder_or_line_endings(tmp_path
     written(copy, "an editor's backup", "api-checkpoint.py")
     assert code_digest(copy) == code_digest()
     method = copy / "estimators/methods/abundance.py"
-    method.write_bytes(method.read_bytes().replace(b" * ", b" / ", 1))
+    method.write_bytes(method.read_bytes().replace(b"self.Z", b"-self.Z", 1))
     assert code_digest(copy) != code_digest()
 
 
