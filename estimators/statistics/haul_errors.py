@@ -12,7 +12,7 @@ from ...spec.limits import LIMITS
 from ..sample import Sample, sum_by
 from ..variance import Influence, Terms
 from .design import Design
-from .local_variance import Neighborhoods, Residuals, is_systematic, neighborhoods
+from .local_variance import Neighborhoods, Residuals, effective_count, is_systematic, neighborhoods
 
 VarianceName = Literal["local", "random"]
 
@@ -58,13 +58,15 @@ class HaulErrors:
         """
         weight, sampled = self._padded(sample, Design.of(sample).weight), self._sampled(sample)
         terms = self._centered(self._padded(sample, scores), weight, sampled)
+        hauls = len(weight) if sampled is None else float(np.median(sampled.sum(axis=1)))
+        df = max(hauls - self.stratum.max() - 1, 1)
         if self.local:  # the same variance, on the segments that the terms of a total have
+            effective = effective_count(terms)  # for Satterthwaite's degrees of freedom
+            df = np.fmin(df, np.maximum(effective / (1 - effective / hauls).clip(1e-9), 3))
             filtered = self.local.filtered(terms)
             variance = Terms(filtered).variance
             filtered *= np.sqrt(Terms(terms).variance / np.where(variance, variance, 1))[:, None]
             terms = np.pad(filtered, ((0, 0), (0, 1)))
-        hauls = len(weight) if sampled is None else float(np.median(sampled.sum(axis=1)))
-        df = max(hauls - self.stratum.max() - 1, 1)
         return {self.units: Terms(terms * self.factor, df)}
 
     def of_totals(

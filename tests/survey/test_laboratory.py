@@ -107,13 +107,13 @@ def test_warm_water_quickens_growth_which_an_analyst_must_allow_for(mortality):
 def test_heaping_makes_teeth_and_classes_around_whole_millimeters_do_not_feel_it():
     keys = {
         "laboratory.heaping": 0.6,
-        "estimators.pooled": {"method": "production", "heaped": True},
+        "estimators.glm.heaped": False,
+        "estimators.pooled": {"method": "production"},
     }
     result = run(square(LARVAE, QUICK, HALVES, keys), budget=True)
     below, above = (-100 * np.diff(np.exp(-0.175 * np.arange(21))) / 0.0875).reshape(10, 2).T
     teeth = np.column_stack([0.4 * below, above + 0.6 * below]).ravel()
     assert by_class(result, "length") == pytest.approx(teeth, rel=0.03)
-    assert any("heap on whole millimeters" in text for text in result.warnings)
     assert share_of(result, "heaping", "P0") < -3
     assert agrees(result, "Z", 0.0875, "pooled")
     assert agrees(result, "P0", 100, "pooled")
@@ -123,12 +123,11 @@ def test_heaped_lengths_in_tenths_are_pooled_and_the_part_millimeters_named():
     length = np.arange(62, 96) / 10
     count = np.where(length % 1 == 0, 5.5, 0.5) * 1000 * np.exp(-0.4 * np.floor(length + 0.5))
     table = {"haul": 1, "length": length, "count": count}
-    assert "heap on whole" in warned("mortality-by-length", table)
-    assert estimated("mortality-by-length", table, heaped=True)["Z_per_mm"] == pytest.approx(0.4)
+    assert estimated("mortality-by-length", table)["Z_per_mm"] == pytest.approx(0.4)
+    as_measured = estimated("mortality-by-length", table, heaped=False)
+    assert as_measured["Z_per_mm"] != pytest.approx(0.4, rel=0.02)
     assert "near 6, 10 mm" in warned("mortality-by-length", table, heaped=True)
-    assert "heap" not in warned(
-        "mortality-by-length", table | {"count": 1e4 * np.exp(-0.4 * length)}
-    )
+    assert not warned("mortality-by-length", table | {"count": 1e4 * np.exp(-0.4 * length)})
     with pytest.raises(ss.InputError, match="one is 6 to 7 mm"):
         estimated("mortality-by-length", {"length": [6.5, 7.5], "count": 5}, heaped=True)
 
