@@ -1,14 +1,11 @@
 """Batches of hauls that are made under the estimators' own assumptions."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
 from simsurvey.estimators.fit import Estimate
 from simsurvey.estimators.sample import Sample
 
-VALIDATION = (Path(__file__).parents[1] / "docs/validation.md").read_text(encoding="utf-8")
 # A coverage of 95% is then measured to 0.35%, and 93–97% is over five errors wide.
 REPLICATES = 4000
 HERRING = {"kind": "linear", "hatch_length": "6.5 mm", "rate": "0.25 mm/day"}

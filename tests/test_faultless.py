@@ -3,6 +3,7 @@
 import pytest
 from faultless import Builder, distances_from_zero
 from faultless_as_run import FEATURES, AsReallyRun
+from faultless_options import WithOptions
 from scipy.stats import t
 
 SEEDS = range(1000, 1024)
@@ -22,4 +23,11 @@ def test_the_bias_and_every_share_of_the_budget_are_within_their_stated_errors(s
 @pytest.mark.parametrize("seed", range(len(FEATURES)), ids=list(FEATURES))
 def test_that_holds_for_the_surveys_as_they_are_really_run(seed, tmp_path):
     table = distances_from_zero(AsReallyRun(seed, tmp_path))
+    assert table[~(table["errors"] <= MOST_ERRORS)].empty, table.to_string()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(12))
+def test_that_holds_for_random_pairs_and_triples_of_options(seed, tmp_path):
+    table = distances_from_zero(WithOptions(seed, tmp_path))
     assert table[~(table["errors"] <= MOST_ERRORS)].empty, table.to_string()

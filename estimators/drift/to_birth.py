@@ -83,11 +83,15 @@ def traced_to_birth(
 
 
 def shared_slope_by_birthplace(samples: list[Sample], surface: SurfaceModel) -> list[Sample]:
-    """The joint step that gives several surfaces one slope: the mean of theirs, by its precision."""
+    """The joint step that gives several surfaces one slope: a weighted mean of theirs."""
     fits = [_Births(own, surface) for sample in samples for _, own in surface.groups(sample)]
-    precision = np.array([np.nan_to_num(own.slope_precision) for own in fits])
-    weights = precision / precision.sum(axis=0)
+    information = np.nan_to_num([own.slope_information for own in fits])
+    weights = information / information.sum(axis=0)
     value = (weights * np.nan_to_num([own.slope.value for own in fits])).sum(axis=0)
+    if samples[0].is_season and len(samples) == 1:
+        # The slopes of a season's cruises differ widely, and their mean is not the pooled slope.
+        plain = np.nan_to_num([own.plain_slope for own in fits])
+        value += Decline(_PLAIN, samples[0]).fit.curve.theta - (weights * plain).sum(axis=0)
     influence = combined(*((w, own.slope.influence) for w, own in zip(weights, fits, strict=True)))
     slope = Quantity(value, influence, is_positive=False)
     return [sample.changed(slope=slope) for sample in samples]
@@ -151,9 +155,19 @@ class _Births:
         )
         return Quantity(found["theta"], influence, is_positive=False)
 
+    @cached_property
+    def plain_slope(self) -> np.ndarray:
+        """With no correction for drift."""
+        return Decline(_PLAIN, self.sample).fit.curve.theta
+
     @property
-    def slope_precision(self) -> np.ndarray:
-        return self._found["precision"] * np.isfinite(self._found["theta"])
+    def slope_information(self) -> np.ndarray:
+        """As in a Poisson regression."""
+        rows = self._catches
+        weight = rows.weight * len(self.rows.hauls) / rows.effort
+        catch, age = rows.counts * self._counted * weight, self.sample.curve.axis(rows.middle)
+        spread = catch @ age**2 - (catch @ age) ** 2 / catch.sum(axis=1)
+        return spread * np.isfinite(self._found["theta"])
 
     def modeled(self, production: np.ndarray) -> Modeled:
         """From each haul's own `production`, as [replicate, haul]."""
@@ -226,7 +240,7 @@ class _Births:
             age = -sample.curve.log_mean(np.zeros(1), catches.low, catches.high)[1]
             model = replace(model, age=age)
         # Where the catches show no slope, they give no level either.
-        start = Decline(_PLAIN, sample).fit.curve.theta
+        start = self.plain_slope
         weight, fits = self._coverage.weight[haul], []
         for batch in model.batches(len(start)):
             with one_thread():
@@ -239,7 +253,6 @@ class _Births:
                 residual = (surface.catch - surface.fit.mean) / np.sqrt(1 - surface.fit.leverage)
                 found["per_catch"] = np.nan_to_num(surface.influence(last_column)[0])
                 found["residual"] = np.nan_to_num(residual)
-                found["precision"] = 1 / surface.fit.covariance[:, -1, -1]
             fits.append((surface.only_first(), found))
         return fits
 

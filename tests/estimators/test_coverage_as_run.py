@@ -168,7 +168,7 @@ CASES = {
     "Adults from 40 trawls": lambda: trawls(40),
     "Adults from 12 trawls": lambda: trawls(12),
     "Daily cohorts at each replicate's own hours": cohorts,
-    "The same with `within_hauls`": lambda: cohorts(within_hauls=True),
+    "The same with `within_hauls = false`": lambda: cohorts(within_hauls=False),
     "The pump's strata": pump,
     "`shared_Z`": shared,
     "Rectangles, with every other line filled": rectangles,
@@ -185,7 +185,7 @@ TOO_WIDE = {"Hayasi's `by_age`"}  # its fit takes all seasons to be as exact, as
 
 @pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
-def test_the_truth_is_recovered_and_the_interval_covers_as_the_manual_says(case):
+def test_the_truth_is_recovered_and_the_interval_covers(case):
     options, sample, truths = CASES[case]()
     estimates, coverage, biases = as_method(options)(sample).estimates, {}, []
     for quantity, truth in truths.items():

@@ -174,13 +174,14 @@ class Survey:
         likewise what the analyst knows of misidentified eggs and of uneven growth.
         """
         species, spawning = self.population.life.species, self.scenario.spawning
-        loss = next(
-            (source for source in ("extrusion", "avoidance") if source in self.sources), None
-        )
+        losses = [own for own in ("extrusion", "avoidance") if own in self.sources]
+        net_loss, any_loss = losses[:1], [*losses, *self.sources & {"misidentification"}][:1]
         methods = {}
         for name, method in self.scenario.estimators.items():
-            if loss and loss not in on:
-                method = method.without("retention", "steps")
+            if not on.issuperset(net_loss):
+                method = method.without("retention")
+            if not on.issuperset(any_loss):
+                method = method.without("steps")
             if "transport" in self.sources - on:
                 method = method.without("currents")
             if "misidentification" in self.sources - on:

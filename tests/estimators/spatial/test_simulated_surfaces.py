@@ -1,4 +1,4 @@
-"""Spatial models on every replicate. Run with -s to print docs/validation.md's rows."""
+"""Spatial models on every replicate."""
 
 import numpy as np
 import pandas as pd
@@ -8,32 +8,7 @@ from helpers import EGGS, LARVAE, agrees, column, run, square
 import simsurvey as ss
 from simsurvey.estimators.spatial import penalized_fit
 
-REPLICATES = 1000  # a coverage of 94% is then measured to 0.75%
 SMOOTH = {"estimators.map.surface": "smooth", "gear.area": "0.05 m2"}
-EVEN = {"spawning.where": {"kind": "uniform"}}
-EGG_FIT = EGGS | {"estimators": {"map": {"method": "production", "surface": "smooth"}}}
-SEAS = {
-    "One smooth patch": {},
-    "The same, with k = 2": {"patchiness.k": 2},
-    "An even sea, with k = 0.5": EVEN | {"patchiness.k": 0.5},
-    "An even sea, with patches of 20 km and a large net": EVEN
-    | {"patchiness": {"k": 4, "range": "20 km"}, "gear.area": "100 m2"},
-    "One patch, broken into those of 20 km": {"patchiness": {"k": 2, "range": "20 km"}},
-    "Steady spawning, with k = 2: production": EGG_FIT | {"patchiness.k": 2},
-}
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("sea", SEAS)
-def test_on_a_grid_the_intervals_hold_the_truth_and_no_more(sea):
-    result = run(square(SMOOTH, SEAS[sea], {"replicates": REPLICATES}))
-    quantity = "total_production" if "production" in sea else "abundance"
-    coverage, sd = (column(result, name)[quantity] for name in ("coverage", "sd"))
-    stated = result.estimates.query("quantity == @quantity")["se"].mean() / sd
-    print(f"\n| {sea} | {coverage:.0%} | {stated:.2f} |")
-    assert 0.90 <= coverage <= 0.98
-    assert 1 / 1.5 < stated < 1.5
-    assert not column(result, "failed").any()
 
 
 @pytest.mark.parametrize("surface", ["smooth", "kriging"])

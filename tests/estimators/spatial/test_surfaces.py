@@ -154,3 +154,14 @@ def test_options_that_do_not_go_together_are_refused(options, cause):
 def test_a_surface_on_one_catch_says_so():
     table = hauls().assign(count=np.eye(144, dtype=int)[50])
     assert "rests on few catches (1)" in warned("abundance", table, surface="smooth")
+
+
+@pytest.mark.parametrize("large", [[90], [0], [7], [90, 91], [30, 120]])
+@pytest.mark.parametrize("catch", [300, 1e5])
+def test_the_smooth_agrees_with_the_plain_sum_where_one_haul_dominates(large, catch):
+    x, y = (own.ravel() for own in np.meshgrid(*[np.arange(5.0, 140, 10)] * 2))
+    count = np.random.default_rng(1).negative_binomial(2, 2 / 3, len(x))
+    count[large] = catch
+    table = {"x": x, "y": y, "count": count, "area": 1, "station_area": 100}
+    found = estimated("abundance", table, surface="smooth")
+    assert found["abundance"] == pytest.approx(1e8 * count.sum(), rel=0.05)

@@ -1,0 +1,53 @@
+"""Standard errors on a grid and on transects. Run with -s to print docs/validation.md's table."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import EGGS, column, estimated, run, square
+
+EVEN = {"spawning.where": {"kind": "uniform"}}
+SEAS = {
+    "One smooth patch": {},
+    "The same, with k = 2": {"patchiness.k": 2},
+    "One patch, broken into patches of 20 km": {"patchiness": {"k": 2, "range": "20 km"}},
+    "An even sea": EVEN,
+    "An even sea, with k = 0.5": EVEN | {"patchiness.k": 0.5},
+    "Steady spawning, with k = 2: production": EGGS
+    | {"patchiness.k": 2, "estimators": {"map": {"method": "production"}}},
+}
+TRANSECTS = {"kind": "transects", "line_spacing": "12.5 km", "spacing": "4 km"}
+DESIGNS = {  # each with its replicates
+    "grid": ({}, 8000),
+    "transects": ({"cruise.stations": TRANSECTS, "cruise.sequence": None}, 4000),
+    "smooth": ({"estimators.map.surface": "smooth"}, 4000),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize("sea", SEAS)
+def test_the_standard_error_is_the_true_sd_and_the_interval_covers(sea, design):
+    keys, replicates = DESIGNS[design]
+    result = run(square({"gear.area": "0.05 m2", "replicates": replicates}, SEAS[sea], keys))
+    quantity = "total_production" if "production" in sea else "abundance"
+    coverage, sd = (column(result, name)[quantity] for name in ("coverage", "sd"))
+    ratio = result.estimates.query("quantity == @quantity")["se"].mean() / sd
+    print(f"\n| {sea} | {design} | {ratio:.2f}, {coverage:.1%} |")
+    margin = 2 * np.sqrt(coverage * (1 - coverage) / replicates)
+    assert 0.90 + margin < coverage < 0.98 - margin
+    assert 1 / 1.3 < ratio < 1.3
+    assert not column(result, "failed").any()
+
+
+def test_random_stations_keep_the_usual_formula_and_a_grid_can_ask_for_it():
+    draw = np.random.default_rng(0)
+    on_a_grid = np.reshape(np.meshgrid(*[np.arange(5.0, 100, 10)] * 2), (2, -1))
+    for (x, y), options in (
+        (draw.uniform(0, 100, (2, 100)), {}),
+        (on_a_grid, {"variance": "random"}),
+    ):
+        count = draw.poisson(80 * np.exp(-((x - 50) ** 2 + (y - 50) ** 2) / 200))
+        table = pd.DataFrame({"x": x, "y": y, "count": count, "area": 1})
+        usual = count.std(ddof=1) / 10
+        assert estimated("abundance", table, "se", **options)["density"] == pytest.approx(usual)
+    assert estimated("abundance", table, "se")["density"] < usual / 4
