@@ -203,6 +203,7 @@ class HaulMethod(Method):
             whole_hauls=self.adds_classes,
             classes=self._uses_classes or self.larvae_only,  # a haul of eggs alone has no larvae
             every_column=bool(self.steps),
+            unknown_columns=bool(self.steps),
             areas="weights" if self.survey_area and areas == "table" else areas,
             seasonal=self.seasonal,
             length_limits=(self.min_length, self.max_length),

@@ -38,6 +38,9 @@ class AgeOptions(HaulMethod):
         unused = super().unused(sample)
         if "length" not in sample:
             unused |= dict.fromkeys(("growth", "shrinkage"), "It needs larvae by length")
+        has_ages = "age" in sample or "age_to" in sample
+        if has_ages and "stage" not in sample and "length" not in sample:
+            unused["stages"] = "It needs eggs by stage, and the table has their ages"
         if self.larvae_only:
             unused["stages"] = "This method counts ages from hatching"
         return unused

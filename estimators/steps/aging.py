@@ -22,9 +22,9 @@ def aged(
         sample = sample.assign(stage=1.0)
     if stages:
         sample = _without_later_stages(sample, stages)
-    if stages or growth:
+    if (stages and "stage" in sample) or (growth and "length_from" in sample):
         sample = with_ages(sample, stages, growth, shrinkage or 1.0)
-    elif shrinkage:
+    elif shrinkage and not growth:
         raise InputError("`shrinkage` needs `growth`, to age the live lengths")
     if "age_from" in sample and "age_to" in sample:
         timed = np.isfinite(sample["age_to"]) & (sample["age_to"] > sample["age_from"] + SLACK)

@@ -34,6 +34,16 @@ def test_factors_that_are_labeled_have_independent_errors_and_other_columns_reac
     assert se == pytest.approx(np.sqrt(of_hauls**2 + 2 * (0.1 * 10) ** 2))
 
 
+def test_a_column_of_numbers_reaches_the_step_from_the_file_of_hauls():
+    def by_mesh(hauls):
+        return hauls.multiplied(hauls["Mesh"] / 0.25)
+
+    catches = pd.DataFrame({"haul": [1, 2], "count": [10, 30]})
+    listed = pd.DataFrame({"haul": [1, 2, 3], "area": 1, "Mesh": [0.25, 0.5, 0.5]})
+    found = estimated("abundance", catches, hauls=listed, steps=[by_mesh])
+    assert found["density"] == pytest.approx(70 / 3)
+
+
 @pytest.mark.parametrize("more", [{}, {"fit": "negative-binomial"}, {"bootstrap": 30}])
 def test_an_uncertain_factor_for_the_small_larvae_is_in_the_errors_of_p0_and_z(more):
     table, replicates = larvae(), REPLICATES // (10 if more else 1)

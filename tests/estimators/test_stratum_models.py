@@ -64,9 +64,8 @@ def test_with_equal_effort_the_glm_gives_the_stratified_mean_also_of_densities()
 
 @pytest.mark.parametrize("method", ["delta-lognormal", "negative-binomial"])
 def test_extra_stations_on_a_patch_do_not_raise_the_total(method):
-    table = {"haul": range(12), "count": [100] * 10 + [10] * 2, "station_area": [1] * 10 + [50] * 2}
-    table |= {"area": 1}
-    assert estimated(method, table)["abundance"] == pytest.approx(2000e6, rel=0.02)
+    table = {"haul": range(12), "count": [100] * 10 + [2] * 2, "station_area": [1] * 10 + [50] * 2}
+    assert estimated(method, table | {"area": 1})["abundance"] == pytest.approx(1200e6)
 
 
 @pytest.mark.slow

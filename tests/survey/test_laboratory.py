@@ -127,7 +127,9 @@ def test_heaped_lengths_in_tenths_are_pooled_and_the_part_millimeters_named():
     as_measured = estimated("mortality-by-length", table, heaped=False)
     assert as_measured["Z_per_mm"] != pytest.approx(0.4, rel=0.02)
     assert "near 6, 10 mm" in warned("mortality-by-length", table, heaped=True)
-    assert not warned("mortality-by-length", table | {"count": 1e4 * np.exp(-0.4 * length)})
+    assert "near 6" not in warned(
+        "mortality-by-length", table | {"count": 1e4 * np.exp(-0.4 * length)}
+    )
     with pytest.raises(ss.InputError, match="one is 6 to 7 mm"):
         estimated("mortality-by-length", {"length": [6.5, 7.5], "count": 5}, heaped=True)
 

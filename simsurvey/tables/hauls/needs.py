@@ -12,6 +12,8 @@ class Needs:
     """It looks at the classes, so those that a haul lacks must be written out as zeros."""
     every_column: bool = True
     """It may look at any column, as a user's own function may."""
+    unknown_columns: bool = False
+    """It may look at the columns that have no role, as a user's own step may."""
     temperature: bool = False
     areas: Literal["as given", "table", "weights", "voronoi", "equal"] = "as given"
     """Whether the table's areas give the total, give only the hauls' weights, or are not used."""

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...spec.errors import InputError
 from ..conditions import Condition
-from ..roles import CLASS_ROLES, HAUL_ROLES
+from ..roles import CLASS_ROLES, HAUL_ROLES, ROLES
 from ..selection import Selection, Selector
 from ..table import Table
 from .class_limits import read_lengths
@@ -108,6 +108,7 @@ def read_survey(
     details, unreadable = read_details(listing, needs)
     tows = effort.read(listing)
     spare = _spare_sizes(listing, effort) if needs.every_column and measure.is_count else {}
+    spare |= _unknown_columns(listing, identity.of_listing) if needs.unknown_columns else {}
     hauls = haul_list(listing, identity, listed, details | tows | spare, table is listing)
     own_tows = tows if table is listing else effort.read(table)
     catches = catches.assign(key=identity.of_catches, **_classes(table), **own_tows)
@@ -179,6 +180,17 @@ def _spare_sizes(table: Table, effort: Effort) -> dict[str, np.ndarray]:
     """Those that the density does not need. Under other names, a blank in them loses no haul."""
     roles = [role for role in ("haul_factor", "volume", "depth") if role not in effort.tables]
     return {f"spare {role}": table.read(role).to_numpy() for role in roles if table.has(role)}
+
+
+def _unknown_columns(table: Table, haul: np.ndarray) -> dict[str, np.ndarray]:
+    """Those that have no role, and one value for each haul."""
+    columns, copy = {}, table.copy()
+    for header in table.cells.keys() - {*table.find_all(*ROLES), *ROLES, "key", "cast"}:
+        texts = pd.Series(table.cells[header].each()).replace("", None)
+        column = copy.numbers(header, "value") if table.holds_numbers(header) else texts
+        if column.groupby(haul).nunique().max() == 1:
+            columns[header] = column.to_numpy()
+    return columns
 
 
 def _classes(table: Table) -> dict[str, np.ndarray]:
