@@ -14,7 +14,8 @@ from .sea_map import SeaMap
 
 def _reach(se: np.ndarray, df: ArrayLike) -> np.ndarray:
     """Half the width of a 95% interval."""
-    return stdtrit(np.minimum(df, 1e9), 0.975) * se
+    distinct, which = np.unique(np.minimum(df, 1e9).round(1), return_inverse=True)  # for speed
+    return stdtrit(distinct, 0.975)[which] * se
 
 
 @dataclass(frozen=True)

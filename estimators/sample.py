@@ -112,6 +112,8 @@ class Sample:
     """Of each cruise whose hauls were traced back to its start: the water that they sampled."""
     survey_area: float | None = None
     """The area in km² to which the mean density refers."""
+    mean: Quantity | None = None
+    """The mean density over that area."""
     curve: Curve = field(default_factory=lambda: Curve("exponential"))
     slope: Quantity | None = None
     """That of the mortality curve, where it is known before this sample is fitted."""
@@ -174,6 +176,11 @@ class Sample:
         by_replicate = {role: own[:, kept] for role, own in self.by_replicate.items()}
         rows = self.changed(table=table, counts=self.counts[:, kept], by_replicate=by_replicate)
         return rows.derived_from(self, in_all_rows)
+
+    def by_haul(self, counts: np.ndarray, **by_replicate: np.ndarray) -> Self:
+        """One row for each haul, with these values as [replicate, haul]."""
+        table = self.hauls.reset_index(drop=True)
+        return self.changed(table=table, counts=counts, by_replicate=by_replicate)
 
     def replicates(self, kept: np.ndarray) -> Self:
         """The replicates with these numbers, before any step."""

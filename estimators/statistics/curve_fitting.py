@@ -21,6 +21,7 @@ from .negative_binomial import next_dispersion
 
 _ITERATIONS = 60
 _TOLERANCE = 1e-10
+_AT_ONCE = 2**18
 
 
 class CurveFit:
@@ -53,7 +54,7 @@ class CurveFit:
         A regression gives no haul a level of its own, so it gets the curve's plus its score.
         """
         rows, terms = self._rows, self._terms
-        observed = rows.sum_by(rows.response * rows.of_their_groups(terms.gain), rows.haul)
+        observed = rows.response_by_haul(terms.gain)
         expected = rows.sum_by_haul(terms.gain * terms.mean)
         if self.is_regression:
             relative = 1 + (observed - expected) * self._per_score
@@ -86,7 +87,7 @@ class CurveFit:
         """What each haul adds to the error of θ."""
         rows, terms = self._rows, self._terms
         gain = terms.gain * terms.within / self._of_slope[:, np.newaxis]
-        observed = rows.sum_by(rows.response * rows.of_their_groups(gain), rows.haul)
+        observed = rows.response_by_haul(gain)
         fitted, model = terms.mean * terms.level, self._model
         if model.fit == "log-linear":  # each survey of several has its own intercept
             residual = model.block_total((model.observed - fitted) * model.mass)
@@ -163,8 +164,7 @@ class _Rows:
 
     @classmethod
     def of(cls, catches: Catches, fit: FitName, fixed: bool) -> Self:
-        # With the replicates of a row side by side in memory, sums over rows run fastest.
-        counts, weight = np.asfortranarray(catches.counts), catches.weight
+        counts, weight = catches.counts, catches.weight
         if fit in CLASSICAL_FITS:
             per_count, exposure = 1 / catches.exposure, np.ones(len(weight))
         else:  # as if all nets had sampled alike: a haul speaks for its sea, whatever it filtered
@@ -172,7 +172,11 @@ class _Rows:
             per_count, exposure = effort / catches.effort, effort * catches.duration
             if not catches.haul.any():  # in pooled catches, a class of more tows is better known
                 weight = catches.effort / effort
-        response = np.log1p(counts * per_count) if fit == "log-linear" else counts * per_count
+        # With the replicates of a row side by side in memory, sums over rows run fastest.
+        response, size = np.empty(counts.shape, order="F"), max(_AT_ONCE // counts.shape[1], 1)
+        for first in range(0, len(counts), size):
+            response[first : first + size] = counts[first : first + size] * per_count
+        response = np.log1p(response) if fit == "log-linear" else response
 
         rows_in_haul = np.bincount(catches.haul)[catches.haul]
         level = np.zeros_like(catches.haul) if catches.level is None else catches.level
@@ -207,6 +211,18 @@ class _Rows:
         if self.counted is not None:
             return sum_by(self.of_their_groups(by_group) * self.counted, self.haul, weight)
         return (sparse.csr_array((weight, (self.haul, self.group))) @ by_group.T).T
+
+    def response_by_haul(self, by_group: np.ndarray) -> np.ndarray:
+        """The same of the response, times such values. In pieces, which stay in the processor's cache."""
+        response = self.response if self.counted is None else self.response * self.counted
+        sums = np.zeros((self.haul.max() + 1, len(response)))
+        by_group, size = np.ascontiguousarray(by_group.T), max(_AT_ONCE // len(response), 1)
+        for first in range(0, len(self.haul), size):
+            rows = slice(first, first + size)
+            hauls, haul = np.unique(self.haul[rows], return_inverse=True)
+            product = by_group[self.group[rows]] * response.T[rows]
+            sums[hauls] += sum_by(product.T, haul, self.weight[rows]).T
+        return sums.T
 
     def of_their_groups(self, by_group: np.ndarray) -> np.ndarray:
         """From [replicate, group] to [replicate, row], laid out in memory as the response is."""

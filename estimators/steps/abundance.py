@@ -19,9 +19,11 @@ def total_abundance(sample: Sample) -> Sample:
         level = series("mean", "line", [0.5, rank[-1] + 0.5], [mean, mean])
         return [panel("Hauls, by density", f"Density ({sample.unit()})", hauls, level), *earlier()]
 
-    if sample.survey_area and sample.per == "m²":
+    if sample.survey_area and sample.mean and sample.per == "m²":
         unit = "per day" if sample.is_daily else "number"
-        sample = sample.reporting(abundance=sample.total(sample.survey_area * M2_PER_KM2, unit))
+        sample = sample.reporting(
+            abundance=sample.mean.times(sample.survey_area * M2_PER_KM2, unit)
+        )
     return sample.noting(panels=panels)
 
 

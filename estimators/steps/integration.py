@@ -38,9 +38,7 @@ def weighted(
         def errors(gradient: np.ndarray) -> Influence:
             return of_totals(gradient * weight)
 
-    hauls = sample.rows(sample.first_rows)
-    parts = hauls.changed(counts=density * weight, by_replicate={"density": density})
-    return parts.derived_from(
+    return sample.by_haul(density * weight, density=density).derived_from(
         sample, lambda gradient: (gradient * weight)[:, sample.haul] / sample.effort, errors
     )
 
@@ -77,14 +75,17 @@ class Integration:
         if not self.name:
             return parts
 
-        means = {self.name: parts.total(1.0, unit)}
+        mean = parts.total(1.0, unit)
+        means = {self.name: mean}
         if not design.area and not self.hauls_are_equal:
-            means[self.name] = by_design.total(1.0, unit)
-            if by_area := (parts if self.model else self._by_voronoi_areas(sample)):
-                means |= _if_different(self.name, by_area.total(1.0, unit), means[self.name])
+            if self.model:
+                plain = by_design.total(1.0, unit)
+                means = {self.name: plain} | _if_different(self.name, mean, plain)
+            elif by_area := self._by_voronoi_areas(sample):
+                means |= _if_different(self.name, by_area.total(1.0, unit), mean)
             if len(means) > 1 or self.model:
                 parts = parts.noting(account=[_note_of_no_areas(self.name, parts)])
-        return parts.changed(quantities=means | dict(parts.quantities))
+        return parts.changed(mean=mean, quantities=means | dict(parts.quantities))
 
     def _by_voronoi_areas(self, sample: Sample) -> Sample | None:
         """For a real table whose hauls have positions."""

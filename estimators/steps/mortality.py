@@ -156,7 +156,8 @@ class Decline:
         sampled = sampled[:, used.first_rows]
         level, errors = fit.levels() * sampled, used.haul_errors
         has_rows = np.any(used.by_replicate.get("counted", True), axis=-1)
-        level[~used.counts.any(axis=1) & np.isnan(slope.value) & has_rows] = 0
+        failed = np.flatnonzero(np.isnan(slope.value) & has_rows)
+        level[failed[~used.counts[failed].any(axis=1)]] = 0
         scatter: Influence = {}
         if errors and len(used.hauls) == 1:
             se, _, df = fit.pooled_errors()

@@ -55,7 +55,9 @@ def total_production(sample: Sample, by_cruise: bool) -> Sample:
     area = (sample.survey_area or 0) * M2_PER_KM2 * (sample.per == "m²")
     found = dict(sample.quantities)
     retention = {name: found.pop(name) for name in list(found) if name.startswith("retention")}
-    found |= {"total_production": sample.total(area, "per day")} if area else {}
+    found |= (
+        {"total_production": sample.mean.times(area, "per day")} if area and sample.mean else {}
+    )
     found |= retention
     cruises, weight = sample.cruise.max() + 1, Design.of(sample).weight
     for number in range(cruises) if by_cruise and cruises > 1 else ():

@@ -183,9 +183,9 @@ def _spare_sizes(table: Table, effort: Effort) -> dict[str, np.ndarray]:
 
 
 def _unknown_columns(table: Table, haul: np.ndarray) -> dict[str, np.ndarray]:
-    """Those that have no role, and one value for each haul."""
+    """Those that were not read, and have one value for each haul."""
     columns, copy = {}, table.copy()
-    for header in table.cells.keys() - {*table.find_all(*ROLES), *ROLES, "key", "cast"}:
+    for header in table.cells.keys() - {*table.used, *ROLES, "key", "cast"}:
         texts = pd.Series(table.cells[header].each()).replace("", None)
         column = copy.numbers(header, "value") if table.holds_numbers(header) else texts
         if column.groupby(haul).nunique().max() == 1:
