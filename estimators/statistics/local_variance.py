@@ -59,6 +59,12 @@ class Neighborhoods:
         patchy = np.nan_to_num(scatter**2 / (scatter**2 + _PATCHY**2), nan=1.0)
         share = patchy[:, np.newaxis]
         residual = np.copysign(np.sqrt(share * plain**2 + (1 - share) * of_root**2), plain)
+        if np.ptp(area) > 1e-6 * area.max():
+            # A large catch shows in its neighbors' residuals too, but counts once, by its own area.
+            sources = self.contrasts.power(2)
+            counted = (mean * area) ** 2 / sources.sum(axis=0).clip(0.1)
+            of_sources = np.sqrt(sources @ counted.T / (sources @ (mean**2).T)).T
+            residual *= np.nan_to_num(of_sources / area, posinf=0)
         # Satterthwaite's, and fewer for patchy catches, whose long tail the hauls may have missed.
         return Residuals(residual, np.fmax(effective_count(residual * area) / (1 + patchy), 3))
 

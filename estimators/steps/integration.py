@@ -16,7 +16,7 @@ from ..sea_map import SeaMap
 from ..spatial.densities import haul_densities
 from ..spatial.modeled import Modeled
 from ..statistics.design import Design
-from ..statistics.local_variance import effective_count
+from ..statistics.local_variance import effective_count, is_systematic
 from ..variance import Influence, Quantity, Terms, combined
 from .weights import has_only_positions, voronoi_areas
 
@@ -61,16 +61,13 @@ class Integration:
         design, unit = Design.of(sample), sample.unit(self.unit_suffix)
         # Hauls that were traced back may represent more water than the survey area holds, or less.
         scale = design.area / sample.survey_area if design.area and sample.survey_area else 1.0
-        area, by_design = (
-            sample.survey_area or design.area,
-            self.summed(sample, design.weight * scale),
-        )
+        area = sample.survey_area or design.area
         if self.model:
             models = self.model(sample)
             parts = _with_notes(_modeled(sample, models, scale), models, self.title, unit)
             area = area or models[0][1].area
         else:
-            parts = by_design
+            parts = self.summed(sample, design.weight * scale)
         parts = parts.changed(survey_area=None if self.hauls_are_equal else area)
         if not self.name:
             return parts
@@ -79,7 +76,7 @@ class Integration:
         means = {self.name: mean}
         if not design.area and not self.hauls_are_equal:
             if self.model:
-                plain = by_design.total(1.0, unit)
+                plain = _plain_mean(sample, design.weight).total(1.0, unit)
                 means = {self.name: plain} | _if_different(self.name, mean, plain)
             elif by_area := self._by_voronoi_areas(sample):
                 means |= _if_different(self.name, by_area.total(1.0, unit), mean)
@@ -154,6 +151,14 @@ def _with_notes(parts: Sample, models: Models, title: str, unit: str) -> Sample:
         )
         parts = parts.noting(next(named), next(named))
     return parts.noting(map=drawn)
+
+
+def _plain_mean(sample: Sample, weight: np.ndarray) -> Sample:
+    """Beside a surface, whose variance is local also where the stations are random."""
+    if is_systematic(sample.kilometers, sample.cruise):
+        return weighted(sample, weight)
+    parts = haul_densities(sample)[0] * weight
+    return weighted(sample, weight, lambda own: sample.influence_of_hauls(lambda: own * parts))
 
 
 def _if_different(name: str, by_area: Quantity, plain: Quantity) -> dict[str, Quantity]:

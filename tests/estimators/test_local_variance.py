@@ -4,6 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import EGGS, column, estimated, run, square
+from made_hauls import caught, hauls
+
+from simsurvey.estimators.registry import as_method
 
 EVEN = {"spawning.where": {"kind": "uniform"}}
 SEAS = {
@@ -51,3 +54,14 @@ def test_random_stations_keep_the_usual_formula_and_a_grid_can_ask_for_it():
         usual = count.std(ddof=1) / 10
         assert estimated("abundance", table, "se", **options)["density"] == pytest.approx(usual)
     assert estimated("abundance", table, "se")["density"] < usual / 4
+
+
+@pytest.mark.parametrize("k", [2, 0.5])
+def test_a_dense_stratum_does_not_lend_its_variance_to_the_sparse_one_around_it(k):
+    x, y = np.reshape(np.meshgrid(*[np.arange(10.0, 200, 20)] * 2), (2, -1))
+    sparse = np.array([x, y])[:, np.maximum(abs(x - 100), abs(y - 100)) > 40]
+    x, y = np.hstack([sparse, np.reshape(np.meshgrid(*[np.arange(64.0, 140, 8)] * 2), (2, -1))])
+    is_dense = np.arange(len(x)) >= sparse.shape[1]
+    table = hauls(len(x), stage=[1]).assign(x=x, y=y, station_area=np.where(is_dense, 64, 400))
+    total = as_method("abundance")(caught(table, 50 * is_dense + 0.5, k)).estimates["abundance"]
+    assert 1 / 1.3 < total.se.mean() / total.value.std() < 1.3
