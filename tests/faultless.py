@@ -336,7 +336,8 @@ def distances_from_zero(builder):
         noise_free, error = summary["expected"] - summary["truth"], summary["simulation_error"]
         parts.append(pd.DataFrame({"of": "expected", "bias": noise_free, "error": error}))
     table = pd.concat(parts).join(summary["truth"]).reset_index()
-    errors = (table["bias"] / table["error"]).abs().mask(table["bias"] == 0, 0)
+    errors = (table["bias"] / table["error"]).abs()
+    errors = errors.mask(table["bias"].abs() <= 1e-12 * table["truth"].abs(), 0)  # rounding
     return table.assign(seed=builder.seed, method=builder.method, errors=errors)
 
 

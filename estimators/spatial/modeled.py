@@ -23,7 +23,7 @@ class Modeled:
     map: Callable[[], SeaMap]
     notes: Fit
     of_the_fit: np.ndarray | float = np.inf
-    """The squared CV from the model's leave-one-out residuals, which is an upper limit."""
+    """The squared CV from the model's own residuals, which is an upper limit."""
     prediction: np.ndarray = field(default_factory=lambda: np.zeros(1))
     """The squared CV that comes from not knowing the surface between the hauls."""
     by_variogram: Callable[[], np.ndarray] | None = None

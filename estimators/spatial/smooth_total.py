@@ -20,6 +20,7 @@ from .smooth import SmoothModel, SmoothSurface
 from .variogram import variograms
 
 _FEW_CATCHES = 5
+_PATCHY = 2, 4  # times the counting variance
 _NEIGHBORS, _RANK = 9, 3  # the ceiling is the third highest density of a station's nine nearest
 _SPIKE = 4.0  # times that ceiling
 
@@ -64,8 +65,7 @@ def smooth_total(
         )
         mean = below + above @ station_weight
         first = first or (surface, mean[0] / integral.mean[0])
-        left_out = (surface.catch - surface.fit.mean) / (1 - surface.fit.leverage)
-        of_the_fit = ((integral.influence * left_out) ** 2).sum(axis=1)
+        of_the_fit = _variance_by_residuals(surface, integral.influence, density_per_count[batch])
         of_the_fit[above.any(axis=1)] = np.inf
         prediction = integral.prediction * (below / mean) ** 2
         found.append((mean, of_the_fit, prediction, surface.by_date))
@@ -84,6 +84,18 @@ def smooth_total(
         lambda: variograms(sea).error_of_the_mean(weight, coverage.point_shares)(density),
         cruise_shares=by_date / by_date.sum(axis=1, keepdims=True),
     )
+
+
+def _variance_by_residuals(
+    surface: SmoothSurface, influence: np.ndarray, density_per_count: np.ndarray
+) -> np.ndarray:
+    """A surface follows patchy catches too closely, so they need the leave-one-out residuals."""
+    free = 1 - surface.fit.leverage
+    squares = (influence * (surface.catch - surface.fit.mean)) ** 2 / free
+    left_out = (squares / free).sum(axis=1)
+    dispersion = left_out / (influence**2 * surface.catch * density_per_count).sum(axis=1)
+    patchy = np.interp(dispersion, _PATCHY, (0, 1))
+    return patchy * left_out + (1 - patchy) * squares.sum(axis=1)
 
 
 def fit_warnings(surface: SmoothSurface) -> Iterator[str]:
