@@ -100,7 +100,10 @@ class WithOptions(AsReallyRun):
 
     def cohorts(self):
         self.keys["spawning.nightly"] = {"hour": self.between(0, 24), "sd": "1 h"}
-        self.keys["species.stages"] = {"kind": "fixed", "ends": ["30 h", "55 h", "80 h"]}
+        self.keys["species.stages"] = {
+            "kind": "fixed",
+            "ends": [f"{8 * n} h" for n in range(1, 11)],
+        }
         is_constant = (self.keys["species.mortality"] or {}).get("kind") == "constant"
         is_plain = self.is_plain and not {"light", "missed_eggs"} & set(self.options)
         return self.method in BY_AGE and self.is_steady and is_plain and is_constant
