@@ -116,6 +116,7 @@ class WithOptions(AsReallyRun):
     def pump(self):
         pump = {"flow": "1e5 L/min", "threshold": "2000 /min"}
         suits = self.is_plain and not {"ocean.current", "spawning.nightly"} & set(self.keys)
+        suits = suits and self.method in BY_AGE and "light" not in self.options
         return suits and self.transects(pump=pump)
 
     def voronoi(self):
