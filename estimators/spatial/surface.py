@@ -60,11 +60,11 @@ class SurfaceModel:
         return iter([(np.arange(len(sample.hauls)), sample)])
 
     def coverage(self, sample: Sample) -> Coverage:
-        if self._serves_a_season and not self.by_hauls:
+        design, cruises = Design.of(sample), sample.cruise.max() + 1
+        if self._serves_a_season and design.area and not self.by_hauls:
             # Each cruise then represents the area of the widest.
-            by_cruise = sample.hauls.groupby("cruise")["station_area"].sum()
-            each = by_cruise.max() * len(by_cruise) / len(sample.hauls)
-            sample = sample.assign(station_area=each, stratum=0)
+            widest = np.bincount(sample.cruise, design.weight).max() * design.area * cruises
+            sample = sample.assign(station_area=widest * cruises / len(sample.hauls), stratum=0)
         return Coverage.of(sample, self.by_hauls)
 
     def in_season(self, modeled: Modeled, sample: Sample) -> Modeled:

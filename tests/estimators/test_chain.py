@@ -131,6 +131,19 @@ def test_curves_are_compared_with_a_surface(surface):
     assert found[["P0_pareto", "beta"]].tolist() == pytest.approx([level, 1.5], rel=0.01)
 
 
+def test_cruises_with_no_areas_share_z_and_one_surface_with_a_smooth_of_the_date():
+    table = grid_of_larvae()[0].assign(density=lambda own: own["density"] * own["age"] ** 1.5)
+    table["density"] *= np.exp(-0.3 * table["age"])
+    cruises = [
+        table.assign(cruise=n, date=f"2025-05-{n}0", density=table["density"] * 2**n)
+        for n in (1, 2, 3)
+    ]
+    options = {"shared_Z": True, "surface": "smooth", "date_smooth": True}
+    found = estimated("production", pd.concat(cruises), **options)
+    assert found["Z"] == pytest.approx(0.3)
+    assert found["P0_cruise_3"] == pytest.approx(4 * found["P0_cruise_1"], rel=0.01)
+
+
 def pumped(cruise, eggs):
     """A grid whose western half is dense. The sparse half has a tenth of its eggs."""
     x, y = (own.ravel() for own in np.meshgrid(*[np.arange(5.0, 100, 10)] * 2))

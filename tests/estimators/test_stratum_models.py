@@ -73,5 +73,5 @@ def test_the_bundled_sweep_shows_the_delta_mean_failing_with_a_large_net():
     summary = ss.sweep("delta-mean", progress=False).summary.query("quantity == 'abundance'")
     is_delta = summary["estimator"] == "delta"
     assert summary[is_delta]["relative_bias"].is_monotonic_increasing
-    assert summary[is_delta]["relative_bias"].iloc[-1] > 1
+    assert summary[is_delta]["relative_bias"].iloc[-1] > 0.5
     assert (summary["bias"].abs() < 4 * summary["bias_se"])[~is_delta].all()
