@@ -45,11 +45,12 @@ def with_pump_strata(
         if sample.cruise.any():
             names = cruise.table.get("cruise_name", cruise.table.get("year")).astype(str).unique()
             title = f"Cruise {'+'.join(names)}: "
-            labels = pumped.get("cruise", pd.Series("", pumped.index)).astype(str).map(label_key)
-            if (own := pumped[labels.isin([label_key(name) for name in names])]).empty:
+            labels = pumped.reindex(columns=["cruise"])["cruise"].dropna().astype(str)
+            own = pumped.loc[labels.index[labels.map(label_key).isin(list(map(label_key, names)))]]
+            if own.empty or len(labels) < len(pumped):
                 raise InputError(
-                    f"the pump's table has no sample of cruise {listing(names)}. With several "
-                    "cruises it needs a column `cruise`, with the names that the hauls have"
+                    "the hauls are of several cruises, so the pump's table needs a column `cruise`, "
+                    f"with no blank, and with samples of cruise {listing(names)}"
                 )
         area[hauls], raising[hauls], said = _strata(cruise, own, threshold)
         reading.account += [title + line for line in said.account]

@@ -160,5 +160,6 @@ def test_each_cruise_has_its_own_pump_strata(surface):
     expected = (20 * 1.1 + 60 * 1.15) / 2 * 5000e6
     found = estimated("abundance", hauls, pump=pump, surface=surface)
     assert found["abundance"] == pytest.approx(expected, rel=0.01)
-    with pytest.raises(ss.InputError, match="needs a column `cruise`"):
-        estimated("abundance", hauls, pump=pump.drop(columns="cruise"))
+    for unnamed in (pump.drop(columns="cruise"), pump.assign(cruise=["", *pump["cruise"][1:]])):
+        with pytest.raises(ss.InputError, match="needs a column `cruise`"):
+            estimated("abundance", hauls, pump=unnamed)

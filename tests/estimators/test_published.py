@@ -171,6 +171,7 @@ def test_sole_eggs_are_five_cruises(cli, tmp_path):
         *columns,
         "--by",
         "t",
+        "--set=variance=random",
         "--json",
         "--out",
         "out",
