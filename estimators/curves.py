@@ -75,10 +75,6 @@ class Catches:
         """A count over this is a daily production."""
         return self.effort * self.duration
 
-    def rows(self, keep: np.ndarray) -> "Catches":
-        arrays = {key: own for key, own in vars(self).items() if isinstance(own, np.ndarray)}
-        return replace(self, **{key: own[..., keep] for key, own in arrays.items()})  # type: ignore[arg-type]
-
     def limits(self, fit: FitName) -> tuple[np.ndarray, np.ndarray]:
         """The classical fits take each class at its middle; the others integrate over it."""
         return (self.middle, self.middle) if fit in CLASSICAL_FITS else (self.low, self.high)

@@ -46,13 +46,6 @@ class Estimate:
         arrays = {name: own for name, own in vars(self).items() if name != "unit"}
         return replace(self, **{name: own[replicates] for name, own in arrays.items()})
 
-    def times(self, factor: ArrayLike, unit: str) -> Self:
-        """The estimate times a known positive factor."""
-        value, se, lower, upper = (
-            part * np.asarray(factor) for part in (self.value, self.se, self.lower, self.upper)
-        )
-        return type(self)(value, se, lower, upper, unit)
-
 
 def series(
     name: str, style: Literal["points", "line", "bars"], x: ArrayLike, y: ArrayLike

@@ -146,10 +146,8 @@ def _with_notes(parts: Sample, models: Models, title: str, unit: str) -> Sample:
         parts = parts.noting(panels=lambda: [*earlier.panels(), *own.panels()])
         return parts.noting(own.warnings, own.account, own.details, map=drawn)
     for number, own in enumerate(notes, 1):
-        named = (
-            [f"Cruise {number}: {line}" for line in lines] for lines in (own.warnings, own.account)
-        )
-        parts = parts.noting(next(named), next(named))
+        warnings = [f"Cruise {number}: {line}" for line in own.warnings]
+        parts = parts.noting(warnings, [f"Cruise {number}: {line}" for line in own.account])
     return parts.noting(map=drawn)
 
 
