@@ -120,6 +120,8 @@ class Sample:
     quantities: Mapping[str, Quantity | Estimate] = field(default_factory=dict)
     notes: Fit = field(default_factory=Fit)
     """All of the result but the estimates."""
+    factors: int = 0
+    """How many factors the counts were multiplied by. It identifies a factor in all the surveys."""
     has_errors: bool = True
     """Whether standard errors are wanted."""
     haul_errors: HaulTerms | None = None
@@ -210,15 +212,19 @@ class Sample:
             factor: A number, or one for each row.
             cv: The factor's coefficient of variation: a number, or one for each row.
             by: A label for each row. Rows with the same label share one error, and the others are
-                independent. By default all rows share one.
+                independent. By default all rows share one. Surveys that are fitted together share them too.
         """
-        factor, cv, units = np.asarray(factor, dtype=float), np.asarray(cv, dtype=float), object()
-        result = self.changed(counts=self.counts * factor)
+        factor, cv = np.asarray(factor, dtype=float), np.asarray(cv, dtype=float)
+        result = self.changed(counts=self.counts * factor, factors=self.factors + 1)
 
         def of_the_factor(gradient: np.ndarray) -> Influence:
-            labels = np.zeros(len(self.table)) if by is None else np.asarray(by)
-            group = pd.factorize(labels, use_na_sentinel=False)[0]
-            return {units: Terms(sum_by(gradient * result.counts * cv, group))}
+            of_rows = np.zeros(len(self.table)) if by is None else np.asarray(by)
+            group, labels = pd.factorize(of_rows, use_na_sentinel=False)
+            terms = sum_by(gradient * result.counts * cv, group)
+            return {
+                ("factor", self.factors, str(label)): Terms(terms[:, [number]])
+                for number, label in enumerate(labels)
+            }
 
         return result.derived_from(
             self, lambda own: own * factor, of_the_factor if cv.any() else None

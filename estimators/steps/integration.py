@@ -165,7 +165,7 @@ def _if_different(name: str, by_area: Quantity, plain: Quantity) -> dict[str, Qu
 
 
 def _note_of_no_areas(name: str, parts: Sample) -> str:
-    note = f"The table has no areas, so all hauls weigh the same in {name}."
+    note = f"The table has no areas, so {name} gives equal weight to all hauls."
     if parts.survey_area:
         return (
             f"{note} Any total is from the mean of the surface, {parts.counts[0].sum():.4g}, over the "

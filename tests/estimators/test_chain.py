@@ -34,6 +34,17 @@ def test_factors_that_are_labeled_have_independent_errors_and_other_columns_reac
     assert se == pytest.approx(np.sqrt(of_hauls**2 + 2 * (0.1 * 10) ** 2))
 
 
+def test_surveys_that_share_z_also_share_the_error_of_a_steps_factor():
+    """With no noise, the error of Z is that of the factor, however many years use the net."""
+    age = np.tile([0.5, 1.5, 2.5], 4)
+    year = pd.DataFrame({"haul": np.arange(12) // 3, "age": age, "density": np.exp(-0.25 * age)})
+    steps = [lambda hauls: hauls.multiplied(1, cv=np.where(hauls["age"] < 1, 0.1, 0))]
+    alone = estimated("production", year, "se", steps=steps)["Z"]
+    years = pd.concat([year.assign(year=own) for own in (2020, 2021, 2022)])
+    shared = estimated("production", years, "se", by="year", shared_Z=True, steps=steps)["Z"]
+    assert alone > 0.05 and shared.to_numpy() == pytest.approx(alone)
+
+
 def test_a_column_of_numbers_reaches_the_step_from_the_file_of_hauls():
     def by_mesh(hauls):
         return hauls.multiplied(hauls["Mesh"] / 0.25)
