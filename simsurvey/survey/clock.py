@@ -145,6 +145,10 @@ class Clock:
         interval = np.full(np.shape(km), float(self.cruise.station_interval or 0))
         return np.where(to_or_from_port, 0.0, interval)
 
+    @property
+    def trawl_duration(self) -> float:
+        return float(self.cruise.trawls.duration if self.cruise.trawls else 0)
+
     def call_at(
         self, station: Any, left: Times, passage: Times, due: float = -np.inf
     ) -> tuple[Times, Times]:

@@ -21,6 +21,7 @@ from .stations import Stations
 from .stations.adaptive import AdaptiveTransects
 from .stations.file import COAST_TOLERANCE, StationFile
 from .stations.zigzag import Zigzag
+from .trawls import moved_into_gaps, trawls_before
 from .waypoints import Waypoints
 
 EQUINOX = datetime(2025, 3, 20, tzinfo=UTC)
@@ -144,7 +145,7 @@ def _sailed(
     stretches, tracks, periods, ship_days, distance = [], [], [], 0.0, 0.0
     for start, visits in cruises:
         clock, ends = Clock(cruise, waypoints.region, epoch, start), []
-        for _, stretch in visits.groupby("ship", sort=False):
+        for _, stretch in _with_trawls(visits, cruise).groupby("ship", sort=False):
             km, track = waypoints.legs_and_track(stretch.index.to_numpy())
             days, end = haul_times(clock, stretch, km, start)
             stretches.append(stretch.assign(days=days, start=start))
@@ -152,7 +153,7 @@ def _sailed(
             ends.append(end)
             distance += km.sum()
         periods.append((start, max(ends)))
-        ship_days += sum(ends) - start * len(ends) + cruise.trawling_days
+        ship_days += sum(ends) - start * len(ends)
     if max(end for _, end in periods) > _LONGEST_CRUISE:
         raise InputError("cruise: it would take more than ten years. Check its speed and its times")
 
@@ -165,15 +166,32 @@ def _sailed(
     return Route(visits, waypoints, epoch, tracks, periods, ship_days, distance, notes)
 
 
+def _with_trawls(visits: pd.DataFrame, cruise: Cruise) -> pd.DataFrame:
+    """One cruise's visits, with the number of `trawls` on the way to each."""
+    if not cruise.trawls:
+        return visits
+    is_certain = np.ones(len(visits), dtype=bool)
+    if isinstance(cruise.stations, AdaptiveTransects):
+        is_certain = visits.groupby("line").cumcount().to_numpy() < cruise.stations.at_least
+    ship = pd.factorize(visits["ship"])[0]
+    by_ship = np.argsort(ship, kind="stable")
+    trawls = trawls_before(cruise.trawls.count, ship[by_ship], is_certain[by_ship])
+    return visits.assign(trawls=trawls[np.argsort(by_ship)])
+
+
 def haul_times(
     clock: Clock, stretch: pd.DataFrame, km: np.ndarray, leaves: float
 ) -> tuple[np.ndarray, float]:
     """The time of each haul of one ship that `leaves` at a time, and the end of its cruise."""
     first_or_last = np.isin(np.arange(len(km)), (0, len(km) - 1))
     *passages, homeward = clock.passage(km, to_or_from_port=first_or_last).tolist()
+    allowed = np.diff(stretch["due"]) - (clock.cruise.time_on_station or 0)
     if getattr(clock.cruise.stations, "as_sailed", False):
-        taken = np.diff(stretch["due"]) - (clock.cruise.time_on_station or 0)
-        passages[1:] = np.fmin(passages[1:], taken).tolist()
+        passages[1:] = np.fmin(passages[1:], allowed).tolist()
+    if "trawls" in stretch and (each := clock.trawl_duration):
+        room = np.fmax(np.r_[0, allowed - passages[1:] + _LATE] // each, 0)
+        trawls = moved_into_gaps(stretch["trawls"].to_numpy(), room)
+        passages = (passages + trawls * each).tolist()
     time, days = leaves, []
     dues = np.fmax(stretch["due"].to_numpy(), -np.inf).tolist()  # no time is no wait
     stations = map(Station, *(stretch[name].tolist() for name in Station._fields))

@@ -255,6 +255,6 @@ class AdaptiveSurvey(Survey):
             visits=visits,
             tracks=[route.waypoints.legs_and_track(order)[1] for order in orders],
             periods=list(zip(starts, ends, strict=True)),
-            ship_days=float((ends - starts + self.scenario.cruise.trawling_days).sum()),
+            ship_days=float((ends - starts).sum()),
             distance=float(np.concatenate([walk.km for walk in self._walks]).mean()),
         )

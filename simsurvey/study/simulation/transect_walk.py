@@ -53,6 +53,7 @@ def walk_transects(
             goes = (station.place_on_line < design.at_least) | (empties < design.empty_hauls)
             leg = km[here, station.Index]
             passage = clock.passage(leg, here == DEPARTURE)
+            passage += getattr(station, "trawls", 0) * clock.trawl_duration
             called, leaves = clock.call_at(station, time, passage)
             finds, tows = net(station.visit, called - start), goes
             if pump:
