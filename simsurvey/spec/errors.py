@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -44,3 +45,12 @@ def errors_in(place: object) -> Iterator[None]:
             line if line.startswith((str(place), "  ")) else f"{place}: {line}" for line in lines
         )
         raise InputError("\n".join(named)) from None
+
+
+@contextmanager
+def writing_to(path: Path) -> Iterator[Path]:
+    """Name the file in any OSError raised inside. The system's error for a full disk does not."""
+    try:
+        yield path
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), str(path)) from None

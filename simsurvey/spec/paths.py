@@ -9,6 +9,7 @@ from typing import Any
 
 from .base import Spec, as_toml_value
 from .datasets import HeldDataset, with_datasets_held
+from .files_read import note_cached
 
 LARGE_INPUTS = "large-inputs.json"  # among results: the way to each file too large to copy there
 
@@ -114,8 +115,10 @@ def named_files(tree: object, is_path: bool = False) -> Iterator[Path]:
 
 
 def file_versions(tree: object) -> tuple[tuple[str, int, int], ...]:
-    """What changes when one of the files does: for telling a stale result from a fresh one."""
-    return tuple(_version(path) for path in named_files(tree))
+    """The key for a cache of what is read from the files. It changes when one of them does."""
+    files = list(named_files(tree))
+    note_cached(files)
+    return tuple(map(_version, files))
 
 
 def _version(path: Path) -> tuple[str, int, int]:

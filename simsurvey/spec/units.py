@@ -68,6 +68,13 @@ def conversion(unit: str, target: str) -> tuple[float, float]:
     return found.pop()
 
 
+def is_unit(text: str) -> bool:
+    try:
+        return bool(_meanings(text))
+    except InputError:
+        return False
+
+
 def _conversions(unit: str, target: str) -> set[tuple[float, float]]:
     return {
         (float(old.size / new.size), float(old.zero * old.size / new.size - new.zero))

@@ -1,0 +1,53 @@
+"""Opening and writing NetCDF files, in a folder of any name."""
+
+from collections.abc import Mapping
+from contextlib import chdir
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import xarray as xr
+
+from .errors import writing_to
+
+_TIME = {"units": "seconds since 1970-01-01", "calendar": "proleptic_gregorian", "dtype": "float64"}
+
+
+def open_netcdf(path: Path, mode: Any = "r") -> netCDF4.Dataset:
+    """On Windows the library cannot find a folder with non-ASCII letters in its path."""
+    if str(path).isascii():
+        return netCDF4.Dataset(path, mode)
+    with chdir(path.parent):
+        return netCDF4.Dataset(path.name, mode)
+
+
+def netcdf_store(path: Path) -> xr.backends.NetCDF4DataStore:
+    """For `xarray.open_dataset`. After it is closed, it opens again whenever it is read."""
+    opener: Any = open_netcdf
+    manager = xr.backends.CachingFileManager(opener, path.absolute(), mode="r")
+    return xr.backends.NetCDF4DataStore(manager, mode="r")
+
+
+def write_netcdf(
+    path: Path, root: xr.Dataset, groups: Mapping[str, xr.Dataset] | None = None
+) -> None:
+    """In one opening of the file. `to_netcdf` opens it for each group, and loads dask's cluster."""
+    with writing_to(path):
+        try:
+            with open_netcdf(path, "w") as file:
+                for name, dataset in [("", root), *(groups or {}).items()]:
+                    store = xr.backends.NetCDF4DataStore(file.createGroup(name) if name else file)
+                    dataset.dump_to_store(store, encoding=_encoding_of(dataset))
+        except (RuntimeError, PermissionError) as error:  # the library hides the system's reason
+            raise OSError(None, f"The disk may be full ({error.args[-1]})") from None
+
+
+def _encoding_of(dataset: xr.Dataset) -> dict[Any, dict[str, Any]]:
+    encoding: dict[Any, dict[str, Any]] = {}
+    for name, variable in dataset.variables.items():
+        encoding[name] = dict(_TIME) if variable.dtype.kind == "M" else {}
+        if name in dataset.dims:
+            encoding[name]["_FillValue"] = None
+        elif variable.dtype.kind == "f" and variable.size:
+            encoding[name] |= {"zlib": True, "complevel": 1}
+    return encoding
