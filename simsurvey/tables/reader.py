@@ -27,7 +27,7 @@ _UNIT_WORDS = re.compile(
     r"|[kcm]?m[23²³]?|days?|d|h|hours?|nmi?|c|.*[a-z]\s*(/|per|-\d).*)[)\]]?"
 )
 _TOTAL = re.compile(r"(?i)(grand )?(totals?|sum):?")
-_RULES = "#-–—=_ "  # a row of these alone is a line drawn across the table
+_RULES = "#-–—=_: "  # a row of these alone is a line drawn across the table
 
 
 def read_table(

@@ -4,19 +4,20 @@ import re
 
 import numpy as np
 
-from ..spec.errors import listing
+from ..spec.errors import InputError, listing
 from .roles import HAUL_ROLES, simplified
 from .table import Table, label_key
-from .values import is_no_name
+from .values import is_missing, is_no_name
 
 _INVALID = re.compile(
-    r"(?i)i|u|invalid\w*|unusable|unsatisfactory|bad|fail\w*|reject\w*|abort\w*|cancel+ed|void|foul\w*"
-    r"|lost|skipped|not?[ _](valid|good|sampled|done|hauled|usable)"
+    r"(?i)i|u|invalid\w*|unusable|unsatisfactory|bad|fail\w*|reject\w*|abort\w*|cancel.*|void|foul\w*"
+    r"|lost|skipped|dropped|missed|not?[ _](valid|good|sampled|done|hauled|usable)"
 )
 _VALID = re.compile(
     r"(?i)v|valid\w*|usable|satisfactory|good|excellent|ok|pass(ed)?|accept\w*|done|completed?|sampled|hauled"
     r"|success\w*"
 )
+_STILL_TO_DO = re.compile(r"(?i)planned|pending|remaining|to[ _-]?do|open|not[ _]yet.*")
 _YES, _NO = re.compile(r"(?i)y|yes|t|true|1(\.0)?"), re.compile(r"(?i)n|no|f|false|0(\.0)?")
 _HEADER = re.compile(
     r"valid|perform|qc|quality|usable|success|exclu|foul|discard|reject|gultig|gyldig|gearcond|^use(in|for|$)"
@@ -53,6 +54,29 @@ def invalid_rows(table: Table, headers: list[str]) -> np.ndarray:
             table.note_use(header, "validity", f"invalid: {listing(invalid)}")
             is_invalid |= table.cells[header].each(invalid.__contains__, bool)
     return is_invalid
+
+
+def rows_not_hauled(table: Table, header: str) -> np.ndarray:
+    """For a ship's log, which may list the whole plan: the rows that a column such as `status` rules out.
+
+    Where it marks some stations as hauled, a blank cell with no count beside it is not hauled.
+    """
+    column = table.cells[header]
+
+    def marked(*forms: re.Pattern[str]) -> np.ndarray:
+        return column.each(lambda text: any(form.fullmatch(text) for form in forms), bool)
+
+    is_hauled, is_blank = marked(_VALID, _YES, re.compile("[xX✓✔]")), column.each(is_no_name, bool)
+    is_not_hauled = marked(_INVALID, _NO, _STILL_TO_DO)
+    if unknown := column[~(is_hauled | is_blank | is_not_hauled)].texts():
+        raise InputError(
+            f"{table.name}: '{header}' should say whether each station was hauled, and the meaning "
+            f"of {listing(unknown)} is not known. Write done or cancelled, or rename the column"
+        )
+    table.note_use(header, "validity")
+    if count := table.find("count"):
+        is_blank &= table.cells[count].each(is_missing, bool)
+    return is_not_hauled | (is_blank & is_hauled.any())
 
 
 def _invalid_codes(table: Table, header: str) -> list[str]:

@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist
 from scipy.stats import nbinom
 
 import simsurvey as ss
+from simsurvey.planning.placing.search import LineSearch
 from simsurvey.planning.replanning.done import read_done
 from simsurvey.planning.replanning.likely import likely_oceans
 from simsurvey.planning.replanning.situation import Situation
@@ -277,3 +278,65 @@ def test_hauls_with_only_a_date_are_timed_at_the_ship_s_pace_from_that_day():
     done = Situation.of(scenario, read_done(table, {}, scenario.route())[0], None, []).done
     leg = PLAN["hours"][2] - PLAN["hours"][1]
     assert (24 * done["days"]).tolist() == pytest.approx([PLAN["hours"][0], 48, 48 + leg], abs=0.01)
+
+
+def situation_after(done, now, *changes):
+    scenario = square(CRUISE, *changes)
+    return Situation.of(scenario, read_done(done[["station"]], {}, scenario.route())[0], now, [])
+
+
+def test_going_on_sails_the_start_of_the_plan_when_its_end_is_done():
+    reached = situation_after(PLAN[60:], "65.5 h").going_on[0]
+    # From the last station back to the 60th is 40 km, and each further one takes 30 min and 10 km.
+    hours = 65.5 + 40 / 18.52 + np.arange(60) * (0.5 + 10 / 18.52)
+    count = (hours + 0.5 <= square(CRUISE).route().hours).sum()
+    assert reached["station"].tolist() == PLAN["station"][:60][::-1][:count].tolist()
+    np.testing.assert_allclose(24 * reached["days"], hours[:count], atol=0.02)
+
+
+def test_going_on_returns_to_skipped_stations_if_time_allows():
+    situation = situation_after(PLAN[:90].drop([70, 85]), None, {"optimize.max_duration": "120 h"})
+    expected = PLAN["station"][[*range(90, 100), 85, 70]]
+    assert situation.going_on[0]["station"].tolist() == expected.tolist()
+
+
+def test_a_plan_that_ends_early_gets_the_hauls_that_lower_its_true_error(monkeypatch):
+    def search_for_a_third_of_the_time(self, ends, *others):
+        run(self, [self.sailing.start + (ends[0] - self.sailing.start) / 3], *others)
+
+    run, quick = LineSearch.run, {"replicates": 16, "optimize.effort": 0.02}
+    monkeypatch.setattr(LineSearch, "run", search_for_a_third_of_the_time)
+    result = replan(quick | {"optimize.max_duration": "130 h"}, done=PLAN, now=None)
+    assert result.route["hours"].max() > 127
+    assert closed_form(result.stations) < 0.9 * closed_form(PLAN)
+    assert "not used" not in result.findings[0]
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        "status done planned Done pending",
+        "status done  done ",
+        "status  cancelled_by_weather  dropped",
+        "sampled x  x ",
+        "sampled yes no yes ",
+        "done 1 0 1 0",
+    ],
+)
+def test_stations_that_a_log_lists_as_not_yet_hauled_are_not_done(cells):
+    header, *cells = cells.split(" ")
+    table = pd.DataFrame({"station": ["10", "9", "8", "7"], header: cells})
+    assert read_done(table, {}, square(CRUISE).route())[0]["station"].tolist() == ["10", "8"]
+
+
+def test_a_status_of_unknown_meaning_is_refused():
+    table = pd.DataFrame({"station": ["10", "9"], "status": ["done", "weather"]})
+    with pytest.raises(ss.InputError, match="meaning of weather is not known"):
+        read_done(table, {}, square(CRUISE).route())
+
+
+@pytest.mark.parametrize("name", ["st 1", "St\xa01", "ST  1\xa0"])
+def test_a_name_matches_whatever_its_case_and_kind_of_space(name):
+    stations = {"kind": "file", "rows": "station,x,y\nSt 2,20,20\nSt\xa01,40,60\n"}
+    route = square(CRUISE, {"cruise.stations": stations, "cruise.sequence": None}).route()
+    assert read_done(pd.DataFrame({"station": [name]}), {}, route)[0]["planned"].tolist() == [1]

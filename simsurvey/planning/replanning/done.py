@@ -16,7 +16,7 @@ from ...tables.reader import Source, read_table
 from ...tables.roles import CATCH_ROLES
 from ...tables.table import Table, label_key
 from ...tables.times import read_times
-from ...tables.validity import invalid_rows, validity_headers
+from ...tables.validity import invalid_rows, rows_not_hauled, validity_headers
 from ...tables.wide import classes_as_rows
 
 _ON_STATION = 0.3  # of the way to the next station
@@ -66,10 +66,15 @@ def read_done(
 
 
 def _without_hauls_not_made(table: Table) -> tuple[Table, list[str]]:
-    """A ship's log often lists the stations that were cancelled too."""
-    headers = validity_headers(table) + [own for own in [table.spelling("sampled")] if own]
-    if not (is_not_made := invalid_rows(table, headers)).any():
+    """A ship's log often lists the stations that were cancelled, or are still to come."""
+    of_progress = list(filter(None, map(table.spelling, ("status", "sampled", "done", "hauled"))))
+    of_validity = [header for header in validity_headers(table) if header not in of_progress]
+    is_not_made = invalid_rows(table, of_validity)
+    for header in of_progress:
+        is_not_made |= rows_not_hauled(table, header)
+    if not is_not_made.any():
         return table, []
+    headers = [header for header in of_progress + of_validity if header in table.used]
     if is_not_made.all():
         raise InputError(f"{table.name}: by {listing(headers)}, no haul was made")
     note = f"By {listing(headers)}, no valid haul was made on line {listing(table.lines[is_not_made])}."

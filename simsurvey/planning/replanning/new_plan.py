@@ -91,14 +91,16 @@ def as_new_plan(
     ]
     stations = pd.concat([hauls, dropped.assign(status="dropped")], ignore_index=True)
     comparison.conclusions = [
-        _of_the_changes(situation, stations, found),
+        _of_the_changes(situation, stations, found, comparison.ranking),
         _of_the_errors(comparison.ranking, len(situation.going_on[0])),
         _of_the_catches(situation.done, comparison.estimates["ocean"].max()),
     ]
     return NewPlan(**vars(comparison), stations=stations, values=values)
 
 
-def _of_the_changes(situation: Situation, stations: pd.DataFrame, found: Found | None) -> str:
+def _of_the_changes(
+    situation: Situation, stations: pd.DataFrame, found: Found | None, ranking: pd.DataFrame
+) -> str:
     count, hours = stations["status"].value_counts(), 24 * (situation.deadline - situation.now)
     steps = {
         "as planned": ("keep", "planned station"),
@@ -117,6 +119,12 @@ def _of_the_changes(situation: Situation, stations: pd.DataFrame, found: Found |
         sentences.append(
             f"That gives up {percent_text(found.given_up)} of the planned sea, which going on would "
             "not reach either, and where hardly any young are expected."
+        )
+    unused = 24 * situation.deadline - ranking.set_index("design")["hours"][REPLANNED]
+    if unused > max(0.1 * hours, 1):
+        sentences.append(
+            f"The last {unused:.1f} h are not used, because no further haul was found that lowers "
+            "the RMSE."
         )
     sentences.append("stations.csv names them all, with the area that each haul now stands for.")
     return " ".join(sentences)

@@ -17,6 +17,7 @@ from ..placing.sailing import Sailing
 from ..placing.sea import SurveySea
 from ..placing.search import LineSearch, Plan
 from .situation import Situation
+from .spare_time import with_more_hauls
 
 _TRIALS = 600
 # The most that each may leave of the error, to be worth it.
@@ -93,4 +94,4 @@ def _plans(
     for thinning in (True, False) if len(left) else (False,):
         search.run([end], int(effort * _TRIALS), share_of(advance, 0.5), thinning)
         if (plan := search.plan(end, thinning)) and plan.timed.end <= end:
-            yield search.reordered(plan, end, effort / 2) or plan
+            yield with_more_hauls(search.reordered(plan, end, effort / 2) or plan, search, end)

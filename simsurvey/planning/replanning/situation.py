@@ -87,17 +87,26 @@ class Situation:
 
     @cached_property
     def going_on(self) -> tuple[pd.DataFrame, list[np.ndarray], float]:
-        """The hauls and tracks of ships that follow the plan until they must stop, and when they
-        would end if they did not stop."""
+        """The hauls and tracks of ships that sail their remaining stations until they must stop,
+        and when they would end if they did not stop."""
         reached, tracks, ends = list[pd.DataFrame](), list[np.ndarray](), [self.now]
         for ship, position in zip(self.ships, self.positions, strict=True):
-            made = self.done.query("ship == @ship and planned >= 0")["planned"]
-            ahead = self.not_hauled[self.not_hauled["ship"] == ship]
-            ahead = ahead[ahead.index > (made.iloc[-1] if len(made) else -1)].assign(due=np.nan)
-            if len(ahead):
+            if len(ahead := self._remaining_stations(ship, position)):
                 hauls, track, end = self._until_time_runs_out(ahead, position)
                 reached, tracks, ends = [*reached, hauls], [*tracks, *track], [*ends, end]
         return pd.concat(reached or [self.not_hauled[:0]]), tracks, max(ends)
+
+    def _remaining_stations(self, ship: object, position: Position) -> pd.DataFrame:
+        """Those after the ship's last haul in the plan, and then those before it, from the nearer end."""
+        made = self.done["planned"][(self.done["ship"] == ship) & (self.done["planned"] >= 0)]
+        left = self.not_hauled[self.not_hauled["ship"] == ship].assign(due=np.nan)
+        is_ahead = left.index > (made.iloc[-1] if len(made) else -1)
+        ahead, skipped = left[is_ahead], left[~is_ahead]
+        if len(skipped):
+            here = ahead[["x", "y"]].iloc[-1] if len(ahead) else position or ()
+            km = self.route.region.surface.distance(*here, *skipped[["x", "y"]].to_numpy().T)
+            skipped = skipped[::-1] if km[-1] < km[0] else skipped
+        return pd.concat([ahead, skipped])
 
     def _until_time_runs_out(
         self, ahead: pd.DataFrame, position: Position
