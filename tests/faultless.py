@@ -228,7 +228,6 @@ class Builder:
         if not is_patch or self.method == "day-night" or self.sometimes():
             return
         self.keys["ocean.diffusivity"] = self.pick("0 m2/s", "15 m2/s")
-        self.keys["ocean.around_land"] = True
         self.keys["ocean.current"] = self.pick(
             {"kind": "uniform", "eastward": "0.7 cm/s", "northward": "-0.5 cm/s"},
             {"kind": "shear", "at_north": "3 cm/s", "at_south": "-3 cm/s"},

@@ -118,10 +118,9 @@ def _times_of(sample: Sample) -> pd.Series:
     return times
 
 
-def _opened(currents: Current, setting: Setting, around_land: bool = False) -> Sea:
+def _opened(currents: Current, setting: Setting, around_land: bool = True) -> Sea:
     try:
-        versions = file_versions(currents)
-        return _open(currents, setting, around_land and not versions, versions)
+        return _open(currents, setting, around_land, file_versions(currents))
     except InputError as error:
         cause = str(error).removeprefix("ocean.current: ")
         raise InputError(f"currents: {cause}") from None

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import map_coordinates
 
+from ..earth.surface import Surface
 from .kernels.advect import StepCurrents
 from .kernels.moves import Moves
 from .sea import Sea
-from .tracker import Flow, Tracker
+from .tracker import NO_PATHS, Flow, Tracker
 
 _LONGEST_STEP = 0.25  # days
 
@@ -34,6 +35,7 @@ def trace_back(
 
     afloat = np.array(sea.land_mask.moved_to_sea(x.astype(float), y.astype(float)))
     here, tracker = afloat.copy(), Tracker(sea, np.random.default_rng(0))
+    surface = sea.setting.region.surface
     # A point may start or end within a step, so the steps are shorter than the particles'.
     step = min(sea.longest_step / 2, _LONGEST_STEP)
     for number in range(int(np.ceil(days.max() / step)), int(np.floor(earlier.min() / step)), -1):
@@ -42,19 +44,17 @@ def trace_back(
         if not moving.any():
             continue
         flow, there = Flow.during(sea, late, early), np.empty_like(here)
-        tracker.move(Moves(here[0], here[1], there[0], there[1], moving), flow, None, is_lost)
-        if flow.flat and not sea.around_land:  # currents that go around land never converge
-            log_area += moving * _divergence(flow.flat, *(here + there) / 2)
+        tracker.move(Moves(here[0], here[1], there[0], there[1], moving), flow, NO_PATHS, is_lost)
+        if flow.flat:  # currents that go around land never converge
+            log_area += moving * _divergence(flow.flat, surface, *(here + there) / 2)
         here = there
 
-    area = np.exp(log_area)
-    if not sea.around_land:  # the divergence was in degrees, whose size changes with the latitude
-        km_per_unit = sea.setting.region.surface.km_per_unit
-        area *= np.prod(km_per_unit(here[1]), axis=0) / np.prod(km_per_unit(afloat[1]), axis=0)
-    return Origins(x + here[0] - afloat[0], y + here[1] - afloat[1], area, is_lost)
+    return Origins(x + here[0] - afloat[0], y + here[1] - afloat[1], np.exp(log_area), is_lost)
 
 
-def _divergence(currents: StepCurrents, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+def _divergence(
+    currents: StepCurrents, surface: Surface, x: np.ndarray, y: np.ndarray
+) -> np.ndarray:
     """Per day, at the middle of the step: the flow out of a square of one cell about each point."""
     middle = currents.frames[len(currents.frames) // 2]
     (x0, y0, dx, dy), (u, v) = currents.layout, np.moveaxis(middle, -1, 0)
@@ -63,4 +63,7 @@ def _divergence(currents: StepCurrents, x: np.ndarray, y: np.ndarray) -> np.ndar
     def at(velocity: np.ndarray, north: float, east: float) -> np.ndarray:
         return map_coordinates(velocity, [row + north, column + east], order=1, mode="nearest")
 
-    return at(u, 0, 0.5) - at(u, 0, -0.5) + at(v, 0.5, 0) - at(v, -0.5, 0)
+    # The velocities are in cells a day, and a cell's area changes with the latitude.
+    north, south = (np.prod(surface.km_per_unit(y + side * dy), axis=0) for side in (0.5, -0.5))
+    along_y = (north * at(v, 0.5, 0) - south * at(v, -0.5, 0)) / ((north + south) / 2)
+    return at(u, 0, 0.5) - at(u, 0, -0.5) + along_y

@@ -29,13 +29,16 @@ class DepthCurrents:
         return any(field.is_from_file for field in self.fields)
 
     @property
+    def has_profiles(self) -> bool:
+        return self._profile is not None
+
+    @property
     def beyond_the_surface(self) -> float:
         """By how much the profiles' fastest flow outruns that at the surface."""
         speeds = np.abs(self._profile.early.reshape(-1, 2)).max(axis=1) if self._profile else [0]
         return float(max(speeds) - speeds[0])
 
-    def during(self, start: float, end: float) -> list[Carry]:
-        """One for each file, and one for all the profiles."""
+    def files_during(self, start: float, end: float) -> list[Carry]:
         carries: list[Carry] = []
         for field in self.fields:
             if field.is_from_file and field.by_depth:
@@ -44,12 +47,27 @@ class DepthCurrents:
                 )
                 per_km = self._per_km(field.by_depth.grid)
                 carries.append(partial(advect_in_file, times=(first, middle, last), per_km=per_km))
-        if self._profile:
-            rows = self._rows_of_the_profile, self.region.surroundings[1::2]
-            carries.append(
-                partial(advect_in_profile, profile=self._profile, rows=rows, step=end - start)
-            )
         return carries
+
+    def profiles_during(self, step: float) -> Carry:
+        """All the profiles, as if there were no land."""
+        assert self._profile
+        rows = self._rows_of_the_profile, self.region.surroundings[1::2]
+        return partial(advect_in_profile, profile=self._profile, rows=rows, step=step)
+
+    def relative_to_the_surface(
+        self, days: np.ndarray, depths: np.ndarray, step: float
+    ) -> np.ndarray:
+        """Each particle's mean velocity in the profiles, less the surface's, as [component, particle]."""
+        assert self._profile
+        start, km = np.zeros(len(days)), np.empty((2, len(days)))
+        in_km = np.ones((2, 2), dtype=np.float32), (0.0, 1.0)
+        advect_in_profile(
+            Moves(start, start, km[0], km[1], days), depths, self._profile, in_km, step
+        )
+        return (km / np.maximum(days, 1e-12) - self._profile.early[:2, np.newaxis]).astype(
+            np.float32
+        )
 
     @cached_property
     def _profile(self) -> Profiles | None:

@@ -150,6 +150,11 @@ class Field:
     def is_steady(self) -> bool:
         return self.times is None and not self.cycle
 
+    @cached_property
+    def is_uniform(self) -> bool:
+        """Whether it is the same at every place."""
+        return bool((self.frames == self.frames[:, :1, :1]).all())
+
     @property
     def time_scale(self) -> float:
         """The longest step that follows the field's changes."""

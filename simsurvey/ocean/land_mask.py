@@ -1,6 +1,6 @@
 """Land and water as a raster, which is what particles run into."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -15,7 +15,6 @@ from .field import Field, Grid
 from .region import Region
 
 SEA, LAND, BEYOND = 0, 1, 2
-BYPASSED = 3  # land that the currents go around, so a move's straight line may cut across it
 _FINEST_CELL = 0.25  # km
 _MOST_CELLS = 1600  # along a side
 _WIDEST_COAST = 50.0  # km: how far a fine file's land may reach out to sea
@@ -36,25 +35,14 @@ class LandMask:
 
     @property
     def land(self) -> np.ndarray:
-        return _is_land(self.cells)
+        return self.cells == LAND
 
     @cached_property
     def has_land(self) -> bool:
         return bool(self.land.any())
 
-    @cached_property
-    def shore(self) -> tuple[np.ndarray, np.ndarray]:
-        """The x and y of the cells of sea that touch one that is not."""
-        rows, columns = np.nonzero(self.clearance == 1)
-        return self.grid.x[columns], self.grid.y[rows]
-
-    @cached_property
-    def bypassed(self) -> "LandMask":
-        """The same mask, for currents that keep off the land by themselves."""
-        return replace(self, cells=np.where(self.land, np.uint8(BYPASSED), self.cells))
-
     def is_land(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        return _is_land(self._at(x, y)) if self.has_land else np.zeros(np.shape(x), dtype=bool)
+        return self._at(x, y) == LAND if self.has_land else np.zeros(np.shape(x), dtype=bool)
 
     def is_sea(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return self._at(x, y) == SEA
@@ -181,10 +169,6 @@ def _where_coasts_differ(
         )
         notes.append(Notice(text, kind="coarse coast"))
     return notes
-
-
-def _is_land(cells: np.ndarray) -> np.ndarray:
-    return (cells == LAND) | (cells == BYPASSED)
 
 
 def _rasterize(land: shapely.Geometry, grid: Grid) -> np.ndarray:

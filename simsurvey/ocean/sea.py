@@ -10,7 +10,6 @@ from ..spec.base import Spec, as_written
 from ..spec.errors import InputError, errors_in
 from ..spec.units import Diffusivity
 from .around_land.flow import FlowAroundLand
-from .around_land.warning import runs_into_land
 from .currents import Current
 from .depth_currents import DepthCurrents
 from .field import Field, Grid, Setting
@@ -33,8 +32,9 @@ class Ocean(Spec):
 
     current: Current | None = None
     """A current, or a list of currents to add. None is still water."""
-    around_land: bool = False
-    """Turn idealized currents to follow the coast, free of divergence. A file's are left alone."""
+    around_land: bool = True
+    """Idealized currents follow the coast at every depth, free of divergence. A file's are left alone.
+    With false they cross it, as a flow does that upwelling feeds, and particles gather at the shore."""
     diffusivity: Diffusivity = as_written("0 m2/s")
     """Horizontal mixing, as a random walk of variance 2·K·Δt on each axis."""
     temperature: SeaTemperature | None = None
@@ -97,7 +97,7 @@ class Sea:
     column: WaterColumn | None = None
     """None is a flat sea."""
     around_land: FlowAroundLand | None = None
-    """Given if `currents` were turned to follow the coast."""
+    """Given if the idealized ones among `currents` were turned to follow the coast."""
 
     @property
     def moves(self) -> bool:
@@ -106,8 +106,6 @@ class Sea:
     @property
     def notes(self) -> list[str]:
         notes = [note for _, field in self.fields for note in field.notes] + self.land_mask.notes
-        if not self.around_land and not any(field.is_from_file for field in self.currents):
-            notes += runs_into_land(self._flat_currents, self.land_mask, self.setting.region)
         return notes + (self.column.notes if self.column else [])
 
     @property
@@ -122,7 +120,7 @@ class Sea:
     @cached_property
     def by_depth(self) -> DepthCurrents | None:
         """The currents that change with depth, in a sea that has it."""
-        fields = [field for field in self.currents if field.by_depth and self.column]
+        fields = [field for field in self._given if field.by_depth and self.column]
         return DepthCurrents(fields, self.setting.region) if fields else None
 
     @property
@@ -130,8 +128,24 @@ class Sea:
         return next((field.upward for field in self.currents if field.upward), None)
 
     @property
+    def walks_per_step(self) -> int:
+        """Two halves of the random walk, where it changes which current a particle meets."""
+        in_files = any(field.is_from_file for field in self.currents)
+        varies = self.strain or in_files or (self.currents and self.land_mask.has_land)
+        return 2 if self.diffusivity and varies else 1
+
+    @property
+    def _given(self) -> list[Field]:
+        """The currents before any was turned."""
+        return [*self._unturned, *(self.around_land.given if self.around_land else [])]
+
+    @property
+    def _unturned(self) -> list[Field]:
+        return [field for field in self.currents if field.is_from_file or not self.around_land]
+
+    @property
     def _flat_currents(self) -> list[Field]:
-        return [field for field in self.currents if not (field.by_depth and self.column)]
+        return [field for field in self._unturned if not (field.by_depth and self.column)]
 
     def still(self) -> Self:
         return replace(self, currents=[], diffusivity=0.0, around_land=None)
@@ -146,9 +160,7 @@ class Sea:
         flat = replace(self, diffusivity=0.0, temperature=None, column=None)
         if not self.by_depth and factor == 1 and turn == 0:
             return flat
-        fields = self.currents
-        if self.around_land:
-            fields = [*self.around_land.given, *(self.by_depth.fields if self.by_depth else [])]
+        fields = self._given
         if self.by_depth:
             fields = _on_one_grid([field.mean_between(*depths) for field in fields])
         cosine, sine = factor * np.cos(np.radians(turn)), factor * np.sin(np.radians(turn))
@@ -158,36 +170,27 @@ class Sea:
         return flat.going_around_land() if self.around_land else flat
 
     def going_around_land(self) -> Self:
-        """With the idealized currents turned to follow the coast, but for those that change with depth."""
-        from_file = [field.is_from_file for field in self.currents]
-        if all(from_file) or not self.land_mask.has_land or not (self.land_mask.cells == SEA).any():
+        """With the idealized currents turned to follow the coast."""
+        files = [field for field in self.currents if field.is_from_file]
+        idealized = [field for field in self.currents if not field.is_from_file]
+        if not (idealized and self.land_mask.has_land and (self.land_mask.cells == SEA).any()):
             return self
-        if any(from_file):
-            raise InputError(
-                "ocean.around_land: cannot turn an idealized current that is added to a file's. "
-                "Set it to false, or give only the file, or only idealized currents"
-            )
-        if not self._flat_currents:
-            return self
-        flow = FlowAroundLand.nearest_to(self._flat_currents, self.land_mask)
-        profiles = self.by_depth.fields if self.by_depth else []
-        currents = flow.currents + [field.on(flow.currents[0].grid) for field in profiles]
-        return replace(self, land_mask=self.land_mask.bypassed, currents=currents, around_land=flow)
+        flow = FlowAroundLand.nearest_to(idealized, self.land_mask)
+        turned = [field.on(files[0].grid) if files else field for field in flow.currents]
+        return replace(self, currents=files + turned, around_land=flow)
 
     def velocity(self, time: float) -> np.ndarray:
         """Eastward and northward at the surface, in km/day, on the currents' grid."""
         return _sum_at(self.currents, time)
 
     def currents_during(self, start: float, end: float) -> StepCurrents | None:
-        """The flat currents of one time step, as the kernel takes them. None is still water.
+        """The flat currents of one time step, as the kernel takes them, apart from `around_land`.
 
         A step back in time has them reversed.
         """
         if not (flat := self._flat_currents):
             return None
-        if self.around_land:
-            currents = self.around_land.during(start, end)
-        elif all(field.is_steady for field in flat):
+        if all(field.is_steady for field in flat):
             currents = self._steady_currents
         else:
             currents = self._currents_at(start, (start + end) / 2, end)
@@ -236,8 +239,7 @@ class Sea:
 
         Turned currents bend sharply only near the shore, where paths are exact at any step.
         """
-        fields = self.around_land.given if self.around_land else self.currents
-        return [(field, field.frames[:: max(len(field.frames) // 8, 1)]) for field in fields]
+        return [(f, f.frames[:: max(len(f.frames) // 8, 1)]) for f in self._given]
 
 
 def _largest(frames: np.ndarray) -> np.ndarray:

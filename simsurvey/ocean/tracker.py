@@ -1,62 +1,94 @@
 """One time step across the sea: the currents, the random walk, and what land does to them."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from .depth_currents import Carry
-from .kernels.advect import StepCurrents, advect
+from .depth_currents import Carry, DepthCurrents
+from .kernels.advect import NO_VELOCITIES, StepCurrents, advect
 from .kernels.moves import Moves
 from .kernels.random_walk import NO_SUMS, Shore, Walk, random_walk
-from .land_mask import LandMask
 from .sea import Sea
+
+NO_PATHS = np.zeros((1, 0), dtype=np.float32)  # the depths of particles in a flat sea
 
 
 class Flow(NamedTuple):
     """All the currents of one time step."""
 
+    carries: list[tuple[Carry, bool]]
+    """Each part of the flow, and whether it goes around land by itself."""
     flat: StepCurrents | None
-    by_depth: list[Carry]
+    """The part that neither changes with depth nor goes around land."""
 
     @classmethod
     def during(cls, sea: Sea, start: float, end: float) -> "Flow":
-        return cls(
-            sea.currents_during(start, end), sea.by_depth.during(start, end) if sea.by_depth else []
-        )
+        flat, by_depth = sea.currents_during(start, end), sea.by_depth
+        carries = by_depth.files_during(start, end) if by_depth else []
+        if by_depth and by_depth.has_profiles and not sea.around_land:
+            carries.append(by_depth.profiles_during(end - start))
+        if flat:
+            carries.append(lambda moves, depths: advect(moves, flat))
+        parts = [(carry, False) for carry in carries]
+        if sea.around_land:
+            turned = sea.around_land.during(start, end)
+            turned = turned.reversed() if end < start else turned
+            parts.append((partial(_around_land, turned, by_depth, end - start), True))
+        return cls(parts, flat)
+
+
+def _around_land(
+    currents: StepCurrents,
+    by_depth: DepthCurrents | None,
+    step: float,
+    moves: Moves,
+    depths: np.ndarray,
+) -> None:
+    velocities = NO_VELOCITIES
+    if by_depth and by_depth.has_profiles:
+        velocities = by_depth.relative_to_the_surface(moves.days, depths, step)
+    advect(moves, currents, velocities)
 
 
 class Tracker:
     def __init__(self, sea: Sea, random: np.random.Generator, sums: np.ndarray = NO_SUMS) -> None:
-        """Each particle's random steps are added to `sums`, as [x or y, particle]."""
+        """`sums` are those of a `Walk`."""
         self._sea, self._random, self._sums, self._steps = sea, random, sums, 0
-        km_per_unit = np.column_stack(sea.setting.region.surface.km_per_unit(sea.land_mask.grid.y))
-        self._spread = np.sqrt(2 * sea.diffusivity) / km_per_unit
-        self._shore = _shore(sea.land_mask)
+        mask = sea.land_mask
+        km_per_unit = np.column_stack(sea.setting.region.surface.km_per_unit(mask.grid.y))
+        self._spread = np.sqrt(2 * sea.diffusivity / sea.walks_per_step) / km_per_unit
+        self._shore = Shore(mask.cells, mask.clearance, mask.grid.layout, mask.bounded)
+        self._no_walk = Walk(np.uint64(0), 0 * self._spread)
 
-    def move(self, moves: Moves, flow: Flow, depths: np.ndarray | None, gone: np.ndarray) -> None:
-        """Those that leave the domain are marked in `gone`."""
+    def move(self, moves: Moves, flow: Flow, depths: np.ndarray, gone: np.ndarray) -> None:
+        """Half of the random walk, the currents, and the other half, which is Strang's splitting.
+
+        Those that leave the domain are marked in `gone`.
+        """
         # Several currents carry the particles in turn. Reversing the turns every other step cancels
         # the error of that.
-        turns: list[Carry | StepCurrents] = [*flow.by_depth, *([flow.flat] if flow.flat else [])]
         self._steps += 1
-        if not turns:
+        carries = flow.carries[:: -1 if self._steps % 2 else 1]
+        sea, mask = self._sea, self._sea.land_mask
+        if not carries:
             moves.new_x[:], moves.new_y[:] = moves.x, moves.y
-        for number, turn in enumerate(turns[:: -1 if self._steps % 2 else 1]):
-            own = moves._replace(x=moves.new_x.copy(), y=moves.new_y.copy()) if number else moves
-            if isinstance(turn, StepCurrents):
-                advect(own, turn)
-                continue
-            assert depths is not None
-            turn(own, depths)
-            if self._sea.around_land:  # only the flat currents keep off the land by themselves
-                no_walk = Walk(np.uint64(0), 0 * self._spread)
-                random_walk(own, no_walk, _shore(self._sea.around_land.mask), gone)
+            if sea.diffusivity:
+                random_walk(moves, self._walk(), self._shore, gone)
+        elif sea.walks_per_step == 2:
+            x, y = moves.x.copy(), moves.y.copy()
+            random_walk(moves._replace(new_x=x, new_y=y), self._walk(), self._shore, gone)
+            moves = moves._replace(x=x, y=y)
 
-        mask = self._sea.land_mask
-        if self._sea.diffusivity or (turns and (mask.bounded or mask.has_land)):
-            key = np.uint64(self._random.bit_generator.random_raw())
-            random_walk(moves, Walk(key, self._spread, self._sums), self._shore, gone)
+        for number, (carry, goes_around) in enumerate(carries, 1):
+            carry(moves, depths)
+            shore = self._shore._replace(blocks_currents=not goes_around)
+            if sea.diffusivity and number == len(carries):
+                random_walk(moves, self._walk(), shore, gone)
+            elif mask.bounded or (mask.has_land and not goes_around):
+                random_walk(moves, self._no_walk, shore, gone)
+            if number < len(carries):
+                moves = moves._replace(x=moves.new_x.copy(), y=moves.new_y.copy())
 
-
-def _shore(mask: LandMask) -> Shore:
-    return Shore(mask.cells, mask.clearance, mask.grid.layout, mask.bounded)
+    def _walk(self) -> Walk:
+        return Walk(np.uint64(self._random.bit_generator.random_raw()), self._spread, self._sums)

@@ -13,6 +13,7 @@ from ..ocean.sea import Ocean, Sea
 from ..spec.base import Spec
 from ..spec.errors import InputError, errors_in
 from ..spec.limits import check_limit
+from ..spec.notices import Notice
 from ..spec.units import Distance, Duration
 from ..spec.values import Count, Whole
 from .birthplaces import Birthplaces
@@ -33,6 +34,7 @@ _FEWEST_PARTICLES = 2**12
 _USUAL_WORK = 2e8  # particle-steps: a few seconds
 _STEP_LADDER = np.array([360, 180, 120, 60, 30, 20, 15, 10, 5, 2]) / 1440
 _SMOOTHING = 0.3  # kernel radius over the scale of the density: adds 1.1% to a patch's variance
+_SPLITTING_ERROR = 0.002  # of a patch's variance, from taking the walk and the currents in turn
 _CLOUD = 0.1  # of a patch's variance. The kernel is not quite Gaussian, which costs its peak 0.2%
 
 
@@ -104,6 +106,7 @@ class Population:
         with errors_in("spawning.where"):
             birthplaces = Birthplaces(spawning, setting, sea.land_mask, seed[0])
         notes = check_against_the_floor(sea, spawning, species, birthplaces)
+        notes += _blocked_by_the_coast(sea, birthplaces)
         population = cls(sea, spawning, life, birthplaces, simulation, seed, oceans, tuple(notes))
 
         check_limit("eggs or larvae spawned", spawning.amount, "Check the spawning's number.")
@@ -172,12 +175,23 @@ class Population:
         if self.sea.diffusivity:  # a longer step, where its walk is small beside the kernel
             radius = self.simulation.smoothing or _SMOOTHING * self.birthplaces.scale
             longest = min(longest, max(3 / 24, (radius / 8) ** 2 / (2 * self.sea.diffusivity)))
+        if share := self._walk_in_shear:
+            # In a strain S, a step h puts that part of the variance out by a share (S·h)²/6.
+            longest = min(longest, np.sqrt(6 * _SPLITTING_ERROR / share) / self.sea.strain)
         if self.life.pace_varies or self.life.mortality_follows != "age":
             longest = min(longest, self.life.lifespan / 24, 3 / 24)
         if self.phases:
             longest = min(longest, self.phases.longest_drift_step)
         short_enough = [step for step in _STEP_LADDER if step <= longest * 1.001]
         return max(short_enough, default=_STEP_LADDER[-1])
+
+    @property
+    def _walk_in_shear(self) -> float:
+        """The random walk's share of a patch's variance, by the time that the currents shear it."""
+        if not (self.sea.diffusivity and self.sea.strain):
+            return 0.0
+        walked = 2 * self.sea.diffusivity / self.sea.strain
+        return walked / (walked + self.birthplaces.scale**2)
 
     @cached_property
     def particles(self) -> int:
@@ -186,7 +200,12 @@ class Population:
         affordable = _USUAL_WORK * self.time_step / max(self.days, 1)
         if self.phases:
             affordable /= max(self.vertical_steps * (1 if self.phases.is_plain else 4), 2)
-        wanted = min(_USUAL_PARTICLES, affordable, 4 * _USUAL_PARTICLES / self.oceans)
+        most = _USUAL_PARTICLES
+        if self._walk_in_shear > 0.5 and affordable > 20 * most:
+            most *= (
+                2  # in shear, the kernel takes out less of the walk's noise, and this run is short
+            )
+        wanted = min(most, affordable, 4 * _USUAL_PARTICLES / self.oceans)
         fewest = 8 * _FEWEST_PARTICLES if self.oceans == 1 else _FEWEST_PARTICLES
         return max(2 ** int(np.log2(wanted)), fewest)
 
@@ -243,6 +262,22 @@ class Population:
         return Memory.of(
             self.birthplaces.scale, self.sea.diffusivity, self.sea.strain, share, usual
         )
+
+
+def _blocked_by_the_coast(sea: Sea, birthplaces: Birthplaces) -> list[str]:
+    """A note if the current at the spawning ground is far from the one that was given."""
+    if not sea.around_land:
+        return []
+    u, v = (np.mgrid[:16, :16].reshape(2, -1) + 0.5) / 16
+    if (kept := sea.around_land.share_kept(*birthplaces.place(u, v))) >= 0.5:
+        return []
+    text = (
+        "The coast blocks the idealized current. At the spawning ground, the flow in the given "
+        f"direction has {max(kept, 0):.0%} of the given speed."
+    )
+    if sea.by_depth and sea.by_depth.has_profiles:
+        text += " If upwelling at the coast joins its layers, set ocean.around_land = false."
+    return [Notice(text, kind="the coast blocks the current")]
 
 
 def _life_and_spin_up(

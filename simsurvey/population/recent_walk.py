@@ -14,11 +14,12 @@ import numpy as np
 
 from ..kernel_cache import FAST, cached_kernel
 
-# The rows of a swarm's recent walks. The walk itself adds to the first two.
+# The rows of a swarm's recent walks. The first three are the `sums` of the tracker's `Walk`.
 EAST, NORTH = 0, 1  # the sum of the random steps, each faded by its age, in the units of x and y
-DAYS, SQUARED_DAYS = 2, 3  # the steps' days, summed with the same weights and with their squares
-LAST_WEIGHT = 4  # of the last step
-ROWS = 5
+FADING = 2  # the factor by which those fade after each part of this time step's walk
+DAYS, SQUARED_DAYS = 3, 4  # the steps' days, summed with the same weights and with their squares
+LAST_WEIGHT = 5  # the mean of the last time step's parts
+ROWS = 6
 
 
 class Memory(NamedTuple):
@@ -54,9 +55,9 @@ class Memory(NamedTuple):
 
 @cached_kernel(nogil=True, fastmath=FAST, error_model="numpy")
 def fade(
-    walks: np.ndarray, birth: np.ndarray, days: np.ndarray, end: float, memory: Memory
+    walks: np.ndarray, birth: np.ndarray, days: np.ndarray, end: float, memory: Memory, parts: int
 ) -> None:
-    """After a step of so many `days`, all that each particle remembers counts for a little less."""
+    """Set the weights for a step of so many `days`, whose walk is made in one or two `parts`."""
     at_birth, per_day, per_variance, per_sd, longest = (
         np.float32(memory[0]),
         np.float32(memory[1]),
@@ -64,15 +65,22 @@ def fade(
         np.float32(memory[3]),
         np.float32(memory[4]),
     )
-    east, north, held, squared = walks[EAST], walks[NORTH], walks[DAYS], walks[SQUARED_DAYS]
-    weights = walks[LAST_WEIGHT]
+    fading, held, squared, last = (
+        walks[FADING],
+        walks[DAYS],
+        walks[SQUARED_DAYS],
+        walks[LAST_WEIGHT],
+    )
+    share = np.float32(1 / parts)
     for i in range(len(birth)):
         variance = at_birth + per_day * np.float32(max(end - birth[i], 0.0))
         remembered = min(per_variance * variance, per_sd * np.sqrt(variance), longest)
-        weights[i] = remembered / (remembered + np.float32(days[i]))
-    for i in range(len(birth)):
-        east[i] *= weights[i]
-        north[i] *= weights[i]
-    for i in range(len(birth)):
-        held[i] = (held[i] + np.float32(days[i])) * weights[i]
-        squared[i] = (squared[i] + np.float32(days[i])) * weights[i] * weights[i]
+        fading[i] = remembered / (remembered + share * np.float32(days[i]))
+    last[:] = 0
+    for _ in range(parts):
+        for i in range(len(birth)):
+            last[i] = (last[i] + share) * fading[i]
+        for i in range(len(birth)):
+            part = share * np.float32(days[i])
+            held[i] = (held[i] + part) * fading[i]
+            squared[i] = (squared[i] + part) * fading[i] * fading[i]

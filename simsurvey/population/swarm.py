@@ -6,7 +6,7 @@ import numpy as np
 
 from ..biology.stages import StagesByTemperature
 from ..ocean.kernels.moves import Moves
-from ..ocean.tracker import Flow, Tracker
+from ..ocean.tracker import NO_PATHS, Flow, Tracker
 from . import recent_walk
 from .births import Births
 from .books import Books, Lives
@@ -54,7 +54,7 @@ class Swarm:
             self._life.edges, self._hazard, self._ages[1], by_maturity, two_days
         )
         self._walks = np.zeros((recent_walk.ROWS, slots * bool(population.memory)), np.float32)
-        self._tracker = Tracker(self._sea, random, self._walks[:2])
+        self._tracker = Tracker(self._sea, random, self._walks[:3])
         self.depths = None
         if phases := population.phases:
             moments, seed = population.vertical_steps + 1, [*population.seed, 1, number, 1]
@@ -75,9 +75,10 @@ class Swarm:
         if self.depths and water:
             maturity = np.maximum(end - self._birth, 0) + self._before.lead
             self.depths.step(self._before.x, self._before.y, self._days, maturity, water)
-        self._move(flow)
         if memory := self._population.memory:
-            recent_walk.fade(self._walks, self._birth[used], days, end, memory)
+            parts = self._sea.walks_per_step
+            recent_walk.fade(self._walks, self._birth[used], days, end, memory, parts)
+        self._move(flow)
         if self._life.pace_varies or self._life.mortality_follows in ("place", "temperature"):
             self._develop(end)
         elif self._life.growth_varies:
@@ -179,7 +180,7 @@ class Swarm:
             after.y[used],
             self._days_in_domain()[used],
         )
-        depths = self.depths.depths if self.depths else None
+        depths = self.depths.depths if self.depths else NO_PATHS
         self._tracker.move(moves, flow, depths, self._gone[used])
 
     def _conditions(self, end: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -10,7 +10,7 @@ import simsurvey as ss
 from simsurvey.ocean.backtracking import trace_back
 from simsurvey.ocean.field import Setting
 from simsurvey.ocean.kernels.moves import Moves
-from simsurvey.ocean.tracker import Flow, Tracker
+from simsurvey.ocean.tracker import NO_PATHS, Flow, Tracker
 
 SQUARE = ss.Region(width="100 km", height="100 km")
 PACIFIC = ss.Region(west=-151, east=-149, south=29, north=31)
@@ -73,12 +73,12 @@ def test_currents_by_depth_are_averaged_between_two_depths():
 @pytest.mark.slow
 def test_water_that_went_around_an_island_is_traced_to_where_it_started():
     region = ss.Region(west=-119, east=-118, south=32.5, north=33.2)
-    sea = sea_of(EASTWARD, region, around_land=True).flat_currents()
+    sea = sea_of(EASTWARD, region).flat_currents()
     start = np.array([np.full(3, -118.65), [32.85, 32.9, 33.0]])
     here, tracker = start.copy(), Tracker(sea, np.random.default_rng(0))
     for step in range(96):
         there, during = np.empty_like(here), Flow.during(sea, step / 24, (step + 1) / 24)
-        tracker.move(Moves(*here, *there, np.full(3, 1 / 24)), during, None, np.zeros(3, bool))
+        tracker.move(Moves(*here, *there, np.full(3, 1 / 24)), during, NO_PATHS, np.zeros(3, bool))
         here = there
     origins = trace_back(sea, *here, np.full(3, 4.0), np.zeros(3))
     assert (np.abs(here - start).max(axis=0) > 0.1).all()

@@ -57,7 +57,6 @@ def test_an_even_sea_that_flows_around_land_gives_even_hauls_by_the_shore(tmp_pa
     stations.assign(station_area=1).to_csv(tmp_path / "stations.csv", index=False)
     changes = {
         "ocean.current": {"kind": "uniform", "eastward": "15 cm/s", "northward": "-5 cm/s"},
-        "ocean.around_land": True,
         "spawning.where": {"kind": "uniform"},
         "spawning.when.at": "2023-12-30",
         "cruise.stations": {"kind": "file", "path": str(tmp_path / "stations.csv")},

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
-from helpers import EGGS, at_sea, column, flow, run, square
+from helpers import EGGS, KM_PER_DAY, at_sea, column, flow, run, square
 from scipy.integrate import solve_ivp
+from scipy.stats import multivariate_normal
 
 
 def books(result):
@@ -62,6 +63,7 @@ def test_the_books_balance_and_match_the_closed_form():
 def test_an_onshore_current_puts_nothing_on_land():
     changes = {
         "ocean": {"current": {"kind": "uniform", "eastward": "40 cm/s"}, "diffusivity": "50 m2/s"},
+        "ocean.around_land": False,
         "spawning.where": {"kind": "gaussian", "lon": -124.4, "lat": 45, "sd": "10 km"},
         "spawning.when.at": "2023-12-25",
     }
@@ -82,3 +84,31 @@ def test_a_station_by_the_shore_sees_the_full_density(tmp_path):
     scenario = at_sea(-125, -123, 44, 46, changes)
     sea = scenario.region.surface.area(np.array([scenario.region.sea]))[0]
     assert run(scenario).hauls["expected"].mean() == pytest.approx(1e6 / sea, rel=0.03)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "depth", [{}, {"species.vertical": {"kind": "fixed"}}], ids=["flat", "deep"]
+)
+def test_a_patch_in_strong_shear_and_diffusion_has_its_closed_form_at_the_default_step(depth):
+    keys = {
+        "ocean.current": {"kind": "shear", "at_north": "60 cm/s", "at_south": "-60 cm/s"},
+        "ocean.diffusivity": "400 m2/s",
+        "spawning.where.sd": "2 km",
+        "spawning.when.at": "2025-01-01T00:00:00Z",
+        "cruise.start": "2025-01-01T12:00:00Z",
+        "cruise.stations.spacing": "4 km",
+        "cruise.station_interval": "0 h",
+        "simulation.particles": None,
+    }
+    result = run(square(keys, depth))
+    shear, k, days, first = 1.2 * KM_PER_DAY, 400 * 0.0864, 0.5, 2**2
+    var_y, cov = first + 2 * k * days, shear * days * (first + k * days)
+    var_x = var_y + (shear * days) ** 2 * (first + 2 * k * days / 3)
+    patch = multivariate_normal([50, 50], [[var_x, cov], [cov, var_y]])
+    true = 1e6 * patch.pdf(result.route[["x", "y"]].to_numpy())
+    errors = (result.hauls["expected"] / result.hauls["area"])[true > true.max() / 10]
+    errors = errors / true[true > true.max() / 10] - 1
+    assert np.sqrt(np.mean(errors**2)) < 0.01
+    noise = 1 / np.sqrt(2 * result.fields.attrs["particles"])
+    assert column(result, "truth")["spread_x"] == pytest.approx(np.sqrt(var_x), rel=4 * noise)

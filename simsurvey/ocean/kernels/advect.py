@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from ...kernel_cache import FAST, cached_kernel
+from ...kernel_cache import FAST, cached_kernel, inlined
 from ..field import Layout
 from .follow_coast import Streamlines, follow_coast
 from .intrinsics import four_between_rows
 from .moves import Moves
 
 _BLOCK = 256  # particles whose scratch arrays stay in the fastest cache
+NO_VELOCITIES = np.zeros((0, 0), dtype=np.float32)
 
 
 class StepCurrents(NamedTuple):
@@ -23,26 +24,33 @@ class StepCurrents(NamedTuple):
     layout: Layout
     near_shore: Streamlines | None = None
     """Given if the currents go around land."""
+    unit_flows: np.ndarray = np.zeros((0, 0, 0, 2), dtype=np.float32)
+    """With `near_shore`: the frames of its last two flows, of 1 km/day eastward and northward."""
 
     def reversed(self) -> "StepCurrents":
         shore = self.near_shore and self.near_shore._replace(weights=-self.near_shore.weights)
-        return StepCurrents(-self.frames, self.layout, shore)
+        return self._replace(frames=-self.frames, near_shore=shore)
 
 
-def advect(moves: Moves, currents: StepCurrents) -> None:
-    """Carry each particle with the currents."""
-    _runge_kutta(moves, currents.frames, currents.layout)
+def advect(moves: Moves, currents: StepCurrents, velocities: np.ndarray = NO_VELOCITIES) -> None:
+    """Carry each particle with the currents.
+
+    `velocities[east or north, particle]` say how much of each unit flow is added for it, in km/day.
+    """
+    _runge_kutta(moves, currents.frames, currents.layout, currents.unit_flows, velocities)
     if currents.near_shore is not None:
-        follow_coast(moves, currents.near_shore)
+        follow_coast(moves, currents.near_shore, velocities)
 
 
 @cached_kernel(nogil=True, fastmath=FAST, error_model="numpy")
-def _runge_kutta(moves: Moves, frames: np.ndarray, layout: Layout) -> None:
-    """Each of the four stages is three plain loops over a block, so that two of them vectorize."""
+def _runge_kutta(
+    moves: Moves, frames: np.ndarray, layout: Layout, unit_flows: np.ndarray, velocities: np.ndarray
+) -> None:
+    """Each of the four stages is a few plain loops over a block, so that most of them vectorize."""
     x, y, new_x, new_y, days = moves
     x0, y0, dx, dy = layout
     ny, nx = frames.shape[1:3]
-    velocity = frames.reshape(-1)
+    velocity, units = frames.reshape(-1), unit_flows.reshape(-1)
     last_x, last_y = np.float32(nx - 1), np.float32(ny - 1)
     row_stride, frame_stride = np.uint64(2 * nx), np.uint64(2 * nx * ny * (len(frames) > 1))
     gx, gy, dt = _scratch(), _scratch(), _scratch()  # the start in cells of the grid, and the days
@@ -71,8 +79,16 @@ def _runge_kutta(moves: Moves, frames: np.ndarray, layout: Layout) -> None:
                 at = offset + np.uint64(corner[i])
                 four_between_rows(velocity, (at, at + row_stride), fy[i], sides, 4 * i)
             for i in range(count):
-                u[i] = sides[4 * i] + fx[i] * (sides[4 * i + 2] - sides[4 * i])
-                v[i] = sides[4 * i + 1] + fx[i] * (sides[4 * i + 3] - sides[4 * i + 1])
+                u[i], v[i] = _between_sides(sides, i, fx[i])
+            for unit in range(len(velocities)):
+                offset, speed = np.uint64(unit * 2 * nx * ny), velocities[unit, start:]
+                for i in range(count):
+                    at = offset + np.uint64(corner[i])
+                    four_between_rows(units, (at, at + row_stride), fy[i], sides, 4 * i)
+                for i in range(count):
+                    unit_u, unit_v = _between_sides(sides, i, fx[i])
+                    u[i], v[i] = u[i] + speed[i] * unit_u, v[i] + speed[i] * unit_v
+            for i in range(count):
                 sum_u[i] += weight * u[i]
                 sum_v[i] += weight * v[i]
         out_x, out_y = new_x[start : start + count], new_y[start : start + count]
@@ -84,3 +100,9 @@ def _runge_kutta(moves: Moves, frames: np.ndarray, layout: Layout) -> None:
 @njit(inline="always")
 def _scratch() -> np.ndarray:
     return np.empty(_BLOCK, np.float32)
+
+
+@inlined
+def _between_sides(sides: np.ndarray, i: int, east: float) -> tuple[float, float]:
+    u, v = sides[4 * i], sides[4 * i + 1]
+    return u + east * (sides[4 * i + 2] - u), v + east * (sides[4 * i + 3] - v)

@@ -22,9 +22,9 @@ class Streamlines(NamedTuple):
     """The flow near the shore during one time step."""
 
     stream: np.ndarray
-    """The stream function at the corners of the cells, in km²/day, as [row, column, frame]."""
+    """The stream function at the corners of the cells, in km²/day, as [flow, row, column]."""
     weights: np.ndarray
-    """What each frame counts for in this step."""
+    """What each flow counts for in this step."""
     cell_area: np.ndarray
     """In km², by row."""
     layout: Layout
@@ -35,18 +35,21 @@ class Streamlines(NamedTuple):
 
 
 @cached_kernel(nogil=True, error_model="numpy")
-def follow_coast(moves: Moves, flow: Streamlines) -> None:
-    """Redo the moves that pass near land."""
+def follow_coast(moves: Moves, flow: Streamlines, velocities: np.ndarray) -> None:
+    """Redo the moves that pass near land. A particle's `velocities` add to the last flows' weights."""
     x, y, new_x, new_y, days = moves
-    stream, weights, cell_area, (x0, y0, dx, dy), clearance, shore_zone = flow
+    stream, shared, cell_area, (x0, y0, dx, dy), clearance, shore_zone = flow
     ny, nx = clearance.shape
     per_x, per_y = 1 / dx, 1 / dy
+    weights, first_own = shared.copy(), len(shared) - len(velocities)
     for i in range(len(x)):
         column, row = (x[i] - x0) * per_x, (y[i] - y0) * per_y
         if days[i] == 0 or not (0 <= column < nx and 0 <= row < ny):
             continue
         cells = max(abs(new_x[i] - x[i]) * per_x, abs(new_y[i] - y[i]) * per_y)
         if clearance[np.uint32(row), np.uint32(column)] <= shore_zone + cells:
+            for n in range(len(velocities)):
+                weights[first_own + n] = shared[first_own + n] + velocities[n, i]
             column, row = _trace(stream, weights, cell_area, column, row, days[i])
             new_x[i], new_y[i] = x0 + column * dx, y0 + row * dy
 
@@ -60,10 +63,12 @@ def _trace(
     x, y = x - column, y - row
     for _ in range(_MOST_CELLS):
         west = east = south = north = 0.0  # the flow through each side
-        for frame in range(len(weights)):
-            weight = weights[frame] / cell_area[row]
-            sw, se = stream[row, column, frame], stream[row, column + 1, frame]
-            nw, ne = stream[row + 1, column, frame], stream[row + 1, column + 1, frame]
+        low, high = np.uint64(row), np.uint64(row + 1)  # unsigned, so not checked for negatives
+        left, right, per_area = np.uint64(column), np.uint64(column + 1), 1 / cell_area[low]
+        for n in range(len(weights)):
+            weight = weights[n] * per_area
+            sw, se = stream[n, low, left], stream[n, low, right]
+            nw, ne = stream[n, high, left], stream[n, high, right]
             west, east = west + weight * (nw - sw), east + weight * (ne - se)
             south, north = south + weight * (sw - se), north + weight * (nw - ne)
         u, v = west + x * (east - west), south + y * (north - south)
@@ -78,7 +83,7 @@ def _trace(
             column, x = (column + 1, 0.0) if u > 0 else (column - 1, 1.0)
         else:
             row, y = (row + 1, 0.0) if v > 0 else (row - 1, 1.0)
-        if not (0 <= row < stream.shape[0] - 1 and 0 <= column < stream.shape[1] - 1):
+        if not (0 <= row < stream.shape[1] - 1 and 0 <= column < stream.shape[2] - 1):
             break  # out of the surroundings, where no land is known
     return column + min(max(x, _HAIR), 1 - _HAIR), row + min(max(y, _HAIR), 1 - _HAIR)
 

@@ -66,7 +66,7 @@ class Profiles(NamedTuple):
             grid, depths, frames = own.grid, own.depths.tolist(), own.frames  # type: ignore[assignment]
         x0, y0, dx, dy = grid.layout
         nodes = Nodes(x0, y0, 1 / dx, 1 / dy, grid.nx, grid.ny)
-        if not field.is_from_file and (field.frames == field.frames[:, :1, :1]).all():
+        if not field.is_from_file and field.is_uniform:
             nodes = nodes._replace(per_x=0.0, per_y=0.0)
         before, after = frames[early].ravel(), frames[late].ravel()
         return cls(before, after, np.float32(lateness), nodes, _levels(tuple(depths)))

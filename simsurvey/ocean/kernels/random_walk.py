@@ -6,11 +6,11 @@ import numpy as np
 
 from ...kernel_cache import cached_kernel
 from ..field import Layout
-from ..land_mask import BEYOND, BYPASSED, LAND, SEA
+from ..land_mask import BEYOND, LAND, SEA
 from .moves import Moves
 from .random_numbers import normal, random_bits
 
-NO_SUMS = np.zeros((2, 0), dtype=np.float32)
+NO_SUMS = np.zeros((3, 0), dtype=np.float32)
 
 
 class Walk(NamedTuple):
@@ -21,7 +21,8 @@ class Walk(NamedTuple):
     spread: np.ndarray
     """A step's standard deviation in one day, as [row of the land mask, x or y]."""
     sums: np.ndarray = NO_SUMS
-    """If there are any, each step is added to them, as [x or y, particle]."""
+    """If there are any, as [row, particle]: each step is added to the first two rows, for x and y,
+    and those are then multiplied by the third."""
 
 
 class Shore(NamedTuple):
@@ -31,6 +32,8 @@ class Shore(NamedTuple):
     clearance: np.ndarray
     layout: Layout
     bounded: bool
+    blocks_currents: bool = True
+    """False for currents that go around land: a move's straight line may then cut across it."""
 
 
 @cached_kernel(nogil=True, error_model="numpy")
@@ -38,7 +41,7 @@ def random_walk(moves: Moves, walk: Walk, shore: Shore, gone: np.ndarray) -> Non
     """Add a random step to each move, keep it at sea, and mark in `gone` those that leave the domain."""
     x, y, new_x, new_y, days = moves
     key, spread, sums = walk
-    cells, clearance, (x0, y0, dx, dy), bounded = shore
+    cells, clearance, (x0, y0, dx, dy), bounded, blocks_currents = shore
     ny, nx = cells.shape
     per_x, per_y = 1 / dx, 1 / dy
     x1, y1 = x0 + (nx - 1) * dx, y0 + (ny - 1) * dy
@@ -58,25 +61,26 @@ def random_walk(moves: Moves, walk: Walk, shore: Shore, gone: np.ndarray) -> Non
         cells_y = (abs(to_y - y[i]) + abs(step_y)) * per_y
         if max(cells_x, cells_y) + 1 >= clearance[row, column]:
             # A blocked current slides the particle along the coast: the attempts are the whole
-            # move, its part along x, its part along y, and none. BYPASSED land blocks no current.
+            # move, its part along x, its part along y, and none.
             met, bx, by = SEA, ax, ay
             for attempt in range(4):
                 to_x = new_x[i] if attempt in (0, 1) else x[i]
                 to_y = new_y[i] if attempt in (0, 2) else y[i]
                 bx, by = (to_x - x0) * per_x + 0.5, (to_y - y0) * per_y + 0.5
-                met = _first_obstacle(cells, ax, ay, bx, by)
-                if met != LAND:
+                if blocks_currents or bounded:
+                    met = _first_obstacle(cells, ax, ay, bx, by)
+                if met != LAND or not blocks_currents:
                     break
             if met != BEYOND:
                 met = _first_obstacle(cells, bx, by, bx + step_x * per_x, by + step_y * per_y)
-            if met in (LAND, BYPASSED):  # dropping a blocked random step keeps a mixed sea even
+            if met == LAND:  # dropping a blocked random step keeps a mixed sea even
                 step_x = step_y = 0.0
-            gone[i] = met == BEYOND
+            gone[i] |= met == BEYOND
 
         new_x[i], new_y[i] = to_x + step_x, to_y + step_y
         if sums.shape[1]:
-            sums[0, i] += step_x
-            sums[1, i] += step_y
+            sums[0, i] = (sums[0, i] + step_x) * sums[2, i]
+            sums[1, i] = (sums[1, i] + step_y) * sums[2, i]
         if bounded and not (x0 <= new_x[i] <= x1 and y0 <= new_y[i] <= y1):
             gone[i] = True
 

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 import shapely
+from helpers import flow
 from scipy.spatial import KDTree
 
 import simsurvey as ss
 from simsurvey.ocean.field import Setting
-from simsurvey.ocean.kernels.advect import advect
 from simsurvey.ocean.kernels.moves import Moves
-from simsurvey.ocean.kernels.random_walk import Shore, Walk, random_walk
+from simsurvey.ocean.tracker import Flow, Tracker
 
 pytestmark = pytest.mark.slow
 
@@ -79,16 +79,14 @@ def evenly_spread(sea, box, per_km2):
     return x[wet], y[wet]
 
 
-def drifted(sea, x, y, step):
-    mask, random = sea.land_mask, np.random.default_rng(1)
-    shore = Shore(mask.cells, mask.clearance, mask.grid.layout, mask.bounded)
-    km_per_unit = np.column_stack(sea.setting.region.surface.km_per_unit(mask.grid.y))
+def drifted(sea, x, y, step, depth):
+    tracker, depths = (
+        Tracker(sea, np.random.default_rng(1)),
+        np.full((2, len(x)), depth, np.float32),
+    )
     for start in np.arange(0, DAYS, step):
         moves = Moves(x, y, np.empty_like(x), np.empty_like(y), np.full(len(x), step))
-        advect(moves, sea.currents_during(start, start + step))
-        key = random.integers(2**64, dtype=np.uint64)
-        walk = Walk(key, np.sqrt(2 * sea.diffusivity) / km_per_unit)
-        random_walk(moves, walk, shore, np.zeros(len(x), dtype=bool))
+        tracker.move(moves, Flow.during(sea, start, start + step), depths, np.zeros(len(x), bool))
         x, y = moves.new_x, moves.new_y
     return x, y
 
@@ -101,14 +99,14 @@ def stations_by_the_shore(region, box):
     return places[(offshore > 0.5) & (offshore < 5)][:40]
 
 
-def counts_before_and_after(coast, per_km2, **ocean):
+def counts_before_and_after(coast, per_km2, depth=None, **ocean):
     region = ss.Region(**dict(zip(("west", "east", "south", "north"), coast.region, strict=True)))
-    setting = Setting(region, datetime(2025, 1, 1, tzinfo=UTC), 0, DAYS)
+    setting = Setting(region, datetime(2025, 1, 1, tzinfo=UTC), 0, DAYS, depth is not None)
     sea = ss.Ocean(current=coast.current, **ocean).open(setting)
     stations = stations_by_the_shore(region, coast.stations)
     assert len(stations) == 40
     before = evenly_spread(sea, coast.seeded, per_km2)
-    after = drifted(sea, *before, coast.step)
+    after = drifted(sea, *before, coast.step, depth or 0)
     assert not sea.land_mask.is_land(*after).any()
     trees = (
         KDTree(np.column_stack(p) * region.scale, 512, balanced_tree=False) for p in (before, after)
@@ -121,20 +119,52 @@ def counts_before_and_after(coast, per_km2, **ocean):
 )
 def test_an_even_sea_stays_even_by_the_shore(coast):
     # With no random steps the particles stay orderly, so far fewer than ENOUGH will do.
-    before, after = counts_before_and_after(coast, 40, around_land=True)
+    before, after = counts_before_and_after(coast, 40)
     assert after / before == pytest.approx(1, abs=ALLOWED)
 
 
 @pytest.mark.parametrize("coast", COASTS.values(), ids=COASTS)
 def test_an_even_sea_stays_even_by_the_shore_with_diffusion(coast):
-    before, after = counts_before_and_after(coast, 240, around_land=True, diffusivity="10 m2/s")
+    before, after = counts_before_and_after(coast, 240, diffusivity="10 m2/s")
     well_counted = before >= ENOUGH  # all but those in narrow sounds
     assert well_counted.sum() >= 30
     assert (after / before)[well_counted] == pytest.approx(1, abs=ALLOWED)
     assert (abs(after - before) < 4 * np.sqrt(before)).all()
 
 
-def test_without_the_option_particles_pile_up_before_an_island_and_leave_its_lee_empty():
-    before, after = counts_before_and_after(COASTS["Santa Cruz Island"], 10)
+@pytest.mark.parametrize("depth", [5, 25, 50])
+def test_an_even_sea_stays_even_at_each_depth_of_a_current_that_turns_with_depth(depth):
+    turning = ss.CurrentProfile(
+        depths=["10 m", "40 m"], eastward=["10 cm/s", "2 cm/s"], northward=["0 cm/s", "-8 cm/s"]
+    )
+    coast = COASTS["Santa Cruz Island"]._replace(
+        current=turning, seeded=(-120.55, -119.3, 33.7, 34.45)
+    )
+    before, after = counts_before_and_after(coast, 40, depth)
+    assert after / before == pytest.approx(1, abs=ALLOWED)
+
+
+def test_an_even_sea_stays_even_in_a_current_that_is_added_to_a_file():
+    """The file's own flow is an eddy in open water, which leaves the island alone."""
+    lon, lat = np.linspace(-122, -117.5, 91), np.linspace(32, 36, 81)
+
+    def whirl(x, y):
+        return 3 * np.exp(-(((x + 120.6) / 0.1) ** 2) - ((y - 33.3) / 0.1) ** 2)
+
+    file = flow(
+        lambda x, y, _: (33.3 - y) * whirl(x, y),
+        lambda x, y, _: (x + 120.6) * whirl(x, y),
+        lon,
+        lat,
+    )
+    file["time"].attrs["units"] = "days since 2024-12-30"
+    coast = COASTS["Santa Cruz Island"]
+    coast = coast._replace(current=[ss.FileCurrent(path=file), coast.current])
+    before, after = counts_before_and_after(coast, 40)
+    assert after / before == pytest.approx(1, abs=ALLOWED)
+
+
+def test_in_a_current_that_crosses_land_particles_pile_up_before_an_island_and_leave_its_lee_empty():
+    before, after = counts_before_and_after(COASTS["Santa Cruz Island"], 10, around_land=False)
     assert (after / before).max() > 2
     assert (after / before).min() < 0.5

@@ -12,7 +12,7 @@ from simsurvey.earth.surface import GLOBE
 from simsurvey.ocean.around_land.flow import FlowAroundLand
 from simsurvey.ocean.around_land.open_water import stream_function, velocity_of
 from simsurvey.ocean.field import Field, Grid, Setting
-from simsurvey.ocean.kernels.advect import advect
+from simsurvey.ocean.kernels.advect import NO_VELOCITIES, advect
 from simsurvey.ocean.kernels.moves import Moves
 from simsurvey.ocean.land_mask import LandMask
 
@@ -36,13 +36,13 @@ class RoundIsland:
     def place(self, lon, lat):
         return lon * self.km[0] + 1j * (lat - self.latitude) * self.km[1]
 
-    def carried(self, given, start, days, steps):
+    def carried(self, given, start, days, steps, velocities=NO_VELOCITIES):
         flow = FlowAroundLand.nearest_to(given, self.mask)
         x, y = start.real / self.km[0], self.latitude + start.imag / self.km[1]
         step = days / steps
         for n in range(steps):
             moves = Moves(x.copy(), y.copy(), x, y, np.full(len(x), step))
-            advect(moves, flow.during(n * step, (n + 1) * step))
+            advect(moves, flow.during(n * step, (n + 1) * step), velocities)
         return self.place(x, y)
 
 
@@ -76,6 +76,15 @@ def test_particles_follow_the_streamlines_round_an_island(steps):
     start = -15 + 1j * np.array([-9, -4, -2, -1, 1, 2, 4, 9])
     end = island.carried([Field.steady(island.grid, SPEED, 0)], start, 3, steps)
     assert abs(end - exact_path(start, lambda time: SPEED, 3)).max() < 2 * CELL
+
+
+def test_each_particle_goes_round_an_island_in_the_current_of_its_own_depth():
+    island, far_away = RoundIsland(45), SPEED * np.exp(2j * np.pi * np.arange(12) / 12)
+    start = far_away / SPEED * (-15 + 1j * np.resize([-4, -2, 2, 9], 12))
+    surface = Field.steady(island.grid, 3, -2)
+    relative = np.array([far_away.real - 3, far_away.imag + 2], dtype=np.float32)
+    end = island.carried([surface], start, 3, 12, relative)
+    assert abs(end - exact_path(start, lambda time: far_away, 3)).max() < 2 * CELL
 
 
 def test_both_parts_of_a_tide_and_a_steady_flow_go_round_an_island():
