@@ -36,7 +36,8 @@ def test_the_daily_methods_recover_the_biomass_within_2_percent_in_ideal_conditi
 
 @pytest.mark.slow
 def test_the_daily_method_shows_its_budget_in_real_conditions():
-    result = run(ss.load("daily-egg-production", QUICK), budget=True)
+    near_the_edge = {"spawning.where.y": "30 km"}
+    result = run(ss.load("daily-egg-production", QUICK | near_the_edge), budget=True)
     budget = result.budget.set_index(["quantity", "source"])
     assert budget.loc["biomass", "bias"].sum() == pytest.approx(column(result, "bias")["biomass"])
     assert budget.loc[("Z", "transport"), "relative_bias"] > 0.1  # eggs that drift out look dead
