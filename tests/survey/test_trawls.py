@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from helpers import EGGS, run, square
 
+import simsurvey as ss
+
 STOCK = {"biomass": "50000 t", "female_weight": "20 g", "batch_fecundity": 8000}
 ADULTS = EGGS | {
     "spawning.when": {"kind": "steady"},
@@ -65,3 +67,18 @@ def test_every_trawl_is_made_on_adaptive_transects_that_end_early():
     hauls = run(square(ADULTS, TRAWLS, empty)).route
     assert len(hauls) == 15
     assert hauls["hours"].iloc[-1] == pytest.approx(14 + 18)
+
+
+@pytest.mark.slow
+def test_optimize_leaves_time_for_the_trawls():
+    keys = {
+        "spawning.where": {"kind": "gaussian", "x": "50 km", "y": "50 km", "sd": "20 km"},
+        "cruise.station_interval": None,
+        "cruise.speed": "10 kn",
+        "cruise.time_on_station": "1 h",
+        "cruise.stations.spacing": "25 km",
+        "optimize": {"max_duration": "60 h", "effort": 0.02, "choose": ["order", "stations"]},
+        "oceans": 2,
+    }
+    ranking = ss.optimize(square(ADULTS, TRAWLS, keys), progress=False).ranking
+    assert 50 < ranking.set_index("design")["hours"]["optimized"] <= 60

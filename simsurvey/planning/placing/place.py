@@ -63,8 +63,9 @@ def place(brief: Brief, most_days: float, pool: Workers, advance: Advance) -> Pl
 
     departure, home = route.waypoints.ports
     clock = Clock(scenario.cruise, route.region, route.epoch, 0.0)
+    trawls = scenario.cruise.trawls.count if scenario.cruise.trawls else 0
     sailing = Sailing(
-        brief.sea(errors, 0, most_days), clock, (departure,) * ships, home, 0.0, longest
+        brief.sea(errors, 0, most_days), clock, (departure,) * ships, home, 0.0, longest, trawls
     )
     given = Given(np.zeros((0, 2)), brief.stations[["x", "y"]].to_numpy(), brief.must_keep)
     search = LineSearch(sailing, errors, given, np.zeros(0), scenario.seed)

@@ -14,6 +14,7 @@ from scipy.spatial.distance import cdist
 from ...survey.clock import Clock, Delays
 from ...survey.navigation import Navigator
 from ...survey.schedule import haul_times
+from ...survey.trawls import trawls_before
 from ...survey.waypoints import Waypoints
 from ..route_search.anneal import Course, time_route
 from .lines import Laid, Lines
@@ -50,6 +51,8 @@ class Sailing:
     start: float
     longest: float
     """The latest end that will be asked about."""
+    trawls: int = 0
+    """How many trawls for adults are still to be made."""
 
     def flat(self, points: np.ndarray) -> np.ndarray:
         region = self.clock.region
@@ -98,6 +101,7 @@ class Sailing:
             points=np.ascontiguousarray(points * self.clock.region.scale),
             km=km,
             passage=self.clock.passage(km, to_or_from_port=is_port | is_port[:, np.newaxis]),
+            trawling=self.clock.trawl_duration * trawls_before(self.trawls, stretch),
             delays=self._delays,
             ship_ends=ship_ends,
             departures=departures,
@@ -122,6 +126,7 @@ class Sailing:
             {"station": "", "x": points[:, 0], "y": points[:, 1], "due": np.nan}
         )
         ship, sailed = _ships(course), []
+        stations.loc[order, "trawls"] = trawls_before(self.trawls, ship)
         for number in pd.unique(ship):
             own, ports = order[ship == number], (self.departures[number], self.home)
             km, track = Waypoints(stations, self.sea.obstacles, ports).legs_and_track(own)

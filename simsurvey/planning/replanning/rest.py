@@ -83,7 +83,8 @@ def _plans(
     must_keep = left["station"].isin(brief.kept).to_numpy()
     given = Given(done[["x", "y"]].to_numpy(), left[["x", "y"]].to_numpy(), must_keep)
     home = situation.route.waypoints.ports[1]
-    sailing = Sailing(sea, situation.clock, situation.positions, home, situation.now, end)
+    trawls = int(situation.not_hauled.filter(["trawls"]).to_numpy().sum())
+    sailing = Sailing(sea, situation.clock, situation.positions, home, situation.now, end, trawls)
     search = LineSearch(sailing, errors, given, done["days"].to_numpy(), brief.scenario.seed)
     if must_keep.any() and (needed := search.time_for_those_kept()) > end:
         raise InputError(

@@ -26,6 +26,8 @@ class Course(NamedTuple):
     km: np.ndarray
     passage: np.ndarray
     """Days from point to point."""
+    trawling: np.ndarray
+    """Days of trawling on the way to each place in the order."""
     delays: Delays
     ship_ends: np.ndarray
     """Whether each place in the order is a ship's last."""
@@ -55,7 +57,8 @@ def time_route(order: np.ndarray, course: Course, days: np.ndarray) -> tuple[flo
     turning = heading_x = heading_y = 0.0
     for place in range(len(order)):
         station = order[place]
-        days[place], time = call_at_station(delays, station, time, passage[here, station], 0.0)
+        leg = passage[here, station] + course.trawling[place]
+        days[place], time = call_at_station(delays, station, time, leg, 0.0)
         distance += km[here, station]
         if here < len(points):
             east, north = points[station, 0] - points[here, 0], points[station, 1] - points[here, 1]

@@ -12,6 +12,7 @@ from ...study.progress import Advance
 from ...study.scenario.definition import Scenario
 from ...survey.clock import Clock
 from ...survey.route import Route
+from ...survey.trawls import trawls_before
 from .anneal import Course, Scorecard, anneal, log_rmse, time_route
 from .training import Card
 
@@ -61,6 +62,8 @@ class Search:
             points=np.ascontiguousarray(stations * route.region.scale),
             km=km,
             passage=clock.passage(km, to_or_from_port=is_port | is_port[:, np.newaxis]),
+            trawling=clock.trawl_duration
+            * trawls_before(cruise.trawls.count if cruise.trawls else 0, ship),
             delays=clock.rough_delays(stations, 1.5 * self.most_days + 1),  # a trial may run over
             ship_ends=np.r_[ship[1:] != ship[:-1], True],
             departures=np.full(len(np.unique(ship)), len(stations)),
