@@ -31,7 +31,7 @@ class Cruise(Spec):
     """Where the ship hauls, in what order, and how fast.
 
     The time from one haul to the next = time_on_station + distance/speed, or else station_interval,
-    plus any wait for the weather or the light.
+    plus any trawls, and any wait for the weather or the light.
 
     Units: a speed such as knots, durations such as "30 min", and the start in UTC.
     """
@@ -54,7 +54,7 @@ class Cruise(Spec):
     end_port: Place | None = None
     """Where it ends; by default `port`."""
     barred: tuple[Polygon, ...] = ()
-    """Waters that the ship stays out of. A station there is left out, and the nearest gets its sea."""
+    """Waters that the ship stays out of. A station there is left out, and its neighbors get its area."""
     hauls: Literal["any time", "day", "night"] = "any time"
     """The ship waits on station for the sun to be up, or down."""
     weather: tuple[Storm, ...] = ()
@@ -94,11 +94,6 @@ class Cruise(Spec):
         if isinstance(self.stations, AdaptiveTransects) and self.stations.pump and not self.speed:
             raise InputError("the pump works while the ship steams, so give a speed")
         return self
-
-    @property
-    def trawling_days(self) -> float:
-        """The ship time that the trawls add to each cruise."""
-        return self.trawls.count * self.trawls.duration if self.trawls else 0.0
 
     def redesigned(self, changes: dict[str, Any]) -> Self:
         """With some keys replaced. A new clock, or new stations, drop what went with the old."""

@@ -5,7 +5,6 @@ from functools import cached_property, lru_cache
 import numpy as np
 import pandas as pd
 import shapely
-from scipy.spatial import KDTree
 
 from ..kernel_cache import cached_kernel
 from ..ocean.polygon import Polygon
@@ -13,6 +12,7 @@ from ..ocean.region import Region
 from ..spec.errors import InputError, errors_in, listing
 from ..spec.notices import Notice
 from ..spec.paths import file_versions
+from .stations.areas import redistributed
 
 _EDGES_IN_A_LEAF = 4
 _ASHORE = 0.1  # in the region's coordinates: how far from the water a point on land may be
@@ -45,12 +45,7 @@ class Obstacles:
         if is_barred.all():
             raise InputError("cruise.barred: every station lies in barred waters")
         left, names = stations[~is_barred].copy(), stations.loc[is_barred, "station"].tolist()
-        for label, closed in stations[is_barred].groupby(_cruise_of(stations)):
-            if len(own := left[_cruise_of(left) == label]):
-                tree = KDTree(own[["x", "y"]].to_numpy() * self.region.scale)
-                nearest = tree.query(closed[["x", "y"]].to_numpy() * self.region.scale)[1]
-                more = np.bincount(nearest, closed["station_area"], len(own))
-                left.loc[own.index, "station_area"] += more
+        left["station_area"] = redistributed(left, stations, self.region)
         text = f"These stations lie in barred waters, and the nearest stand for them: {listing(names)}."
         notes = [*stations.attrs.get("notes", []), Notice(text, kind="barred")]
         places = stations.loc[is_barred, ["x", "y"]].to_numpy().tolist()
@@ -95,10 +90,6 @@ class Obstacles:
             ends = edges.reshape(2**level, -1, 2)
             heap.append(np.hstack([ends.min(axis=1), ends.max(axis=1)]))
         return edges, np.vstack(heap)
-
-
-def _cruise_of(stations: pd.DataFrame) -> pd.Series:
-    return stations["cruise"] if "cruise" in stations else pd.Series(1, stations.index)
 
 
 def obstacles_in(region: Region, barred: tuple[Polygon, ...] = ()) -> Obstacles:

@@ -66,12 +66,12 @@ def _plan(
 
     has_times = "time" in stations and stations["time"].notna().any()
     if has_times:
-        epoch = cruise.start or _departure(cruise, waypoints, default_start or EQUINOX)
+        epoch = cruise.start or _departure(
+            cruise, waypoints, stations["time"], default_start or EQUINOX
+        )
         visits = _in_order_of_time(stations, epoch)
-        if cruise.sequence and cruise.sequence.kind != "given":
-            notes.append("The station file has times, so they set the order, and not the sequence.")
     else:
-        epoch = cruise.start or default_start or EQUINOX
+        epoch = cruise.start or _start_without_times(cruise, waypoints, default_start)
         visits = _in_sequence(cruise, waypoints)
 
     visits = _shared_among_ships(visits, cruise.ships)
@@ -126,12 +126,24 @@ def _cruises_of_the_season(
         cruises = [own for _, own in visits.groupby("cruise", sort=False)]
         if len(starts) != len(cruises):
             starts = [0.0, *(own["due"].min() for own in cruises[1:])]
+    elif (dates := _dates_of_cruises(visits)) is not None:
+        cruises = [visits[visits["cruise"] == label] for label in dates.index]
+        if len(starts) != len(cruises):
+            starts = ((dates - dates.min()) / timedelta(days=1)).tolist()
     else:
         cruises = [
             visits.assign(cruise=n, due=visits["due"] + start) for n, start in enumerate(starts, 1)
         ]
     check_limit("stations", sum(map(len, cruises)), "Use fewer cruises, or fewer stations in each.")
     return list(zip(starts, cruises, strict=True))
+
+
+def _dates_of_cruises(visits: pd.DataFrame) -> pd.Series | None:
+    """In order, if a file whose times are ignored has several cruises with dates."""
+    if "ignored_time" not in visits or "cruise" not in visits:
+        return None
+    dates = visits.groupby("cruise")["ignored_time"].min().sort_values()
+    return dates if len(dates) > 1 and dates.notna().all() else None
 
 
 def _sailed(
@@ -201,9 +213,23 @@ def haul_times(
     return np.array(days), clock.reaches_port(time, homeward)
 
 
-def _departure(cruise: Cruise, waypoints: Waypoints, default: datetime) -> datetime:
+def _start_without_times(
+    cruise: Cruise, waypoints: Waypoints, default: datetime | None
+) -> datetime:
+    """A file whose times are ignored still gives the date.
+
+    The date of the spawning comes first, unless the file is of a real cruise.
+    """
+    times = waypoints.stations.get("ignored_time")
+    if times is None or (default and not getattr(cruise.stations, "as_sailed", False)):
+        return default or EQUINOX
+    return _departure(cruise, waypoints, times.fillna(times.max()), default or EQUINOX)
+
+
+def _departure(
+    cruise: Cruise, waypoints: Waypoints, times: pd.Series, default: datetime
+) -> datetime:
     """When a cruise with a file's times starts: in time for the first of them."""
-    times = waypoints.stations["time"]
     first = times.idxmin() if times.notna().all() else 0
     if pd.isna(times[first]):
         raise InputError("cruise.start: is missing, and the first station has no time")

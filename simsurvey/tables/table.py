@@ -12,12 +12,13 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from ..spec.csv_text import unescaped
 from ..spec.errors import InputError, counted, listing, suggest
 from . import values
 from .account import Reading
 from .ambiguity import Ambiguity, Option
 from .assumptions import Assumptions
-from .cells import Column
+from .cells import Column, tidy
 from .column_units import Rate, rate_in, size_conversion
 from .roles import ROLES, name_and_unit, names_of, simplified
 
@@ -362,7 +363,7 @@ class Table:
 
 def _as_label(text: str) -> Any:
     """Without the apostrophe that keeps a spreadsheet from running it."""
-    return (text[1:] if text[:2] in ("'-", "'=", "'+", "'@", "''") else text) or np.nan
+    return tidy(unescaped(text)) or np.nan
 
 
 def label_key(text: str) -> str | float:

@@ -56,6 +56,11 @@ def invalid_rows(table: Table, headers: list[str]) -> np.ndarray:
     return is_invalid
 
 
+def is_cancellation(text: str) -> bool:
+    """For a status such as cancelled or dropped. A code of one letter may mean anything."""
+    return len(text) > 1 and bool(_INVALID.fullmatch(text))
+
+
 def rows_not_hauled(table: Table, header: str) -> np.ndarray:
     """For a ship's log, which may list the whole plan: the rows that a column such as `status` rules out.
 

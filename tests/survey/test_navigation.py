@@ -53,11 +53,13 @@ def test_the_ship_goes_around_barred_water():
     assert scenario.route().distance == pytest.approx(2 * np.hypot(29.5, 20.5) + 21)
 
 
-def test_a_barred_station_is_left_out_and_the_nearest_gets_its_sea():
+def test_a_barred_station_is_left_out_and_its_neighbors_get_its_area():
     rows = "station,x,y,station_area\na,10,50,1\nb,45,50,2\nc,90,50,4"
     order = {"cruise.sequence": {"kind": "given", "order": ["c", "b", "a"]}}
     route = square(stations(rows), order, {"cruise.barred": [box(40, 60, 30, 90)]}).route()
-    assert route.table()[["station", "station_area"]].values.tolist() == [["c", 4], ["a", 3]]
+    # Its cell reached from 27.5 to 67.5 km, and the others now meet at 50 km.
+    areas = route.table().set_index("station")["station_area"].to_dict()
+    assert areas == pytest.approx({"c": 4 + 2 * 17.5 / 40, "a": 1 + 2 * 22.5 / 40})
     assert "barred waters" in route.notes[0] and route.notes[0].endswith(": b.")
 
 

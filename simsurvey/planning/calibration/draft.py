@@ -14,6 +14,9 @@ from ...earth.surveyed_sea import Cells, SurveyedSea
 from ...estimators.sample import Sample
 from ...ocean.region import Region
 from ...population.seasons import Pulse
+from ...spec.csv_text import csv_text
+from ...spec.errors import writing_to
+from ...spec.netcdf import write_netcdf
 from ...study.simulation.prepare import prepare_surveys
 from ...study.simulation.survey import Survey
 from ...survey.haul_table import made_by_day
@@ -23,7 +26,8 @@ from .settings import Settings, quantity
 from .stations import has_hours, stations_of
 from .years import check_catches
 
-STATIONS, TEMPERATURE = "stations.csv", "temperature.nc"
+STATIONS, ORIGINAL_STATIONS = "stations.csv", "original-stations.csv"
+TEMPERATURE = "temperature.nc"
 _NEAREST_HAULS = 6  # whose temperatures are weighed
 
 
@@ -85,15 +89,12 @@ def as_map(
     return xr.Dataset(variables, coords, {"Conventions": "CF-1.11", "title": title})
 
 
-def write_map(dataset: xr.Dataset, path: Path) -> None:
-    encoding: dict[object, dict[str, object]] = {name: {"zlib": True} for name in dataset}
-    dataset.to_netcdf(
-        path, encoding=encoding | {name: {"_FillValue": None} for name in dataset.coords}
-    )
-
-
 def _fill_stations(stations: pd.DataFrame, settings: Settings, path: Path) -> None:
-    stations.to_csv(path, index=False, date_format="%Y-%m-%dT%H:%M:%SZ", lineterminator="\n")
+    original = path.with_name(ORIGINAL_STATIONS)
+    areas = stations.drop(columns=["area", "ship", "time"], errors="ignore")
+    for own, table in ((path, stations), (original, areas)):
+        with writing_to(own):
+            own.write_text(csv_text(table), encoding="utf-8", newline="")
     if settings.get("gear.area"):  # this year's own
         settings.fill("gear.area", quantity(stations["area"].mean(), "m2", 4))
     file: dict[str, object] = {"kind": "file", "path": str(path)}
@@ -103,7 +104,7 @@ def _fill_stations(stations: pd.DataFrame, settings: Settings, path: Path) -> No
     if "time" in stations:
         file["as_sailed"] = True
         origin += '. To sail by the speed alone, add time = ""'
-    settings.fill("cruise.stations", file, origin)
+    settings.fill("cruise.stations", file | {"original": {"path": str(original)}}, origin)
 
 
 def _fill_temperature(sample: Sample, sea: SurveyedSea, settings: Settings, path: Path) -> None:
@@ -123,9 +124,9 @@ def _fill_temperature(sample: Sample, sea: SurveyedSea, settings: Settings, path
     weights = 1 / (km + 1e-3) ** 3
     mapped = np.average(degrees[nearest], 1, weights).reshape(x.shape).round(2)
     mapped = mapped.clip(degrees.min(), degrees.max())
-    write_map(
-        as_map(sea.surface, cells, {"temperature": mapped}, "degC", "temperature of the hauls"),
+    write_netcdf(
         path,
+        as_map(sea.surface, cells, {"temperature": mapped}, "degC", "temperature of the hauls"),
     )
     file = {"kind": "file", "path": str(path), "variable": "temperature"}
     return settings.fill("ocean.temperature", file, "from the table")

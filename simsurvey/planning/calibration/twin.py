@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from ...population.mortality import ConstantMortality
-from .draft import as_map, write_map
+from ...spec.netcdf import write_netcdf
+from .draft import as_map
 from .settings import Settings, quantity, rounded
 from .study_keys import fill_simulation, usual_estimators
 from .year_fit import YearFit, tells_production
@@ -25,7 +26,7 @@ def twin_of(fits: dict[str, YearFit], name: str, folder: Path) -> tuple[Settings
     """The last year's survey, in the oceans of all. The ground is written into `folder`."""
     last = list(fits.values())[-1]
     settings, grounds = last.draft.settings.copy(), _grounds(fits)
-    write_map(grounds, folder / GROUND)
+    write_netcdf(folder / GROUND, grounds)
     settings.fill("name", f"A twin of {name}", "from the file")
     settings.fill("replicates", _REPLICATES, "assumed: how many times the cruise is sampled")
     settings.fill("oceans", len(grounds) - 1, "assumed: more are slower, and surer")

@@ -29,8 +29,10 @@ from ...survey.patchiness import Patchiness
 from ...survey.route import Route
 from ...survey.schedule import plan_route
 from ...survey.stations.scattered import DrawnStations
-from .depth_keys import check_depth_keys, unused_depth_keys
+from .depth_keys import check_depth_keys, notes_on_a_flat_sea
+from .designs import kept_with_new_stations, refuse_design_without_effect
 from .estimators import Estimator
+from .ignored_keys import keys_left_over
 from .uncertainty import Draw, flattened, still_uncertain
 
 _USUAL_OCEANS = 256
@@ -175,6 +177,7 @@ class Scenario(Spec):
     def with_values(self, values: Mapping[str, Any]) -> Self:
         """A copy with dotted keys set, as `--set` does. A key that is set is no longer uncertain.
 
+        Other keys that lose their effect by the change are removed.
         One that is set within an uncertain table is set in each table that may be drawn.
 
         Args:
@@ -189,7 +192,15 @@ class Scenario(Spec):
         if not values:
             return self
         drawn = still_uncertain(self.uncertain, values)
-        return type(self)(**with_keys_set(self.model_copy(update={"uncertain": drawn}), values))
+        changed = type(self)(**with_keys_set(self.model_copy(update={"uncertain": drawn}), values))
+        return self._completed(changed, [*values])
+
+    def _completed(self, changed: Self, keys: list[str]) -> Self:
+        """After `keys` were set: without the keys that lost their effect, with what new stations keep."""
+        values: dict[str, Any] = dict.fromkeys(keys_left_over(changed, keys))
+        if {"cruise.stations", "cruise.stations.path", "cruise.stations.rows"} & set(keys):
+            values |= kept_with_new_stations(self, changed)
+        return type(self)(**with_keys_set(changed, values)) if values else changed
 
     def with_design(self, name: str) -> Self:
         """The scenario that sails one of its `designs`.
@@ -205,7 +216,12 @@ class Scenario(Spec):
         if name not in self.designs:
             raise InputError(f"there is no design '{name}'. {suggest(name, self.designs)}")
         with errors_in(f"designs.{name}"):
-            return self.replace(cruise=self.cruise.redesigned(self.designs[name]), designs={})
+            changes = self.designs[name]
+            design = self.replace(cruise=self.cruise.redesigned(changes), designs={})
+            keys = [f"cruise.{key}" for key in changes]
+            design = self._completed(design, [*keys, "cruise.trawls"])
+            refuse_design_without_effect(self, design, changes)
+            return design
 
     def to_toml(self) -> str:
         """The scenario as a file, with its defaults written out.
@@ -217,6 +233,12 @@ class Scenario(Spec):
         """
         tables = {key: value for key, value in self.to_dict().items() if value not in ({}, "")}
         return tomli_w.dumps(tables, multiline_strings=True)
+
+    @property
+    def varied_keys(self) -> list[str]:
+        """Those that `uncertain`, `sweep` or a design sets."""
+        of_designs = [f"cruise.{key}" for changes in self.designs.values() for key in changes]
+        return [*self.uncertain, *self.sweep, *of_designs]
 
     @property
     def random_keys(self) -> list[str]:
@@ -248,8 +270,7 @@ class Scenario(Spec):
 
     @property
     def notes(self) -> list[str]:
-        notes = unused_depth_keys(self.ocean, self.spawning, self.species, self.gear)
-        notes += self.patchiness.notes if self.patchiness else []
+        notes = notes_on_a_flat_sea(self.ocean, self.species, self.gear)
         if self.ocean_count > 1 or not self.random_keys:
             return notes
         return [

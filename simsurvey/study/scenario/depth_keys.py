@@ -2,7 +2,6 @@
 
 from ...ocean.profile import Profile, TwoLayers
 from ...ocean.sea import Ocean
-from ...population.spawning import Spawning
 from ...population.species import Species
 from ...population.vertical import Buoyant
 from ...spec.errors import InputError
@@ -27,20 +26,10 @@ def check_depth_keys(ocean: Ocean, species: Species, gear: Gear) -> None:
             )
 
 
-def unused_depth_keys(ocean: Ocean, spawning: Spawning, species: Species, gear: Gear) -> list[str]:
-    """A warning if a flat scenario has any."""
+def notes_on_a_flat_sea(ocean: Ocean, species: Species, gear: Gear) -> list[str]:
     if species.vertical:
         return []
-    given = {
-        "ocean.floor": ocean.floor,
-        "ocean.vertical_mixing": ocean.vertical_mixing,
-        "ocean.salinity": ocean.salinity,
-        "spawning.depth": spawning.depth,
-        "gear.temperature_depth": gear.temperature_depth,
-    }
-    unused, parts = [key for key, value in given.items() if value is not None], []
-    if unused:
-        parts.append(f"These play no part: {', '.join(unused)}.")
+    parts = []
     if gear.from_depth and not gear.filled().layer:
         parts.append("The tow takes all the young, whatever gear.from_depth is.")
     water = [*getattr(ocean.current, "parts", [ocean.current]), ocean.temperature]

@@ -10,6 +10,7 @@ from ...population.model import Population
 from ...spec.errors import InputError, errors_in
 from ...survey.stations.adaptive import AdaptiveTransects
 from ..scenario.definition import Scenario
+from ..scenario.ignored_keys import refuse_ignored_keys
 from ..scenario.oceans import draw_oceans, median_ocean
 from .adaptive import AdaptiveSurvey
 from .depth_notes import check_tows
@@ -60,6 +61,7 @@ def prepare_surveys(
 
 def check_scenario(scenario: Scenario, until: float = 0.0) -> Survey:
     """Do everything that can refuse a scenario, short of the long work. Give its first survey."""
+    refuse_ignored_keys(scenario, scenario.varied_keys)
     oceans = 1
     if scenario.uncertain:  # enough of them to meet every value of a list, such as each file
         longest_list = max(len(draw.among or ()) for draw in scenario.uncertain.values())

@@ -100,14 +100,20 @@ def notes_on_reach(outline: shapely.Geometry, region: Region) -> list[str]:
     return [Notice(text, kind="water out of reach")]
 
 
-def nearest_sea(
+def nearest_cells(
     table: pd.DataFrame, region: Region, within: shapely.Geometry | None = None
 ) -> np.ndarray:
-    """The area of surveyed sea that is nearer to each station than to any other."""
+    """The part of the survey area that is nearer to each station than to any other."""
     x, y = table["x"].to_numpy(), table["y"].to_numpy()
     if within is None and len(table.drop_duplicates(["x", "y"])) == 1:
         within = region.sea
-    cells = shapely.intersection(
-        voronoi_cells(x, y, region.surface, within), shapely.box(*region.bounds)
-    )
-    return shared_areas(cells, x, y, region.surface)
+    cells = voronoi_cells(x, y, region.surface, within)
+    return shapely.intersection(cells, shapely.box(*region.bounds))
+
+
+def nearest_sea(
+    table: pd.DataFrame, region: Region, within: shapely.Geometry | None = None
+) -> np.ndarray:
+    """The areas of those cells in km², divided among the hauls at each station."""
+    cells = nearest_cells(table, region, within)
+    return shared_areas(cells, table["x"].to_numpy(), table["y"].to_numpy(), region.surface)

@@ -1,5 +1,6 @@
 """Stations from the user's table."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Literal, Self
 
@@ -9,15 +10,43 @@ from pydantic import model_validator
 
 from ...ocean.region import Region
 from ...spec.base import Spec
-from ...spec.errors import InputError, listing
+from ...spec.csv_text import csv_text
+from ...spec.errors import InputError, counted, errors_in, listing
+from ...spec.files_read import note_read
 from ...spec.limits import check_limit
+from ...spec.notices import Notice
 from ...tables.positions import read_coordinate
 from ...tables.reader import read_table, read_text
 from ...tables.table import Table
 from ...tables.times import read_times
-from .base import nearest_sea
+from ...tables.validity import is_cancellation
+from .areas import is_edit_of, redistributed, with_gaps_filled
 
 COAST_TOLERANCE = 2.0  # km: the coastline is only good to about 1 km
+_ROLES = {"lon", "lat", "x", "y", "station", "time", "station_area", "area"}
+
+
+class OriginalStations(Spec):
+    """The stations of the whole survey, with the column `station_area`.
+
+    Units: as in a station file.
+    """
+
+    path: Path | None = None
+    """A station file."""
+    rows: str | None = None
+    """In place of a file: the table itself, as the text of a CSV file."""
+
+    @classmethod
+    def holding(cls, table: pd.DataFrame, region: Region) -> Self:
+        """From a table such as `lay_out` gives."""
+        return cls(
+            rows=_as_text(table.filter(["x", "y", "station_area", "stratum", "cruise"]), region)
+        )
+
+    def lay_out(self, region: Region) -> pd.DataFrame:
+        with errors_in("original"):
+            return StationFile(path=self.path, rows=self.rows, time="").as_written(region)
 
 
 class StationFile(Spec):
@@ -46,7 +75,7 @@ class StationFile(Spec):
     station: str | None = None
     """The header of the names."""
     time: str | None = None
-    """The header of the hauls' times, or "" to ignore the file's. A ship that is early waits."""
+    """The header of the hauls' times, or "" to keep only each cruise's start. A ship that is early waits."""
     station_area: str | None = None
     """The header of the areas, in km². Without one, a station stands for the sea nearest to it."""
     area: str | None = None
@@ -56,6 +85,12 @@ class StationFile(Spec):
     """Whether the file's times were kept by a real ship, so that no leg takes longer than it did."""
     hauled: tuple[str, ...] | None = None
     """The stations that were hauled before `cruise.barred` closed their waters, and so are kept."""
+    original: OriginalStations | None = None
+    """The table before any rows were deleted or added. Its areas are shared among the stations that
+    there are now. Twins and plans set it, and a design gets it from `cruise.stations`."""
+    fill_gaps: bool = True
+    """Whether the area of deleted stations goes to the others. If false, the file's areas are
+    used as they are."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -66,49 +101,97 @@ class StationFile(Spec):
     @classmethod
     def holding(cls, table: pd.DataFrame, region: Region) -> Self:
         """From a table such as `lay_out` gives."""
-        headers = dict(zip("xy", region.surface.axes, strict=True))
         order = ["station", "x", "y", "station_area", "line", "stratum", "ship", "cruise", "time"]
-        table = table.filter([*order, "tow_size"]).rename(columns=headers | {"tow_size": "area"})
-        rows = table.to_csv(
-            index=False, float_format="%.10g", date_format="%Y-%m-%dT%H:%M:%SZ", lineterminator="\n"
+        columns = table.filter([*order, "ignored_time", "tow_size"])
+        columns = columns.rename(columns={"tow_size": "area", "ignored_time": "time"})
+        return cls(
+            rows=_as_text(columns, region),
+            area="area" if "tow_size" in table else None,
+            time="" if "ignored_time" in table else None,
+            original=OriginalStations.holding(table, region) if "station_area" in table else None,
         )
-        return cls(rows=rows, area="area" if "area" in table else None)
 
     def read(self) -> Table:
-        not_roles = {"kind", "path", "rows", "sheet", "encoding", "as_sailed", "hauled"}
-        roles = self.model_dump(exclude=not_roles, exclude_none=True)
+        roles = self.model_dump(include=_ROLES, exclude_none=True)
+        if self.time == "":
+            del roles["time"]
         if self.path:
             return read_table(self.path, roles, self.sheet, encoding=self.encoding)
         return read_text(self.rows or "", "rows", roles)
 
     def lay_out(self, region: Region, seed: int) -> pd.DataFrame:
+        table = self.as_written(region)
+        stated = table["station_area"].copy()
+        original = self.original.lay_out(region) if self.original and self.fill_gaps else None
+        if original is not None and is_edit_of(table, original, region):
+            table["station_area"] = redistributed(table, original, region)
+        elif self.fill_gaps or stated.isna().any():
+            table["station_area"] = with_gaps_filled(table, region)
+        if (changed := (table["station_area"] - stated).abs() > 1e-3 * stated).any():
+            text = (
+                f"Stations were deleted or added, so the areas of {counted(changed.sum(), 'station')} "
+                f"were recalculated. They add up to {table['station_area'].sum():,.0f} km², and the "
+                f"file's to {stated.sum():,.0f} km². To use the file's, set "
+                "cruise.stations.fill_gaps = false."
+            )
+            table.attrs["notes"] = [*table.attrs["notes"], Notice(text, kind="areas recalculated")]
+        return table
+
+    def as_written(self, region: Region) -> pd.DataFrame:
+        """With NaN for each area that the file does not give, and with `ignored_time` if `time` is ""."""
         source = self.read()
         check_limit("stations", len(source.lines), f"Is {source.name} a table of stations?")
+        source = _without_cancelled(source)
         table = pd.DataFrame(
             {
                 axis: read_coordinate(source, role)
                 for axis, role in zip("xy", region.surface.axes, strict=True)
             }
         )
-        if source.has("station_area"):
-            table["station_area"] = source.read("station_area")
+        table["station_area"] = (
+            source.read("station_area") if source.has("station_area") else np.nan
+        )
+        is_added = table["station_area"].isna() & table["station_area"].notna().any()
         if self.area:
-            table["tow_size"] = source.read("area") / source.read("area").mean()
-        if self.time != "" and (times := read_times(source)) is not None:
+            sizes = source.read("area") / source.read("area").mean()
+            table["tow_size"] = sizes.mask(is_added & sizes.isna(), 1.0)
+        if self.time == "":
+            with suppress(InputError):  # the times may be ignored because they cannot be read
+                if (times := read_times(source.copy())) and times.utc.notna().any():
+                    table["ignored_time"] = times.utc
+        elif (times := read_times(source)) is not None:
             table["time"] = times.in_utc()
-        _refuse_unreadable(table.drop(columns="time", errors="ignore"), source)
-        for role in ("line", "stratum", "ship", "cruise"):
-            if source.has(role) and (labels := source.read(role)).notna().all():
+        _refuse_unreadable(table.filter(["x", "y", "tow_size"]), source)
+        for role in filter(source.has, ("line", "stratum", "ship", "cruise")):
+            labels = source.read(role)  # a blank in an added row is as in the row above
+            if (labels := labels.mask(is_added, labels.ffill().bfill())).notna().all():
                 table[role] = labels
         table["station"] = _names(source, table)
         source.refuse_ambiguities()
         table["x"] = region.local(table["x"].to_numpy())
         refuse_misplaced(table, region, source.name)
-        if "station_area" not in table:
-            for _, cruise in table.groupby("cruise") if "cruise" in table else [(0, table)]:
-                table.loc[cruise.index, "station_area"] = nearest_sea(cruise, region)
+        note_read(self.path)
         table.attrs["notes"] = source.reading.account
         return table.reset_index(drop=True)
+
+
+def _as_text(table: pd.DataFrame, region: Region) -> str:
+    return csv_text(
+        table.rename(columns=dict(zip("xy", region.surface.axes, strict=True))), "%.10g"
+    )
+
+
+def _without_cancelled(source: Table) -> Table:
+    """The stations.csv of `replan` lists the stations that it drops."""
+    if not (header := source.spelling("status")):
+        return source
+    is_cancelled = source.cells[header].each(is_cancellation, bool)
+    if is_cancelled.all():
+        raise InputError(f"{source.name}: by '{header}', every station is cancelled")
+    if is_cancelled.any():
+        lines = listing(source.lines[is_cancelled])
+        source.reading.account.append(f"By '{header}', the stations on line {lines} are left out.")
+    return source.rows(~is_cancelled)
 
 
 def _refuse_unreadable(table: pd.DataFrame, source: Table) -> None:

@@ -112,21 +112,15 @@ def test_a_slip_in_the_keys_of_depth_is_refused_with_its_key(keys, message):
         ss.check(deep_square(keys))
 
 
-def test_without_vertical_the_sea_is_flat_and_a_warning_says_what_is_left_out():
+def test_without_vertical_the_sea_is_flat_and_a_profile_is_taken_at_the_surface():
     quick = {"simulation.particles": 4096, "gear.depth": "30 m"}
-    deep = {
-        "ocean.floor": "40 m",
-        "ocean.vertical_mixing": "1 cm2/s",
-        "spawning.depth": "35 m",
-        "ocean.current": FLOW,
-    }
-    found = run(square(quick, deep), budget=True)
+    found = run(square(quick, {"ocean.current": FLOW}), budget=True)
     flat = run(square(quick, {"ocean.current": ss.UniformCurrent(eastward="10 cm/s")}), budget=True)
     for table in ("summary", "budget", "hauls"):
         pd.testing.assert_frame_equal(getattr(found, table), getattr(flat, table))
     assert found.warnings[0] == (
-        "The sea is flat, since species.vertical is not given. These play no part: ocean.floor, "
-        "ocean.vertical_mixing, spawning.depth. What changes with depth is taken at the surface."
+        "The sea is flat, since species.vertical is not given. "
+        "What changes with depth is taken at the surface."
     )
 
 

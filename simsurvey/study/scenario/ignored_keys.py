@@ -1,0 +1,155 @@
+"""Keys that have no effect, because of another key or of the station file. A study refuses them.
+
+A value that equals the default is accepted, since saved scenarios have their defaults written out.
+"""
+
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from typing import NamedTuple, Protocol
+
+from ...ocean.region import Region
+from ...ocean.sea import Ocean
+from ...population.model import Simulation
+from ...population.spawning import Spawning
+from ...population.species import Species
+from ...spec.errors import InputError, listing
+from ...survey.cruise import Cruise
+from ...survey.gear import Gear
+from ...survey.laboratory import Laboratory
+from ...survey.patchiness import Patchiness
+from ...survey.route import Route
+from ...survey.stations import StationFile, StratifiedStations
+
+FREE_THE_TIMES = 'To sail by the speed alone, set cruise.stations.time = ""'
+
+
+class ScenarioTables(Protocol):
+    """The tables of a `Scenario` that are checked here."""
+
+    seed: int
+    region: Region
+    ocean: Ocean
+    spawning: Spawning
+    species: Species
+    patchiness: Patchiness | None
+    cruise: Cruise
+    gear: Gear
+    laboratory: Laboratory
+    simulation: Simulation
+
+    def route(self) -> Route: ...
+
+
+class Ignored(NamedTuple):
+    key: str
+    cause: str
+    """The key or table that takes its effect away."""
+    reason: str
+
+
+def refuse_ignored_keys(scenario: ScenarioTables, varied: Collection[str]) -> None:
+    """Unless the cause is among the keys that the study varies."""
+    for own in (*_by_other_keys(scenario), *_by_the_station_file(scenario)):
+        if own.cause == "cruise.stations" or not _overlaps(own.cause, varied):
+            raise InputError(f"{own.key}: has no effect, because {own.reason}")
+
+
+def keys_left_over(scenario: ScenarioTables, changed: Collection[str]) -> list[str]:
+    """Those that have lost their effect by a change to other keys, such as a new kind of sequence."""
+    ignored = [*_by_other_keys(scenario)]
+    if _overlaps("cruise.stations", changed):
+        with suppress(InputError):  # the route reports a file that cannot be read
+            ignored += _by_the_station_file(scenario)
+    return [
+        own.key
+        for own in ignored
+        if _overlaps(own.cause, changed) and not _overlaps(own.key, changed)
+    ]
+
+
+def _overlaps(key: str, others: Collection[str]) -> bool:
+    return any(f"{key}.".startswith(f"{own}.") or own.startswith(f"{key}.") for own in others)
+
+
+def _by_other_keys(scenario: ScenarioTables) -> Iterator[Ignored]:
+    species, stock = scenario.species.filled(), scenario.spawning.stock
+    patchiness, cruise = scenario.patchiness, scenario.cruise
+    yield from _of_the_cruise(cruise, scenario.region.surface.globe)
+    if not species.vertical:
+        of_depth = {
+            "ocean.floor": scenario.ocean.floor,
+            "ocean.vertical_mixing": scenario.ocean.vertical_mixing,
+            "ocean.salinity": scenario.ocean.salinity,
+            "spawning.depth": scenario.spawning.depth,
+            "gear.above_floor": scenario.gear.above_floor,
+            "gear.temperature_depth": scenario.gear.temperature_depth,
+            "simulation.vertical_step": scenario.simulation.vertical_step,
+        }
+        reason = "the simulation has no depth. Give species.vertical, or delete the key"
+        for key in (key for key, value in of_depth.items() if value is not None):
+            yield Ignored(key, "species.vertical", reason)
+    if scenario.laboratory.staging_error and not species.stages:
+        reason = "there are no egg stages. Give species.stages, or delete the key"
+        yield Ignored("laboratory.staging_error", "species.stages", reason)
+    if patchiness and patchiness.power != 1 and not patchiness.volume:
+        reason = "k is not scaled by the volume. Give patchiness.volume, or delete the key"
+        yield Ignored("patchiness.power", "patchiness.volume", reason)
+    if stock and stock.schools and not cruise.trawls:
+        reason = "no adults are sampled. Give cruise.trawls, or delete the key"
+        yield Ignored("spawning.stock.schools", "cruise.trawls", reason)
+
+
+def _of_the_cruise(cruise: Cruise, is_on_the_globe: bool) -> Iterator[Ignored]:
+    stations, sequence = cruise.stations, cruise.sequence
+    if sequence:
+        reason = f'the kind of sequence is "{sequence.kind}". Delete the key'
+        if sequence.transects and sequence.kind in ("given", "shortest", "spiral"):
+            yield Ignored("cruise.sequence.transects", "cruise.sequence.kind", reason)
+        if sequence.start != "southwest" and sequence.kind == "given":
+            yield Ignored("cruise.sequence.start", "cruise.sequence.kind", reason)
+    if isinstance(stations, StratifiedStations) and stations.strata and stations.per_block != 2:
+        reason = "each of the strata has its own count. Delete the key"
+        yield Ignored("cruise.stations.per_block", "cruise.stations.strata", reason)
+    if not isinstance(stations, StationFile):
+        return
+    if is_on_the_globe:
+        unused, reason = ("x", "y"), "the region is on the globe. Name the columns with lon and lat"
+    else:
+        unused, reason = ("lon", "lat"), "the region is a plane. Name the columns with x and y"
+    for key in (key for key in unused if getattr(stations, key)):
+        yield Ignored(f"cruise.stations.{key}", "region", reason)
+    for key in (key for key in ("sheet", "encoding") if stations.rows and getattr(stations, key)):
+        reason = "the stations are given as rows, and not in a file. Delete the key"
+        yield Ignored(f"cruise.stations.{key}", "cruise.stations.rows", reason)
+    if stations.hauled and not cruise.barred:
+        reason = "no waters are barred. Delete the key"
+        yield Ignored("cruise.stations.hauled", "cruise.barred", reason)
+
+
+def _by_the_station_file(scenario: ScenarioTables) -> Iterator[Ignored]:
+    cruise, sequence = scenario.cruise, scenario.cruise.sequence
+    has_order = sequence and (sequence.kind != "given" or sequence.order)
+    if not isinstance(cruise.stations, StationFile):
+        return
+    if not (has_order or cruise.ships > 1 or cruise.again_after):
+        return
+    stations = scenario.route().waypoints.stations
+    if "ship" in stations and 1 < stations["ship"].nunique() != cruise.ships > 1:
+        yield Ignored("cruise.ships", "cruise.stations", ships_are_named(stations["ship"].unique()))
+    if has_order and "time" in stations and stations["time"].notna().any():
+        reason = (
+            f"the times in the station file set the order. {FREE_THE_TIMES}, or else delete the key"
+        )
+        yield Ignored("cruise.sequence", "cruise.stations", reason)
+    if cruise.again_after and (count := len(scenario.route().periods)) != 1 + len(
+        cruise.again_after
+    ):
+        reason = f"the station file has {count} cruises, with their own dates. Delete the key"
+        yield Ignored("cruise.again_after", "cruise.stations", reason)
+
+
+def ships_are_named(names: Collection[str]) -> str:
+    return (
+        f"the station file names each station's ship ({listing(names)}). Delete the key, or "
+        "that column"
+    )

@@ -1,0 +1,130 @@
+"""Station areas that still cover the survey area after stations are deleted, added or moved.
+
+The tables are those of `lay_out`. Each cruise is treated by itself, and a blank area is NaN.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.spatial import KDTree
+
+from ...earth.surveyed_sea import surveyed_sea
+from ...ocean.region import Region
+from ...spec.errors import InputError
+from .base import nearest_cells, nearest_sea
+
+_SAME_PLACE = 0.02  # km
+_SAME_AREA = 0.005  # relative
+_BESIDE_A_GAP = 1.15  # a cell over its stated area. One gap in a square grid gives 1.25
+
+
+def cruises_of(table: pd.DataFrame) -> Iterator[tuple[object, pd.DataFrame]]:
+    return iter(table.groupby("cruise", sort=False) if "cruise" in table else [(None, table)])
+
+
+def is_edit_of(stations: pd.DataFrame, original: pd.DataFrame, region: Region) -> bool:
+    """Whether at least half of the stations are in the original, and none of those has a new area."""
+    for label, own in cruises_of(stations):
+        if (before := _same_cruise(original, label)).empty:
+            return False
+        row, is_kept = _matches(own, before, region)
+        change = own["station_area"].to_numpy() / before["station_area"].to_numpy()[row] - 1
+        # A station that is hauled once more has a copy of the area, or a part of it.
+        is_first = ~pd.Series(row).where(is_kept).duplicated().to_numpy()
+        if is_kept.mean() < 0.5 or (np.abs(change[is_kept & is_first]) > _SAME_AREA).any():
+            return False
+    return True
+
+
+def redistributed(stations: pd.DataFrame, original: pd.DataFrame, region: Region) -> pd.Series:
+    """The original's areas, shared among the stations that there are now."""
+    areas = stations["station_area"].copy()
+    for label, own in cruises_of(stations):
+        areas[own.index] = _of_one_cruise(own, _same_cruise(original, label), region)
+    return areas
+
+
+def with_gaps_filled(stations: pd.DataFrame, region: Region) -> pd.Series:
+    """For a table with no original: a blank area, or one beside a gap, becomes the Voronoi area."""
+    areas = stations["station_area"].copy()
+    for _, own in cruises_of(stations):
+        if (stated := own.dropna(subset="station_area")).empty:
+            areas[own.index] = nearest_sea(own, region)
+        elif len(stated) < len(own):
+            areas[own.index] = _of_one_cruise(own, stated, region)
+        else:
+            areas[own.index] = np.fmax(own["station_area"], _areas_if_there_are_gaps(own, region))
+    return areas
+
+
+def _same_cruise(original: pd.DataFrame, label: object) -> pd.DataFrame:
+    if "cruise" not in original or original["cruise"].nunique() == 1:
+        return original
+    return original[original["cruise"] == label]
+
+
+def _matches(
+    stations: pd.DataFrame, original: pd.DataFrame, region: Region
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each station, the nearest row of the original, and whether that is at the same place."""
+    km, row = KDTree(original[["x", "y"]] * region.scale).query(stations[["x", "y"]] * region.scale)
+    return row, km < _SAME_PLACE
+
+
+def _of_one_cruise(stations: pd.DataFrame, original: pd.DataFrame, region: Region) -> np.ndarray:
+    """Areas stay within their stratum, if it has a station left. A station outside adds its own."""
+    stated, old = stations["station_area"].to_numpy(), original["station_area"].to_numpy()
+    row, is_kept = _matches(stations, original, region)
+    if is_kept.all() and sorted(row) == sorted(_matches(original, original, region)[0]):
+        return np.where(np.isnan(stated), old[row], stated)
+
+    cells, areas = nearest_cells(original, region), np.zeros(len(stations))
+    outline = shapely.union_all(cells, grid_size=1e-9)
+    is_inside = is_kept | shapely.intersects_xy(outline, stations["x"], stations["y"])
+    if not is_inside.all():
+        areas = np.where(np.isnan(stated), nearest_sea(stations, region), stated) * ~is_inside
+    old_strata = np.asarray(original.get("stratum", np.zeros(len(original))))
+    strata = np.where(is_kept, old_strata[row], stations.get("stratum", old_strata[row]))
+    for stratum in pd.unique(old_strata):
+        is_giver, is_taker = old_strata == stratum, is_inside & (strata == stratum)
+        # Equal areas in a stratum are those of a random sample, and stay equal.
+        if "stratum" in original and is_taker.any() and np.ptp(old[is_giver]) < 1e-3:
+            areas[is_taker] += old[is_giver].sum() / is_taker.sum()
+            continue
+        is_taker = is_taker if is_taker.any() else is_inside
+        new_cells = nearest_cells(stations[is_taker], region, outline)
+        areas[is_taker] += _by_overlap(old[is_giver], cells[is_giver], new_cells)
+    return areas
+
+
+def _by_overlap(areas: np.ndarray, cells: np.ndarray, new_cells: np.ndarray) -> np.ndarray:
+    """Each cell's area is divided among the new cells, in proportion to their overlap with it."""
+    old, new = shapely.STRtree(new_cells).query(cells, "intersects")
+    overlap = shapely.area(shapely.intersection(cells[old], new_cells[new])) + 1e-300
+    return np.bincount(new, areas[old] * overlap / np.bincount(old, overlap)[old], len(new_cells))
+
+
+def _areas_if_there_are_gaps(stations: pd.DataFrame, region: Region) -> np.ndarray:
+    """The Voronoi areas, if the stated ones are those of a survey with more stations; else zeros.
+
+    Then no inner station's area exceeds its cell, and some fall well short. Areas that are too
+    small to reach the nearest station were never meant to cover the survey area.
+    """
+    x, y, stated = stations[["x", "y", "station_area"]].to_numpy().T
+    try:
+        sea = surveyed_sea(region.surface, x, y, None)
+    except InputError:  # too few stations, or one line: there is no inside
+        return 0 * stated
+    places = sea.in_km(x, y)
+    to_nearest = KDTree(sea.stations).query(places, k=2)[0][:, 1]
+    if np.median(stated / to_nearest**2) < 0.75:
+        return 0 * stated
+    cells = nearest_cells(stations, region, sea.outline)
+    is_inner = shapely.contains(shapely.multipoints(np.c_[x, y]).convex_hull, cells)
+    is_inner &= ~shapely.dwithin(cells, sea.outline.boundary, 1e-6)
+    voronoi = nearest_sea(stations, region, sea.outline)
+    ratio = voronoi[is_inner] / stated[is_inner]
+    has_gaps = (ratio > _BESIDE_A_GAP).any() and (ratio > 1 - 4 * _SAME_AREA).all()
+    return voronoi * has_gaps
