@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..spec.errors import InputError
+from ..spec.files_read import recording_inputs
 from ..tables.account import without_folders
 from ..tables.conditions import Condition, Where, parse_conditions
 from ..tables.mapping import ColumnMapping
@@ -18,6 +19,7 @@ from .spatial.coverage import note_of_area_beyond_the_hauls
 from .user_function import UserMethod
 
 
+@recording_inputs
 def estimate(
     method: str | Callable[..., Any] | Mapping[str, Any],
     table: Source,

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from .loading import load, locate
-from .output.save import save_check
+from .output.save import results_folder, write_check
 from .spec.datasets import with_datasets_held
+from .spec.files_read import Inputs, recording_inputs
 from .spec.paths import with_absolute_paths
 from .study import check as checking
 from .study import run as running
@@ -15,6 +16,7 @@ from .study.results.result import Result
 from .study.scenario.definition import Scenario
 
 
+@recording_inputs
 def run(
     scenario: Scenario | str | Path,
     *,
@@ -60,12 +62,17 @@ def check(scenario: Scenario | str | Path, *, out: str | Path | None = None) -> 
         >>> print(ss.check("classroom").splitlines()[1])
         Cruise: 100 hauls from 2025-03-20 00:00 UTC, 4.1 ship-days and 990 km, for 10,000 km² of sea.
     """
-    checked = checking.check(load(scenario))
-    if out is not None:
-        save_check(checked, Path(out))
+    loaded = load(scenario)
+    if out is None:
+        return checking.check(loaded).text
+    folder = results_folder(out, "check", Inputs.given(scenario), loaded)
+    with folder.reserved():
+        checked = checking.check(loaded)
+        write_check(checked, folder)
     return checked.text
 
 
+@recording_inputs
 def sweep(
     scenario: Scenario | str | Path,
     vary: Mapping[str, Sequence[Any]] | None = None,

@@ -7,7 +7,7 @@ from typing import Any
 from . import scenarios
 from .ocean.model_files.opening import open_file
 from .spec.dotted_keys import with_keys_set
-from .spec.errors import InputError, errors_in, suggest
+from .spec.errors import InputError, errors_in, suggest, writing_to
 from .spec.paths import with_absolute_paths
 from .spec.toml_text import parse_toml
 from .study.scenario.definition import Scenario
@@ -95,8 +95,13 @@ def new(path: str | Path, like: str | None = None) -> Path:
 
 
 def _copied(source: Path, path: Path) -> Path:
-    if path.exists():
+    if path.exists() or path.is_symlink():
         raise InputError(f"{path} is already there, and was left as it is. Choose another name")
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_bytes(source.read_bytes())
+    try:
+        with writing_to(path):
+            path.write_bytes(source.read_bytes())
+    except OSError:
+        path.unlink(missing_ok=True)  # half a scenario might still run
+        raise
     return path

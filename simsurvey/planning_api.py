@@ -20,6 +20,7 @@ from .planning.replanning.done import read_done
 from .planning.replanning.new_plan import NewPlan
 from .planning.replanning.situation import Situation
 from .scenarios import MADE_UP_HAULS
+from .spec.files_read import recording_inputs
 from .spec.paths import with_absolute_paths
 from .study.scenario.definition import Scenario
 from .tables.conditions import Where, parse_conditions
@@ -28,6 +29,7 @@ from .tables.reader import Source
 from .tables.sources import Sources
 
 
+@recording_inputs
 def calibrate(
     table: Source,
     values: Mapping[str, Any] | None = None,
@@ -103,6 +105,7 @@ def calibrate(
     )
 
 
+@recording_inputs
 def advise(
     scenario: Scenario | str | Path,
     *,
@@ -133,6 +136,7 @@ def advise(
     return advising.advise(load(scenario), workers, scheduler, progress)
 
 
+@recording_inputs
 def compare(
     scenario: Scenario | str | Path,
     *,
@@ -161,6 +165,7 @@ def compare(
     return comparing.compare(load(scenario), workers, scheduler, progress)
 
 
+@recording_inputs
 def optimize(
     scenario: Scenario | str | Path,
     *,
@@ -194,6 +199,7 @@ def optimize(
     return optimizing.optimize(load(scenario), workers, scheduler, progress)
 
 
+@recording_inputs
 def replan(
     scenario: Scenario | str | Path,
     done: Source,

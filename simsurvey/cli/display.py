@@ -8,6 +8,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from ..spec.errors import writing_to
+
 _WORDS = {
     "estimator",
     "quantity",
@@ -22,6 +24,7 @@ _WORDS = {
 }
 
 
+@writing_to("standard output")
 def print_table(table: Any, title: str = "") -> None:
     console = Console(highlight=False)
     shown = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
@@ -37,7 +40,8 @@ def print_table(table: Any, title: str = "") -> None:
     (console if console.is_terminal else Console(width=1000)).print(shown)
 
 
-def show(result: Any, as_json: bool, title: str, written: object = None) -> None:
+@writing_to("standard output")
+def show(result: Any, as_json: bool, title: str, written: list[str]) -> None:
     if as_json:
         from ..output.tables import as_json as records
 
@@ -55,5 +59,5 @@ def show(result: Any, as_json: bool, title: str, written: object = None) -> None
         print(line, file=sys.stderr)
     for warning in result.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
-    if written:
-        print(f"Results: {written}", file=sys.stderr)
+    for line in written:
+        print(line, file=sys.stderr)

@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 import simsurvey as ss
 
+from ..spec.errors import errors_in
 from . import options
 from .display import print_table
 
@@ -58,8 +59,6 @@ def check(
     ] = None,
 ) -> None:
     """Read a scenario and its files, and say what would be run."""
-    from ..spec.errors import errors_in
-
     loaded = options.loaded(scenario, values, plugin)
     with errors_in(scenario):
         print(ss.check(loaded, out=out))

@@ -1,7 +1,7 @@
 """The commands that read a real survey's tables."""
 
 import sys
-from contextlib import redirect_stdout
+from contextlib import nullcontext, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 import simsurvey as ss
 
+from ..spec.files_read import Inputs
 from . import options
 from .display import show
 
@@ -68,6 +69,9 @@ class Tables:
         Option("--assume", metavar="KEY=VALUE", help="Answer a question about an ambiguous table."),
     ] = None
 
+    def inputs(self, *others: Path | None) -> Inputs:
+        return Inputs.given(self.file, self.hauls, self.mapping, *others)
+
     def keywords(self) -> dict[str, Any]:
         """As the functions `calibrate` and `estimate` take them."""
         return {
@@ -101,14 +105,16 @@ def calibrate(
     plugin: options.Plugin = None,
 ) -> None:
     """Fit a scenario to a real survey's hauls: its twin. To try it, give made-up-hauls as the file."""
-    folder = out or Path("results", f"{tables.file.stem}-calibrate")
-    output.check(folder, "calibrate")
-    with redirect_stdout(sys.stderr):  # a plugin may print
+    settings = options.settings(values)
+    with (
+        redirect_stdout(sys.stderr),  # a plugin may print
+        output.saving("calibrate", out, tables.inputs(), settings) as saver,
+    ):
         options.load_plugins(plugin)
-        result = ss.calibrate(values=options.settings(values), **tables.keywords())
-        written = output.save(result, folder)
+        result = ss.calibrate(values=settings, **tables.keywords())
+        written = saver.save(result)
     show(result, output.as_json, result.scenario.name, written)
-    print(f"Next: simsurvey run {folder / 'scenario.toml'}", file=sys.stderr)
+    print(f"Next: simsurvey run {saver.folder.path / 'scenario.toml'}", file=sys.stderr)
 
 
 def estimate(
@@ -143,11 +149,13 @@ def estimate(
     """Run an estimator on a real survey's table."""
     from ..spec.dotted_keys import with_keys_set
 
-    with redirect_stdout(sys.stderr):
+    chosen = {**with_keys_set({}, options.settings(values)), "method": method}
+    inputs = tables.inputs(trawls, pump, otoliths)
+    saving = output.saving("estimate", out, inputs, chosen) if out else nullcontext()
+    with redirect_stdout(sys.stderr), saving as saver:
         options.load_plugins(plugin)
-        chosen = {**with_keys_set({}, options.settings(values)), "method": method}
         result = ss.estimate(
             chosen, trawls=trawls, pump=pump, otoliths=otoliths, by=by or (), **tables.keywords()
         )
-        written = output.save(result, out) if out else None
+        written = saver.save(result) if saver else []
     show(result, output.as_json, result.title, written)

@@ -2,13 +2,22 @@
 
 import re
 import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 import simsurvey as ss
+
+from ..spec.files_read import Inputs
+
+if TYPE_CHECKING:
+    from ..output.folder import ResultsFolder
+    from ..output.save import Pictures
 
 Scenario = Annotated[
     str, Argument(metavar="SCENARIO", help="A scenario file, a result.nc, or a bundled name.")
@@ -46,22 +55,50 @@ class Output:
     ] = "png"
     as_json: Json = False
 
-    @property
-    def formats(self) -> list[str]:
-        return self.figures.replace(",", " ").lower().split()
+    @contextmanager
+    def saving(
+        self,
+        command: str,
+        out: Path | None,
+        inputs: Inputs,
+        settings: object,
+        animation: str | None = None,
+    ) -> Iterator["Saver"]:
+        """Reserve the folder before the work, so that none is done for a result that cannot be saved."""
+        from ..output.save import Pictures, results_folder
 
-    def check(self, folder: Path, command: str, animation: str | None = None) -> None:
-        """Before the work, so that none is done for a result that cannot be saved."""
-        from ..output.save import check_destination
-
-        check_destination(folder, command, not self.no_report, self.formats, animation)
-
-    def save(self, result: Any, folder: Path, animation: str | None = None) -> Path:
-        """Gives what to open: the report, or else the folder."""
-        ss.save(
-            result, folder, report=not self.no_report, figures=self.formats, animation=animation
+        pictures = Pictures(
+            not self.no_report, self.figures.replace(",", " ").lower().split(), animation
         )
-        return folder if self.no_report else folder / "report.html"
+        pictures.check(command)
+        defaults = _default_folders(command, Path(inputs.source))
+        folder = results_folder(out or next(defaults), command, inputs, settings)
+        with folder.reserved(None if out else defaults):
+            yield Saver(folder, pictures)
+
+
+@dataclass
+class Saver:
+    folder: "ResultsFolder"
+    pictures: "Pictures"
+
+    def save(self, result: Any) -> list[str]:
+        """Return the lines that say what was written."""
+        from ..output.save import write_result
+
+        copied = write_result(result, self.folder, self.pictures)
+        to_open = self.folder.path / self.folder.renamed.get("report.html", "")
+        return [*(f"Copied into the results: {file}" for file in copied), f"Results: {to_open}"]
+
+
+def _default_folders(command: str, source: Path) -> Iterator[Path]:
+    """For a/scenario.toml: results/scenario, results/a-scenario, results/a-scenario-2, and so on."""
+    name = source.stem if command == "run" else f"{source.stem}-{command}"
+    yield Path("results", name)
+    if source.parent.name:
+        name = f"{source.parent.name}-{name}"
+        yield Path("results", name)
+    yield from (Path("results", f"{name}-{number}") for number in count(2))
 
 
 def load_plugins(paths: list[Path] | None) -> None:
@@ -103,8 +140,10 @@ def columns(texts: list[str] | None) -> dict[str, Any]:
 
 def value_of(text: str) -> Any:
     """TOML, or else plain text. Nothing at all removes the key."""
+    from ..spec.toml_text import loads
+
     try:
-        return tomllib.loads(f"value = {text}")["value"] if text else None
+        return loads(f"value = {text}")["value"] if text else None
     except tomllib.TOMLDecodeError as error:
         if text[0] in "[{":
             raise ss.InputError(

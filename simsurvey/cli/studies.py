@@ -12,6 +12,8 @@ from typer import Option
 
 import simsurvey as ss
 
+from ..spec.errors import errors_in
+from ..spec.files_read import Inputs
 from . import options
 from .display import show
 
@@ -32,23 +34,25 @@ class Study:
         str | None, Option("--scheduler", metavar="ADDRESS", help="Join a running dask cluster.")
     ] = None
 
-    def folder(self, command: str) -> Path:
-        name = Path(self.scenario).stem
-        return self.out or Path("results", name if command == "run" else f"{name}-{command}")
-
     def carry_out(
-        self, command: str, work: Callable[..., Any], animation: str | None = None
-    ) -> None:
-        """`work` takes the scenario, `workers` and `scheduler`."""
-        from ..spec.errors import errors_in
-
+        self,
+        command: str,
+        work: Callable[..., Any],
+        other_inputs: object = None,
+        animation: str | None = None,
+    ) -> Path:
+        """`work` takes the scenario, `workers` and `scheduler`. Return the folder of the results."""
         with redirect_stdout(sys.stderr):  # a plugin may print
             scenario = options.loaded(self.scenario, self.values, self.plugin)
-            self.output.check(self.folder(command), command, animation)
-            with errors_in(self.scenario):
-                result = work(scenario, workers=self.workers, scheduler=self.scheduler)
-            written = self.output.save(result, self.folder(command), animation)
+            inputs, settings = Inputs.given(self.scenario), [scenario, other_inputs]
+            with self.output.saving(command, self.out, inputs, settings, animation) as saver:
+                if command == "sweep":
+                    work = partial(work, resume_in=saver.folder.path)
+                with errors_in(self.scenario):
+                    result = work(scenario, workers=self.workers, scheduler=self.scheduler)
+                written = saver.save(result)
         show(result, self.output.as_json, scenario.name, written)
+        return saver.folder.path
 
 
 def run(
@@ -64,9 +68,8 @@ def run(
     """Sail a scenario's cruise: how wrong are its estimates, and why?"""
     if animation:  # first, so that the user's own number of frames stands
         study = replace(study, values=["simulation.map_frames=49", *(study.values or [])])
-    study.carry_out("run", partial(ss.run, budget=not no_budget), animation)
-    saved = study.folder("run") / "result.nc"
-    print(f"For what would cure it: simsurvey advise {saved}", file=sys.stderr)
+    folder = study.carry_out("run", partial(ss.run, budget=not no_budget), animation=animation)
+    print(f"To try remedies: simsurvey advise {folder / 'result.nc'}", file=sys.stderr)
 
 
 def advise(study: Study) -> None:
@@ -114,7 +117,7 @@ def replan(
             scenario, done, now, at=places, columns=columns, encoding=encoding, **workers
         )
 
-    study.carry_out("replan", work)
+    study.carry_out("replan", work, done)
 
 
 def sweep(
@@ -126,15 +129,11 @@ def sweep(
     study: Study,
 ) -> None:
     """Run every combination of some values. A sweep that was stopped resumes."""
+    from ..loading import locate
+    from ..spec.paths import with_absolute_paths
+
     varied: dict[str, list[Any]] = {}
     for key, text in options.pairs(vary, "--vary"):
         varied.setdefault(key, []).extend(options.values_of(text))
-
-    def work(scenario: "ss.Scenario", **workers: Any) -> Any:
-        from ..loading import locate
-        from ..spec.paths import with_absolute_paths
-
-        values = with_absolute_paths(varied, locate(study.scenario).parent, Path())
-        return ss.sweep(scenario, values, resume_in=study.folder("sweep"), **workers)
-
-    study.carry_out("sweep", work)
+    varied = with_absolute_paths(varied, locate(study.scenario).parent, Path())
+    study.carry_out("sweep", partial(ss.sweep, vary=varied), varied)

@@ -1,4 +1,4 @@
-"""A folder of results: written whole or not at all, and never over a file that is not ours.
+"""A folder of results. One command at a time writes to it, and replaces only its own earlier results.
 
 Files are made in a hidden folder. One rename then commits them, and they are moved into place.
 If the process dies in between, the next use of the folder finishes the move.
@@ -6,17 +6,195 @@ If the process dies in between, the next use of the folder finishes the move.
 
 import hashlib
 import json
+import logging
 import os
 import shutil
-import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
+from itertools import chain, count
 from pathlib import Path
 
-from ..spec.errors import InputError, listing
+from filelock import FileLock, Timeout
 
-LEDGER = ".simsurvey.json"  # the checksum of each file that we wrote, and the command that did
-_DRAFT, _COMMITTED = ".simsurvey-draft-", ".simsurvey-committed"
+from ..spec.errors import InputError, listing, writing_to
+from ..spec.files_read import Inputs
+
+LEDGER = ".simsurvey.json"  # for each file that we wrote: its checksum, command and main input
+_DRAFT, _COMMITTED, _LOCK = ".simsurvey-draft", ".simsurvey-committed", ".simsurvey.lock"
+_ELSEWHERE = "Nothing was overwritten. Choose another folder for the results"
+
+Ledger = dict[str, dict[str, str]]
+
+
+class _OtherResults(InputError):
+    """The folder holds the results of another command, or of another input."""
+
+
+def write_file(path: Path, content: str | bytes) -> None:
+    if isinstance(content, str):
+        content = content.encode(errors="backslashreplace")
+    with writing_to(path):
+        path.write_bytes(content)
+
+
+def relative_path(place: Path, folder: Path) -> str | None:
+    try:
+        return Path(os.path.relpath(place, folder)).as_posix()
+    except ValueError:  # Windows has no relative path to another drive
+        return None
+
+
+@dataclass
+class ResultsFolder:
+    path: Path
+    command: str
+    main_files: Sequence[str]
+    """The names that the command needs. Any other file, such as a figure, can take another name."""
+    inputs: Inputs
+    renamed: dict[str, str] = field(default_factory=dict)
+
+    @contextmanager
+    def reserved(self, alternatives: Iterable[Path] | None = None) -> Iterator[None]:
+        """Check the folder, and keep other commands out of it.
+
+        If it is in use, or holds other results, `path` becomes the first free one of `alternatives`.
+        """
+        for self.path in chain([self.path], alternatives or []):  # noqa: B020
+            with ExitStack() as stack:
+                try:
+                    _check_writable(self.path)
+                    stack.enter_context(_locked(self.path, wait=alternatives is None))
+                    _finish_moving(self.path)
+                    self._check()
+                except (Timeout, _OtherResults):
+                    if alternatives is None:
+                        raise
+                else:
+                    yield
+                    return
+
+    @contextmanager
+    def draft(self) -> Iterator[Path]:
+        """A place to write into. If all goes well, its files replace the command's earlier ones."""
+        for abandoned in self.path.glob(f"{_DRAFT}*"):
+            shutil.rmtree(abandoned, ignore_errors=True)
+        draft = self.path / _DRAFT
+        try:
+            draft.mkdir()  # on Windows, tempfile's folders and their files are for the owner alone
+            yield draft
+            self._commit(draft)
+        except OSError as error:
+            if error.filename and Path(error.filename).is_relative_to(draft):
+                error.filename = str(self.path / Path(error.filename).relative_to(draft))
+            raise
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+        _finish_moving(self.path)
+
+    def can_write(self, name: str, checksum: str) -> bool:
+        """Whether a file with this name and checksum would replace nothing that must be kept."""
+        target, ledger = self.path / name, _ledger(self.path)
+        if not os.path.lexists(target):
+            return True
+        is_own = _is_ours(target, ledger) and ledger[name].get("by") == self.command
+        return is_own and (ledger[name]["sha256"] == checksum or not self._is_input(name))
+
+    def _is_input(self, name: str) -> bool:
+        place = (self.path / name).resolve()
+        return place in self.inputs.named or place in self.inputs.read
+
+    def _source(self) -> dict[str, str]:
+        """The main input, by its name and a digest of its path: the ledger shows no folders."""
+        source = self.inputs.source
+        if isinstance(source, Path):
+            way = relative_path(source, self.path.resolve()) or source
+            return {"from": source.name, "at": hashlib.sha256(os.fsencode(way)).hexdigest()[:16]}
+        return {"from": source, "at": source} if source else {}
+
+    def _check(self) -> None:
+        ledger, source = _ledger(self.path), self._source()
+        taken = [name for name in self.main_files if os.path.lexists(self.path / name)]
+        for name, entry in ledger.items():
+            if entry.get("by") == self.command:
+                is_other = bool(source) and entry.get("at", source["at"]) != source["at"]
+            else:
+                is_other = name in taken
+            if is_other and (self.path / name).exists():
+                other = "another " if entry.get("from") == source.get("from") else ""
+                of = f" on {other}{entry['from']}" if "from" in entry else ""
+                raise _OtherResults(
+                    f"{self.path / name} is a result of `{entry.get('by')}`{of}, and this "
+                    f"`{self.command}` would replace it. {_ELSEWHERE}, or delete the earlier results"
+                )
+        if inputs := list(filter(self._is_input, taken)):
+            raise InputError(
+                f"{self.path / inputs[0]} is an input of this `{self.command}`, and its results "
+                f"would replace it. {_ELSEWHERE}"
+            )
+        if foreign := [name for name in taken if not _is_ours(self.path / name, ledger)]:
+            raise InputError(
+                f"{self.path} holds {listing(foreign)}, which simsurvey did not write, or which was "
+                f"changed since. {_ELSEWHERE}, or move the file"
+            )
+
+    def _commit(self, draft: Path) -> None:
+        self._check()  # the folder may have changed during the work
+        old = _ledger(self.path)
+        own = next((entry for entry in old.values() if entry.get("by") == self.command), {})
+        origin = own | {"by": self.command} | self._source()
+        ledger = {
+            name: entry
+            for name, entry in old.items()
+            if entry.get("by") != self.command or self._is_input(name)
+        }
+        for file in sorted(draft.iterdir()):
+            checksum = _checksum(file)
+            prefixes = chain(["", f"{self.command}-"], (f"{self.command}-{n}-" for n in count(2)))
+            names = (prefix + file.name for prefix in prefixes)
+            name = self.renamed[file.name] = next(n for n in names if self.can_write(n, checksum))
+            file.rename(draft / name)
+            ledger[name] = origin | {"sha256": checksum}
+        write_file(draft / LEDGER, json.dumps(ledger, indent=1))
+        for file in draft.iterdir():
+            with writing_to(file), file.open("rb+") as opened:
+                os.fsync(opened.fileno())
+        draft.rename(self.path / _COMMITTED)
+
+
+def _check_writable(folder: Path) -> None:
+    existing = next(place for place in [folder, *folder.absolute().parents] if place.exists())
+    if not existing.is_dir():
+        raise InputError(
+            f"{existing} is a file, so results cannot go into {folder}. Choose another folder"
+        )
+    if not os.access(existing, os.W_OK):
+        raise InputError(f"{existing} cannot be written to. Choose another folder for the results")
+
+
+@contextmanager
+def _locked(folder: Path, wait: bool = True) -> Iterator[None]:
+    """Nothing is left behind: no lock file, and no empty folder that was made for it."""
+    made = [place for place in [folder, *folder.parents] if not place.exists()]
+    lock = FileLock(folder / _LOCK)
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        if not wait:
+            raise
+        logging.getLogger("simsurvey").warning(
+            "Another simsurvey command is using %s. Waiting for it to finish.", folder
+        )
+        lock.acquire()
+    try:
+        yield
+    finally:
+        with suppress(OSError):  # on Windows the library deletes it
+            (folder / _LOCK).unlink()
+        lock.release()
+        with suppress(OSError):
+            for place in made:
+                place.rmdir()
 
 
 def _checksum(path: Path) -> str:
@@ -24,7 +202,7 @@ def _checksum(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _ledger(folder: Path) -> dict[str, dict[str, str]]:
+def _ledger(folder: Path) -> Ledger:
     try:
         entries = json.loads((folder / LEDGER).read_text(encoding="utf-8"))
         return {
@@ -36,7 +214,7 @@ def _ledger(folder: Path) -> dict[str, dict[str, str]]:
         return {}
 
 
-def _is_ours(path: Path, ledger: dict[str, dict[str, str]]) -> bool:
+def _is_ours(path: Path, ledger: Ledger) -> bool:
     written = path.name in ledger and path.is_file() and not path.is_symlink()
     return written and _checksum(path) == ledger[path.name]["sha256"]
 
@@ -46,57 +224,13 @@ def is_ours(path: Path) -> bool:
     return _is_ours(path, _ledger(path.parent))
 
 
-def writer_of(path: Path) -> str | None:
-    """The command that wrote a file, if it is still as we left it."""
-    return _ledger(path.parent)[path.name].get("by") if is_ours(path) else None
+def finish_interrupted_save(folder: Path) -> None:
+    if (folder / _COMMITTED).is_dir():
+        with _locked(folder):
+            _finish_moving(folder)
 
 
-def check_folder(folder: Path, names: Iterable[str]) -> None:
-    """Refuse a folder in which these files cannot be written without loss."""
-    existing = next(place for place in [folder, *folder.absolute().parents] if place.exists())
-    if not existing.is_dir():
-        raise InputError(
-            f"{existing} is a file, so results cannot go into {folder}. Choose another folder"
-        )
-    if not os.access(existing, os.W_OK):
-        raise InputError(f"{existing} cannot be written to. Choose another folder for the results")
-    finish_moving(folder)
-    ledger = _ledger(folder)
-    foreign = [n for n in names if os.path.lexists(folder / n) and not _is_ours(folder / n, ledger)]
-    if foreign:
-        raise InputError(
-            f"{folder} holds {listing(foreign)}, which simsurvey did not write, or which was changed "
-            "since. Nothing was overwritten: move it, or choose another folder for the results"
-        )
-
-
-@contextmanager
-def writing(folder: Path, command: str) -> Iterator[Path]:
-    """A place to write into. If all goes well, its files replace those of the command's last run."""
-    check_folder(folder, [])
-    folder.mkdir(parents=True, exist_ok=True)
-    for abandoned in folder.glob(f"{_DRAFT}*"):
-        shutil.rmtree(abandoned, ignore_errors=True)
-    draft = Path(tempfile.mkdtemp(prefix=_DRAFT, dir=folder))
-    try:
-        yield draft
-        files = sorted(draft.iterdir())
-        check_folder(folder, [file.name for file in files])
-        ledger = {
-            name: entry for name, entry in _ledger(folder).items() if entry.get("by") != command
-        }
-        ledger |= {file.name: {"sha256": _checksum(file), "by": command} for file in files}
-        (draft / LEDGER).write_text(json.dumps(ledger, indent=1), encoding="utf-8")
-        for file in draft.iterdir():
-            with file.open("rb+") as opened:
-                os.fsync(opened.fileno())
-        draft.rename(folder / _COMMITTED)
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
-    finish_moving(folder)
-
-
-def finish_moving(folder: Path) -> None:
+def _finish_moving(folder: Path) -> None:
     """Move committed files into place, and remove those of ours that they outdate."""
     committed = folder / _COMMITTED
     if not committed.is_dir():
@@ -110,7 +244,8 @@ def finish_moving(folder: Path) -> None:
         target = folder / file.name
         if file.name != LEDGER and os.path.lexists(target) and not _is_ours(target, old):
             raise InputError(
-                f"{target} is not ours, and stands in the way of a newer result in {committed}. Move it"
+                f"{target} was not written by simsurvey, and a newer result in {committed} needs "
+                "its name. Move it"
             )
         file.replace(target)
     with suppress(OSError):

@@ -1,29 +1,37 @@
 """The files that a saved scenario names: found from its folder, and with the user's folders unsaid.
 
-Small files are copied into the folder. A large one stays where it is. A scenario to sail gives the
-relative path to it, and what is made to be shared gives a stand-in, such as large-input-1/currents.nc.
+Small files that the command read are copied into the folder. Any other stays where it is. A scenario
+to sail gives the relative path to it, and what is made to be shared gives a stand-in, such as
+large-input-1/currents.nc.
 """
 
 import hashlib
 import json
 import math
-import os
 import re
-import shutil
-import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from ..spec.csv_text import csv_text, escaped, unescaped
 from ..spec.datasets import HeldDataset
+from ..spec.errors import InputError
+from ..spec.netcdf import write_netcdf
 from ..spec.paths import LARGE_INPUTS, as_pattern, matching_files, paths_in, real_folder, with_paths
 from ..study.scenario.definition import Scenario
-from .folder import is_ours
+from ..tables.files import decode, text_rows
+from .folder import ResultsFolder, is_ours, relative_path, write_file
+from .tables import write_csv
 
 _MOST_BYTES_COPIED = 20_000_000  # in all
 _MOST_BYTES_IN_A_TWIN = 500_000_000  # which is made to be taken along
+_TEXT_TABLES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xls", "")
+_DATASET = Path("dataset.nc")
 _COPY_MARK = re.compile(r"^input-[0-9a-f]{8}-")
 
 
@@ -35,7 +43,11 @@ class SavedInputs:
     """Of the files in the folder."""
     stand_ins: dict[Path, str] = field(default_factory=dict)
     relative: dict[Path, str] = field(default_factory=dict)
-    """Of the large files. One on another drive has none."""
+    """Of the files that stay outside it. One on another drive has none."""
+    copies: dict[Path, str] = field(default_factory=dict)
+    """The name of the copy of each file."""
+    left_out: dict[Path, str] = field(default_factory=dict)
+    """Why a path has no copy."""
 
     def to_share(self, scenario: Scenario) -> Scenario:
         return _renamed(scenario, self.nearby | self.stand_ins)
@@ -58,44 +70,65 @@ def _renamed(scenario: Scenario, names: dict[Path, str]) -> Scenario:
 
 
 def save_inputs(
-    scenario: Scenario, folder: Path, draft: Path, command: str, made: Sequence[Path] = ()
+    scenario: Scenario, results: ResultsFolder, draft: Path, made: Sequence[Path] = ()
 ) -> SavedInputs:
-    """Put copies of the small files into the draft of a folder, and the way to the large ones.
+    """Put copies of the small files that were read into the draft, with a list of them.
 
-    Those that the command `made` keep their names.
+    Those that the command `made` keep their names where it is possible.
     """
-    folder, saved = folder.resolve(), SavedInputs({_whole(path): path.name for path in made})
-    room = float(_MOST_BYTES_IN_A_TWIN if command == "calibrate" else _MOST_BYTES_COPIED)
-    for path in made:
-        shutil.copyfile(path, draft / path.name)
+    folder, saved, ways = results.path.resolve(), SavedInputs(), dict[str, str]()
+    room = float(_MOST_BYTES_IN_A_TWIN if made else _MOST_BYTES_COPIED)
+    for path in map(_whole, made):
+        content = path.read_bytes()
+        if results.can_write(path.name, hashlib.sha256(content).hexdigest()):
+            write_file(draft / path.name, content)
+            saved.nearby[path] = path.name
+        else:
+            saved.nearby[path], _ = _copy(path, {path: content}, results, draft)
     named = [path for path in paths_in(scenario) if _whole(path) not in saved.nearby]
     datasets = {_whole(path): path.dataset for path in named if isinstance(path, HeldDataset)}
-    files = {path: matching_files(path) for path in map(_whole, named)}
-    sizes = {path: sum(map(_size, own)) for path, own in files.items()}
+    found = {path: matching_files(path) for path in map(_whole, named)}
+    read = {
+        path: [file for file in files if file.resolve() in results.inputs.read]
+        for path, files in found.items()
+    }
+    sizes = {path: sum(map(_size, files)) for path, files in read.items()}
     sizes |= {path: dataset.nbytes for path, dataset in datasets.items()}
-    ways: dict[str, str] = {}
+    encodings = set(_encodings(scenario.to_dict()))
     names = (f"large-input-{number}" for number in count(1))
     free_names = (name for name in names if not (folder / name).exists())
-    for path in sorted(files, key=sizes.__getitem__):
-        # A file of ours, such as an earlier route.csv, may be gone once this result is saved.
-        stays = path.is_relative_to(folder) and not any(map(is_ours, files[path]))
-        if files[path] and stays:
+    for path in sorted(found, key=sizes.__getitem__):
+        # A file of ours, such as an earlier route.csv, may be gone once a later result is saved.
+        stays = path.is_relative_to(folder) and not any(map(is_ours, found[path]))
+        fits = sizes[path] <= room
+        if found[path] and stays:
             saved.nearby[path] = path.relative_to(folder).as_posix()
-        elif files[path] and sizes[path] <= room:
+        elif read[path] and fits:
             room -= sizes[path]
-            saved.nearby[path] = _copy(path, files[path], folder, draft, command)
+            contents = {file: _without_formulas(file, encodings) for file in read[path]}
+            saved.nearby[path], copies = _copy(path, contents, results, draft)
+            saved.copies |= copies
+        elif path in datasets and fits and (netcdf := _as_netcdf(datasets[path], draft)):
+            room -= sizes[path]
+            saved.nearby[path], _ = _copy(_DATASET, {_DATASET: netcdf}, results, draft)
         elif path in datasets:
-            copy = sizes[path] <= room and _write(datasets[path], folder, draft, command)
-            room -= sizes[path] if copy else 0
-            saved.nearby[path] = copy or f"{next(free_names)}/dataset.nc"
+            saved.nearby[path] = f"{next(free_names)}/{_DATASET}"
         else:
-            stand_in, way = next(free_names), _relative(path.parent, folder)
+            stand_in, way = next(free_names), relative_path(path.parent, folder)
+            saved.left_out[path] = "too large" if read[path] else "not read"
             saved.stand_ins[path] = f"{stand_in}/{path.name}"
-            ways[stand_in] = way or path.parent.as_posix()
             if way:
                 saved.relative[path] = f"{way}/{path.name}"
+            if not (made and way):  # a twin has no result.nc, and its scenario has the path
+                ways[stand_in] = way or path.parent.as_posix()
     if ways:
-        (draft / LARGE_INPUTS).write_text(json.dumps(ways, indent=1), encoding="utf-8")
+        write_file(draft / LARGE_INPUTS, json.dumps(ways, indent=1))
+    rows = [(file.name, name, "") for file, name in saved.copies.items()]
+    rows += [(path.name, "", reason) for path, reason in saved.left_out.items()]
+    if rows:
+        write_csv(
+            pd.DataFrame(rows, columns=["file", "copy", "why_not_copied"]), draft / "inputs.csv"
+        )
     return saved
 
 
@@ -103,47 +136,61 @@ def _size(file: Path) -> float:
     return math.inf if file.is_dir() else file.stat().st_size  # a Zarr store is never copied
 
 
-def _write(dataset: Any, folder: Path, draft: Path, command: str) -> str | None:
-    """The name of a Dataset's copy, or None if NetCDF cannot hold it."""
-    with tempfile.TemporaryDirectory(dir=draft) as scratch:
-        file = Path(scratch, "dataset.nc")
-        try:
-            dataset.to_netcdf(file)
-        except (TypeError, ValueError, RuntimeError):
-            return None
-        return _copy(file, [file], folder, draft, command)
-
-
-def _relative(place: Path, folder: Path) -> str | None:
+def _as_netcdf(dataset: Any, draft: Path) -> bytes | None:
+    """None if NetCDF cannot hold the Dataset."""
+    file = draft / _DATASET
     try:
-        return Path(os.path.relpath(place, folder)).as_posix()
-    except ValueError:  # Windows has no relative path to another drive
+        write_netcdf(file, dataset.compute(), keep_encoding=True)
+        return file.read_bytes()
+    except (TypeError, ValueError, RuntimeError):
         return None
+    finally:
+        file.unlink(missing_ok=True)
 
 
-def _copy(path: Path, files: list[Path], folder: Path, draft: Path, command: str) -> str:
-    """Copy the files of a path, and give the name or pattern of the copies.
+def _encodings(tree: Any) -> Iterator[str]:
+    """All that a scenario names."""
+    if isinstance(tree, dict) and isinstance(tree.get("encoding"), str):
+        yield tree["encoding"]
+    if isinstance(tree, dict | list):
+        for part in tree.values() if isinstance(tree, dict) else tree:
+            yield from _encodings(part)
+
+
+def _without_formulas(file: Path, encodings: set[str]) -> bytes:
+    """The file's bytes. A text table with a formula in it is written anew, and reads the same."""
+    content = file.read_bytes()
+    for encoding in [*sorted(encodings), None] if file.suffix.lower() in _TEXT_TABLES else []:
+        with suppress(InputError):
+            rows = [row for _, row in text_rows(file, decode(file, content, encoding))]
+            if all(escaped(unescaped(cell)) == cell for row in rows for cell in row):
+                break
+            table = pd.DataFrame([list(map(unescaped, row)) for row in rows])
+            return csv_text(table, header=False).encode(encoding or "utf-8")
+    return content
+
+
+def _copy(
+    path: Path, contents: dict[Path, bytes], results: ResultsFolder, draft: Path
+) -> tuple[str, dict[Path, str]]:
+    """Write the files of a path. Give its new name or pattern, and the name of each copy.
 
     They are marked with a digest, so that two files of one name stay apart, and no later result
     changes or removes the stations of an optimized.toml that is still in the folder.
     """
     base = real_folder(path)
-    digest = hashlib.sha256(command.encode())
-    for file in files:
-        digest.update(file.read_bytes())
+    checksums = {file: hashlib.sha256(content).hexdigest() for file, content in contents.items()}
+    digest = hashlib.sha256(" ".join([results.command, *checksums.values()]).encode())
 
     def name_of(own: Path) -> str:
         flat = "-".join(own.relative_to(base).parts).replace("**-", "*").replace("**", "*")
         return f"input-{digest.hexdigest()[:8]}-{_COPY_MARK.sub('', flat)}"
 
-    def is_taken(place: Path) -> bool:
-        return os.path.lexists(place) and not is_ours(place)
-
-    while any(is_taken(folder / name_of(file)) for file in files):
+    while not all(results.can_write(name_of(file), own) for file, own in checksums.items()):
         digest.update(b"again")  # the user has edited an earlier copy
-    for file in files:
-        shutil.copyfile(file, draft / name_of(file))
-    return name_of(path)
+    for file, content in contents.items():
+        write_file(draft / name_of(file), content)
+    return name_of(path), {file: name_of(file) for file in contents}
 
 
 def without_folders(warnings: list[str], scenario: Scenario) -> list[str]:

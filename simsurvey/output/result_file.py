@@ -4,13 +4,11 @@ The root holds the fields and every replicate's estimates; each other table is a
 """
 
 import json
-import tomllib
 from dataclasses import fields
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import netCDF4
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -20,12 +18,16 @@ from ..planning.comparison import Comparison
 from ..planning.optimization import Optimization
 from ..planning.replanning.new_plan import NewPlan
 from ..spec.errors import InputError, errors_in
-from ..spec.paths import with_absolute_paths
+from ..spec.files_read import Inputs, set_inputs
+from ..spec.netcdf import open_netcdf, write_netcdf
+from ..spec.paths import named_files, with_absolute_paths
+from ..spec.toml_text import loads
 from ..study.results.result import Result
 from ..study.scenario.definition import Scenario
 from ..study.sweep import Sweep
 from .column_units import column_units, key_units
-from .folder import finish_moving
+from .folder import finish_interrupted_save, is_ours
+from .tables import with_longitudes_near
 
 FORMAT_VERSION = 1
 # These names are in users' files, so they stay as they are whatever the classes are called.
@@ -47,14 +49,16 @@ _PER_REPLICATE = {
     "truth": "true value",
     "ocean": "number of the ocean",
 }
-_TIME = {"units": "seconds since 1970-01-01", "calendar": "proleptic_gregorian", "dtype": "float64"}
 
 
 def write_result_file(result: Any, path: Path) -> None:
     parts = {field.name: getattr(result, field.name) for field in fields(result)}
     scenario, root = parts.pop("scenario"), parts.pop("fields", xr.Dataset()).copy()
     if "estimates" in parts:
-        root = root.merge(_by_replicate(parts.pop("estimates")), combine_attrs="no_conflicts")
+        root = root.merge(
+            _by_replicate(with_longitudes_near(parts.pop("estimates"))),
+            combine_attrs="no_conflicts",
+        )
     tables = {name: part for name, part in parts.items() if isinstance(part, pd.DataFrame)}
     notes = {name: part for name, part in parts.items() if name not in tables}
     root.attrs |= {
@@ -70,16 +74,11 @@ def write_result_file(result: Any, path: Path) -> None:
     }
     if "time" in root:
         root["time"].attrs["units_metadata"] = "leap_seconds: none"
-    groups = {name: _as_group(table, _units(result, name, table)) for name, table in tables.items()}
-    write_netcdf(path, root, **groups)
-
-
-def write_netcdf(path: Path, root: xr.Dataset, /, **groups: xr.Dataset) -> None:
-    """In one opening of the file. `to_netcdf` opens it for each group, and loads dask's cluster."""
-    with netCDF4.Dataset(path, "w") as file:
-        for name, dataset in [("", root), *groups.items()]:
-            store = xr.backends.NetCDF4DataStore(file.createGroup(name) if name else file)
-            dataset.dump_to_store(store, encoding=_encoding_of(dataset))
+    groups = {
+        name: _as_group(with_longitudes_near(table), _units(result, name, table))
+        for name, table in tables.items()
+    }
+    write_netcdf(path, root, groups)
 
 
 def _units(result: Any, name: str, table: pd.DataFrame) -> dict[str, dict[str, str]]:
@@ -89,17 +88,6 @@ def _units(result: Any, name: str, table: pd.DataFrame) -> dict[str, dict[str, s
         header: key_units(header) if header in varied else column_units(name, table, header, globe)
         for header in table.select_dtypes(["number", "bool"])
     }
-
-
-def _encoding_of(dataset: xr.Dataset) -> dict[Any, dict[str, Any]]:
-    encoding: dict[Any, dict[str, Any]] = {}
-    for name, variable in dataset.variables.items():
-        encoding[name] = dict(_TIME) if variable.dtype.kind == "M" else {}
-        if name in dataset.dims:
-            encoding[name]["_FillValue"] = None
-        elif variable.dtype.kind == "f" and variable.size:
-            encoding[name] |= {"zlib": True, "complevel": 1}
-    return encoding
 
 
 def _by_replicate(estimates: pd.DataFrame) -> xr.Dataset:
@@ -165,12 +153,14 @@ def open_result(path: str | Path) -> Any:
         (True, True)
     """
     path = Path(path) / "result.nc" if Path(path).is_dir() else Path(path)
-    finish_moving(path.parent)
+    finish_interrupted_save(path.parent)
     with errors_in(path):
         try:
-            with netCDF4.Dataset(path) as file:
-                groups = list(file.groups)
-            root = xr.load_dataset(path, engine="netcdf4")
+            with open_netcdf(path) as file:
+                root, groups = (
+                    _loaded(file),
+                    {key: _loaded(own) for key, own in file.groups.items()},
+                )
         except OSError as error:
             raise InputError(
                 f"this is no NetCDF file that can be read ({error.strerror})"
@@ -183,18 +173,27 @@ def open_result(path: str | Path) -> Any:
             )
         parts = json.loads(root.attrs["result_notes"])
         # The first release kept a script's relative paths as they were: from the working folder.
-        stored = tomllib.loads(root.attrs["scenario"])
+        stored = loads(root.attrs["scenario"])
         parts["scenario"] = Scenario(**with_absolute_paths(stored, path.parent, Path()))
-    parts |= {
-        name: _as_table(xr.load_dataset(path, engine="netcdf4", group=name)) for name in groups
-    }
+    tables = {name: _as_table(group) for name, group in groups.items()}
+    for name, table in (tables | {"estimates": _long_form(root)}).items():
+        parts[name] = with_longitudes_near(table, parts["scenario"].region.middle[0])
+    parts["fields"] = root.drop_dims(["series", "replicate"], errors="ignore")
     kind = _CLASS_BY_STORED_NAME[root.attrs["result_type"]]
-    parts |= {
-        "estimates": _long_form(root),
-        "fields": root.drop_dims(["series", "replicate"], errors="ignore"),
-    }
     # What an earlier release did not store keeps its default.
-    return kind(**{field.name: parts[field.name] for field in fields(kind) if field.name in parts})
+    result = kind(
+        **{field.name: parts[field.name] for field in fields(kind) if field.name in parts}
+    )
+    # The file may be someone else's, so only the copies beside it count as read.
+    beside = (own for own in named_files(result.scenario) if own.parent == path.parent.resolve())
+    set_inputs(result, Inputs(read=frozenset(filter(is_ours, beside))))
+    return result
+
+
+def _loaded(group: Any) -> xr.Dataset:
+    dataset = xr.open_dataset(xr.backends.NetCDF4DataStore(group)).load()
+    dataset.set_close(None)
+    return dataset
 
 
 def _long_form(root: xr.Dataset) -> pd.DataFrame:

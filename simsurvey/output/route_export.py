@@ -2,16 +2,19 @@
 
 import json
 import re
-from collections import deque
-from collections.abc import Iterator
-from itertools import groupby, pairwise
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator
+from itertools import count, groupby, pairwise
 from operator import itemgetter
+from string import ascii_uppercase
 from typing import Any
 
 import gpxpy.gpx
 import numpy as np
 import pandas as pd
 import shapely
+
+_PREFIXES = {"port": "PORT", "end port": "END", "ship": "SHIP", "turn": "T"}
 
 
 def _by_ship(x: Any, y: Any) -> list[np.ndarray]:
@@ -28,30 +31,62 @@ def _xml_text(name: str) -> str:
     return re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", " ", name)  # XML cannot hold these
 
 
+class _Names:
+    """Some plotters cut a name to six characters, and merge the waypoints that then share one."""
+
+    def __init__(self, stations: Iterable[str]) -> None:
+        short = (name for name in stations if re.fullmatch(r"[ -~]{1,6}", name))
+        self._free = {name.upper(): name for name in short}
+        self._taken = set(self._free)
+        self._numbers: defaultdict[str, Iterator[int]] = defaultdict(lambda: count(1))
+
+    def of_haul(self, station: str, number: int) -> str:
+        """The station's own name where that can be, and else the haul's number in sailing order."""
+        if self._free.get(station.upper()) == station:
+            return self._free.pop(station.upper())
+        return self._first_free(f"{letter}{number:03}" for letter in "H" + ascii_uppercase)
+
+    def next(self, prefix: str) -> str:
+        return self._first_free(f"{prefix}{number}" for number in self._numbers[prefix])
+
+    def _first_free(self, names: Iterable[str]) -> str:
+        name = next(name for name in names if name not in self._taken)
+        self._taken.add(name)
+        return name
+
+
 def gpx(name: str, route: pd.DataFrame, track_x: Any, track_y: Any, first: str = "port") -> str:
-    """Each haul as a waypoint, and each ship's way as a route from a place named `first`, with its turns."""
+    """Each haul as a waypoint, and each ship's way as a route from the `first` place, with its turns.
+
+    Each place has a short name of its own, and its full name as the description.
+    """
     document = gpxpy.gpx.GPX()
     document.name, document.creator = _xml_text(name), "simsurvey"
     document.description = (
         "A plan on a coastline good to about 1 km, with no depths. Check it against the chart."
     )
+    names = _Names(route["station"])
     to_come: deque[tuple[tuple[float, float], gpxpy.gpx.GPXWaypoint]] = deque()
-    for visit in route.to_dict("records"):
+    for number, visit in enumerate(route.to_dict("records"), start=1):
         haul = gpxpy.gpx.GPXWaypoint(round(visit["lat"], 7), _wrapped(visit["lon"]))
-        haul.name, haul.time = _xml_text(visit["station"]), visit["time"].to_pydatetime()
+        haul.name = names.of_haul(visit["station"], number)
+        haul.description, haul.time = _xml_text(visit["station"]), visit["time"].to_pydatetime()
         document.waypoints.append(haul)
         to_come.append(((visit["lon"], visit["lat"]), haul))
 
-    lines = _by_ship(track_x, track_y)
+    lines, others = _by_ship(track_x, track_y), dict[tuple[float, float], str]()
     for number, line in enumerate(lines, start=1):
-        way = gpxpy.gpx.GPXRoute(_xml_text(f"{name} {number}" if len(lines) > 1 else name))
+        way = gpxpy.gpx.GPXRoute(_xml_text(f"{number}: {name}" if len(lines) > 1 else name))
         for place, (lon, lat) in enumerate(line.tolist()):
             point = gpxpy.gpx.GPXRoutePoint(round(lat, 7), _wrapped(lon))
             if to_come and to_come[0][0] == (lon, lat):
                 _, haul = to_come.popleft()
-                point.name, point.time = haul.name, haul.time
+                point.name, point.description, point.time = haul.name, haul.description, haul.time
             else:
-                point.name = {0: first, len(line) - 1: "port"}.get(place, f"turn {place}")
+                kind = {0: first, len(line) - 1: "end port"}.get(place, "turn")
+                if (lon, lat) not in others:
+                    others[lon, lat] = names.next(_PREFIXES[kind])
+                point.name, point.description = others[lon, lat], kind
             way.points.append(point)
         document.routes.append(way)
     return document.to_xml("1.1")

@@ -5,13 +5,15 @@ import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..spec.errors import InputError, suggest
-from .folder import check_folder, writer_of, writing
+from ..spec.errors import InputError, suggest, writing_to
+from ..spec.files_read import Inputs, inputs_of
+from ..spec.paths import LARGE_INPUTS, named_files
+from .folder import ResultsFolder, write_file
 from .tables import write_csv
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
@@ -42,26 +44,49 @@ _TABLES = {
 _NEW_SCENARIOS = {"advise": "advised", "optimize": "optimized", "replan": "replanned"}
 
 
-def check_destination(
-    folder: Path, command: str, report: bool, formats: Sequence[str], animation: str | None = None
-) -> None:
-    """Refuse, before any long work, what `save` would refuse after it."""
-    names = list(_TABLES[command])
-    if command != "estimate":
-        names += ["scenario.toml", "stations.csv"] if command == "calibrate" else ["result.nc"]
-        names += ["report.html"] if report else []
-    check_folder(folder, names)
-    if animation and (command != "run" or animation not in ("gif", "mp4")):
-        raise InputError("an animation is of a run, and is a gif or an mp4")
-    if animation == "mp4" and not shutil.which("ffmpeg"):
-        raise InputError(
-            "an mp4 needs the program ffmpeg, which was not found. A gif needs nothing"
-        )
-    for kind in formats:
-        if kind not in FIGURE_FORMATS:
+_OTHER_MAIN_FILES = {
+    "calibrate": ["scenario.toml", "stations.csv"],
+    "estimate": ["rectangles.csv", "surface.nc"],
+    "check": ["check.txt", "currents.png"],
+}
+
+
+@dataclass(frozen=True)
+class Pictures:
+    """Which of a result's figures are wanted. What cannot be made is refused before any long work."""
+
+    report: bool
+    formats: Sequence[str]
+    animation: str | None = None
+
+    def check(self, command: str) -> None:
+        if self.animation and (command != "run" or self.animation not in ("gif", "mp4")):
+            raise InputError("an animation is of a run, and is a gif or an mp4")
+        if self.animation == "mp4" and not shutil.which("ffmpeg"):
             raise InputError(
-                f"figures cannot be saved as '{kind}'. {suggest(kind, FIGURE_FORMATS)}"
+                "an mp4 needs the program ffmpeg, which was not found. A gif needs nothing"
             )
+        for kind in self.formats:
+            if kind not in FIGURE_FORMATS:
+                raise InputError(
+                    f"figures cannot be saved as '{kind}'. {suggest(kind, FIGURE_FORMATS)}"
+                )
+
+
+def results_folder(
+    path: str | Path, command: str, inputs: Inputs, settings: object = None
+) -> ResultsFolder:
+    """The files that `settings` names are inputs too. It is a scenario, or values by dotted key."""
+    names = [
+        *_TABLES.get(command, {}),
+        *_OTHER_MAIN_FILES.get(command, ["result.nc", LARGE_INPUTS]),
+    ]
+    if command in _NEW_SCENARIOS:
+        names.append(f"{_NEW_SCENARIOS[command]}.toml")
+    if "route.csv" in names:
+        names += ["route.gpx", "route.geojson"]
+    named = frozenset(file.resolve() for file in named_files(settings))
+    return ResultsFolder(Path(path), command, names, inputs | Inputs(named=named))
 
 
 def save(
@@ -76,8 +101,9 @@ def save(
 
     A twin has scenario.toml and the files that it names, in place of result.nc.
 
-    The folder's earlier results are replaced whole or not at all. No other file in it is touched.
-    Small input files, such as stations, are copied in, so that the folder runs wherever it is taken.
+    Earlier results of the same command are replaced, whole or not at all. An InputError is raised
+    if that would replace an input, a file of yours, or a result of another command or input file.
+    Small files that were read, such as stations, are copied in and listed in inputs.csv.
 
     Args:
         result: What a study such as `run` gave, or `calibrate` or `estimate`.
@@ -95,52 +121,56 @@ def save(
         >>> sorted(file.name for file in folder.glob("*.csv"))
         ['budget.csv', 'hauls.csv', 'route.csv', 'summary.csv']
     """
-    folder, command = Path(folder), result.command
-    check_destination(folder, command, report, figures, animation)
-    with writing(folder, command) as draft, _collector_paused():
-        _ensure_a_temp_folder(folder)
+    pictures = Pictures(report, figures, animation)
+    pictures.check(result.command)
+    scenario = getattr(result, "scenario", None)
+    results = results_folder(folder, result.command, inputs_of(result), scenario)
+    with results.reserved():
+        write_result(result, results, pictures)
+    return results.path
+
+
+def write_result(result: Any, folder: ResultsFolder, pictures: Pictures) -> list[Path]:
+    """Save into a folder that is reserved. Return the user's files that were copied."""
+    command, copied = result.command, list[Path]()
+    folder.inputs |= inputs_of(result)
+    with folder.draft() as draft, _collector_paused():
+        _ensure_a_temp_folder(folder.path)
         for name, attribute in _TABLES[command].items():
             if (table := getattr(result, attribute)) is not None:
                 write_csv(table, draft / name)
         if "route.csv" in _TABLES[command] and "lon" in result.route:
             _export_route(result, draft)
-        if command == "calibrate":
-            result = _write_twin(result, folder, draft)
-        elif command != "estimate":
-            result = _write_study(result, folder, draft)
-        if command in ("calibrate", "estimate"):
-            account = "\n".join(_account_of(result))
-            (draft / "reading.txt").write_text(account, encoding="utf-8", errors="backslashreplace")
-            (draft / "mapping.toml").write_text(result.mapping, encoding="utf-8")
         if command == "estimate":
-            if result.rectangles is not None:
-                write_csv(result.rectangles, draft / "rectangles.csv")
-            if result.surface is not None:
-                from .result_file import write_netcdf
-
-                write_netcdf(draft / "surface.nc", result.surface)
-        if animation:
+            _write_maps(result, draft)
+        else:
+            write = _write_twin if command == "calibrate" else _write_study
+            result, copied = write(result, folder, draft)
+        if command in ("calibrate", "estimate"):
+            write_file(draft / "reading.txt", "\n".join(_account_of(result)))
+            write_file(draft / "mapping.toml", result.mapping)
+        if pictures.animation:
             from .. import viz
 
-            viz.animation(result.fields, result.hauls, draft / f"cruise.{animation}")
-        if report:
+            with writing_to(draft / f"cruise.{pictures.animation}") as file:
+                viz.animation(result.fields, result.hauls, file)
+        if pictures.report:
             from .reports import report_files
 
-            for name, content in report_files(result, tuple(figures)).items():
-                (draft / name).write_bytes(content)
-        if command in ("calibrate", "estimate"):
-            _step_aside(folder, draft, command)
-    return folder
+            for name, content in report_files(result, tuple(pictures.formats)).items():
+                write_file(draft / name, content)
+    return copied
 
 
-def save_check(checked: Any, folder: Path) -> None:
+def write_check(checked: Any, folder: ResultsFolder) -> None:
     """Write what `check` says, and its map of the currents."""
-    with writing(folder, "check") as draft:
-        _ensure_a_temp_folder(folder)
+    with folder.draft() as draft:
+        _ensure_a_temp_folder(folder.path)
         from ..viz.currents import currents_map
 
-        (draft / "check.txt").write_text(f"{checked.text}\n", encoding="utf-8")
-        currents_map(checked.currents(), checked.route.table()).savefig(draft / "currents.png")
+        write_file(draft / "check.txt", f"{checked.text}\n")
+        with writing_to(draft / "currents.png") as file:
+            currents_map(checked.currents(), checked.route.table()).savefig(file)
 
 
 @contextmanager
@@ -159,48 +189,46 @@ def _account_of(estimates: Any) -> list[str]:
     return [*estimates.reading, *(f"Warning: {warning}" for warning in estimates.warnings), ""]
 
 
-def _step_aside(folder: Path, draft: Path, command: str) -> None:
-    """Estimates are often saved beside a run's report, or beside a mapping that the user edited."""
-    for name in ("report.html", "reading.txt", "mapping.toml"):
-        if (
-            (draft / name).exists()
-            and (folder / name).exists()
-            and writer_of(folder / name) != command
-        ):
-            (draft / name).rename(draft / f"{command}-{name}")
+def _write_maps(estimates: Any, draft: Path) -> None:
+    if estimates.rectangles is not None:
+        write_csv(estimates.rectangles, draft / "rectangles.csv")
+    if estimates.surface is not None:
+        from ..spec.netcdf import write_netcdf
+
+        write_netcdf(draft / "surface.nc", estimates.surface)
 
 
-def _write_study(result: Any, folder: Path, draft: Path) -> Any:
-    """Write what repeats a study. Give the result as it is shared: without the user's folders."""
+def _write_study(result: Any, folder: ResultsFolder, draft: Path) -> tuple[Any, list[Path]]:
+    """Write what repeats a study. Give the result without the user's folders, and the copied files."""
     from .input_files import save_inputs, without_folders
     from .result_file import write_result_file
 
-    inputs = save_inputs(result.scenario, folder, draft, result.command)
+    inputs = save_inputs(result.scenario, folder, draft)
     if name := _NEW_SCENARIOS.get(result.command):
-        plan = inputs.to_sail(getattr(result, name))
-        (draft / f"{name}.toml").write_text(plan.to_toml(), encoding="utf-8")
+        write_file(draft / f"{name}.toml", inputs.to_sail(getattr(result, name)).to_toml())
     shared = replace(
         result,
         scenario=inputs.to_share(result.scenario),
         warnings=without_folders(result.warnings, result.scenario),
     )
     write_result_file(shared, draft / "result.nc")
-    return shared
+    return shared, list(inputs.copies)
 
 
-def _write_twin(result: Any, folder: Path, draft: Path) -> Any:
-    """Write its scenario and the files that this names. Give the result without the user's folders."""
+def _write_twin(result: Any, folder: ResultsFolder, draft: Path) -> tuple[Any, list[Path]]:
+    """Likewise, write a twin's scenario and the files that this names."""
     from .input_files import save_inputs, without_folders
 
-    inputs = save_inputs(result.scenario, folder, draft, result.command, result.files)
+    inputs = save_inputs(result.scenario, folder, draft, result.files)
     shared = result.with_paths(inputs.path_to_sail)
-    (draft / "scenario.toml").write_text(shared.scenario_text, encoding="utf-8")
+    write_file(draft / "scenario.toml", shared.scenario_text)
     warnings = without_folders(result.warnings, result.scenario)
-    for name in (path.name for path in inputs.stand_ins):
+    for path, reason in inputs.left_out.items():
         warnings.append(
-            f"{name} is too large to copy into the twin's folder. Take it along, and mend its path."
+            f"{path.name} was not copied into the twin's folder ({reason}). If you move the "
+            "folder, correct the path to that file in scenario.toml."
         )
-    return replace(shared, warnings=warnings)
+    return replace(shared, warnings=warnings), list(inputs.copies)
 
 
 def _ensure_a_temp_folder(folder: Path) -> None:
@@ -220,4 +248,4 @@ def _export_route(result: Any, draft: Path) -> None:
     first = "ship" if result.command == "replan" else "port"
     for suffix, writer in (("gpx", partial(gpx, first=first)), ("geojson", geojson)):
         text = writer(result.scenario.name, result.route, x, y)
-        (draft / f"route.{suffix}").write_text(text, encoding="utf-8")
+        write_file(draft / f"route.{suffix}", text)

@@ -1,40 +1,44 @@
 """Tables as CSV and as JSON."""
 
 import json
-import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-# A spreadsheet runs a cell that starts so. A signed number with a plain unit can run nothing.
-_FORMULA = re.compile(r"'?[-=+@\t\r]")
-_QUANTITY = re.compile(r"[-+]?[\d.]+([eE][-+]?\d+)?( [\w/°]+)?")
+from ..earth.surface import GLOBE
+from ..spec.csv_text import TIME_FORMAT, csv_text
+from .folder import write_file
+
+_POSITIONS = ["truth", "expected", "mean", "median", "value", "lower", "upper"]
 
 
-def _inert(cell: object) -> object:
-    runs = isinstance(cell, str) and _FORMULA.match(cell) and not _QUANTITY.fullmatch(cell)
-    return f"'{cell}" if runs else cell
+def with_longitudes_near(table: pd.DataFrame, middle: float = 0) -> pd.DataFrame:
+    """Files have them from −180 to 180. In memory they lie around the region's middle, for maps."""
 
+    def turned(lon: pd.Series) -> pd.Series:
+        return lon.mask((lon - middle).abs() > 180, GLOBE.near(lon, middle).round(12))
 
-def _times_as_text(table: pd.DataFrame) -> pd.DataFrame:
-    times = table.select_dtypes(["datetime", "datetimetz"])
-    return table.assign(
-        **{str(name): times[name].dt.strftime("%Y-%m-%dT%H:%M:%SZ") for name in times}
-    )
+    table = table.copy()
+    if "lon" in table and table["lon"].dtype.kind == "f":
+        table["lon"] = turned(table["lon"])
+    if "quantity" in table and (rows := table["quantity"] == "center_lon").any():
+        for name in table.columns.intersection(_POSITIONS):
+            table.loc[rows, name] = turned(table.loc[rows, name])
+    return table
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    table = _times_as_text(table)
-    for name in table.select_dtypes(exclude=["number", "bool"]):
-        table[name] = table[name].map(_inert)
+    table = with_longitudes_near(table)
     if "stage" in table and pd.api.types.is_float_dtype(table["stage"]):
         table["stage"] = table["stage"].astype("Int64")
-    table.rename(columns=_inert).to_csv(path, index=False, lineterminator="\n")
+    write_file(path, csv_text(table))
 
 
 def as_json(table: pd.DataFrame) -> str:
     """A list of records, with null for what is missing."""
-    table = _times_as_text(table).replace([np.inf, -np.inf], np.nan)
+    table = with_longitudes_near(table).replace([np.inf, -np.inf], np.nan)
+    for name in table.select_dtypes(["datetime", "datetimetz"]):
+        table[name] = table[name].dt.strftime(TIME_FORMAT)
     records = table.astype(object).where(table.notna(), None).to_dict("records")
     return json.dumps(records, indent=1, allow_nan=False, default=str)

@@ -7,6 +7,7 @@ from typing import Any
 
 from .base import Spec
 from .errors import InputError
+from .toml_text import DEEPEST, loads
 
 
 def with_keys_set(tree: Spec | dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
@@ -30,12 +31,12 @@ def tables_first(values: Mapping[str, Any]) -> dict[str, Any]:
 def _parts(key: str) -> list[str]:
     """Quotes keep a dot inside one part, as in uncertain."ocean.diffusivity"."""
     with suppress(tomllib.TOMLDecodeError):
-        node, parts = tomllib.loads(f"{key} = 0"), []
+        node, parts = loads(f"{key} = 0"), []
         while isinstance(node, dict):
             parts.append(next(iter(node)))
             node = node[parts[-1]]
         return ["uncertain", *_uncertain_key(parts[1:])] if parts[0] == "uncertain" else parts
-    return key.split(".")
+    return key.split(".", DEEPEST)
 
 
 def _uncertain_key(parts: list[str]) -> list[str]:

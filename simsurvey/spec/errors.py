@@ -48,9 +48,9 @@ def errors_in(place: object) -> Iterator[None]:
 
 
 @contextmanager
-def writing_to(path: Path) -> Iterator[Path]:
+def writing_to(path: Path | str) -> Iterator[Path]:
     """Name the file in any OSError raised inside. The system's error for a full disk does not."""
     try:
-        yield path
+        yield Path(path)
     except OSError as error:
         raise OSError(error.errno, error.strerror or str(error), str(path)) from None

@@ -3,13 +3,72 @@
 A scenario can name any file on the computer, so a name alone is no reason to copy one.
 """
 
-from collections.abc import Iterable, Iterator
+import inspect
+import os
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
+from functools import wraps
 from pathlib import Path
+from typing import Any, ParamSpec, Self, TypeVar
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 _BY_THIS_COMMAND: ContextVar[set[Path]] = ContextVar("files_read")
 _BY_ANY_COMMAND: set[Path] = set()
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The files of one command, by their resolved paths."""
+
+    source: Path | str = ""
+    """The scenario file or the main table, or a bundled name. Empty for an object in memory."""
+    named: frozenset[Path] = frozenset()
+    """Those that the command or its scenario names. No result may replace one."""
+    read: frozenset[Path] = frozenset()
+    """Those of the scenario that were read. Only these may be copied."""
+
+    @classmethod
+    def given(cls, source: object, *others: object) -> Self:
+        """From a command's arguments. Those that are no paths of files are ignored."""
+        texts = [own for own in (source, *others) if isinstance(own, str | Path)]
+        files = frozenset(Path(own).resolve() for own in texts if os.path.exists(own))  # noqa: PTH110
+        if not isinstance(source, str | Path):
+            return cls("", files)
+        is_file = Path(source).suffix or os.path.isfile(source)  # noqa: PTH113
+        return cls(Path(source).resolve() if is_file else str(source), files)
+
+    def __or__(self, other: "Inputs") -> "Inputs":
+        return Inputs(self.source or other.source, self.named | other.named, self.read | other.read)
+
+
+def inputs_of(result: object) -> Inputs:
+    return getattr(result, "_inputs", Inputs())
+
+
+def set_inputs(result: Any, inputs: Inputs) -> None:
+    """Also of a result within it, as a twin's run is."""
+    for own in [result, *vars(result).values()]:
+        if hasattr(type(own), "command"):
+            own._inputs = inputs
+
+
+def recording_inputs(command: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """For a public function of a `scenario` or a `table`: `inputs_of` then knows its result."""
+
+    @wraps(command)
+    def recorded(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        given = inspect.signature(command).bind(*args, **kwargs).arguments
+        inputs = Inputs.given(given.get("scenario", given.get("table")), *given.values())
+        with recording_reads() as read:
+            result = command(*args, **kwargs)
+        set_inputs(result, inputs | Inputs(read=frozenset(read)))
+        return result
+
+    return recorded
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Opening and writing NetCDF files, in a folder of any name."""
 
+import errno
 from collections.abc import Mapping
 from contextlib import chdir
 from pathlib import Path
@@ -29,7 +30,10 @@ def netcdf_store(path: Path) -> xr.backends.NetCDF4DataStore:
 
 
 def write_netcdf(
-    path: Path, root: xr.Dataset, groups: Mapping[str, xr.Dataset] | None = None
+    path: Path,
+    root: xr.Dataset,
+    groups: Mapping[str, xr.Dataset] | None = None,
+    keep_encoding: bool = False,
 ) -> None:
     """In one opening of the file. `to_netcdf` opens it for each group, and loads dask's cluster."""
     with writing_to(path):
@@ -37,9 +41,13 @@ def write_netcdf(
             with open_netcdf(path, "w") as file:
                 for name, dataset in [("", root), *(groups or {}).items()]:
                     store = xr.backends.NetCDF4DataStore(file.createGroup(name) if name else file)
-                    dataset.dump_to_store(store, encoding=_encoding_of(dataset))
+                    dataset.dump_to_store(
+                        store, encoding=None if keep_encoding else _encoding_of(dataset)
+                    )
         except (RuntimeError, PermissionError) as error:  # the library hides the system's reason
-            raise OSError(None, f"The disk may be full ({error.args[-1]})") from None
+            if isinstance(error, RuntimeError) and "HDF error" not in str(error):
+                raise
+            raise OSError(errno.EIO, "The file cannot be written. Is the disk full?") from None
 
 
 def _encoding_of(dataset: xr.Dataset) -> dict[Any, dict[str, Any]]:

@@ -3,11 +3,26 @@
 import json
 import re
 import tomllib
+from contextlib import suppress
 from datetime import date
 from typing import Any
 
 from .errors import InputError
 from .paths import slashed
+
+DEEPEST = 30  # a scenario needs about 8 levels
+
+
+def loads(text: str) -> dict[str, Any]:
+    """As `tomllib.loads`, but it refuses nesting that would exhaust Python's stack here or later."""
+    with suppress(RecursionError):
+        level: list[Any] = [table := tomllib.loads(text)]
+        for _ in range(DEEPEST):
+            level = [own.values() if isinstance(own, dict) else own for own in level]
+            level = [part for own in level for part in own if isinstance(part, dict | list)]
+        if not level:
+            return table
+    raise InputError(f"its tables, lists or dotted keys are nested more than {DEEPEST} levels deep")
 
 
 def parse_toml(text: str) -> dict[str, Any]:
@@ -15,7 +30,7 @@ def parse_toml(text: str) -> dict[str, Any]:
     # A Windows path in double quotes means its backslashes as they stand: "data\new.csv".
     text = re.sub(r'(?<=\bpath)(\s*=\s*")([^"\n]*)', lambda m: m[1] + slashed(m[2]), text)
     try:
-        return tomllib.loads(text)
+        return loads(text)
     except tomllib.TOMLDecodeError as error:
         number = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1].strip() if number else ""

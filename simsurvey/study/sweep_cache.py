@@ -9,6 +9,8 @@ from pathlib import Path
 import pandas as pd
 
 from ..estimators.user_function import PLUGINS
+from ..spec.errors import writing_to
+from ..spec.files_read import recording_reads
 from ..spec.paths import file_versions
 from .results.summary import SUMMARY_COLUMNS
 from .scenario.definition import Scenario
@@ -34,7 +36,8 @@ class CellStore:
         if self.folder is None or any(method.function for method in own):
             return None
         plugins = _plugin_sources() if own else []
-        parts = scenario.to_toml(), file_versions(scenario), self.last, FINGERPRINT, plugins
+        with recording_reads():  # apart from the sweep's: the scenario also names unused files
+            parts = scenario.to_toml(), file_versions(scenario), self.last, FINGERPRINT, plugins
         return Path(
             self.folder,
             ".simsurvey-cells",
@@ -52,5 +55,9 @@ class CellStore:
         if key:
             key.parent.mkdir(parents=True, exist_ok=True)
             draft = key.with_suffix(f".{os.getpid()}")
-            draft.write_text(json.dumps([summary.to_dict("records"), warnings]), encoding="utf-8")
-            draft.replace(key)
+            try:
+                with writing_to(key):
+                    draft.write_text(json.dumps([summary.to_dict("records"), warnings]), "utf-8")
+                draft.replace(key)
+            finally:
+                draft.unlink(missing_ok=True)

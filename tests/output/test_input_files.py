@@ -8,12 +8,15 @@ from dataclasses import replace
 from pathlib import Path
 
 import netCDF4
+import numpy as np
 import pandas as pd
 import pytest
-from helpers import at_sea, flow, square, written
+import xarray as xr
+from helpers import at_sea, flow, run, square, written
 
 import simsurvey as ss
 from simsurvey.output import input_files
+from simsurvey.spec.files_read import Inputs, set_inputs
 from simsurvey.spec.paths import named_files
 
 STORED = Path(__file__).parents[1] / "stored/format-1"
@@ -56,7 +59,12 @@ def scenario(data):
 def plan_of(scenario):
     """An optimization of a scenario, without the search."""
     stored = ss.open_result(STORED / "optimization")
-    return replace(stored, scenario=scenario, order=["3", "1", "2"])
+    return having_read_all(replace(stored, scenario=scenario, order=["3", "1", "2"]))
+
+
+def having_read_all(result):
+    set_inputs(result, Inputs(read=frozenset(named_files(result.scenario))))
+    return result
 
 
 def contents(scenario):
@@ -139,7 +147,8 @@ def test_later_results_in_a_folder_harm_neither_its_plan_nor_an_edited_copy(
     before = contents(plan)
     other = plan.with_values({"cruise.stations.path": data / "spare/stations.csv"})
     for own in (plan, other):
-        ss.save(replace(result, scenario=own), out, report=False)
+        with pytest.raises(ss.InputError, match="a result of `optimize`"):
+            ss.save(replace(result, scenario=own), out, report=False)
     assert contents(ss.load(out / "optimized.toml")) == before
 
     plan.cruise.stations.path.write_text("edited at sea")
@@ -148,13 +157,85 @@ def test_later_results_in_a_folder_harm_neither_its_plan_nor_an_edited_copy(
     assert contents(ss.load(out / "optimized.toml")) == before
 
 
-def test_a_route_sailed_again_into_its_own_folder_is_kept(tmp_path):
-    result = ss.open_result(STORED)
-    route = ss.save(ss.open_result(STORED / "comparison"), tmp_path, report=False) / "route.csv"
-    before = route.read_bytes()
-    result.scenario = square({"cruise.stations": stations(route)})
-    ss.save(result, tmp_path, report=False)
-    assert contents(ss.open_result(tmp_path).scenario) == [before] != [route.read_bytes()]
+def copies(folder):
+    """The content of each copy, by the name under which inputs.csv lists it."""
+    listed = pd.read_csv(folder / "inputs.csv").dropna(subset="copy")
+    assert set(listed["copy"]) == {file.name for file in folder.glob("input-*")}
+    return {row.file: (folder / row.copy).read_bytes() for row in listed.itertuples()}
+
+
+def with_stations(path, *changes):
+    own = {"cruise.stations": stations(str(path)), "cruise.sequence": None, "replicates": 2}
+    return at_sea(-151, -149, 29, 31, own, *changes)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"designs.other.stations": stations("spare/*")},
+        {"designs.other.stations": stations("link.csv")},
+        {"sweep": {"cruise.stations.path": ["spare/stations.csv"]}},
+        {"optimize.within.path": "spare/stations.csv"},
+        {"estimators.mine": {"method": "mine:total", "path": "spare/stations.csv"}},
+        {
+            "cruise.stations.path": "spare/stations.csv",
+            "uncertain": {"cruise.stations.path": ["stations.csv"]},
+            "oceans": 2,
+        },
+    ],
+    ids=["pattern", "symlink", "sweep", "unused key", "plugin's option", "uncertain"],
+)
+def test_a_scenario_cannot_collect_files_that_the_run_does_not_read(changes, data, cli):
+    (data / "link.csv").symlink_to(data / "spare/stations.csv")
+    written(data, "def total(hauls, path): return {'n': 1}", "mine.py")
+    written(data, with_stations("stations.csv", changes).to_toml(), "theirs.toml")
+    run(with_stations(data / "spare/stations.csv"))  # an earlier command's reading does not count
+    done = cli("run", data / "theirs.toml", "--plugin", data / "mine.py", "--no-report", "--no-budget")
+    assert copies(Path("results/theirs")) == {"stations.csv": (data / "stations.csv").read_bytes()}
+    assert f"Copied into the results: {data / 'stations.csv'}\nResults" in done.err
+
+
+def test_a_pattern_collects_no_unrelated_netcdf_file_and_a_cache_hides_no_input(
+    data, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(input_files, "_MOST_BYTES_COPIED", 10**7)
+    xr.Dataset({"salary": ("person", [1.0, 2.0])}).to_netcdf(data / "private.nc")
+    current = {"ocean.current": {"kind": "file", "path": data}, "spawning.when.at": "2024-01-01"}
+    for name in ("read", "cached"):
+        result = run(with_stations(data / "stations.csv", current))
+        out = ss.save(result, tmp_path / name, report=False)
+        assert set(copies(out)) == {"stations.csv", "flow-0.nc", "flow-1.nc"}
+    shutil.rmtree(data)
+    pd.testing.assert_frame_equal(run(out / "result.nc").summary, result.summary)
+
+
+def test_a_result_that_is_opened_and_saved_again_takes_only_its_own_copies(data, tmp_path):
+    design = {"designs.other.stations": stations(str(data / "spare/stations.csv"))}
+    first = ss.save(run(with_stations(data / "stations.csv", design)), tmp_path / "1", report=False)
+    second = ss.save(ss.open_result(first), tmp_path / "2", report=False)
+    assert list(copies(second).values()) == list(copies(first).values())
+    other = ss.open_result(second).scenario.with_design("other")
+    assert other.cruise.stations.path == data / "spare/stations.csv"
+
+
+@pytest.mark.parametrize(
+    ("separator", "decimal", "encoding"), [(",", ".", None), (";", ",", None), ("\t", ".", "cp932")]
+)
+def test_the_copy_of_a_station_file_has_no_formula_and_gives_the_same_route(
+    separator, decimal, encoding, tmp_path
+):
+    names = ["=1+1", "-1 A1/B1", "a;=1+1", "\n@SUM(A1)", "＝1+1", "-3"]
+    table = pd.DataFrame({"station": names, "lon": -150.25, "lat": 29.5 + np.arange(6) / 8})
+    table = table.assign(**{"=remark": "+A1"})
+    table.to_csv(tmp_path / "s.csv", sep=separator, decimal=decimal, encoding=encoding, index=False)
+    result = run(with_stations(tmp_path / "s.csv", {"cruise.stations.encoding": encoding}))
+    out = ss.save(result, tmp_path / "out", report=False)
+    for file in out.glob("*.csv"):
+        cells = re.split('[,;\t\n]"*', file.read_text(encoding if "input-" in file.name else "utf-8"))
+        assert not [cell for cell in cells if re.match(r"[=+@＝]|-1 A", cell)], file
+    assert result.route["station"].tolist() == [name.strip() for name in names]
+    for scenario in (ss.open_result(out).scenario, with_stations(out / "route.csv")):
+        pd.testing.assert_frame_equal(scenario.route().table(), result.route)
 
 
 def test_warnings_are_saved_without_folders(scenario, data, tmp_path):

@@ -5,10 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+import xarray as xr
 from helpers import at_sea, run
 
 import simsurvey as ss
-from simsurvey.output.route_export import geojson
+from simsurvey.output.route_export import geojson, gpx
 
 
 @pytest.mark.parametrize(
@@ -31,7 +32,7 @@ def test_a_route_that_we_wrote_reads_back_and_gives_the_same_result(changes, tmp
 
     plan = gpxpy.parse((tmp_path / "route.gpx").read_text(encoding="utf-8"))
     hauls = [point for way in plan.routes for point in way.points if point.time]
-    assert [(point.name, point.time) for point in hauls] == list(
+    assert [(point.description, point.time) for point in hauls] == list(
         zip(first.route["station"], first.route["time"], strict=True)
     )
     assert [point.latitude for point in plan.waypoints] == pytest.approx(
@@ -73,3 +74,32 @@ def test_geojson_keeps_every_leg_that_follows_touches_or_recrosses_180(lons, pie
     shape = shapely.geometry.shape(track["geometry"])
     assert [list(part.xy[0]) for part in shapely.get_parts(shape)] == pieces
     assert shape.length == pytest.approx(np.hypot(np.diff(lons), 1).sum())
+
+
+def test_longitudes_across_the_date_line_are_saved_from_minus_180_to_180(tmp_path):
+    result = run(at_sea(179.5, -178.5, 29, 31, {"spawning.where.sd": "20 km"}))
+    out = ss.save(result, tmp_path, report=False)
+    for name in ("route", "hauls"):
+        lon = getattr(result, name)["lon"]
+        assert lon.min() < 180 < lon.max()
+        stored = xr.load_dataset(out / "result.nc", group=name)["lon"]
+        for saved in (pd.read_csv(out / f"{name}.csv")["lon"], stored):
+            assert saved.to_numpy() == pytest.approx((lon + 180) % 360 - 180)
+        assert getattr(ss.open_result(out), name)["lon"].to_numpy() == pytest.approx(lon)
+    center = pd.read_csv(out / "summary.csv").set_index("quantity").loc["center_lon"]
+    assert center[["truth", "mean"]].tolist() == pytest.approx([-179.5, -179.5], abs=0.02)
+
+
+def test_every_place_of_two_ships_has_its_own_name_of_six_characters_or_fewer():
+    stations = ["093.3 026.7", "093.3 028.0", "H001", "h001", "PORT1", "Ås", "T1", "T1"]
+    lon = np.arange(1.0, 9)
+    route = pd.DataFrame({"station": stations, "lon": lon, "lat": 0.0, "time": pd.Timestamp(0)})
+    x = np.r_[0, lon[:4], 4.5, 9, np.nan, 0, 0.5, lon[4:], 9]
+    plan = gpxpy.parse(gpx("survey", route, x, 0 * x))
+    points = [*plan.waypoints, *(point for way in plan.routes for point in way.points)]
+    names = {point.name.upper() for point in points}
+    assert len(names) == len({(point.name, point.longitude) for point in points}) == 12
+    assert all(len(name) <= 6 and name.isascii() for name in names)
+    assert [point.description for point in plan.waypoints] == stations
+    assert [plan.waypoints[n].name for n in (1, 4, 6)] == ["H002", "PORT1", "T1"]
+    assert [plan.routes[1].points[n].description for n in (0, -1)] == ["port", "end port"]

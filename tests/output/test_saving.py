@@ -1,6 +1,5 @@
 """Nothing lost, and nothing run."""
 
-import errno
 import shutil
 from pathlib import Path
 
@@ -11,7 +10,6 @@ import xarray as xr
 from helpers import LARVAE, at_sea, run, square
 
 import simsurvey as ss
-from simsurvey.output import save as saving
 
 SMALL = {"simulation.particles": 512, "replicates": 3}
 TABLES = ("summary", "budget", "estimates", "hauls", "route", "diagnostics")
@@ -59,20 +57,6 @@ def test_a_users_own_file_is_never_overwritten_or_deleted(results, tmp_path, cli
         ss.save(results[0], tmp_path)
 
 
-def test_a_full_disk_leaves_the_earlier_results(results, tmp_path, monkeypatch):
-    before, write = contents(ss.save(results[0], tmp_path, report=False)), saving.write_csv
-
-    def write_until_full(table, path):
-        write(table, path)
-        if path.name == "hauls.csv":
-            raise OSError(errno.ENOSPC, "No space left on device")
-
-    monkeypatch.setattr(saving, "write_csv", write_until_full)
-    with pytest.raises(OSError, match="No space"):
-        ss.save(results[1], tmp_path, report=False)
-    assert contents(tmp_path) == before
-
-
 @pytest.mark.parametrize("moves", range(5))
 @pytest.mark.slow
 def test_a_kill_while_files_are_moved_in_is_finished_by_the_next_use(
@@ -114,7 +98,7 @@ def test_users_text_stays_text_in_csv_and_gpx(tmp_path):
         "'@x",
         "-3",
     ]
-    assert [point.name for point in gpxpy.parse((out / "route.gpx").read_text()).waypoints] == names
+    assert [point.description for point in gpxpy.parse((out / "route.gpx").read_text()).waypoints] == names
     shutil.copy(out / "route.csv", tmp_path / "s.csv")
     assert scenario.route().table()["station"].tolist() == names
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from ...spec.errors import InputError, errors_in, listing
+from ...spec.files_read import note_read
 from ...spec.paths import file_versions
 from ...tables.incubation import HATCHED, read_incubation
 from .base import Scatter, StagesByTemperature, TemperatureRange
@@ -121,7 +122,9 @@ def _durations(parameters: np.ndarray, warmth: np.ndarray) -> np.ndarray:
 def _fit_file(path: Path, sheet: str | None, columns: tuple, version: object) -> _Fitted:
     eggs = read_incubation(path, sheet, dict(columns))
     with errors_in(path):
-        return _fit(eggs[(eggs["count"] > 0) & (eggs["age"] > 0)])
+        fitted = _fit(eggs[(eggs["count"] > 0) & (eggs["age"] > 0)])
+    note_read(path)
+    return fitted
 
 
 def _fit(eggs: pd.DataFrame) -> _Fitted:

@@ -8,6 +8,7 @@ from dataclasses import replace
 import xarray as xr
 
 from ...spec.errors import InputError, errors_in
+from ...spec.files_read import note_read
 from ..region import Region
 from .description import Description
 from .means import Averaging, Intervals, from_bounds, from_stamps, of_single_record
@@ -74,6 +75,7 @@ class Catalog:
         try:
             with errors_in(file.path.name if len(self.files) > 1 else ""):
                 yield
+            note_read(file.path)
         finally:
             file.close()
 
@@ -91,6 +93,9 @@ class Catalog:
                     misfits[other.path.name] = clash[0]
                 else:
                     lent[key] = variables[key]
+            dims = {dim for own in lent.values() for dim in own.dims if not _is_time(dim)}
+            if dims & set(dataset.dims):  # else it is an unrelated file that a pattern matched
+                note_read(other.path)
             dataset = dataset.assign(lent).assign_attrs(other.dataset.attrs | dataset.attrs)
             lenders.append(other)
         with self.reading(file):

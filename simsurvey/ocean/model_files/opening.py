@@ -12,6 +12,7 @@ import xarray as xr
 
 from ...spec.datasets import HeldDataset
 from ...spec.errors import InputError
+from ...spec.netcdf import netcdf_store
 from ...spec.paths import is_zarr_store, matching_files
 from .sizes import SMALLER_REGION, check_coordinate
 from .source import GriddedFile
@@ -45,7 +46,7 @@ def open_file(path: Path) -> ModelFile:
     if is_zarr_store(path):
         return ModelFile(path, _with_usual_attributes(_open_store(path)))
     try:
-        with closing(xr.backends.NetCDF4DataStore.open(path)) as store:
+        with closing(netcdf_store(path)) as store:
             _check_axes(store.ds.variables, store.ds.dimensions)
             dataset = xr.open_dataset(store, decode_cf=False, cache=False)
             is_classic = store.ds.data_model.startswith("NETCDF3")

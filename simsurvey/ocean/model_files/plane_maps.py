@@ -4,6 +4,7 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt
 
 from ...spec.errors import InputError
+from ...spec.files_read import note_read
 from ...spec.limits import check_limit
 from ..field import Field, Grid
 from .opening import open_all
@@ -18,11 +19,13 @@ from .values import decoded, named, text_of, unpacked
 def read_plane_map(source: GriddedFile, name: str | None, quantity: Quantity) -> Field:
     """Where it is missing, a map is zero, and a property of the water has the nearest value."""
     with file_in_use(source):
-        dataset = open_all(source)[0].dataset
+        file = open_all(source)[0]
+        dataset = file.dataset
         if name is None or set(named(dataset, name).dims) != {"x", "y"}:
             raise InputError(
                 f"{NEEDS_THE_GLOBE}. On a plane, name a `variable` that lies on x and y alone, in km"
             )
+        note_read(file.path)
         check_limit("grid points in the region", dataset[name].size, "Use a coarser map.")
         check_chunks(dataset[name])
         variable = dataset[name].sortby(["x", "y"]).transpose("y", "x")
