@@ -56,13 +56,16 @@ def simulate(
     of the sources of bias that are on.
     """
     with_maps = with_detail and surveys[0].ocean == 0 and surveys[0].part.number == 0
-    drifted = drifter(surveys, budget, with_maps, share_of(advance, 0.7))
+    sampling = _share_of_sampling(surveys, budget)
+    drifted = drifter(surveys, budget, with_maps, share_of(advance, 1 - sampling))
     for survey, drifts in zip(surveys, drifted, strict=True):
         choices = combinations_of(survey.sources) if budget else [survey.sources]
         recorder = Recorder(survey, catches_kept)
         for number, draws in enumerate(survey.batches()):
+            share = sampling * draws.replicates / survey.replicates / len(choices) / len(surveys)
             for turn, on in enumerate(choices, start=number):
                 if not has_work(survey, on, draws.batch, turn):
+                    advance(share)
                     continue
                 drift = drifts.with_sources(on)
                 truth = survey.truth(drift, on)
@@ -70,8 +73,21 @@ def simulate(
                 estimators = survey.estimators(on, truth.larval_mortality)
                 fits = estimate(survey, estimators, hauls, on, draws.batch, turn)
                 recorder.add(on, draws.batch, truth, hauls, estimators, fits)
-                advance(0.3 * draws.replicates / survey.replicates / len(choices) / len(surveys))
+                advance(share)
         yield recorder.outcome()
+
+
+def _share_of_sampling(surveys: Sequence[Survey], budget: bool) -> float:
+    """Roughly, of the time. The costs are in units of one particle's step."""
+    first, population = surveys[0], surveys[0].population
+    setting = population.sea.setting
+    hauls = sum(len(survey.route.visits) for survey in surveys)
+    steps = 1 + (setting.last - setting.first) / population.time_step
+    drifting = steps * (population.particles + 4 * hauls)
+    sampling = 2 * hauls * first.replicates * len(population.life.edges) + 1e5 * len(surveys)
+    if budget:
+        drifting, sampling = 1.5 * drifting, sampling * len(combinations_of(first.sources))
+    return sampling / (sampling + drifting)
 
 
 def summarize(scenario: Scenario, outcomes: Sequence[Outcome], with_budget: bool) -> Result:

@@ -26,12 +26,14 @@ from .run import simulate
 from .scenario.definition import Scenario
 from .simulation.prepare import check_scenario
 from .sweep_cache import CellStore
+from .sweep_time import announce_time
 from .work.jobs import in_every_ocean
 from .work.workers import open_workers
 
 Cell = dict[str, Any]
 
 _MOST_WARNINGS = 20
+_WORTH_TIMING = 50  # cells. Fewer are checked at once, and the progress bar then gives the time
 
 
 @dataclass(repr=False, eq=False)
@@ -126,10 +128,14 @@ def sweep(
 ) -> Sweep:
     """Each cell comes as the user wrote it, and with its paths resolved."""
     written = _with_short_paths([cell for cell, _ in cells])
-    scenarios = []
-    for cell, (_, values) in zip(written, cells, strict=True):
-        with errors_in(cell_label(cell)):
-            scenarios.append(scenario.with_values({"sweep": None} | tables_first(values)))
+
+    def scenario_of(index: int) -> Scenario:
+        with errors_in(cell_label(written[index])):
+            return scenario.with_values({"sweep": None} | tables_first(cells[index][1]))
+
+    if progress and len(cells) >= _WORTH_TIMING:
+        announce_time([values for _, values in cells], scenario_of, workers or 1)
+    scenarios = list(map(scenario_of, range(len(cells))))
     store = CellStore(resume_in, _check_cells(written, scenarios, progress))
     keys = [store.key(varied) for varied in scenarios]
     done = {index: found for index, key in enumerate(keys) if (found := store.get(key))}

@@ -19,9 +19,11 @@ from distributed.scheduler import NoWorkerError
 from distributed.utils import silence_logging_cmgr
 
 from ...spec.errors import InputError
+from ..progress import Advance, silent
 from .packing import packed
 
 _CONNECT_TIMEOUT = 10  # seconds
+_PROGRESS_TOPIC = "simsurvey-progress"
 _USUAL_WAIT = "60 s"
 _WAIT_SETTING = "DASK_DISTRIBUTED__SCHEDULER__NO_WORKERS_TIMEOUT"  # dask's own
 # By default dask's workers hand memory back at once and profile themselves, which slows our jobs.
@@ -74,16 +76,25 @@ def _started(workers: int) -> LocalCluster:
 
 
 def results(
-    client: Client, jobs: Sequence[Any], fingerprint: dict[str, str]
+    client: Client, jobs: Sequence[Any], fingerprint: dict[str, str], advance: Advance = silent
 ) -> Iterator[list[Any]]:
     """What each job yields, as it is done by a worker that has the same fingerprint."""
     done: SimpleQueue[Any] = SimpleQueue()
     futures = [client.submit(_task(job, fingerprint), pure=False) for job in packed(jobs)]
+    shares = {future.key: 0.0 for future in futures}
+
+    def reached(key: str, share: float) -> None:
+        if share > (before := shares.get(key, 1)):  # other clients' jobs are reported too
+            shares[key] = share
+            advance((share - before) / len(jobs))
+
+    client.subscribe_topic(_PROGRESS_TOPIC, lambda event: reached(*event[1]))
     for future in futures:
         future.add_done_callback(done.put)
     for _ in futures:
         try:
-            refusal, items = _next_done(done, client).result()
+            future = _next_done(done, client)
+            refusal, items = future.result()
         except KilledWorker as error:  # until then, the scheduler gives the job to another
             raise ChildProcessError(
                 f"{error.allowed_failures + 1} workers in a row died on one job. They may have run "
@@ -96,13 +107,15 @@ def results(
             raise _no_workers(client, error.timeout) from None
         if refusal:
             raise InputError(refusal)
+        reached(future.key, 1)
         yield items
+    client.unsubscribe_topic(_PROGRESS_TOPIC)
 
 
 def _task(job: bytes, fingerprint: dict[str, str]) -> Any:
     """Made of built-in things alone, which any scheduler and any worker can unpack."""
-    names = {"source": _ON_WORKER, "job": job, "fingerprint": fingerprint}
-    return partial(eval, "exec(source, globals()) or run_job(job, fingerprint)", names)
+    names = {"source": _ON_WORKER, "job": job, "fingerprint": fingerprint, "topic": _PROGRESS_TOPIC}
+    return partial(eval, "exec(source, globals()) or run_job(job, fingerprint, topic)", names)
 
 
 def _next_done(done: SimpleQueue[Any], client: Client) -> Any:

@@ -5,11 +5,12 @@ This file is sent as text, so that it runs whatever Python the worker has, and w
 
 import pickle
 import sys
+import time
 from typing import Any
 
 
-def run_job(packed: bytes, expected: dict[str, str]) -> tuple[str, list[Any]]:
-    """Why the worker must not do the job, or else "" and what the job yields."""
+def run_job(packed: bytes, expected: dict[str, str], topic: str) -> tuple[str, list[Any]]:
+    """Why the worker must not do the job, or else "" and what the job yields. Progress goes to `topic`."""
     from distributed import get_worker
 
     worker = f"the worker {get_worker().name}"
@@ -21,7 +22,16 @@ def run_job(packed: bytes, expected: dict[str, str]) -> tuple[str, list[Any]]:
     except (ImportError, AttributeError) as error:
         return f"{worker} lacks something that your estimator needs ({error}). Install it there", []
     sys.modules.update(modules)  # for the imports that the user's functions make as they run
-    return "", list(job(lambda share: None))
+    own, key, done, sent = get_worker(), get_worker().get_current_task(), 0.0, time.monotonic()
+
+    def advance(share: float) -> None:
+        nonlocal done, sent
+        done += share
+        if time.monotonic() > sent + 0.5:
+            sent = time.monotonic()
+            own.log_event(topic, [key, min(float(done), 1.0)])
+
+    return "", list(job(advance))
 
 
 def _difference(expected: dict[str, str]) -> str:

@@ -35,8 +35,7 @@ class Workers:
             return
         from .cluster import results
 
-        for items in results(self.client, jobs, FINGERPRINT):
-            advance(1 / len(jobs))
+        for items in results(self.client, jobs, FINGERPRINT, advance):
             yield from items
 
 

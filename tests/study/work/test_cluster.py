@@ -134,3 +134,22 @@ def test_a_script_needs_no_main_guard_and_dying_workers_give_one_line(tmp_path):
     assert started == "started"  # once: no worker ran the script again
     assert "died on one job" in error
     assert "Traceback" not in done.stderr
+
+
+def test_a_job_on_a_worker_reports_its_progress_before_it_ends(cluster, tmp_path):
+    def job(advance):
+        time.sleep(0.6)  # reports are half a second apart
+        advance(0.25)
+        for _ in range(1000):
+            time.sleep(0 if seen.exists() else 0.03)
+        return ["done"]
+
+    def advance(share):
+        shares.append(share)
+        seen.touch()
+
+    cluster.scale(1)
+    shares, seen = [], tmp_path / "seen"
+    with distributed.Client(cluster, set_as_default=False) as client:
+        assert list(results(client, [job], workers.FINGERPRINT, advance)) == [["done"]]
+    assert shares == [0.25, 0.75]
