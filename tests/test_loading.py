@@ -36,7 +36,9 @@ def test_a_key_within_a_preset_can_be_set_after_any_other():
 def test_deeply_nested_toml_is_refused_in_a_file_and_on_the_command_line(depth, cli, tmp_path):
     lists, key = "[" * depth + "]" * depth, ".".join("a" * depth)
     calls = [("classroom", "--set", own) for own in (f"sweep.seed={lists}", f"designs.{key}=1")]
-    for number, text in enumerate([f"a = {lists}", f"a = {'{a=' * depth}1{'}' * depth}", f"[{key}]"]):
+    for number, text in enumerate(
+        [f"a = {lists}", f"a = {'{a=' * depth}1{'}' * depth}", f"[{key}]"]
+    ):
         (tmp_path / f"{number}.toml").write_text(text)
         calls.append((f"{number}.toml",))
     for arguments in calls:

@@ -44,7 +44,11 @@ def no_work(monkeypatch):
 @pytest.mark.parametrize(
     ("stored", "command", "message"),
     [
-        ("twin", "replan out/scenario.toml --done done.csv", "stations.csv is a result of `calibrate`"),
+        (
+            "twin",
+            "replan out/scenario.toml --done done.csv",
+            "stations.csv is a result of `calibrate`",
+        ),
         ("plan", "replan out/optimized.toml --done done.csv", "is a result of `optimize`"),
         ("plan", "run classroom", "is a result of `optimize`"),
         ("plan", "sweep classroom --vary seed=1,2", "result.nc is a result of `optimize`"),
@@ -204,7 +208,9 @@ def test_results_are_drafted_in_a_folder_with_the_permissions_of_any_new_one(tmp
     """On Windows, files keep the permissions of the folder in which they were made."""
     write, modes = saving.write_csv, set()
     monkeypatch.setattr(
-        saving, "write_csv", lambda table, path: (modes.add(path.parent.stat().st_mode), write(table, path))
+        saving,
+        "write_csv",
+        lambda table, path: (modes.add(path.parent.stat().st_mode), write(table, path)),
     )
     before = os.umask(0o002)
     try:

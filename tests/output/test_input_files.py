@@ -190,7 +190,9 @@ def test_a_scenario_cannot_collect_files_that_the_run_does_not_read(changes, dat
     written(data, "def total(hauls, path): return {'n': 1}", "mine.py")
     written(data, with_stations("stations.csv", changes).to_toml(), "theirs.toml")
     run(with_stations(data / "spare/stations.csv"))  # an earlier command's reading does not count
-    done = cli("run", data / "theirs.toml", "--plugin", data / "mine.py", "--no-report", "--no-budget")
+    done = cli(
+        "run", data / "theirs.toml", "--plugin", data / "mine.py", "--no-report", "--no-budget"
+    )
     assert copies(Path("results/theirs")) == {"stations.csv": (data / "stations.csv").read_bytes()}
     assert f"Copied into the results: {data / 'stations.csv'}\nResults" in done.err
 
@@ -231,7 +233,9 @@ def test_the_copy_of_a_station_file_has_no_formula_and_gives_the_same_route(
     result = run(with_stations(tmp_path / "s.csv", {"cruise.stations.encoding": encoding}))
     out = ss.save(result, tmp_path / "out", report=False)
     for file in out.glob("*.csv"):
-        cells = re.split('[,;\t\n]"*', file.read_text(encoding if "input-" in file.name else "utf-8"))
+        cells = re.split(
+            '[,;\t\n]"*', file.read_text(encoding if "input-" in file.name else "utf-8")
+        )
         assert not [cell for cell in cells if re.match(r"[=+@＝]|-1 A", cell)], file
     assert result.route["station"].tolist() == [name.strip() for name in names]
     for scenario in (ss.open_result(out).scenario, with_stations(out / "route.csv")):

@@ -98,7 +98,9 @@ def test_users_text_stays_text_in_csv_and_gpx(tmp_path):
         "'@x",
         "-3",
     ]
-    assert [point.description for point in gpxpy.parse((out / "route.gpx").read_text()).waypoints] == names
+    assert [
+        point.description for point in gpxpy.parse((out / "route.gpx").read_text()).waypoints
+    ] == names
     shutil.copy(out / "route.csv", tmp_path / "s.csv")
     assert scenario.route().table()["station"].tolist() == names
 
