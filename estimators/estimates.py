@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ..spec.errors import InputError
+from ..spec.longitudes import with_longitudes_near
 from ..tables.account import Reading
 from ..tables.ambiguity import Outcome
 from ..tables.selection import Labels
@@ -125,7 +126,7 @@ def as_estimates(method: str, groups: list[GroupFit], whole: Reading) -> Estimat
             for number, panel in enumerate(group.fit.panels()):
                 panels.append(panel.assign(estimator=method, group=group.title, panel=number))
 
-    summary = pd.DataFrame(rows)
+    summary = with_longitudes_near(pd.DataFrame(rows))
     if summary["quantity"].eq("(none)").all():
         errors = [group.error for group in groups if group.error]
         if errors:

@@ -19,6 +19,7 @@ from ..planning.optimization import Optimization
 from ..planning.replanning.new_plan import NewPlan
 from ..spec.errors import InputError, errors_in
 from ..spec.files_read import Inputs, set_inputs
+from ..spec.longitudes import with_longitudes_near
 from ..spec.netcdf import open_netcdf, write_netcdf
 from ..spec.paths import named_files, with_absolute_paths
 from ..spec.toml_text import loads
@@ -27,7 +28,6 @@ from ..study.scenario.definition import Scenario
 from ..study.sweep import Sweep
 from .column_units import column_units, key_units
 from .folder import finish_interrupted_save, is_ours
-from .tables import with_longitudes_near
 
 FORMAT_VERSION = 1
 # These names are in users' files, so they stay as they are whatever the classes are called.

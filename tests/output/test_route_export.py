@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 import shapely
 import xarray as xr
-from helpers import at_sea, run
+from helpers import at_sea, estimated, run
 
 import simsurvey as ss
 from simsurvey.output.route_export import geojson, gpx
@@ -103,3 +103,8 @@ def test_every_place_of_two_ships_has_its_own_name_of_six_characters_or_fewer():
     assert [point.description for point in plan.waypoints] == stations
     assert [plan.waypoints[n].name for n in (1, 4, 6)] == ["H002", "PORT1", "T1"]
     assert [plan.routes[1].points[n].description for n in (0, -1)] == ["port", "end port"]
+
+
+def test_the_estimated_center_of_hauls_across_the_date_line_is_a_usual_longitude():
+    hauls = {"lon": [179.5, -179.5, -178.5], "lat": [30, 31, 30], "count": [1, 2, 1], "area": 1}
+    assert estimated("abundance", hauls, areas="equal")["center_lon"] == pytest.approx(-179.5)

@@ -93,8 +93,7 @@ class Catalog:
                     misfits[other.path.name] = clash[0]
                 else:
                     lent[key] = variables[key]
-            dims = {dim for own in lent.values() for dim in own.dims if not _is_time(dim)}
-            if dims & set(dataset.dims):  # else it is an unrelated file that a pattern matched
+            if any(_is_on_the_grid(own, file.dataset, name) for own in lent.values()):
                 note_read(other.path)
             dataset = dataset.assign(lent).assign_attrs(other.dataset.attrs | dataset.attrs)
             lenders.append(other)
@@ -132,6 +131,13 @@ class Catalog:
 
 def _is_time(dim: object) -> bool:
     return "time" in str(dim).lower() or dim == "t"
+
+
+def _is_on_the_grid(variable: xr.Variable, dataset: xr.Dataset, name: str) -> bool:
+    """Unlike one of an unrelated file that a pattern matched. A grid's file may rename the axes."""
+    lengths = {size for dim, size in dataset[name].sizes.items() if not _is_time(dim)}
+    axes = (axis for axis in variable.sizes.items() if not _is_time(axis[0]))
+    return any(dim in dataset.dims or size in lengths for dim, size in axes)
 
 
 def _share_times(first: xr.Dataset, second: xr.Dataset) -> bool:
