@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernel_cache import cached_kernel
+from ...study.progress import Advance, silent
 from ...survey.clock import Delays, after_work, call_at_station
 
 # The cost is ln(RMSE), so these say what a simpler track is worth: 10% more distance must buy 5%
@@ -15,6 +16,9 @@ _HOT, _COLD = 0.03, 0.001
 
 _MOST_GAIN = 0.15  # no one move lowers the error by more, so a costlier shape need not be scored
 _OVER_THE_LIMITS = 1000.0
+_VISITS_AT_ONCE = (
+    2_000_000  # between two reports of progress, where Python can also stop the search
+)
 
 
 class Course(NamedTuple):
@@ -46,6 +50,13 @@ class Scorecard(NamedTuple):
     variance: np.ndarray
     """As [station, slot], averaged over the oceans."""
     slot_days: float
+
+
+class _Chain(NamedTuple):
+    order: np.ndarray
+    best: np.ndarray
+    costs: np.ndarray
+    """Of the order, of the best order, and the first one's part that is error."""
 
 
 @cached_kernel(nogil=True, fastmath=True, error_model="numpy")
@@ -129,22 +140,44 @@ def _rearrange(order: np.ndarray, one: int, other: int, how: float, size: float)
             reverse(order, first, split)
 
 
-@cached_kernel(nogil=True)
 def anneal(
-    start: np.ndarray, course: Course, card: Scorecard, neighbors: np.ndarray, random: np.ndarray
+    start: np.ndarray,
+    course: Course,
+    card: Scorecard,
+    neighbors: np.ndarray,
+    random: np.ndarray,
+    advance: Advance = silent,
 ) -> tuple[np.ndarray, float]:
     """The best order found, and its cost. One within the limits beats any that is not.
 
     Each row of `random` is five numbers for one move, which brings a station next to one of its
     `neighbors`.
     """
-    count, moves = len(start), len(random)
-    order, trial, best = start.copy(), start.copy(), start.copy()
+    chain = _Chain(start.copy(), start.copy(), np.array([np.inf, np.inf, 0.0]))
+    at_once = max(_VISITS_AT_ONCE // len(start), 1)
+    for first in range(0, len(random), at_once):
+        last = min(first + at_once, len(random))
+        _make_moves(chain, course, card, neighbors, random, first, last)
+        advance((last - first) / len(random))
+    return chain.best, float(chain.costs[1])
+
+
+@cached_kernel(nogil=True)
+def _make_moves(
+    chain: _Chain,
+    course: Course,
+    card: Scorecard,
+    neighbors: np.ndarray,
+    random: np.ndarray,
+    first: int,
+    last: int,
+) -> None:
+    count, moves = len(chain.order), len(random)
+    order, trial, best = chain.order.copy(), chain.order.copy(), chain.best
     days, place_of = np.zeros(count), np.zeros(count, np.int64)
     scratch = np.zeros(len(card.offset), np.float32)
-    cost = best_cost = np.inf
-    error = 0.0
-    for move in range(moves):
+    cost, best_cost, error = chain.costs
+    for move in range(first, last):
         for place in range(count):
             trial[place], place_of[order[place]] = order[place], place
         pick, near, how, size, chance = random[move]
@@ -167,4 +200,6 @@ def anneal(
                 best_cost = ranked_cost
                 for place in range(count):
                     best[place] = order[place]
-    return best, best_cost
+    for place in range(count):
+        chain.order[place] = order[place]
+    chain.costs[0], chain.costs[1], chain.costs[2] = cost, best_cost, error
