@@ -8,7 +8,17 @@ from helpers import written
 from simsurvey.study.work.fingerprint import FINGERPRINT, PACKAGE, code_digest, code_files
 
 DECIDE_NO_NUMBER = {
-    *("gpxpy", "jinja2", "markupsafe", "lazy-loader", "matplotlib", "pillow", "rich", "tomli-w"),
+    *(
+        "filelock",
+        "gpxpy",
+        "jinja2",
+        "markupsafe",
+        "lazy-loader",
+        "matplotlib",
+        "pillow",
+        "rich",
+        "tomli-w",
+    ),
     *("threadpoolctl", "typer"),
 }
 
