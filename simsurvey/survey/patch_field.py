@@ -2,6 +2,10 @@
 
 It is a Gaussian copula. A Gaussian field is drawn at points spread over the spawning ground, and
 then at the hauls, given those. So all routes and designs meet the same large patches.
+
+At a large k, the multipliers are divided by their mean over the ground. At a small k that mean
+depends on a few peaks, and dividing by it would leave them far from gamma. So the Gaussian field is
+first replaced by its normal scores over the ground, whose gamma quantiles always have the same mean.
 """
 
 from dataclasses import dataclass
@@ -10,8 +14,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
-from scipy.special import gammainccinv, ndtr
+from scipy.spatial.distance import cdist, pdist
+from scipy.special import gammainccinv, ndtr, ndtri
 
 _Z = np.linspace(-8, 8, 4097)
 _CHANCE = np.exp(-(_Z**2) / 2) / np.exp(-(_Z**2) / 2).sum()
@@ -20,6 +24,8 @@ _JITTER = 1e-6  # lets two hauls be at one place
 _K_STEP = 1.5  # between the shapes at which a cohort's total is worked out
 _REPLICATES_AT_ONCE = 2048
 _WAVES = 128
+_RANKED_BELOW, _SCALED_ABOVE = 0.5, 2.0  # values of k, between which the two ways are blended
+_MOST_RANKED_AWAY = 0.5  # beyond this variance of the total, a longer range gives no larger patches
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,21 +46,31 @@ class PatchField:
         at_places: np.random.Generator,
     ) -> np.ndarray:
         """Multipliers as [replicate, place], with a shape `k` for each place."""
-        from_ground = solve_triangular(
-            self._root, self._correlation(self.ground, places), lower=True, check_finite=False
-        )
+        to_ground = self._correlation(self.ground, places)
+        from_ground = solve_triangular(self._root, to_ground, lower=True, check_finite=False)
         rest = self._correlation(places, places) - from_ground.T @ from_ground
-        rest = np.linalg.cholesky(rest + np.eye(len(places)) * (1 - self._smooth + _JITTER))
+        rest = np.linalg.cholesky(rest + _JITTER * np.eye(len(places)))
         multipliers = np.zeros((replicates, len(places)))
         for first in range(0, replicates, _REPLICATES_AT_ONCE):
             own = multipliers[first : first + _REPLICATES_AT_ONCE]
             normal = on_ground.standard_normal((len(own), len(self.ground)))
-            everywhere = normal @ self._root.T
             here = normal @ from_ground + at_places.standard_normal(own.shape) @ rest.T
+            field = np.hstack([normal @ self._root.T, here])
+            scores = self._normal_scores(field, to_ground) if k.min() < _SCALED_ABOVE else field
+            nugget = (
+                np.sqrt(1 - self._smooth) * at_places.standard_normal(own.shape)
+                if self.nugget
+                else 0
+            )
             for shape, share in _between_shapes(k):
+                ranked = _share_ranked(shape) * self._real_share
+                everywhere, here = np.hsplit(field + ranked * (scores - field), [len(self.ground)])
                 total = _look_up(_without_nugget(shape, self._smooth), everywhere).mean(axis=1)
-                total = np.maximum(total, 1e-300) ** self._real_share
-                own += share * _look_up(_gamma_at(shape), here) / total[:, np.newaxis]
+                # The power takes out the real variation of the total that the ranking has left.
+                total = np.maximum(total, 1e-300) ** (
+                    (self._real_share - ranked) / (1 - ranked or 1)
+                )
+                own += share * _look_up(_gamma_at(shape), here + nugget) / total[:, np.newaxis]
         return multipliers
 
     def departures(self, places: np.ndarray, random: np.random.Generator) -> np.ndarray:
@@ -63,7 +79,11 @@ class PatchField:
         It has the right covariance, at any number of places.
         """
         # An exponential correlation has the spectrum of Student's t with one degree of freedom.
-        waves = random.standard_normal((2, _WAVES)) / random.standard_normal(_WAVES) / self.range
+        waves = (
+            random.standard_normal((2, _WAVES))
+            / random.standard_normal(_WAVES)
+            / self.possible_range
+        )
         phase = random.uniform(0, 2 * np.pi, _WAVES)
         here, everywhere = (
             np.cos((points @ waves + phase).astype(np.float32)).sum(axis=1)
@@ -71,9 +91,49 @@ class PatchField:
         )
         return (here - everywhere.mean()) * np.sqrt(2 * (1 - self.nugget) / _WAVES)
 
+    @cached_property
+    def possible_range(self) -> float:
+        """The range, or less where patches so large and so dense would hold more than the total."""
+        ranges = self.range * np.geomspace(1e-6, 1, 128)
+        return float(np.interp(_MOST_RANKED_AWAY, self._ranked_away(ranges), ranges))
+
+    def _ranked_away(self, ranges: np.ndarray) -> np.ndarray:
+        """For each range, the variance of the cohort's total that the ranking has to remove."""
+        correlation = np.exp(-self._distances[:, np.newaxis] / ranges).mean(axis=0)
+        return _share_ranked(self.usual_k) * (1 - self.nugget) * correlation / self.usual_k
+
+    @cached_property
+    def _distances(self) -> np.ndarray:
+        """Even quantiles of the distance between two of the ground's points."""
+        distances = np.sort(pdist(self.ground))
+        return distances[((np.arange(2048) + 0.5) / 2048 * len(distances)).astype(int)]
+
+    @cached_property
+    def _range_before_ranking(self) -> float:
+        """Ranking shrinks the largest patches. This factor, found by simulation, makes up for that."""
+        (variance,) = self._ranked_away(np.array([self.possible_range]))
+        return self.possible_range * (1 + min(2 * variance, 0.5))
+
+    def _normal_scores(self, field: np.ndarray, to_ground: np.ndarray) -> np.ndarray:
+        """Of `field[replicate, point]`, by rank among the first points, which are the ground's."""
+        count, of_ground = len(self.ground), self._correlation_with_mean
+        # Points at the edge depart most from the ground's mean, and would else hold most of the peaks.
+        variance = self._smooth - 2 * np.r_[of_ground, to_ground.mean(axis=0)] + of_ground.mean()
+        departures = field - field[:, :count].mean(axis=1, keepdims=True)
+        departures /= np.sqrt(variance.clip(0) + _JITTER)
+        by_rank = ndtri((np.arange(count) + 0.625) / (count + 0.25))  # Blom's
+        for own, in_order in zip(departures, np.sort(departures[:, :count]), strict=True):
+            own += np.interp(own, in_order, by_rank - in_order)
+        return np.sqrt(self._smooth) * departures
+
+    @cached_property
+    def _correlation_with_mean(self) -> np.ndarray:
+        """Of each of the ground's points: its mean correlation with them all."""
+        return self._root @ self._root.mean(axis=0)
+
     def _correlation(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:
         """Of the Gaussian field, without its nugget."""
-        wanted = (1 - self.nugget) * np.exp(-cdist(one, other) / self.range)
+        wanted = (1 - self.nugget) * np.exp(-cdist(one, other) / self._range_before_ranking)
         return _interpolated(_gaussian_correlations(self.usual_k), wanted)
 
     @cached_property
@@ -92,10 +152,14 @@ class PatchField:
 
         It is near one, unless the patches are smaller than the gaps between the points.
         """
-        gap = KDTree(self.ground).query(self.ground, k=2)[0][:, 1] / self.range
+        gap = KDTree(self.ground).query(self.ground, k=2)[0][:, 1] / self.possible_range
         within_a_gap = 1 / (1 + 0.25 * gap) ** 2  # about the mean correlation in a square that wide
-        of_pairs = np.exp(-cdist(self.ground, self.ground) / self.range).sum()
+        of_pairs = np.exp(-cdist(self.ground, self.ground) / self.possible_range).sum()
         return float(1 - (1 - within_a_gap).sum() / of_pairs)
+
+
+def _share_ranked(k: float) -> float:
+    return float(np.interp(np.log(k), np.log([_RANKED_BELOW, _SCALED_ABOVE]), [1, 0]))
 
 
 def _between_shapes(k: np.ndarray) -> list[tuple[float, np.ndarray]]:

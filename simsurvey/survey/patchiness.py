@@ -178,6 +178,10 @@ class CohortPatches:
         return np.zeros((*days.shape, 0))
 
     @property
+    def notes(self) -> list[str]:
+        return []
+
+    @property
     def is_pulse(self) -> bool:
         return isinstance(self.population.spawning.when, Pulse)
 

@@ -10,6 +10,7 @@ from ..ocean.backtracking import trace_back
 from ..one_thread import one_thread
 from ..population.model import Population
 from ..spec.limits import check_limit
+from ..spec.notices import Notice
 from .patch_field import PatchField
 from .patchiness import CohortPatches, HaulTimes
 from .random_draws import GROUND_STREAM, PATCH_STREAM, RandomDraws
@@ -35,6 +36,18 @@ def first_day(population: Population) -> float:
 @dataclass(frozen=True)
 class SizedPatches(CohortPatches):
     """A cohort is a day of birth, numbered from the first, or a whole pulse."""
+
+    @property
+    def notes(self) -> list[str]:
+        assert self.patchiness.range
+        if (possible := self._field.possible_range) > self.patchiness.range / 1.5:
+            return []
+        text = (
+            f"patchiness.range: with k = {self._field.usual_k:.2g}, patches so large would hold more "
+            "than all the eggs or larvae of the spawning ground. The catches have the given k, and a "
+            f"range of about {possible:.3g} km."
+        )
+        return [Notice(text, kind="range of the patches")]
 
     def _of_cohorts(self, age: np.ndarray, times: HaulTimes, draws: RandomDraws) -> np.ndarray:
         """A haul meets a run of cohorts. Each has the place of its number, modulo their count."""

@@ -29,7 +29,7 @@ def drawn(places, k, nugget=0.0, replicates=40_000):
     return field.draw(places, k, replicates, *np.random.default_rng(1).spawn(2))
 
 
-@pytest.mark.parametrize(("k", "nugget"), [(4, 0.0), (0.5, 0.0), (0.5, 0.4)])
+@pytest.mark.parametrize(("k", "nugget"), [(4, 0.0), (0.5, 0.0), (0.5, 0.4), (0.05, 0.0)])
 def test_multipliers_are_gamma_with_an_exponential_correlation(k, nugget):
     distance = np.array([0, 0, 5, 20, 60.0])
     multipliers = drawn(np.column_stack([distance, 0 * distance]), np.full(5, k), nugget)
@@ -37,6 +37,46 @@ def test_multipliers_are_gamma_with_an_exponential_correlation(k, nugget):
     error = np.sqrt((2 + 6 / k) / len(multipliers))  # of a variance, which bounds a correlation's
     wanted = (1 - nugget) * np.exp(-distance[1:] / 20)
     assert np.corrcoef(multipliers.T)[0, 1:] == pytest.approx(wanted, abs=2 * error)
+
+
+def over_an_even_square(k, km, nugget):
+    """Multipliers as [replicate, row, column], at 400 stations 5 km apart on a ground of 100 km."""
+    keys = {"patchiness": {"k": k, "range": f"{km} km", "nugget": nugget}}
+    (survey,) = prepare_surveys([square(EVEN_SEA, keys, {"cruise.stations.spacing": "5 km"})], [0])
+    draws, days = RandomDraws([1], range(2000), survey.route), np.zeros(400)
+    multipliers = survey.catch_model.patches.draw(np.zeros((400, 1)), HaulTimes.at(days), draws)
+    return multipliers[:, np.lexsort(survey.route.columns("x", "y"))].reshape(-1, 20, 20)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("k", "km", "nugget"), [(0.05, 5, 0), (0.05, 90, 0), (0.1, 20, 0.3), (0.4, 40, 0)]
+)
+def test_at_a_small_k_the_multipliers_are_gamma_everywhere_and_keep_the_total(k, km, nugget):
+    multipliers, gamma = over_an_even_square(k, km, nugget), stats.gamma(k, scale=1 / k)
+    for at_one_station in (multipliers[:, 0, 0], multipliers[:, 9, 9], multipliers[:, 4, 14]):
+        assert stats.kstest(at_one_station, gamma.cdf).pvalue > 1e-3
+        assert at_one_station.mean() == pytest.approx(1, abs=4 * gamma.std() / np.sqrt(2000))
+    assert multipliers.var() == pytest.approx(1 / k, rel=0.05)  # as the manual states
+    # With a total that varied, the mean of a grid would be less precise than independent hauls.
+    assert multipliers.mean(axis=(1, 2)).std() < gamma.std() / np.sqrt(400)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("k", [0.05, 0.5])
+def test_patches_that_fit_in_the_ground_keep_their_correlation_at_a_small_k(k):
+    multipliers = over_an_even_square(k, 5, 0)
+    found = np.corrcoef(multipliers[:, :, 1:].ravel(), multipliers[:, :, :-1].ravel())[0, 1]
+    assert found == pytest.approx(np.exp(-1), abs=0.03)  # as the manual states
+
+
+def test_a_range_that_the_total_cannot_hold_is_reported():
+    def notes(k):
+        patchy = {"patchiness": {"k": k, "range": "20 km"}}
+        return " ".join(prepare_surveys([square(EVEN_SEA, patchy)], [0])[0].notes)
+
+    assert "range of about 7" in notes(0.05)
+    assert "range of about" not in notes(0.5)
 
 
 def test_each_place_has_the_variance_of_its_own_k():
@@ -57,7 +97,7 @@ def test_a_grid_is_more_exact_and_a_pile_of_hauls_far_less(changes, cv):
 
 
 def test_patches_larger_than_the_ground_change_nothing_as_they_keep_its_total():
-    result = run(square(EVEN_SEA, {"patchiness": {"k": 0.5, "range": "10000 km"}}))
+    result = run(square(EVEN_SEA, {"patchiness": {"k": 2, "range": "10000 km"}}))
     assert result.estimates.query("quantity == 'density'")["value"].between(990, 1010).all()
 
 

@@ -76,6 +76,7 @@ class Survey:
         return [
             *notes,
             *self.population.notes,
+            *(self.catch_model.patches.notes if self.catch_model.patches else []),
             *check_tows(self.population, self.catch_model.gear, self.route),
         ]
 
