@@ -46,11 +46,18 @@ class CatchModel:
         return tow
 
     def expected(
-        self, local: LocalDensity, by_day: np.ndarray, avoidance: bool, extrusion: bool
+        self,
+        local: LocalDensity,
+        by_day: np.ndarray,
+        avoidance: bool,
+        extrusion: bool,
+        reach: bool = True,
     ) -> np.ndarray:
         """The expected catch of each bin, in a tow of the gear's own size."""
         life, gear = self.population.life, self.gear
-        share = gear.area_sampled * gear.share_available * self.laboratory.subsample
+        share = (
+            gear.area_sampled * (gear.share_available if reach else 1) * self.laboratory.subsample
+        )
         length = life.length(local.maturity)
         if avoidance:
             share = share * gear.share_not_dodging(life.species, length, by_day[..., np.newaxis])

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import EGGS, SHARED, agrees, column, needs_shared, run
+from helpers import EGGS, SHARED, agrees, column, needs_shared, run, square
 from water_column import deep_square, later, rising
 
 import simsurvey as ss
@@ -195,3 +195,25 @@ def test_eggs_that_sink_off_the_development_curve_are_told_of():
     assert "of their time outside 10 to 30 °C" in " ".join(
         run(deep_square(THERMOCLINE, cold, short)).warnings
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("gear", [{"available": 0.15}, {"layer": "200 m", "depth": "30 m"}])
+@pytest.mark.parametrize(
+    "stations",
+    [
+        {"kind": "grid", "spacing": "10 km"},
+        {"kind": "adaptive", "line_spacing": "10 km", "spacing": "10 km", "at_least": 10},
+    ],
+    ids=["grid", "adaptive"],
+)
+def test_in_a_flat_sea_the_share_below_the_tow_is_put_down_to_reach(gear, stations):
+    keys = {
+        "gear": gear,
+        "cruise.stations": stations,
+        "cruise.sequence": None,
+        "simulation.particles": 4096,
+    }
+    shares = budget_of(run(square(keys), budget=True))
+    assert shares["reach"] == pytest.approx(-0.85, abs=0.01)
+    assert shares["design"] == pytest.approx(0, abs=0.01)

@@ -59,7 +59,8 @@ class Survey:
             "patchiness": self.scenario.patchiness,
             "avoidance": self.scenario.gear.avoidance,
             "extrusion": self.scenario.gear.extrusion,
-            "reach": set(self.layers) != {WHOLE_COLUMN},
+            "reach": set(self.layers) != {WHOLE_COLUMN}
+            or self.catch_model.gear.share_available < 1,
             "growth": self.population.life.growth_varies,
         }
         at_sea = frozenset(source for source, is_there in present.items() if is_there)
@@ -208,7 +209,9 @@ class Survey:
             self.table(on),
             self._local_density(drift, on),
         )
-        expected = model.expected(local, made_by_day(table), "avoidance" in on, "extrusion" in on)
+        expected = model.expected(
+            local, made_by_day(table), "avoidance" in on, "extrusion" in on, "reach" in on
+        )
         sizes = self.route.tow_sizes
         expected = expected * sizes[:, np.newaxis]
         days, start = self.route.columns("days", "start")

@@ -57,7 +57,9 @@ class TimeSlots:
             x, y, days, _ = self.moments.T
             lon, lat = self.route.region.under_the_sun(x, y)
             by_day = is_day(as_times(self.route.epoch, days), lon, lat).reshape(shape)
-        catch = self.catch_model.expected(local, by_day, "avoidance" in on, "extrusion" in on)
+        catch = self.catch_model.expected(
+            local, by_day, "avoidance" in on, "extrusion" in on, "reach" in on
+        )
         return catch, local.age
 
     def at(self, table: np.ndarray, visit: np.ndarray | int, days: np.ndarray) -> np.ndarray:
