@@ -50,6 +50,14 @@ class Ocean(Spec):
         with errors_in("ocean.temperature"):
             return self.temperature.field(setting) if self.temperature else None
 
+    def mixing_field(self, setting: Setting) -> Field | None:
+        with errors_in("ocean.vertical_mixing"):
+            return _field_of(self.vertical_mixing, setting)
+
+    def salinity_field(self, setting: Setting) -> Field | None:
+        with errors_in("ocean.salinity"):
+            return _field_of(self.salinity, setting)
+
     def open(self, setting: Setting) -> "Sea":
         with errors_in("ocean.current"):
             fields = self.current.fields(setting) if self.current else []
@@ -69,21 +77,11 @@ class Ocean(Spec):
                 raise InputError(
                     "ocean.current: two files have a vertical velocity. Give one w = false"
                 )
-            column = self._water_column(setting, [*fields, *([temperature] if temperature else [])])
+            mixing, salinity = self.mixing_field(setting), self.salinity_field(setting)
+            others = [*fields, *([temperature] if temperature else [])]
+            column = WaterColumn.of(setting, self.floor, mixing, salinity, others)
         sea = Sea(setting, land_mask, fields, float(self.diffusivity), temperature, column)
         return sea.going_around_land() if self.around_land else sea
-
-    def _water_column(self, setting: Setting, others: list[Field]) -> WaterColumn:
-        def field_of(given: Any) -> Field | None:
-            if isinstance(given, float):
-                return profile_field(setting.grid(), [0.0], [given])
-            return given.field(setting) if given else None
-
-        with errors_in("ocean.vertical_mixing"):
-            mixing = field_of(self.vertical_mixing)
-        with errors_in("ocean.salinity"):
-            salinity = field_of(self.salinity)
-        return WaterColumn.of(setting, self.floor, mixing, salinity, others)
 
 
 @dataclass(frozen=True)
@@ -240,6 +238,12 @@ class Sea:
         Turned currents bend sharply only near the shore, where paths are exact at any step.
         """
         return [(f, f.frames[:: max(len(f.frames) // 8, 1)]) for f in self._given]
+
+
+def _field_of(given: Any, setting: Setting) -> Field | None:
+    if isinstance(given, float):
+        return profile_field(setting.grid(), [0.0], [given])
+    return given.field(setting) if given else None
 
 
 def _largest(frames: np.ndarray) -> np.ndarray:

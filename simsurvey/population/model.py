@@ -308,7 +308,7 @@ def _in_temperatures(
     field = ocean.temperature_field(setting)
     assert field is not None
     if setting.with_depth and field.by_depth:
-        felt, coldest = temperatures_met(field.by_depth, setting.region, ocean, spawning, species)
+        felt, coldest = temperatures_met(field.by_depth, setting, ocean, spawning, species)
     else:
         inside = setting.region.inset(*field.grid.mesh()) >= -1e-6
         felt = field.frames[:, inside] if inside.any() else field.frames

@@ -185,6 +185,24 @@ def test_a_temperature_that_is_read_at_the_eggs_depth_ages_them_rightly():
     assert "record a mean" not in " ".join(result.warnings)
 
 
+@pytest.mark.parametrize(
+    "going_down",
+    [
+        {
+            "species.vertical": {"kind": "buoyant", "neutral_salinity": 36, "diameter": "1.5 mm"},
+            "ocean.salinity": 34,
+        },
+        {"species.vertical": rising(0), "ocean.vertical_mixing": "0.5 m2/s"},
+    ],
+    ids=["heavy eggs", "deep mixing"],
+)
+def test_the_spin_up_allows_for_cold_water_far_below_the_spawning(going_down):
+    cold = {"kind": "thermocline", "upper": "16 C", "lower": "6 C", "depth": "200 m"}
+    deep = {"ocean.temperature": cold, "ocean.floor": "600 m", "simulation.particles": 1024}
+    result = run(deep_square(THERMOCLINE, deep, going_down))
+    assert "of their time outside" not in " ".join(result.warnings)
+
+
 def test_eggs_that_sink_off_the_development_curve_are_told_of():
     cold = {
         "ocean.temperature.lower": "1 C",

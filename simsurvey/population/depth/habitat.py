@@ -2,14 +2,17 @@
 
 import numpy as np
 
-from ...ocean.field import ByDepth
-from ...ocean.region import Region
+from ...ocean.field import ByDepth, Field, Setting
 from ...ocean.sea import Ocean
+from ..life import SCATTER_CUT
 from ..spawning import Spawning
 from ..species import Species
-from ..vertical import FixedDepth, Migrating, Rising
+from ..vertical import Behavior, Buoyant, FixedDepth, Migrating, Rising
 
-_MIXED_DOWN = 100.0  # m below the deepest depth that the scenario names
+_MIXED_DOWN = 100.0  # m: the least that is allowed for, below the depths that they sink or swim to
+_MIXED_SDS = 2.5  # of the vertical random walk, beyond which they spend little of their time
+_LARVAL_DAYS = 30.0  # of that walk, where larvae grow by the temperature
+_DEPTHS = np.arange(0.0, 11_000)  # m
 
 
 def usual_depths(spawning: Spawning, species: Species) -> tuple[float, float]:
@@ -22,38 +25,68 @@ def usual_depths(spawning: Spawning, species: Species) -> tuple[float, float]:
 
 
 def temperatures_met(
-    temperature: ByDepth, region: Region, ocean: Ocean, spawning: Spawning, species: Species
+    temperature: ByDepth, setting: Setting, ocean: Ocean, spawning: Spawning, species: Species
 ) -> tuple[np.ndarray, float]:
     """The least and the most of each time at the depths that are named, and the coldest within reach.
 
     The coldest sets the length of the spin-up. That of the whole sea would often make it months.
     """
     behaviors = species.behaviors
-    if species.stages:  # only the eggs have a life that the cold draws out
+    if species.stages:  # the development curve must hold at the eggs' depths only
         behaviors = tuple(
             own for own in behaviors if own.from_stage != "larva" and not own.from_length
         )
-    named = [*spawning.depths, *(depth for own in behaviors for depth in own.named_depths.values())]
-    top, bottom = min(named), max(named)
-    highest, lowest = top, bottom
-    if not all(isinstance(own, FixedDepth) for own in behaviors):
-        highest = 0.0
-        lowest += _MIXED_DOWN
-    if any(isinstance(own, Rising) and own.speed < 0 for own in behaviors):
-        lowest = np.inf
-    if temperature.floor is None:
-        lowest = min(lowest, ocean.floor or np.inf)
-    else:  # the floor may lift it
-        highest = 0.0
-
-    inside = region.inset(*temperature.grid.mesh()) >= -1e-6
-    felt, coldest = [], np.inf
+    top, bottom = _named_depths(spawning, behaviors)
+    inside = setting.region.inset(*temperature.grid.mesh()) >= -1e-6
+    felt, by_level = [], np.full(len(temperature.depths), np.inf)
     for frame in temperature.frames:
         in_region = frame[inside] if inside.any() else frame
         sure = _between(in_region[..., 0], temperature.depths, top, bottom)
         felt += [sure.min(), sure.max()]
-        coldest = min(coldest, _between(frame[..., 0], temperature.depths, highest, lowest).min())
-    return np.array(felt), float(coldest)
+        by_level = np.minimum(by_level, frame.min(axis=(0, 1, 3)))
+
+    days = float(species.stages.days_to_hatch(min(felt))) if species.stages else 0.0
+    if species.growth and species.growth.q10:
+        behaviors, days = species.behaviors, days + _LARVAL_DAYS
+    highest, lowest = _named_depths(spawning, behaviors)
+    if not all(isinstance(own, FixedDepth) for own in behaviors):
+        highest, lowest = 0.0, _deepest_reached(lowest, behaviors, days, ocean, setting)
+    if temperature.floor is None:
+        lowest = min(lowest, ocean.floor or np.inf)
+    else:  # the floor may lift it
+        highest = 0.0
+    return np.array(felt), float(_between(by_level, temperature.depths, highest, lowest).min())
+
+
+def _named_depths(spawning: Spawning, behaviors: tuple[Behavior, ...]) -> tuple[float, float]:
+    named = [*spawning.depths, *(depth for own in behaviors for depth in own.named_depths.values())]
+    return min(named), max(named)
+
+
+def _deepest_reached(
+    depth: float, behaviors: tuple[Behavior, ...], days: float, ocean: Ocean, setting: Setting
+) -> float:
+    """From `depth`, by sinking and then by mixing."""
+    for own in behaviors:
+        if isinstance(own, Rising) and own.speed < 0:
+            return np.inf
+        if isinstance(own, Buoyant):
+            salinity = _usual_profile(ocean.salinity_field(setting))
+            floats = salinity >= own.neutral_salinity + SCATTER_CUT * own.salinity_sd
+            depth = _DEPTHS[floats & (depth <= _DEPTHS)].min(initial=np.inf)
+    # A random walk crosses each meter in proportion to 1/√(2·K), in √days.
+    diffusivity = _usual_profile(ocean.mixing_field(setting))[depth <= _DEPTHS]
+    crossed = np.cumsum((2 * diffusivity.clip(1e-9)) ** -0.5) < _MIXED_SDS * np.sqrt(days)
+    return depth + max(crossed.sum(), _MIXED_DOWN)
+
+
+def _usual_profile(field: Field | None) -> np.ndarray:
+    """At each of _DEPTHS: the median over all places, at the first time."""
+    if field is None:
+        return np.zeros(len(_DEPTHS))
+    if not (own := field.by_depth):
+        return np.full(len(_DEPTHS), np.median(field.frames[0]))
+    return np.interp(_DEPTHS, own.depths, np.median(own.frames[0], axis=(0, 1, 3)))
 
 
 def _between(values: np.ndarray, depths: np.ndarray, top: float, bottom: float) -> np.ndarray:

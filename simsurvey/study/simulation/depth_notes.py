@@ -42,8 +42,8 @@ def temperature_notes(drift: Drift, route: Route, hauls: Sample) -> list[str]:
         low, high = max(stages.holds_for[0], population.life.coldest), stages.holds_for[1]
         text = (
             f"The eggs spend {drift.off_the_curve:.0%} of their time outside {low:.3g} to {high:.3g} °C, "
-            "and develop there as at the nearer end. Widen species.stages.valid or, if they go "
-            "over 100 m below it, give a deeper spawning.depth."
+            "and develop there as at the nearer end. The development curve holds within "
+            "species.stages.valid."
         )
         notes.append(Notice(text, kind="off the development curve"))
     if drift.section and drift.section.eggs.any() and population.sea.column:
