@@ -16,9 +16,6 @@ from ..spec.values import MANY, ONE, ONE_OR_MANY, NotNegative, Positive, Probabi
 from .random_draws import HAUL_STREAM, PATCH_STREAM, RandomDraws
 from .route import Route
 
-# Below this, a cohort's total hangs on a few peaks, and keeping it makes the rest far from gamma.
-LEAST_K_WITH_A_RANGE = 0.15
-
 
 class Patchiness(Spec):
     """Each haul's catch of each day of age is multiplied by a gamma variable of mean 1.
@@ -54,15 +51,6 @@ class Patchiness(Spec):
         if self.nugget and not self.range:
             raise InputError('a nugget needs the size of the patches, as range = "20 km"')
         return self
-
-    @property
-    def notes(self) -> list[str]:
-        if not self.range or np.min(self.k) >= LEAST_K_WITH_A_RANGE / 2:
-            return []
-        return [
-            "With a range and so small a k, keeping each cohort's total makes the catches far patchier "
-            "than k says, and their mean unsure. Leave out the range, or use patchiness.haul_k."
-        ]
 
     def shape(self, age: np.ndarray, volume: float | None) -> np.ndarray:
         k = np.interp(age, self.ages or [0], np.atleast_1d(self.k))

@@ -88,8 +88,3 @@ def test_a_hauls_own_gamma_is_shared_by_all_its_ages():
     closed_form, squares = (1 + 1 / 4) * (9 + 3 / 2) - 9, (totals - 3) ** 2
     assert patches.variance(np.ones((16, 3)), age, DAYS) == pytest.approx(closed_form)
     assert squares.mean() == pytest.approx(closed_form, abs=4 * squares.std() / len(first) ** 0.5)
-
-
-def test_a_range_with_a_tiny_k_is_warned_of():
-    assert "so small a k" in square({"patchiness": {"k": 0.03, "range": "90 km"}}).notes[0]
-    assert not square({"patchiness": {"k": 0.3, "range": "90 km"}}).notes

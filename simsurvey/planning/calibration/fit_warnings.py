@@ -74,12 +74,10 @@ def _of_intervals(fit: YearFit, table: pd.DataFrame) -> list[str]:
         if name == "avoidance":  # one that is surely near zero is pinned down too
             is_loose &= upper - lower > fit.expected.terms[name].prior_sd / 10
         if name == "range" and "range" not in fit.draws:
-            shown = "They show none"
-            if fit.is_too_patchy:
-                shown = "They show one, but it cannot be simulated at so small a k"
             warnings.append(
-                f"The hauls do not pin down the patches' range, which may be up to {upper:.0f} km. {shown}, "
-                "so the twin's hauls are independent, and it may flatter stations that lie closer."
+                f"The hauls do not pin down the patches' range, which may be up to {upper:.0f} km. "
+                "They show none, so the twin's hauls are independent, and it may flatter stations that "
+                "lie closer."
             )
         elif is_loose and name not in ("P0", "density", "season_peak") and not name[-4:].isdigit():
             unit = "" if row["unit"] in ("", "number") else f" {row['unit']}"

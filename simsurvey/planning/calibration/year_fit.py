@@ -6,7 +6,6 @@ import numpy as np
 from scipy.special import chdtri
 
 from ...earth.surveyed_sea import Cells
-from ...survey.patchiness import LEAST_K_WITH_A_RANGE
 from .amounts import amounts_of
 from .classes import is_told
 from .cohorts import AgeGroups
@@ -36,8 +35,6 @@ class YearFit:
     misfit: float
     """By how much the intervals were widened, since the classes do not fall as the model's."""
     k_of_independent_hauls: float
-    is_too_patchy: bool = False
-    """Whether the patches have a size that the simulator cannot give at so small a k."""
 
     @property
     def draft(self) -> Draft:
@@ -148,8 +145,6 @@ def _with_size(fit: YearFit, size: PatchSize, random: np.random.Generator) -> Ye
     no_size = replace(fit, doubts={"k": k, "range": np.r_[0 * size.range, size.range]})
     if is_sized.mean() < _SIZED_ABOVE:
         return replace(no_size, draws=fit.draws | {"k": k})
-    if np.median(k) < LEAST_K_WITH_A_RANGE and not is_given:
-        return replace(no_size, is_too_patchy=True)
     fit = _widened(fit, *size.widening.clip(1))
     sized = {"k": k[is_sized], "range": size.range[is_sized], "nugget": size.nugget[is_sized]}
     return replace(fit, draws=fit.draws | sized, doubts={"k": k, "range": size.range * is_sized})
