@@ -114,10 +114,12 @@ class ResultsFolder:
 
     def _check(self) -> None:
         ledger, source = _ledger(self.path), self._source()
+        # A bundled scenario or table may have been written out by `new` since.
+        same_source = None, source.get("at"), Path(self.inputs.source).stem
         taken = [name for name in self.main_files if os.path.lexists(self.path / name)]
         for name, entry in ledger.items():
             if entry.get("by") == self.command:
-                is_other = bool(source) and entry.get("at", source["at"]) != source["at"]
+                is_other = bool(source) and entry.get("at") not in same_source
             else:
                 is_other = name in taken
             if is_other and (self.path / name).exists():

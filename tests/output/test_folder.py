@@ -97,6 +97,11 @@ def test_scenario_files_of_one_name_get_a_folder_each_and_keep_it(cli):
     assert seeds == {"scenario": 4, "b-scenario": 3}
 
 
+def test_a_bundled_scenario_that_is_written_out_keeps_its_folder(cli):
+    for scenario in ("classroom", ss.new("classroom")):
+        assert cli("run", scenario, *QUICK, "--set", "replicates=2", "--out", "out").status == 0
+
+
 def test_a_figure_or_report_whose_name_is_taken_gets_another(tmp_path):
     (tmp_path / "report.html").write_text("mine")
     table = STORED / "mapping/larvae.csv"
