@@ -104,6 +104,8 @@ class Sample:
     whether a haul was `sampled`, its `local_hour`, and with the egg pump its `pump_raising`."""
     otoliths: Otoliths | None = None
     clocks: Clocks | None = None
+    globe: Surface = GLOBE
+    """For real hauls with lon and lat. It may have water that the coastline lacks."""
 
     # The steps of a chain fill in the rest.
     is_season: bool = False
@@ -329,7 +331,7 @@ class Sample:
     @property
     def surface(self) -> Surface | None:
         if "lon" in self and "lat" in self:
-            return GLOBE
+            return self.chart.setting.region.surface if self.chart else self.globe
         return PLANE if "x" in self and "y" in self else None
 
     @property

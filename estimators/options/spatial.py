@@ -90,7 +90,7 @@ class DriftOptions(SurfaceOptions):
         return [step] if self.drift else []
 
     def belief(self, sample: Sample) -> Belief:
-        if self.region and self.region.surface != sample.surface:
+        if self.region and self.region.surface.axes[0] not in sample:
             raise InputError(
                 "region: it must be on the globe if the hauls are, and else on a plane"
             )

@@ -8,14 +8,19 @@ from scipy.spatial import KDTree
 
 from ..spec.errors import InputError
 from .cells_by_sea import reassign_behind_land
-from .coast import land_around
 from .sea_distances import sea_distances
 from .surface import Surface
 
-ON_LAND = "the hauls lie on land. Are lon and lat swapped, or is a minus sign missing?"
 _SAME_STATION = 2.0  # km
 _ASHORE = 3.0  # km: how far a real station can seem to lie from its water
 _POLAR_LATITUDE, _MOST_LONGITUDE = 85.0, 45.0
+
+
+ON_LAND = "the hauls lie on land. Are lon and lat swapped, or is a minus sign missing?"
+
+
+class OnLandError(InputError):
+    """By the coastline, no haul is in the water."""
 
 
 def voronoi_cells(
@@ -35,8 +40,8 @@ def voronoi_cells(
     points = stations * scale
     if within is None:
         within = shapely.transform(widened_hull(points), lambda km: km / scale)
-        if surface.globe and not (within := water_of_stations(within, stations, scale)):
-            raise InputError(ON_LAND)
+        if surface.globe and not (within := water_of_stations(within, stations, surface)):
+            raise OnLandError(ON_LAND)
     if len(points) == 1 or within.is_empty:
         return np.full(len(x), within)
     frame = shapely.transform(within.envelope, lambda units: units * scale)
@@ -73,19 +78,17 @@ def widened_hull(points: np.ndarray) -> shapely.Geometry:
 
 
 def water_of_stations(
-    outline: shapely.Geometry, stations: np.ndarray, scale: np.ndarray
+    outline: shapely.Geometry, stations: np.ndarray, surface: Surface
 ) -> shapely.Geometry:
-    """The bodies of water in an outline that hold a station, or are nearest to one just ashore.
-
-    Both are in degrees, and `scale` is the km in a degree of longitude and of latitude.
-    """
+    """The bodies of water in an outline that hold a station, or are nearest to one just ashore."""
+    scale = np.array(surface.km_per_unit(stations[:, 1].mean()))
     west, south, east, north = outline.bounds
     if max(north, -south) > _POLAR_LATITUDE and east - west > _MOST_LONGITUDE:
         raise InputError(
             "the hauls are too near the pole to calculate areas from lon and lat. Give their "
             "positions as x and y in km, on a polar projection"
         )
-    waters = shapely.get_parts(outline.difference(land_around(outline.bounds)))
+    waters = shapely.get_parts(outline.difference(surface.land_around(outline.bounds)))
     tree = shapely.STRtree(shapely.transform(waters, lambda degrees: degrees * scale))
     points = shapely.points(stations * scale)
     water, afloat = shapely.STRtree(points).query(tree.geometries, "intersects")

@@ -10,9 +10,8 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import Delaunay, KDTree
 from scipy.spatial.distance import cdist
 
-from .coast import land_around
 from .shore import Shore
-from .surface import GLOBE, Bounds, Surface
+from .surface import Bounds, Surface
 
 _AROUND = 0.1  # how far beyond the survey a path may go at least, as a share of the survey's width
 _NODES_ACROSS = 64
@@ -149,18 +148,20 @@ def sea_distances(
         return None
     hull = shapely.multipoints(stations).convex_hull
     west, south, east, north = shapely.total_bounds([sea, hull])
-    if not land_around((west, south, east, north)).intersects(hull):
+    if not surface.land_around((west, south, east, north)).intersects(hull):
         return None
     # The box is rounded outward, so that similar surveys share a mesh.
     low, high = np.array([[west, south], [east, north]])
     scale = np.array(surface.km_per_unit((low[1] + high[1]) / 2))
     pad = _AROUND * ((high - low) * scale).max() / scale
     step = 2.0 ** np.floor(np.log2(pad))
-    return _in_box((*np.floor((low - pad) / step) * step, *np.ceil((high + pad) / step) * step))
+    return _in_box(
+        surface, (*np.floor((low - pad) / step) * step, *np.ceil((high + pad) / step) * step)
+    )
 
 
 @lru_cache(maxsize=8)
-def _in_box(box: Bounds) -> SeaDistances:
-    scale = np.array(GLOBE.km_per_unit((box[1] + box[3]) / 2))
+def _in_box(surface: Surface, box: Bounds) -> SeaDistances:
+    scale = np.array(surface.km_per_unit((box[1] + box[3]) / 2))
     wider = shapely.box(*box).buffer(_AROUND * (box[2] - box[0] + box[3] - box[1]) / 4).bounds
-    return SeaDistances(land_around(wider), box, scale)
+    return SeaDistances(surface.land_around(wider), box, scale)

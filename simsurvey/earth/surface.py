@@ -1,13 +1,16 @@
 """The two surfaces that a survey can lie on, behind one set of measurements."""
 
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Protocol
 
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 from pyproj import Geod
 
-Bounds = tuple[float, float, float, float]  # west, south, east, north
+from .coast import Bounds as Bounds
+from .coast import land_within
 
 WGS84 = Geod(ellps="WGS84")
 AXIS_ATTRIBUTES = {  # as CF asks for them
@@ -18,11 +21,17 @@ AXIS_ATTRIBUTES = {  # as CF asks for them
 }
 
 
+class Water(Protocol):
+    def shape(self, surface: "Surface", middle: float) -> shapely.Geometry: ...
+
+
 @dataclass(frozen=True)
 class Surface:
     """A plane, with x and y in km, or the WGS 84 globe, with x and y in degrees."""
 
     globe: bool
+    water: Water | None = None
+    """Water that the coastline shows as land."""
 
     @property
     def axes(self) -> tuple[str, str]:
@@ -74,10 +83,29 @@ class Surface:
 
         return shapely.area(shapely.transform(shapely.segmentize(shapes, 0.1), equal_area))
 
+    def land_within(self, bounds: Bounds) -> shapely.Geometry:
+        """The land in a box. A plane has none."""
+        if not self.globe:
+            return shapely.Polygon()
+        if not self.water:
+            return land_within(bounds)
+        return _land_less(self.water.shape(self, (bounds[0] + bounds[2]) / 2), bounds)
+
+    def land_around(self, bounds: Bounds) -> shapely.Geometry:
+        """The land in a box that is widened to whole degrees, so that similar boxes share it."""
+        return self.land_within((*np.floor(bounds[:2]).tolist(), *np.ceil(bounds[2:]).tolist()))
+
     def near(self, x: ArrayLike, middle: float) -> np.ndarray:
         """Longitudes turned to lie within 180° of `middle`."""
         x = np.asarray(x, dtype=float)
         return x - 360 * np.round((x - middle) / 360) if self.globe else x
+
+
+@lru_cache(maxsize=16)
+def _land_less(water: shapely.Geometry, bounds: Bounds) -> shapely.Geometry:
+    land = land_within(bounds).difference(water)
+    shapely.prepare(land)
+    return land
 
 
 PLANE, GLOBE = Surface(globe=False), Surface(globe=True)

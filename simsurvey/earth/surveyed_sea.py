@@ -14,6 +14,7 @@ from ..array_cache import cached_by_value
 from ..spec.errors import InputError, counted
 from .areas import (
     ON_LAND,
+    OnLandError,
     is_one_line,
     shared_areas,
     usual_spacing,
@@ -124,7 +125,7 @@ class SurveyedSea:
         widened = core.buffer(self.margin, join_style="mitre", mitre_limit=1.5, cap_style="square")
         outline = shapely.transform(widened, lambda km: km / self.scale)
         if self.surface.globe:
-            outline = water_of_stations(outline, np.column_stack([self.x, self.y]), self.scale)
+            outline = water_of_stations(outline, np.column_stack([self.x, self.y]), self.surface)
         shapely.prepare(outline)
         return outline
 
@@ -205,13 +206,19 @@ def surveyed_sea(surface: Surface, x: np.ndarray, y: np.ndarray, area: float | N
             f"of the sea needs {FEWEST_STATIONS} or more"
         )
     spacing = usual_spacing(sea.stations)
-    if is_one_line(sea.stations, spacing):
-        raise InputError("the hauls lie on one line, which says nothing of the sea beside it")
-
-    triangles, gap = _between_neighbors(sea.in_km(x, y))
+    if not is_one_line(sea.stations, spacing):
+        triangles, gap = _between_neighbors(sea.in_km(x, y))
+    elif surface.water:  # as along a river, whose banks bound the survey area
+        triangles, gap = sea.triangles, spacing
+    else:
+        raise InputError(
+            "the hauls lie on one line, which says nothing of the sea beside it. One transect gives "
+            "the mean density, P0 and Z along it: use `simsurvey estimate abundance` or `production`, "
+            "with no `surface` or `drift`. For a map or a twin, add the hauls of another transect"
+        )
     sea = replace(sea, triangles=triangles, margin=spacing / 2)
     if not sea.area > 0:
-        raise InputError(ON_LAND)
+        raise OnLandError(ON_LAND)
     return sea if area is None else _with_area(sea, area, widest=gap / 2)
 
 

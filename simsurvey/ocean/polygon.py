@@ -1,35 +1,19 @@
 """Polygons that users give: corners in the scenario, or a GeoJSON file."""
 
-import json
-from pathlib import Path
-from typing import Annotated, Self
+from typing import Self
 
 import numpy as np
 import shapely
-from pydantic import Field, model_validator
 
-from ..spec.base import Spec
 from ..spec.errors import InputError
-from ..tables.files import read_file_text
-from .region import Place, Region
+from .region import Outline, Place, Region
 
 
-class Polygon(Spec):
+class Polygon(Outline):
     """An outline, by its corners or from a file.
 
     Units: km on a plane, and degrees of WGS 84 on the globe.
     """
-
-    corners: Annotated[tuple[Place, ...], Field(min_length=3)] | None = None
-    """The corners in order, each like { lon = -120, lat = 32 }."""
-    path: Path | None = None
-    """A GeoJSON file of polygons, in degrees (on a plane, in km)."""
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if (self.corners is None) == (self.path is None):
-            raise InputError("give either corners, or the path of a GeoJSON file")
-        return self
 
     @classmethod
     def around(cls, shape: shapely.Geometry, region: Region) -> Self:
@@ -42,14 +26,7 @@ class Polygon(Spec):
         )
 
     def outline(self, region: Region) -> shapely.Geometry:
-        if self.path:
-            outline = _read_geojson(self.path)
-        else:
-            outline = shapely.Polygon([corner.position(region) for corner in self.corners or ()])
-        outline = shapely.transform(
-            outline, lambda p: np.column_stack([region.local(p[:, 0]), p[:, 1]])
-        )
-        return shapely.make_valid(outline, method="structure", keep_collapsed=False)
+        return self.shape(region.surface, region.middle[0])
 
     def sea(self, region: Region) -> shapely.Geometry:
         """The water inside the outline."""
@@ -67,20 +44,3 @@ class Polygon(Spec):
                 f"({region.describe()})"
             )
         return sea
-
-
-def _read_geojson(path: Path) -> shapely.Geometry:
-    text = read_file_text(path)
-    try:
-        content = json.loads(text)
-        shapes = [
-            shapely.geometry.shape(feature.get("geometry") or feature)
-            for feature in content.get("features", [content])
-            if feature.get("geometry", True)
-        ]
-    except (ValueError, TypeError, KeyError, AttributeError, shapely.errors.ShapelyError) as error:
-        raise InputError(f"{path}: this is not GeoJSON ({error})") from None
-    polygons = [shape for shape in shapely.make_valid(shapes) if shape.area > 0]
-    if not polygons:
-        raise InputError(f"{path}: it holds no polygon")
-    return shapely.union_all(polygons)

@@ -1,19 +1,87 @@
 """The part of the sea that a scenario is about, and places in it."""
 
-from typing import Self
+from pathlib import Path
+from typing import Annotated, Self
 
 import numpy as np
 import shapely
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
-from ..earth.coast import land_within
-from ..earth.surface import GLOBE, PLANE, Bounds, Surface
+from ..earth.surface import PLANE, Bounds, Surface
 from ..spec.base import Spec
 from ..spec.errors import InputError
 from ..spec.units import Distance, Offset
 from ..spec.values import Latitude, Longitude
+from .geojson import read_polygons
 
 _SMALLEST_MARGIN = 30.0  # km: more than a tide carries water out and back
+
+
+class Place(Spec):
+    """A point: x and y on a plane, or lon and lat on the globe.
+
+    Units: km on a plane, and degrees of WGS 84 on the globe.
+    """
+
+    x: Offset | None = None
+    """On a plane: the distance east of the southwest corner."""
+    y: Offset | None = None
+    """On a plane: the distance north of it."""
+    lon: Longitude | None = None
+    """On the globe: degrees east."""
+    lat: Latitude | None = None
+    """On the globe: degrees north."""
+
+    @model_validator(mode="after")
+    def _one_pair(self) -> Self:
+        given = [key for key in ("x", "y", "lon", "lat") if getattr(self, key) is not None]
+        if given not in (["x", "y"], ["lon", "lat"]):
+            raise InputError("give either x and y, on a plane, or lon and lat, on the globe")
+        return self
+
+    @classmethod
+    def at(cls, x: float, y: float, region: "Region") -> Self:
+        if region.surface.globe:
+            return cls(lon=round(float(region.surface.near(x, 0)), 9), lat=y)
+        return cls.model_validate({"x": f"{x:.10g} km", "y": f"{y:.10g} km"})
+
+    def position(self, region: "Region") -> tuple[float, float]:
+        x, y = self.on(region.surface)
+        return float(region.local(x)), y
+
+    def on(self, surface: Surface) -> tuple[float, float]:
+        x, y = (getattr(self, axis) for axis in surface.axes)
+        if x is None:
+            where = "the globe" if surface.globe else "a plane"
+            raise InputError(f"the region is on {where}, so give {' and '.join(surface.axes)}")
+        return float(x), float(y)
+
+
+class Outline(Spec):
+    """A polygon, by its corners or from a file.
+
+    Units: km on a plane, and degrees of WGS 84 on the globe.
+    """
+
+    corners: Annotated[tuple[Place, ...], Field(min_length=3)] | None = None
+    """The corners in order, each like { lon = -120, lat = 32 }."""
+    path: Path | None = None
+    """A GeoJSON file of polygons, in degrees (on a plane, in km). Those that overlap are joined."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.corners is None) == (self.path is None):
+            raise InputError("give either corners, or the path of a GeoJSON file")
+        return self
+
+    def shape(self, surface: Surface, middle: float) -> shapely.Geometry:
+        """With its longitudes within 180° of `middle`."""
+        if self.path:
+            shape = read_polygons(self.path)
+        else:
+            shape = shapely.Polygon([corner.on(surface) for corner in self.corners or ()])
+        shape = shapely.transform(shape, lambda p: np.c_[surface.near(p[:, 0], middle), p[:, 1]])
+        return shapely.make_valid(shape, method="structure", keep_collapsed=False)
 
 
 class Region(Spec):
@@ -36,12 +104,14 @@ class Region(Spec):
     """On the globe: degrees north."""
     north: Latitude | None = None
     """On the globe: degrees north."""
+    water: Outline | None = None
+    """On the globe: water that the built-in coastline shows as land, such as an estuary or a narrow fjord."""
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
         given = {key for key, value in self if value is not None}
         is_plane = given - {"latitude"} == {"width", "height"}
-        is_globe = given == {"west", "east", "south", "north"}
+        is_globe = given - {"water"} == {"west", "east", "south", "north"}
         if not (is_plane or is_globe):
             raise InputError(
                 "give either width and height, for a plane, or west, east, south and north"
@@ -59,7 +129,7 @@ class Region(Spec):
 
     @property
     def surface(self) -> Surface:
-        return PLANE if self.west is None else GLOBE
+        return PLANE if self.west is None else Surface(globe=True, water=self.water)
 
     @property
     def bounds(self) -> Bounds:
@@ -96,7 +166,7 @@ class Region(Spec):
 
     @property
     def land(self) -> shapely.Geometry:
-        return land_within(self.surroundings) if self.surface.globe else shapely.Polygon()
+        return self.surface.land_within(self.surroundings)
 
     @property
     def sea(self) -> shapely.Geometry:
@@ -135,41 +205,3 @@ class Region(Spec):
         west, south, east, north = bounds or self.bounds
         (x, y), unit = self.surface.axes, "" if self.surface.globe else " km"
         return f"{x} {west:.5g} to {east:.5g}{unit}, {y} {south:.5g} to {north:.5g}{unit}"
-
-
-class Place(Spec):
-    """A point: x and y on a plane, or lon and lat on the globe.
-
-    Units: km on a plane, and degrees of WGS 84 on the globe.
-    """
-
-    x: Offset | None = None
-    """On a plane: the distance east of the southwest corner."""
-    y: Offset | None = None
-    """On a plane: the distance north of it."""
-    lon: Longitude | None = None
-    """On the globe: degrees east."""
-    lat: Latitude | None = None
-    """On the globe: degrees north."""
-
-    @model_validator(mode="after")
-    def _one_pair(self) -> Self:
-        given = [key for key in ("x", "y", "lon", "lat") if getattr(self, key) is not None]
-        if given not in (["x", "y"], ["lon", "lat"]):
-            raise InputError("give either x and y, on a plane, or lon and lat, on the globe")
-        return self
-
-    @classmethod
-    def at(cls, x: float, y: float, region: Region) -> Self:
-        if region.surface.globe:
-            return cls(lon=round(float(region.surface.near(x, 0)), 9), lat=y)
-        return cls.model_validate({"x": f"{x:.10g} km", "y": f"{y:.10g} km"})
-
-    def position(self, region: Region) -> tuple[float, float]:
-        x, y = (getattr(self, axis) for axis in region.surface.axes)
-        if x is None:
-            where = "the globe" if region.surface.globe else "a plane"
-            raise InputError(
-                f"the region is on {where}, so give {' and '.join(region.surface.axes)}"
-            )
-        return float(region.local(x)), float(y)

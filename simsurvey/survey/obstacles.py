@@ -93,7 +93,7 @@ class Obstacles:
 
 
 def obstacles_in(region: Region, barred: tuple[Polygon, ...] = ()) -> Obstacles:
-    return _remembered(region, barred, file_versions(barred))
+    return _remembered(region, barred, file_versions([barred, region]))
 
 
 @lru_cache(maxsize=8)

@@ -31,7 +31,7 @@ _LATE = 1 / 1440  # days
 
 def plan_route(cruise: Cruise, region: Region, seed: int, default_start: datetime | None) -> Route:
     """Work out a cruise. Plans are remembered, since most oceans and sweep cells share one."""
-    return _plan(cruise, region, seed, default_start, file_versions(cruise))
+    return _plan(cruise, region, seed, default_start, file_versions([cruise, region]))
 
 
 @lru_cache(maxsize=16)

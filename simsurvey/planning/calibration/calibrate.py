@@ -42,7 +42,7 @@ from .settings import Settings
 from .tows import with_sampled_areas
 from .twin import twin_of
 from .year_fit import YearFit, expected_catch, fit_year
-from .years import at_sea, by_year, check_catches, with_positions
+from .years import at_sea, by_year, check_catches, restate_hauls_used, with_positions
 
 _CATCHES_KEPT = 512  # simulated surveys, to set the real one among
 _FROM_THE_HAULS = [
@@ -64,12 +64,12 @@ def calibrate(
         raise InputError(
             f"{key}: the hauls give this. To change it, edit the twin's scenario afterward"
         )
-    sample, reading, tables = _read(sources, told, where, accept_losses)
+    read, reading, tables = _read(sources, told, where, accept_losses)
     name, paths = Path(tables[0].name).name, [table.name for table in tables]
     with errors_in(tables[0].name):
-        sample = with_positions(sample, reading)
+        sample = with_positions(read, reading)
         check_catches(sample)
-        sample = at_sea(sample, reading)
+        sample = at_sea(sample, settings, reading)
     has_counts = any(role in ("count", "catch") for role, _ in tables[0].used.values())
     sample = with_sampled_areas(sample, has_counts, settings, reading)
     folder = Path(tempfile.mkdtemp(prefix="simsurvey-twin-"))
@@ -78,6 +78,7 @@ def calibrate(
     with progress_bar("Fitting the twin, and sailing it", progress) as advance:
         with one_thread():
             fits = fit_years(sample, settings, folder, reading, share_of(advance, 0.5))
+        restate_hauls_used(read, (fit.draft.sample for fit in fits.values()), reading)
         settings, ground = twin_of(fits, name, folder)
         scenario = settings.scenario()
         outcomes = _sail(scenario, share_of(advance, 0.5))

@@ -32,7 +32,7 @@ def in_a_region(sample: Sample, settings: Settings, reading: Reading) -> Sample:
             settings.fill(f"region.{side}", f"{km:g} km", origin)
     with errors_in("region"):
         region = Region(**settings.get("region"))
-        if region.surface != sea.surface:
+        if region.surface.globe != sea.surface.globe:
             raise InputError("it must be on the globe if the hauls are, and else on a plane")
     x, y = region.local(sea.x - shift[0]), sea.y - shift[1]
     return sample.assign(**{x_name: x[sample.haul], y_name: y[sample.haul]})

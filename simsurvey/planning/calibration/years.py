@@ -1,19 +1,32 @@
 """The hauls that a twin can be fitted to: those with a position, year by year."""
 
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
+from ...earth.areas import OnLandError
+from ...earth.surface import Surface
 from ...estimators.sample import Sample
-from ...estimators.spatial.coverage import region_of
-from ...spec.errors import InputError, counted, listing
+from ...estimators.spatial.coverage import Coverage
+from ...ocean.region import Outline, Region
+from ...spec.errors import InputError, counted, errors_in, listing
 from ...survey.stations.file import COAST_TOLERANCE
 from ...tables.account import Reading
+from .settings import Settings
 
 FEWEST_CATCHES = 8
 MOST_YEARS = 10
 _MOST_UNPLACED = 0.25  # of the hauls
 _MOST_ASHORE = 0.1
 _ONE_SEASON = pd.Timedelta(days=300)
+_HAULS_USED = re.compile(r"^[\d,]+ hauls used, [\d,]+ of them with no catch\.( None left out\.)?")
+_GIVE_THE_WATER = (
+    "For an estuary or a fjord that the coastline lacks, give the outline of the water: "
+    "--set region.water.path=FILE.geojson"
+)
 
 
 def with_positions(sample: Sample, reading: Reading) -> Sample:
@@ -33,21 +46,44 @@ def with_positions(sample: Sample, reading: Reading) -> Sample:
     return sample.rows(~is_unplaced[sample.haul])
 
 
-def at_sea(sample: Sample, reading: Reading) -> Sample:
+def at_sea(sample: Sample, settings: Settings, reading: Reading) -> Sample:
+    """The hauls that are in the water, by the coastline and any `region.water`."""
     surface, x, y = sample.positions("twins")
     if not surface.globe:
         return sample
-    region = region_of(sample.assign(station_area=np.nan, stratum_area=np.nan))
-    x = region.local(x)
-    is_ashore = region.inland(x, y) > COAST_TOLERANCE
+    with errors_in("region.water"):
+        water = Outline(**given) if (given := settings.get("region.water")) else None
+    sample = replace(sample, globe=Surface(globe=True, water=water))
+    try:
+        sea = Coverage.of(sample.assign(station_area=np.nan, stratum_area=np.nan)).sea
+    except OnLandError as error:
+        raise InputError(f"{error} {_GIVE_THE_WATER}") from None
+    west, east = surface.near([sea.x.min() - 0.01, sea.x.max() + 0.01], 0).tolist()
+    region = Region(west=west, east=east, south=y.min() - 0.01, north=y.max() + 0.01, water=water)
+    is_ashore = region.inland(region.local(x), y) > COAST_TOLERANCE
     hauls = f"{counted(int(is_ashore.sum()), 'haul')} ({listing(sample.hauls['haul'][is_ashore])})"
     if is_ashore.mean() > _MOST_ASHORE:
         raise InputError(
-            f"the position is on land for {hauls}. Are lon and lat swapped, or is a minus sign missing?"
+            f"the position is on land for {hauls}. Are lon and lat swapped, or is a minus sign "
+            f"missing? {_GIVE_THE_WATER}"
         )
     if is_ashore.any():
-        reading.warnings.append(f"Left out, since the position is on land: {hauls}.")
+        reading.warnings.append(
+            f"Left out, since the position is on land: {hauls}. {_GIVE_THE_WATER}"
+        )
     return sample.rows(~is_ashore[sample.haul])
+
+
+def restate_hauls_used(read: Sample, used: Iterable[Sample], reading: Reading) -> None:
+    """The reader's count of the hauls comes before the twin leaves any out."""
+    catches = np.concatenate([np.bincount(own.haul, own.counts[0]) for own in used])
+    if not (more := len(read.hauls) - len(catches)):
+        return
+    text = (
+        f"{counted(len(catches), 'haul')} used, {(catches == 0).sum():,} of them with no catch. "
+        f"{counted(more, 'haul')} left out of the twin."
+    )
+    reading.account[:] = [_HAULS_USED.sub(text, line) for line in reading.account]
 
 
 def check_catches(sample: Sample) -> None:

@@ -8,6 +8,7 @@ from ...estimators.user_function import UserMethod
 from ...ocean.field import Setting
 from ...population.model import Population
 from ...spec.errors import InputError, errors_in
+from ...spec.limits import check_limit
 from ...survey.stations.adaptive import AdaptiveTransects
 from ..scenario.definition import Scenario
 from ..scenario.ignored_keys import refuse_ignored_keys
@@ -51,6 +52,7 @@ def prepare_surveys(
         seed=[first.seed, 0 if shared else oceans[0]],
         oceans=1 if shared else first.ocean_count,
     )
+    check_limit("classes", len(population.life.classes), "Join some stages or length classes.")
     surveys = []
     for scenario, route, ocean in zip(scenarios, routes, oceans, strict=True):
         scenario.laboratory.check(population.life)

@@ -162,3 +162,51 @@ def test_a_leg_that_no_ship_could_sail_is_named():
     (note,) = note_of_impossible_legs(stations, PLANE)
     assert note.startswith("No ship could sail from haul B to haul C (110 km in 0.5 h")
     assert note_of_impossible_legs(stations[:2], PLANE) == []
+
+
+@pytest.mark.parametrize("factor", [0.37, 2.5, 10])
+@pytest.mark.parametrize("least", [0, 3])
+def test_counts_that_were_multiplied_by_a_factor_give_the_original_counts(factor, least, draft_of):
+    counts = HAULS["count"].to_numpy() + least
+    draft = draft_of(HAULS.assign(count=(factor * counts).round(2)))
+    assert draft.sample.counts[0] == pytest.approx(counts)
+    assert densities(draft) == pytest.approx(10 * factor * counts)
+    assert draft.survey.scenario.gear.area == pytest.approx(0.1 / factor, rel=0.005)
+
+
+@pytest.mark.parametrize(
+    "counts", [HAULS["count"] + 0.5 * (HAULS.index == 7), 1000 + HAULS.index % 20]
+)
+def test_counts_with_one_half_or_with_large_values_are_kept(counts, draft_of):
+    draft = draft_of(HAULS.assign(count=counts))
+    assert draft.survey.scenario.gear.area == pytest.approx(0.1)
+
+
+def box(west, south, east, north):
+    corners = (west, south), (east, south), (east, north), (west, north)
+    return {"corners": [{"lon": lon, "lat": lat} for lon, lat in corners]}
+
+
+def test_hauls_in_a_river_that_the_coastline_lacks_need_its_outline(draft_of):
+    river = pd.DataFrame({"lon": 2 + 0.002 * (-1) ** np.arange(12), "lat": 47 + np.arange(12) / 20})
+    river = river.assign(count=np.arange(12) + 1, area=1)
+    with pytest.raises(ss.InputError, match=r"on land.*--set region\.water\.path="):
+        draft_of(river.assign(lon=2 + 0.05 * (-1) ** np.arange(12)))
+    draft = draft_of(river, {"region.water": box(1.99, 46.98, 2.01, 47.57)})
+    area = 0.02 * 111.2 * np.cos(np.radians(47.275)) * 0.59 * 111.2
+    assert draft.survey.route.area == pytest.approx(area, rel=0.01)
+
+
+def test_one_transect_is_refused_with_what_it_can_give(draft_of):
+    transect = HAULS[HAULS["lat"] == HAULS["lat"].min()].assign(count=HAULS["count"] + 1)
+    with pytest.raises(ss.InputError, match=r"one line.*simsurvey estimate abundance"):
+        draft_of(transect)
+    density = ss.estimate("abundance", transect).summary["value"][0]
+    assert density == pytest.approx(10 * transect.groupby("station")["count"].sum().mean())
+
+
+def test_a_class_more_than_the_limit_is_refused(draft_of):
+    hauls = HAULS.drop_duplicates("station")[["lat", "lon", "area"]][:24]
+    table = hauls.merge(pd.DataFrame({"stage": range(1, 202), "count": 1}), how="cross")
+    with pytest.raises(ss.InputError, match="201 classes are past the limit of 200"):
+        draft_of(table)
