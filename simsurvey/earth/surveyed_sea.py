@@ -200,22 +200,23 @@ def surveyed_sea(surface: Surface, x: np.ndarray, y: np.ndarray, area: float | N
     """Its margin is half the stations' spacing, or that which gives it `area` km², if any near does."""
     x = surface.near(x, x[0])
     sea = SurveyedSea(surface, x, y, np.zeros((0, 3), dtype=int), 0.0)
-    if len(sea.stations) < FEWEST_STATIONS:
-        raise InputError(
-            f"there are too few hauls: they lie at {counted(len(sea.stations), 'place')}, and a map "
-            f"of the sea needs {FEWEST_STATIONS} or more"
-        )
     spacing = usual_spacing(sea.stations)
-    if not is_one_line(sea.stations, spacing):
-        triangles, gap = _between_neighbors(sea.in_km(x, y))
-    elif surface.water:  # as along a river, whose banks bound the survey area
-        triangles, gap = sea.triangles, spacing
-    else:
+    is_transect = len(sea.stations) > 3 and is_one_line(sea.stations, spacing)
+    if is_transect and not surface.water:  # the banks of a river would bound the survey area
         raise InputError(
             "the hauls lie on one line, which says nothing of the sea beside it. One transect gives "
             "the mean density, P0 and Z along it: use `simsurvey estimate abundance` or `production`, "
             "with no `surface` or `drift`. For a map or a twin, add the hauls of another transect"
         )
+    if len(sea.stations) < FEWEST_STATIONS:
+        raise InputError(
+            f"there are too few hauls: they lie at {counted(len(sea.stations), 'place')}, and a map "
+            f"of the sea needs {FEWEST_STATIONS} or more"
+        )
+
+    triangles, gap = (
+        (sea.triangles, spacing) if is_transect else _between_neighbors(sea.in_km(x, y))
+    )
     sea = replace(sea, triangles=triangles, margin=spacing / 2)
     if not sea.area > 0:
         raise OnLandError(ON_LAND)
