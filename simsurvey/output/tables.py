@@ -12,9 +12,8 @@ from .folder import write_file
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    table = with_longitudes_near(table)
     if "stage" in table and pd.api.types.is_float_dtype(table["stage"]):
-        table["stage"] = table["stage"].astype("Int64")
+        table = table.astype({"stage": "Int64"})
     write_file(path, csv_text(table))
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from .longitudes import with_longitudes_near
 from .units import is_unit
 
 TIME_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
@@ -45,8 +46,8 @@ def _is_no_formula(text: str) -> bool:
 
 
 def csv_text(table: pd.DataFrame, float_format: str | None = None, header: bool = True) -> str:
-    """A table as the text of a CSV file. Its times must be in UTC."""
-    table = table.rename(columns=escaped)
+    """A table as the text of a CSV file, with longitudes from −180 to 180. Its times must be in UTC."""
+    table = with_longitudes_near(table).rename(columns=escaped)
     for name in table.select_dtypes(exclude=["number", "bool", "datetime", "datetimetz"]):
         table[name] = pd.Series(map(escaped, table[name]), table.index, dtype=object)
     # With "\n" as the line ending, a cell that holds a bare "\r" would not be quoted.

@@ -35,11 +35,11 @@ class Inputs:
     def given(cls, source: object, *others: object) -> Self:
         """From a command's arguments. Those that are no paths of files are ignored."""
         texts = [own for own in (source, *others) if isinstance(own, str | Path)]
-        files = frozenset(Path(own).resolve() for own in texts if os.path.exists(own))  # noqa: PTH110
+        files = frozenset(Path(own).resolve() for own in filter(os.path.exists, texts))
         if not isinstance(source, str | Path):
             return cls("", files)
-        is_file = Path(source).suffix or os.path.isfile(source)  # noqa: PTH113
-        return cls(Path(source).resolve() if is_file else str(source), files)
+        path = Path(source).resolve()
+        return cls(path if path in files else Path(source).name, files)
 
     def __or__(self, other: "Inputs") -> "Inputs":
         return Inputs(self.source or other.source, self.named | other.named, self.read | other.read)

@@ -11,6 +11,7 @@ import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 import xarray as xr
 from helpers import at_sea, flow, run, square, written
 
@@ -209,6 +210,28 @@ def test_a_pattern_collects_no_unrelated_netcdf_file_and_a_cache_hides_no_input(
         assert set(copies(out)) == {"stations.csv", "flow-0.nc", "flow-1.nc"}
     shutil.rmtree(data)
     pd.testing.assert_frame_equal(run(out / "result.nc").summary, result.summary)
+
+
+def test_every_kind_of_file_that_a_run_reads_is_copied(data, tmp_path):
+    closed = shapely.box(-150.9, 30.7, -150.7, 30.9)
+    eggs = [
+        (t, age, min(int(age * t / 200) + n, 3), 10)
+        for t in (10, 14, 18)
+        for age in range(5, 70, 5)
+        for n in (1, 1, 2)
+    ]
+    pd.DataFrame(eggs, columns=["temperature", "age (h)", "stage", "count"]).replace(
+        {"stage": {3: "hatched"}}
+    ).to_csv(data / "eggs.csv", index=False)
+    changes = {
+        "cruise.barred": [{"path": written(data, shapely.to_geojson(closed), "closed.geojson")}],
+        "species.stages": {"kind": "incubation", "path": data / "eggs.csv"},
+        "ocean.temperature": {"kind": "constant", "value": "14 °C"},
+    }
+    out = ss.save(
+        run(with_stations(data / "stations.csv", changes)), tmp_path / "out", report=False
+    )
+    assert set(copies(out)) == {"stations.csv", "closed.geojson", "eggs.csv"}
 
 
 def test_a_result_that_is_opened_and_saved_again_takes_only_its_own_copies(data, tmp_path):

@@ -36,3 +36,8 @@ def test_no_cell_starts_a_formula_whatever_the_spreadsheets_separator(text, sepa
 @pytest.mark.parametrize("text", ["-3", "-1.5e-3", "-10 cm/s", "-5,13", "-5°08.3'", "-", "O'Neil"])
 def test_numbers_and_plain_names_are_written_as_they_are(text):
     assert escaped(text) == text
+
+
+def test_longitudes_are_written_from_minus_180_to_180():
+    table = pd.DataFrame({"lon": [179.9, 180.0, 180.64, -181.0]})
+    assert csv_text(table).split() == ["lon", "179.9", "180.0", "-179.36", "179.0"]
