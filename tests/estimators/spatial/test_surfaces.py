@@ -123,7 +123,7 @@ def astray(table):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda table: table[62:68], "too few hauls"),
+        (lambda table: table.iloc[[50, 51, 52, 62, 63, 64]], "too few hauls"),
         (lambda table: table[60:72], "on one line"),
         (lambda table: table.assign(count=0), "nothing was caught"),
         (lambda table: table.drop(columns=["x", "y"]), "needs each haul's position"),
