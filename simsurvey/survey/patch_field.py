@@ -3,9 +3,10 @@
 It is a Gaussian copula. A Gaussian field is drawn at points spread over the spawning ground, and
 then at the hauls, given those. So all routes and designs meet the same large patches.
 
-At a large k, the multipliers are divided by their mean over the ground. At a small k that mean
-depends on a few peaks, and dividing by it would leave them far from gamma. So the Gaussian field is
-first replaced by its normal scores over the ground, whose gamma quantiles always have the same mean.
+To keep the total, the field's mean over the ground is subtracted. At a large k that leaves little for
+a last scaling to correct. At a small k the total depends on a few peaks, and scaling would leave the
+multipliers far from gamma. So the field is replaced by its normal scores over the ground, whose gamma
+quantiles always have the same mean.
 """
 
 from dataclasses import dataclass
@@ -19,12 +20,15 @@ from scipy.special import gammainccinv, ndtr, ndtri
 
 _Z = np.linspace(-8, 8, 4097)
 _CHANCE = np.exp(-(_Z**2) / 2) / np.exp(-(_Z**2) / 2).sum()
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(41)
+_WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 _CORRELATIONS = np.linspace(0, 1, 4097)
 _JITTER = 1e-6  # lets two hauls be at one place
 _K_STEP = 1.5  # between the shapes at which a cohort's total is worked out
 _REPLICATES_AT_ONCE = 2048
 _WAVES = 128
 _RANKED_BELOW, _SCALED_ABOVE = 0.5, 2.0  # values of k, between which the two ways are blended
+_NEAR_THE_GROUND = 0.5  # the share of a place's variance that the ground's points then explain
 _MOST_RANKED_AWAY = 0.5  # beyond this variance of the total, a longer range gives no larger patches
 
 
@@ -50,28 +54,44 @@ class PatchField:
         from_ground = solve_triangular(self._root, to_ground, lower=True, check_finite=False)
         rest = self._correlation(places, places) - from_ground.T @ from_ground
         rest = np.linalg.cholesky(rest + _JITTER * np.eye(len(places)))
+        count, kept = len(self.ground), self._real_share
+        # The SD of the field less its mean, at the ground's points and then at the places.
+        with_mean = np.r_[self._root @ self._root.mean(axis=0), to_ground.mean(axis=0)]
+        variance = self._smooth - 2 * kept * with_mean + kept**2 * with_mean[:count].mean()
+        sd = np.sqrt(variance.clip(0) + _JITTER)
+        # The ground's ranks say nothing of a place that lies far from it.
+        explained = (from_ground**2).sum(axis=0) / (self._smooth + _JITTER)
+        by_rank = kept * np.r_[np.ones(count), np.minimum(explained / _NEAR_THE_GROUND, 1)]
+
         multipliers = np.zeros((replicates, len(places)))
         for first in range(0, replicates, _REPLICATES_AT_ONCE):
             own = multipliers[first : first + _REPLICATES_AT_ONCE]
-            normal = on_ground.standard_normal((len(own), len(self.ground)))
+            normal = on_ground.standard_normal((len(own), count))
             here = normal @ from_ground + at_places.standard_normal(own.shape) @ rest.T
             field = np.hstack([normal @ self._root.T, here])
-            scores = self._normal_scores(field, to_ground) if k.min() < _SCALED_ABOVE else field
-            nugget = (
-                np.sqrt(1 - self._smooth) * at_places.standard_normal(own.shape)
-                if self.nugget
-                else 0
-            )
+            field = (field - kept * field[:, :count].mean(axis=1, keepdims=True)) / sd
+            to_scores = by_rank * _to_normal_scores(field, count) if k.min() < _SCALED_ABOVE else 0
+            nugget = at_places.standard_normal(own.shape) if self.nugget else np.zeros(1)
             for shape, share in _between_shapes(k):
-                ranked = _share_ranked(shape) * self._real_share
-                everywhere, here = np.hsplit(field + ranked * (scores - field), [len(self.ground)])
-                total = _look_up(_without_nugget(shape, self._smooth), everywhere).mean(axis=1)
-                # The power takes out the real variation of the total that the ranking has left.
-                total = np.maximum(total, 1e-300) ** (
-                    (self._real_share - ranked) / (1 - ranked or 1)
-                )
-                own += share * _look_up(_gamma_at(shape), here + nugget) / total[:, np.newaxis]
+                ranked = _share_ranked(shape)
+                own_sd = sd + ranked * (np.sqrt(self._smooth) - sd)
+                own += share * self._gammas(shape, field + ranked * to_scores, own_sd, nugget)
         return multipliers
+
+    def _gammas(
+        self, k: float, field: np.ndarray, sd: np.ndarray, nugget: np.ndarray
+    ) -> np.ndarray:
+        """At the places, from a standard normal `field[replicate, point]` that starts with the ground."""
+        count, nugget_sd = len(self.ground), np.sqrt(max(1 - self._smooth, 0))
+        everywhere, here = np.hsplit(sd * field, [count])
+        means = _look_up(_gamma_at(k), np.outer(np.hypot(sd, nugget_sd), _NODES)) @ _WEIGHTS
+        total = (_look_up(_without_nugget(k, self._smooth), everywhere) / means[:count]).mean(
+            axis=1
+        )
+        # The power takes out what the ranking has left of the total's real variation.
+        ranked = _share_ranked(k) * self._real_share
+        total = np.maximum(total, 1e-300) ** ((self._real_share - ranked) / (1 - ranked or 1))
+        return _look_up(_gamma_at(k), here + nugget_sd * nugget) / np.outer(total, means[count:])
 
     def departures(self, places: np.ndarray, random: np.random.Generator) -> np.ndarray:
         """A quick stand-in for multiplier − 1, at k = 1 and with no nugget: a sum of random waves.
@@ -114,23 +134,6 @@ class PatchField:
         (variance,) = self._ranked_away(np.array([self.possible_range]))
         return self.possible_range * (1 + min(2 * variance, 0.5))
 
-    def _normal_scores(self, field: np.ndarray, to_ground: np.ndarray) -> np.ndarray:
-        """Of `field[replicate, point]`, by rank among the first points, which are the ground's."""
-        count, of_ground = len(self.ground), self._correlation_with_mean
-        # Points at the edge depart most from the ground's mean, and would else hold most of the peaks.
-        variance = self._smooth - 2 * np.r_[of_ground, to_ground.mean(axis=0)] + of_ground.mean()
-        departures = field - field[:, :count].mean(axis=1, keepdims=True)
-        departures /= np.sqrt(variance.clip(0) + _JITTER)
-        by_rank = ndtri((np.arange(count) + 0.625) / (count + 0.25))  # Blom's
-        for own, in_order in zip(departures, np.sort(departures[:, :count]), strict=True):
-            own += np.interp(own, in_order, by_rank - in_order)
-        return np.sqrt(self._smooth) * departures
-
-    @cached_property
-    def _correlation_with_mean(self) -> np.ndarray:
-        """Of each of the ground's points: its mean correlation with them all."""
-        return self._root @ self._root.mean(axis=0)
-
     def _correlation(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:
         """Of the Gaussian field, without its nugget."""
         wanted = (1 - self.nugget) * np.exp(-cdist(one, other) / self._range_before_ranking)
@@ -155,7 +158,18 @@ class PatchField:
         gap = KDTree(self.ground).query(self.ground, k=2)[0][:, 1] / self.possible_range
         within_a_gap = 1 / (1 + 0.25 * gap) ** 2  # about the mean correlation in a square that wide
         of_pairs = np.exp(-cdist(self.ground, self.ground) / self.possible_range).sum()
-        return float(1 - (1 - within_a_gap).sum() / of_pairs)
+        # At a tiny k, the few highest points hold the whole total, and cannot stand for the ground.
+        resolved = np.interp(self.usual_k, [0.005, 0.02], [0, 1])
+        return float(resolved * (1 - (1 - within_a_gap).sum() / of_pairs))
+
+
+def _to_normal_scores(field: np.ndarray, count: int) -> np.ndarray:
+    """What to add to `field[replicate, point]`, for its normal scores among the first `count` points."""
+    scores = ndtri((np.arange(count) + 0.625) / (count + 0.25))  # Blom's
+    in_order = np.sort(field[:, :count])
+    return np.array(
+        [np.interp(own, known, scores - known) for own, known in zip(field, in_order, strict=True)]
+    )
 
 
 def _share_ranked(k: float) -> float:
@@ -179,9 +193,8 @@ def _gamma_at(k: float) -> np.ndarray:
 @lru_cache(maxsize=256)
 def _without_nugget(k: float, smooth: float) -> np.ndarray:
     """Its mean over the nugget, which evens out over any area."""
-    nugget, weights = np.polynomial.hermite_e.hermegauss(41)
-    with_nugget = _Z[:, np.newaxis] + np.sqrt(max(1 - smooth, 0)) * nugget
-    return _look_up(_gamma_at(k), with_nugget) @ (weights / weights.sum())
+    with_nugget = _Z[:, np.newaxis] + np.sqrt(max(1 - smooth, 0)) * _NODES
+    return _look_up(_gamma_at(k), with_nugget) @ _WEIGHTS
 
 
 @lru_cache(maxsize=32)

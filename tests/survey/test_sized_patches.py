@@ -141,3 +141,11 @@ def test_adaptive_transects_that_never_end_early_meet_the_patches_as_a_grid_does
 def test_a_nugget_needs_a_range():
     with pytest.raises(ss.InputError, match="nugget needs the size"):
         ss.Patchiness(k=1, nugget=0.2)
+
+
+@pytest.mark.parametrize("k", [2, 0.3])
+def test_eggs_that_have_spread_far_beyond_a_small_ground_keep_their_mean(k):
+    random = np.random.default_rng(0)
+    field = PatchField(random.normal(0, 1, (300, 2)), 20.0, 0.0, k)
+    far = field.draw(np.array([[15.0, 0]]), np.full(1, k), 10_000, random, random)
+    assert far.mean() == pytest.approx(1, abs=4 * np.sqrt(2 / k / len(far)))
