@@ -85,9 +85,7 @@ class PatchField:
         count, nugget_sd = len(self.ground), np.sqrt(max(1 - self._smooth, 0))
         everywhere, here = np.hsplit(sd * field, [count])
         means = _look_up(_gamma_at(k), np.outer(np.hypot(sd, nugget_sd), _NODES)) @ _WEIGHTS
-        total = (_look_up(_without_nugget(k, self._smooth), everywhere) / means[:count]).mean(
-            axis=1
-        )
+        total = _look_up(_without_nugget(k, self._smooth), everywhere) @ (1 / means[:count]) / count
         # The power takes out what the ranking has left of the total's real variation.
         ranked = _share_ranked(k) * self._real_share
         total = np.maximum(total, 1e-300) ** ((self._real_share - ranked) / (1 - ranked or 1))
@@ -99,11 +97,8 @@ class PatchField:
         It has the right covariance, at any number of places.
         """
         # An exponential correlation has the spectrum of Student's t with one degree of freedom.
-        waves = (
-            random.standard_normal((2, _WAVES))
-            / random.standard_normal(_WAVES)
-            / self.possible_range
-        )
+        waves = random.standard_normal((2, _WAVES)) / random.standard_normal(_WAVES)
+        waves /= self.possible_range
         phase = random.uniform(0, 2 * np.pi, _WAVES)
         here, everywhere = (
             np.cos((points @ waves + phase).astype(np.float32)).sum(axis=1)
@@ -155,12 +150,14 @@ class PatchField:
 
         It is near one, unless the patches are smaller than the gaps between the points.
         """
+        if (
+            self.usual_k < 0.02
+        ):  # a few of the points then hold it all, and cannot stand for the ground
+            return 0.0
         gap = KDTree(self.ground).query(self.ground, k=2)[0][:, 1] / self.possible_range
         within_a_gap = 1 / (1 + 0.25 * gap) ** 2  # about the mean correlation in a square that wide
         of_pairs = np.exp(-cdist(self.ground, self.ground) / self.possible_range).sum()
-        # At a tiny k, the few highest points hold the whole total, and cannot stand for the ground.
-        resolved = np.interp(self.usual_k, [0.005, 0.02], [0, 1])
-        return float(resolved * (1 - (1 - within_a_gap).sum() / of_pairs))
+        return float(1 - (1 - within_a_gap).sum() / of_pairs)
 
 
 def _to_normal_scores(field: np.ndarray, count: int) -> np.ndarray:
