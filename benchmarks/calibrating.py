@@ -1,6 +1,7 @@
 """How long `calibrate` takes with its report, and its memory, beside a `run` of the same survey.
 
 python benchmarks/calibrating.py
+python benchmarks/calibrating.py growth     # CPU time against the number of hauls
 """
 
 import os
@@ -10,6 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import simsurvey as ss
@@ -28,14 +30,14 @@ CASES = {
 
 
 def timed(*arguments, settings):
-    """Seconds, and the peak memory in GB."""
+    """Seconds, the peak memory in GB, and seconds of CPU."""
     flags = [part for own in settings for part in ("--set", own)]
     command = [sys.executable, "-m", "simsurvey", *map(str, arguments), *flags]
     start = time.perf_counter()
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     assert status == 0, command
-    return time.perf_counter() - start, usage.ru_maxrss / 1e6
+    return time.perf_counter() - start, usage.ru_maxrss / 1e6, usage.ru_utime + usage.ru_stime
 
 
 def measure(name, across, folder):
@@ -56,9 +58,9 @@ def measure(name, across, folder):
         estimators={"production": {"method": "production"}},
     )
     (folder / "true.toml").write_text(scenario.to_toml(), encoding="utf-8")
-    run, _ = timed("run", folder / "true.toml", "--out", folder / "run", settings=settings)
+    run, *_ = timed("run", folder / "true.toml", "--out", folder / "run", settings=settings)
     hauls = folder / "run" / "hauls.csv"
-    seconds, memory = timed("calibrate", hauls, "--out", folder / "twin", settings=settings)
+    seconds, memory, _ = timed("calibrate", hauls, "--out", folder / "twin", settings=settings)
     count = pd.read_csv(hauls)["haul"].nunique()
     return {
         "case": name,
@@ -69,7 +71,40 @@ def measure(name, across, folder):
     }
 
 
+def growth(across, folder):
+    """A square grid of hauls in eight days, so that each daily cohort is caught in about half of them."""
+    random, number = np.random.default_rng(0), np.arange(across**2)
+    line, place = np.divmod(number, across)
+    hauls = pd.DataFrame(
+        {
+            "lon": -14 + 3 * line / across,
+            "lat": 46 + 2 * np.where(line % 2, across - 1 - place, place) / across,
+            "time": pd.date_range("2025-05-01", "2025-05-09", len(number)).round("s"),
+            "area": 0.1,
+        }
+    )
+    stages = pd.DataFrame({"stage": [1, 2, 3], "age_from": [0, 1, 2], "age_to": [1, 2, 3]})
+    table = hauls.merge(stages, how="cross")
+    mean = 10 * np.exp(
+        -((table.lon + 12.5) ** 2) - 2 * (table.lat - 47) ** 2 - 0.3 * table.age_from
+    )
+    table["count"] = random.poisson(mean * random.gamma(1, 1, len(table)))
+    table.to_csv(path := folder / f"{across}.csv", index=False)
+    flags = "--out", folder / f"twin{across}", "--no-report"
+    _, memory, cpu = timed("calibrate", path, *flags, settings=("oceans=2", "replicates=40"))
+    return {"hauls": len(hauls), "CPU seconds": cpu, "GB": memory}
+
+
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        rows = [measure(name, across, Path(folder)) for across in (10, 32) for name in CASES]
-    print(pd.DataFrame(rows).round(2).to_string(index=False))
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        if sys.argv[1:] == ["growth"]:
+            growth(10, folder)  # compiles the kernels
+            rows = pd.DataFrame([growth(across, folder) for across in (32, 56, 100)])
+            rows["hauls, relative"] = rows["hauls"] / rows["hauls"][0]
+            rows["time, relative"] = rows["CPU seconds"] / rows["CPU seconds"][0]
+        else:
+            rows = pd.DataFrame(
+                [measure(own, across, folder) for across in (10, 32) for own in CASES]
+            )
+    print(rows.round(2).to_string(index=False))

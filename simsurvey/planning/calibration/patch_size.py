@@ -7,8 +7,10 @@ fit. Those whose residuals are most like the real ones give the answer: approxim
 computation, with the adjustment of Beaumont and others (2002).
 """
 
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +27,7 @@ from .posterior import Posterior
 
 _TRIALS, _SURVEYS_IN_A_TRIAL = 64, 8
 _WITH_NO_SIZE = 0.25  # of the trials
-_GROUND_POINTS = 100
+_GROUND_POINTS, _LARGEST_BLOCK = 100, 192
 _LAGS = (1.0, 3.0)  # in spacings of the stations
 _MANY_DAYS = 2.5  # rows that span more are each one cohort
 _K_STEP = 1.1  # so that the trials share their tables of the gamma distribution
@@ -96,8 +98,18 @@ class Cohorts:
         return float(of_pairs / (rows * (rows - 1)).sum())
 
     @cached_property
-    def each(self) -> list[np.ndarray]:
-        return [np.flatnonzero(self.cohort == own) for own in np.unique(self.cohort)]
+    def blocks(self) -> list[list[np.ndarray]]:
+        """The meetings of each cohort, in blocks of neighbors. Only pairs within a block are compared,
+        in the real survey and the simulated ones alike, so the work grows linearly with the hauls."""
+        cohorts = (np.flatnonzero(self.cohort == own) for own in np.unique(self.cohort))
+        return [self._halved(own) for own in cohorts]
+
+    def _halved(self, meetings: np.ndarray) -> list[np.ndarray]:
+        if len(meetings) <= _LARGEST_BLOCK:
+            return [meetings]
+        places = self.places[meetings]
+        in_order = meetings[places[:, np.ptp(places, axis=0).argmax()].argsort(kind="stable")]
+        return [block for half in np.array_split(in_order, 2) for block in self._halved(half)]
 
 
 def patch_size(
@@ -178,11 +190,18 @@ def _sized_patches(
     k, km, nugget = trial.tolist()
     field = PatchField(ground, km, nugget, float(_on_the_ladder(k * np.median(cohorts.days))))
     multipliers = np.zeros((len(cohorts.cohort), _SURVEYS_IN_A_TRIAL))
-    for own in cohorts.each:
-        shape = np.full(len(own), _on_the_ladder(k * np.median(cohorts.days[own])))
-        multipliers[own] = field.draw(
-            cohorts.places[own], shape, _SURVEYS_IN_A_TRIAL, random, random
-        ).T
+    for blocks in cohorts.blocks:
+        shape = _on_the_ladder(k * np.median(cohorts.days[np.concatenate(blocks)]))
+        # All the blocks of a cohort meet the same large patches.
+        on_ground = [random, *(deepcopy(random) for _ in blocks[1:])]
+        for own, of_ground in zip(blocks, on_ground, strict=True):
+            multipliers[own] = field.draw(
+                cohorts.places[own],
+                np.full(len(own), shape),
+                _SURVEYS_IN_A_TRIAL,
+                of_ground,
+                random,
+            ).T
     some, others = np.hsplit(multipliers, 2)
     return np.hstack(
         [cohorts.shares @ some, (cohorts.whole_days if nugget < 1 else cohorts.shares) @ others]
@@ -205,7 +224,7 @@ def _summaries(
     by_meeting = cohorts.shares.T @ told
     within = (by_meeting**2 - cohorts.shares.power(2).T @ told**2).sum(axis=0)
     between = np.zeros((len(_LAGS), len(scatter)))
-    for own in cohorts.each:
+    for own in chain.from_iterable(cohorts.blocks):
         km = cdist(cohorts.places[own], cohorts.places[own]) + np.diag(np.full(len(own), np.inf))
         for number, lag in enumerate(_LAGS):
             near = np.exp(-((km / (lag * expected.draft.spacing)) ** 2) / 2)

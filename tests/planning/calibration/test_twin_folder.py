@@ -6,6 +6,7 @@ import shutil
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import SHARED, flow, needs_shared
@@ -90,3 +91,48 @@ def test_real_surveys_lie_within_their_twins(file, options, empty):
     assert zeros.real == pytest.approx(empty)
     assert zeros.lower <= zeros.real <= zeros.upper
     assert largest.lower <= largest.real <= largest.upper
+
+
+@pytest.fixture(scope="module")
+def polar_twin(tmp_path_factory):
+    """Of 30 hauls in the polar day, and one more on Svalbard."""
+    folder, (line, place) = tmp_path_factory.mktemp("polar"), np.divmod(np.arange(31), 5)
+    hauls = pd.DataFrame({"lon": 3 + 0.9 * line, "lat": 78.2 + 0.18 * place, "area": 0.1})
+    hauls.loc[30, ["lon", "lat"]] = 17, 78.9
+    hauls["time"] = pd.date_range("2025-06-20 06:00", periods=31, freq="5h")
+    hauls["count"] = np.random.default_rng(0).poisson(20, 31)
+    quick = {"oceans": 1, "replicates": 8, "patchiness.range": None, "simulation.particles": 1024}
+    twin = ss.calibrate(hauls, quick, progress=False)
+    ss.save(twin, folder, report=False)
+    return twin, folder
+
+
+def test_the_account_counts_the_haul_that_is_left_out_for_being_on_land(polar_twin):
+    twin, _ = polar_twin
+    assert "30 hauls used, 0 of them with no catch. 1 haul left out of the twin." in twin.reading
+    assert any("on land: 1 haul" in own and "region.water" in own for own in twin.warnings)
+
+
+def test_a_twin_keeps_its_start_when_its_times_are_ignored(polar_twin):
+    route = ss.load(polar_twin[1] / "scenario.toml", {"cruise.stations.time": ""}).route()
+    assert route.epoch == pd.Timestamp("2025-06-20 06:00Z")
+
+
+@pytest.mark.parametrize("kept", ["index % 3 != 2", "lon < 6"])
+def test_a_twin_keeps_its_survey_area_when_rows_are_deleted(kept, polar_twin, tmp_path):
+    folder = shutil.copytree(polar_twin[1], tmp_path / "twin")
+    stations = pd.read_csv(folder / "stations.csv")
+    stations.query(kept).to_csv(folder / "stations.csv", index=False)
+    route = ss.load(folder / "scenario.toml").route()
+    assert len(route.visits) == 20
+    assert route.area == pytest.approx(stations["station_area"].sum())
+
+
+def test_a_twin_of_the_last_release_keeps_its_survey_area_too(tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[2] / "stored/format-1/twin", tmp_path / "twin")
+    stations = pd.read_csv(folder / "stations.csv")
+    whole = ss.load(folder / "scenario.toml").route()
+    np.testing.assert_array_equal(whole.visits["station_area"], stations["station_area"])
+    stations[stations.index % 3 != 2].to_csv(folder / "stations.csv", index=False)
+    # It has no record of its edge, which is known to within half a station.
+    assert ss.load(folder / "scenario.toml").route().area == pytest.approx(whole.area, rel=0.05)
