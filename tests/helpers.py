@@ -13,6 +13,8 @@ import xarray as xr
 from PIL import Image
 
 import simsurvey as ss
+from simsurvey.study.results.summary import Score
+from simsurvey.study.simulation.outcome import Outcome, Record
 from simsurvey.viz.style import rendered
 
 SHARED = Path(__file__).parents[2] / "shared"
@@ -75,6 +77,16 @@ def at_sea(west, east, south, north, *changes):
 
 def run(scenario, budget=False):
     return ss.run(scenario, budget=budget, progress=False)
+
+
+def made_score(ratios, route=None):
+    """The score of given estimates, as [draw, replicate], of a true abundance of 1 and with no particles."""
+    key, outcomes = ("map", "abundance"), []
+    for own in np.asarray(ratios, dtype=float):
+        record = Record.blank("number", 1.0, 1.0, 8, len(own), with_errors=True)
+        record.replicates[0], record.noise_free[:], record.total_catch[:] = own, 1, 1
+        outcomes.append(Outcome({key: {frozenset(): record}}, frozenset(), route, 1, False))
+    return Score(key, outcomes)
 
 
 def column(result, name="expected", estimator=None):

@@ -10,6 +10,7 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from .canvas import axis_names
+from .errors import errors_of
 from .maps import DENSITY_LABEL, true_field
 from .sheet import MapSheet, columns_for
 from .style import (
@@ -129,13 +130,12 @@ def error_ranges(estimates: pd.DataFrame, ranking: pd.DataFrame) -> Figure:
     beside: dict[str, Any] = {"xytext": (50, 0), "textcoords": "offset points", "ha": "right"}
     for place, design in enumerate(ranking.to_dict("records")):
         own = rows[rows["design"] == design["design"]]
-        errors = (own["value"] - own["truth"]) * (100 / abs(design["truth"]) if relative else 1)
+        errors, unit = errors_of(own)
         for share, width in ((0.05, 2), (0.25, 11)):
             ax.hlines(place, *errors.quantile([share, 1 - share]), color=SKY, linewidth=width)
         ax.plot(errors.mean(), place, "o", color=BLUE, markeredgecolor="white", markersize=8)
-        rmse = f"{100 * design['relative_rmse']:.2g}%" if relative else f"{design['rmse']:.2g}"
-        if relative and design["relative_rmse"] >= 0.995:
-            rmse = f"{design['relative_rmse']:,.0%}"
+        share = design["relative_rmse"]
+        rmse = f"{share:,.{int(share < 0.0995)}%}" if relative else f"{design['rmse']:#.3g}"
         ax.annotate(
             with_powers_of_ten(rmse),
             (1, place),
@@ -148,8 +148,7 @@ def error_ranges(estimates: pd.DataFrame, ranking: pd.DataFrame) -> Figure:
     ax.set_yticks(range(len(names)), names)
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
-    label = "Error (% of the truth)" if relative else with_unit("Error", first["unit"])
-    ax.set(xlabel=label, ylim=(len(names) - 0.4, -0.6))
+    ax.set(xlabel=with_unit("Error", unit), ylim=(len(names) - 0.4, -0.6))
     set_title(ax, f"The error in {first['quantity']}, by design")
     return figure
 

@@ -26,6 +26,17 @@ from .style import (
 )
 
 
+def errors_of(estimates: pd.DataFrame) -> tuple[pd.Series, str]:
+    """Each replicate's error in one quantity, and its unit: a percentage of its own truth, if that can be."""
+    first, truth = estimates.iloc[0], estimates["truth"]
+    if first["quantity"].startswith("center_") or not truth.abs().mean() > 0:
+        return estimates["value"] - truth, first.get("unit", "")
+    size = truth.abs().where(truth != 0, truth.abs().mean())
+    if first["quantity"] in ("Z", "beta"):  # as in the summary
+        size = size.clip(lower=size.mean() / 2)
+    return 100 * (estimates["value"] - truth) / size, "% of the truth"
+
+
 @styled
 def spread(
     estimates: pd.DataFrame,
@@ -50,12 +61,12 @@ def spread(
     rows = pick(estimates, estimator, quantity)
     figure, ax = one_panel(ax)
     first, value, truth = rows.iloc[0], rows["value"], rows["truth"].mean()
-    label = first["quantity"]
+    label, unit = first["quantity"], first.get("unit")
     if rows["truth"].std() > 1e-3 * abs(truth):  # each ocean has a truth of its own
-        value, truth, label = value - rows["truth"], 0.0, f"Error in {label}"
+        (value, unit), truth, label = errors_of(rows), 0.0, f"Error in {label}"
     set_title(ax, f"{len(rows):,} estimates of {first['quantity']}", first["estimator"])
     ax.set_ylabel("Cruises")
-    ax.set_xlabel(with_unit(label, first.get("unit")))
+    ax.set_xlabel(with_unit(label, unit))
     if (value := value.dropna()).empty:
         ax.text(0.5, 0.5, "No replicate gave an estimate", ha="center", transform=ax.transAxes)
         return figure

@@ -18,6 +18,7 @@ from ..study.results.result import Result
 from ..study.simulation.budget import listed_sources
 from ..study.simulation.outcome import Key
 from ..viz.diagnostics import BY_AGE
+from ..viz.errors import errors_of
 from ..viz.style import BLUE, GRAY, INK, SKY, VERMILION, with_unit
 
 _LEGEND = {
@@ -87,7 +88,7 @@ class SpreadChart:
     def show(self, shown: dict[str, Shown]) -> None:
         summary = next(iter(shown.values())).summary.iloc[0]
         relative = np.isfinite(summary["relative_bias"])
-        errors = [_errors(own, relative) for own in shown.values()]
+        errors = [_errors(own) for own in shown.values()]
         edges = np.histogram_bin_edges(np.concatenate([*errors, [0]]), 50)
         first, *others = (np.histogram(own, edges)[0] / max(len(own), 1) for own in errors)
         top = max(np.max([first, *others]), 0.01)
@@ -108,11 +109,10 @@ class SpreadChart:
         self.chart.xaxis.axis_label = with_unit("Error" if has_truth else "Estimate", unit)
 
 
-def _errors(shown: Shown, relative: bool) -> np.ndarray:
-    estimate, truth = rows_of(shown.result.estimates, shown.key)[["value", "truth"]].to_numpy().T
-    with np.errstate(all="ignore"):
-        errors = 100 * (estimate / truth - 1) if relative else estimate - np.nan_to_num(truth)
-    return errors[np.isfinite(errors)]
+def _errors(shown: Shown) -> np.ndarray:
+    rows = rows_of(shown.result.estimates, shown.key)
+    errors = errors_of(rows)[0] if len(rows) and rows["truth"].notna().any() else rows["value"]
+    return errors.dropna().to_numpy()
 
 
 class BudgetChart:

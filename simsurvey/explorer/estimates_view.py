@@ -20,6 +20,7 @@ _ROWS = {
     "Estimate": "estimate",
     "Bias": "bias",
     "CV": "CV",
+    "Verdict": "verdict",
     "Chief cause": "chief cause",
 }
 _MOST_NOTES = 2

@@ -7,7 +7,7 @@ import pandas as pd
 
 # These are in the unit of their row's quantity.
 _OF_THE_QUANTITY = (
-    "truth expected simulation_error mean median sd bias bias_se rmse "
+    "truth expected simulation_error mean median sd bias bias_se bias_lower bias_upper margin rmse "
     "value se lower upper alone without rmse_if_wrong"
 )
 # "day" and "hour" are singular, since xarray would turn "days" and "hours" into durations.

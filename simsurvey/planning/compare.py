@@ -1,40 +1,55 @@
 """Comparing designs: each sails the same oceans with the same random numbers."""
 
 from collections.abc import Mapping
-from functools import partial
 
 from ..spec.errors import InputError, counted, errors_in
-from ..study.progress import Advance, progress_bar
-from ..study.run import simulate
+from ..study.progress import progress_bar
+from ..study.results.summary import Score
 from ..study.scenario.definition import Scenario
-from ..study.simulation.outcome import Outcome
+from ..study.scenario.sizes import Size, sizes_if_left_open
+from ..study.simulation.outcome import Key, Outcome
 from ..study.simulation.prepare import check_scenario
-from ..study.work.jobs import in_every_ocean
-from ..study.work.workers import Workers, open_workers
+from ..study.work.workers import open_workers
 from .comparison import Comparison, as_comparison
-from .goal import judged_key
+from .gain import gain
+from .goal import judged_key, with_quantity
+from .holdout import Designs
 
 
 def compare(
     scenario: Scenario, workers: int | None, scheduler: str | None, progress: bool
 ) -> Comparison:
     """Sail each of the scenario's `designs`, and rank them by root mean square error."""
-    designs = _designs(scenario)
+    designs = _resized(_designs(scenario), {})
     for name, design in designs.items():
         with errors_in(f"designs.{name}"):
             survey = check_scenario(design)
     key = judged_key(scenario, survey)
     title = f"Sailing {counted(len(designs), 'design')}"
     with open_workers(workers, scheduler) as pool, progress_bar(title, progress) as advance:
-        return as_comparison(scenario, designs, simulate_designs(designs, pool, advance), key)
+        for size in sizes_if_left_open(scenario):
+            outcomes = Designs(_resized(_designs(scenario), size)).simulate({}, pool, advance)
+            if not _best_is_open(outcomes, key):
+                break
+    return as_comparison(scenario, designs, outcomes, key)
 
 
-def simulate_designs(
-    designs: Mapping[str, Scenario], pool: Workers, advance: Advance
-) -> dict[str, list[Outcome]]:
-    work = partial(simulate, with_detail=True)
-    by_index = dict(in_every_ocean(work, list(designs.values()), pool, advance))
-    return {name: by_index[index] for index, name in enumerate(designs)}
+def _best_is_open(outcomes: Mapping[str, list[Outcome]], key: Key) -> bool:
+    """Whether more simulated cruises may well show that the first design beats one of the others."""
+    key = with_quantity(key, next(iter(outcomes.values())))
+    if not all(any(key in one.records for one in own) for own in outcomes.values()):
+        return False
+    best, *others = sorted(
+        (Score(key, own) for own in outcomes.values()), key=lambda own: own.relative_rmse
+    )
+    return any(gain(best, other).is_open for other in others)
+
+
+def _resized(designs: Mapping[str, Scenario], size: Size) -> dict[str, Scenario]:
+    """All with as many parameter draws as any has: random stations take many."""
+    designs = {name: design.replace(**size) for name, design in designs.items()}
+    oceans = max(design.ocean_count for design in designs.values())
+    return {name: design.replace(oceans=oceans) for name, design in designs.items()}
 
 
 def _designs(scenario: Scenario) -> dict[str, Scenario]:
@@ -47,8 +62,4 @@ def _designs(scenario: Scenario) -> dict[str, Scenario]:
         for key in changes:
             if f"cruise.{key}" in scenario.uncertain:
                 raise InputError(f"cruise.{key} is both uncertain and set by a design")
-    designs = {name: scenario.with_design(name) for name in scenario.designs}
-    oceans = max(design.ocean_count for design in designs.values())  # random stations take many
-    if any(design.ocean_count < oceans for design in designs.values()):
-        return {name: design.replace(oceans=oceans) for name, design in designs.items()}
-    return designs
+    return {name: scenario.with_design(name) for name in scenario.designs}

@@ -10,15 +10,16 @@ import xarray as xr
 
 from ..spec.errors import InputError, counted
 from ..study.results.findings import quantity_name, rows_of
-from ..study.results.number_text import number_text, percent_text, with_unit
+from ..study.results.number_text import number_text, percent_text
 from ..study.results.result import StudyResult
 from ..study.results.summary import Score, scores, summary_table
+from ..study.results.verdict import MOST_FAILED, Verdict, error_text, judge, verdict_text
 from ..study.results.warnings import table_warnings, warnings_of
 from ..study.scenario.definition import Scenario
 from ..study.simulation.outcome import Key, Outcome
+from .gain import tied_with
 from .goal import with_quantity
 from .ship_days import ship_day_sentences, ship_days_needed
-from .ties import tied_with
 
 
 @dataclass(repr=False, eq=False)
@@ -52,6 +53,24 @@ class Comparison(StudyResult):
         return self.ranking["design"].iloc[0]
 
     @property
+    def what_to_do(self) -> str:
+        first: Any = next(self.ranking.itertuples())
+        if judge(first) is Verdict.UNUSABLE:
+            return "None of these designs can be recommended. Try `simsurvey advise`."
+        if ties := _ties_of(first):
+            return (
+                f"This simulation does not show that “{first.design}” is better than {ties}. Choose "
+                "by cost, or run more replicates."
+            )
+        return f"Sail “{first.design}”."
+
+    def gains_on(self, today: str) -> bool:
+        """Whether the ranking shows that the chosen design is better than today's."""
+        rows = {row.design: row for row in self.ranking.itertuples()}
+        new, old = rows[self.chosen], rows[today]
+        return new.rank < old.rank and f", {today}, " not in f", {_ties_of(new)}, "
+
+    @property
     def route(self) -> pd.DataFrame:
         return self.route_of(self.chosen)
 
@@ -75,6 +94,7 @@ class Comparison(StudyResult):
         }
         return rows[["rank", "design"]].assign(
             **columns,
+            verdict=[str(judge(row) or "") for row in rows.itertuples()],
             coverage=rows["coverage"].map(percent_text),
             **{
                 "ship-days": rows["ship_days"].map("{:.1f}".format),
@@ -83,8 +103,12 @@ class Comparison(StudyResult):
         )
 
 
+def _ties_of(row: Any) -> str:
+    return row.tied_with if isinstance(row.tied_with, str) else ""
+
+
 def rmse_text(row: Any) -> str:
-    return percent_text(row.relative_rmse) or with_unit(row.rmse, row.unit)
+    return error_text(row, row.rmse, signed=False) or "unknown size"
 
 
 def as_comparison(
@@ -146,7 +170,8 @@ def _ranking(
         )
     # As a share of each one's own truth, since P0 and density depend on the sea that is surveyed.
     error = "relative_rmse" if ranking["relative_rmse"].notna().any() else "rmse"
-    ranking = ranking.sort_values([error, "ship_days"], kind="stable", ignore_index=True)
+    order = np.lexsort([ranking["ship_days"], ranking[error], ranking["failed"] > MOST_FAILED])
+    ranking = ranking.iloc[order].reset_index(drop=True)
     judged = {name: Score(key, outcomes[name]) for name in ranking["design"]}
     ties = {name: tied_with(name, judged) for name in judged}
     needs = {
@@ -201,8 +226,9 @@ def _of_the_ranks(ranking: pd.DataFrame, ties: dict[str, list[str]], oceans: int
     if ties[names[0]]:
         lead = f"No design is clearly best in {quantity}: “{names[0]}” has an RMSE of {errors[0]}"
     against = f", against {errors[1]} for “{names[1]}”" if len(names) > 1 else ""
-    sentences = [f"{lead}{against}, over {counted(oceans, 'ocean')}."]
+    sentences = [f"{lead}{against}, over {counted(oceans, 'parameter draw')}."]
+    sentences[0] += f" With it, the estimate {verdict_text(next(ranking.itertuples()))}."
     pairs = [f"“{a}” and “{b}”" for n, a in enumerate(names) for b in ties[a] if b in names[n:]]
     if pairs:
-        sentences.append(f"These cannot be told apart: {'; '.join(pairs)}.")
+        sentences.append(f"In this simulation, these cannot be told apart: {'; '.join(pairs)}.")
     return sentences

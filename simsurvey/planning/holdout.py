@@ -1,23 +1,33 @@
-"""Judging a route on oceans that it has not seen, where they come from a list such as past years.
+"""Testing a plan on parameter draws that it was not planned on, where those come from a list.
 
-Fresh draws from a list repeat its values. So the values are dealt into folds, and each fold's oceans
-are sailed on a route that was planned on the others.
+New draws from a list, such as past years' files, repeat its values. So the values are dealt into
+folds, and each fold's draws are sailed with a plan that was made from the other folds.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Self
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Protocol, Self, TypeVar
 
+from ..study.progress import Advance
+from ..study.run import simulate
 from ..study.scenario.definition import Scenario
 from ..study.scenario.oceans import listed_values
 from ..study.simulation.outcome import Outcome
-from .route_search.training import Card
+from ..study.work.jobs import in_every_ocean
+from ..study.work.workers import Workers
 
-_MOST_FOLDS = 4  # each takes a search of its own
+
+class OfOneDraw(Protocol):
+    @property
+    def ocean(self) -> int: ...
+
+
+Learned = TypeVar("Learned", bound=OfOneDraw)
 
 
 def lists_of(scenario: Scenario) -> dict[str, list[object]]:
-    """The different values of each uncertain list that has several. The sea's own come first."""
+    """The different values of each uncertain list that has several. The currents' come first."""
     lists = {}
     for key, draw in scenario.uncertain.items():
         values = draw.among or ()
@@ -32,29 +42,65 @@ def lists_of(scenario: Scenario) -> dict[str, list[object]]:
 class Holdout:
     key: str
     """That of the list whose values are held out."""
-    fold_of_ocean: list[int]
+    fold_of_draw: list[int]
 
     @classmethod
-    def of(cls, scenario: Scenario, cards: Sequence[Card]) -> Self | None:
+    def of(cls, scenario: Scenario, learned: Sequence[OfOneDraw], most_folds: int) -> Self | None:
         """None if there is no list, or if a fold would leave nothing to plan on."""
         if not (lists := lists_of(scenario)):
             return None
         key, values = next(iter(lists.items()))
-        drawn = listed_values(scenario, key, range(cards[-1].ocean + 1))
-        folds = [values.index(value) % _MOST_FOLDS for value in drawn]
-        trained = {folds[card.ocean] for card in cards}
-        return cls(key, folds) if len(trained) > 1 else None
+        drawn = listed_values(scenario, key, range(learned[-1].ocean + 1))
+        folds = [values.index(value) % most_folds for value in drawn]
+        return cls(key, folds) if len({folds[own.ocean] for own in learned}) > 1 else None
 
-    @property
-    def folds(self) -> list[int]:
-        return sorted(set(self.fold_of_ocean))
+    def training_sets(self, learned: Sequence[Learned]) -> dict[int, list[Learned]]:
+        """For each fold, what was learned in the draws of the others."""
+        return {
+            fold: [own for own in learned if self.fold_of_draw[own.ocean] != fold]
+            for fold in sorted(set(self.fold_of_draw))
+        }
 
-    def cards_without(self, fold: int, cards: Sequence[Card]) -> list[Card]:
-        return [card for card in cards if self.fold_of_ocean[card.ocean] != fold]
 
-    def judged(self, own: Sequence[Outcome], by_fold: dict[int, list[Outcome]]) -> list[Outcome]:
-        """The outcomes of the route for the ship, with the errors of those that never saw each ocean."""
-        return [
-            replace(outcome, records=by_fold[self.fold_of_ocean[ocean]][ocean].records)
-            for ocean, outcome in enumerate(own)
-        ]
+@dataclass(frozen=True)
+class Designs:
+    """Designs to test, by name. Those that a search found may have a counterpart for each fold."""
+
+    scenarios: Mapping[str, Scenario]
+    holdout: Holdout | None = None
+    by_fold: Mapping[str, Mapping[int, Scenario]] = field(default_factory=dict)
+
+    def only(self, names: Collection[str]) -> "Designs":
+        by_fold = {name: own for name, own in self.by_fold.items() if name in names}
+        return Designs({name: self.scenarios[name] for name in names}, self.holdout, by_fold)
+
+    def simulate(
+        self, size: Mapping[str, int], pool: Workers, advance: Advance
+    ) -> dict[str, list[Outcome]]:
+        """A design with counterparts keeps its own route, and has their errors."""
+        cases = {(name, -1): own for name, own in self.scenarios.items()}
+        cases |= {(name, n): own for name, of in self.by_fold.items() for n, own in of.items()}
+        scenarios = [own.replace(**size) for own in cases.values()]
+        count, has_one_route = scenarios[0].ocean_count, _has_one_route(scenarios[0])
+        folds = self.holdout.fold_of_draw[:count] if self.holdout else []
+
+        def draws(name: str, fold: int) -> Sequence[int]:
+            if fold >= 0:
+                return [draw for draw, own in enumerate(folds) if own == fold]
+            return range(1 if name in self.by_fold and has_one_route else count)
+
+        wanted, work = [draws(*case) for case in cases], partial(simulate, with_detail=True)
+        by_index = dict(in_every_ocean(work, scenarios, pool, advance, draws=wanted))
+        found = {case: by_index.get(index, []) for index, case in enumerate(cases)}
+        outcomes = {name: found[name, -1] for name in self.scenarios}
+        for name, counterparts in self.by_fold.items():
+            own, unseen = outcomes[name], {fold: iter(found[name, fold]) for fold in counterparts}
+            outcomes[name] = [
+                replace(own[draw % len(own)], records=next(unseen[fold]).records)
+                for draw, fold in enumerate(folds)
+            ]
+        return outcomes
+
+
+def _has_one_route(scenario: Scenario) -> bool:
+    return not any(key.startswith(("cruise", "region")) for key in scenario.uncertain)

@@ -1,16 +1,13 @@
-"""What `optimize` gives back, and which of its rivals it takes."""
+"""What `optimize` gives back."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
 import pandas as pd
 
-from ..study.results.summary import Score
 from ..study.scenario.definition import Scenario
-from ..study.simulation.outcome import Key, Outcome
 from .comparison import Comparison
-from .ties import is_better
 
 
 @dataclass(repr=False, eq=False)
@@ -22,7 +19,7 @@ class Optimization(Comparison):
     order: list[str]
     """The stations of `optimized`."""
     improved: bool
-    """If not, `optimized` is the better of the others."""
+    """Whether the search found a plan that is recommended. If not, the findings say what `optimized` is."""
     values: dict[str, Any] | None = None
     """Where the stations were placed too: what `optimized` sets, by dotted key. These three are
     only there then, too."""
@@ -38,20 +35,27 @@ class Optimization(Comparison):
         return "optimized"
 
     @property
+    def same_as(self) -> str | None:
+        """The rival that `optimized` repeats, if it does."""
+        rows = self.ranking.set_index("design")[["rmse", "hours", "distance"]]
+        same = np.isclose(rows, rows.loc["optimized"], rtol=1e-9, equal_nan=True).all(axis=1)
+        return next((name for name in rows.index[same] if name != "optimized"), None)
+
+    @property
+    def what_to_do(self) -> str:
+        if self.gains_on("original"):
+            return f"Sail “{self.same_as or self.chosen}”. To run it, use optimized.toml."
+        if self.same_as == "original":
+            return "Keep the original cruise. For remedies of other kinds, try `simsurvey advise`."
+        return (
+            "Keep the original cruise if you can get the ship time for it. Otherwise use "
+            "optimized.toml, which fits the limit."
+        )
+
+    @property
     def optimized(self) -> Scenario:
         """The scenario that sails the new route."""
         if self.values is not None:
             return self.scenario.with_values(self.values)
         sequence = {"kind": "given", "order": self.order}
         return self.scenario.with_values({"cruise.sequence": sequence, "designs": None})
-
-
-def simplest_of_the_best(
-    names: Sequence[str], outcomes: Mapping[str, Sequence[Outcome]], key: Key
-) -> str:
-    """Each design must be clearly better than the one that is held so far, to take its place."""
-    best, *others = names
-    for name in others:
-        if is_better(Score(key, outcomes[name]), Score(key, outcomes[best])):
-            best = name
-    return best

@@ -1,26 +1,32 @@
 """Finding a better order, or better stations, and judging them on oceans that the search never saw."""
 
+from functools import partial
+
 import numpy as np
 
 from ..spec.errors import InputError
 from ..study.progress import Advance, progress_bar, share_of
 from ..study.scenario.definition import STATION_DRAW, Scenario
+from ..study.scenario.sizes import sizes_to_recommend
 from ..study.simulation.outcome import Key
 from ..study.simulation.prepare import check_scenario
 from ..study.work.workers import Workers, open_workers
 from ..survey.sequences import Sequence
-from .compare import simulate_designs
-from .comparison import as_comparison, rmse_text
-from .goal import goal_key, with_quantity
-from .holdout import Holdout
-from .optimization import Optimization, simplest_of_the_best
+from .choice import choose
+from .comparison import as_comparison
+from .goal import goal_key
+from .holdout import Designs, Holdout
+from .optimization import Optimization
 from .placing.brief import Brief
 from .placing.judging import judged
 from .placing.place import place
-from .route_findings import conclusions, how_it_was_judged, limits_of_the_search
+from .route_findings import how_it_was_judged, limits_of_the_search, of_the_plan
 from .route_search.orders import Orders, check_reorderable, ship_time, with_sequence
 from .route_search.search import scorecard
 from .route_search.training import Card, train
+
+_FOUND = "best found"
+_MOST_FOLDS = 4  # each takes a search of its own
 
 
 def optimize(
@@ -50,43 +56,52 @@ def _new_stations(scenario: Scenario, key: Key, pool: Workers, advance: Advance)
 def _new_order(scenario: Scenario, key: Key, pool: Workers, advance: Advance) -> Optimization:
     check_reorderable(scenario)
     orders = Orders(scenario, scenario.route())
-    cards = train(scenario, key, orders.most_days, pool, share_of(advance, 0.35))
-    holdout, plain = Holdout.of(scenario, cards), orders.best_plain(scorecard(cards))
+    enough = scenario.replace(**sizes_to_recommend(scenario)[0])
+    cards = train(enough, key, orders.most_days, pool, share_of(advance, 0.35))
+    holdout, plain = Holdout.of(scenario, cards, _MOST_FOLDS), orders.best_plain(scorecard(cards))
     order, by_fold = _search(orders, cards, holdout, share_of(advance, 0.25))
     designs, left_out = _with_rivals(orders.scenario_of(order), scenario, plain)
-    of_folds = {f"fold {fold}": orders.scenario_of(own) for fold, own in by_fold.items()}
-    outcomes = simulate_designs(designs | of_folds, pool, share_of(advance, 0.4))
-    if holdout:
-        unseen = {fold: outcomes.pop(f"fold {fold}") for fold in by_fold}
-        outcomes["optimized"] = holdout.judged(outcomes["optimized"], unseen)
+    of_folds = {fold: orders.scenario_of(own) for fold, own in by_fold.items()}
+    tested = Designs(designs, holdout, {_FOUND: of_folds} if holdout else {})
+    routes = {"original": orders.original, "best-plain": orders.of(plain), _FOUND: order}
+    in_time = [name for name in routes if name in designs and orders.is_in_time(routes[name])]
+    simulate = partial(tested.simulate, pool=pool, advance=share_of(advance, 0.4))
+    choice = choose(simulate, scenario, key, ["original"], in_time)
 
-    comparison = as_comparison(scenario, designs, outcomes, key)
-    rivals = {"original": orders.original, "best-plain": orders.of(plain)}
-    in_time = [name for name in rivals if name in designs and orders.is_in_time(rivals[name])]
-    best = simplest_of_the_best(
-        [*in_time, "optimized"], outcomes, with_quantity(key, outcomes["original"])
+    best = choice.best
+    shown = {"optimized": best} | {name: name for name in designs}
+    if np.array_equal(order, routes[best]):
+        del shown[_FOUND]
+    comparison = as_comparison(
+        scenario,
+        {name: designs[own] for name, own in shown.items()},
+        {name: choice.outcomes[own] for name, own in shown.items()},
+        key,
     )
-    kept = None if best == "optimized" else best
-    found = next(comparison.ranking.query("design == 'optimized'").itertuples())
-    if kept:
-        outcomes["optimized"], order = outcomes[kept], rivals[kept]
-        comparison = as_comparison(scenario, designs, outcomes, key)
-
-    method = how_it_was_judged(scenario, len(cards), holdout)
-    comparison.conclusions = conclusions(comparison, kept, plain, method, orders.most_days)
-    if kept and holdout:
+    lines = f"{plain.transects} transects" if plain.transects else "along the lines"
+    labels = {
+        "best-plain": f"the best plain sequence ({lines}, from the {plain.start})",
+        _FOUND: "a new order of today's stations",
+    }
+    comparison.conclusions = [
+        of_the_plan(choice, labels, orders.most_days),
+        how_it_was_judged(choice, scenario, holdout),
+    ]
+    if "best-plain" in designs and best != "best-plain":
+        late = ", but takes longer than the limit" * ("best-plain" not in in_time)
         comparison.conclusions.append(
-            f"On held-out oceans the routes found had {rmse_text(found)}."
+            f"“best-plain” is {labels['best-plain']}. It has an RMSE of {choice.rmse('best-plain')}{late}."
         )
     comparison.warnings += left_out
-    return Optimization(**vars(comparison), order=orders.names(order), improved=kept is None)
+    improved = best == _FOUND and choice.is_a_gain
+    return Optimization(**vars(comparison), order=orders.names(routes[best]), improved=improved)
 
 
 def _search(
     orders: Orders, cards: list[Card], holdout: Holdout | None, advance: Advance
 ) -> tuple[np.ndarray, dict[int, np.ndarray]]:
     """The best order on all the cards, and on those that each fold leaves."""
-    left = {fold: holdout.cards_without(fold, cards) for fold in holdout.folds} if holdout else {}
+    left = holdout.training_sets(cards) if holdout else {}
     each = share_of(advance, 1 / (1 + len(left)))
     by_fold = {fold: orders.optimized(scorecard(own), each) for fold, own in left.items()}
     return orders.optimized(scorecard(cards), each), by_fold
@@ -96,7 +111,7 @@ def _with_rivals(
     optimized: Scenario, scenario: Scenario, plain: Sequence
 ) -> tuple[dict[str, Scenario], list[str]]:
     """The designs to judge, and a warning if one had to be left out."""
-    designs = {"optimized": optimized, "original": scenario.replace(designs={})}
+    designs = {_FOUND: optimized, "original": scenario.replace(designs={})}
     best_plain = with_sequence(scenario, plain)
     try:
         check_scenario(best_plain)

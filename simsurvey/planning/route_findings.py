@@ -1,10 +1,11 @@
 """What is said of an optimized route: its gain, how that was judged, and the limits of the search."""
 
+from collections.abc import Mapping
+
 from ..spec.errors import counted, listing
 from ..study.results.findings import quantity_name
 from ..study.scenario.definition import PATCH_DRAW, STATION_DRAW, Scenario
-from ..survey.sequences import Sequence
-from .comparison import Comparison, rmse_text
+from .choice import Choice
 from .holdout import Holdout, lists_of
 from .route_search.search import LONGER_BY_INTERVAL
 
@@ -13,8 +14,8 @@ def limits_of_the_search(scenario: Scenario) -> list[str]:
     notes = []
     if not _oceans_differ(scenario):
         notes.append(
-            "Nothing is uncertain, so the route is fitted to this one sea, and flatters "
-            "itself. Add [uncertain]."
+            "Nothing is uncertain, so the plan is fitted to exactly these currents and this spawning "
+            "ground. If you do not know them exactly, add [uncertain]."
         )
     if STATION_DRAW in scenario.random_keys:
         notes.append(
@@ -41,7 +42,7 @@ def limits_of_the_search(scenario: Scenario) -> list[str]:
     ):
         notes.append(
             "The patches have no size, so hauls count as independent however close they are, which "
-            "flatters close stations. Give patchiness.range, or a wider optimize.closest_spacing."
+            "favors close stations. Give patchiness.range, or a wider optimize.closest_spacing."
         )
     if any(key.startswith("cruise.") and key != "cruise.start" for key in scenario.uncertain):
         notes.append(
@@ -56,53 +57,48 @@ def _oceans_differ(scenario: Scenario) -> bool:
     return bool(ranges or lists_of(scenario) or has_patches)
 
 
-def how_it_was_judged(scenario: Scenario, trained: int, holdout: Holdout | None) -> str:
-    judged, lists = scenario.ocean_count, list(lists_of(scenario))
-    sentences = [f"The search used {counted(trained, 'ocean')}."]
+def how_it_was_judged(choice: Choice, scenario: Scenario, holdout: Holdout | None) -> str:
+    draws, replicates = choice.scores[choice.today].errors.shape
+    lists = list(lists_of(scenario))
+    text = f"These figures are from {draws * replicates:,} simulated cruises"
+    if not _oceans_differ(scenario):
+        return f"{text} of the population that the search used."
+    text += f" in {counted(draws, 'parameter draw')} that played no part in the search."
     if holdout:
         lists.remove(holdout.key)
-        sentences.append(
-            f"The values of {holdout.key} were held out in turn: each of the {counted(judged, 'ocean')} "
-            "of these figures was sailed on a route that was planned without its own. The route "
-            "for the ship is planned on all of them."
-        )
-    elif not _oceans_differ(scenario):
-        sentences.append("These figures are from the same sea.")
-    elif not lists:
-        sentences.append(
-            f"These figures are from {counted(judged, 'fresh ocean')} that played no part in it."
+        text += (
+            f" The values of {holdout.key} were held out in turn: each was tested with a plan that "
+            "was made without it. The plan for the ship is made from all of them."
         )
     if lists:
-        sentences.append(
-            f"The listed values of {listing(lists)} were not held out, so the route may flatter itself."
-        )
-    return " ".join(sentences)
+        text += f" The listed values of {listing(lists, 3)} were not held out."
+    return text
 
 
-def conclusions(
-    result: Comparison, kept: str | None, plain: Sequence, method: str, most_days: float
-) -> list[str]:
-    rows = result.ranking.set_index("design")
-    error = {row.Index: rmse_text(row) for row in rows.itertuples()}
-    lines = f"{plain.transects} transects" if plain.transects else "along the lines"
-    rivals = f"The original route has {error['original']}"
-    if "best-plain" in error:
-        rivals += (
-            f", and the best plain sequence ({lines}, from the {plain.start}) {error['best-plain']}"
-        )
-    what = (
-        f"an RMSE of {error['optimized']} in {quantity_name(rows['quantity'].iloc[0])}, in "
-        f"{rows.loc['optimized', 'hours']:.1f} h"
-    )
-    verdict = f"The optimized route has {what}."
-    if kept:
-        verdict = (
-            f"The search found nothing better within {24 * most_days:.1f} h. So “optimized” is "
-            f"the {kept} route: {what}."
-        )
-    late = [
-        f"“{name}” takes {hours:.1f} h, which is over the limit."
-        for name, hours in rows["hours"].items()
-        if hours > 24 * most_days and name != "optimized"
-    ]
-    return [f"{verdict} {rivals}.", method, *late]
+def of_the_plan(choice: Choice, labels: Mapping[str, str], most_days: float) -> str:
+    """Whether a plan is recommended. `labels` describe the new designs."""
+
+    def figures(name: str) -> str:
+        return f"{choice.rmse(name)} in {choice.outcomes[name][0].route.hours:.1f} h"
+
+    best, limit = choice.best, f"{24 * most_days:.1f} h"
+    rmse = f"an RMSE in {quantity_name(choice.key[1])} of {figures(best)}"
+    late = f", which is over the limit of {limit}" * (choice.today not in choice.candidates)
+    original = f"The original cruise has {figures(choice.today)}{late}."
+    if choice.is_a_gain:
+        sentences = [f"The recommended plan is {labels[best]}, with {rmse}.", original]
+    elif best == choice.today:
+        sentences = [
+            f"No new plan within {limit} is recommended.",
+            choice.why_not(labels),
+            f"So “optimized” is the original cruise, with {rmse}{late}.",
+        ]
+    else:
+        sentences = [
+            f"No plan within {limit} is shown to be more accurate than the original cruise.",
+            original,
+            f"“optimized” is the best plan that fits: {labels[best]}, with {rmse}.",
+        ]
+    of_the_best = choice.of_the_estimate()
+    sentences.insert(1 if choice.is_a_gain else len(sentences), of_the_best)
+    return " ".join(filter(None, sentences))

@@ -7,16 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ..spec.errors import listing
+from ..study.results.intervals import standard_error, without_failures
 from ..study.results.number_text import number_text, percent_text
 from ..study.results.simulation_error import known_mean
-from ..study.results.summary import Score, standard_error, without_failures
+from ..study.results.summary import Score
+from ..study.results.verdict import Verdict, judge
 from ..study.scenario.definition import PATCH_DRAW, STATION_DRAW, Scenario
 
 # Multiples of the hauls that were run. Beyond these the design would be another one.
 _FEWEST, _MOST = 1 / 5, 10
 
 
-class Verdict(Enum):
+class Outlook(Enum):
     """With what is said of the designs that get no figure."""
 
     KNOWN = "known"
@@ -34,7 +36,7 @@ class Verdict(Enum):
 
 
 class Need(NamedTuple):
-    verdict: Verdict
+    outlook: Outlook
     ship_days: float = np.nan
 
 
@@ -43,20 +45,22 @@ def ship_days_needed(score: Score, design: Scenario, ship_days: float) -> Need:
     total = float(np.nanvar(score.survey_errors, ddof=1)) if score.worked > 1 else np.nan
     allowed = (design.compare.target_cv * known_mean(score.estimates[0])) ** 2
     if not (np.isfinite(total + score.scale) and allowed > 0):
-        return Need(Verdict.NO_CV)
+        return Need(Outlook.NO_CV)
+    if judge(score.row) is Verdict.UNUSABLE:  # its variance is too uncertain to be scaled
+        return Need(Outlook.UNKNOWN)
     # The estimator's own errors include the luck of where the stations fall. They are right for
     # random stations, and too large for a grid.
     stated = float(known_mean(score.estimates[1] ** 2) - score.particle_noise)
     sampling, between = _split_variance(score, design, total, stated)
     if between >= allowed:
         is_sure = total - stated >= allowed
-        return Need(Verdict.OUT_OF_REACH if is_sure else Verdict.UNKNOWN)
+        return Need(Outlook.OUT_OF_REACH if is_sure else Outlook.UNKNOWN)
     multiple = sampling / (allowed - between)
     if multiple < _FEWEST:
-        return Need(Verdict.FAR_FEWER)
+        return Need(Outlook.FAR_FEWER)
     if multiple > _MOST:
-        return Need(Verdict.FAR_MORE)
-    return Need(Verdict.KNOWN, float(multiple * ship_days))
+        return Need(Outlook.FAR_MORE)
+    return Need(Outlook.KNOWN, float(multiple * ship_days))
 
 
 def _split_variance(
@@ -74,25 +78,25 @@ def _split_variance(
             return stated, total - stated
     if not oceans_differ or len(errors) == 1:
         return total, 0.0
-    of_catches = float(known_mean((score.errors - score.expected_errors[:, np.newaxis]) ** 2))
+    of_catches = float(known_mean((score.estimates[0] - score.expected[:, np.newaxis]) ** 2))
     return min(of_catches, total), max(total - of_catches, 0.0)
 
 
 def ship_day_sentences(needs: Mapping[str, Need], target_cv: float) -> list[str]:
-    def named(verdict: Verdict) -> str:
-        return listing((f"“{name}”" for name, need in needs.items() if need.verdict is verdict), 4)
+    def named(outlook: Outlook) -> str:
+        return listing((f"“{name}”" for name, need in needs.items() if need.outlook is outlook), 4)
 
     target, sentences = f"a CV of {percent_text(target_cv)}", []
     known = [
         f"“{name}” needs about {number_text(need.ship_days, 2)} ship-days"
         for name, need in needs.items()
-        if need.verdict is Verdict.KNOWN
+        if need.outlook is Outlook.KNOWN
     ]
     if known:
         sentences.append(
             f"For {target}, {listing(known, 4)}, with hauls in proportion. More hauls remove no bias."
         )
-    for verdict in (Verdict.FAR_FEWER, Verdict.FAR_MORE, Verdict.OUT_OF_REACH, Verdict.UNKNOWN):
-        if names := named(verdict):
-            sentences.append(verdict.value.format(names=names, target=target))
+    for outlook in (Outlook.FAR_FEWER, Outlook.FAR_MORE, Outlook.OUT_OF_REACH, Outlook.UNKNOWN):
+        if names := named(outlook):
+            sentences.append(outlook.value.format(names=names, target=target))
     return sentences

@@ -1,4 +1,4 @@
-"""The oceans that a search learns from. They follow on from those of its report, and share none."""
+"""The oceans that a search learns from. They come after all that can test its plan."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -8,6 +8,7 @@ from typing import TypeVar
 from ..study.progress import Advance
 from ..study.scenario.definition import Scenario
 from ..study.scenario.oceans import draw_oceans
+from ..study.scenario.sizes import MOST_DRAWS
 from ..study.simulation.prepare import prepare_surveys
 from ..study.simulation.survey import Survey
 from ..study.work.jobs import cut_into_jobs, with_user_functions
@@ -19,8 +20,8 @@ Found = TypeVar("Found")
 
 
 def training_oceans(scenario: Scenario) -> range:
-    reported = scenario.ocean_count
-    return range(reported, reported + min(reported, MOST_OCEANS))
+    first = max(scenario.ocean_count, MOST_DRAWS)
+    return range(first, first + min(scenario.ocean_count, MOST_OCEANS))
 
 
 def in_training_oceans(

@@ -5,10 +5,12 @@ from functools import partial
 
 from .progress import Advance, progress_bar, share_of
 from .results.budget_table import budget_table
+from .results.findings import cruises_for_main_quantities
 from .results.result import Result
 from .results.summary import replicate_table, scores, summary_table
 from .results.warnings import table_warnings, warnings_of
 from .scenario.definition import Scenario
+from .scenario.sizes import sizes_if_left_open
 from .simulation.budget import combinations_of
 from .simulation.drifts import Drifter, drift_once
 from .simulation.estimating import estimate, has_work
@@ -37,8 +39,14 @@ def run_checked(
 ) -> Result:
     """The run itself, for a caller with its own progress, and perhaps with drifts that it has kept."""
     work = partial(simulate, budget=budget, with_detail=True, drifter=drifter)
-    ((_, outcomes),) = in_every_ocean(work, [scenario], pool, advance)
-    return summarize(scenario, outcomes, budget)
+    first, *larger = (scenario.replace(**size) for size in sizes_if_left_open(scenario))
+    ((_, outcomes),) = in_every_ocean(work, [first], pool, advance)
+    result = summarize(scenario, outcomes, budget)
+    needed = scenario.replicates * cruises_for_main_quantities(result.summary)
+    if needed and (enough := next((own for own in larger if own.replicates >= needed), None)):
+        ((_, outcomes),) = in_every_ocean(work, [enough], pool, advance)
+        result = summarize(scenario, outcomes, budget)
+    return result
 
 
 def simulate(

@@ -21,6 +21,7 @@ from .results.findings import headline_rows, quantity_name
 from .results.number_text import number_text, percent_text
 from .results.result import StudyResult
 from .results.summary import scores, summary_table
+from .results.verdict import judge
 from .results.warnings import table_warnings, warnings_of
 from .run import simulate
 from .scenario.definition import Scenario
@@ -56,6 +57,7 @@ class Sweep(StudyResult):
             estimate=rows["mean"].map(number_text),
             bias=rows["relative_bias"].map(lambda share: percent_text(share, signed=True)),
             **{name: rows[column].map(percent_text) for name, column in shares.items()},
+            verdict=[str(judge(row) or "") for row in rows.itertuples()],
         )
 
     @property

@@ -103,7 +103,9 @@ def test_stored_advice_still_removes_the_bias(folder):
 @pytest.mark.parametrize("plan", ["plan/optimized.toml", "replan/replanned.toml"])
 def test_a_stored_plan_can_be_replanned(folder, plan):
     done = folder / "replan/done.csv"
-    stations = ss.replan(folder / plan, done, "24 h", progress=False).stations
+    # With the hauls of a full cruise left, so that going on leaves no part of the area out.
+    scenario = ss.load(folder / plan, {"optimize.max_duration": "60 h"})
+    stations = ss.replan(scenario, done, "24 h", progress=False).stations
     made = stations.query("status == 'done'")["station"]
     assert made.tolist() == pd.read_csv(done)["station"].tolist()
     assert stations["station_area"].sum() == pytest.approx(60 * 60, rel=1e-3)

@@ -1,12 +1,17 @@
 """Advice, on surveys whose faults and cures are known."""
 
 import tomllib
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import BY_SPEED, EGGS, LARVAE, column, run, square
+from helpers import BY_SPEED, EGGS, LARVAE, column, made_score, run, square
 
 import simsurvey as ss
+from simsurvey.planning.advice.advice import as_advice
+from simsurvey.planning.advice.remedy import Patient, Remedy
+from simsurvey.planning.advice.trials import Baseline, Selection, Trial
+from simsurvey.study.simulation.prepare import check_scenario
 
 pytestmark = pytest.mark.slow
 
@@ -98,23 +103,52 @@ def test_a_given_z_gets_no_credit_for_z(leaky):
 @pytest.mark.parametrize("changes", [{}, EGGS | {"patchiness.k": 0.5, "gear.area": "0.05 m2"}])
 def test_a_faultless_survey_gets_no_advice(changes):
     advice = advise(changes)
-    assert advice.findings[0].startswith("Nothing is wrong") and len(advice.findings) == 1
+    assert advice.findings[0].endswith("No remedy is needed.") and len(advice.findings) == 1
     assert not advice.values and not advice.remedies["verdict"].isin(["best", "helps"]).any()
 
 
 def test_scatter_alone_is_cured_by_a_larger_net_as_poisson_says():
     advice = advise({"gear.area": "0.001 m2", "replicates": 1000})  # which catches 10 in all
     error = rows(advice, "abundance")["relative_rmse"]
-    assert "That is scatter alone" in advice.findings[0]
+    assert (
+        "is unbiased to within 5%" in advice.findings[0]
+        and "above the target" in advice.findings[0]
+    )
     for remedy, caught in (("none", 10), ("a net twice as large", 20)):
         assert error[remedy] == pytest.approx(caught**-0.5, rel=4 / np.sqrt(2 * 1000))
     assert advice.values["gear.area"] == "0.002 m2"
 
 
-def test_a_gain_within_the_noise_is_not_advice():
+def test_too_few_replicates_are_raised_until_the_gain_is_clear():
     advice = advise({"gear.area": "0.001 m2", "replicates": 4})
-    lucky = advice.remedies[advice.remedies["error_left"] < 0.5]  # twice the catch leaves 0.71
-    assert len(lucky) and set(lucky["verdict"]) == {"no clear gain"}
+    left = advice.remedies.set_index("remedy")["error_left"]
+    # The ratio of two RMSEs from n cruises each has an SE of at most 1/√n.
+    assert left["a net twice as large"] == pytest.approx(0.5**0.5, rel=3 / 128**0.5)
+    assert "gear.area" in advice.values
+
+
+def test_the_remedy_with_the_least_error_is_named_beside_the_one_that_is_worth_its_cost():
+    scenario, random = square(FEW), np.random.default_rng(0)
+
+    def trial(name, bias, ship_days):
+        route = replace(scenario.route(), ship_days=ship_days)
+        outcomes = made_score(random.normal(1 + bias, 0.01, (1, 200)), route).outcomes
+        remedies = (Remedy(name, name, {}, "", at_sea=ship_days > 4),) if name else ()
+        return Trial(remedies, {}, scenario, [], outcomes)
+
+    baseline = Baseline(trial("", -0.6, 4), [("map", "abundance")])
+    tried = [trial("correct for light", -0.39, 4), trial("haul by night", -0.3, 16)]
+    patient = Patient(scenario, "map", check_scenario(scenario), {})
+    advice = as_advice(scenario, patient, Selection(baseline, tried))
+    assert advice.remedies["verdict"].tolist() == ["best", "least error", "as it stands"]
+    _, free, costly = advice.findings
+    assert "correct for light" in free and "39%" in free
+    assert "haul by night" in costly and "30%" in costly and "12.0 more ship-days" in costly
+
+
+def test_a_wild_estimate_is_called_unusable_and_never_sound():
+    advice = advise({"gear.area": "2e-5 m2", "replicates": 2100})  # which catches 0.2 in all
+    assert "is unusable" in advice.findings[0] and "No remedy" not in " ".join(advice.findings)
 
 
 def test_no_remedy_takes_more_than_the_ship_time_that_there_is():

@@ -52,7 +52,7 @@ def test_a_grid_sails_as_many_oceans_as_the_random_stations_beside_it():
     changes = {"designs": designs, "replicates": 6, "simulation.particles": 4096}
     result = ss.compare(square(changes), progress=False)
     assert result.estimates.groupby("design")["ocean"].nunique().tolist() == [6, 6]
-    assert "over 6 oceans" in result.findings[0]
+    assert "over 6 parameter draws" in result.findings[0]
 
 
 @pytest.mark.slow

@@ -37,7 +37,7 @@ def test_where_order_does_not_matter_the_original_route_is_kept():
     }
     result = ss.optimize(square(SMALL, still), progress=False)
     assert not result.improved
-    assert "nothing better" in result.findings[0]
+    assert result.findings[0].startswith("No new plan within 80.0 h is recommended")
     pd.testing.assert_frame_equal(result.route, result.route_of("original"))
 
 
@@ -82,7 +82,7 @@ PAST_YEARS = {
             {"kind": "uniform", "eastward": f"{u} cm/s", "northward": f"{v} cm/s"} for u, v in YEARS
         ]
     },
-    "oceans": 12,
+    "oceans": 18,
     "cruise.stations.spacing": "12.5 km",
     "optimize": {"max_duration": "90 h", "effort": 0.1},
 }
@@ -99,10 +99,11 @@ def test_listed_oceans_are_held_out_in_turn(monkeypatch):
         return order
 
     monkeypatch.setattr(Orders, "optimized", record)
-    monkeypatch.setattr("simsurvey.planning.optimize.simplest_of_the_best", lambda *_: "optimized")
+    monkeypatch.setattr("simsurvey.planning.choice.Choice.best", "best found")
+    monkeypatch.setattr("simsurvey.planning.choice.Choice.is_open", False)
     result = ss.optimize(PLAN.with_values(PAST_YEARS | SMALL), progress=False)
     *of_folds, all_oceans = (oceans for oceans, _ in seen)
-    assert (len(of_folds), sum(of_folds), all_oceans) == (3, 24, 12)  # each is left out once
+    assert (len(of_folds), sum(of_folds), all_oceans) == (3, 36, 18)  # each is left out once
     assert "ocean.current were held out in turn" in result.findings[1]
 
     def error(route, current):
@@ -120,11 +121,7 @@ def test_listed_oceans_are_held_out_in_turn(monkeypatch):
 @pytest.mark.parametrize(
     ("changes", "said"),
     [
-        ({"oceans": 2}, "These figures are from the same sea"),
-        (
-            {"oceans": 1, "uncertain": {"gear.area": ["1 m2", "2 m2"]}},
-            "gear.area were not held out",
-        ),
+        ({"oceans": 2}, "of the population that the search used"),
         ({"cruise.stations": {"kind": "random", "count": 9}}, "the random ones were drawn once"),
     ],
 )
@@ -132,7 +129,7 @@ def test_oceans_that_the_search_has_seen_are_not_called_fresh(changes, said):
     quick = {"cruise.stations.spacing": "33 km", "optimize.effort": 0.01}
     text = repr(ss.optimize(square(SMALL, quick, changes), progress=False))
     assert said in text
-    assert "fresh" not in text
+    assert "played no part" not in text
 
 
 @pytest.mark.slow

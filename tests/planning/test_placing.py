@@ -11,7 +11,11 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 import simsurvey as ss
+from simsurvey.planning.placing.error_map import ErrorMap
+from simsurvey.planning.placing.sheets import map_oceans
 from simsurvey.planning.placing.tour import shortened
+from simsurvey.study.progress import silent
+from simsurvey.study.work.workers import Workers
 
 pytestmark = pytest.mark.slow
 
@@ -95,12 +99,15 @@ def test_each_point_of_the_curve_is_a_design_for_its_own_time(placed):
     assert len(curve) >= 5 and (curve["hours"] <= curve["hours_allowed"] + 1e-6).all()
     assert curve["stations"].is_monotonic_increasing
     assert curve["relative_rmse"].iloc[-1] < 0.5 * curve["relative_rmse"].iloc[0]
-    days = float(re.search(r"A CV of 20% costs about ([\d.]+)", " ".join(placed.findings))[1])
+    days = float(re.search(r"a CV of 20% costs about ([\d.]+)", " ".join(placed.findings))[1])
     assert (
         curve.query("cv > 0.2")["ship_days"].max()
         <= days
         <= curve.query("cv < 0.2")["ship_days"].min()
     )
+    for table in (placed.ranking, placed.summary):  # the second is optimize.csv
+        stored = table.query("design == 'optimized'")["ship_days_for_target"].dropna()
+        assert stored.round(1).tolist() == [days]
 
 
 def test_the_saved_plan_reads_back(placed, tmp_path):
@@ -116,12 +123,39 @@ def test_the_saved_plan_reads_back(placed, tmp_path):
     assert (tmp_path / "curve.png").exists()
 
 
-def test_patches_with_a_size_spread_the_hauls_and_so_does_a_closest_spacing(placed):
-    sized = optimize(QUICK, {"patchiness.range": "10 km", "optimize.effort": 0.1, "replicates": 96})
+def test_the_search_gives_less_credit_to_close_hauls_where_patches_have_a_size():
+    def pairs_over_grid(patchiness):
+        even = {"spawning.where": {"kind": "uniform"}, "uncertain": None, "oceans": 1}
+        scenario = square(PLACING, even, {"patchiness": patchiness, "gear.area": "100 m2"})
+        sheets = map_oceans(scenario, ("map", "abundance"), (0, 0, 100, 100), 1, Workers(), silent)
+        grid = np.stack(np.meshgrid(*[np.arange(10.0, 100, 20)] * 2), -1).reshape(-1, 2)
+        noise = [
+            ErrorMap(sheets, scenario).squared_errors(
+                own, 0 * own[:, 0], 1e4 / len(own) + 0 * own[:, 0], own
+            )[1]
+            for own in (np.vstack([grid, grid + 0.01]), grid)
+        ]
+        return noise[0] / noise[1]
+
+    # A second haul at each station halves the variance, unless it meets the same patch.
+    assert pairs_over_grid({"k": 2}) == pytest.approx(0.5, abs=0.01)
+    assert pairs_over_grid({"k": 2, "range": "10 km"}) == pytest.approx(1, abs=0.02)
+
+
+def test_no_hauls_lie_closer_than_the_closest_spacing():
     apart = optimize(QUICK, {"optimize.closest_spacing": "6 km"})
-    independent = np.median(nearest_neighbors(placed.route))
-    assert np.median(nearest_neighbors(sized.route)) > 1.4 * independent and sized.improved
     assert nearest_neighbors(apart.route).min() > 5.99
+
+
+def test_listed_grounds_are_tested_with_stations_that_were_placed_without_them():
+    """Stations for either ground miss the other, so only a plan that knew both would seem to gain."""
+    grounds = [
+        {"kind": "gaussian", "x": f"{km} km", "y": f"{km} km", "sd": "8 km"} for km in (22, 78)
+    ]
+    few = {"uncertain": {"spawning.where": grounds}, "optimize.max_duration": "107 h"}
+    result = optimize(QUICK, few)
+    assert not result.improved and result.same_as == "original"
+    assert "spawning.where were held out in turn" in result.findings[-1]
 
 
 def test_kept_stations_barred_water_the_port_the_light_and_two_ships_all_hold():
@@ -168,7 +202,7 @@ def test_eggs_by_an_island_get_stations_at_sea_that_reach_beyond_todays():
 
 @pytest.mark.parametrize("keep", [[], ["*"]])
 def test_too_little_time_is_refused_with_what_would_do(keep):
-    rules = QUICK | PORT | {"optimize.keep": keep, "oceans": 2, "replicates": 8}
+    rules = QUICK | PORT | {"optimize.keep": keep, "optimize.bias_change": 1}
     with pytest.raises(ss.InputError, match="8 h is too short") as refusal:
         optimize(rules, {"optimize.max_duration": "8 h"})
     assert ("The 64 kept stations alone" in str(refusal.value)) == bool(keep)

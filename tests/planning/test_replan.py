@@ -97,7 +97,7 @@ def test_the_catches_draw_the_rest_toward_the_ground_that_they_show():
     for shown in (30, 70):
         done = PLAN[:50].assign(count=density([58], [shown], PLAN[:50])[0].round())
         result = replan({"oceans": 24, "optimize.effort": 0.3}, done=done, now=None)
-        assert "weighed by the catches of 50 hauls" in result.findings[-1]
+        assert "weighted by the catches of 50 hauls" in result.findings[-1]
         near[shown] = (cdist([[58, 30], [58, 70]], result.route[["x", "y"]]) < 20).sum(axis=1)
     assert near[30][0] > 1.5 * near[70][0] and near[70][1] > 1.5 * near[30][1]
 

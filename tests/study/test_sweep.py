@@ -143,5 +143,5 @@ def test_an_estimator_that_always_fails_has_a_row_that_says_so(tmp_path):
     assert result.summary["failed"].tolist() == [1]
     assert "ZeroDivisionError" in result.warnings[0]
     report = (ss.save(result, tmp_path) / "report.html").read_text(encoding="utf-8")
-    assert "gave no estimate in any replicate" in report
+    assert "is unusable: no simulated cruise gave an estimate" in report
     assert "ZeroDivisionError" in report

@@ -1,11 +1,11 @@
 """The report of `advise`."""
 
-from ...planning.advice.advice import BEST, BEST_FREE, HELPS, Advice
+from ...planning.advice.advice import BEST, BEST_FREE, HELPS, LEAST_ERROR, Advice
 from ...study.results.findings import quantity_name
 from ...viz.remedies import error_left
 from ...viz.report import Opening, Report, Section
 from .figure_files import FigureFiles
-from .sentences import WHAT_RMSE_IS, bias_or_scatter
+from .sentences import WHAT_RMSE_IS
 from .study import study_report
 
 _MOST_BARS = 5  # beside that of the survey as it stands
@@ -17,11 +17,13 @@ def advice_report(result: Advice, figures: FigureFiles) -> Report:
         f"By the error of “{estimator}” in {' and '.join(map(quantity_name, quantities))}, on the same "
         f"oceans. {WHAT_RMSE_IS} A remedy that "
         "rests on an assumption is ranked by its error if that is somewhat wrong, and twice the "
-        "ship-days must buy 16% less error. A gain counts if it is beyond the noise, and at least 5% of "
-        "today's error."
+        "ship-days must buy 16% less error. A gain counts if it is at least 5% of today's error, and "
+        "is confirmed on parameter draws that the search did not use."
     )
     sections = [Section("All the remedies", text, table=result.short_table())]
-    advised = result.remedies[result.remedies["verdict"].isin([BEST, BEST_FREE, HELPS])]
+    advised = result.remedies[
+        result.remedies["verdict"].isin([BEST, BEST_FREE, LEAST_ERROR, HELPS])
+    ]
     for row in advised.itertuples():
         lines = [f"It costs {row.costs}.", *([f"It assumes: {row.assumes}"] if row.assumes else [])]
         if row.verdict == BEST:
@@ -34,16 +36,14 @@ def advice_report(result: Advice, figures: FigureFiles) -> Report:
 
 
 def _opening(result: Advice, figures: FigureFiles) -> Opening:
-    (estimator, quantity, *_), (answer, *advice) = result.judged, result.findings
-    today = result.summary.set_index(["remedy", "estimator", "quantity"]).loc[
-        "none", estimator, quantity
-    ]
-    points = {"Why": [bias_or_scatter("today's survey", today)]} | (
-        {"What to do": advice} if advice else {}
-    )
+    answer, *advice = result.findings
+    points = {"What to do": advice} if advice else {}
 
     remedies = result.remedies
-    is_today, is_named = remedies["remedy"] == "none", remedies["verdict"].isin([BEST, BEST_FREE])
+    is_today, is_named = (
+        remedies["remedy"] == "none",
+        remedies["verdict"].isin([BEST, BEST_FREE, LEAST_ERROR]),
+    )
     others = remedies.index[~is_today & ~is_named][: _MOST_BARS - is_named.sum()]
     shown = remedies[is_today | is_named | remedies.index.isin(others)]
     caption = f"The share of today's error that the best remedies leave. {WHAT_RMSE_IS}"

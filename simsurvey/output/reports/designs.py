@@ -11,10 +11,11 @@ from ...planning.optimization import Optimization
 from ...planning.replanning.new_plan import GOING_ON, REDRAWN, NewPlan
 from ...study.results.findings import quantity_name
 from ...study.results.number_text import number_text, percent_text
+from ...study.results.verdict import judge
 from ...viz.designs import MOST_DESIGNS, error_curve, error_ranges
 from ...viz.report import Opening, Picture, Report, Section
 from .figure_files import FigureFiles
-from .sentences import WHAT_COVERAGE_IS, WHAT_RMSE_IS, bias_or_scatter
+from .sentences import WHAT_COVERAGE_IS, WHAT_RMSE_IS, bias_and_precision
 from .study import study_report
 
 Designs = TypeVar("Designs", bound=Comparison)
@@ -23,11 +24,10 @@ Designs = TypeVar("Designs", bound=Comparison)
 def comparison_report(result: Comparison, figures: FigureFiles) -> Report:
     answer, *others = result.findings
     best, *_, worst = [*result.ranking["design"]] * 2
-    ties = result.ranking["tied_with"].iloc[0]
-    choice = f"Sail “{best}”" + (
-        f", or one that is as good: {ties}." if isinstance(ties, str) and ties else "."
-    )
-    points = {"Why": _why(result, best, worst), "What to do": [f"{choice} {_files_of(result)}"]}
+    points = {
+        "Why": _why(result, best, worst),
+        "What to do": [f"{result.what_to_do} {_files_of(result)}"],
+    }
     opening = Opening(answer, [], points, _error_ranges(result, figures))
 
     table, days = result.short_table(), result.ranking["ship_days_for_target"]
@@ -40,12 +40,14 @@ def comparison_report(result: Comparison, figures: FigureFiles) -> Report:
 
 def _why(result: Comparison, *designs: str) -> list[str]:
     rows = {row.design: row for row in result.ranking.itertuples()}
-    return [" ".join(bias_or_scatter(f"“{name}”", rows[name]) for name in dict.fromkeys(designs))]
+    return [
+        " ".join(bias_and_precision(f"“{name}”", rows[name]) for name in dict.fromkeys(designs))
+    ]
 
 
 def _files_of(result: Comparison) -> str:
     plotter = ", and route.gpx has them for a plotter" if "lon" in result.route else ""
-    return f"The file route.csv has the stations in order{plotter}."
+    return f"The file route.csv has the stations of “{result.chosen}” in order{plotter}."
 
 
 def _error_ranges(result: Comparison, figures: FigureFiles) -> Picture:
@@ -93,13 +95,10 @@ def _without(result: Designs, design: str) -> Designs:
 
 
 def optimization_report(result: Optimization, figures: FigureFiles) -> Report:
-    (answer, *others), files = result.findings, _files_of(result)
-    best, choice = "optimized", f"Sail “optimized”. {files} To run it, use optimized.toml."
-    if not result.improved:  # then it is one of its rivals, which is shown once
-        rows = result.ranking.set_index("design")[["rmse", "hours", "distance"]]
-        apart = (rows.drop(best) / rows.loc[best] - 1).abs().sum(axis=1)
-        best, result = str(apart.idxmin()), _without(result, best)
-        choice = f"Sail “{best}”. {files} For remedies of other kinds, try `simsurvey advise`."
+    answer, *others = result.findings
+    best, choice = result.same_as or "optimized", f"{result.what_to_do} {_files_of(result)}"
+    if result.same_as:  # then it is one of its rivals, which is shown once
+        result = _without(result, "optimized")
     points = {"Why": _why(result, "original", best), "What to do": [choice]}
     if result.elsewhere is not None:
         new, old = map(rmse_text, result.elsewhere.itertuples())
@@ -158,6 +157,7 @@ def _errors(rows: pd.DataFrame) -> pd.DataFrame:
             name: [percent_text(share, name == "bias") for share in rows[own]]
             for name, own in shares.items()
         }
+        | {"verdict": [str(judge(row) or "") for row in rows.itertuples()]}
     )
 
 

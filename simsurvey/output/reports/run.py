@@ -9,14 +9,15 @@ from ... import viz
 from ...spec.errors import counted
 from ...study.results import findings
 from ...study.results.budget_table import DRIFT_WHILE_SAILING
-from ...study.results.findings import chief_cause, headline_rows, is_clear, quantity_name
+from ...study.results.findings import chief_cause, headline_rows, quantity_name
 from ...study.results.number_text import number_text, percent_text, with_unit
 from ...study.results.result import Result
+from ...study.results.verdict import MARGIN, Verdict, error_text, judge, limits, verdict_text
 from ...viz.diagnostics import BY_AGE
 from ...viz.playback import slides
 from ...viz.report import Opening, Picture, Report, Section
 from .figure_files import FigureFiles
-from .sentences import WHAT_COVERAGE_IS, capitalized, of_the_method, spread_caption
+from .sentences import WHAT_COVERAGE_IS, of_the_method, spread_caption
 from .study import study_report
 
 # Rules of thumb. It is `advise` that tries them.
@@ -41,7 +42,8 @@ def run_report(result: Result, figures: FigureFiles) -> Report:
     pictures = {row.Index: _of_a_quantity(result, row, figures) for row in rows}
     first = pictures[rows[0].Index]
     # The budget where there is a bias to explain, and else the scatter.
-    opening = _opening(result, rows, first.pop(-1 if is_clear(rows[0]) else 0) if first else None)
+    is_biased = judge(rows[0]) is Verdict.BIASED
+    opening = _opening(result, rows, first.pop(-1 if is_biased else 0) if first else None)
 
     sections = [_the_sea(result, figures), *_depth(result, figures), _the_table(result)]
     for name in dict.fromkeys(row.estimator for row in rows):
@@ -71,9 +73,10 @@ def _opening(result: Result, rows: list[Any], picture: Picture | None) -> Openin
             f"“{row.estimator}” gives {with_unit(row.mean, row.unit)} on average, against a true "
             f"{number_text(row.truth)}. {findings.of_scatter(row)}"
         ]
-        if is_clear(row):
-            cause = findings.of_the_chief_cause(row, result.budget)
-            points["Why"] = [cause or "This run has no budget, which would give the causes."]
+    if judge(row) is Verdict.BIASED:
+        cause = findings.of_the_chief_cause(row, result.budget)
+        points["Why"] = [cause or "This run does not determine the cause."]
+    if judge(row):
         points["What to do"] = [_what_to_do(result, row)]
     if others:
         has_several = len(result.scenario.estimators) > 1
@@ -86,29 +89,30 @@ def _opening(result: Result, rows: list[Any], picture: Picture | None) -> Openin
 
 
 def _in_short(row: Any, budget: pd.DataFrame | None, by_name: bool) -> str:
-    name = capitalized(quantity_name(row.quantity))
-    if row.failed == 1:
-        return f"“{row.estimator}” gave no estimate in any cruise."
-    name += f" by “{row.estimator}”" if by_name and row.estimator != row.quantity else ""
-    if np.isnan(row.truth):
-        return f"{name} comes out at {with_unit(row.mean, row.unit)}, and has no true value here."
-    if not is_clear(row):
-        return f"{name} has no clear bias."
+    if row.quantity == "(none)":
+        return findings.finding(row, budget)
+    by = f" by “{row.estimator}”" if by_name and row.estimator != row.quantity else ""
     cause = chief_cause(row, budget)
-    return f"{name} comes out {findings.how_far_out(row)}{cause and f', chiefly from {cause}'}."
+    because = f", chiefly from {cause}" if cause not in ("", Verdict.UNDETERMINED) else ""
+    return f"The estimate of {quantity_name(row.quantity)}{by} {verdict_text(row)}{because}."
 
 
 def _what_to_do(result: Result, row: Any) -> str:
     trying = (
         "`simsurvey advise result.nc` tries the remedies on this survey, and gives their costs."
     )
-    if is_clear(row):
-        cure = _USUAL_CURES.get(chief_cause(row, result.budget))
-        return f"The usual cure is {cure}. {trying}" if cure else trying
     target = result.scenario.compare.target_cv
+    match judge(row):
+        case Verdict.BIASED if cure := _USUAL_CURES.get(chief_cause(row, result.budget)):
+            return f"The usual remedy is {cure}. {trying}"
+        case Verdict.BIASED:
+            return trying
+        case Verdict.UNUSABLE:
+            return f"Do not use this estimate. Catch more, or use more stations. {trying * (row.failed < 1)}"
+    sentences = [findings.what_would_determine(row)]
     if row.cv > target:
-        return f"Its scatter is above the target CV of {percent_text(target)}. {trying}"
-    return "This run shows nothing to mend in it."
+        sentences.append(f"The CV is above the target of {percent_text(target)}. {trying}")
+    return " ".join(filter(None, sentences)) or "This estimate needs no remedy."
 
 
 def _the_sea(result: Result, figures: FigureFiles) -> Section:
@@ -141,16 +145,16 @@ def _depth(result: Result, figures: FigureFiles) -> list[Section]:
 
 def _the_table(result: Result) -> Section:
     summary, table = result.summary, result.short_table()
-    table.insert(table.columns.get_loc("CV") + 1, "coverage", summary["coverage"].map(percent_text))
-    errors = summary["simulation_error"]
-    shares = errors / summary["truth"].abs().where(summary["relative_bias"].notna())
-    table["simulation error"] = [
-        percent_text(share) or number_text(error, 2)
-        for share, error in zip(shares, errors, strict=True)
+    intervals = [
+        " to ".join(filter(None, (error_text(row, own) for own in limits(row)[:2])))
+        for row in summary.itertuples()
     ]
+    table.insert(table.columns.get_loc("bias") + 1, "its interval", intervals)
+    table.insert(table.columns.get_loc("CV") + 1, "coverage", summary["coverage"].map(percent_text))
     text = (
-        "The estimate is the mean of the simulated cruises, and CV their scatter. "
-        f"{WHAT_COVERAGE_IS} The simulation error is this tool's own doubt in the bias."
+        "The estimate is the mean of the simulated cruises, and the CV is that of estimate/truth. The "
+        "interval of the bias includes the simulation's own error. “Unbiased” means that the interval "
+        f"lies within {MARGIN:.0%} of the true value or, for a center, of the spread. {WHAT_COVERAGE_IS}"
     )
     return Section("The estimates", text, table=table)
 

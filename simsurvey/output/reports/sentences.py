@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ...estimators.method import METHODS
-from ...study.results.findings import is_clear, quantity_name, rows_of
+from ...study.results.findings import quantity_name, rows_of
 from ...study.results.number_text import number_text, percent_text, with_unit
+from ...study.results.verdict import verdict_text
+from ...viz.errors import errors_of
 
 WHAT_RMSE_IS = (
     "RMSE is the typical error of one cruise, with its bias and its scatter (CV) together."
@@ -28,20 +30,12 @@ def of_the_method(method: str) -> str:
     return f"The method is “{method}”. {summary}"
 
 
-def bias_or_scatter(who: str, row: Any) -> str:
-    """What the error of a summary's row is made of."""
-    scatter = f"a CV of {percent_text(row.cv)}" if np.isfinite(row.cv) else None
-    scatter = scatter or f"an SD of {with_unit(row.sd, row.unit)}"
-    if not is_clear(row):
-        return (
-            f"The error of {who} is scatter from cruise to cruise: {scatter}, with no clear bias."
-        )
-    bias = percent_text(row.relative_bias, signed=True) or with_unit(row.bias, row.unit)
-    if not np.isfinite(row.sd):
-        return f"In its one cruise, {who} is out by {bias}."
-    if abs(row.bias) > row.sd:
-        return f"Most of the error of {who} is a bias of {bias}."
-    return f"Most of the error of {who} is scatter, with {scatter}. Its bias is {bias}."
+def bias_and_precision(who: str, row: Any) -> str:
+    """The verdict on a summary's row, and how much it varies."""
+    text = f"With {who}, the estimate {verdict_text(row)}."
+    if np.isfinite(row.cv):
+        return f"{text} Its CV is {percent_text(row.cv)}."
+    return f"{text} Its SD is {with_unit(row.sd, row.unit)}." if np.isfinite(row.sd) else text
 
 
 def spread_caption(estimates: pd.DataFrame, estimator: str, quantity: str) -> str:
@@ -50,10 +44,11 @@ def spread_caption(estimates: pd.DataFrame, estimator: str, quantity: str) -> st
     if len(rows) < 20:
         return f"Each cruise's estimate of {name}. There are too few to show its scatter."
     if rows["truth"].std() > 1e-3 * abs(truth):
-        low, high = (rows["value"] - rows["truth"]).quantile([0.05, 0.95])
+        errors, unit = errors_of(rows)
+        low, high = (number_text(own) for own in errors.quantile([0.05, 0.95]))
         return (
-            f"Each ocean has its own true {name.removeprefix('the ')}. Nine cruises in ten miss it by "
-            f"{number_text(low)} to {with_unit(high, unit)}."
+            f"Each parameter draw has its own true {name.removeprefix('the ')}. In nine cruises of ten "
+            f"the error is between {low} and {high}{'' if unit.startswith('%') else ' '}{unit}."
         )
     low, high = rows["value"].quantile([0.05, 0.95])
     caption = (

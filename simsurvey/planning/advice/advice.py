@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 
 from ...spec.errors import counted
-from ...study.results.findings import is_clear, quantity_name
+from ...study.results.findings import quantity_name
 from ...study.results.number_text import number_text, percent_text
 from ...study.results.result import StudyResult
 from ...study.results.summary import Score, scores, summary_table
+from ...study.results.verdict import Verdict, judge, verdict_text
 from ...study.results.warnings import table_warnings, warnings_of
-from ...study.scenario.definition import PATCH_DRAW, STATION_DRAW, Scenario
+from ...study.scenario.definition import Scenario
 from ...study.simulation.outcome import Key
 from .at_sea import can_be_wider
 from .remedy import Patient, toml_lines
-from .trials import LEAST_GAIN, Judge, Trial
+from .trials import Baseline, Selection, Trial
 
-BEST, BEST_FREE, HELPS, NO_GAIN = "best", "best for free", "helps", "no clear gain"
-_TOO_SMALL_TO_MEND = 0.02  # of the truth
+BEST, BEST_FREE, LEAST_ERROR, HELPS = "best", "best for free", "least error", "helps"
 
 
 @dataclass(repr=False, eq=False)
@@ -78,49 +78,44 @@ def _error_text(row: Any) -> str:
     return percent_text(row.relative_rmse) or number_text(row.rmse)
 
 
-def as_advice(
-    scenario: Scenario,
-    patient: Patient,
-    judge: Judge,
-    tried: Sequence[Trial],
-    best_free: Trial,
-    best: Trial,
-) -> Advice:
-    """Where nothing helps, the best is the survey as it stands."""
-    none, keys = judge.none, judge.keys
-    is_sound = not any(_has_a_fault(Score(key, none.outcomes), scenario) for key in keys)
-    cv = Score(keys[0], none.outcomes).summary()["cv"]
-    needs_help = not is_sound or cv > scenario.compare.target_cv
-    if not needs_help:
-        best_free = best = none
-    elif not judge.gains_on(best, best_free):
-        best = best_free
+def as_advice(scenario: Scenario, patient: Patient, selection: Selection) -> Advice:
+    baseline, tried, needs_help = selection.baseline, selection.tried, selection.needs_help
+    none, keys = baseline.none, baseline.keys
+    best_free, best, least = selection.best_free, selection.best, selection.least_error
+    named = {least: LEAST_ERROR, best_free: BEST_FREE, best: BEST, none: "as it stands"}
 
     def verdict(trial: Trial) -> str:
-        if trial in (none, best, best_free):
-            return "as it stands" if trial is none else BEST if trial is best else BEST_FREE
-        if judge.gains_on(trial, none):
+        if trial in named:
+            return named[trial]
+        if baseline.gain(trial, none).is_clear:
             return HELPS if needs_help else "not needed"
-        return "worse" if not judge.error_left(trial, wrong=False) < 1 + LEAST_GAIN else NO_GAIN
+        is_worse = not trial.gives(keys[-1]) or baseline.gain(none, trial).is_clear
+        return "worse" if is_worse else "no clear gain"
 
-    trials = sorted([*tried, none], key=lambda own: (judge.merit(own), own.name))
+    trials = sorted([*tried, none], key=lambda own: (baseline.merit(own), own.name))
     trials.sort(key=lambda trial: trial is not best)
     tables = {
         trial.name: _summary(trial, list(scenario.estimators) if trial is none else [keys[0][0]])
         for trial in [none, *trials]
     }
     summary = pd.concat(tables, names=["remedy"]).reset_index(level=0).reset_index(drop=True)
-    remedies = pd.DataFrame([_row(trial, judge, verdict(trial)) for trial in trials])
+    remedies = pd.DataFrame([_row(trial, baseline, verdict(trial)) for trial in trials])
 
-    conclusions = [_of_today(judge, is_sound, cv, scenario.compare.target_cv)]
+    conclusions = [_of_today(selection, scenario.compare.target_cv)]
     if best_free is not none:
-        conclusions.append(_of_a_trial("At no cost", best_free, judge))
+        conclusions.append(_of_a_trial("At no cost", best_free, baseline))
     if best is not best_free:
         conclusions.append(
-            _of_a_trial("At sea" if best_free is none else "Better still", best, judge)
+            _of_a_trial("At sea" if best_free is none else "Better still", best, baseline)
         )
-    if needs_help and best is none:
-        conclusions.append(f"None of the {len(tried)} remedies that were tried clearly helps.")
+    if least is not best:
+        conclusions.append(_of_a_trial("For the least error, at a high cost", least, baseline))
+    if needs_help and least is none:
+        cruises = Score(keys[0], none.outcomes).errors.size
+        conclusions.append(
+            f"None of the {len(tried)} remedies that were tried shows a clear gain in {cruises:,} "
+            "simulated cruises."
+        )
     return Advice(
         scenario=scenario,
         summary=summary,
@@ -128,18 +123,8 @@ def as_advice(
         judged=[keys[0][0], *(quantity for _, quantity in keys)],
         values=best.values,
         conclusions=conclusions,
-        warnings=_warnings(scenario, patient, judge, tables["none"], needs_help),
+        warnings=_warnings(scenario, patient, baseline, tables["none"], needs_help),
     )
-
-
-def _has_a_fault(score: Score, scenario: Scenario) -> bool:
-    """Whether enough of the error is no scatter of sampling that a cure for it would be advised."""
-    row = pd.Series(score.summary())
-    systematic = row.bias**2 if is_clear(row) else 0.0
-    if set(scenario.uncertain) - {STATION_DRAW, PATCH_DRAW}:  # a bias that differs between oceans
-        systematic += max(np.nanvar(score.expected_errors) - score.particle_noise, 0)
-    is_tiny = np.sqrt(systematic) < _TOO_SMALL_TO_MEND * score.scale
-    return systematic > (1 - (1 - LEAST_GAIN) ** 2) * row.rmse**2 and not is_tiny
 
 
 def _summary(trial: Trial, estimators: list[str]) -> pd.DataFrame:
@@ -153,15 +138,15 @@ def _summary(trial: Trial, estimators: list[str]) -> pd.DataFrame:
     return table.assign(ship_days=trial.ship_days)
 
 
-def _row(trial: Trial, judge: Judge, verdict: str) -> dict[str, Any]:
+def _row(trial: Trial, baseline: Baseline, verdict: str) -> dict[str, Any]:
     return {
         "remedy": trial.name,
         "verdict": verdict,
         "at_sea": not trial.is_free,
-        "error_left": judge.error_left(trial, wrong=False),
-        "error_left_if_wrong": judge.error_left(trial) if trial.if_wrong else np.nan,
+        "error_left": baseline.error_left(trial, wrong=False),
+        "error_left_if_wrong": baseline.error_left(trial) if trial.if_wrong else np.nan,
         "ship_days": trial.ship_days,
-        "costs": _costs(trial, judge.none),
+        "costs": _costs(trial, baseline.none),
         "assumes": " ".join(dict.fromkeys(own.assumes for own in trial.remedies if own.assumes)),
         "toml": toml_lines(trial.values),
     }
@@ -186,34 +171,50 @@ def _errors(trial: Trial, keys: Sequence[Key], wrong: bool = False) -> str:
     return " and ".join(map(text, keys))
 
 
-def _of_today(judge: Judge, is_sound: bool, cv: float, target: float) -> str:
-    today = f"“{judge.keys[0][0]}” has an RMSE of {_errors(judge.none, judge.keys)}"
-    if not is_sound:
-        return f"As the survey stands, {today}."
-    sound = f"Nothing is wrong with this survey: it has no bias that matters. {today}"
-    if cv > target:
-        return f"{sound}. That is scatter alone, but above the target CV of {percent_text(target)}."
-    return f"{sound}, so no remedy is needed."
+def _of_today(selection: Selection, target: float) -> str:
+    baseline, (main, *others) = selection.baseline, selection.rows
+    sentences = [
+        f"As the survey stands, the estimate of {quantity_name(main.quantity)} by "
+        f"“{main.estimator}” {verdict_text(main)}.",
+        *(f"That of {quantity_name(row.quantity)} {verdict_text(row)}." for row in others),
+    ]
+    if judge(main) is Verdict.UNUSABLE:
+        return " ".join(sentences)
+    sentences.append(f"The RMSE is {_errors(baseline.none, baseline.keys)}.")
+    if np.isfinite(main.cv) and not (selection.needs_help and selection.is_precise):
+        side = "within" if selection.is_precise else "above"
+        sentences.append(
+            f"The CV, {percent_text(main.cv)}, is {side} the target of {percent_text(target)}."
+        )
+    if not selection.needs_help:
+        sentences.append("No remedy is needed.")
+    return " ".join(sentences)
 
 
-def _of_a_trial(lead: str, trial: Trial, judge: Judge) -> str:
+def _of_a_trial(lead: str, trial: Trial, baseline: Baseline) -> str:
     names = "; ".join(remedy.name for remedy in trial.remedies)
-    text = f"{lead}: {names}. That leaves {_errors(trial, judge.keys)}"
+    text = f"{lead}: {names}. That leaves an RMSE of {_errors(trial, baseline.keys)}"
     if trial.if_wrong:
         text += (
-            f", or {_errors(trial, judge.keys, wrong=True)} if what it assumes is somewhat wrong"
+            f", or {_errors(trial, baseline.keys, wrong=True)} if what it assumes is somewhat wrong"
         )
-    return f"{text}." if trial.is_free else f"{text}. It costs {_costs(trial, judge.none)}."
+    main = Score(baseline.keys[0], trial.outcomes).row
+    text += f". The estimate of {quantity_name(main.quantity)} then {verdict_text(main)}."
+    return text if trial.is_free else f"{text} It costs {_costs(trial, baseline.none)}."
 
 
 def _warnings(
-    scenario: Scenario, patient: Patient, judge: Judge, summary: pd.DataFrame, needs_help: bool
+    scenario: Scenario,
+    patient: Patient,
+    baseline: Baseline,
+    summary: pd.DataFrame,
+    needs_help: bool,
 ) -> list[str]:
-    outcomes = judge.none.outcomes
+    outcomes = baseline.none.outcomes
     warnings = warnings_of(outcomes) + table_warnings(summary, scores(outcomes))
     if len(outcomes) < scenario.ocean_count:
         warnings.append(
-            f"The remedies were tried on {counted(len(outcomes), 'ocean')}. For more, set oceans."
+            f"The remedies were tested on {counted(len(outcomes), 'parameter draw')}. For more, set oceans."
         )
     if len(scenario.estimators) > 1:
         warnings.append(

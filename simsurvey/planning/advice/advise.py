@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from ...spec.errors import InputError
 from ...study.progress import Advance, progress_bar, share_of
 from ...study.results.summary import Score, scores
 from ...study.run import simulate
 from ...study.scenario.definition import Scenario
 from ...study.scenario.oceans import median_ocean
+from ...study.scenario.sizes import Size, sizes_to_recommend
 from ...study.simulation.outcome import Key, Outcome
 from ...study.simulation.prepare import check_scenario
 from ...study.work.jobs import in_every_ocean
@@ -19,12 +18,12 @@ from .advice import Advice, as_advice
 from .at_sea import remedies_at_sea
 from .in_the_analysis import remedies_in_the_analysis
 from .remedy import Patient, Remedy
-from .trials import LEAST_GAIN, Judge, Trial, Trials
+from .trials import LEAST_GAIN, Baseline, Selection, Trial, Trials
 
 _USUAL_OCEANS = 48
 _MOST_TOGETHER = 4
 _TRIED_AGAIN_AT_SEA = 4
-_RUN_IN_FULL = 2
+_TESTED_AT_EACH_STEP = 2
 
 
 def advise(
@@ -33,26 +32,37 @@ def advise(
     """Rank the remedies by the error that each leaves and by its cost, and combine the best."""
     # Every remedy sails every ocean, so fewer must do.
     tried_on = scenario.replace(oceans=scenario.oceans or min(scenario.ocean_count, _USUAL_OCEANS))
+    sizes = sizes_to_recommend(tried_on)
+    tried_on = tried_on.replace(**sizes[0])
     key = judged_key(scenario, check_scenario(tried_on))
     with (
         open_workers(workers, scheduler) as pool,
         progress_bar("Trying remedies", progress) as advance,
     ):
-        ((_, outcomes),) = in_every_ocean(simulate, [tried_on], pool, share_of(advance, 0.1))
-        judge = Judge(Trial((), {}, tried_on, [], outcomes), _keys(outcomes, key))
-        truths = {
-            name: float(np.nanmean(Score((own, name), outcomes).truths)) for own, name in judge.keys
-        }
+
+        def as_it_stands(size: Size) -> Trial:
+            own = tried_on.replace(**size)
+            ((_, outcomes),) = in_every_ocean(simulate, [own], pool, share_of(advance, 0.1))
+            return Trial((), {}, own, [], outcomes)
+
+        none = as_it_stands(sizes[0])
+        keys = _keys(none.outcomes, key)
+        truths = {name: Score((own, name), none.outcomes).truth for own, name in keys}
         patient = Patient(tried_on, key[0], check_scenario(median_ocean(tried_on)), truths)
         remedies = [*remedies_at_sea(patient), *remedies_in_the_analysis(patient)]
         trials = Trials(patient, remedies, pool)
         singles = [trial for remedy in remedies if (trial := trials.set_up([remedy]))]
-        trials.run(singles, share_of(advance, 0.35))
-        singles = [
-            trial for trial in singles if trial.failed(judge.keys[0]) < 1
-        ]  # or it is refused
-        tried, best_free, best = _best_together(singles, trials, judge, share_of(advance, 0.55))
-    return as_advice(scenario, patient, judge, tried, best_free, best)
+        found = _search(singles, trials, Baseline(none, keys), share_of(advance, 0.4))
+        for size in sizes:
+            none = none if size is sizes[0] else as_it_stands(size)
+            tried = [trial.resized(size) for trial in found]
+            trials.run(tried, share_of(advance, 0.5))
+            selection = Selection(
+                Baseline(none, keys), [own for own in tried if own.gives(keys[0])]
+            )
+            if not selection.is_open:
+                break
+    return as_advice(scenario, patient, selection)
 
 
 def _keys(outcomes: Sequence[Outcome], key: Key) -> list[Key]:
@@ -64,39 +74,46 @@ def _keys(outcomes: Sequence[Outcome], key: Key) -> list[Key]:
             f"there is nothing to advise on: {estimator} gives no {quantity}, or this scenario has "
             "no true value for it"
         )
-    estimates_z = "Z" in given and quantity != "Z" and np.nanstd(given["Z"].estimates[0]) > 1e-12
+    estimates_z = (
+        "Z" in given and quantity != "Z" and given["Z"].replicates()["value"].std() > 1e-12
+    )
     return [(estimator, quantity), *([(estimator, "Z")] if estimates_z else [])]
 
 
-def _best_together(
-    singles: list[Trial], trials: Trials, judge: Judge, advance: Advance
-) -> tuple[list[Trial], Trial, Trial]:
-    """Add one remedy at a time while that clearly helps: free ones alone, and then any. Give all that
-    was tried, and the best of each kind.
+def _search(singles: list[Trial], trials: Trials, today: Baseline, advance: Advance) -> list[Trial]:
+    """The single remedies and the combinations that are worth a test, the most promising first.
 
-    One that does harm alone may help beside another, as where two biases cancel, so all the free
-    ones are tried at each step.
+    It adds one remedy at a time while that helps: free ones alone, and then any. One that does harm
+    alone may help beside another, as where two biases cancel, so all the free ones are tried at each step.
     """
-    ranked = sorted(singles, key=judge.merit)
-    free = [trial.remedies[0] for trial in ranked if trial.is_free]
+    none, rough = today.none, dict[Trial, Trial]()
+
+    def run_roughly(some: Sequence[Trial]) -> None:
+        rough.update({trial: trial.rough(none.outcomes[0].particles) for trial in some})
+        trials.run([rough[trial] for trial in some], share_of(advance, 1 / _MOST_TOGETHER))
+
+    def merit(trial: Trial) -> float:
+        return Baseline(rough[none], today.keys).merit(rough[trial])
+
+    run_roughly([none, *singles])
+    found = sorted(singles, key=merit)
+    free = [trial.remedies[0] for trial in found if trial.is_free]
     best_of_each = {
-        own.remedies[0].family: own.remedies[0] for own in ranked[::-1] if not own.is_free
+        own.remedies[0].family: own.remedies[0] for own in found[::-1] if not own.is_free
     }
-    at_sea = [own.remedies[0] for own in ranked if own.remedies[0] in best_of_each.values()]
-    paths = [judge.none], [judge.none]
-    choices, tried = (free, free + at_sea[:_TRIED_AGAIN_AT_SEA]), list(singles)
+    at_sea = [own.remedies[0] for own in found if own.remedies[0] in best_of_each.values()]
+    paths = [(none, free), (none, free + at_sea[:_TRIED_AGAIN_AT_SEA])]
     for size in range(_MOST_TOGETHER):
-        growing = [
-            (path, own) for path, own in zip(paths, choices, strict=True) if len(path) > size
-        ]
-        if size and growing:
-            each = share_of(advance, 1 / (_MOST_TOGETHER - 1))
-            tried += _with_one_more([(path[-1], own) for path, own in growing], trials, judge, each)
-        for path, remedies in growing:
-            longer = [own for own in tried if _extends(own, path[-1], remedies)]
-            gaining = [own for own in longer if judge.gains_on(own, path[-1])]
-            path += sorted(gaining, key=judge.merit)[:1]
-    return tried, paths[0][-1], paths[1][-1]
+        if size:
+            run_roughly(_with_one_more(paths, trials))
+        longer_paths = []
+        for last, remedies in paths:
+            longer = sorted((own for own in rough if _extends(own, last, remedies)), key=merit)
+            gaining = [own for own in longer if merit(own) < merit(last) - LEAST_GAIN / 2]
+            found += [own for own in gaining[:_TESTED_AT_EACH_STEP] if own not in found]
+            longer_paths += [(own, remedies) for own in gaining[:1]]
+        paths = longer_paths
+    return found
 
 
 def _extends(trial: Trial, shorter: Trial, remedies: list[Remedy]) -> bool:
@@ -104,10 +121,8 @@ def _extends(trial: Trial, shorter: Trial, remedies: list[Remedy]) -> bool:
     return len(added) == 1 == len(trial.remedies) - len(shorter.remedies) and added <= set(remedies)
 
 
-def _with_one_more(
-    starts: list[tuple[Trial, list[Remedy]]], trials: Trials, judge: Judge, advance: Advance
-) -> list[Trial]:
-    """Each trial with each of some remedies added is run roughly, and the most promising in full."""
+def _with_one_more(starts: list[tuple[Trial, list[Remedy]]], trials: Trials) -> list[Trial]:
+    """Each trial with each of its remedies added, where they go together."""
     whole: dict[frozenset[Remedy], Trial | None] = {}
     for start, remedies in starts:
         families = {remedy.family for remedy in start.remedies}
@@ -115,18 +130,4 @@ def _with_one_more(
             together = frozenset([*start.remedies, remedy])
             if remedy.family not in families and together not in whole:
                 whole[together] = trials.set_up([*together])
-    candidates = [trial for trial in whole.values() if trial]
-    particles = judge.none.outcomes[0].particles
-    rough = {
-        trial: trial.rough(particles) for trial in [*candidates, *(start for start, _ in starts)]
-    }
-    trials.run([*rough.values()], share_of(advance, 0.5))
-
-    merit, promising = {trial: judge.merit(own) for trial, own in rough.items()}, list[Trial]()
-    for start, remedies in starts:
-        longer = [own for own in candidates if _extends(own, start, remedies)]
-        best = sorted(longer, key=merit.__getitem__)[:_RUN_IN_FULL]
-        promising += [own for own in best if merit[own] < merit[start] - LEAST_GAIN / 2]
-    promising = list(dict.fromkeys(promising))
-    trials.run(promising, share_of(advance, 0.5))
-    return promising
+    return [trial for trial in whole.values() if trial]

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,19 +12,21 @@ from ...estimators.method import Method
 from ...spec.errors import InputError
 from ...study.progress import Advance
 from ...study.results.summary import Score
+from ...study.results.verdict import Verdict, cruises_to_determine, judge
 from ...study.run import simulate
 from ...study.scenario.definition import Scenario
+from ...study.scenario.sizes import Size
 from ...study.simulation.outcome import Key, Outcome
 from ...study.simulation.prepare import can_be_run
 from ...study.simulation.survey import Survey
 from ...study.work.jobs import in_every_ocean
 from ...study.work.workers import Workers
-from ..ties import is_better
+from ..gain import Gain, fails_more, gain
 from .remedy import Patient, Remedy, Values, names_of
 
 LEAST_GAIN = 0.05  # of today's error, for a remedy to be advised
 _ROUGH_OCEANS, _ROUGH_REPLICATES, _ROUGH_PARTICLES = 12, 96, 2**14
-_MORE_FAILURES = 0.02
+_MAY_BE_SOUND = {Verdict.UNBIASED, Verdict.UNDETERMINED}
 _PER_SHIP_TIME = 0.25  # twice the ship-days must buy 16% less error
 
 
@@ -60,31 +63,33 @@ class Trial:
         return float(np.sqrt(np.mean([(own.rmse / own.unit_of_error) ** 2 for own in scores])))
 
     def rough(self, particles: int) -> "Trial":
-        """A copy that is quick to run, to see whether it is worth running."""
-        scenario, methods = self.scenario, self.scenario.estimators.items()
-        no_bootstrap = {
-            name: method.model_copy(update={"bootstrap": 0} if hasattr(method, "bootstrap") else {})
-            for name, method in methods
-        }
+        """A copy for the search: quick to run, and on other draws than those that test it."""
+        scenario = self.scenario
         scenario = scenario.replace(
             oceans=min(scenario.ocean_count, _ROUGH_OCEANS),
             replicates=min(scenario.replicates, _ROUGH_REPLICATES),
-            estimators=no_bootstrap,
+            seed=scenario.seed + 1,
+            estimators={name: _no_bootstrap(own) for name, own in scenario.estimators.items()},
             simulation=scenario.simulation.replace(
                 particles=min(particles, max(particles // 4, _ROUGH_PARTICLES))
             ),
         )
-        return Trial(self.remedies, self.values, scenario, [])
+        return Trial(self.remedies, self.values, scenario, [*map(_no_bootstrap, self.mistaken)])
 
-    def failed(self, key: Key) -> float:
-        if not any(key in outcome.records for outcome in self.outcomes):
-            return 1.0
-        score = Score(key, self.outcomes)
-        return 1 - score.worked / score.errors.size
+    def resized(self, size: Size) -> "Trial":
+        return Trial(self.remedies, self.values, self.scenario.replace(**size), self.mistaken)
+
+    def gives(self, key: Key) -> bool:
+        has_records = any(key in outcome.records for outcome in self.outcomes)
+        return has_records and Score(key, self.outcomes).worked > 0
+
+
+def _no_bootstrap(method: Method) -> Method:
+    return method.model_copy(update={"bootstrap": 0} if hasattr(method, "bootstrap") else {})
 
 
 @dataclass(frozen=True)
-class Judge:
+class Baseline:
     """Weighs trials against the survey as it stands, by the errors of a few quantities."""
 
     none: Trial
@@ -102,17 +107,23 @@ class Judge:
             np.nan_to_num(self.error_left(trial) * max(days, 1) ** _PER_SHIP_TIME, nan=np.inf)
         )
 
-    def gains_on(self, trial: Trial, other: Trial) -> bool:
-        """Whether it is better by enough to matter, and by more than the noise."""
-        if not self.merit(trial) <= self.merit(other) - LEAST_GAIN:
-            return False
-        if any(trial.failed(key) > other.failed(key) + _MORE_FAILURES for key in self.keys):
-            return False
-        return any(
-            self._ratio(trial, key, wrong=True) < self._ratio(other, key, wrong=True)
-            and is_better(Score(key, trial.outcomes), Score(key, other.outcomes))
-            for key in self.keys
-        )
+    def gain(self, trial: Trial, other: Trial) -> Gain:
+        """In any quantity, if the error that is left falls by enough to matter."""
+        if not self.error_left(trial) <= self.error_left(other) - LEAST_GAIN:
+            return Gain(is_clear=False)
+        pairs = {key: (Score(key, trial.outcomes), Score(key, other.outcomes)) for key in self.keys}
+        if any(fails_more(*pair) for pair in pairs.values()):
+            return Gain(is_clear=False)
+        gains = [
+            gain(*pair)
+            for key, pair in pairs.items()
+            if self._ratio(trial, key, wrong=True) < self._ratio(other, key, wrong=True)
+        ]
+        is_clear = any(own.is_clear for own in gains)
+        return Gain(is_clear, not is_clear and any(own.is_open for own in gains))
+
+    def is_worth_its_cost(self, trial: Trial, other: Trial) -> bool:
+        return self.merit(trial) <= self.merit(other) - LEAST_GAIN
 
     def _ratio(self, trial: Trial, key: Key, wrong: bool) -> float:
         ratio = trial.rmse(key, wrong) / max(self.none.rmse(key), 1e-12)
@@ -120,6 +131,64 @@ class Judge:
         return (
             max(ratio, 1.0) if is_given else ratio
         )  # a Z that is given is not estimated any better
+
+
+@dataclass(frozen=True)
+class Selection:
+    """What is advised. Each is the survey as it stands if nothing clearly improves on that."""
+
+    baseline: Baseline
+    tried: Sequence[Trial]
+    """In the order of the search: single remedies first, and the most promising first."""
+
+    @cached_property
+    def rows(self) -> list[Any]:
+        """The summary of each judged quantity, as the survey stands."""
+        return [Score(key, self.baseline.none.outcomes).row for key in self.baseline.keys]
+
+    @property
+    def is_precise(self) -> bool:
+        return not self.rows[0].cv > self.baseline.none.scenario.compare.target_cv
+
+    @property
+    def needs_help(self) -> bool:
+        return not self.is_precise or any(judge(row) is not Verdict.UNBIASED for row in self.rows)
+
+    @cached_property
+    def best_free(self) -> Trial:
+        return self._held(self.baseline.none, [own for own in self.tried if own.is_free])
+
+    @cached_property
+    def best(self) -> Trial:
+        """With the ship time weighed."""
+        return self._held(self.best_free, self.tried)
+
+    @cached_property
+    def least_error(self) -> Trial:
+        """Whatever it costs."""
+        better = [own for own in self.tried if self.needs_help and self._improves(own, self.best)]
+        return min(better, key=self.baseline.error_left, default=self.best)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether more simulated cruises may well change the advice."""
+        if self.is_precise and {judge(row) for row in self.rows} <= _MAY_BE_SOUND:
+            rows = [row for row in self.rows if judge(row) is Verdict.UNDETERMINED]
+            if not rows or any(np.isfinite(cruises_to_determine(row)) for row in rows):
+                return bool(rows)
+        worth = [own for own in self.tried if self.baseline.is_worth_its_cost(own, self.best)]
+        return any(self.baseline.gain(own, self.best).is_open for own in worth)
+
+    def _held(self, held: Trial, trials: Sequence[Trial]) -> Trial:
+        for trial in trials if self.needs_help else []:
+            if self.baseline.is_worth_its_cost(trial, held) and self._improves(trial, held):
+                held = trial
+        return held
+
+    def _improves(self, trial: Trial, held: Trial) -> bool:
+        return all(
+            self.baseline.gain(trial, other).is_clear for other in {held, self.baseline.none}
+        )
 
 
 class Trials:

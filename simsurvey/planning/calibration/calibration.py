@@ -6,12 +6,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import ClassVar
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...study.results.findings import is_clear, quantity_name
+from ...study.results.findings import quantity_name
 from ...study.results.number_text import number_text, percent_text
 from ...study.results.result import Result, StudyResult
+from ...study.results.verdict import verdict_text
 from ...study.scenario.definition import Scenario
 from .settings import Settings
 
@@ -62,45 +64,21 @@ class Calibration(StudyResult):
 
     @cached_property
     def errors(self) -> pd.DataFrame:
-        """The CV and the relative bias of the survey as it was sailed, with Z's in its own unit.
-
-        A total's are of its ratio to each ocean's truth, so that doubt about its size adds nothing.
-        """
-        rows = self.run.summary.dropna(subset="bias").query("sd > 1e-12")  # a given Z has none
-        rows = rows[rows["quantity"].isin(_JUDGED)].drop_duplicates("quantity")
-        rows = rows.sort_values("quantity", key=lambda names: names.map(_JUDGED.index))
-        totals = self.run.estimates.query("quantity in ('total_production', 'abundance')")
-        ratios = (totals["value"] / totals["truth"]).groupby(
-            [totals["estimator"], totals["quantity"]]
-        )
-        ratios = ratios.agg(["mean", "std"]).reindex(
-            pd.MultiIndex.from_frame(rows[["estimator", "quantity"]])
-        )
-        return rows[["estimator", "quantity", "sd", "bias"]].assign(
-            cv=(ratios["std"] / ratios["mean"]).to_numpy(),
-            relative_bias=ratios["mean"].to_numpy() - 1,
-            cv_of_a_run=rows["cv"],
-            is_clear=[is_clear(row) for row in rows.itertuples()],
-        )
+        """The rows of the run's summary that describe the survey as it was sailed."""
+        estimates = self.run.estimates.groupby(["estimator", "quantity"])["value"]
+        varies = (estimates.std() > 1e-12).rename("varies")  # a given Z does not
+        rows = self.run.summary.dropna(subset="bias").join(varies, on=["estimator", "quantity"])
+        rows = rows[rows.pop("varies") & rows["quantity"].isin(_JUDGED)].drop_duplicates("quantity")
+        return rows.sort_values("quantity", key=lambda names: names.map(_JUDGED.index))
 
     @property
     def answer(self) -> list[str]:
         """Those errors, in sentences."""
         sentences: list[str] = []
-        for row in self.errors.to_dict("records"):
-            scatter = f"a CV of {percent_text(row['cv'])}"
-            size = percent_text(row["relative_bias"], signed=True)
-            if row["quantity"] == "Z":
-                scatter = f"an SD of {number_text(row['sd'], 2)} per day"
-                size = f"{number_text(row['bias'], 2)} per day"
-            bias = f"a bias of {size}" if row["is_clear"] else "no clear bias"
-            name = quantity_name(row["quantity"])
+        for row in self.errors.itertuples():
             lead = "That of" if sentences else "As you sail it, the estimate of"
-            text = f"{lead} {name} has {scatter} and {bias}."
-            if row["cv_of_a_run"] > 1.15 * row["cv"]:
-                larger = percent_text(row["cv_of_a_run"])
-                text += f" A run gives a CV of {larger}, since it also draws the size of the stock."
-            sentences.append(text)
+            cv = f"has a CV of {percent_text(row.cv)} and " * bool(np.isfinite(row.cv))
+            sentences.append(f"{lead} {quantity_name(str(row.quantity))} {cv}{verdict_text(row)}.")
         if sentences and not self.scenario.ocean.current:
             sentences.append(
                 "That is in still water. Currents can add a bias: give them with ocean.current."

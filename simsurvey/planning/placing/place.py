@@ -12,10 +12,12 @@ from ...spec.errors import InputError, counted
 from ...spec.units import written
 from ...study.progress import Advance, share_of, silent
 from ...study.scenario.definition import Scenario
+from ...study.scenario.sizes import sizes_to_recommend
 from ...study.simulation.prepare import can_be_run
 from ...study.work.workers import Workers
 from ...survey.clock import Clock
 from ...survey.stations.file import StationFile
+from ..holdout import Holdout
 from ..route_search.orders import Orders, check_reorderable
 from ..route_search.search import scorecard
 from ..surveyed import free_of_times
@@ -25,11 +27,12 @@ from .lines import STRATA, Given
 from .sailing import Sailing
 from .sea import SurveySea
 from .search import LineSearch, Plan
-from .sheets import map_oceans
+from .sheets import Sheet, map_oceans
 
 ALONG_THE_LINES, REORDERED, TODAYS_REORDERED = "along the lines", "reordered", "today's, reordered"
 FEWER_DAYS = 3
 _TRIALS = 2600
+FOLDS = 2  # each takes a search of its own
 _LESS, _MORE = (0.25, 0.5, 0.75), (1.2, 1.5, 2.0)  # times the ship time that there is
 _TO_BE_SAFE = 1.1  # since another search may not find that very design again
 _APART = 0.06  # of the ship time, for two designs to be both shown
@@ -42,11 +45,15 @@ class Placed:
     rivals: dict[str, dict[str, Any]]
     """By name, the simplest first: the new stations ALONG_THE_LINES, and where the young move or die
     enough for it to pay, those REORDERED, and TODAYS_REORDERED."""
-    others: dict[float, dict[str, Any]]
-    """By the days that each was allowed."""
+    others: dict[str, dict[str, Any]]
+    """The designs for other ship times, by name."""
+    days_allowed: dict[str, float]
+    """For each of those."""
+    holdout: Holdout | None
+    by_fold: dict[str, dict[int, dict[str, Any]]]
+    """The counterparts of all those designs, each planned without one fold of the holdout."""
     strata: pd.DataFrame
     search: LineSearch
-    oceans: int
 
 
 def place(brief: Brief, most_days: float, pool: Workers, advance: Advance) -> Placed:
@@ -56,44 +63,65 @@ def place(brief: Brief, most_days: float, pool: Workers, advance: Advance) -> Pl
     last_start = route.periods[-1][0]
     more = [own for own in _MORE if can_be_run(scenario, last_start + own * most_days)]
     longest = most_days * max(more, default=1)
-    sheets = map_oceans(
-        scenario, brief.key, brief.room.bounds, longest, pool, share_of(advance, 0.5)
-    )
-    errors = ErrorMap(sheets, scenario)
+    enough = scenario.replace(**sizes_to_recommend(scenario)[0])
+    sheets = map_oceans(enough, brief.key, brief.room.bounds, longest, pool, share_of(advance, 0.4))
+    holdout = Holdout.of(scenario, sheets, FOLDS)
+    training_sets = holdout.training_sets(sheets) if holdout else {}
 
     departure, home = route.waypoints.ports
     clock = Clock(scenario.cruise, route.region, route.epoch, 0.0)
     trawls = scenario.cruise.trawls.count if scenario.cruise.trawls else 0
-    sailing = Sailing(
-        brief.sea(errors, 0, most_days), clock, (departure,) * ships, home, 0.0, longest, trawls
-    )
     given = Given(np.zeros((0, 2)), brief.stations[["x", "y"]].to_numpy(), brief.must_keep)
-    search = LineSearch(sailing, errors, given, np.zeros(0), scenario.seed)
-    ends = _other_lengths(most_days, more)
-    effort = scenario.optimize.effort
-    search.run([most_days] * 2 * len(ends) + ends, int(effort * _TRIALS), share_of(advance, 0.4))
+    ends, effort = _other_lengths(most_days, more), scenario.optimize.effort
 
-    plan = search.plan(most_days)
-    if not plan or plan.timed.end > most_days:
-        raise InputError(_too_short(brief, search, plan, most_days))
+    def searched(sheets: list[Sheet]) -> LineSearch:
+        errors = ErrorMap(sheets, scenario)
+        sea = brief.sea(errors, 0, most_days)
+        sailing = Sailing(sea, clock, (departure,) * ships, home, 0.0, longest, trawls)
+        search = LineSearch(sailing, errors, given, np.zeros(0), scenario.seed)
+        part = share_of(advance, 0.5 / (1 + len(training_sets)))
+        search.run([most_days] * 2 * len(ends) + ends, int(effort * _TRIALS), part)
+        return search
 
     def values(own: Plan) -> dict[str, Any]:
         stations = StationFile.holding(brief.table(own, brief.stations), route.region).to_dict()
         return base | brief.spacings | {"cruise.stations": stations}
 
-    reordered, others = search.reordered(plan, most_days, effort), {}
-    for days, other in _of_other_lengths(search, ends, plan):
-        others[days] = values((reordered and search.reordered(other, days, effort / 3)) or other)
+    search = searched(sheets)
+    plan = search.plan(most_days)
+    if not plan or plan.timed.end > most_days:
+        raise InputError(_too_short(brief, search, plan, most_days))
+    reordered = search.reordered(plan, most_days, effort)
+    lengths = dict(_of_other_lengths(search, ends, plan))
+
+    def of_length(search: LineSearch, plan: Plan, end: float) -> dict[str, Any]:
+        allowed = max(end, plan.timed.end)
+        return values((reordered and search.reordered(plan, allowed, effort / 3)) or plan)
+
+    rivals = {ALONG_THE_LINES: values(plan)}
+    if reordered:
+        rivals[REORDERED] = values(reordered)
+    if todays := _todays_reordered(brief, search.errors, (reordered or plan).error):
+        rivals[TODAYS_REORDERED] = todays
+    others = {f"{end} days": of_length(search, own, end) for end, own in lengths.items()}
+
+    by_fold: dict[str, dict[int, dict[str, Any]]] = {}
+    for fold, training in training_sets.items():
+        own = searched(training)
+        found = own.plan(most_days) or plan
+        designs = {ALONG_THE_LINES: values(found)}
+        if reordered:
+            designs[REORDERED] = values(own.reordered(found, most_days, effort) or found)
+        if todays:
+            designs[TODAYS_REORDERED] = _todays_reordered(brief, own.errors, np.inf) or todays
+        for end, other in lengths.items():
+            designs[f"{end} days"] = of_length(own, own.plan(end) or other, end)
+        for name, design in designs.items():
+            by_fold.setdefault(name, {})[fold] = design
     advance(0.1)
-    strata = _strata(plan, brief.table(plan, brief.stations), sailing.sea)
-    rivals = {
-        ALONG_THE_LINES: values(plan),
-        REORDERED: values(reordered) if reordered else None,
-        TODAYS_REORDERED: _todays_reordered(brief, errors, (reordered or plan).error),
-    }
-    return Placed(
-        {name: own for name, own in rivals.items() if own}, others, strata, search, len(sheets)
-    )
+    allowed = {f"{end} days": max(end, own.timed.end) for end, own in lengths.items()}
+    strata = _strata(plan, brief.table(plan, brief.stations), search.sailing.sea)
+    return Placed(rivals, others, allowed, holdout, by_fold, strata, search)
 
 
 def _without_the_file(scenario: Scenario) -> dict[str, Any]:
@@ -129,7 +157,7 @@ def _todays_reordered(brief: Brief, errors: ErrorMap, to_beat: float) -> dict[st
 def _of_other_lengths(
     search: LineSearch, ends: list[float], chosen: Plan
 ) -> Iterator[tuple[float, Plan]]:
-    """The days allowed and the plan, for those that differ enough. Where the time is too short for
+    """The days wanted and the plan, for those that differ enough. Where the time is too short for
     the floor, it is the quickest plan that keeps it."""
     shown = [chosen.timed.end]
     for end in ends:
@@ -138,7 +166,7 @@ def _of_other_lengths(
             continue
         if np.abs(np.subtract(shown, plan.timed.end)).min() > _APART * chosen.timed.end:
             shown.append(plan.timed.end)
-            yield max(end, plan.timed.end), plan
+            yield end, plan
 
 
 def _other_lengths(most_days: float, more: list[float]) -> list[float]:

@@ -23,7 +23,7 @@ from ...study.work.workers import Workers
 from ...survey.catching import LocalDensity
 from ...survey.haul_table import made_by_day
 from ...survey.laboratory import Laboratory
-from ..route_search.training import slopes
+from ..route_search.training import error_scale, slopes
 from ..training_oceans import in_training_oceans
 
 _CELLS_ACROSS = 56
@@ -90,6 +90,7 @@ class _Mapping:
         gradient = self._gradient(survey, drifted, expected, census)
         if not np.isfinite(gradient).all():
             return None
+        gradient = gradient / error_scale(self.key[1], np.sum(census * gradient))
 
         # Blur has spread the young by a coast over its land.
         maps = maps / _share_at_sea(drifted.population, grid)
@@ -163,7 +164,9 @@ class _Mapping:
             route.visits["start"].factorize()[0],
         )
         group = cruise[:, np.newaxis] * model.classes + np.arange(model.classes)
-        catches = catches + 1e-9 * catches.mean()  # so that every class has some to be scaled
+        catches = catches + (
+            1e-9 * catches.mean() or 1
+        )  # so that every class has some to be scaled
         weights = (route.visits["station_area"] / route.tow_sizes).to_numpy()[:, np.newaxis]
         totals = np.bincount(group.ravel(), (weights * catches).ravel())
         if not (totals.all() and census.any()):

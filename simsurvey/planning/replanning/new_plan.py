@@ -13,11 +13,15 @@ from ...study.results.findings import quantity_name
 from ...study.results.number_text import percent_text
 from ...study.scenario.definition import Scenario
 from ...survey.route import visit_table
-from ..comparison import Comparison, rmse_text
+from ..choice import Choice
+from ..comparison import Comparison
+from ..holdout import Holdout
+from ..route_findings import how_it_was_judged
 from .rest import Found
 from .situation import Situation
 
 REPLANNED, GOING_ON, REDRAWN = "replanned", "going on", "going on, areas redrawn"
+FOUND = "best found"
 
 
 class Rest(NamedTuple):
@@ -61,8 +65,10 @@ def as_new_plan(
     rests: Mapping[str, Rest],
     values: dict[str, Any],
     found: Found | None,
+    choice: Choice,
+    holdout: Holdout | None,
 ) -> NewPlan:
-    """If nothing is `found`, the search could not beat going on."""
+    found = found if choice.best == FOUND else None
     route, rest, planned = situation.route, rests[REPLANNED], situation.not_hauled["station"]
     names = [name for name in comparison.ranking["design"] if len(rests[name].hauls)]
     comparison.routes = pd.concat(
@@ -92,8 +98,9 @@ def as_new_plan(
     stations = pd.concat([hauls, dropped.assign(status="dropped")], ignore_index=True)
     comparison.conclusions = [
         _of_the_changes(situation, stations, found, comparison.ranking),
-        _of_the_errors(comparison.ranking, len(situation.going_on[0])),
-        _of_the_catches(situation.done, comparison.estimates["ocean"].max()),
+        _of_the_errors(choice, len(situation.going_on[0])),
+        how_it_was_judged(choice, situation.scenario, holdout)
+        + _of_the_catches(situation.done, len(choice.outcomes[GOING_ON])),
     ]
     return NewPlan(**vars(comparison), stations=stations, values=values)
 
@@ -112,7 +119,7 @@ def _of_the_changes(
     ]
     sentences = [
         f"With {counted(count['done'], 'haul')} made, {hours:.1f} h are left.",
-        *([] if found else ["Nothing better was found than to go on as planned."]),
+        *([] if found else ["No new route is recommended, so go on as planned."]),
         f"{', '.join(changes).capitalize()}.",
     ]
     if found and found.given_up > 0.01:
@@ -130,23 +137,27 @@ def _of_the_changes(
     return " ".join(sentences)
 
 
-def _of_the_errors(ranking: pd.DataFrame, reached: int) -> str:
-    error = {row.design: rmse_text(row) for row in ranking.itertuples()}
-    quantity = quantity_name(ranking["quantity"][0])
-    return (
-        f"Expect an RMSE of {error[REPLANNED]} in {quantity}. Going on until time runs "
-        f"out reaches {counted(reached, 'more station')}, and gives {error[GOING_ON]}, or "
-        f"{error[REDRAWN]} if the nearest hauls stand for the sea that is missed."
-    )
+def _of_the_errors(choice: Choice, reached: int) -> str:
+    sentences = [
+        f"Expect an RMSE of {choice.rmse(choice.best)} in {quantity_name(choice.key[1])}.",
+        choice.of_the_estimate(),
+        f"Going on until time runs out reaches {counted(reached, 'more station')}, and gives "
+        f"{choice.rmse(GOING_ON)}, or {choice.rmse(REDRAWN)} if the nearest hauls represent the area "
+        "that is missed.",
+    ]
+    if choice.best != FOUND:
+        sentences.append(choice.why_not({FOUND: "a new route"}))
+    elif not choice.is_a_gain:
+        sentences.append("The new route is not shown to be more accurate than that.")
+    return " ".join(filter(None, sentences))
 
 
-def _of_the_catches(done: pd.DataFrame, oceans: int) -> str:
-    if oceans == 1:
-        return "Nothing is uncertain, so these figures are from the search's own sea."
-    text = f"These figures are from {counted(oceans, 'ocean')} that played no part in the search"
+def _of_the_catches(done: pd.DataFrame, draws: int) -> str:
+    if draws == 1:
+        return ""
     if not (with_counts := done["count"].count() if "count" in done else 0):
-        return f"{text}. The table gave no counts to weigh them by."
+        return " The table gave no counts by which to weight the draws."
     return (
-        f"{text}, weighed by the catches of {counted(with_counts, 'haul')}. A plan that follows the "
-        "catches can bias the estimate a little. To rule that out, leave the counts out."
+        f" The draws are weighted by the catches of {counted(with_counts, 'haul')}. A plan that follows "
+        "the catches can bias the estimate a little. To rule that out, leave the counts out."
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,8 @@ import shapely
 
 from ...spec.errors import InputError, listing
 from ...study.progress import Advance, progress_bar, share_of
-from ...study.results.summary import Score
 from ...study.scenario.definition import STATION_DRAW, Scenario
+from ...study.scenario.sizes import Size, sizes_to_recommend
 from ...study.simulation.outcome import Outcome
 from ...study.simulation.prepare import check_scenario
 from ...study.simulation.survey import Survey
@@ -19,21 +20,22 @@ from ...study.work.workers import Workers, open_workers
 from ...survey.clock import as_times
 from ...survey.stations.base import nearest_sea
 from ...survey.stations.file import StationFile
-from ..compare import simulate_designs
+from ..choice import choose
 from ..comparison import as_comparison
-from ..goal import goal_key, with_quantity
+from ..goal import goal_key
+from ..holdout import Designs, Holdout
 from ..placing.brief import Brief
 from ..placing.error_map import ErrorMap
-from ..placing.sheets import map_oceans
+from ..placing.place import FOLDS
+from ..placing.sheets import Sheet, map_oceans
 from .likely import likely_oceans
-from .new_plan import GOING_ON, REDRAWN, REPLANNED, NewPlan, Rest, as_new_plan
-from .rest import best_rest
+from .new_plan import FOUND, GOING_ON, REDRAWN, REPLANNED, NewPlan, Rest, as_new_plan
+from .rest import Found, best_rest
 from .situation import Situation
 
 _WORK = 1.6e8  # particle-steps, for each of the two sets of oceans
 _LIKE_PARTICLES, _LIKE_STEPS = 25_000, 20  # what a step, and an ocean, cost beside their particles
-_WORTH_A_CHANGE = 0.97  # the most that a new route may leave of the error
-_FEWEST_OCEANS, _MOST_REPLICATES = 16, 768
+_MOST_REPLICATES = 768
 
 
 def as_planned(scenario: Scenario) -> Scenario:
@@ -50,7 +52,7 @@ def as_planned(scenario: Scenario) -> Scenario:
 def replan(
     situation: Situation, workers: int | None, scheduler: str | None, progress: bool
 ) -> NewPlan:
-    """Search for the rest of the route, and take it if it beats going on in fresh oceans."""
+    """Search for the rest of the route, and take it if it is clearly better than going on."""
     scenario, done = situation.scenario, situation.done
     survey = check_scenario(scenario, until=situation.deadline)
     brief = Brief(scenario, goal_key(scenario.optimize, survey, "optimize"))
@@ -68,14 +70,24 @@ def replan(
             pool,
             share_of(advance, 0.35),
         )
-        likely = _likely(situation, going_on, [sheet.catches for sheet in sheets])
-        errors = ErrorMap([sheets[number] for number in likely], scenario)
-        found = best_rest(brief, situation, errors, share_of(advance, 0.3))
-        if found:
-            plan = found.plan
-            hauls = brief.table(plan, situation.not_hauled).drop(columns=["line", "stratum"])
-            hauls = hauls.assign(days=plan.timed.days, ship=situation.ships[plan.timed.ship])
-            rests[REPLANNED] = Rest(hauls, plan.areas[: len(done)], plan.tracks)
+        holdout = Holdout.of(going_on, sheets, FOLDS)
+        training_sets = holdout.training_sets(sheets) if holdout else {}
+        searching = share_of(advance, 0.3 / (1 + len(training_sets)))
+
+        def search(sheets: list[Sheet]) -> Found | None:
+            likely = _likely(situation, going_on, [sheet.catches for sheet in sheets])
+            errors = ErrorMap([sheets[number] for number in likely], scenario)
+            return best_rest(brief, situation, errors, searching)
+
+        def design(rest: Rest) -> Scenario:
+            return scenario.with_values(_values(situation, rest) | study)
+
+        by_fold = {}
+        if found := search(sheets):
+            rests[FOUND] = _rest_of(found, brief, situation)
+            for fold, training in training_sets.items():
+                own = search(training)
+                by_fold[fold] = design(_rest_of(own, brief, situation) if own else rests[REDRAWN])
         kept = set(brief.kept) - set(done["station"])
         allowed = [
             name
@@ -87,31 +99,38 @@ def replan(
                 f"the {24 * (situation.deadline - situation.now):.1f} h that are left allow no further "
                 f"haul{' beside those kept' * bool(kept)}. For one, give a longer optimize.max_duration"
             )
-        designs = {
-            name: scenario.with_values(_values(situation, own) | study)
-            for name, own in rests.items()
-        }
-        outcomes = _in_likely_oceans(situation, designs, pool, share_of(advance, 0.35))
+        designs = {name: design(own) for name, own in rests.items()}
+        tested = Designs(designs, holdout, {FOUND: by_fold} if by_fold else {})
+        simulate = partial(_in_likely_oceans, situation, tested, pool, share_of(advance, 0.35))
+        # Where going on is not possible, there is no catchability to keep.
+        free = {} if GOING_ON in allowed else {"optimize.bias_change": 1e9}
+        choice = choose(
+            simulate, going_on.with_values(free), brief.key, [REDRAWN, GOING_ON], allowed
+        )
 
-    key = with_quantity(brief.key, outcomes[GOING_ON])
-    scores = {name: Score(key, outcomes[name]) for name in allowed}
-    errors_of = {name: own.rmse / own.unit_of_error for name, own in scores.items()}
-    best = min(
-        allowed, key=lambda name: errors_of[name] / (_WORTH_A_CHANGE if name == REPLANNED else 1)
-    )
-    rests[REPLANNED], designs[REPLANNED], outcomes[REPLANNED] = (
-        rests[best],
-        designs[best],
-        outcomes[best],
+    best = choice.best
+    shown = {REPLANNED: best} | {name: name for name in rests if name != FOUND or best != FOUND}
+    rests[REPLANNED] = rests[best]
+    comparison = as_comparison(
+        scenario,
+        {name: designs[own] for name, own in shown.items()},
+        {name: choice.outcomes[own] for name, own in shown.items()},
+        choice.key,
     )
     values = _values(situation, rests[best]) | brief.spacings
-    comparison = as_comparison(scenario, designs, outcomes, key)
-    result = as_new_plan(comparison, situation, rests, values, found if best == REPLANNED else None)
+    result = as_new_plan(comparison, situation, rests, values, found, choice, holdout)
     if missed := sorted(kept - set(rests[GOING_ON].hauls["station"])):
         result.conclusions.insert(
             2, f"Going on would miss stations that must be kept: {listing(missed)}."
         )
     return result
+
+
+def _rest_of(found: Found, brief: Brief, situation: Situation) -> Rest:
+    plan = found.plan
+    hauls = brief.table(plan, situation.not_hauled).drop(columns=["line", "stratum"])
+    hauls = hauls.assign(days=plan.timed.days, ship=situation.ships[plan.timed.ship])
+    return Rest(hauls, plan.areas[: len(situation.done)], plan.tracks)
 
 
 def _in_a_minute(survey: Survey, scenario: Scenario) -> dict[str, Any]:
@@ -121,12 +140,18 @@ def _in_a_minute(survey: Survey, scenario: Scenario) -> dict[str, Any]:
     affordable = int(
         _WORK * scenario.optimize.effort / steps / (population.particles + _LIKE_PARTICLES)
     )
-    return {
-        "oceans": min(scenario.ocean_count, max(affordable, _FEWEST_OCEANS)),
+    size = {
+        "oceans": min(scenario.ocean_count, max(affordable, 1 + (scenario.ocean_count > 1))),
         "replicates": min(scenario.replicates, _MOST_REPLICATES),
-        "simulation.particles": population.particles,
-        "cruise.hauls": "any time",
     }
+    return (
+        size
+        | sizes_to_recommend(scenario.replace(**size))[0]
+        | {
+            "simulation.particles": population.particles,
+            "cruise.hauls": "any time",
+        }
+    )
 
 
 def _going_on(situation: Situation, sea: shapely.Geometry) -> dict[str, Rest]:
@@ -186,11 +211,11 @@ def _likely(situation: Situation, scenario: Scenario, catches: Sequence[np.ndarr
 
 
 def _in_likely_oceans(
-    situation: Situation, designs: dict[str, Scenario], pool: Workers, advance: Advance
+    situation: Situation, designs: Designs, pool: Workers, advance: Advance, size: Size
 ) -> dict[str, list[Outcome]]:
-    outcomes = simulate_designs(designs, pool, advance)
+    outcomes = designs.simulate(size, pool, advance)
     likely = _likely(
-        situation, designs[REDRAWN], [own.expected_catches for own in outcomes[REDRAWN]]
+        situation, designs.scenarios[REDRAWN], [own.expected_catches for own in outcomes[REDRAWN]]
     )
     for name, own in outcomes.items():
         first, *others = (own[number] for number in likely)

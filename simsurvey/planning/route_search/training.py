@@ -17,11 +17,13 @@ from ...population.drift import drift
 from ...spec.errors import InputError
 from ...study.progress import Advance
 from ...study.results.findings import main_quantity
+from ...study.results.summary import RATES
 from ...study.scenario.definition import Scenario
 from ...study.simulation.budget import SOURCES
 from ...study.simulation.outcome import Key
 from ...study.simulation.survey import Survey
 from ...study.simulation.time_slots import TimeSlots
+from ...study.simulation.truth import is_relative
 from ...study.work.workers import Workers
 from ...survey.catching import LocalDensity
 from ..training_oceans import MOST_OCEANS, in_training_oceans
@@ -81,8 +83,9 @@ class _Training:
         if not np.isfinite(offset):
             return None
 
-        gradient = linear.gradient.reshape(len(visits), -1)
-        offset += float(gradient @ model.strangers @ sizes)
+        size = error_scale(linear.quantity, true_value)
+        gradient = linear.gradient.reshape(len(visits), -1) / size
+        offset = offset / size + float(gradient @ model.strangers @ sizes)
         parts = expected * (gradient @ model.bin_to_class.T)[:, np.newaxis]
         variance = np.einsum(
             "vsb,vb->vs", expected, gradient**2 @ model.bin_to_class.T
@@ -100,6 +103,11 @@ class _Training:
         by_station = np.zeros((*error.shape, sketches.shape[-1]), dtype=np.float32)
         np.add.at(by_station, station, sketches)
         return Card(survey.ocean, offset, error, variance, slots.times[1], by_station)
+
+
+def error_scale(quantity: str, truth: float) -> float:
+    """What a draw's errors are divided by, so that a draw with a large stock carries no more weight."""
+    return abs(truth) if is_relative(quantity) and quantity not in RATES and truth else 1.0
 
 
 class Slopes(NamedTuple):

@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from ..simulation.budget import SOURCES, Sources, combinations_of, listed_sources, shapley_shares
-from .simulation_error import CLEAR, simulation_variance
-from .summary import Score, standard_error, without_failures
+from .intervals import standard_error, without_failures
+from .simulation_error import simulation_variance
+from .summary import Score
 
 BUDGET_COLUMNS = [
     *("estimator", "quantity", "source", "bias", "relative_bias", "se", "unit"),
     *("alone", "relative_alone", "without", "relative_without", "cause"),
+    *("bias_lower", "bias_upper"),
 ]
 DRIFT_WHILE_SAILING = "drift while the ship sails"
 
@@ -30,22 +32,21 @@ def budget_table(scored: Sequence[Score], with_depth: bool) -> pd.DataFrame:
 
 def _budget(score: Score) -> pd.DataFrame:
     present = frozenset().union(*(outcome.sources for outcome in score.outcomes))
-    by_ocean, noise_free = {}, {}
-    for on in combinations_of(present):
-        records = score.records(on)
-        by_ocean[on] = [record.replicates[0] - record.truth for record in records]
-        noise_free[on] = np.array([record.noise_free for record in records])
+    by_ocean = {on: score.errors_with(on) for on in combinations_of(present)}
+    noise_free = {on: score.noise_free_with(on) for on in by_ocean}
     errors = _of_the_same_replicates(by_ocean, present)
     split = shapley_shares(errors)
     shares = split.mean(axis=(1, 2))
     of_simulation = np.nan_to_num(simulation_variance(score.pooled(shapley_shares(noise_free))))
     se = np.sqrt(standard_error(split) ** 2 + of_simulation)
-    if np.isnan(shares).any():  # some choice of sources left no estimate at all
-        shares = se = np.full(len(SOURCES), np.nan)
+    lower, upper = np.transpose([*map(score.interval, split, np.sqrt(of_simulation))])
+    if np.isnan(shares).any() or not score.worked:  # some choice of sources left no estimate at all
+        shares = se = lower = upper = np.full(len(SOURCES), np.nan)
+        errors = dict.fromkeys(errors, shares)
 
     bias = {on: float(own.mean()) for on, own in errors.items()}
     alone, without = _alone_and_without(bias, present)
-    is_clear = np.abs(shares) > CLEAR * se
+    is_clear = (lower > 0) | (upper < 0)
     only_with_others = is_clear & (np.abs(alone) < _NEXT_TO_NOTHING * np.abs(shares))
     causes = [
         _joint_cause(source, share, bias, present) if is_joint else source
@@ -53,7 +54,7 @@ def _budget(score: Score) -> pd.DataFrame:
     ]
     columns = (
         *(*score.key, SOURCES, shares, shares / score.scale, se, score.unit),
-        *(alone, alone / score.scale, without, without / score.scale, causes),
+        *(alone, alone / score.scale, without, without / score.scale, causes, lower, upper),
     )
     return pd.DataFrame(dict(zip(BUDGET_COLUMNS, columns, strict=True)))
 

@@ -8,9 +8,9 @@ import pandas as pd
 from ..simulation.outcome import Key
 from .budget_table import DRIFT_WHILE_SAILING
 from .number_text import number_text, percent_text, with_unit
-from .simulation_error import CLEAR
+from .simulation_error import SIMULATION_ERRORS
+from .verdict import Verdict, cruises_to_determine, error_text, judge, limits, verdict_text
 
-NO_CLEAR_BIAS = "none clear"
 _MAIN = ("biomass", "hatched", "index", "abundance", "P0", "N0", "C", "density")
 _NAMES = {
     "P0": "daily production (P0)",
@@ -32,7 +32,7 @@ _CAUSES = {
     "heaping": "heaping (lengths are rounded to whole millimeters)",
     DRIFT_WHILE_SAILING: f"{DRIFT_WHILE_SAILING} (transport and timing, acting together)",
 }
-_WORTH_NAMING = 0.005  # of the truth
+_WORTH_NAMING = 0.2  # of the margin
 
 
 def main_quantity(quantities: list[str]) -> str:
@@ -49,6 +49,13 @@ def headline_rows(summary: pd.DataFrame) -> pd.DataFrame:
     """Each estimator's main quantity, and its mortality."""
     main = summary.groupby("estimator")["quantity"].transform(lambda q: main_quantity(list(q)))
     return summary[(summary["quantity"] == main) | (summary["quantity"] == "Z")]
+
+
+def cruises_for_main_quantities(summary: pd.DataFrame) -> float:
+    """How many times the simulated cruises would determine their biases, as far as cruises can."""
+    rows = headline_rows(summary).query("quantity != 'Z'").itertuples()
+    multiples = [cruises_to_determine(row) for row in rows if judge(row) is Verdict.UNDETERMINED]
+    return max(filter(np.isfinite, multiples), default=0.0)
 
 
 def rows_of(table: pd.DataFrame, key: Key) -> pd.DataFrame:
@@ -68,22 +75,27 @@ def _causes(row: Any, budget: pd.DataFrame | None) -> list[pd.DataFrame]:
     return sorted(causes, key=lambda shares: -abs(shares["bias"].sum()))
 
 
-def is_clear(row: Any) -> bool:
-    doubt = np.hypot(2.5 * np.nan_to_num(row.bias_se), CLEAR * np.nan_to_num(row.simulation_error))
-    return bool(abs(row.bias) > doubt)
+def _is_at_work(shares: pd.DataFrame) -> bool:
+    """Whether the interval of one cause's share of the bias excludes zero."""
+    bias, _, se = _total(shares)
+    if "bias_lower" not in shares:  # a result that was stored without it
+        return abs(bias) > SIMULATION_ERRORS * se
+    lower, upper = shares[["bias_lower", "bias_upper"]].sum(skipna=False)
+    return bool(lower > 0 or upper < 0)
 
 
 def chief_cause(row: Any, budget: pd.DataFrame | None) -> str:
-    """The cause that adds most in the direction of the bias."""
-    if not (causes := _causes(row, budget)):
+    """Of a biased estimate: the cause that adds most in the direction of the bias."""
+    if judge(row) is not Verdict.BIASED:
         return ""
-    if not is_clear(row):
-        return NO_CLEAR_BIAS
-    return next(own["cause"].iloc[0] for own in causes if own["bias"].sum() * row.bias > 0)
+    largest = next((own for own in _causes(row, budget) if own["bias"].sum() * row.bias > 0), None)
+    if largest is None:
+        return ""
+    return largest["cause"].iloc[0] if _is_at_work(largest) else Verdict.UNDETERMINED.value
 
 
 def short_table(summary: pd.DataFrame, budget: pd.DataFrame | None) -> pd.DataFrame:
-    """Truth, estimate, bias and its chief cause, as text."""
+    """Truth, estimate, bias, the verdict and any chief cause, as text."""
     rows = []
     for row in summary.itertuples():
         digits = 5 if row.unit == "degrees" else 3
@@ -96,6 +108,7 @@ def short_table(summary: pd.DataFrame, budget: pd.DataFrame | None) -> pd.DataFr
                 "estimate": number_text(row.mean, digits),
                 "bias": percent_text(row.relative_bias, signed=True) or number_text(row.bias, 2),
                 "CV": percent_text(row.cv),
+                "verdict": str(judge(row) or ""),
                 "chief cause": chief_cause(row, budget),
             }
         )
@@ -109,24 +122,41 @@ def findings(summary: pd.DataFrame, budget: pd.DataFrame | None) -> list[str]:
 
 
 def finding(row: Any, budget: pd.DataFrame | None) -> str:
-    who, what = f"The estimator “{row.estimator}”", quantity_name(row.quantity)
-    mean = with_unit(row.mean, row.unit)
-    if row.failed == 1:
-        return f"{who} gave no estimate in any replicate."
+    if row.quantity == "(none)":
+        return f"The estimator “{row.estimator}” {verdict_text(row)}."
+    sentences = [
+        f"The estimate of {quantity_name(row.quantity)} by “{row.estimator}” {verdict_text(row)}.",
+        of_the_mean(row),
+        of_the_chief_cause(row, budget),
+        _of_other_causes(row, budget),
+        of_scatter(row),
+        what_would_determine(row),
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def of_the_mean(row: Any) -> str:
+    if np.isnan(row.mean):
+        return ""
+    text = f"Its mean is {with_unit(row.mean, row.unit)}"
     if np.isnan(row.truth):
-        return f"{who} puts {what} at {mean}. This scenario has no true value for it."
-
-    verdict = (
-        f"puts {what} {how_far_out(row)}" if is_clear(row) else f"shows no clear bias in {what}"
-    )
-    of_bias = f"{who} {verdict}: {mean} on average, against a true {number_text(row.truth)}."
-    causes = of_the_chief_cause(row, budget), _of_other_causes(row, budget)
-    return " ".join(filter(None, [of_bias, *causes, of_scatter(row)]))
+        return f"{text}."
+    text += f", against a true {number_text(row.truth)}"
+    lower, upper, _ = (error_text(row, own) for own in limits(row))
+    if lower == upper or judge(row) not in (Verdict.BIASED, Verdict.UNBIASED):
+        return f"{text}."
+    return f"{text}, and the bias lies between {lower} and {upper}."
 
 
-def how_far_out(row: Any) -> str:
-    size = percent_text(abs(row.relative_bias)) or number_text(abs(row.bias))
-    return f"{size} too {'high' if row.bias > 0 else 'low'}"
+def what_would_determine(row: Any) -> str:
+    if judge(row) is not Verdict.UNDETERMINED:
+        return ""
+    multiple = cruises_to_determine(row)
+    if np.isinf(multiple):  # a warning then says what would do
+        return "The obstacle is the simulation's own error."
+    is_known = multiple < 100 and np.isfinite(row.bias_se)
+    more = f"about {float(f'{multiple:.1g}'):.0f} times as many" if is_known else "many more"
+    return f"To determine the bias, run {more} replicates, and more oceans if there are several."
 
 
 def of_the_chief_cause(row: Any, budget: pd.DataFrame | None) -> str:
@@ -140,14 +170,16 @@ def of_the_chief_cause(row: Any, budget: pd.DataFrame | None) -> str:
 
 
 def _of_other_causes(row: Any, budget: pd.DataFrame | None) -> str:
+    if judge(row) is Verdict.UNUSABLE:
+        return ""
     chief, others = chief_cause(row, budget), []
     for shares in _causes(row, budget):
-        name, (bias, relative, se) = shares["cause"].iloc[0], _total(shares)
-        matters = abs(bias) > max(CLEAR * se, 0.15 * abs(row.bias))
-        if name != chief and matters and not abs(relative) < _WORTH_NAMING:
+        name, (bias, relative, _) = shares["cause"].iloc[0], _total(shares)
+        matters = abs(bias) > max(0.15 * abs(row.bias), _WORTH_NAMING * limits(row)[2])
+        if name != chief and matters and _is_at_work(shares):
             amount, mended = _signed(relative, bias), _if_mended(shares)
             others.append(f"{name} ({amount}; {mended})" if mended else f"{name} ({amount})")
-    lead = "At work" if chief == NO_CLEAR_BIAS else "Also at work"
+    lead = "Also at work" if of_the_chief_cause(row, budget) else "At work"
     return f"{lead}: {', '.join(others)}." if others else ""
 
 

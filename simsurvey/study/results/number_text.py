@@ -7,6 +7,8 @@ def percent_text(share: float, signed: bool = False) -> str:
     if not np.isfinite(share):
         return ""
     sign = "+" if signed else ""
+    if abs(share) >= 1e4:
+        return f"{sign if share > 0 else ''}{number_text(100 * share, 2)}%"
     decimals = 0 if abs(share) >= 0.0995 else 1
     return f"{share:{sign},.{decimals}%}".replace("-", "−")
 

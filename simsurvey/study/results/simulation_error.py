@@ -6,7 +6,7 @@ swarms and then with each left out.
 
 import numpy as np
 
-CLEAR = 3.5
+SIMULATION_ERRORS = 3.5
 """Simulation errors by which a figure must differ from zero. From eight swarms, chance does so
 once in a hundred times."""
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -11,72 +12,113 @@ import pandas as pd
 from ..simulation.budget import Sources
 from ..simulation.outcome import Key, Outcome, Record
 from ..simulation.truth import is_relative
-from .simulation_error import known_mean, particle_scatter, particle_variances, simulation_variance
+from .intervals import independent_means, mean_interval, without_failures
+from .simulation_error import (
+    SIMULATION_ERRORS,
+    known_mean,
+    particle_scatter,
+    particle_variances,
+    simulation_variance,
+)
+from .verdict import MARGIN, Verdict, judge
 
 SUMMARY_COLUMNS = [
     *("estimator", "quantity", "unit", "truth", "expected", "simulation_error", "mean", "median"),
     *("sd", "bias", "relative_bias", "rmse", "relative_rmse", "coverage", "failed"),
-    *("cv", "bias_se"),
+    *("cv", "bias_se", "bias_lower", "bias_upper", "margin", "verdict"),
 ]
+RATES = ("Z", "beta")
+_MARGIN_OF_NO_MORTALITY = 0.01  # per day
+_UNLIKE_THE_COUNTS = 1.5  # the factor between the noise-free estimate and the mean estimate
 
 
 def _mean(values: np.ndarray) -> float:
     return float(known_mean(values))
 
 
-def standard_error(errors: np.ndarray) -> np.ndarray:
-    """Of the mean of [..., ocean, replicate]. Replicates of one ocean are not independent."""
-    units = errors.mean(axis=-1) if errors.shape[-2] > 1 else errors[..., 0, :]
-    count = units.shape[-1]
-    return units.std(axis=-1) / np.sqrt(count - 1 or np.nan)
-
-
-def without_failures(errors: np.ndarray) -> np.ndarray:
-    """Values with the same mean and standard error as the errors of the replicates that worked."""
-    known, mean = np.isfinite(errors), _mean(errors)
-    return mean + np.where(known, errors - mean, 0) / max(known.mean(), 1e-12)
-
-
 @dataclass(frozen=True)
 class Score:
-    """One estimator's quantity, over all oceans."""
+    """One estimator's quantity, over all parameter draws.
+
+    Every figure is of estimate/truth, where the truth is that of the estimate's own draw. To keep the
+    quantity's unit, that ratio is multiplied by the mean truth. So a truth that differs between draws
+    adds nothing to the SD. For a position, the difference takes the place of the ratio.
+    """
 
     key: Key
     outcomes: Sequence[Outcome]
 
     def records(self, on: Sources | None = None) -> list[Record]:
-        """That of each ocean, by default with all its sources on. One that gave nothing has a blank."""
+        """That of each draw, by default with all its sources on. One that gave nothing has a blank."""
         by_ocean = [outcome.records.get(self.key, {}) for outcome in self.outcomes]
         like = next(record for records in by_ocean for record in records.values())
         swarms, replicates = like.noise_free.shape[1] - 1, like.replicates.shape[1]
-        blank = Record.blank(like.unit, np.nan, swarms, replicates, with_errors=True)
+        blank = Record.blank(like.unit, np.nan, np.nan, swarms, replicates, with_errors=True)
         return [
             records.get(outcome.sources if on is None else on & outcome.sources, blank)
             for outcome, records in zip(self.outcomes, by_ocean, strict=True)
         ]
 
     @cached_property
-    def estimates(self) -> np.ndarray:
-        """Value, standard error, lower and upper, as [4, ocean, replicate]."""
-        return np.stack([record.replicates for record in self.records()], axis=1)
+    def _truths(self) -> np.ndarray:
+        return np.array([record.truth for record in self.records()])
 
     @cached_property
-    def truths(self) -> np.ndarray:
-        return np.array([[record.truth] for record in self.records()])
-
-    @cached_property
-    def errors(self) -> np.ndarray:
-        return self.estimates[0] - self.truths
+    def truth(self) -> float:
+        """The mean over the draws."""
+        return _mean(self._truths)
 
     @cached_property
     def scale(self) -> float:
         """What relative figures are shares of."""
-        return (abs(_mean(self.truths)) or np.nan) if is_relative(self.key[1]) else np.nan
+        return (abs(self.truth) or np.nan) if is_relative(self.key[1]) else np.nan
 
     @property
     def unit_of_error(self) -> float:
         """The truth, or one where an error is no share of that."""
         return float(np.nan_to_num(self.scale, nan=1.0))
+
+    @cached_property
+    def _factors(self) -> np.ndarray:
+        """The mean truth over each draw's own."""
+        own = np.abs(self._truths) / self.scale
+        if self.key[1] in RATES:  # the error of a rate does not vanish where the rate does
+            own = np.maximum(own, 0.5)
+        return 1 / np.where(own > 0, own, 1)
+
+    def _scaled(self, values: Sequence[np.ndarray], on: Sources | None = None) -> np.ndarray:
+        """Each draw's values as they would be if its truth were the mean truth."""
+        if np.isnan(self.truth):
+            return np.array(values)
+        by_draw = zip(values, self.records(on), self._factors, strict=True)
+        return self.truth + np.array([(own - record.truth) * by for own, record, by in by_draw])
+
+    def errors_with(self, on: Sources) -> list[np.ndarray]:
+        """Each draw's, with only some sources on. The draws may differ in their number of replicates."""
+        by_draw = zip(self.records(on), self._factors, strict=True)
+        return [(record.replicates[0] - record.truth) * by for record, by in by_draw]
+
+    @cached_property
+    def estimates(self) -> np.ndarray:
+        """Value, standard error, lower and upper, as [4, draw, replicate]."""
+        given = np.array([record.replicates for record in self.records()])
+        scaled = self._scaled(list(given)).swapaxes(0, 1)
+        scaled[1] = given[:, 1] * self._factors[:, np.newaxis]
+        return np.full_like(scaled, np.nan) if self._is_empty(given[:, 0]) else scaled
+
+    def _is_empty(self, values: np.ndarray) -> bool:
+        """Whether the only estimates are zeros, from catches too small to give anything else.
+
+        Where even noise-free catches give next to nothing, zero is what the survey finds.
+        """
+        if not self.scale > 0 or np.nan_to_num(values).any():
+            return False
+        expected = known_mean(np.array([record.noise_free[0, 0] for record in self.records()]))
+        return bool(np.isnan(values).any() or not abs(expected) < 0.01 * self.scale)
+
+    @cached_property
+    def errors(self) -> np.ndarray:
+        return self.estimates[0] - self.truth
 
     @cached_property
     def unit(self) -> str:
@@ -87,10 +129,35 @@ class Score:
         """How many replicates have an error."""
         return int(np.isfinite(self.errors).sum())
 
+    @property
+    def failed(self) -> float:
+        """The share of the replicates that have no estimate."""
+        return float(np.isnan(self.estimates[0]).mean())
+
+    @cached_property
+    def expected(self) -> np.ndarray:
+        """Each draw's estimate from catches with no noise."""
+        return self._scaled([record.noise_free[0, 0] for record in self.records()])
+
+    def noise_free_with(self, on: Sources | None) -> np.ndarray:
+        """How other particles, or less smoothing, move the estimates; as `simulation_error` takes it.
+
+        An estimator that takes logarithms can make nonsense of noise-free catches, none of which is
+        zero. Its mean is then taken to move in proportion to the total catch.
+        """
+        records = self.records(on)
+        own = self._scaled([record.noise_free for record in records], on)
+        means = self._scaled([known_mean(record.replicates[0]) for record in records], on)
+        mean, expected = _mean(means), _mean(own[:, 0, 0])
+        if not (self.scale > 0 and abs(expected) > _UNLIKE_THE_COUNTS * abs(mean) > 0):
+            return own
+        totals = np.array([record.total_catch for record in records])
+        usual = totals[:, :1, :1]
+        return means[:, np.newaxis, np.newaxis] * totals / np.where(usual > 0, usual, np.nan)
+
     @cached_property
     def noise_free(self) -> np.ndarray:
-        """As `simulation_error` takes it."""
-        return np.array([record.noise_free for record in self.records()])
+        return self.noise_free_with(None)
 
     def pooled(self, noise_free: np.ndarray) -> np.ndarray:
         """Oceans that share their particles are one, as far as the simulation's error goes."""
@@ -106,20 +173,13 @@ class Score:
         return particle_variances(self.noise_free - shared)
 
     @cached_property
-    def expected_errors(self) -> np.ndarray:
-        """In each ocean, from catches with no noise."""
-        return self.noise_free[:, 0, 0] - self.truths[:, 0]
-
-    @cached_property
     def particle_noise(self) -> float:
         """The variance that the particles add to the replicates."""
         return float(np.nan_to_num(known_mean(self.particle_variances)))
 
     @cached_property
     def _by_particles(self) -> np.ndarray:
-        expected = self.expected_errors if self.worked else self.noise_free[:, 0, 0]
-        errors = self.errors if self.worked else self.estimates[0]
-        return particle_scatter(errors, expected, self.particle_variances)[:, None]
+        return particle_scatter(self.estimates[0], self.expected, self.particle_variances)[:, None]
 
     @cached_property
     def survey_errors(self) -> np.ndarray:
@@ -130,49 +190,90 @@ class Score:
     def rmse(self) -> float:
         return float(np.sqrt(_mean(self.survey_errors**2)))
 
+    @property
+    def relative_rmse(self) -> float:
+        """By which designs are ranked: in `unit_of_error`, and infinite where there is no estimate."""
+        return float(np.nan_to_num(self.rmse / self.unit_of_error, nan=np.inf))
+
     @cached_property
     def sd(self) -> float:
-        """About each ocean's own truth, so that truths that differ add nothing to it."""
-        values = self.survey_errors if self.worked else self.estimates[0] - self._by_particles
-        return float(pd.Series(values.ravel()).std())
+        return float(pd.Series((self.estimates[0] - self._by_particles).ravel()).std())
+
+    def independent(self, values: np.ndarray) -> np.ndarray:
+        """From [draw, replicate], independent values with the same mean and standard error.
+
+        A draw that is there several times, as a likely one is in a replan, gives one value.
+        """
+        values = without_failures(values)
+        draws, _ = pd.factorize(np.array([id(outcome.records) for outcome in self.outcomes]))
+        if not 0 < draws.max() < len(draws) - 1:
+            return independent_means(values)
+        departures = np.bincount(draws, values.mean(axis=1) - values.mean())
+        return values.mean() + departures * len(departures) / len(draws)
+
+    def interval(self, errors: np.ndarray, simulation_error: float) -> tuple[float, float]:
+        """Of the mean of [draw, replicate], with the simulation's own error in it."""
+        beside = SIMULATION_ERRORS * float(np.nan_to_num(simulation_error))
+        lower, upper = mean_interval(self.independent(errors), beside)
+        # A few draws may agree by chance, and cannot know more than all their replicates do.
+        least_lower, least_upper = mean_interval(errors[np.isfinite(errors)], beside)
+        return float(np.minimum(lower, least_lower)), float(np.maximum(upper, least_upper))
+
+    @property
+    def _margin(self) -> float:
+        if self.truth == 0 and self.key[1] in RATES:
+            return _MARGIN_OF_NO_MORTALITY
+        return MARGIN * _mean(np.array([record.size for record in self.records()]))
 
     def summary(self) -> dict[str, Any]:
         value, _, lower, upper = self.estimates
-        worked, bias = np.isfinite(value), _mean(self.errors)
-        rmse, sd = self.rmse, self.sd
-        has_interval = worked & np.isfinite(lower + self.truths)
-        target = self.truths + self._by_particles
+        worked, bias, mean = np.isfinite(value), _mean(self.errors), _mean(value)
+        has_interval = worked & np.isfinite(lower + self.truth)
+        target = self.truth + self._by_particles
         covered = (lower <= target) & (target <= upper)
-        return {
+        simulation_error = float(np.sqrt(simulation_variance(self.pooled(self.noise_free))))
+        bias_lower, bias_upper = self.interval(self.errors, simulation_error)
+        row = {
             "estimator": self.key[0],
             "quantity": self.key[1],
             "unit": self.unit,
-            "truth": _mean(self.truths),
-            "expected": _mean(self.noise_free[:, 0, 0]),
-            "simulation_error": float(np.sqrt(simulation_variance(self.pooled(self.noise_free)))),
-            "mean": _mean(value),
+            "truth": self.truth,
+            "expected": _mean(self.expected),
+            "simulation_error": simulation_error,
+            "mean": mean,
             "median": pd.Series(value[worked]).median(),
-            "sd": sd,
+            "sd": self.sd,
             "bias": bias,
             "relative_bias": bias / self.scale,
-            "rmse": rmse,
-            "relative_rmse": rmse / self.scale,
+            "rmse": self.rmse,
+            "relative_rmse": self.rmse / self.scale,
             "coverage": _mean(covered[has_interval].astype(float)),
-            "failed": 1 - worked.mean(),
-            "cv": sd / (abs(_mean(value)) or np.nan) if is_relative(self.key[1]) else np.nan,
-            "bias_se": float(standard_error(without_failures(self.errors))),
+            "failed": self.failed,
+            "cv": self.sd / (abs(mean) or np.nan) if is_relative(self.key[1]) else np.nan,
+            "bias_se": float(pd.Series(self.independent(self.errors)).sem()),
+            "bias_lower": bias_lower,
+            "bias_upper": bias_upper,
+            "margin": self._margin,
         }
+        return row | {"verdict": str(judge(SimpleNamespace(**row)) or "")}
+
+    @cached_property
+    def row(self) -> Any:
+        """The summary, with its columns as attributes."""
+        return SimpleNamespace(**self.summary())
 
     def replicates(self) -> pd.DataFrame:
-        oceans, each = self.errors.shape
-        value, se, lower, upper = self.estimates.reshape(4, -1)
+        """As the estimator gave them, each beside its own draw's truth."""
+        given = np.stack([record.replicates for record in self.records()], axis=1)
+        _, oceans, each = given.shape
+        value, se, lower, upper = given.reshape(4, -1)
         columns = {
             "estimator": self.key[0],
             "quantity": self.key[1],
             "unit": self.unit,
             "replicate": np.arange(oceans * each) + 1,
             "ocean": np.repeat(np.arange(oceans) + 1, each),
-            "truth": np.repeat(self.truths, each),
+            "truth": np.repeat(self._truths, each),
             "value": value,
             "se": se,
             "lower": lower,
@@ -190,9 +291,8 @@ def summary_table(scored: Sequence[Score], estimators: Sequence[str]) -> pd.Data
     """An estimator that never gave anything still has a row, which says that it failed."""
     rows = [score.summary() for score in scored]
     silent = [name for name in estimators if all(row["estimator"] != name for row in rows)]
-    rows += [
-        {"estimator": name, "quantity": "(none)", "unit": "", "failed": 1.0} for name in silent
-    ]
+    nothing = {"quantity": "(none)", "unit": "", "failed": 1.0, "verdict": str(Verdict.UNUSABLE)}
+    rows += [{"estimator": name} | nothing for name in silent]
     return pd.DataFrame(rows, columns=SUMMARY_COLUMNS)
 
 

@@ -1,6 +1,7 @@
 """The warnings of a study: those that its oceans gave, and those that follow from its tables."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,11 @@ from ...spec.notices import kind_of
 from ..simulation.outcome import Key, Outcome
 from .findings import headline_rows
 from .number_text import number_text, percent_text
-from .simulation_error import CLEAR, particle_variance
+from .simulation_error import SIMULATION_ERRORS, particle_variance
 from .summary import Score
+from .verdict import Verdict, cruises_to_determine, half_width, judge
 
-BIAS_IN_DOUBT = "The simulation's own error is too large to pin down the bias of"
+BIAS_IN_DOUBT = "The simulation's own error is too large to determine the bias of"
 _MOST_WARNINGS = 12
 
 
@@ -30,10 +32,11 @@ def table_warnings(
 ) -> list[str]:
     by_key = {score.key: score for score in scored}
     warnings = _bias_in_doubt(summary, by_key) + _scatter_in_doubt(summary, by_key)
-    for name, rows in summary[summary["failed"] > 0].groupby("estimator", sort=False):
+    for (name, failed), rows in summary.query("failed > 0").groupby(["estimator", "failed"]):
+        what = ", ".join(rows["quantity"]).replace("(none)", "estimate")
         warnings.append(
-            f"{name} gave no {', '.join(rows['quantity'])} in {percent_text(rows['failed'].max())} of the "
-            "replicates. Its figures are of the others."
+            f"{name} gave no {what} in {percent_text(failed)} of the replicates."
+            + " Its figures are of the others." * (failed < 1)
         )
     if budget is not None:
         shares = budget.groupby(["estimator", "quantity"])["bias"].count()
@@ -51,30 +54,22 @@ def table_warnings(
 
 
 def blurred_rows(summary: pd.DataFrame) -> pd.DataFrame:
-    """Those whose bias the simulation's own error leaves in doubt."""
-    return summary[summary["simulation_error"] > _small_enough(summary)]
+    """Those whose bias is not determined because of the simulation's own error."""
+    return summary.loc[[row.Index for row in summary.itertuples() if _is_blurred(row)]]
 
 
-def _small_enough(summary: pd.DataFrame) -> pd.Series:
-    """The simulation error that leaves each row's bias clear, or else too small to matter."""
-    # That is 1% of a headline figure, and more of the others.
-    share = np.where(summary.index.isin(headline_rows(summary).index), 0.01, 0.05)
-    is_relative = summary["relative_bias"].notna()
-    matters = np.where(is_relative, share * summary["truth"].abs(), 0.1 * summary["rmse"])
-    return np.fmax(summary["bias"].abs() / CLEAR, matters)
+def _is_blurred(row: Any) -> bool:
+    return judge(row) is Verdict.UNDETERMINED and np.isinf(cruises_to_determine(row))
 
 
 def _bias_in_doubt(summary: pd.DataFrame, scores: Mapping[Key, Score]) -> list[str]:
-    named, multiples, small_enough = [], [], _small_enough(summary)
+    named, multiples = [], []
     for row in blurred_rows(summary).itertuples():
         score = scores[row.estimator, row.quantity]
-        named.append(
-            f"{row.estimator} {row.quantity} "
-            f"({number_text(row.bias, 2)} ± {number_text(row.simulation_error, 2)})"
-        )
+        named.append(f"{row.estimator} {row.quantity}")
         noise = float(particle_variance(score.pooled(score.noise_free)))
-        if noise > row.simulation_error**2 / 4:
-            multiples.append(row.simulation_error**2 / small_enough[row.Index] ** 2)
+        if noise > row.simulation_error**2 / 4:  # half of the interval is left for the replicates
+            multiples.append(2 * (SIMULATION_ERRORS * row.simulation_error / half_width(row)) ** 2)
     if not named:
         return []
     mends = [_particles_that_would_do(score, max(multiples))] if multiples else []

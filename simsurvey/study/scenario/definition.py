@@ -63,6 +63,8 @@ class OptimizeGoal(Goal):
     """The ship time there is; by default what the scenario's own route takes."""
     effort: Annotated[float, Field(gt=0, le=100)] = 1
     """Scales the length of the search."""
+    bias_change: Annotated[float, Field(ge=0)] = 0.05
+    """The most by which a plan's mean of estimate/truth may differ from today's, unless it moves toward 1."""
     keep: tuple[str, ...] = ()
     """The names of stations that new ones must not replace. A * stands for any text, as in "090.0 *"."""
     widest_spacing: Distance | None = None

@@ -23,15 +23,18 @@ class Record:
     """Estimates as [smoothing, 1 + swarm]: from all swarms, then with each left out."""
     replicates: np.ndarray
     """Value, standard error, lower and upper limit, as [4, replicate]. A what-if has values alone."""
+    total_catch: np.ndarray
+    """Of the catches from which `noise_free` was estimated, in the same shape."""
+    size: float
+    """What an error is large or small beside: the truth or, for a position, the population's spread."""
 
     @classmethod
     def blank(
-        cls, unit: str, truth: float, swarms: int, replicates: int, with_errors: bool
+        cls, unit: str, truth: float, size: float, swarms: int, replicates: int, with_errors: bool
     ) -> Self:
-        parts = 4 if with_errors else 1
-        return cls(
-            unit, truth, np.full((2, 1 + swarms), np.nan), np.full((parts, replicates), np.nan)
-        )
+        noise_free = np.full((2, 1 + swarms), np.nan)
+        by_replicate = np.full((4 if with_errors else 1, replicates), np.nan)
+        return cls(unit, truth, noise_free, by_replicate, noise_free.copy(), size)
 
 
 @dataclass(frozen=True)

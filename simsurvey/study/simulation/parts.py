@@ -38,6 +38,7 @@ def joined(parts: Sequence[Outcome], estimators: Sequence[str]) -> Outcome:
                 kept = first.records.setdefault(key, {}).setdefault(on, record)
                 kept.replicates = np.fmax(kept.replicates, record.replicates)  # one of two is NaN
                 kept.noise_free = np.fmax(kept.noise_free, record.noise_free)
+                kept.total_catch = np.fmax(kept.total_catch, record.total_catch)
     # What only a what-if gave has no bias to be split.
     keys = [key for key, records in first.records.items() if first.sources in records]
     keys.sort(key=lambda key: estimators.index(key[0]))

@@ -36,11 +36,12 @@ class Recorder:
         estimators: dict[str, Method],
         fits: dict[str, Fit],
     ) -> None:
+        totals = hauls.counts[len(batch) :].sum(axis=1)
         for name, fit in fits.items():
             truths = truth.of(estimators[name], fit.scope) if fit.estimates else {}
             for quantity, estimate in fit.estimates.items():
                 record = self._record_of((name, quantity), on, estimators[name], estimate, truths)
-                _fill(record, batch, estimate)
+                _fill(record, batch, estimate, totals)
         if on != self._survey.sources:  # of a what-if, only the values are kept
             return
 
@@ -77,11 +78,21 @@ class Recorder:
             records[on] = Record.blank(
                 estimate.unit or UNITS.get(key[1], ""),
                 truths.get(key[1], np.nan),
+                self._size(key[1], truths),
                 survey.population.swarms,
                 replicates_of(survey, method, on),
                 with_errors=on == survey.sources,
             )
         return records[on]
+
+    def _size(self, quantity: str, truths: dict[str, float]) -> float:
+        surface = self._survey.scenario.region.surface
+        centers = [f"center_{axis}" for axis in surface.axes]
+        if quantity not in truths or quantity not in centers:
+            return abs(truths.get(quantity, np.nan))
+        axis = centers.index(quantity)
+        km = surface.km_per_unit(truths[centers[1]])[axis]
+        return float(truths[f"spread_{'xy'[axis]}"] / km)
 
     def _note_warnings(self, name: str, method: Method, fit: Fit, batch: range) -> None:
         """Ours speak of the study's first replicate. A refusal, or a user's function, of a failure."""
@@ -96,7 +107,7 @@ class Recorder:
             warnings += [f"{name}, first replicate: {own}" for own in fit.warnings]
 
 
-def _fill(record: Record, batch: range, estimate: Estimate) -> None:
+def _fill(record: Record, batch: range, estimate: Estimate, totals: np.ndarray) -> None:
     parts = np.array([estimate.value, estimate.se, estimate.lower, estimate.upper])
     parts[:, ~np.isfinite(estimate.value)] = np.nan
     kept, noise_free = record.replicates[:, batch.start : batch.stop], parts[0, len(batch) :]
@@ -105,6 +116,7 @@ def _fill(record: Record, batch: range, estimate: Estimate) -> None:
         by_track = noise_free.reshape(-1, *record.noise_free.shape)
         known = np.isfinite(by_track).sum(axis=0)
         record.noise_free[:] = np.nansum(by_track, axis=0) / np.where(known, known, np.nan)
+        record.total_catch[:] = totals.reshape(by_track.shape).mean(axis=0)
 
 
 def _diagnostics(fits: dict[str, Fit], methods: dict[str, Method], truth: Truth) -> pd.DataFrame:

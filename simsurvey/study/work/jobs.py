@@ -27,22 +27,25 @@ def in_every_ocean(
     pool: Workers,
     advance: Advance,
     wanted: Sequence[int] | None = None,
+    draws: Sequence[Sequence[int]] | None = None,
 ) -> Iterator[tuple[int, list[Outcome]]]:
     """Each scenario's index with its outcomes in every ocean, as soon as it has them all.
 
-    With `wanted`, only the scenarios of those indices are worked on.
+    With `wanted`, only the scenarios of those indices are worked on. With `draws`, each scenario is
+    simulated only in those of its own list.
     """
-    chosen = frozenset(range(len(scenarios)) if wanted is None else wanted)
+    draws = draws or [range(scenario.ocean_count) for scenario in scenarios]
+    chosen = {index: draws[index] for index in (range(len(draws)) if wanted is None else wanted)}
     scenarios = [with_user_functions(scenario) for scenario in scenarios]
     groups: dict[object, dict[int, Scenario]] = {}
     for index, scenario in enumerate(scenarios):
         key = population_key(first_ocean(scenario)), scenario.has_one_population
         groups.setdefault(key, {})[index] = scenario
     jobs = [
-        _Job(work, group, oceans, chosen & set(group))
+        _Job(work, group, oceans, cases)
         for group in groups.values()
-        if chosen & set(group)
         for oceans in _oceans_of_each_job(list(group.values()))
+        if (cases := {(own, n) for own in group for n in oceans if n in chosen.get(own, ())})
     ]
 
     # Workers that would have no job take a part of another's replicates.
@@ -52,10 +55,10 @@ def in_every_ocean(
     found: dict[int, dict[tuple[int, int], Outcome]] = {index: {} for index in chosen}
     for index, ocean, part, outcome in pool.stream(jobs, advance):
         found[index][ocean, part] = outcome
-        oceans, estimators = scenarios[index].ocean_count, list(scenarios[index].estimators)
-        if len(found[index]) == oceans * parts:
+        oceans, estimators = chosen[index], list(scenarios[index].estimators)
+        if len(found[index]) == len(oceans) * parts:
             own = found.pop(index)
-            by_ocean = ([own[n, part] for part in range(parts)] for n in range(oceans))
+            by_ocean = ([own[n, part] for part in range(parts)] for n in oceans)
             yield index, [joined(of_ocean, estimators) for of_ocean in by_ocean]
 
 
@@ -87,8 +90,8 @@ class _Job:
     work: Work
     scenarios: dict[int, Scenario]
     oceans: range
-    wanted: frozenset[int]
-    """Which of the scenarios to work on. The others still set how long the drift runs."""
+    wanted: set[tuple[int, int]]
+    """Which of the scenarios to work on, each with an ocean. The others still set how long the drift runs."""
     part: Part = WHOLE
 
     def __call__(self, advance: Advance) -> Iterator[tuple[int, int, int, Outcome]]:
@@ -101,10 +104,10 @@ class _Job:
             surveys = {
                 case: replace(survey, part=self.part)
                 for case, survey in prepared
-                if case[0] in self.wanted
+                if case in self.wanted
             }
             if surveys:
-                size = len(surveys) / len(self.wanted) / len(self.oceans)
+                size = len(surveys) / len(self.wanted)
                 outcomes = self.work(list(surveys.values()), share_of(advance, size))
                 for (index, ocean), outcome in zip(surveys, outcomes, strict=True):
                     yield index, ocean, self.part.number, outcome

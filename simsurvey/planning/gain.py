@@ -1,0 +1,77 @@
+"""The one rule for preferring a design or a remedy to another, on the same parameter draws."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ..study.results.intervals import STANDARD_ERRORS, mean_interval
+from ..study.results.simulation_error import doubt_in_noise, known_mean, simulation_variance
+from ..study.results.summary import Score
+from ..study.results.verdict import MOST_FAILED
+
+_MORE_FAILURES = 0.02  # of the cruises
+# Shares of the mean squared error: an RMSE that is 5% smaller, and one that is 15% smaller.
+_WORTH_TESTING, _NOT_TO_BE_MISSED = 1 - 0.95**2, 1 - 0.85**2
+
+
+class Gain(NamedTuple):
+    is_clear: bool
+    """The interval of the fall in mean squared error lies above zero."""
+    is_open: bool = False
+    """It is not clear, and more simulated cruises may well show a gain that matters."""
+
+
+def gain(new: Score, old: Score) -> Gain:
+    """Whether `new` has the smaller mean squared error, by a paired test.
+
+    The draw that favors `new` most is capped, so one extreme draw cannot make a gain clear. An
+    estimator does not gain by giving no estimate in the difficult cruises.
+    """
+    if fails_more(new, old):
+        return Gain(is_clear=False)
+    if old.failed > MOST_FAILED >= new.failed:
+        return Gain(is_clear=True)
+    # The errors are shares of each design's own truth, since P0 depends on the survey area.
+    weight = (old.unit_of_error / new.unit_of_error) ** 2
+    falls = new.independent(old.survey_errors**2 - weight * new.survey_errors**2)
+    by_simulation = _by_the_simulation(new, old, weight)
+    lower, upper = mean_interval(falls, by_simulation, without_the_extreme=True)
+    apparent = old.rmse**2 - weight * new.rmse**2
+    if lower > 0 and apparent > 0:
+        return Gain(is_clear=True)
+    may_matter = (
+        apparent > _WORTH_TESTING * old.rmse**2 or not upper <= _NOT_TO_BE_MISSED * old.rmse**2
+    )
+    # More cruises of a single draw have the same particles.
+    can_narrow = len(new.outcomes) > 1 or not (upper - lower) / 2 < 1.4 * by_simulation
+    return Gain(is_clear=False, is_open=may_matter and can_narrow)
+
+
+def fails_more(new: Score, old: Score) -> bool:
+    return new.failed > old.failed + _MORE_FAILURES or not new.worked
+
+
+def tied_with(name: str, designs: Mapping[str, Score]) -> list[str]:
+    """The others that this simulation shows to be neither better nor worse."""
+    own = designs[name]
+    return [
+        other
+        for other, score in designs.items()
+        if other != name and not (gain(own, score).is_clear or gain(score, own).is_clear)
+    ]
+
+
+def _by_the_simulation(new: Score, old: Score, weight: float) -> float:
+    """The half-width that the particles and the smoothing add to the interval."""
+    shifts = new.pooled(_shifts_in_squared_error(old) - weight * _shifts_in_squared_error(new))
+    # What was taken out of the errors as particle noise is itself an estimate.
+    of_removal = map(doubt_in_noise, (old.particle_variances, weight * new.particle_variances))
+    of_shifts = STANDARD_ERRORS * np.sqrt(simulation_variance(shifts))
+    return float(np.linalg.norm(np.nan_to_num([of_shifts, *of_removal])))
+
+
+def _shifts_in_squared_error(score: Score) -> np.ndarray:
+    """What other particles, or the narrow kernel, do to each draw's mean squared error."""
+    shift = score.noise_free - score.noise_free[:, :1, :1]
+    return 2 * known_mean(score.survey_errors, 1)[:, np.newaxis, np.newaxis] * shift
