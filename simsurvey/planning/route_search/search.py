@@ -1,9 +1,10 @@
 """Setting up the search: the course, the scorecard, and chains of annealing on threads."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
+from threading import Event
 
 import numba
 import numpy as np
@@ -107,12 +108,20 @@ def chains(
     neighbors = np.ascontiguousarray(neighbors[:, : min(_NEIGHBORS, count - 1)])
     moves = int(np.clip(effort * _MOVES_PER_STATION * count, 100, _MOST_MOVES))
 
+    stopped = Event()
+
+    def report(share: float) -> None:
+        if stopped.is_set():  # as by Ctrl-C, which only the main thread receives
+            raise CancelledError
+        advance(share / len(starts))
+
     def chain(number: int) -> tuple[np.ndarray, float]:
         random = np.random.default_rng([seed, 6, number]).random((moves, 5))
-        found = anneal(starts[number], course, card, neighbors, random)
-        advance(1 / len(starts))
-        return found
+        return anneal(starts[number], course, card, neighbors, random, report)
 
     with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:  # type: ignore[attr-defined]
-        found = list(pool.map(chain, range(len(starts))))
+        try:
+            found = list(pool.map(chain, range(len(starts))))
+        finally:
+            stopped.set()
     return [order for order, _ in sorted(found, key=lambda own: own[1])]
