@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..study.progress import Advance, in_rounds
 from ..study.results.findings import quantity_name
 from ..study.results.intervals import STANDARD_ERRORS
 from ..study.results.number_text import percent_text
@@ -114,15 +115,16 @@ class Choice:
 
 
 def choose(
-    simulate: Callable[[Size], dict[str, list[Outcome]]],
+    simulate: Callable[[Size, Advance], dict[str, list[Outcome]]],
     scenario: Scenario,
     key: Key,
     unchanged: Sequence[str],
     candidates: Sequence[str],
+    advance: Advance,
 ) -> Choice:
     """Simulate the designs, and again with more cruises while that may change the recommendation."""
-    for size in sizes_to_recommend(scenario):
-        outcomes = simulate(size)
+    for size in in_rounds(sizes_to_recommend(scenario), advance):
+        outcomes = simulate(size, advance)
         key = with_quantity(key, outcomes[unchanged[0]])
         choice = Choice(outcomes, key, unchanged, candidates, scenario.optimize.bias_change)
         if not choice.is_open:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from ..spec.errors import InputError, counted, errors_in
-from ..study.progress import progress_bar
+from ..study.progress import in_rounds, progress_bar
 from ..study.results.summary import Score
 from ..study.scenario.definition import Scenario
 from ..study.scenario.sizes import Size, sizes_if_left_open
@@ -27,8 +27,8 @@ def compare(
     key = judged_key(scenario, survey)
     title = f"Sailing {counted(len(designs), 'design')}"
     with open_workers(workers, scheduler) as pool, progress_bar(title, progress) as advance:
-        for size in sizes_if_left_open(scenario):
-            outcomes = Designs(_resized(_designs(scenario), size)).simulate({}, pool, advance)
+        for size in in_rounds(sizes_if_left_open(scenario), advance):
+            outcomes = Designs(_resized(_designs(scenario), size)).simulate(pool, {}, advance)
             if not _best_is_open(outcomes, key):
                 break
     return as_comparison(scenario, designs, outcomes, key)

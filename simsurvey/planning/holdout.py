@@ -75,7 +75,7 @@ class Designs:
         return Designs({name: self.scenarios[name] for name in names}, self.holdout, by_fold)
 
     def simulate(
-        self, size: Mapping[str, int], pool: Workers, advance: Advance
+        self, pool: Workers, size: Mapping[str, int], advance: Advance
     ) -> dict[str, list[Outcome]]:
         """A design with counterparts keeps its own route, and has their errors."""
         cases = {(name, -1): own for name, own in self.scenarios.items()}

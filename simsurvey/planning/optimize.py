@@ -65,8 +65,8 @@ def _new_order(scenario: Scenario, key: Key, pool: Workers, advance: Advance) ->
     tested = Designs(designs, holdout, {_FOUND: of_folds} if holdout else {})
     routes = {"original": orders.original, "best-plain": orders.of(plain), _FOUND: order}
     in_time = [name for name in routes if name in designs and orders.is_in_time(routes[name])]
-    simulate = partial(tested.simulate, pool=pool, advance=share_of(advance, 0.4))
-    choice = choose(simulate, scenario, key, ["original"], in_time)
+    simulate = partial(tested.simulate, pool)
+    choice = choose(simulate, scenario, key, ["original"], in_time, share_of(advance, 0.4))
 
     best = choice.best
     shown = {"optimized": best} | {name: name for name in designs}

@@ -1,16 +1,17 @@
 """Progress on standard error: a bar, the time that is likely left, and word of a first compile."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from time import monotonic
-from typing import Any
+from typing import Any, TypeVar
 
 from numba.core import event
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 Advance = Callable[[float], None]  # takes the share of the whole work that was just done
+Round = TypeVar("Round")
 
 _SHORTEST_TIMING, _LONG_STEP, WORTH_A_LINE = 1.0, 5.0, 15.0  # seconds
 
@@ -22,6 +23,14 @@ def silent(share: float) -> None:
 def share_of(advance: Advance, size: float) -> Advance:
     """For a piece of work that is `size` of the whole."""
     return lambda share: advance(share * size)
+
+
+def in_rounds(rounds: Iterable[Round], advance: Advance) -> Iterator[Round]:
+    """For work that may be done again on a larger scale. Each further round sets its progress back."""
+    for number, own in enumerate(rounds):
+        if number:
+            advance(-1)
+        yield own
 
 
 def duration_text(seconds: float) -> str:
@@ -69,6 +78,8 @@ class _Display(event.Listener):
     def advance(self, share: float) -> None:
         self.bar.advance(self._task, share)
         self._done += share
+        if share < 0:
+            self.on_end(None)
         now, history = monotonic() - self._start, self._history
         if now < history[-1][0] + 0.1:
             return
@@ -78,9 +89,7 @@ class _Display(event.Listener):
         if now - history[0][0] > _LONG_STEP:
             middle = min(middle, len(history) - 2)
         since, before = history[middle]
-        if self._done >= 1:  # a study may add a round that it had not planned
-            self.bar.update(self._task, description="")
-        elif now - since >= _SHORTEST_TIMING and self._done > before:
+        if now - since >= _SHORTEST_TIMING and 1 > self._done > before:
             self._show(now, (1 - self._done) * (now - since) / (self._done - before))
 
     def _show(self, now: float, left: float) -> None:

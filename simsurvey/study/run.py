@@ -44,6 +44,7 @@ def run_checked(
     result = summarize(scenario, outcomes, budget)
     needed = scenario.replicates * cruises_for_main_quantities(result.summary)
     if needed and (enough := next((own for own in larger if own.replicates >= needed), None)):
+        advance(-1)
         ((_, outcomes),) = in_every_ocean(work, [enough], pool, advance)
         result = summarize(scenario, outcomes, budget)
     return result

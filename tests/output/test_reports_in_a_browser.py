@@ -70,7 +70,9 @@ def test_a_run_opens_with_its_bias_its_cause_and_a_cure(tmp_path):
     bias = result.summary.set_index("quantity")["relative_bias"]["abundance"]
     with watched_page() as page:
         page.goto((ss.save(result, tmp_path) / "report.html").as_uri())
-        expect(page.locator(".answer")).to_have_text(f"Abundance comes out {bias:.0%} too high.")
+        expect(page.locator(".answer")).to_have_text(
+            f"The estimate of abundance is biased: {bias:.0%} too high."
+        )
         for text in ("× 10¹²", "drift while the ship sails", "across the current"):
             expect(page.locator("header")).to_contain_text(text)
 
@@ -95,5 +97,5 @@ def test_an_optimized_route_that_is_the_original_is_shown_once(tmp_path):
     with watched_page() as page:
         page.goto((ss.save(result, tmp_path) / "report.html").as_uri())
         designs = page.locator("td[data-label=design]").all_inner_texts()
-        assert sorted(designs) == ["best-plain", "original"]
-        expect(page.locator("header")).to_contain_text("Sail “original”")
+        assert sorted(designs) == ["best found", "best-plain", "original"]
+        expect(page.locator("header")).to_contain_text("Keep the original cruise")

@@ -10,6 +10,7 @@ import simsurvey as ss
 from simsurvey.planning.choice import choose
 from simsurvey.planning.gain import gain
 from simsurvey.planning.route_findings import of_the_plan
+from simsurvey.study.progress import silent
 
 KEY = "map", "abundance"
 
@@ -23,12 +24,12 @@ def chosen(designs, candidates=None, **values):
     scenario, sizes = square({"oceans": 2, "replicates": 8}, values), []
     route = scenario.route()
 
-    def simulate(size):
+    def simulate(size, _):
         sizes.append(size)
         shape = size["oceans"], size["replicates"] // size["oceans"]
         return {name: made_score(own(shape), route).outcomes for name, own in designs.items()}
 
-    return choose(simulate, scenario, KEY, ["original"], candidates or [*designs]), sizes
+    return choose(simulate, scenario, KEY, ["original"], candidates or [*designs], silent), sizes
 
 
 def design(seed, sd, bias=0.0):

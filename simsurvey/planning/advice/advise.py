@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ...spec.errors import InputError
-from ...study.progress import Advance, progress_bar, share_of
+from ...study.progress import Advance, in_rounds, progress_bar, share_of, silent
 from ...study.results.summary import Score, scores
 from ...study.run import simulate
 from ...study.scenario.definition import Scenario
@@ -40,12 +40,12 @@ def advise(
         progress_bar("Trying remedies", progress) as advance,
     ):
 
-        def as_it_stands(size: Size) -> Trial:
+        def as_it_stands(size: Size, advance: Advance) -> Trial:
             own = tried_on.replace(**size)
-            ((_, outcomes),) = in_every_ocean(simulate, [own], pool, share_of(advance, 0.1))
+            ((_, outcomes),) = in_every_ocean(simulate, [own], pool, advance)
             return Trial((), {}, own, [], outcomes)
 
-        none = as_it_stands(sizes[0])
+        none = as_it_stands(sizes[0], share_of(advance, 0.1))
         keys = _keys(none.outcomes, key)
         truths = {name: Score((own, name), none.outcomes).truth for own, name in keys}
         patient = Patient(tried_on, key[0], check_scenario(median_ocean(tried_on)), truths)
@@ -53,10 +53,11 @@ def advise(
         trials = Trials(patient, remedies, pool)
         singles = [trial for remedy in remedies if (trial := trials.set_up([remedy]))]
         found = _search(singles, trials, Baseline(none, keys), share_of(advance, 0.4))
-        for size in sizes:
-            none = none if size is sizes[0] else as_it_stands(size)
+        testing = share_of(advance, 0.5)
+        for size in in_rounds(sizes, testing):
+            none = none if size is sizes[0] else as_it_stands(size, silent)
             tried = [trial.resized(size) for trial in found]
-            trials.run(tried, share_of(advance, 0.5))
+            trials.run(tried, testing)
             selection = Selection(
                 Baseline(none, keys), [own for own in tried if own.gives(keys[0])]
             )

@@ -40,14 +40,16 @@ def judged(
     tested = Designs(designs, placed.holdout, by_fold)
     outcomes: dict[str, list[Outcome]] = {}
 
-    def simulate_more(size: Size) -> dict[str, list[Outcome]]:
+    def simulate_more(size: Size, advance: Advance) -> dict[str, list[Outcome]]:
         """The designs for other ship times take no part in the choice, so once is enough for them."""
         wanted = tested.only(values) if outcomes else tested
-        outcomes.update(wanted.simulate(size, pool, share_of(advance, 0.85)))
+        outcomes.update(wanted.simulate(pool, size, advance))
         return outcomes.copy()
 
     in_time = [*values][brief.route.hours > 24 * most_days :]
-    choice = choose(simulate_more, scenario, brief.key, ["original"], in_time)
+    choice = choose(
+        simulate_more, scenario, brief.key, ["original"], in_time, share_of(advance, 0.85)
+    )
 
     best, key = choice.best, choice.key
     shown = {"optimized": best, "original": "original"}

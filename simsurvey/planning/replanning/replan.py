@@ -101,11 +101,16 @@ def replan(
             )
         designs = {name: design(own) for name, own in rests.items()}
         tested = Designs(designs, holdout, {FOUND: by_fold} if by_fold else {})
-        simulate = partial(_in_likely_oceans, situation, tested, pool, share_of(advance, 0.35))
+        simulate = partial(_in_likely_oceans, situation, tested, pool)
         # Where going on is not possible, there is no catchability to keep.
         free = {} if GOING_ON in allowed else {"optimize.bias_change": 1e9}
         choice = choose(
-            simulate, going_on.with_values(free), brief.key, [REDRAWN, GOING_ON], allowed
+            simulate,
+            going_on.with_values(free),
+            brief.key,
+            [REDRAWN, GOING_ON],
+            allowed,
+            share_of(advance, 0.35),
         )
 
     best = choice.best
@@ -211,9 +216,9 @@ def _likely(situation: Situation, scenario: Scenario, catches: Sequence[np.ndarr
 
 
 def _in_likely_oceans(
-    situation: Situation, designs: Designs, pool: Workers, advance: Advance, size: Size
+    situation: Situation, designs: Designs, pool: Workers, size: Size, advance: Advance
 ) -> dict[str, list[Outcome]]:
-    outcomes = designs.simulate(size, pool, advance)
+    outcomes = designs.simulate(pool, size, advance)
     likely = _likely(
         situation, designs.scenarios[REDRAWN], [own.expected_catches for own in outcomes[REDRAWN]]
     )

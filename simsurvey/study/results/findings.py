@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...spec.longitudes import with_longitudes_near
 from ..simulation.outcome import Key
 from .budget_table import DRIFT_WHILE_SAILING
 from .number_text import number_text, percent_text, with_unit
@@ -97,7 +98,7 @@ def chief_cause(row: Any, budget: pd.DataFrame | None) -> str:
 def short_table(summary: pd.DataFrame, budget: pd.DataFrame | None) -> pd.DataFrame:
     """Truth, estimate, bias, the verdict and any chief cause, as text."""
     rows = []
-    for row in summary.itertuples():
+    for row in with_longitudes_near(summary).itertuples():
         digits = 5 if row.unit == "degrees" else 3
         rows.append(
             {
