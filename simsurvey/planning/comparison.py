@@ -59,7 +59,7 @@ class Comparison(StudyResult):
             return "None of these designs can be recommended. Try `simsurvey advise`."
         if ties := _ties_of(first):
             return (
-                f"This simulation does not show that “{first.design}” is better than {ties}. Choose "
+                f"This simulation does not show that “{first.design}” is better than its rivals ({ties}). Choose "
                 "by cost, or run more replicates."
             )
         return f"Sail “{first.design}”."
@@ -227,7 +227,7 @@ def _of_the_ranks(ranking: pd.DataFrame, ties: dict[str, list[str]], oceans: int
         lead = f"No design is clearly best in {quantity}: “{names[0]}” has an RMSE of {errors[0]}"
     against = f", against {errors[1]} for “{names[1]}”" if len(names) > 1 else ""
     sentences = [f"{lead}{against}, over {counted(oceans, 'parameter draw')}."]
-    sentences[0] += f" With it, the estimate {verdict_text(next(ranking.itertuples()))}."
+    sentences[0] += f" With “{names[0]}”, the estimate {verdict_text(next(ranking.itertuples()))}."
     pairs = [f"“{a}” and “{b}”" for n, a in enumerate(names) for b in ties[a] if b in names[n:]]
     if pairs:
         sentences.append(f"In this simulation, these cannot be told apart: {'; '.join(pairs)}.")

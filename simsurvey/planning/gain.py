@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..study.results.intervals import STANDARD_ERRORS, mean_interval
+from ..study.results.intervals import STANDARD_ERRORS, mean_interval, without_failures
 from ..study.results.simulation_error import doubt_in_noise, known_mean, simulation_variance
 from ..study.results.summary import Score
 from ..study.results.verdict import MOST_FAILED
+from ..study.scenario.sizes import MOST_DRAWS
 
 _MORE_FAILURES = 0.02  # of the cruises
 # Shares of the mean squared error: an RMSE that is 5% smaller, and one that is 15% smaller.
@@ -34,17 +35,20 @@ def gain(new: Score, old: Score) -> Gain:
         return Gain(is_clear=True)
     # The errors are shares of each design's own truth, since P0 depends on the survey area.
     weight = (old.unit_of_error / new.unit_of_error) ** 2
-    falls = new.independent(old.survey_errors**2 - weight * new.survey_errors**2)
+    falls = without_failures(old.survey_errors**2 - weight * new.survey_errors**2)
     by_simulation = _by_the_simulation(new, old, weight)
-    lower, upper = mean_interval(falls, by_simulation, without_the_extreme=True)
+    lower, upper = mean_interval(new.independent(falls), by_simulation, without_the_extreme=True)
     apparent = old.rmse**2 - weight * new.rmse**2
     if lower > 0 and apparent > 0:
         return Gain(is_clear=True)
     may_matter = (
         apparent > _WORTH_TESTING * old.rmse**2 or not upper <= _NOT_TO_BE_MISSED * old.rmse**2
     )
-    # More cruises of a single draw have the same particles.
-    can_narrow = len(new.outcomes) > 1 or not (upper - lower) / 2 < 1.4 * by_simulation
+    if len(falls) == 1:  # more replicates have the same particles
+        can_narrow = not (upper - lower) / 2 < 1.4 * by_simulation
+    else:  # or the same draws, if there can be no more of those
+        by_replicates = falls.var(axis=1).mean() / max(falls.shape[1] - 1, 1)
+        can_narrow = len(falls) < MOST_DRAWS or by_replicates > falls.mean(axis=1).var() / 2
     return Gain(is_clear=False, is_open=may_matter and can_narrow)
 
 

@@ -183,19 +183,19 @@ def _joined_summaries(cells: list[Cell], summaries: Sequence[pd.DataFrame]) -> p
 def _pooled_warnings(cells: list[Cell], warnings_by_cell: Sequence[list[str]]) -> list[str]:
     """Each warning once, with the cells that it is for unless it is for all.
 
-    Of those that differ in their percentages alone, only the first is spelled out.
+    Of those that differ in their percentages or counts alone, only the first is spelled out.
     """
     alike: dict[str, list[tuple[str, str]]] = {}
     for cell, warnings in zip(cells, warnings_by_cell, strict=True):
         for warning in warnings:
-            alike.setdefault(re.sub(r"[\d.]+%", "", warning), []).append(
+            alike.setdefault(re.sub(r"[\d.,]+%|\d{3,}", "", warning), []).append(
                 (cell_label(cell), warning)
             )
     pooled = []
     for (first, warning), *others in alike.values():
         if any(text != warning for _, text in others):
             pooled.append(
-                f"With {first}: {warning} Likewise in {len(others)} more, by other shares."
+                f"With {first}: {warning} Likewise in {len(others)} more, with other figures."
             )
         elif 1 + len(others) == len(cells):
             pooled.append(warning)

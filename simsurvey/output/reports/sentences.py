@@ -45,10 +45,13 @@ def spread_caption(estimates: pd.DataFrame, estimator: str, quantity: str) -> st
         return f"Each cruise's estimate of {name}. There are too few to show its scatter."
     if rows["truth"].std() > 1e-3 * abs(truth):
         errors, unit = errors_of(rows)
-        low, high = (number_text(own) for own in errors.quantile([0.05, 0.95]))
+        low, high = (
+            percent_text(own / 100, signed=True) if "%" in unit else with_unit(own, unit)
+            for own in errors.quantile([0.05, 0.95])
+        )
         return (
             f"Each parameter draw has its own true {name.removeprefix('the ')}. In nine cruises of ten "
-            f"the error is between {low} and {high}{'' if unit.startswith('%') else ' '}{unit}."
+            f"the error is between {low} and {high}."
         )
     low, high = rows["value"].quantile([0.05, 0.95])
     caption = (

@@ -109,7 +109,7 @@ def as_advice(scenario: Scenario, patient: Patient, selection: Selection) -> Adv
             _of_a_trial("At sea" if best_free is none else "Better still", best, baseline)
         )
     if least is not best:
-        conclusions.append(_of_a_trial("For the least error, at a high cost", least, baseline))
+        conclusions.append(_of_a_trial("For the least error, whatever it costs", least, baseline))
     if needs_help and least is none:
         cruises = Score(keys[0], none.outcomes).errors.size
         conclusions.append(
@@ -199,7 +199,7 @@ def _of_a_trial(lead: str, trial: Trial, baseline: Baseline) -> str:
             f", or {_errors(trial, baseline.keys, wrong=True)} if what it assumes is somewhat wrong"
         )
     main = Score(baseline.keys[0], trial.outcomes).row
-    text += f". The estimate of {quantity_name(main.quantity)} then {verdict_text(main)}."
+    text += f". With it, the estimate of {quantity_name(main.quantity)} {verdict_text(main)}."
     return text if trial.is_free else f"{text} It costs {_costs(trial, baseline.none)}."
 
 

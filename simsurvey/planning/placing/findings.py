@@ -76,6 +76,6 @@ def of_other_grounds(elsewhere: pd.DataFrame, grounds: list[dict[str, Any]]) -> 
     )
     return (
         f"Suppose that the spawning ground (sd {grounds[0]['sd']}) lies where it was least expected. "
-        f"The estimate from the new stations then {new}. That from today's stations {old}. To sample "
+        f"The estimate from the new stations {new}. That from today's stations {old}. To sample "
         "more there, lower optimize.widest_spacing."
     )

@@ -174,9 +174,10 @@ def _of_other_causes(row: Any, budget: pd.DataFrame | None) -> str:
     if judge(row) is Verdict.UNUSABLE:
         return ""
     chief, others = chief_cause(row, budget), []
+    least = limits(row)[2] * (_WORTH_NAMING if chief else 1)  # with no bias, causes that cancel
     for shares in _causes(row, budget):
         name, (bias, relative, _) = shares["cause"].iloc[0], _total(shares)
-        matters = abs(bias) > max(0.15 * abs(row.bias), _WORTH_NAMING * limits(row)[2])
+        matters = abs(bias) > np.fmax(0.15 * abs(row.bias), least)
         if name != chief and matters and _is_at_work(shares):
             amount, mended = _signed(relative, bias), _if_mended(shares)
             others.append(f"{name} ({amount}; {mended})" if mended else f"{name} ({amount})")

@@ -57,8 +57,8 @@ def verdict_text(row: Any) -> str:
         case Verdict.UNBIASED:
             return f"is unbiased to within {margin.lstrip('+').replace('.0%', '%')}"
         case Verdict.UNDETERMINED:
-            between = f": it lies between {lower} and {upper}" if lower else ""
-            return f"has a bias that this simulation does not determine{between}"
+            interval = f": {lower} to {upper}" if lower else ""
+            return f"may or may not be biased (not determined by this simulation{interval})"
         case Verdict.UNUSABLE:
             return f"is unusable: {_why_unusable(row)}"
     return "has no true value in this scenario"

@@ -149,7 +149,7 @@ def figure(text):
 
 def assert_true_of(sentence, row):
     """Written apart from the product's rule, from what each verdict promises its reader."""
-    said = re.findall("is unbiased|is biased|does not determine|is unusable", sentence)
+    said = re.findall("is unbiased|is biased|not determined|is unusable", sentence)
     assert len(said) == 1, sentence
     is_wild = row.cv > 1 or row.failed > 0.5
     assert said == ["is unusable"] or not is_wild
@@ -161,11 +161,11 @@ def assert_true_of(sentence, row):
         assert figure(size) == pytest.approx(abs(row.relative_bias), abs=0.005, rel=0.05)
         assert (side == "high") == (row.mean > row.truth) == (row.bias_lower > 0)
         assert row.bias_lower * row.bias_upper > 0
-    elif said == ["does not determine"]:
+    elif said == ["not determined"]:
         assert not row.bias_lower * row.bias_upper > 0 and row.relative_rmse <= 1
     else:
         assert is_wild or row.relative_rmse > 1
-    assert said[0].split()[-1].removesuffix("e") in row.verdict
+    assert said[0].removeprefix("is ") == row.verdict
     if cv := re.search(r"varies by (\S+) \(CV\)", sentence):
         assert figure(cv[1]) == pytest.approx(row.cv, abs=0.005, rel=0.05)
 
