@@ -69,7 +69,9 @@ def rows_not_hauled(table: Table, header: str) -> np.ndarray:
     column = table.cells[header]
 
     def marked(*forms: re.Pattern[str]) -> np.ndarray:
-        return column.each(lambda text: any(form.fullmatch(text) for form in forms), bool)
+        return column.each(
+            lambda text: any(own.fullmatch(str(label_key(text))) for own in forms), bool
+        )
 
     is_hauled, is_blank = marked(_VALID, _YES, re.compile("[xX✓✔]")), column.each(is_no_name, bool)
     is_not_hauled = marked(_INVALID, _NO, _STILL_TO_DO)

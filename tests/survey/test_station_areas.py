@@ -86,6 +86,8 @@ def test_gaps_inside_a_table_are_filled_without_its_original():
     assert route.area == pytest.approx(10_000, rel=0.05)  # its edge is not known
     assert "were recalculated" in route.notes[0]
     assert route_of(TABLE.drop(12)).area == pytest.approx(10_000)
+    with_a_blank = TABLE.assign(station_area=TABLE["station_area"].drop(12))
+    np.testing.assert_allclose(route_of(with_a_blank).visits["station_area"], 400, rtol=0.07)
 
 
 @pytest.mark.parametrize(

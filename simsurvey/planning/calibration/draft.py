@@ -91,7 +91,7 @@ def as_map(
 
 def _fill_stations(stations: pd.DataFrame, settings: Settings, path: Path) -> None:
     original = path.with_name(ORIGINAL_STATIONS)
-    areas = stations.drop(columns=["area", "ship", "time"], errors="ignore")
+    areas = stations.drop(columns=["area", "ship"], errors="ignore")
     for own, table in ((path, stations), (original, areas)):
         with writing_to(own):
             own.write_text(csv_text(table), encoding="utf-8", newline="")

@@ -46,16 +46,25 @@ def redistributed(stations: pd.DataFrame, original: pd.DataFrame, region: Region
     return areas
 
 
+def first_times(stations: pd.DataFrame, original: pd.DataFrame) -> pd.Series:
+    """For each station, when its cruise began in the original."""
+    return pd.concat(
+        pd.Series(_same_cruise(original, label)["ignored_time"].min(), own.index)
+        for label, own in cruises_of(stations)
+    )
+
+
 def with_gaps_filled(stations: pd.DataFrame, region: Region) -> pd.Series:
     """For a table with no original: a blank area, or one beside a gap, becomes the Voronoi area."""
     areas = stations["station_area"].copy()
     for _, own in cruises_of(stations):
         if (stated := own.dropna(subset="station_area")).empty:
             areas[own.index] = nearest_sea(own, region)
-        elif len(stated) < len(own):
-            areas[own.index] = _of_one_cruise(own, stated, region)
-        else:
-            areas[own.index] = np.fmax(own["station_area"], _areas_if_there_are_gaps(own, region))
+            continue
+        filled = np.fmax(stated["station_area"], _areas_if_there_are_gaps(stated, region))
+        areas[stated.index] = filled
+        if len(stated) < len(own):
+            areas[own.index] = _of_one_cruise(own, stated.assign(station_area=filled), region)
     return areas
 
 

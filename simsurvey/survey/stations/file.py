@@ -20,7 +20,7 @@ from ...tables.reader import read_table, read_text
 from ...tables.table import Table
 from ...tables.times import read_times
 from ...tables.validity import is_cancellation
-from .areas import is_edit_of, redistributed, with_gaps_filled
+from .areas import first_times, is_edit_of, redistributed, with_gaps_filled
 
 COAST_TOLERANCE = 2.0  # km: the coastline is only good to about 1 km
 _ROLES = {"lon", "lat", "x", "y", "station", "time", "station_area", "area"}
@@ -125,6 +125,8 @@ class StationFile(Spec):
         original = self.original.lay_out(region) if self.original and self.fill_gaps else None
         if original is not None and is_edit_of(table, original, region):
             table["station_area"] = redistributed(table, original, region)
+            if "ignored_time" in original and table.filter(["time", "ignored_time"]).empty:
+                table["ignored_time"] = first_times(table, original)  # the column was deleted
         elif self.fill_gaps or stated.isna().any():
             table["station_area"] = with_gaps_filled(table, region)
         if (changed := (table["station_area"] - stated).abs() > 1e-3 * stated).any():
@@ -159,7 +161,7 @@ class StationFile(Spec):
             with suppress(InputError):  # the times may be ignored because they cannot be read
                 if (times := read_times(source.copy())) and times.utc.notna().any():
                     table["ignored_time"] = times.utc
-        elif (times := read_times(source)) is not None:
+        elif (times := read_times(source)) is not None and times.utc.notna().any():
             table["time"] = times.in_utc()
         _refuse_unreadable(table.filter(["x", "y", "tow_size"]), source)
         for role in filter(source.has, ("line", "stratum", "ship", "cruise")):

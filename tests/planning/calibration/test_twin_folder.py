@@ -118,6 +118,14 @@ def test_a_twin_keeps_its_start_when_its_times_are_ignored(polar_twin):
     assert route.epoch == pd.Timestamp("2025-06-20 06:00Z")
 
 
+def test_a_twin_keeps_its_start_when_its_times_are_deleted(polar_twin, tmp_path):
+    file = shutil.copytree(polar_twin[1], tmp_path / "twin") / "stations.csv"
+    pd.read_csv(file).assign(time=None).to_csv(file, index=False)
+    assert ss.load(file.with_name("scenario.toml")).route().epoch == pd.Timestamp(
+        "2025-06-20 06:00Z"
+    )
+
+
 @pytest.mark.parametrize("kept", ["index % 3 != 2", "lon < 6"])
 def test_a_twin_keeps_its_survey_area_when_rows_are_deleted(kept, polar_twin, tmp_path):
     folder = shutil.copytree(polar_twin[1], tmp_path / "twin")
