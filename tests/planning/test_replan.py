@@ -157,7 +157,7 @@ def test_the_command_writes_gpx_from_where_the_ship_has_sheltered(cli, tmp_path)
         document.routes[0].points[0],
         pd.read_csv(tmp_path / "rest" / "route.csv", dtype={"station": str}),
     )
-    assert (first.name, first.longitude, first.latitude) == ("ship", -119.7, 34.38)
+    assert (first.name, first.longitude, first.latitude) == ("SHIP1", -119.7, 34.38)
     assert [own.name for own in document.waypoints] == route["station"].tolist()
     assert route["hours"].min() > 18
 
