@@ -125,7 +125,7 @@ class Sea:
     def upward(self) -> Field | None:
         return next((field.upward for field in self.currents if field.upward), None)
 
-    @property
+    @cached_property
     def walks_per_step(self) -> int:
         """Two halves of the random walk, where it changes which current a particle meets."""
         in_files = any(field.is_from_file for field in self.currents)

@@ -57,7 +57,9 @@ class Tracker:
         self._sea, self._random, self._sums, self._steps = sea, random, sums, 0
         mask = sea.land_mask
         km_per_unit = np.column_stack(sea.setting.region.surface.km_per_unit(mask.grid.y))
-        self._spread = np.sqrt(2 * sea.diffusivity / sea.walks_per_step) / km_per_unit
+        self._spread = (np.sqrt(2 * sea.diffusivity / sea.walks_per_step) / km_per_unit).astype(
+            np.float32
+        )
         self._shore = Shore(mask.cells, mask.clearance, mask.grid.layout, mask.bounded)
         self._no_walk = Walk(np.uint64(0), 0 * self._spread)
 

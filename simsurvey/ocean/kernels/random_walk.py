@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernel_cache import cached_kernel
+from ...kernel_cache import FAST, cached_kernel, inlined
 from ..field import Layout
 from ..land_mask import BEYOND, LAND, SEA
 from .moves import Moves
 from .random_numbers import normal, random_bits
 
+_BLOCK = 256
 NO_SUMS = np.zeros((3, 0), dtype=np.float32)
 
 
@@ -36,56 +37,84 @@ class Shore(NamedTuple):
     """False for currents that go around land: a move's straight line may then cut across it."""
 
 
-@cached_kernel(nogil=True, error_model="numpy")
+@cached_kernel(nogil=True, fastmath=FAST, error_model="numpy")
 def random_walk(moves: Moves, walk: Walk, shore: Shore, gone: np.ndarray) -> None:
-    """Add a random step to each move, keep it at sea, and mark in `gone` those that leave the domain."""
-    x, y, new_x, new_y, days = moves
+    """Add a random step to each move, keep it at sea, and mark in `gone` those that leave the domain.
+
+    It is a few plain loops over a block, so that most of them vectorize.
+    """
     key, spread, sums = walk
-    cells, clearance, (x0, y0, dx, dy), bounded, blocks_currents = shore
-    ny, nx = cells.shape
-    per_x, per_y = 1 / dx, 1 / dy
+    (x0, y0, dx, dy), (ny, nx) = shore.layout, shore.cells.shape
+    per_x, per_y, clearance = 1 / dx, 1 / dy, shore.clearance.reshape(-1)
     x1, y1 = x0 + (nx - 1) * dx, y0 + (ny - 1) * dy
-    for i in range(len(x)):
-        if days[i] == 0:
-            continue
-        # In these coordinates a cell of the mask runs from one whole number to the next.
-        ax, ay = (x[i] - x0) * per_x + 0.5, (y[i] - y0) * per_y + 0.5
-        row, column = np.uint64(min(max(ay, 0), ny - 1)), np.uint64(min(max(ax, 0), nx - 1))
-        bits = random_bits(key, i)
-        root = np.sqrt(days[i])
-        step_x = root * spread[row, 0] * normal(bits, 0)
-        step_y = root * spread[row, 1] * normal(bits, 1)
-
-        to_x, to_y = new_x[i], new_y[i]
-        cells_x = (abs(to_x - x[i]) + abs(step_x)) * per_x
-        cells_y = (abs(to_y - y[i]) + abs(step_y)) * per_y
-        if max(cells_x, cells_y) + 1 >= clearance[row, column]:
-            # A blocked current slides the particle along the coast: the attempts are the whole
-            # move, its part along x, its part along y, and none.
-            met, bx, by = SEA, ax, ay
-            for attempt in range(4):
-                to_x = new_x[i] if attempt in (0, 1) else x[i]
-                to_y = new_y[i] if attempt in (0, 2) else y[i]
-                bx, by = (to_x - x0) * per_x + 0.5, (to_y - y0) * per_y + 0.5
-                if blocks_currents or bounded:
-                    met = _first_obstacle(cells, ax, ay, bx, by)
-                if met != LAND or not blocks_currents:
-                    break
-            if met != BEYOND:
-                met = _first_obstacle(cells, bx, by, bx + step_x * per_x, by + step_y * per_y)
-            if met == LAND:  # dropping a blocked random step keeps a mixed sea even
-                step_x = step_y = 0.0
-            gone[i] |= met == BEYOND
-
-        new_x[i], new_y[i] = to_x + step_x, to_y + step_y
+    row, cell = np.empty(_BLOCK, np.uint32), np.empty(_BLOCK, np.uint32)
+    root, reach = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.float32)
+    step_x, step_y = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.float32)
+    for start in range(0, len(moves.x), _BLOCK):
+        count = min(_BLOCK, len(moves.x) - start)
+        x, y, days, left = moves.x[start:], moves.y[start:], moves.days[start:], gone[start:]
+        new_x, new_y = moves.new_x[start:], moves.new_y[start:]
+        for i in range(count):
+            own_row = np.int32(min(max((y[i] - y0) * per_y + 0.5, 0.0), ny - 1.0))
+            column = np.int32(min(max((x[i] - x0) * per_x + 0.5, 0.0), nx - 1.0))
+            row[i], cell[i], root[i] = own_row, own_row * nx + column, np.sqrt(np.float32(days[i]))
+        for i in range(count):
+            bits = random_bits(key, start + i)
+            step_x[i] = spread[row[i], 0] * normal(bits, 0)
+            step_y[i] = spread[row[i], 1] * normal(bits, 1)
+        for i in range(count):
+            step_x[i] *= root[i]
+            step_y[i] *= root[i]
+        for i in range(count):
+            cells_x = (abs(new_x[i] - x[i]) + abs(step_x[i])) * per_x
+            reach[i] = max(cells_x, (abs(new_y[i] - y[i]) + abs(step_y[i])) * per_y) + 1
+        for i in range(count):
+            if reach[i] >= clearance[cell[i]] and days[i] > 0:
+                move = x[i], y[i], new_x[i], new_y[i]
+                new_x[i], new_y[i], met = _by_the_shore(shore, move, step_x[i], step_y[i])
+                left[i] |= met == BEYOND
+                if met == LAND:  # dropping a blocked random step keeps a mixed sea even
+                    step_x[i] = step_y[i] = 0
+        for i in range(count):
+            new_x[i] += step_x[i]
+            new_y[i] += step_y[i]
         if sums.shape[1]:
-            sums[0, i] = (sums[0, i] + step_x) * sums[2, i]
-            sums[1, i] = (sums[1, i] + step_y) * sums[2, i]
-        if bounded and not (x0 <= new_x[i] <= x1 and y0 <= new_y[i] <= y1):
-            gone[i] = True
+            sum_x, sum_y, fading = sums[0, start:], sums[1, start:], sums[2, start:]
+            for i in range(count):
+                sum_x[i] = (sum_x[i] + step_x[i]) * fading[i]
+                sum_y[i] = (sum_y[i] + step_y[i]) * fading[i]
+        if shore.bounded:
+            for i in range(count):
+                beyond = (new_x[i] < x0) | (new_x[i] > x1) | (new_y[i] < y0) | (new_y[i] > y1)
+                left[i] |= beyond & (days[i] > 0)
 
 
-@cached_kernel(error_model="numpy")
+@inlined
+def _by_the_shore(
+    shore: Shore, move: tuple[float, float, float, float], step_x: float, step_y: float
+) -> tuple[float, float, int]:
+    """Where the current's move ends, and what it or else the random step meets."""
+    cells, _, (x0, y0, dx, dy), bounded, blocks_currents = shore
+    x, y, new_x, new_y = move
+    # In these coordinates a cell of the mask runs from one whole number to the next.
+    per_x, per_y = 1 / dx, 1 / dy
+    ax, ay = (x - x0) * per_x + 0.5, (y - y0) * per_y + 0.5
+    # A blocked current slides the particle along the coast: the attempts are the whole move, its
+    # part along x, its part along y, and none.
+    met, to_x, to_y, bx, by = SEA, x, y, ax, ay
+    for attempt in range(4):
+        to_x, to_y = new_x if attempt in (0, 1) else x, new_y if attempt in (0, 2) else y
+        bx, by = (to_x - x0) * per_x + 0.5, (to_y - y0) * per_y + 0.5
+        if blocks_currents or bounded:
+            met = _first_obstacle(cells, ax, ay, bx, by)
+        if met != LAND or not blocks_currents:
+            break
+    if met != BEYOND:
+        met = _first_obstacle(cells, bx, by, bx + step_x * per_x, by + step_y * per_y)
+    return to_x, to_y, met
+
+
+@inlined
 def _first_obstacle(cells: np.ndarray, ax: float, ay: float, bx: float, by: float) -> int:
     """Visit every cell that the segment enters, so that it cannot jump an island."""
     ny, nx = cells.shape
