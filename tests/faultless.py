@@ -267,7 +267,10 @@ class Builder:
             )
             start = self.pick("northwest", "northeast", "southwest", "southeast")
             transects = self.pick(None, "north-south", "east-west")
-            self.keys["cruise.sequence"] = {"kind": kind, "start": start, "transects": transects}
+            sequence = {"kind": kind} | ({} if kind == "given" else {"start": start})
+            if kind not in ("given", "shortest", "spiral"):
+                sequence["transects"] = transects
+            self.keys["cruise.sequence"] = sequence
 
     def whole_region(self):
         path = self.folder / "region.json"

@@ -19,7 +19,8 @@ COMMON = {
 }
 SCENES = {
     "a dying patch": {"species.mortality": {"kind": "constant", "rate": "0.2 /day"}},
-    "nightly eggs": EGGS | {"spawning.nightly": {"hour": 22, "sd": "1.5 h"}},
+    "nightly eggs": EGGS
+    | {"spawning.nightly": {"hour": 22, "sd": "1.5 h"}, "spawning.where.sd": "25 km"},
     "a leaky net": LARVAE
     | {
         "species.length_classes": {"smallest": "6.5 mm", "largest": "8.5 mm", "width": "0.5 mm"},
