@@ -101,14 +101,14 @@ class Choice:
         name = min(self._new, key=lambda own: self.scores[own].relative_rmse)
         text = f"The best that was found, {labels[name]}, has an RMSE of {self.rmse(name)}"
         new, old = self.scores[name], self.scores[self.today]
+        if new.relative_rmse >= old.relative_rmse and self.today in self.candidates:
+            return f"{text}."
         if not self._keeps_catchability(name):
             before, after = (percent_text(own.row.relative_bias, True) for own in (old, new))
             return (
-                f"{text}, but would change the bias from {before} to {after}. That change in "
+                f"{text}, and would change the bias from {before} to {after}. That change in "
                 "catchability would break a time series. To allow it, raise optimize.bias_change."
             )
-        if new.relative_rmse >= old.relative_rmse:
-            return f"{text}."
         text += f", but {new.errors.size:,} simulated cruises do not show that gain to be real"
         failed = f". {percent_text(new.failed)} of them gave no estimate"
         return f"{text}{failed * (new.failed > old.failed)}."

@@ -59,8 +59,8 @@ class Comparison(StudyResult):
             return "None of these designs can be recommended. Try `simsurvey advise`."
         if ties := _ties_of(first):
             return (
-                f"This simulation does not show that “{first.design}” is better than its rivals ({ties}). Choose "
-                "by cost, or run more replicates."
+                f"This simulation does not show that “{first.design}” is better than its rivals "
+                f"({ties}). Choose by cost, or run more replicates."
             )
         return f"Sail “{first.design}”."
 

@@ -21,7 +21,7 @@ from .results.findings import headline_rows, quantity_name
 from .results.number_text import number_text, percent_text
 from .results.result import StudyResult
 from .results.summary import scores, summary_table
-from .results.verdict import judge
+from .results.verdict import MARGIN, Verdict, judge
 from .results.warnings import table_warnings, warnings_of
 from .run import simulate
 from .scenario.definition import Scenario
@@ -62,21 +62,29 @@ class Sweep(StudyResult):
 
     @property
     def findings(self) -> list[str]:
-        sentences = []
-        rows = headline_rows(self.summary).dropna(subset="relative_bias")
-        for (name, quantity), own in rows.groupby(["estimator", "quantity"], sort=False):
-            ends = [
-                own.iloc[pick]
-                for pick in (own["relative_bias"].argmin(), own["relative_bias"].argmax())
-            ]
-            low, high = (
-                f"{percent_text(end['relative_bias'], True)} ({cell_label(end[self.varied])})"
-                for end in ends
-            )
-            sentences.append(
-                f"The bias of “{name}” in {quantity_name(quantity)} runs from {low} to {high}."
-            )
-        return sentences
+        rows = headline_rows(self.summary).dropna(subset="truth")
+        return [
+            self._finding(own) for _, own in rows.groupby(["estimator", "quantity"], sort=False)
+        ]
+
+    def _finding(self, rows: pd.DataFrame) -> str:
+        verdicts = pd.Series([judge(row) for row in rows.itertuples()], rows.index)
+        labels = {Verdict.UNBIASED: f"unbiased to within {MARGIN:.0%}"}
+        counts = [
+            f"{labels.get(own, own)} in {counted(count, 'cell')}"
+            for own in Verdict
+            if (count := (verdicts == own).sum())
+        ]
+        name, quantity = rows[["estimator", "quantity"]].iloc[0]
+        text = f"The estimate of {quantity_name(quantity)} by “{name}” is {', '.join(counts)}."
+        bias = rows["relative_bias"][verdicts != Verdict.UNUSABLE].dropna()
+        if len(bias) < 2:
+            return text
+        low, high = (
+            f"{percent_text(bias[end], True)} ({cell_label(rows.loc[end, self.varied])})"
+            for end in (bias.idxmin(), bias.idxmax())
+        )
+        return f"{text} Its bias runs from {low} to {high}."
 
 
 def crossed(vary: Mapping[str, Sequence[Any]]) -> list[Cell]:

@@ -3,6 +3,7 @@
 from ... import viz
 from ...study.results.findings import headline_rows, quantity_name
 from ...study.results.number_text import percent_text
+from ...study.results.verdict import MOST_FAILED
 from ...study.sweep import Sweep, cell_label
 from ...viz.report import Opening, Picture, Report, Section
 from .figure_files import FigureFiles
@@ -31,8 +32,10 @@ def sweep_report(result: Sweep, figures: FigureFiles) -> Report:
 
 def _opening(result: Sweep, picture: Picture | None) -> Opening:
     rows = headline_rows(result.summary).dropna(subset="relative_rmse")
+    rows = rows[rows["failed"] <= MOST_FAILED]
     if rows.empty:
-        return Opening("No estimate here has a true value to be judged by.", [], {}, picture)
+        answers = [*result.findings, "No estimate here has a true value to be judged by."]
+        return Opening(answers[0], [], {}, picture)
     rows = rows[rows["quantity"] == rows["quantity"].iloc[0]].sort_values("relative_rmse")
     least, most = (
         f"{percent_text(row['relative_rmse'])}, by “{row['estimator']}” with {cell_label(row[result.varied])}"

@@ -109,7 +109,7 @@ def as_advice(scenario: Scenario, patient: Patient, selection: Selection) -> Adv
             _of_a_trial("At sea" if best_free is none else "Better still", best, baseline)
         )
     if least is not best:
-        conclusions.append(_of_a_trial("For the least error, whatever it costs", least, baseline))
+        conclusions.append(_of_a_trial("The least error in this simulation", least, baseline))
     if needs_help and least is none:
         cruises = Score(keys[0], none.outcomes).errors.size
         conclusions.append(

@@ -165,9 +165,11 @@ class Selection:
 
     @cached_property
     def least_error(self) -> Trial:
-        """Whatever it costs."""
-        better = [own for own in self.tried if self.needs_help and self._improves(own, self.best)]
-        return min(better, key=self.baseline.error_left, default=self.best)
+        """Of those that clearly help, whatever they cost."""
+        left, none = self.baseline.error_left, self.baseline.none
+        better = [own for own in self.tried if left(own) <= left(self.best) - LEAST_GAIN]
+        helpful = [own for own in better if self.needs_help and self._improves(own, none)]
+        return min(helpful, key=left, default=self.best)
 
     @property
     def is_open(self) -> bool:
@@ -176,6 +178,11 @@ class Selection:
             rows = [row for row in self.rows if judge(row) is Verdict.UNDETERMINED]
             if not rows or any(np.isfinite(cruises_to_determine(row)) for row in rows):
                 return bool(rows)
+        if self.least_error is self.baseline.none:  # even a remedy that was unlucky may help
+            key = self.baseline.keys[0]
+            today = Score(key, self.baseline.none.outcomes)
+            if any(gain(Score(key, own.outcomes), today).is_open for own in self.tried):
+                return True
         worth = [own for own in self.tried if self.baseline.is_worth_its_cost(own, self.best)]
         return any(self.baseline.gain(own, self.best).is_open for own in worth)
 

@@ -154,7 +154,7 @@ def what_would_determine(row: Any) -> str:
         return ""
     multiple = cruises_to_determine(row)
     if np.isinf(multiple):  # a warning then says what would do
-        return "The obstacle is the simulation's own error."
+        return "To determine the bias, the simulation's own error must be smaller."
     is_known = multiple < 100 and np.isfinite(row.bias_se)
     more = f"about {float(f'{multiple:.1g}'):.0f} times as many" if is_known else "many more"
     return f"To determine the bias, run {more} replicates, and more oceans if there are several."
@@ -171,7 +171,7 @@ def of_the_chief_cause(row: Any, budget: pd.DataFrame | None) -> str:
 
 
 def _of_other_causes(row: Any, budget: pd.DataFrame | None) -> str:
-    if judge(row) is Verdict.UNUSABLE:
+    if judge(row) is Verdict.UNUSABLE and row.relative_bias != -1:  # its budget is as wild
         return ""
     chief, others = chief_cause(row, budget), []
     least = limits(row)[2] * (_WORTH_NAMING if chief else 1)  # with no bias, causes that cancel

@@ -233,6 +233,8 @@ class Score:
         covered = (lower <= target) & (target <= upper)
         simulation_error = float(np.sqrt(simulation_variance(self.pooled(self.noise_free))))
         bias_lower, bias_upper = self.interval(self.errors, simulation_error)
+        if self.scale > 0 and self.key[1] not in RATES and not (value < 0).any():
+            bias_lower = np.maximum(bias_lower, -self.scale)  # an amount is never negative
         row = {
             "estimator": self.key[0],
             "quantity": self.key[1],

@@ -26,7 +26,7 @@ class Verdict(StrEnum):
 
 def judge(row: Any) -> Verdict | None:
     """None for a usable estimate of a quantity that has no true value."""
-    if row.failed > MOST_FAILED or row.cv > 1:
+    if row.failed > MOST_FAILED or row.cv > 1 or _is_always_zero(row):
         return Verdict.UNUSABLE
     if np.isnan(row.bias):
         return None
@@ -71,11 +71,17 @@ def error_text(row: Any, error: float, signed: bool = True) -> str:
     return with_unit(error, row.unit) if np.isfinite(error) else ""
 
 
+def _is_always_zero(row: Any) -> bool:
+    return bool(row.relative_bias == -1 and not row.sd > 0)
+
+
 def _why_unusable(row: Any) -> str:
     if row.failed == 1:
         return "no simulated cruise gave an estimate"
     if row.failed > MOST_FAILED:
         return f"{percent_text(row.failed)} of the simulated cruises gave no estimate"
+    if _is_always_zero(row):
+        return "every simulated cruise gave zero"
     if row.relative_rmse > 1:
         return f"its RMSE is {percent_text(row.relative_rmse)} of the true value"
     return f"its CV is {percent_text(row.cv)}"

@@ -130,9 +130,9 @@ def test_zeros_from_empty_nets_are_no_estimate():
 
 def test_zero_is_the_estimate_where_the_stations_miss_the_whole_stock():
     missed = {"spawning.where.sd": "0.5 km", "cruise.stations.spacing": "50 km"}
-    result = run(square(SMALL, missed))
+    result = run(square(SMALL, missed), budget=True)
     assert column(result, "relative_bias")["abundance"] == -1
-    assert column(result, "verdict")["abundance"] == "biased"
+    assert "is unusable" in result.findings[0] and "design (−100%" in result.findings[0]
 
 
 def test_the_default_replicates_are_raised_until_the_bias_is_determined():
@@ -151,7 +151,7 @@ def assert_true_of(sentence, row):
     """Written apart from the product's rule, from what each verdict promises its reader."""
     said = re.findall("is unbiased|is biased|not determined|is unusable", sentence)
     assert len(said) == 1, sentence
-    is_wild = row.cv > 1 or row.failed > 0.5
+    is_wild = row.cv > 1 or row.failed > 0.5 or row.mean == 0
     assert said == ["is unusable"] or not is_wild
     if said == ["is unbiased"]:
         assert -0.05 <= row.bias_lower / row.truth <= row.bias_upper / row.truth <= 0.05
