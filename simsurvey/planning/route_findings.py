@@ -97,7 +97,7 @@ def of_the_plan(choice: Choice, labels: Mapping[str, str], most_days: float) -> 
         sentences = [
             f"No plan within {limit} is shown to be more accurate than the original cruise.",
             original,
-            f"“optimized” is the best plan that fits: {labels[best]}, with {rmse}.",
+            f"“optimized” is a plan that fits: {labels[best]}, with {rmse}.",
         ]
     of_the_best = choice.of_the_estimate()
     sentences.insert(1 if choice.is_a_gain else len(sentences), of_the_best)
