@@ -10,6 +10,7 @@ from ..spec.base import Spec, as_written
 from ..spec.errors import InputError, errors_in
 from ..spec.units import Diffusivity
 from .around_land.flow import FlowAroundLand
+from .around_land.warning import runs_into_land
 from .currents import Current
 from .depth_currents import DepthCurrents
 from .field import Field, Grid, Setting
@@ -104,6 +105,8 @@ class Sea:
     @property
     def notes(self) -> list[str]:
         notes = [note for _, field in self.fields for note in field.notes] + self.land_mask.notes
+        if not self.around_land:
+            notes += runs_into_land(self._flat_currents, self.land_mask, self.setting.region)
         return notes + (self.column.notes if self.column else [])
 
     @property

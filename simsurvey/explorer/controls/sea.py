@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...ocean.currents import CurrentSum, FileCurrent, Shear, UniformCurrent
+from ...ocean.currents import CurrentSum, Shear, UniformCurrent
 from ...spec.units import KM_PER_DAY
 from ...study.scenario.definition import Scenario
 from .control import Control, Keys, sets
@@ -31,10 +31,6 @@ def _parts(scenario: Scenario) -> list[Any]:
 def _others(scenario: Scenario) -> list[Any]:
     """Jets, eddies, files and so on."""
     return [part for part in _parts(scenario) if not isinstance(part, UniformCurrent | Shear)]
-
-
-def _has_a_file(scenario: Scenario) -> bool:
-    return any(isinstance(part, FileCurrent) for part in _parts(scenario))
 
 
 def _flow(scenario: Scenario) -> _Flow:
@@ -87,7 +83,9 @@ def _read_shear(scenario: Scenario) -> float | None:
 
 
 def _read_around_land(scenario: Scenario) -> bool | None:
-    applies = _parts(scenario) and not _has_a_file(scenario) and not scenario.region.land.is_empty
+    applies = (
+        any(part.kind != "file" for part in _parts(scenario)) and not scenario.region.land.is_empty
+    )
     return scenario.ocean.around_land if applies else None
 
 

@@ -103,6 +103,7 @@ def notes(scenario):
 @pytest.mark.slow
 def test_a_coast_that_stops_most_of_the_current_is_reported_and_an_island_is_not():
     assert notes(off_san_clemente()) == ""
+    assert "Delete that line" in notes(off_san_clemente(OFF))  # which stored scenarios have
     assert "The coast blocks" in notes(at_sea(-125, -123.6, 44, 46, {"ocean.current": EASTWARD}))
     assert notes(ss.load("upwelling-coast")) == ""
     assert "around_land = false" in notes(ss.load("upwelling-coast", {"ocean.around_land": True}))
