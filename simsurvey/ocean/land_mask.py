@@ -105,9 +105,8 @@ def draw_land_mask(region: Region, files: tuple[Footprint, ...]) -> LandMask:
         grid = Grid(region.surroundings, 2, 2)
         return LandMask(grid, np.zeros((2, 2), np.uint8), np.full((2, 2), 255, np.uint8), False, [])
     bounds = files[0].grid.bounds if files else region.surroundings
-    finest = _FINEST_CELL / (
-        5 if region.water else 1
-    )  # an outline is more exact than the coastline
+    # The user's outline of the water is more exact than the built-in coastline.
+    finest = _FINEST_CELL / (5 if region.water else 1)
     grid = Grid.covering(bounds, finest / region.scale, _MOST_CELLS)
     coast = _rasterize(region.land, grid)
     cells = np.where(coast, LAND, SEA).astype(np.uint8)

@@ -15,7 +15,8 @@ def runs_into_land(currents: list[Field], mask: LandMask, region: Region) -> lis
     """A warning if, somewhere on the region's shore, the next cell downstream is land."""
     if not currents or not mask.has_land or any(field.is_from_file for field in currents):
         return []
-    x, y = mask.shore
+    rows, columns = np.nonzero(mask.clearance == 1)  # the cells of sea that touch land
+    x, y = mask.grid.x[columns], mask.grid.y[rows]
     inside = region.inset(x, y) >= 0
     x, y = x[inside], y[inside]
     floods = [field.cycle[1] for field in currents if field.cycle]

@@ -141,9 +141,8 @@ def _by_the_station_file(scenario: ScenarioTables) -> Iterator[Ignored]:
             f"the times in the station file set the order. {FREE_THE_TIMES}, or else delete the key"
         )
         yield Ignored("cruise.sequence", "cruise.stations", reason)
-    if cruise.again_after and (count := len(scenario.route().periods)) != 1 + len(
-        cruise.again_after
-    ):
+    count = len(scenario.route().periods)
+    if cruise.again_after and count != 1 + len(cruise.again_after):
         reason = f"the station file has {count} cruises, with their own dates. Delete the key"
         yield Ignored("cruise.again_after", "cruise.stations", reason)
 
