@@ -133,3 +133,12 @@ def test_a_row_of_units_or_dashes_under_the_header_is_no_station(row):
     stations = {"kind": "file", "rows": "\n".join([header, row, *rows])}
     table = square({"cruise.stations": stations, "cruise.sequence": None}).route().table()
     pd.testing.assert_frame_equal(table[list(TABLE)], TABLE, check_dtype=False)
+
+
+def test_rounded_positions_and_one_changed_area_do_not_hide_the_deleted_rows():
+    exact = TABLE.assign(x=TABLE["x"] + 0.37, y=TABLE["y"] - 0.21)
+    west = exact[exact["x"] < 60].round({"x": 0, "y": 0})
+    assert route_of(west, exact).area == pytest.approx(10_000)
+    west.loc[west.index[0], "station_area"] += 100
+    assert route_of(west, exact).area == pytest.approx(10_100)
+    assert "not surveyed" in " ".join(route_of(west.assign(station_area=50), exact).notes)

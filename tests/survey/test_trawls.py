@@ -78,7 +78,9 @@ def test_optimize_leaves_time_for_the_trawls():
         "cruise.time_on_station": "1 h",
         "cruise.stations.spacing": "25 km",
         "optimize": {"max_duration": "60 h", "effort": 0.02, "choose": ["order", "stations"]},
-        "oceans": 2,
+        "optimize.bias_change": 1,
+        "oceans": 1,
+        "simulation.particles": 2048,
     }
     ranking = ss.optimize(square(ADULTS, TRAWLS, keys), progress=False).ranking
     assert 50 < ranking.set_index("design")["hours"]["optimized"] <= 60

@@ -15,8 +15,8 @@ from ...ocean.region import Region
 from ...spec.errors import InputError
 from .base import nearest_cells, nearest_sea
 
-_SAME_PLACE = 0.02  # km
-_SAME_AREA = 0.005  # relative
+_SAME_PLACE = 0.2  # of the distance to the next station, which allows for rounded positions
+_SAME_AREA, _ROUNDING = 0.005, 0.5  # relative, and in km²
 _BESIDE_A_GAP = 1.15  # a cell over its stated area. One gap in a square grid gives 1.25
 
 
@@ -25,15 +25,14 @@ def cruises_of(table: pd.DataFrame) -> Iterator[tuple[object, pd.DataFrame]]:
 
 
 def is_edit_of(stations: pd.DataFrame, original: pd.DataFrame, region: Region) -> bool:
-    """Whether at least half of the stations are in the original, and none of those has a new area."""
+    """Whether at least half of the stations are in the original, and most of those have their old area."""
     for label, own in cruises_of(stations):
         if (before := _same_cruise(original, label)).empty:
             return False
         row, is_kept = _matches(own, before, region)
-        change = own["station_area"].to_numpy() / before["station_area"].to_numpy()[row] - 1
-        # A station that is hauled once more has a copy of the area, or a part of it.
-        is_first = ~pd.Series(row).where(is_kept).duplicated().to_numpy()
-        if is_kept.mean() < 0.5 or (np.abs(change[is_kept & is_first]) > _SAME_AREA).any():
+        stated, old = own["station_area"].to_numpy(), before["station_area"].to_numpy()[row]
+        is_new = np.abs(stated - old) > np.maximum(_SAME_AREA * old, _ROUNDING)
+        if is_kept.mean() < 0.5 or is_new[is_kept].mean() >= 0.5:
             return False
     return True
 
@@ -64,7 +63,8 @@ def with_gaps_filled(stations: pd.DataFrame, region: Region) -> pd.Series:
         filled = np.fmax(stated["station_area"], _areas_if_there_are_gaps(stated, region))
         areas[stated.index] = filled
         if len(stated) < len(own):
-            areas[own.index] = _of_one_cruise(own, stated.assign(station_area=filled), region)
+            own = own.assign(station_area=filled)
+            areas[own.index] = _of_one_cruise(own, own.loc[stated.index], region)
     return areas
 
 
@@ -78,8 +78,10 @@ def _matches(
     stations: pd.DataFrame, original: pd.DataFrame, region: Region
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each station, the nearest row of the original, and whether that is at the same place."""
-    km, row = KDTree(original[["x", "y"]] * region.scale).query(stations[["x", "y"]] * region.scale)
-    return row, km < _SAME_PLACE
+    old = original[["x", "y"]].to_numpy() * region.scale
+    km, row = KDTree(old).query(stations[["x", "y"]] * region.scale)
+    to_next = KDTree(np.unique(old, axis=0)).query(old, k=2)[0][:, 1]
+    return row, km < _SAME_PLACE * to_next[row]
 
 
 def _of_one_cruise(stations: pd.DataFrame, original: pd.DataFrame, region: Region) -> np.ndarray:
@@ -105,7 +107,9 @@ def _of_one_cruise(stations: pd.DataFrame, original: pd.DataFrame, region: Regio
         is_taker = is_taker if is_taker.any() else is_inside
         new_cells = nearest_cells(stations[is_taker], region, outline)
         areas[is_taker] += _by_overlap(old[is_giver], cells[is_giver], new_cells)
-    return areas
+    # A change that the user made to an area stays. Repeated hauls may each have a part of theirs.
+    change = np.nan_to_num(stated - old[row]) * (is_kept & (np.bincount(row)[row] == 1))
+    return np.fmax(areas + change * (np.abs(change) > _ROUNDING), 1e-3)
 
 
 def _by_overlap(areas: np.ndarray, cells: np.ndarray, new_cells: np.ndarray) -> np.ndarray:
@@ -133,7 +137,13 @@ def _areas_if_there_are_gaps(stations: pd.DataFrame, region: Region) -> np.ndarr
     cells = nearest_cells(stations, region, sea.outline)
     is_inner = shapely.contains(shapely.multipoints(np.c_[x, y]).convex_hull, cells)
     is_inner &= ~shapely.dwithin(cells, sea.outline.boundary, 1e-6)
+    if "stratum" in stations:  # the border between strata need not lie halfway between stations
+        own, other = shapely.STRtree(cells).query(cells, "dwithin", 1e-6)
+        strata = stations["stratum"].to_numpy()
+        is_inner[own[strata[own] != strata[other]]] = False
     voronoi = nearest_sea(stations, region, sea.outline)
     ratio = voronoi[is_inner] / stated[is_inner]
     has_gaps = (ratio > _BESIDE_A_GAP).any() and (ratio > 1 - 4 * _SAME_AREA).all()
-    return voronoi * has_gaps
+    # What the inner stations lack must be missing from the total, and not given to the outer ones.
+    is_missing = voronoi.sum() - stated.sum() > (voronoi - stated)[is_inner].sum() / 2
+    return voronoi * (has_gaps and is_missing)

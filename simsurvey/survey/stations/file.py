@@ -137,6 +137,14 @@ class StationFile(Spec):
                 "cruise.stations.fill_gaps = false."
             )
             table.attrs["notes"] = [*table.attrs["notes"], Notice(text, kind="areas recalculated")]
+        if original is not None:
+            now, before = (own["station_area"].sum() for own in (table, original))
+            if now < 0.98 * before:
+                text = (
+                    f"The station areas add up to {now:,.0f} km², and those of "
+                    f"cruise.stations.original to {before:,.0f} km². The rest is not surveyed."
+                )
+                table.attrs["notes"] = [*table.attrs["notes"], Notice(text, kind="smaller area")]
         return table
 
     def as_written(self, region: Region) -> pd.DataFrame:
