@@ -90,7 +90,10 @@ class _Display(event.Listener):
             middle = min(middle, len(history) - 2)
         since, before = history[middle]
         if now - since >= _SHORTEST_TIMING and 1 > self._done > before:
-            self._show(now, (1 - self._done) * (now - since) / (self._done - before))
+            # A slow step that is just over says little about the rest.
+            start, at_start = history[0]
+            paces = (now - since) / (self._done - before), (now - start) / (self._done - at_start)
+            self._show(now, (1 - self._done) * min(paces))
 
     def _show(self, now: float, left: float) -> None:
         text = f"about {duration_text(left)} left"

@@ -146,6 +146,18 @@ def test_the_remedy_with_the_least_error_is_named_beside_the_one_that_is_worth_i
     assert "haul by night" in costly and "30%" in costly and "12.0 more ship-days" in costly
 
 
+def test_a_tiny_error_in_z_does_not_outweigh_that_of_the_main_quantity():
+    def trial(production, z):
+        outcomes = made_score([[1 + production] * 4]).outcomes
+        (of_z,) = made_score([[1 + z] * 4]).outcomes[0].records.values()
+        outcomes[0].records["map", "Z"] = of_z
+        return Trial((), {}, square(), [], outcomes)
+
+    baseline = Baseline(trial(0.95, 0.017), [("map", "abundance"), ("map", "Z")])
+    assert baseline.error_left(trial(0.95, 0.009)) == pytest.approx(1)
+    assert baseline.error_left(trial(0.95, 0.2)) > 2
+
+
 def test_a_wild_estimate_is_called_unusable_and_never_sound():
     advice = advise({"gear.area": "2e-5 m2", "replicates": 2100})  # which catches 0.2 in all
     assert "is unusable" in advice.findings[0] and "No remedy" not in " ".join(advice.findings)

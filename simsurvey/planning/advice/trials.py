@@ -12,7 +12,7 @@ from ...estimators.method import Method
 from ...spec.errors import InputError
 from ...study.progress import Advance
 from ...study.results.summary import Score
-from ...study.results.verdict import Verdict, cruises_to_determine, judge
+from ...study.results.verdict import MARGIN, Verdict, cruises_to_determine, judge
 from ...study.run import simulate
 from ...study.scenario.definition import Scenario
 from ...study.scenario.sizes import Size
@@ -27,6 +27,7 @@ from .remedy import Patient, Remedy, Values, names_of
 LEAST_GAIN = 0.05  # of today's error, for a remedy to be advised
 _ROUGH_OCEANS, _ROUGH_REPLICATES, _ROUGH_PARTICLES = 12, 96, 2**14
 _MAY_BE_SOUND = {Verdict.UNBIASED, Verdict.UNDETERMINED}
+_WORTH_ANOTHER_ROUND = 0.8  # of the error that is left, once a remedy has been confirmed
 _PER_SHIP_TIME = 0.25  # twice the ship-days must buy 16% less error
 
 
@@ -126,7 +127,10 @@ class Baseline:
         return self.merit(trial) <= self.merit(other) - LEAST_GAIN
 
     def _ratio(self, trial: Trial, key: Key, wrong: bool) -> float:
-        ratio = trial.rmse(key, wrong) / max(self.none.rmse(key), 1e-12)
+        # An error in Z that is too small to matter must not outweigh that of the main quantity.
+        is_share = np.isfinite(Score(key, self.none.outcomes).scale)
+        least = MARGIN if key != self.keys[0] and is_share else 1e-12
+        ratio = np.maximum(trial.rmse(key, wrong), least) / max(self.none.rmse(key), least)
         is_given = key[1] == "Z" and any(remedy.family == "Z" for remedy in trial.remedies)
         return (
             max(ratio, 1.0) if is_given else ratio
@@ -184,6 +188,9 @@ class Selection:
             if any(gain(Score(key, own.outcomes), today).is_open for own in self.tried):
                 return True
         worth = [own for own in self.tried if self.baseline.is_worth_its_cost(own, self.best)]
+        if self.best is not self.baseline.none:
+            merit = self.baseline.merit
+            worth = [own for own in worth if merit(own) < _WORTH_ANOTHER_ROUND * merit(self.best)]
         return any(self.baseline.gain(own, self.best).is_open for own in worth)
 
     def _held(self, held: Trial, trials: Sequence[Trial]) -> Trial:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...spec.errors import counted, listing
+from ...spec.errors import counted
 from ...study.results.number_text import percent_text
 from ...study.results.verdict import verdict_text
 from ..comparison import rmse_text
@@ -16,11 +16,11 @@ from .place import FEWER_DAYS
 
 def of_the_lines(strata: pd.DataFrame, brief: Brief, reordered: bool) -> str:
     spacings = strata.groupby(["line_spacing", "spacing"])["stations"].sum().items()
-    parts = [f"{count} at {line:g} × {spacing:g} km" for (line, spacing), count in spacings]
-    text = (
-        f"The lines run at {strata['bearing'][0]:03.0f}°. By the spacing of the lines and of the hauls "
-        f"on them, the stations are {listing(parts)}."
-    )
+    parts = [
+        f"{counted(count, 'station')} {spacing:g} km apart on lines {line:g} km apart"
+        for (line, spacing), count in spacings
+    ]
+    text = f"The lines run at {strata['bearing'][0]:03.0f}°. There are {'; '.join(parts)}."
     if kept := int(brief.must_keep.sum()):
         text += f" Among them, {counted(kept, 'station')} of today's {'is' if kept == 1 else 'are'} kept."
     text += f" Hardly any of today's sea is over {FARTHEST * brief.widest_spacing:.3g} km from a station."

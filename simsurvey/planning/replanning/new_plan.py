@@ -22,6 +22,7 @@ from .situation import Situation
 
 REPLANNED, GOING_ON, REDRAWN = "replanned", "going on", "going on, areas redrawn"
 FOUND = "best found"
+_GO_ON = "No new route is recommended. Go on as planned, and weight the catches by the areas in stations.csv."
 
 
 class Rest(NamedTuple):
@@ -119,7 +120,7 @@ def _of_the_changes(
     ]
     sentences = [
         f"With {counted(count['done'], 'haul')} made, {hours:.1f} h are left.",
-        *([] if found else ["No new route is recommended, so go on as planned."]),
+        *([] if found else [_GO_ON]),
         f"{', '.join(changes).capitalize()}.",
     ]
     if found and found.given_up > 0.01:
@@ -133,7 +134,12 @@ def _of_the_changes(
             f"The last {unused:.1f} h are not used, because no further haul was found that lowers "
             "the RMSE."
         )
-    sentences.append("stations.csv names them all, with the area that each haul now stands for.")
+    sentences.append("stations.csv names them all, with the area that each haul now represents.")
+    area, planned = stations["station_area"].sum(), situation.route.area
+    if abs(area / planned - 1) > 0.02:
+        sentences.append(
+            f"Those areas add up to {area:,.0f} km², and the planned ones to {planned:,.0f} km²."
+        )
     return " ".join(sentences)
 
 
@@ -141,9 +147,9 @@ def _of_the_errors(choice: Choice, reached: int) -> str:
     sentences = [
         f"Expect an RMSE of {choice.rmse(choice.best)} in {quantity_name(choice.key[1])}.",
         choice.of_the_estimate(),
-        f"Going on until time runs out reaches {counted(reached, 'more station')}, and gives "
-        f"{choice.rmse(GOING_ON)}, or {choice.rmse(REDRAWN)} if the nearest hauls represent the area "
-        "that is missed.",
+        f"Going on until time runs out reaches {counted(reached, 'more station')}. That gives "
+        f"{choice.rmse(REDRAWN)} with new areas that cover what is missed, and "
+        f"{choice.rmse(GOING_ON)} with the planned areas.",
     ]
     if choice.best != FOUND:
         sentences.append(choice.why_not({FOUND: "a new route"}))

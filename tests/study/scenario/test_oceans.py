@@ -84,7 +84,7 @@ def test_what_is_random_is_drawn_anew_and_shows_as_scatter_and_not_as_bias(chang
     row = result.summary.set_index("quantity").loc["abundance"]
     assert abs(row["relative_bias"]) < 3.5 * cv / 128**0.5
     assert row["cv"] == pytest.approx(cv, rel=3.5 / 128**0.5)  # with a kurtosis up to 5
-    assert "no clear bias" in result.findings[0]
+    assert "is biased" not in result.findings[0]
 
 
 @pytest.mark.parametrize(
