@@ -235,7 +235,7 @@ def replan(
         After 20 hauls, a storm has held the ship until the 50th hour:
 
         >>> import simsurvey as ss
-        >>> quick = {"oceans": 8, "simulation.particles": 4096, "optimize.effort": 0.1}
+        >>> quick = {"uncertain": None, "simulation.particles": 4096, "optimize.effort": 0.1}
         >>> scenario = ss.load("plan-a-cruise", quick)
         >>> hours = ss.replan(scenario, scenario.route().table()[:20], "50 h").route["hours"]
         >>> print(hours.min() >= 50, hours.max() <= 110)

@@ -42,7 +42,7 @@ def run_checked(
     first, *larger = (scenario.replace(**size) for size in sizes_if_left_open(scenario))
     ((_, outcomes),) = in_every_ocean(work, [first], pool, advance)
     result = summarize(scenario, outcomes, budget)
-    needed = scenario.replicates * cruises_for_main_quantities(result.summary)
+    needed = scenario.replicates * cruises_for_main_quantities(result.summary) if larger else 0
     if needed and (enough := next((own for own in larger if own.replicates >= needed), None)):
         advance(-1)
         ((_, outcomes),) = in_every_ocean(work, [enough], pool, advance)

@@ -23,7 +23,9 @@ CLIPPED = """() => [...document.querySelectorAll('body *')].filter(own => {
 
 
 def replanned():
-    scenario = ss.load("plan-a-cruise", QUICK | {"optimize.max_duration": "55 h"})
+    scenario = ss.load(
+        "plan-a-cruise", QUICK | {"optimize.max_duration": "55 h", "uncertain": None, "oceans": 1}
+    )
     return ss.replan(scenario, scenario.route().table()[:6], "25 h", progress=False)
 
 

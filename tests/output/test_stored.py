@@ -11,6 +11,7 @@ from helpers import column, run
 import simsurvey as ss
 
 FORMATS = sorted((Path(__file__).parents[1] / "stored").glob("format-*"))
+ONE_DRAW = {"uncertain": None, "oceans": 1}
 pytestmark = pytest.mark.parametrize("folder", FORMATS, ids=lambda path: path.name)
 
 
@@ -104,7 +105,9 @@ def test_stored_advice_still_removes_the_bias(folder):
 def test_a_stored_plan_can_be_replanned(folder, plan):
     done = folder / "replan/done.csv"
     # With the hauls of a full cruise left, so that going on leaves no part of the area out.
-    scenario = ss.load(folder / plan, {"optimize.max_duration": "60 h"})
+    scenario = ss.load(
+        folder / plan, {"optimize.max_duration": "60 h", "optimize.effort": 0.1} | ONE_DRAW
+    )
     stations = ss.replan(scenario, done, "24 h", progress=False).stations
     made = stations.query("status == 'done'")["station"]
     assert made.tolist() == pd.read_csv(done)["station"].tolist()

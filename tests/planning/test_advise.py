@@ -159,7 +159,9 @@ def test_a_tiny_error_in_z_does_not_outweigh_that_of_the_main_quantity():
 
 
 def test_a_wild_estimate_is_called_unusable_and_never_sound():
-    advice = advise({"gear.area": "2e-5 m2", "replicates": 2100})  # which catches 0.2 in all
+    advice = advise(
+        {"gear.area": "2e-5 m2", "replicates": 2100, "cruise.stations.spacing": "20 km"}
+    )  # which mostly catches nothing
     assert "is unusable" in advice.findings[0] and "No remedy" not in " ".join(advice.findings)
 
 

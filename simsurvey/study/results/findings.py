@@ -54,7 +54,7 @@ def headline_rows(summary: pd.DataFrame) -> pd.DataFrame:
 
 def cruises_for_main_quantities(summary: pd.DataFrame) -> float:
     """How many times the simulated cruises would determine their biases, as far as cruises can."""
-    rows = headline_rows(summary).query("quantity != 'Z'").itertuples()
+    rows = [row for row in headline_rows(summary).itertuples() if row.quantity != "Z"]
     multiples = [cruises_to_determine(row) for row in rows if judge(row) is Verdict.UNDETERMINED]
     return max(filter(np.isfinite, multiples), default=0.0)
 
@@ -171,7 +171,7 @@ def of_the_chief_cause(row: Any, budget: pd.DataFrame | None) -> str:
 
 
 def _of_other_causes(row: Any, budget: pd.DataFrame | None) -> str:
-    if judge(row) is Verdict.UNUSABLE and row.relative_bias != -1:  # its budget is as wild
+    if judge(row) is Verdict.UNUSABLE and row.mean != 0:  # its budget is as uncertain
         return ""
     chief, others = chief_cause(row, budget), []
     least = limits(row)[2] * (_WORTH_NAMING if chief else 1)  # with no bias, causes that cancel

@@ -38,6 +38,8 @@ def mean_interval(
         without_the_extreme: Each limit must hold even if the one value that favors it most is capped.
     """
     fewest = int(without_the_extreme)
+    if len(values) > 1 + fewest and not values.any():  # as for each source that is absent
+        return -beside, beside
     return _lower_limit(values, beside, fewest), -_lower_limit(-values, beside, fewest)
 
 

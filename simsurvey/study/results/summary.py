@@ -90,8 +90,10 @@ class Score:
         """Each draw's values as they would be if its truth were the mean truth."""
         if np.isnan(self.truth):
             return np.array(values)
-        by_draw = zip(values, self.records(on), self._factors, strict=True)
-        return self.truth + np.array([(own - record.truth) * by for own, record, by in by_draw])
+        shifts = self.truth - self._factors * [record.truth for record in self.records(on)]
+        shifts[np.abs(shifts) < 1e-12 * abs(self.truth)] = 0  # so that a zero stays a zero
+        by_draw = zip(values, self._factors, shifts, strict=True)
+        return np.array([own * factor + shift for own, factor, shift in by_draw])
 
     def errors_with(self, on: Sources) -> list[np.ndarray]:
         """Each draw's, with only some sources on. The draws may differ in their number of replicates."""

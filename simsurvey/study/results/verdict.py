@@ -72,7 +72,7 @@ def error_text(row: Any, error: float, signed: bool = True) -> str:
 
 
 def _is_always_zero(row: Any) -> bool:
-    return bool(row.relative_bias == -1 and not row.sd > 0)
+    return bool(row.mean == 0 and row.relative_bias < 0 and not row.sd > 0)
 
 
 def _why_unusable(row: Any) -> str:

@@ -32,7 +32,7 @@ def table_warnings(
 ) -> list[str]:
     by_key = {score.key: score for score in scored}
     warnings = _bias_in_doubt(summary, by_key) + _scatter_in_doubt(summary, by_key)
-    for (name, failed), rows in summary.query("failed > 0").groupby(["estimator", "failed"]):
+    for (name, failed), rows in summary[summary["failed"] > 0].groupby(["estimator", "failed"]):
         what = ", ".join(rows["quantity"]).replace("(none)", "estimate")
         warnings.append(
             f"{name} gave no {what} in {percent_text(failed)} of the replicates."

@@ -130,9 +130,13 @@ def test_zeros_from_empty_nets_are_no_estimate():
 
 def test_zero_is_the_estimate_where_the_stations_miss_the_whole_stock():
     missed = {"spawning.where.sd": "0.5 km", "cruise.stations.spacing": "50 km"}
-    result = run(square(SMALL, missed), budget=True)
-    assert column(result, "relative_bias")["abundance"] == -1
-    assert "is unusable" in result.findings[0] and "design (−100%" in result.findings[0]
+    stocks = {"uncertain": {"spawning.when.total": [1.1e11, 7e12]}, "oceans": 3}
+    result = run(square(SMALL, missed, stocks), budget=True)
+    assert column(result, "relative_bias")["abundance"] == pytest.approx(-1)
+    assert (
+        "every simulated cruise gave zero" in result.findings[0]
+        and "design (−100%" in result.findings[0]
+    )
 
 
 def test_the_default_replicates_are_raised_until_the_bias_is_determined():
