@@ -235,10 +235,10 @@ def replan(
         After 20 hauls, a storm has held the ship until the 50th hour:
 
         >>> import simsurvey as ss
-        >>> quick = {"uncertain": None, "simulation.particles": 4096, "optimize.effort": 0.1}
-        >>> scenario = ss.load("plan-a-cruise", quick)
-        >>> hours = ss.replan(scenario, scenario.route().table()[:20], "50 h").route["hours"]
-        >>> print(hours.min() >= 50, hours.max() <= 110)
+        >>> quick = {"uncertain": None, "cruise.stations.spacing": "20 km", "optimize.effort": 0.1}
+        >>> scenario = ss.load("plan-a-cruise", quick | {"optimize.max_duration": "40 h"})
+        >>> hours = ss.replan(scenario, scenario.route().table()[:6], "25 h").route["hours"]
+        >>> print(hours.min() >= 25, hours.max() <= 40)
         True True
     """
     scenario = replanning.as_planned(load(scenario))
