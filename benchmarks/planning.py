@@ -67,7 +67,7 @@ def after_the_storm(scenario):
 
 
 def going_on(scenario):
-    """The planned hauls that there is time for. The sea that they miss is left out."""
+    """The planned hauls that there is time for. Their areas cover the gaps that they leave."""
     route, _, lost = after_the_storm(scenario)
     route.loc[DONE:, "time"] += pd.Timedelta(hours=lost).round("s")
     route.loc[DONE:, "hours"] += lost

@@ -101,7 +101,10 @@ class Choice:
         name = min(self._new, key=lambda own: self.scores[own].relative_rmse)
         text = f"The best that was found, {labels[name]}, has an RMSE of {self.rmse(name)}"
         new, old = self.scores[name], self.scores[self.today]
-        if new.relative_rmse >= old.relative_rmse and self.today in self.candidates:
+        is_lower = new.relative_rmse < old.relative_rmse and self.rmse(name) != self.rmse(
+            self.today
+        )
+        if not is_lower and self.today in self.candidates:
             return f"{text}."
         if not self._keeps_catchability(name):
             before, after = (percent_text(own.row.relative_bias, True) for own in (old, new))
