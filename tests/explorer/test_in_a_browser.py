@@ -186,6 +186,9 @@ def test_stations_are_dragged_and_a_track_is_drawn(page, address, tmp_path):
     assert np.hypot(*(places - (80, 50)).T).min() < 1 < np.hypot(*(places - (75, 45)).T).min()
 
     page.get_by_role("button", name="Draw a track").click()
+    # The hint comes from the server, and may move the map, so the drag must wait for it.
+    expect(page.get_by_text("drag along the new track")).to_be_visible()
+    wait_for_the_full_run(page)
     drag(page, (30, 50), (92, 50))
     expect(page.get_by_label("Hours into the cruise, typed")).to_have_value("6")
     assert downloaded(page, tmp_path).route["x"].tolist() == pytest.approx(range(30, 91, 10), abs=1)
