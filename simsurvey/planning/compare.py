@@ -20,7 +20,8 @@ def compare(
     scenario: Scenario, workers: int | None, scheduler: str | None, progress: bool
 ) -> Comparison:
     """Sail each of the scenario's `designs`, and rank them by root mean square error."""
-    designs = _resized(_designs(scenario), {})
+    as_given = _designs(scenario)
+    designs = _resized(as_given, {})
     for name, design in designs.items():
         with errors_in(f"designs.{name}"):
             survey = check_scenario(design)
@@ -28,7 +29,7 @@ def compare(
     title = f"Sailing {counted(len(designs), 'design')}"
     with open_workers(workers, scheduler) as pool, progress_bar(title, progress) as advance:
         for size in in_rounds(sizes_if_left_open(scenario), advance):
-            outcomes = Designs(_resized(_designs(scenario), size)).simulate(pool, {}, advance)
+            outcomes = Designs(_resized(as_given, size)).simulate(pool, {}, advance)
             if not _best_is_open(outcomes, key):
                 break
     return as_comparison(scenario, designs, outcomes, key)

@@ -202,9 +202,8 @@ class Population:
             affordable /= max(self.vertical_steps * (1 if self.phases.is_plain else 4), 2)
         most = _USUAL_PARTICLES
         if self._walk_in_shear > 0.5 and affordable > 20 * most:
-            most *= (
-                2  # in shear, the kernel takes out less of the walk's noise, and this run is short
-            )
+            # In shear, the kernel takes out less of the walk's noise, and this run is short.
+            most *= 2
         wanted = min(most, affordable, 4 * _USUAL_PARTICLES / self.oceans)
         fewest = 8 * _FEWEST_PARTICLES if self.oceans == 1 else _FEWEST_PARTICLES
         return max(2 ** int(np.log2(wanted)), fewest)

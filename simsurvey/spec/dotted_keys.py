@@ -1,13 +1,18 @@
 """Setting dotted keys, such as ocean.current.eastward, in a scenario."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
 from .base import Spec
 from .errors import InputError
 from .toml_text import DEEPEST, loads
+
+
+def overlaps(key: str, others: Iterable[str]) -> bool:
+    """Whether any of the others is this key, a table that holds it, or a key within it."""
+    return any(f"{key}.".startswith(f"{own}.") or own.startswith(f"{key}.") for own in others)
 
 
 def with_keys_set(tree: Spec | dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:

@@ -150,9 +150,8 @@ class PatchField:
 
         It is near one, unless the patches are smaller than the gaps between the points.
         """
-        if (
-            self.usual_k < 0.02
-        ):  # a few of the points then hold it all, and cannot stand for the ground
+        # At a very small k a few of the points hold it all, and cannot represent the ground.
+        if self.usual_k < 0.02:
             return 0.0
         gap = KDTree(self.ground).query(self.ground, k=2)[0][:, 1] / self.possible_range
         within_a_gap = 1 / (1 + 0.25 * gap) ** 2  # about the mean correlation in a square that wide

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...estimators.method import Method
+from ...spec.dotted_keys import overlaps
 from ...spec.errors import InputError
 from ...study.progress import Advance
 from ...study.results.summary import Score
@@ -220,7 +221,7 @@ class Trials:
         with suppress(InputError):
             for remedy in remedies:
                 own = remedy.values_for(scenario)
-                if any(_overlap(key, drawn) for key in own for drawn in scenario.uncertain):
+                if any(overlaps(key, scenario.uncertain) for key in own):
                     return None  # to set it would also take its doubt away
                 scenario, values = scenario.with_values(own), values | own
                 if remedy.mistaken:
@@ -267,10 +268,6 @@ class Trials:
 
 def _at_sea(remedies: tuple[Remedy, ...]) -> tuple[Remedy, ...]:
     return tuple(remedy for remedy in remedies if remedy.at_sea)
-
-
-def _overlap(key: str, other: str) -> bool:
-    return f"{key}.".startswith(f"{other}.") or f"{other}.".startswith(f"{key}.")
 
 
 def _leniently(surveys: Sequence[Survey], advance: Advance) -> Iterator[Outcome]:

@@ -166,7 +166,7 @@ class LineSearch:
         areas = sailing.sea.rough_areas(points, lines.inner(self.given))
         cost = _PER_BIAS_ELSEWHERE * sailing.sea.bias_elsewhere(points, areas) ** 2
         if_wrong = 1 + cost / (1 + cost / _MOST_FOR_BIAS_ELSEWHERE)
-        error = np.sqrt(sum(self._squared_errors(points, timed, areas)) * if_wrong)
+        error = np.sqrt(sum(self.squared_errors(points, timed, areas)) * if_wrong)
         spacings = lines.spacings(sailing.sea)[:, 0]
         pattern = (
             *np.rint(spacings / spacings[0]),
@@ -194,13 +194,13 @@ class LineSearch:
         laid, rows = laid.take(timed.order), np.r_[timed.order, len(timed.order) : len(km)]
         points, sea = self._with_hauled(laid.points), self.sailing.sea
         areas = sea.areas(points, lines.inner(self.given))
-        errors = self._squared_errors(points, timed, areas)
+        errors = self.squared_errors(points, timed, areas)
         return Plan(lines, laid, timed, tracks, areas, km[np.ix_(rows, rows)], *errors)
 
     def _with_hauled(self, points: np.ndarray) -> np.ndarray:
         return np.vstack([self.given.hauled, points])
 
-    def _squared_errors(
+    def squared_errors(
         self, points: np.ndarray, timed: Timed, areas: np.ndarray
     ) -> tuple[float, float]:
         days, km = np.r_[self.hauled_at, timed.days], points * self.sailing.clock.region.scale

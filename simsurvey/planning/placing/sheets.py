@@ -164,9 +164,8 @@ class _Mapping:
             route.visits["start"].factorize()[0],
         )
         group = cruise[:, np.newaxis] * model.classes + np.arange(model.classes)
-        catches = catches + (
-            1e-9 * catches.mean() or 1
-        )  # so that every class has some to be scaled
+        # Every class must have some catch to be scaled.
+        catches = catches + (1e-9 * catches.mean() or 1)
         weights = (route.visits["station_area"] / route.tow_sizes).to_numpy()[:, np.newaxis]
         totals = np.bincount(group.ravel(), (weights * catches).ravel())
         if not (totals.all() and census.any()):

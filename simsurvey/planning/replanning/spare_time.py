@@ -99,7 +99,7 @@ class _Insertion:
             return _Trial(order, timed.end, np.inf)
         points = np.vstack([search.given.hauled, points])
         areas = sailing.sea.rough_areas(points, None)
-        return _Trial(order, timed.end, sum(_squared_errors(search, points, timed.days, areas)))
+        return _Trial(order, timed.end, sum(search.squared_errors(points, timed, areas)))
 
 
 def _timed_exactly(plan: Plan, laid: Laid, search: LineSearch) -> Plan:
@@ -107,13 +107,5 @@ def _timed_exactly(plan: Plan, laid: Laid, search: LineSearch) -> Plan:
     km, points = sailing.exact_km(laid.points), np.vstack([search.given.hauled, laid.points])
     timed, tracks = sailing.exactly(laid.points, order, sailing.course(laid.points, km, order, 1))
     areas = sailing.sea.areas(points, None)
-    errors = _squared_errors(search, points, timed.days, areas)
+    errors = search.squared_errors(points, timed, areas)
     return Plan(plan.lines, laid, timed, tracks, areas, km, *errors)
-
-
-def _squared_errors(
-    search: LineSearch, points: np.ndarray, days: np.ndarray, areas: np.ndarray
-) -> tuple[float, float]:
-    """`points` start with the hauls that are done, and `days` are the times of the others."""
-    km = points * search.sailing.clock.region.scale
-    return search.errors.squared_errors(points, np.r_[search.hauled_at, days], areas, km)

@@ -16,9 +16,8 @@ _HOT, _COLD = 0.03, 0.001
 
 _MOST_GAIN = 0.15  # no one move lowers the error by more, so a costlier shape need not be scored
 _OVER_THE_LIMITS = 1000.0
-_VISITS_AT_ONCE = (
-    2_000_000  # between two reports of progress, where Python can also stop the search
-)
+# Between two reports of progress, where Python can also stop the search.
+_VISITS_AT_ONCE = 2_000_000
 
 
 class Course(NamedTuple):

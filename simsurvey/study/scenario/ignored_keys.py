@@ -12,6 +12,7 @@ from ...ocean.sea import Ocean
 from ...population.model import Simulation
 from ...population.spawning import Spawning
 from ...population.species import Species
+from ...spec.dotted_keys import overlaps
 from ...spec.errors import InputError, listing
 from ...survey.cruise import Cruise
 from ...survey.gear import Gear
@@ -50,25 +51,21 @@ class Ignored(NamedTuple):
 def refuse_ignored_keys(scenario: ScenarioTables, varied: Collection[str]) -> None:
     """Unless the cause is among the keys that the study varies."""
     for own in (*_by_other_keys(scenario), *_by_the_station_file(scenario)):
-        if own.cause == "cruise.stations" or not _overlaps(own.cause, varied):
+        if own.cause == "cruise.stations" or not overlaps(own.cause, varied):
             raise InputError(f"{own.key}: has no effect, because {own.reason}")
 
 
 def keys_left_over(scenario: ScenarioTables, changed: Collection[str]) -> list[str]:
     """Those that have lost their effect by a change to other keys, such as a new kind of sequence."""
     ignored = [*_by_other_keys(scenario)]
-    if _overlaps("cruise.stations", changed):
+    if overlaps("cruise.stations", changed):
         with suppress(InputError):  # the route reports a file that cannot be read
             ignored += _by_the_station_file(scenario)
     return [
         own.key
         for own in ignored
-        if _overlaps(own.cause, changed) and not _overlaps(own.key, changed)
+        if overlaps(own.cause, changed) and not overlaps(own.key, changed)
     ]
-
-
-def _overlaps(key: str, others: Collection[str]) -> bool:
-    return any(f"{key}.".startswith(f"{own}.") or own.startswith(f"{key}.") for own in others)
 
 
 def _by_other_keys(scenario: ScenarioTables) -> Iterator[Ignored]:
