@@ -157,7 +157,10 @@ def what_would_determine(row: Any) -> str:
         return "To determine the bias, the simulation's own error must be smaller."
     is_known = multiple < 100 and np.isfinite(row.bias_se)
     more = f"about {float(f'{multiple:.1g}'):.0f} times as many" if is_known else "many more"
-    return f"To determine the bias, run {more} replicates, and more oceans if there are several."
+    return (
+        f"To determine the bias, run {more} replicates. If there are several parameter draws, "
+        "raise the key oceans too."
+    )
 
 
 def of_the_chief_cause(row: Any, budget: pd.DataFrame | None) -> str:
