@@ -5,14 +5,14 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from .calibration import calibrate as calibrating
+from .calibration.calibration import Calibration
 from .loading import load
 from .ocean.region import Place
 from .planning import compare as comparing
 from .planning import optimize as optimizing
 from .planning.advice import advise as advising
 from .planning.advice.advice import Advice
-from .planning.calibration import calibrate as calibrating
-from .planning.calibration.calibration import Calibration
 from .planning.comparison import Comparison
 from .planning.optimization import Optimization
 from .planning.replanning import replan as replanning

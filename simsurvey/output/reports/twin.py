@@ -3,8 +3,8 @@
 import numpy as np
 
 from ... import viz
+from ...calibration.calibration import Calibration
 from ...estimators.sea_map import map_frame
-from ...planning.calibration.calibration import Calibration
 from ...viz.report import Opening, Picture, Report, Section
 from ...viz.twins import ground_maps, likeness
 from .catch_map import map_of_catches

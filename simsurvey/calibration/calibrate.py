@@ -10,39 +10,35 @@ from typing import Any
 
 import numpy as np
 
-from ...estimators.analysis import Analysis
-from ...estimators.fit import Estimate, Fit
-from ...estimators.method import Method
-from ...estimators.methods.abundance import Abundance
-from ...estimators.sample import Sample
-from ...one_thread import one_thread
-from ...spec.errors import InputError, errors_in
-from ...spec.paths import paths_in
-from ...study.progress import Advance, progress_bar, share_of
-from ...study.run import simulate, summarize
-from ...study.scenario.definition import Scenario
-from ...study.simulation.outcome import Outcome
-from ...study.work.jobs import in_every_ocean
-from ...study.work.workers import Workers
-from ...tables.account import Reading, without_folders
-from ...tables.conditions import Condition
-from ...tables.hauls.needs import Needs
-from ...tables.mapping import ColumnMapping
-from ...tables.sources import Sources
-from ...tables.table import Table
+from ..estimators.analysis import Analysis
+from ..estimators.fit import Estimate, Fit
+from ..estimators.method import Method
+from ..estimators.methods.abundance import Abundance
+from ..estimators.sample import Sample
+from ..one_thread import one_thread
+from ..spec.errors import InputError, errors_in
+from ..spec.paths import paths_in
+from ..study.progress import Advance, progress_bar, share_of
+from ..study.run import simulate, summarize
+from ..study.scenario.definition import Scenario
+from ..study.simulation.outcome import Outcome
+from ..study.work.jobs import in_every_ocean
+from ..study.work.workers import Workers
+from ..tables.account import Reading, without_folders
+from ..tables.conditions import Condition
+from ..tables.hauls.needs import Needs
+from ..tables.mapping import ColumnMapping
+from ..tables.sources import Sources
+from ..tables.table import Table
 from .calibration import Calibration
-from .classes import with_species
-from .draft import Draft
 from .fit_warnings import fit_warnings
-from .ground import cells_around
 from .likeness import likeness
 from .quantities import quantity_table
-from .region import in_a_region
 from .settings import Settings
 from .tows import with_sampled_areas
 from .twin import twin_of
-from .year_fit import YearFit, expected_catch, fit_year
-from .years import at_sea, by_year, check_catches, restate_hauls_used, with_positions
+from .year_fit import fit_years
+from .years import at_sea, check_catches, restate_hauls_used, with_positions
 
 _CATCHES_KEPT = 512  # simulated surveys, to set the real one among
 _FROM_THE_HAULS = [
@@ -136,39 +132,6 @@ def _read(
     group.sample.refuse_unreadable("time_in_utc")
     reading.add(group.reading)
     return group.sample, reading, tables
-
-
-def fit_years(
-    sample: Sample, settings: Settings, folder: Path, reading: Reading, advance: Advance
-) -> dict[str, YearFit]:
-    """By year, from the earliest. One that cannot be fitted is left out, unless it is the last."""
-    sample = in_a_region(sample, settings, reading)
-    *_, latest = by_year(sample, Reading()).values()
-    has_cruises = "cruise" in latest and latest.hauls["cruise"].nunique() > 1
-    years = by_year(with_species(sample, settings, has_cruises, reading), reading)
-
-    last, catches = list(years)[-1], {}
-    for number, (year, own) in enumerate(years.items()):
-        try:
-            draft = Draft.of(
-                own, settings, folder / str(number), reading if year == last else Reading()
-            )
-            catches[year] = expected_catch(draft)
-        except InputError as error:
-            if year == last:
-                raise InputError(f"{year}: {error}" if year else str(error)) from None
-            reading.warnings.append(f"{year} is left out: {error}.")
-    if len(years) > 1:
-        reading.account.append(
-            f"The twin sails the survey of {last}, over the ground of each year."
-        )
-
-    cells, fits = cells_around(list(catches.values())), {}
-    for year, expected in catches.items():
-        random = np.random.default_rng([expected.draft.survey.scenario.seed, 11])
-        fits[year] = fit_year(expected, cells, with_size=year == last, random=random)
-        advance(1 / len(catches))
-    return fits
 
 
 def _sail(scenario: Scenario, advance: Advance) -> list[Outcome]:

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...estimators.fit import Fit
-from ...estimators.sample import Sample
-from ...estimators.steps.aging import aged
-from ...estimators.steps.corrections import class_numbers, share_unmeasured
-from ...population.species import Species
-from ...spec.errors import InputError, errors_in
-from ...tables.account import Reading
-from ...tables.roles import CLASS_ROLES
+from ..estimators.fit import Fit
+from ..estimators.sample import Sample
+from ..estimators.steps.aging import aged
+from ..estimators.steps.corrections import class_numbers, share_unmeasured
+from ..population.species import Species
+from ..spec.errors import InputError, errors_in
+from ..tables.account import Reading
+from ..tables.roles import CLASS_ROLES
 from .settings import Settings, quantity, rounded
 
 _USUAL_GROWTH = "0.3 mm/day"

@@ -3,8 +3,8 @@ import pytest
 import statsmodels.api as sm
 from scipy import integrate, stats
 
-from simsurvey.planning.calibration.cohorts import shares_by_day
-from simsurvey.planning.calibration.posterior import Posterior, Regression
+from simsurvey.calibration.cohorts import shares_by_day
+from simsurvey.calibration.posterior import Posterior, Regression
 
 INDEPENDENT_DRAWS = 128  # the chains. Their later draws add to that
 

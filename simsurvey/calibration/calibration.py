@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...study.results.findings import quantity_name
-from ...study.results.number_text import number_text, percent_text
-from ...study.results.result import Result, StudyResult
-from ...study.results.verdict import verdict_text
-from ...study.scenario.definition import Scenario
+from ..study.results.findings import quantity_name
+from ..study.results.number_text import number_text, percent_text
+from ..study.results.result import Result, StudyResult
+from ..study.results.verdict import verdict_text
+from ..study.scenario.definition import Scenario
 from .settings import Settings
 
 _JUDGED = ["total_production", "abundance", "Z"]

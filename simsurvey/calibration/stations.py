@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from ...earth.surveyed_sea import FEWEST_STATIONS, SurveyedSea, surveyed_sea
-from ...estimators.sample import Sample
-from ...estimators.spatial.coverage import UNLIKE, Coverage
-from ...estimators.statistics.design import Design
-from ...spec.errors import InputError, counted, listing
-from ...tables.account import Reading
+from ..earth.surveyed_sea import FEWEST_STATIONS, SurveyedSea, surveyed_sea
+from ..estimators.sample import Sample
+from ..estimators.spatial.coverage import UNLIKE, Coverage
+from ..estimators.statistics.design import Design
+from ..spec.errors import InputError, counted, listing
+from ..tables.account import Reading
 from .pace import fit_pace, note_of_impossible_legs, with_assumed_pace
 from .settings import Settings
 

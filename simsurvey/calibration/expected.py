@@ -16,13 +16,13 @@ import numpy as np
 import shapely
 from scipy import sparse
 
-from ...earth.sun import local_hour
-from ...estimators.drift.currents import LEAST_AREA
-from ...estimators.spatial.thin_plate import ThinPlate, thin_plate
-from ...ocean.backtracking import Origins, trace_back
-from ...population.seasons import NightlyPeak, Seasonal
-from ...survey.clock import as_times
-from ...survey.haul_table import made_by_day
+from ..earth.sun import local_hour
+from ..estimators.drift.currents import LEAST_AREA
+from ..estimators.spatial.thin_plate import ThinPlate, thin_plate
+from ..ocean.backtracking import Origins, trace_back
+from ..population.seasons import NightlyPeak, Seasonal
+from ..survey.clock import as_times
+from ..survey.haul_table import made_by_day
 from .cohorts import AgeGroups
 from .draft import Draft
 from .posterior import Regression

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from simsurvey.planning.calibration.patch_size import Cohorts, _sized_patches
+from simsurvey.calibration.patch_size import Cohorts, _sized_patches
 
 
 def test_a_large_cohort_is_drawn_in_blocks_that_share_their_large_patches():

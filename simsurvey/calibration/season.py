@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...population.seasons import Seasonal
+from ..population.seasons import Seasonal
 from .expected import ExpectedCatch
 from .terms import SeasonAxis
 

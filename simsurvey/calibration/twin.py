@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from ...population.mortality import ConstantMortality
-from ...spec.netcdf import write_netcdf
+from ..population.mortality import ConstantMortality
+from ..spec.netcdf import write_netcdf
 from .draft import as_map
 from .settings import Settings, quantity, rounded
 from .study_keys import fill_simulation, usual_estimators

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...estimators.sample import Sample
-from ...estimators.spatial.coverage import Coverage
-from ...ocean.region import Region
-from ...spec.errors import InputError, errors_in
-from ...tables.account import Reading
+from ..estimators.sample import Sample
+from ..estimators.spatial.coverage import Coverage
+from ..ocean.region import Region
+from ..spec.errors import InputError, errors_in
+from ..tables.account import Reading
 from .settings import Settings
 
 

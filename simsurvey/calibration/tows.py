@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...estimators.sample import Sample
-from ...spec.errors import errors_in
-from ...survey.gear import Gear
-from ...tables.account import Reading
+from ..estimators.sample import Sample
+from ..spec.errors import errors_in
+from ..survey.gear import Gear
+from ..tables.account import Reading
 from .settings import Settings, quantity, rounded
 
 _USUAL_DEPTH = 50.0  # m

@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ...earth.surface import Surface
-from ...spec.errors import errors_in, listing
-from ...spec.units import KNOT
-from ...survey.cruise import Cruise
-from ...survey.schedule import EQUINOX
-from ...survey.stations.file import StationFile
-from ...tables.account import Reading
+from ..earth.surface import Surface
+from ..spec.errors import errors_in, listing
+from ..spec.units import KNOT
+from ..survey.cruise import Cruise
+from ..survey.schedule import EQUINOX
+from ..survey.stations.file import StationFile
+from ..tables.account import Reading
 from .settings import Settings, quantity
 
 _USUAL_SPEED, _USUAL_STOP = 10 * KNOT, 30 / 1440

@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...earth.areas import OnLandError
-from ...earth.surface import Surface
-from ...estimators.sample import Sample
-from ...estimators.spatial.coverage import Coverage
-from ...ocean.region import Outline, Region
-from ...spec.errors import InputError, counted, errors_in, listing
-from ...survey.stations.file import COAST_TOLERANCE
-from ...tables.account import Reading
+from ..earth.areas import OnLandError
+from ..earth.surface import Surface
+from ..estimators.sample import Sample
+from ..estimators.spatial.coverage import Coverage
+from ..ocean.region import Outline, Region
+from ..spec.errors import InputError, counted, errors_in, listing
+from ..survey.stations.file import COAST_TOLERANCE
+from ..tables.account import Reading
 from .settings import Settings
 
 FEWEST_CATCHES = 8

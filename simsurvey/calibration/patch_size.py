@@ -17,9 +17,9 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
-from ...estimators.sample import sum_by
-from ...survey.patch_field import PatchField
-from ...survey.sized_patches import first_day
+from ..estimators.sample import sum_by
+from ..survey.patch_field import PatchField
+from ..survey.sized_patches import first_day
 from .cohorts import shares_by_day
 from .expected import ExpectedCatch
 from .ground import Ground

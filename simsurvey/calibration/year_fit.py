@@ -1,20 +1,28 @@
 """One year's fit: draws of each quantity from its posterior."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 from scipy.special import chdtri
 
-from ...earth.surveyed_sea import Cells
+from ..earth.surveyed_sea import Cells
+from ..estimators.sample import Sample
+from ..spec.errors import InputError
+from ..study.progress import Advance
+from ..tables.account import Reading
 from .amounts import amounts_of
-from .classes import is_told
+from .classes import is_told, with_species
 from .cohorts import AgeGroups
 from .draft import Draft
 from .expected import ExpectedCatch, Parts
-from .ground import Ground
+from .ground import Ground, cells_around
 from .patch_size import Cohorts, PatchSize, patch_size
 from .posterior import Mode, Posterior, Regression, Spreads, standard_errors
+from .region import in_a_region
+from .settings import Settings
 from .terms import terms_of
+from .years import by_year
 
 _CLEAR = 3.0  # a gain in the logarithm of the evidence
 # Of the logarithm, for the fit's own approximations: where a day of birth begins, and a sum of
@@ -42,6 +50,39 @@ class YearFit:
 
     def value(self, name: str) -> float:
         return float(np.median(self.draws[name]))
+
+
+def fit_years(
+    sample: Sample, settings: Settings, folder: Path, reading: Reading, advance: Advance
+) -> dict[str, YearFit]:
+    """By year, from the earliest. One that cannot be fitted is left out, unless it is the last."""
+    sample = in_a_region(sample, settings, reading)
+    *_, latest = by_year(sample, Reading()).values()
+    has_cruises = "cruise" in latest and latest.hauls["cruise"].nunique() > 1
+    years = by_year(with_species(sample, settings, has_cruises, reading), reading)
+
+    last, catches = list(years)[-1], {}
+    for number, (year, own) in enumerate(years.items()):
+        try:
+            draft = Draft.of(
+                own, settings, folder / str(number), reading if year == last else Reading()
+            )
+            catches[year] = expected_catch(draft)
+        except InputError as error:
+            if year == last:
+                raise InputError(f"{year}: {error}" if year else str(error)) from None
+            reading.warnings.append(f"{year} is left out: {error}.")
+    if len(years) > 1:
+        reading.account.append(
+            f"The twin sails the survey of {last}, over the ground of each year."
+        )
+
+    cells, fits = cells_around(list(catches.values())), {}
+    for year, expected in catches.items():
+        random = np.random.default_rng([expected.draft.survey.scenario.seed, 11])
+        fits[year] = fit_year(expected, cells, with_size=year == last, random=random)
+        advance(1 / len(catches))
+    return fits
 
 
 def expected_catch(draft: Draft) -> ExpectedCatch:

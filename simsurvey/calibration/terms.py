@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtr
 
-from ...estimators.methods.production import Production
-from ...estimators.steps.corrections import class_numbers
+from ..estimators.methods.production import Production
+from ..estimators.steps.corrections import class_numbers
 from .cohorts import AgeGroups
 from .draft import Draft
 from .expected import FREE, Parts, Term

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ...population.life import needs_temperature
-from ...population.mortality import ConstantMortality
+from ..population.life import needs_temperature
+from ..population.mortality import ConstantMortality
 from .settings import Settings, quantity
 from .terms import has_classes
 from .year_fit import YearFit, tells_production

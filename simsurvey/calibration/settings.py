@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping
 from copy import deepcopy
 from typing import Any, Self
 
-from ...spec.base import as_toml_value
-from ...spec.dotted_keys import with_keys_set
-from ...spec.paths import with_paths
-from ...spec.toml_text import inline_toml
-from ...study.scenario.definition import Scenario
-from ...study.scenario.uncertainty import flattened
+from ..spec.base import as_toml_value
+from ..spec.dotted_keys import with_keys_set
+from ..spec.paths import with_paths
+from ..spec.toml_text import inline_toml
+from ..study.scenario.definition import Scenario
+from ..study.scenario.uncertainty import flattened
 
 _HEADING = """\
 # Each value is from the table, fitted to it, given by you, or assumed. Check those that are assumed.

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import simsurvey as ss
+from simsurvey.calibration import calibrate
+from simsurvey.calibration.pace import note_of_impossible_legs
 from simsurvey.earth.surface import PLANE
-from simsurvey.planning.calibration import calibrate
-from simsurvey.planning.calibration.pace import note_of_impossible_legs
 from simsurvey.scenarios import MADE_UP_HAULS
 from simsurvey.tables.mapping import ColumnMapping
 from simsurvey.tables.sources import Sources

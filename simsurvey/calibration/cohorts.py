@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ...estimators.steps.corrections import class_numbers
+from ..estimators.steps.corrections import class_numbers
 from .draft import Draft
 
 _MOST_GROUPS = 8

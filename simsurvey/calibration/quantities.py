@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...spec.units import M2_PER_KM2
+from ..spec.units import M2_PER_KM2
 from .terms import has_classes
 from .year_fit import YearFit, tells_production
 

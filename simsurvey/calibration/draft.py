@@ -9,18 +9,18 @@ import pandas as pd
 import xarray as xr
 from scipy.spatial import KDTree
 
-from ...earth.surface import AXIS_ATTRIBUTES, Surface
-from ...earth.surveyed_sea import Cells, SurveyedSea
-from ...estimators.sample import Sample
-from ...ocean.region import Region
-from ...population.seasons import Pulse
-from ...spec.csv_text import csv_text
-from ...spec.errors import writing_to
-from ...spec.netcdf import write_netcdf
-from ...study.simulation.prepare import prepare_surveys
-from ...study.simulation.survey import Survey
-from ...survey.haul_table import made_by_day
-from ...tables.account import Reading
+from ..earth.surface import AXIS_ATTRIBUTES, Surface
+from ..earth.surveyed_sea import Cells, SurveyedSea
+from ..estimators.sample import Sample
+from ..ocean.region import Region
+from ..population.seasons import Pulse
+from ..spec.csv_text import csv_text
+from ..spec.errors import writing_to
+from ..spec.netcdf import write_netcdf
+from ..study.simulation.prepare import prepare_surveys
+from ..study.simulation.survey import Survey
+from ..survey.haul_table import made_by_day
+from ..tables.account import Reading
 from .classes import with_ages
 from .settings import Settings, quantity
 from .stations import has_hours, stations_of
