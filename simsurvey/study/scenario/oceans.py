@@ -7,7 +7,7 @@ import numpy as np
 from ...spec.dotted_keys import tables_first
 from ...spec.errors import InputError, errors_in
 from .definition import Scenario
-from .uncertainty import Draw, quantiles
+from .uncertainty import Draw, independent_axes, quantiles
 
 _REDRAWS = 200
 _FIXED = ("uncertain", "seed", "replicates", "oceans", "designs", "sweep")
@@ -36,7 +36,7 @@ def median_ocean(scenario: Scenario) -> Scenario:
 def listed_values(scenario: Scenario, key: str, numbers: range) -> list[object]:
     """What each ocean takes from the list of an uncertain key."""
     draws = scenario.uncertain
-    by_ocean = quantiles(scenario.seed, len(draws), numbers.start, len(numbers))
+    by_ocean = quantiles(scenario.seed, draws, numbers)
     return [draws[key].value(quantile) for quantile in by_ocean[:, list(draws).index(key)]]
 
 
@@ -48,7 +48,7 @@ def _with_uncertain_values(scenario: Scenario, numbers: range) -> Iterator[Scena
         yield from [scenario] * len(numbers)
         return
     certain = scenario.replace(uncertain={}, designs={}, oceans=scenario.ocean_count)
-    by_ocean = quantiles(scenario.seed, len(draws), numbers.start, len(numbers))
+    by_ocean = quantiles(scenario.seed, draws, numbers)
     for number, row in zip(numbers, by_ocean, strict=True):
         yield _ocean(certain, draws, row, np.random.default_rng([scenario.seed, 4, number]))
 
@@ -57,7 +57,8 @@ def _ocean(
     certain: Scenario, draws: dict[str, Draw], row: np.ndarray, random: np.random.Generator
 ) -> Scenario:
     """With a value at each quantile. Normal draws that the scenario cannot take are drawn again."""
-    is_normal = np.array([draw.sd is not None for draw in draws.values()])
+    axis = independent_axes(draws)
+    is_normal = np.isin(axis, axis[[draw.sd is not None for draw in draws.values()]])
     redraws_left = _REDRAWS if is_normal.any() else 0
     while True:
         values = {key: draw.value(q) for (key, draw), q in zip(draws.items(), row, strict=True)}
@@ -67,4 +68,5 @@ def _ocean(
         except InputError:
             if not redraws_left:
                 raise
-        row, redraws_left = np.where(is_normal, random.random(len(row)), row), redraws_left - 1
+        anew = random.random(len(row))[axis]
+        row, redraws_left = np.where(is_normal, anew, row), redraws_left - 1

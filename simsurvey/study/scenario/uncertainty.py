@@ -27,10 +27,12 @@ class Draw(Spec):
     """Its standard deviation."""
     among: Annotated[tuple[Any, ...], Field(min_length=1)] | None = None
     """Equally likely values of any kind, such as files or dates. A plain list means the same."""
+    group: str | None = None
+    """Keys with the same group are drawn jointly: at the same quantile, or the same place in their lists."""
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        given = [key for key, value in self if value is not None]
+        given = [key for key, value in self if value is not None and key != "group"]
         if given not in (["between"], ["mean", "sd"], ["among"]):
             raise InputError("give one of: between = [a, b]; mean and sd; among = [a, b, c]")
         self.value(0.5)
@@ -82,7 +84,7 @@ def still_uncertain(draws: dict[str, Draw], values: Mapping[str, Any]) -> dict[s
                 inner = fixed.removeprefix(f"{key}.")
                 with errors_in(f'uncertain."{key}"'):
                     tables = [with_key_set(own, inner, value) for own in draw.among]
-                draws[key] = Draw(among=with_datasets_held(tables))
+                draws[key] = Draw(among=with_datasets_held(tables), group=draw.group)
     return draws
 
 
@@ -101,9 +103,16 @@ def _is_branch(key: str, value: Any) -> bool:
     return isinstance(value, dict) and key not in ("among", "between")
 
 
-def quantiles(seed: int, keys: int, first: int, count: int) -> np.ndarray:
+def quantiles(seed: int, draws: Mapping[str, Draw], numbers: range) -> np.ndarray:
     """Quantiles as [ocean, key]: a scrambled Halton sequence, which covers ranges evenly."""
     from scipy.stats import qmc  # slow to load
 
-    sequence = qmc.Halton(keys, rng=np.random.default_rng([seed, 3]))
-    return sequence.fast_forward(first).random(count).clip(1e-9, 1 - 1e-9)
+    axis = independent_axes(draws)
+    sequence = qmc.Halton(axis.max() + 1, rng=np.random.default_rng([seed, 3]))
+    return sequence.fast_forward(numbers.start).random(len(numbers)).clip(1e-9, 1 - 1e-9)[:, axis]
+
+
+def independent_axes(draws: Mapping[str, Draw]) -> np.ndarray:
+    """A number for each key, which the keys of one group share."""
+    names = [f"group {draw.group}" if draw.group else key for key, draw in draws.items()]
+    return pd.factorize(np.array(names))[0]

@@ -30,6 +30,17 @@ def test_values_are_drawn_from_ranges_normal_distributions_and_lists():
     assert next(draw_oceans(square({"uncertain": draws}), range(7, 8))) == oceans[7]
 
 
+def test_keys_of_one_group_are_drawn_jointly_and_the_others_independently():
+    draws = {
+        "spawning.where.x": {"among": ["20 km", "30 km", "40 km"], "group": "fit"},
+        "spawning.where.y": ["20 km", "30 km", "40 km"],
+        "spawning.where.sd": {"among": ["2 km", "3 km", "4 km"], "group": "fit"},
+    }
+    grounds = [own.spawning.where for own in draw_oceans(square({"uncertain": draws}), range(36))]
+    assert {(own.x, own.sd) for own in grounds} == {(20, 2), (30, 3), (40, 4)}
+    assert len({(own.x, own.y) for own in grounds}) == 9
+
+
 def test_run_honors_a_list_of_current_files_beside_the_scenario(tmp_path):
     for name, speed in (("east", 0.1), ("west", -0.1)):
         flow(speed).to_netcdf(tmp_path / f"{name}.nc")
