@@ -103,7 +103,7 @@ class _WhatATwinUses(Method):
     """The figures that two readings of a table must agree on, for either to give the twin."""
 
     def needs(self) -> Needs:
-        return Needs(every_column=False, areas="table", has_groups=False)
+        return Needs(every_column=False, areas="table", for_twin=True)
 
     def estimate(self, sample: Sample) -> Fit:
         estimates, rows = Abundance()(sample).estimates, sample.table

@@ -37,6 +37,9 @@ class Draft:
     sample: Sample
     """The real catches with their ages, in the order of the route's visits."""
     sea: SurveyedSea
+    """The survey area of all the cruises together."""
+    cruise_seas: list[SurveyedSea]
+    """That of each cruise, in the order of the route's periods."""
     survey: Survey
     by_day: np.ndarray | None
     """Whether each haul was made by day, if that is known."""
@@ -47,7 +50,7 @@ class Draft:
         check_catches(sample)
         folder.mkdir()
         settings = settings.copy()
-        stations, sea = stations_of(sample, settings, reading)
+        stations, sea, cruise_seas = stations_of(sample, settings, reading)
         _fill_stations(stations, settings, folder / STATIONS)
         _fill_temperature(sample, sea, settings, folder / TEMPERATURE)
         (survey,) = prepare_surveys([_with_stand_ins(settings).scenario()], [0])
@@ -62,7 +65,7 @@ class Draft:
             sample = sample.assign(temperature=np.where(np.isnan(measured), modeled, measured))
         sample = with_ages(sample, survey.population.life.species, settings, reading)
         check_catches(sample)
-        return cls(settings, sample, sea, survey, _by_day(sample, table))
+        return cls(settings, sample, sea, cruise_seas, survey, _by_day(sample, table))
 
     @property
     def is_pulse(self) -> bool:

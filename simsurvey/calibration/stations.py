@@ -1,5 +1,7 @@
 """The twin's station file: the hauls in order, with their times, tows and areas."""
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 
@@ -17,8 +19,9 @@ _LONG_CRUISE = 60  # days
 
 def stations_of(
     sample: Sample, settings: Settings, reading: Reading
-) -> tuple[pd.DataFrame, SurveyedSea]:
-    """The station file, in sailing order and indexed by the hauls' numbers; and the sea that it covers."""
+) -> tuple[pd.DataFrame, SurveyedSea, list[SurveyedSea]]:
+    """The station file, in sailing order and indexed by the hauls' numbers; the survey area of all
+    the cruises together; and that of each, from the earliest."""
     surface, x, y = sample.positions("twins")
     hauls = sample.hauls.reset_index(drop=True)
     stations = pd.DataFrame({"station": _names(hauls), surface.axes[0]: x, surface.axes[1]: y})
@@ -26,12 +29,12 @@ def stations_of(
         labels = pd.factorize(hauls.get(role, pd.Series(0, hauls.index)), use_na_sentinel=False)[0]
         stations[role] = labels + 1
     stations["area"] = np.bincount(sample.haul, sample.effort) / np.bincount(sample.haul)
-    stations, sea = _with_station_areas(stations, sample, reading)
+    sea = Coverage.of(sample).sea
+    stations, seas = _with_station_areas(stations, sample, sea, reading)
 
     if "time" in sample:
         stations["time"] = _whole_times(hauls["time"], stations, sea, reading)
         stations = stations.sort_values("time", kind="stable")
-        stations["cruise"] = pd.factorize(stations["cruise"])[0] + 1
         fit_pace(stations, surface, settings)
         if has_hours(hauls["time"]):
             reading.warnings += note_of_impossible_legs(stations, surface)
@@ -43,8 +46,11 @@ def stations_of(
     else:
         stations = with_assumed_pace(stations, surface, settings, reading)
         reading.warnings += [sample.unreadable["time"]] if "time" in sample.unreadable else []
+    numbers, in_order = pd.factorize(stations["cruise"])
+    stations["cruise"], cruise_seas = numbers + 1, [seas[number] for number in in_order]
     alike = [role for role in ("cruise", "ship") if stations[role].nunique() == 1]
-    return stations.drop(columns=alike).round({"area": 9, "station_area": 4}), sea
+    stations = stations.drop(columns=alike).round({"area": 9, "station_area": 4})
+    return stations, cruise_seas[0] if len(seas) == 1 else sea, cruise_seas
 
 
 def _names(hauls: pd.DataFrame) -> pd.Series:
@@ -56,33 +62,46 @@ def _names(hauls: pd.DataFrame) -> pd.Series:
 
 
 def _with_station_areas(
-    stations: pd.DataFrame, sample: Sample, reading: Reading
-) -> tuple[pd.DataFrame, SurveyedSea]:
-    """The table's own, unless they are at odds with the map, which would pass for a bias."""
-    coverage, cruises = Coverage.of(sample), stations.groupby("cruise").indices.values()
-    sea, area = coverage.sea, coverage.design.area
-    if area and 1 / UNLIKE < area / sea.area < UNLIKE:
-        stations = stations.assign(station_area=np.nan)
-        for own in cruises:
-            design = Design.of(sample.rows(np.isin(sample.haul, own)))
-            stations.loc[own, "station_area"] = design.weight * (design.area or np.nan)
-        if coverage.design.stratum.any():
-            stations["stratum"] = sample.hauls["stratum"].to_numpy()
-        return stations, sea
-    if area:
+    stations: pd.DataFrame, sample: Sample, sea: SurveyedSea, reading: Reading
+) -> tuple[pd.DataFrame, dict[int, SurveyedSea]]:
+    """With each cruise's survey area, by its number.
+
+    The table's areas are used unless they are at odds with the map, which would pass for a bias.
+    """
+    cruises = stations.groupby("cruise").indices
+    stations, design = stations.assign(station_area=np.nan), Design.of(sample)
+    if design.area:
+        seas = dict.fromkeys(cruises, sea)
+        for number, hauls in cruises.items():
+            of_cruise = Coverage(sea, Design.of(sample.rows(np.isin(sample.haul, hauls))))
+            stations.loc[hauls, "station_area"] = of_cruise.design.weight * of_cruise.area
+            with suppress(InputError):  # its hauls make no map
+                seas[number] = _sea_of(hauls, sea, round(of_cruise.area, 3))
+        stated = stations["station_area"].sum() / len(cruises)
+        mapped = np.mean([own.area for own in seas.values()])
+        if 1 / UNLIKE < stated / mapped < UNLIKE:
+            if design.stratum.any():
+                stations["stratum"] = sample.hauls["stratum"].to_numpy()
+            return stations, seas
         reading.warnings.append(
-            f"The table's areas add up to {area:,.0f} km², and the sea between and around the hauls is "
-            f"{sea.area:,.0f} km². The twin has the latter, and each station stands for what is nearest."
+            f"The table's areas add up to {stated:,.0f} km², and the sea between and around the hauls is "
+            f"{mapped:,.0f} km². The twin has the latter, and each station stands for what is nearest."
         )
-    areas = np.zeros(len(stations))
-    for own in cruises:
-        if len(np.unique(sea.station[own])) < FEWEST_STATIONS:
+    seas = {}
+    for number, hauls in cruises.items():
+        if len(np.unique(sea.station[hauls])) < FEWEST_STATIONS:
             raise InputError(
-                f"one of the cruises has only {counted(len(own), 'haul')}, too few to mark out its sea. "
+                f"one of the cruises has only {counted(len(hauls), 'haul')}, too few to mark out its sea. "
                 "Leave it out with --where, or join the cruises with --cruises share"
             )
-        areas[own] = surveyed_sea(sea.surface, sea.x[own], sea.y[own], None).haul_areas
-    return stations.assign(station_area=areas), sea
+        seas[number] = _sea_of(hauls, sea, None)
+        stations.loc[hauls, "station_area"] = seas[number].haul_areas
+    return stations, seas
+
+
+def _sea_of(hauls: np.ndarray, whole: SurveyedSea, area: float | None) -> SurveyedSea:
+    """The survey area of some of the hauls, with the longitudes of the whole."""
+    return surveyed_sea(whole.surface, whole.x[hauls], whole.y[hauls], area)
 
 
 def _whole_times(

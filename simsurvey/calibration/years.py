@@ -1,6 +1,5 @@
 """The hauls that a twin can be fitted to: those with a position, year by year."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -15,6 +14,7 @@ from ..ocean.region import Outline, Region
 from ..spec.errors import InputError, counted, errors_in, listing
 from ..survey.stations.file import COAST_TOLERANCE
 from ..tables.account import Reading
+from ..tables.hauls.losses import describe_hauls_used
 from .settings import Settings
 
 FEWEST_CATCHES = 8
@@ -22,7 +22,6 @@ MOST_YEARS = 10
 _MOST_UNPLACED = 0.25  # of the hauls
 _MOST_ASHORE = 0.1
 _ONE_SEASON = pd.Timedelta(days=300)
-_HAULS_USED = re.compile(r"^[\d,]+ hauls used, [\d,]+ of them with no catch\.( None left out\.)?")
 _GIVE_THE_WATER = (
     "For an estuary or a fjord that the coastline lacks, give the outline of the water: "
     "--set region.water.path=FILE.geojson"
@@ -75,15 +74,12 @@ def at_sea(sample: Sample, settings: Settings, reading: Reading) -> Sample:
 
 
 def restate_hauls_used(read: Sample, used: Iterable[Sample], reading: Reading) -> None:
-    """The reader's count of the hauls comes before the twin leaves any out."""
+    """Count the hauls of the twin, which may be fewer than those that were `read`."""
     catches = np.concatenate([np.bincount(own.haul, own.counts[0]) for own in used])
-    if not (more := len(read.hauls) - len(catches)):
-        return
-    text = (
-        f"{counted(len(catches), 'haul')} used, {(catches == 0).sum():,} of them with no catch. "
-        f"{counted(more, 'haul')} left out of the twin."
-    )
-    reading.account[:] = [_HAULS_USED.sub(text, line) for line in reading.account]
+    text = describe_hauls_used(catches)
+    if left_out := len(read.hauls) - len(catches):
+        text += f" {counted(left_out, 'haul')} left out of the twin."
+    reading.account.append(text)
 
 
 def check_catches(sample: Sample) -> None:

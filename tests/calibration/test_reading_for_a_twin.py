@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import simsurvey as ss
-from simsurvey.calibration import calibrate
+from simsurvey.calibration import calibrate, year_fit
 from simsurvey.calibration.pace import note_of_impossible_legs
 from simsurvey.earth.surface import PLANE
 from simsurvey.scenarios import MADE_UP_HAULS
@@ -27,12 +27,12 @@ def draft_of(monkeypatch):
     def stop(draft):
         raise Drafted(draft)
 
-    def drafted(table, values=None):
+    def drafted(table, values=None, **options):
         with pytest.raises(Drafted) as stopped:
-            ss.calibrate(table, values, progress=False)
+            ss.calibrate(table, values, progress=False, **options)
         return stopped.value.args[0]
 
-    monkeypatch.setattr(calibrate, "expected_catch", stop)
+    monkeypatch.setattr(year_fit, "expected_catch", stop)
     return drafted
 
 
@@ -210,3 +210,20 @@ def test_a_class_more_than_the_limit_is_refused(draft_of):
     table = hauls.merge(pd.DataFrame({"stage": range(1, 202), "count": 1}), how="cross")
     with pytest.raises(ss.InputError, match="201 classes are past the limit of 200"):
         draft_of(table)
+
+
+@pytest.mark.parametrize("areas", [{}, {"station_area": 100}])
+def test_cruises_that_follow_a_moving_spawning_ground_each_keep_their_survey_area(areas, draft_of):
+    line, place = np.divmod(np.arange(24), 4)
+    cruises = [
+        pd.DataFrame({"cruise": name, "x": 5 + 10 * (line + 3 * n), "y": 5 + 10 * place}).assign(
+            time=pd.date_range(f"2025-0{4 + n}-01", periods=24, freq="h"), count=3, area=1, **areas
+        )
+        for n, name in enumerate("CAB")
+    ]
+    table = pd.concat(cruises).sort_values("cruise", kind="stable")
+    draft = draft_of(table, cruises="repeat" if areas else None)
+    assert [start for start, _ in draft.survey.route.periods] == [0, 30, 61]
+    bounds = np.array([sea.outline.bounds for sea in draft.cruise_seas])
+    assert bounds == pytest.approx(np.array([[30 * n, 0, 60 + 30 * n, 40] for n in range(3)]))
+    assert draft.survey.route.area == pytest.approx(2400)

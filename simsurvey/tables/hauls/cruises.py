@@ -32,7 +32,10 @@ def coverings(
         group, evidence = group * (needs.cruises == "repeat"), "as you said"
     elif found := _overlaps(hauls, cruise):
         inside, evidence = found
-        group = _grouped(inside, _at_one_time(hauls, cruise) if needs.seasonal else True)
+        may_join = (
+            _at_one_time(hauls, cruise) if needs.seasonal else _in_turn(hauls, cruise, inside)
+        )
+        group = _grouped(inside, may_join)
         doubt = _doubt(hauls, cruise, inside, group)
         if needs.seasonal:  # the periods of a season often cover somewhat different areas
             matters &= not _grouped(inside, True).any()
@@ -51,7 +54,8 @@ def coverings(
             reading=reading,
         )
     elif doubt:
-        use = "Each is a period of the season" if needs.seasonal else "Their hauls are pooled"
+        are_periods = needs.seasonal or (needs.for_twin and role == "cruise")
+        use = "Each is a period of the season" if are_periods else "Their hauls are pooled"
         reading.account.append(f"{them} {doubt}. {use}.")
     else:
         times = group.max() + 1
@@ -111,10 +115,23 @@ def outline_of(points: np.ndarray) -> shapely.Geometry:
 def _at_one_time(hauls: pd.DataFrame, cruise: np.ndarray) -> np.ndarray | bool:
     if "time" not in hauls:
         return True
-    first, last = (
-        hauls["time"].dt.tz_localize(None).groupby(cruise).agg(["min", "max"]).to_numpy().T
-    )
+    first, last = _first_and_last_times(hauls, cruise)
     return (first[:, np.newaxis] <= last) & (last[:, np.newaxis] >= first)
+
+
+def _in_turn(hauls: pd.DataFrame, cruise: np.ndarray, inside: np.ndarray) -> np.ndarray | bool:
+    """For each pair of cruises, whether no cruise between their dates overlaps either's area."""
+    if "time" not in hauls:
+        return True
+    first, last = _first_and_last_times(hauls, cruise)
+    is_before = last[:, np.newaxis] < first
+    overlaps = np.maximum(inside, inside.T) > _APART
+    is_interrupted = ((is_before & overlaps) @ is_before) | (is_before @ (is_before & overlaps))
+    return ~(is_interrupted | is_interrupted.T)
+
+
+def _first_and_last_times(hauls: pd.DataFrame, cruise: np.ndarray) -> np.ndarray:
+    return hauls["time"].dt.tz_localize(None).groupby(cruise).agg(["min", "max"]).to_numpy().T
 
 
 def _grouped(inside: np.ndarray, may_join: np.ndarray | bool) -> np.ndarray:

@@ -41,6 +41,11 @@ def name_losses(lost: pd.DataFrame, noun: str) -> list[str]:
     return notes
 
 
+def describe_hauls_used(catches: np.ndarray) -> str:
+    """From the total catch of each haul."""
+    return f"{counted(len(catches), 'haul')} used, {(catches == 0).sum():,} of them with no catch."
+
+
 def raised(rows: pd.DataFrame) -> pd.Series:
     """The counts, raised for subsampling as far as that is known."""
     return rows["count"] / rows["fraction"].fillna(1) if "fraction" in rows else rows["count"]
@@ -86,10 +91,12 @@ class Tally:
 
     def describe(self) -> str:
         catch = self.rows["count"][self.is_used].groupby(self.rows["key"][self.is_used]).sum()
-        used = f"{counted(len(catch), 'haul')} used, {(catch == 0).sum():,} of them with no catch"
+        return f"{describe_hauls_used(catch.to_numpy())} {self.describe_losses()}"
+
+    def describe_losses(self) -> str:
         if self.is_used.all():
-            return f"{used}. None left out."
-        in_part = (~self.is_used & self.rows["key"].isin(catch.index)).sum()
+            return "None left out."
+        in_part = (~self.is_used & self.rows["key"].isin(self.rows["key"][self.is_used])).sum()
         lost = [
             counted(int(n), noun)
             for n, noun in ((self.is_lost.sum(), "haul"), (in_part, "row"))
@@ -99,7 +106,7 @@ class Tally:
         if self.rows["count"][~self.is_used].isna().any():
             of_catch = f"at least {of_catch}" if self.share_of_catch else "an unknown catch"
         of_sea = f"{percent(self.share_of_sea)} of the sea"
-        return f"{used}. {' and '.join(lost)} left out, with {of_catch} and {of_sea}."
+        return f"{' and '.join(lost)} left out, with {of_catch} and {of_sea}."
 
     def check(self, notes: list[str]) -> None:
         """Refuse if what was left out could change the answer much."""

@@ -24,15 +24,15 @@ class Needs:
     length_limits: tuple[float | None, float | None] = (None, None)
     """The least and the greatest length that it uses, in mm."""
     accept_losses: bool = False
-    has_groups: bool = True
-    """The user can ask for a fit to each group, with `--by`. A twin takes none, and keeps years apart."""
+    for_twin: bool = False
+    """A twin has no `--by`, reads the tows' durations, and gives its own count of the hauls used."""
 
     def to_see_each(self, header: str) -> str:
         """The advice for a column whose values are better kept apart."""
-        if self.has_groups:
+        if not self.for_twin:
             return f"To see each: --by {header}"
         return f"Choose one with --where {header}=NAME"
 
     def or_by_group(self, header: str = "") -> str:
         """The end of a sentence that gives another way."""
-        return f", or take each with --by {header}".rstrip() if self.has_groups else ""
+        return "" if self.for_twin else f", or take each with --by {header}".rstrip()

@@ -191,7 +191,7 @@ def _what_was_averaged(hauls: pd.DataFrame, survey: Survey, per: str, needs: Nee
         notes.append(
             "No column gives the depth of the tows, so the figures are per m³, with no total."
         )
-    if needs.has_groups and "year" in hauls and hauls["year"].nunique() > 1:
+    if not needs.for_twin and "year" in hauls and hauls["year"].nunique() > 1:
         notes.append(
             f"The hauls of {hauls['year'].nunique()} years are pooled. --by fits them one by one."
         )

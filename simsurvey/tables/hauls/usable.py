@@ -132,7 +132,10 @@ def usable_rows(
         # The owners have judged those that they flagged.
         is_meant = ~rows["key"].map(hauls["is_flagged"]).to_numpy(bool)
         Tally(hauls[~hauls["is_flagged"]], rows[is_meant], is_used[is_meant]).check(notes)
-    reading.account.append(tally.describe())
+    if not needs.for_twin:
+        reading.account.append(tally.describe())
+    elif not is_used.all():
+        reading.account.append(tally.describe_losses())
     reading.warnings += notes
     reading.warnings += _unread_cells(rows[is_used], survey)
     return tally
