@@ -137,7 +137,7 @@ def test_a_twin_keeps_its_survey_area_when_rows_are_deleted(kept, polar_twin, tm
 
 
 def test_a_twin_of_the_last_release_keeps_its_survey_area_too(tmp_path):
-    folder = shutil.copytree(Path(__file__).parents[2] / "stored/format-1/twin", tmp_path / "twin")
+    folder = shutil.copytree(Path(__file__).parents[1] / "stored/format-1/twin", tmp_path / "twin")
     stations = pd.read_csv(folder / "stations.csv")
     whole = ss.load(folder / "scenario.toml").route()
     np.testing.assert_array_equal(whole.visits["station_area"], stations["station_area"])
