@@ -52,6 +52,11 @@ class ProbeDensity:
     """The mean age, as [probe, bin]."""
     maturity: np.ndarray
 
+    @property
+    def total(self) -> np.ndarray:
+        """Per m² at each probe, of all ages."""
+        return self.density.mean(axis=0).sum(axis=-1)
+
     def at(self, probes: np.ndarray) -> "ProbeDensity":
         return ProbeDensity(
             self.density[:, probes], self.narrow[:, probes], self.age[probes], self.maturity[probes]

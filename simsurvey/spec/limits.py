@@ -5,7 +5,6 @@ from .errors import InputError
 LIMITS = {
     "stations": 10_000,
     "stations to reorder": 1_500,
-    "hauls of one cohort's patches": 5_000,
     "hauls to krige": 3_000,
     "classes": 200,
     "particles": 20_000_000,

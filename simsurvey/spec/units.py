@@ -263,6 +263,7 @@ PumpRate = Annotated[float, Unit("1/minute", "2 /min", "not negative", largest=1
 DailyNumber = Annotated[float, Unit("1/day", "1e12 /day")]
 GrowthRate = Annotated[float, Unit("mm/day", "0.25 mm/day", largest=100)]
 PerLength = Annotated[float, Unit("1/mm", "0.2 /mm", "not negative")]
+ArealDensity = Annotated[float, Unit("1/m2", "100 /m2")]
 SampledArea = Annotated[float, Unit("m2", "0.05 m2", largest=1e6)]
 SeaArea = Annotated[float, Unit("km2", "2500 km2", largest=ALL_OCEANS)]
 Volume = Annotated[float, Unit("m3", "500 m3")]

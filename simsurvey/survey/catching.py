@@ -71,12 +71,15 @@ class CatchModel:
         age: np.ndarray,
         days: np.ndarray,
         draws: RandomDraws,
-        patchy: bool,
+        density: np.ndarray | None,
     ) -> np.ndarray:
-        """Whole counts as [replicate, haul × class], from the expected catch as [haul, bin]."""
+        """Whole counts as [replicate, haul × class], from the expected catch as [haul, bin].
+
+        `density` is that of all ages under each haul, or None to leave out the patches.
+        """
         sizes = draws.route.tow_sizes
-        if patchy and self.patches:
-            multipliers = self.patches.draw(age, HaulTimes.at(days), draws)
+        if density is not None and self.patches:
+            multipliers = self.patches.draw(age, HaulTimes.at(days), draws, density)
             mean = self.patches.in_all_hauls(multipliers, expected, age, days, self.bin_to_class)
             if self.strangers.any():
                 mean += np.outer(sizes, self.strangers).ravel()

@@ -13,22 +13,23 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.linalg import solve_triangular
 from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist, pdist
-from scipy.special import gammainccinv, ndtr, ndtri
+from scipy.spatial.distance import pdist
+from scipy.special import ndtri
 
-_Z = np.linspace(-8, 8, 4097)
-_CHANCE = np.exp(-(_Z**2) / 2) / np.exp(-(_Z**2) / 2).sum()
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(41)
+from .gamma import Z, gamma_quantiles, look_up
+from .gaussian_field import JITTER, Conditionals, Covariance
+
+_CHANCE = np.exp(-(Z**2) / 2) / np.exp(-(Z**2) / 2).sum()
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(12)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 _CORRELATIONS = np.linspace(0, 1, 4097)
-_JITTER = 1e-6  # lets two hauls be at one place
-_K_STEP = 1.5  # between the shapes at which a cohort's total is worked out
-_REPLICATES_AT_ONCE = 2048
+_NEIGHBORS_ON_THE_GROUND, _NEIGHBORS_OF_A_PLACE = 20, 14
+_VALUES_AT_ONCE = 100_000
 _WAVES = 128
 _RANKED_BELOW, _SCALED_ABOVE = 0.5, 2.0  # values of k, between which the two ways are blended
-_NEAR_THE_GROUND = 0.5  # the share of a place's variance that the ground's points then explain
+_NEAR_THE_GROUND = 0.4  # a place's squared correlation with the nearest point of the ground
+_NEAR_THE_USUAL_K = 4  # times; places whose k differs more play less part in keeping the total
 _MOST_RANKED_AWAY = 0.5  # beyond this variance of the total, a longer range gives no larger patches
 
 
@@ -39,7 +40,7 @@ class PatchField:
     range: float
     nugget: float
     usual_k: float
-    """The shape for which the correlation is exact."""
+    """The shape where most of the cohort is. The correlation is exact for it."""
 
     def draw(
         self,
@@ -50,46 +51,40 @@ class PatchField:
         at_places: np.random.Generator,
     ) -> np.ndarray:
         """Multipliers as [replicate, place], with a shape `k` for each place."""
-        to_ground = self._correlation(self.ground, places)
-        from_ground = solve_triangular(self._root, to_ground, lower=True, check_finite=False)
-        rest = self._correlation(places, places) - from_ground.T @ from_ground
-        rest = np.linalg.cholesky(rest + _JITTER * np.eye(len(places)))
-        count, kept = len(self.ground), self._real_share
-        # The SD of the field less its mean, at the ground's points and then at the places.
-        with_mean = np.r_[self._root @ self._root.mean(axis=0), to_ground.mean(axis=0)]
-        variance = self._smooth - 2 * kept * with_mean + kept**2 * with_mean[:count].mean()
-        sd = np.sqrt(variance.clip(0) + _JITTER)
+        return self.at(places).draw(k, replicates, on_ground, at_places)
+
+    def at(self, places: np.ndarray) -> "PatchesAt":
+        """The part of the work that is the same for every k and every replicate."""
+        order, covariance = _shuffled(len(places)), self._covariance
+        given = Conditionals.of(self._points, places[order], covariance, _NEIGHBORS_OF_A_PLACE)
+        with_mean = given.draw(self._with_mean[np.newaxis], np.zeros((1, len(places))))[0]
         # The ground's ranks say nothing of a place that lies far from it.
-        explained = (from_ground**2).sum(axis=0) / (self._smooth + _JITTER)
-        by_rank = kept * np.r_[np.ones(count), np.minimum(explained / _NEAR_THE_GROUND, 1)]
+        nearest = covariance.at(self._tree.query(places[order])[0]) / (self._smooth + JITTER)
+        is_near = np.minimum(nearest**2 / _NEAR_THE_GROUND, 1)
+        return PatchesAt(self, order, given, self._sd_about_the_mean(with_mean), is_near)
 
-        multipliers = np.zeros((replicates, len(places)))
-        for first in range(0, replicates, _REPLICATES_AT_ONCE):
-            own = multipliers[first : first + _REPLICATES_AT_ONCE]
-            normal = on_ground.standard_normal((len(own), count))
-            here = normal @ from_ground + at_places.standard_normal(own.shape) @ rest.T
-            field = np.hstack([normal @ self._root.T, here])
-            field = (field - kept * field[:, :count].mean(axis=1, keepdims=True)) / sd
-            to_scores = by_rank * _to_normal_scores(field, count) if k.min() < _SCALED_ABOVE else 0
-            nugget = at_places.standard_normal(own.shape) if self.nugget else np.zeros(1)
-            for shape, share in _between_shapes(k):
-                ranked = _share_ranked(shape)
-                own_sd = sd + ranked * (np.sqrt(self._smooth) - sd)
-                own += share * self._gammas(shape, field + ranked * to_scores, own_sd, nugget)
-        return multipliers
+    def _sd_about_the_mean(self, with_mean: np.ndarray) -> np.ndarray:
+        """The SD of the field less its mean, from its covariance with that mean."""
+        kept = self._real_share
+        variance = self._smooth - 2 * kept * with_mean + kept**2 * self._with_mean.mean()
+        return np.sqrt(variance.clip(0) + JITTER)
 
-    def _gammas(
-        self, k: float, field: np.ndarray, sd: np.ndarray, nugget: np.ndarray
-    ) -> np.ndarray:
-        """At the places, from a standard normal `field[replicate, point]` that starts with the ground."""
-        count, nugget_sd = len(self.ground), np.sqrt(max(1 - self._smooth, 0))
-        everywhere, here = np.hsplit(sd * field, [count])
-        means = _look_up(_gamma_at(k), np.outer(np.hypot(sd, nugget_sd), _NODES)) @ _WEIGHTS
-        total = _look_up(_without_nugget(k, self._smooth), everywhere) @ (1 / means[:count]) / count
+    def _spread(self, k: np.ndarray, sd: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The SD that a standardized field is given, and the mean of its gamma variables then."""
+        ranked = _share_ranked(k)
+        sd = sd + ranked * (np.sqrt(self._smooth) - sd)
+        means = _WEIGHTS @ gamma_quantiles(k, np.outer(_NODES, np.hypot(sd, self._nugget_sd)))
+        return sd, np.where(ranked < 1, means, 1)
+
+    def _totals(self, k: float, field: np.ndarray) -> np.ndarray:
+        """What each replicate is divided by, from the standardized `field[replicate, point]`."""
+        sd, means = self._spread(np.array(k), self._ground_sd)
+        # The nugget evens out over any area.
+        table = _WEIGHTS @ gamma_quantiles(k, Z + self._nugget_sd * _NODES[:, np.newaxis])
+        total = look_up(table[np.newaxis], 0, sd * field) @ (1 / means) / len(means)
         # The power takes out what the ranking has left of the total's real variation.
         ranked = _share_ranked(k) * self._real_share
-        total = np.maximum(total, 1e-300) ** ((self._real_share - ranked) / (1 - ranked or 1))
-        return _look_up(_gamma_at(k), here + nugget_sd * nugget) / np.outer(total, means[count:])
+        return np.maximum(total, 1e-300) ** ((self._real_share - ranked) / (1 - ranked))
 
     def departures(self, places: np.ndarray, random: np.random.Generator) -> np.ndarray:
         """A quick stand-in for multiplier − 1, at k = 1 and with no nugget: a sum of random waves.
@@ -129,20 +124,44 @@ class PatchField:
         (variance,) = self._ranked_away(np.array([self.possible_range]))
         return self.possible_range * (1 + min(2 * variance, 0.5))
 
-    def _correlation(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:
-        """Of the Gaussian field, without its nugget."""
-        wanted = (1 - self.nugget) * np.exp(-cdist(one, other) / self._range_before_ranking)
-        return _interpolated(_gaussian_correlations(self.usual_k), wanted)
-
     @cached_property
+    def _covariance(self) -> Covariance:
+        """Of the Gaussian field, without its nugget."""
+        wanted = (1 - self.nugget) * _CORRELATIONS
+        values = np.interp(wanted, _gamma_correlations(self.usual_k), _CORRELATIONS)
+        return Covariance(values, self._range_before_ranking)
+
+    @property
     def _smooth(self) -> float:
         """The share of the Gaussian field's variance that is no nugget."""
-        return float(self._correlation(self.ground[:1], self.ground[:1])[0, 0])
+        return float(self._covariance.values[-1])
+
+    @property
+    def _nugget_sd(self) -> float:
+        return float(np.sqrt(max(1 - self._smooth, 0)))
 
     @cached_property
-    def _root(self) -> np.ndarray:
-        correlation = self._correlation(self.ground, self.ground)
-        return np.linalg.cholesky(correlation + _JITTER * np.eye(len(correlation)))
+    def _points(self) -> np.ndarray:
+        return self.ground[_shuffled(len(self.ground))]
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self.ground)
+
+    @cached_property
+    def _on_ground(self) -> Conditionals:
+        none = np.zeros((0, 2))
+        return Conditionals.of(none, self._points, self._covariance, _NEIGHBORS_ON_THE_GROUND)
+
+    @cached_property
+    def _with_mean(self) -> np.ndarray:
+        """The covariance of the Gaussian field at each of the ground's points with its mean there."""
+        loadings = self._on_ground.loadings_of_the_mean()
+        return self._on_ground.draw(np.zeros((1, 0)), loadings[np.newaxis])[0]
+
+    @cached_property
+    def _ground_sd(self) -> np.ndarray:
+        return self._sd_about_the_mean(self._with_mean)
 
     @cached_property
     def _real_share(self) -> float:
@@ -153,67 +172,98 @@ class PatchField:
         # At a very small k a few of the points hold it all, and cannot represent the ground.
         if self.usual_k < 0.02:
             return 0.0
-        gap = KDTree(self.ground).query(self.ground, k=2)[0][:, 1] / self.possible_range
+        gap = self._tree.query(self.ground, k=2)[0][:, 1] / self.possible_range
         within_a_gap = 1 / (1 + 0.25 * gap) ** 2  # about the mean correlation in a square that wide
-        of_pairs = np.exp(-cdist(self.ground, self.ground) / self.possible_range).sum()
+        of_pairs = len(gap) + 2 * np.exp(-pdist(self.ground) / self.possible_range).sum()
         return float(1 - (1 - within_a_gap).sum() / of_pairs)
 
 
-def _to_normal_scores(field: np.ndarray, count: int) -> np.ndarray:
-    """What to add to `field[replicate, point]`, for its normal scores among the first `count` points."""
-    scores = ndtri((np.arange(count) + 0.625) / (count + 0.25))  # Blom's
-    in_order = np.sort(field[:, :count])
-    return np.array(
-        [np.interp(own, known, scores - known) for own, known in zip(field, in_order, strict=True)]
-    )
+@dataclass(frozen=True, eq=False)
+class PatchesAt:
+    """A field at given places. Its arrays are in the `order` in which the places are drawn."""
 
+    field: PatchField
+    order: np.ndarray
+    given_the_ground: Conditionals
+    sd: np.ndarray
+    """Of the Gaussian field less its mean over the ground."""
+    is_near: np.ndarray
+    """From 1 on the ground to 0 far from it."""
 
-def _share_ranked(k: float) -> float:
-    return float(np.interp(np.log(k), np.log([_RANKED_BELOW, _SCALED_ABOVE]), [1, 0]))
+    def draw(
+        self,
+        k: np.ndarray,
+        replicates: int,
+        on_ground: np.random.Generator,
+        at_places: np.random.Generator,
+    ) -> np.ndarray:
+        """As `PatchField.draw`."""
+        multipliers = np.zeros((replicates, len(k)))
+        size = max(_VALUES_AT_ONCE // (len(k) + len(self.field.ground)), 1)
+        for first in range(0, replicates, size):
+            own = multipliers[first : first + size]
+            own[:, self.order] = self._draw(k[self.order], len(own), on_ground, at_places)
+        return multipliers
 
+    def _draw(
+        self,
+        k: np.ndarray,
+        replicates: int,
+        on_ground: np.random.Generator,
+        at_places: np.random.Generator,
+    ) -> np.ndarray:
+        field, kept = self.field, self.field._real_share
+        normal = on_ground.standard_normal((replicates, len(field.ground)))
+        ground = field._on_ground.draw(np.zeros((replicates, 0)), normal)
+        normal, nugget = at_places.standard_normal((replicates, 2, len(k))).swapaxes(0, 1)
+        mean = kept * ground.mean(axis=1, keepdims=True)
+        here = (self.given_the_ground.draw(ground, normal) - mean) / self.sd
+        ground = (ground - mean) / field._ground_sd
 
-def _between_shapes(k: np.ndarray) -> list[tuple[float, np.ndarray]]:
-    """A few shapes, and each place's share of each, which together have its variance."""
-    steps = int(np.ceil(np.log(k.max() / k.min()) / np.log(_K_STEP) - 1e-9))
-    shapes = np.geomspace(k.max(), k.min(), steps + 1)
-    shares = [np.interp(k**-0.5, shapes**-0.5, one) for one in np.eye(len(shapes))]
-    return list(zip(shapes.tolist(), shares, strict=True))
+        # The total is kept at one k, which stands for the places that hold most of the cohort.
+        usual_k = float(np.clip(field.usual_k, k.min(), k.max()))
+        in_total = np.minimum(_NEAR_THE_USUAL_K * np.minimum(k / usual_k, usual_k / k), 1)
+        is_scaled = usual_k > _RANKED_BELOW
+        if (by_rank := kept * _share_ranked(k) * self.is_near * in_total).any() or (
+            is_scaled and usual_k < _SCALED_ABOVE
+        ):
+            ranks = np.argsort(ground)
+            in_order = np.take_along_axis(ground, ranks, axis=1)
+            to_scores = _normal_scores(len(field.ground)) - in_order
+            here += by_rank * list(map(np.interp, here, in_order, to_scores))
+            if is_scaled:
+                blended = in_order + kept * _share_ranked(usual_k) * to_scores
+                np.put_along_axis(ground, ranks, blended, axis=1)
+        sd, means = field._spread(k, self.sd)
+        gammas = gamma_quantiles(k, sd * here + field._nugget_sd * nugget) / means
+        if is_scaled:
+            gammas /= field._totals(usual_k, ground)[:, np.newaxis] ** in_total
+        return gammas
 
 
 @lru_cache(maxsize=256)
-def _gamma_at(k: float) -> np.ndarray:
-    """The gamma variable of mean one at the quantile of each of _Z."""
-    return gammainccinv(k, ndtr(-_Z)) / k
+def _shuffled(count: int) -> np.ndarray:
+    return np.random.default_rng(0).permutation(count)
 
 
-@lru_cache(maxsize=256)
-def _without_nugget(k: float, smooth: float) -> np.ndarray:
-    """Its mean over the nugget, which evens out over any area."""
-    with_nugget = _Z[:, np.newaxis] + np.sqrt(max(1 - smooth, 0)) * _NODES
-    return _look_up(_gamma_at(k), with_nugget) @ _WEIGHTS
+@lru_cache(maxsize=4)
+def _normal_scores(count: int) -> np.ndarray:
+    return ndtri((np.arange(count) + 0.625) / (count + 0.25))  # Blom's
 
 
-@lru_cache(maxsize=32)
-def _gaussian_correlations(k: float) -> np.ndarray:
-    """What gives the gamma variables each of _CORRELATIONS. They are less alike than their normals.
+def _share_ranked(k: np.ndarray | float) -> np.ndarray:
+    return np.interp(np.log(k), np.log([_RANKED_BELOW, _SCALED_ABOVE]), [1, 0])
 
-    Their correlation is a power series in that of the normals, from their Hermite polynomials.
+
+def _gamma_correlations(k: float) -> np.ndarray:
+    """Of gamma variables whose normals have each of _CORRELATIONS. They are less alike than those.
+
+    It is a power series in the correlation of the normals, from their Hermite polynomials.
     """
-    before, polynomial, terms = np.ones_like(_Z), _Z, [0.0]
+    departure = gamma_quantiles(k, Z[np.newaxis])[0] - 1
+    before, polynomial, terms = np.ones_like(Z), Z, [0.0]
     for order in range(1, 25):
-        terms.append(((_gamma_at(k) - 1) * polynomial @ _CHANCE) ** 2)
-        after = (_Z * polynomial - np.sqrt(order) * before) / np.sqrt(order + 1)
+        terms.append((departure * polynomial @ _CHANCE) ** 2)
+        after = (Z * polynomial - np.sqrt(order) * before) / np.sqrt(order + 1)
         before, polynomial = polynomial, after
-    of_gammas = np.polynomial.polynomial.polyval(_CORRELATIONS, terms) / sum(terms)
-    return np.interp(_CORRELATIONS, of_gammas, _CORRELATIONS)
-
-
-def _look_up(table: np.ndarray, z: np.ndarray) -> np.ndarray:
-    return _interpolated(table, (z - _Z[0]) / (_Z[-1] - _Z[0]))
-
-
-def _interpolated(table: np.ndarray, share: np.ndarray) -> np.ndarray:
-    """At a share of the way through an even table. Several times as fast as np.interp."""
-    place = share.clip(0, 1) * (len(table) - 1)
-    before = place.astype(np.intp)
-    return table[before] + (place - before) * np.diff(table, append=table[-1])[before]
+    return np.polynomial.polynomial.polyval(_CORRELATIONS, terms) / sum(terms)

@@ -4,17 +4,20 @@ from dataclasses import dataclass
 from typing import Annotated, NamedTuple, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 from scipy import sparse
 
 from ..population.model import Population
 from ..population.seasons import Pulse
 from ..spec.base import Spec
 from ..spec.errors import InputError
-from ..spec.units import Delay, Distance, Volume
-from ..spec.values import MANY, ONE, ONE_OR_MANY, NotNegative, Positive, Probability
+from ..spec.units import ArealDensity, Delay, Distance, Volume
+from ..spec.values import MANY, ONE, ONE_OR_MANY, NotNegative, Number, Positive, Probability
+from .gamma import gamma_quantiles
 from .random_draws import HAUL_STREAM, PATCH_STREAM, RandomDraws
 from .route import Route
+
+_LEAST_K, _GREATEST_K = 1e-6, 1e6  # to which the density can take k
 
 
 class Patchiness(Spec):
@@ -23,7 +26,7 @@ class Patchiness(Spec):
     The variance of a count with mean m = m + m²/k. With a `range`, the multipliers of one day of birth
     at two hauls whose water lay d apart have the correlation = (1 − nugget)·exp(−d/range).
 
-    Units: ages in days, the volume in m³, and the range in km. k has none.
+    Units: ages in days, the volume in m³, the density per m², and the range in km. k has none.
     """
 
     k: Annotated[Annotated[Positive, ONE] | Annotated[tuple[Positive, ...], MANY], ONE_OR_MANY]
@@ -34,6 +37,11 @@ class Patchiness(Spec):
     """The volume filtered for which k holds. Another net has k·(its volume/this)^power."""
     power: NotNegative = 1
     """1 if a larger net meets patches that are independent, less if they are not."""
+    density: ArealDensity | None = None
+    """The density at which k holds: eggs or larvae per m² of sea surface, of all ages together."""
+    density_power: Annotated[Number, Field(ge=-1, le=2)] = 0
+    """k is multiplied by (the expected density under the haul/`density`)^this. Above 0, catches are
+    steadier where they are dense: patches add a variance in proportion to m^(2 − this)."""
     range: Distance | None = None
     """The size of the patches, which ride with the water and keep each cohort's total. Without it,
     hauls are independent however close they are."""
@@ -50,11 +58,28 @@ class Patchiness(Spec):
             raise InputError("give one k, or a list of k with as many rising ages")
         if self.nugget and not self.range:
             raise InputError('a nugget needs the size of the patches, as range = "20 km"')
+        if self.density_power and not self.density:
+            raise InputError(
+                'density_power needs the density at which k holds, as density = "100 /m2"'
+            )
         return self
 
     def shape(self, age: np.ndarray, volume: float | None) -> np.ndarray:
         k = np.interp(age, self.ages or [0], np.atleast_1d(self.k))
         return k * (volume / self.volume) ** self.power if self.volume and volume else k
+
+    @property
+    def typical_k(self) -> float:
+        """The geometric mean of the given values."""
+        return float(np.exp(np.log(self.k).mean()))
+
+    def density_factor(self, density: np.ndarray | None) -> np.ndarray:
+        """What k is multiplied by at expected densities per m². None stands for `self.density`."""
+        if density is None or not self.density_power:
+            return np.ones(())
+        log_ratio = np.log(np.maximum(density, 1e-300, dtype=float) / self.density)
+        limits = np.log([_LEAST_K, _GREATEST_K]) - np.log(self.typical_k)
+        return np.exp(np.clip(self.density_power * log_ratio, *limits))
 
 
 class HaulTimes(NamedTuple):
@@ -74,6 +99,7 @@ class CohortPatches:
     """The patches that one net meets in one population. A cohort is a day of age, or a whole pulse.
 
     These have no size, so a haul's time and place play no part. They do in `SizedPatches`.
+    A `density` is the true number per m² of all ages under each haul, before the patches.
     """
 
     patchiness: Patchiness
@@ -81,22 +107,34 @@ class CohortPatches:
     volume: float | None
     """What the net filters."""
 
-    def draw(self, age: np.ndarray, times: HaulTimes, draws: RandomDraws) -> np.ndarray:
+    def draw(
+        self,
+        age: np.ndarray,
+        times: HaulTimes,
+        draws: RandomDraws,
+        density: np.ndarray | None = None,
+    ) -> np.ndarray:
         """Multipliers of mean one as [replicate, haul, cohort], for ages as [haul, bin]."""
-        by_cohort, k = self._of_cohorts(age, times, draws), self.patchiness.haul_k
+        factor = np.broadcast_to(self.patchiness.density_factor(density), len(age))
+        by_cohort, k = self._of_cohorts(age, times, draws, factor), self.patchiness.haul_k
         if k is None:
             return by_cohort
         gammas = draws.generator(HAUL_STREAM).standard_gamma(k, by_cohort.shape[:2])
         return by_cohort * (gammas / k)[:, draws.station_rank, np.newaxis]
 
-    def _of_cohorts(self, age: np.ndarray, times: HaulTimes, draws: RandomDraws) -> np.ndarray:
-        k = self._k(age)
+    def _of_cohorts(
+        self, age: np.ndarray, times: HaulTimes, draws: RandomDraws, factor: np.ndarray
+    ) -> np.ndarray:
+        """`factor` multiplies each haul's k."""
+        k = self._k(age) * factor[:, np.newaxis]
         if k.tobytes() not in draws.patches:
-            by_station = k[np.argsort(draws.station_rank)]
-            gammas = draws.generator(PATCH_STREAM).standard_gamma(
-                by_station, (draws.replicates, *k.shape)
-            )
-            draws.patches[k.tobytes()] = (gammas / by_station)[:, draws.station_rank]
+            by_station, size = k[np.argsort(draws.station_rank)], (draws.replicates, *k.shape)
+            random = draws.generator(PATCH_STREAM)
+            if self.patchiness.density_power:  # k then differs between things that are compared
+                gammas = gamma_quantiles(by_station, random.standard_normal(size))
+            else:
+                gammas = random.standard_gamma(by_station, size) / by_station
+            draws.patches[k.tobytes()] = gammas[:, draws.station_rank]
         return draws.patches[k.tobytes()]
 
     def in_all_hauls(
@@ -126,9 +164,16 @@ class CohortPatches:
         cohort = self._cohort(age, days, multipliers.shape[1])
         return expected * np.take_along_axis(multipliers, cohort, axis=1)
 
-    def variance(self, parts: np.ndarray, age: np.ndarray, days: np.ndarray) -> np.ndarray:
+    def variance(
+        self,
+        parts: np.ndarray,
+        age: np.ndarray,
+        days: np.ndarray,
+        density: np.ndarray | None = None,
+    ) -> np.ndarray:
         """What the patches add to the variance of the sum of `parts[..., bin]` over its bins."""
         by_cohorts = self._variance_of_cohorts(parts, age, days)
+        by_cohorts = by_cohorts / self.patchiness.density_factor(density)
         if (k := self.patchiness.haul_k) is None:
             return by_cohorts
         return by_cohorts + (by_cohorts + parts.sum(axis=-1) ** 2) / k
@@ -145,7 +190,7 @@ class CohortPatches:
         return (by_cohort**2 / k).sum(axis=-1)
 
     def covariance(self, age: np.ndarray, later: float = 0.0) -> np.ndarray:
-        """Of the cohorts' multipliers at one place, as [bin now, bin some days later]."""
+        """Of the cohorts' multipliers at one place with a density factor of 1, as [bin now, bin later]."""
         k = self._k(age)
         cohort = self._cohort(age, np.zeros(()), len(k))
         return (cohort[:, np.newaxis] == cohort) / k[cohort]
@@ -158,6 +203,7 @@ class CohortPatches:
         route: Route,
         count: int,
         random: np.random.Generator,
+        density: np.ndarray | None = None,
     ) -> np.ndarray:
         """Draws of the part of that sum's error which hauls share, as [visit, slot, sketch].
 

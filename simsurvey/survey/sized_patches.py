@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,15 +10,17 @@ from ..array_cache import cached_by_value
 from ..ocean.backtracking import trace_back
 from ..one_thread import one_thread
 from ..population.model import Population
-from ..spec.limits import check_limit
+from ..population.seasons import Pulse
 from ..spec.notices import Notice
-from .patch_field import PatchField
+from ..spec.units import M2_PER_KM2
+from .patch_field import PatchesAt, PatchField
 from .patchiness import CohortPatches, HaulTimes
 from .random_draws import GROUND_STREAM, PATCH_STREAM, RandomDraws
 from .route import Route
 
 _GROUND_POINTS, _STRIDE = 987, 610  # Fibonacci numbers, which spread points most evenly
 _COHORTS_IN_A_SKETCH = 8
+_SCHEDULES_KEPT = 4  # as many as the cases of a budget can have
 _shared_field = cached_by_value(
     PatchField
 )  # by the designs in one ocean, since it is slow to set up
@@ -31,6 +34,16 @@ def first_day(population: Population) -> float:
         lon = setting.region.under_the_sun(*np.array(setting.region.middle))[0]
         begins = midnight - lon / 360 + nightly.hour / 24 - 0.5
     return float(begins + np.floor(setting.first - begins))
+
+
+class _Cohort(NamedTuple):
+    """One cohort in the hauls that meet it."""
+
+    number: int
+    hauls: np.ndarray
+    k: np.ndarray
+    """Before the density's factor."""
+    patches: PatchesAt
 
 
 @dataclass(frozen=True)
@@ -49,15 +62,36 @@ class SizedPatches(CohortPatches):
         )
         return [Notice(text, kind="range of the patches")]
 
-    def _of_cohorts(self, age: np.ndarray, times: HaulTimes, draws: RandomDraws) -> np.ndarray:
+    def _of_cohorts(
+        self, age: np.ndarray, times: HaulTimes, draws: RandomDraws, factor: np.ndarray
+    ) -> np.ndarray:
         """A haul meets a run of cohorts. Each has the place of its number, modulo their count."""
         oldest = self._born_in(times.earliest - age.max(axis=1))
         youngest = self._born_in(times.latest - age.min(axis=1))
-        key = np.concatenate([times.days, oldest, youngest, [self.population.sea.moves]]).tobytes()
-        if key not in draws.patches:
-            with one_thread():
-                draws.patches[key] = self._draw(times.days, oldest, youngest, draws)
-        return draws.patches[key]
+        x, y = draws.route.columns("x", "y")
+        schedule = np.concatenate([x, y, times.days, oldest, youngest]).tobytes()
+        key = schedule + factor.tobytes() + bytes([self.population.sea.moves])
+        if key in draws.patches:
+            return draws.patches[key]
+
+        count = (youngest - oldest).max() + 1
+        multipliers = draws.patches[key] = np.ones((draws.replicates, len(age), count))
+        with one_thread():
+            if schedule not in self._schedules:
+                if len(self._schedules) == _SCHEDULES_KEPT:
+                    self._schedules.popitem()
+                self._schedules[schedule] = self._cohorts_met(times.days, oldest, youngest, draws)
+            for number, hauls, k, patches in self._schedules[schedule]:
+                streams = (draws.generator(own, number) for own in (GROUND_STREAM, PATCH_STREAM))
+                multipliers[:, hauls, number % count] = patches.draw(
+                    k * factor[hauls], draws.replicates, *streams
+                )
+        return multipliers
+
+    @cached_property
+    def _schedules(self) -> dict[bytes, list[_Cohort]]:
+        """Kept for the next batch of replicates, since a large survey has many small batches."""
+        return {}
 
     def _variance_of_cohorts(
         self, parts: np.ndarray, age: np.ndarray, days: np.ndarray
@@ -83,9 +117,11 @@ class SizedPatches(CohortPatches):
         route: Route,
         count: int,
         random: np.random.Generator,
+        density: np.ndarray | None = None,
     ) -> np.ndarray:
         cohort = self._born_in(days[..., np.newaxis] - age)
         scaled = parts / np.sqrt(self.patchiness.shape(age, self.volume))
+        scaled /= np.sqrt(self.patchiness.density_factor(density))[..., np.newaxis]
         cohorts, errors = np.unique(cohort[parts != 0]), np.zeros((*days.shape, count))
         # Cohorts are independent, so a sample of them can stand for all.
         some = random.permutation(cohorts)[: _COHORTS_IN_A_SKETCH * count]
@@ -99,26 +135,21 @@ class SizedPatches(CohortPatches):
                 errors[met, sketch] += part[met] * self._field.departures(places, random)
         return errors * np.sqrt(len(cohorts) / max(in_each, 1))
 
-    def _draw(
+    def _cohorts_met(
         self, days: np.ndarray, oldest: np.ndarray, youngest: np.ndarray, draws: RandomDraws
-    ) -> np.ndarray:
+    ) -> list[_Cohort]:
         count, by_station = (youngest - oldest).max() + 1, np.argsort(draws.station_rank)
         cohorts = oldest[by_station, np.newaxis] + np.arange(count)
         is_met = cohorts <= youngest[by_station, np.newaxis]
         haul, cohort = by_station[np.nonzero(is_met)[0]], cohorts[is_met]
-        check_limit(
-            "hauls of one cohort's patches", np.bincount(cohort).max(), "Use fewer stations."
-        )
         places = self._birthplaces(draws.route, haul, days[haul], cohort)
         k = self.patchiness.shape(np.maximum(days[haul] - self._birthday(cohort), 0), self.volume)
-        multipliers = np.ones((draws.replicates, len(days), count))
+        # In still water, many cohorts are met at the same places.
+        at, met = cached_by_value(PatchField.at), []
         for number in np.unique(cohort).tolist():
             own = cohort == number
-            streams = (draws.generator(stream, number) for stream in (GROUND_STREAM, PATCH_STREAM))
-            multipliers[:, haul[own], number % count] = self._field.draw(
-                places[own], k[own], draws.replicates, *streams
-            )
-        return multipliers
+            met.append(_Cohort(number, haul[own], k[own], at(self._field, places[own])))
+        return met
 
     def _cohort(self, age: np.ndarray, days: np.ndarray, count: int) -> np.ndarray:
         return self._born_in(days[..., np.newaxis] - age) % count
@@ -155,7 +186,24 @@ class SizedPatches(CohortPatches):
     def _field(self) -> PatchField:
         spec, number = self.patchiness, np.arange(_GROUND_POINTS)
         u, v = (np.array([number, number * _STRIDE % _GROUND_POINTS]) + 0.5) / _GROUND_POINTS
-        ground = self._in_km(*self.population.birthplaces.place(u, v))
-        k = spec.shape(np.array(spec.ages or [0.0]), self.volume)
+        x, y = self.population.birthplaces.place(u, v)
+        k = np.exp(np.log(spec.shape(np.array(spec.ages or [0.0]), self.volume)).mean())
+        if spec.density_power:
+            share = self.population.birthplaces.spawned_at(x, y) / M2_PER_KM2
+            k *= np.median(spec.density_factor(self._standing_stock * share))
         assert spec.range
-        return _shared_field(ground, spec.range, spec.nugget, float(np.exp(np.log(k).mean())))
+        return _shared_field(self._in_km(x, y), spec.range, spec.nugget, float(k))
+
+    @property
+    def _standing_stock(self) -> float:
+        """Roughly, the mean number alive from the first cruise's start to the last one's end."""
+        population, setting = self.population, self.population.sea.setting
+        spawning, life = population.spawning, population.life
+        times = np.linspace(0, setting.last, 16)[:, np.newaxis]
+        if isinstance(spawning.when, Pulse):
+            age, born = (times - spawning.when.begins(setting)).clip(0), np.ones(1)
+        else:
+            step = min(life.edges[-1], life.lifespan, population.days) / 256
+            age = (np.arange(256) + 0.5) * step
+            born = spawning.when.daily(setting, times - age) * step
+        return spawning.amount * float((born * np.exp(-life.hazard(age))).sum(axis=1).mean())

@@ -56,6 +56,8 @@ class Sheet:
     """How much of it they still share at each of LAGS."""
     catches: np.ndarray
     """Expected in each haul of the scenario's own route."""
+    densities: np.ndarray
+    """Per m² under those hauls."""
 
 
 def map_oceans(
@@ -120,6 +122,7 @@ class _Mapping:
                 survey, numbers[0] @ catchability * (model.bin_to_class @ gradient[0]), age
             ),
             catches=model.counted(expected, route.tow_sizes).sum(axis=1),
+            densities=drifted.probes.total,
         )
 
     def _drift(self, survey: Survey) -> tuple[Drift, Grid, np.ndarray]:
@@ -210,6 +213,7 @@ def _patch_variances(
     by_cohort = (
         (density @ (parts @ model.patches.covariance(age) @ parts.T) * density).sum(axis=-1).clip(0)
     )
+    by_cohort = by_cohort / model.patchiness.density_factor(density.sum(axis=-1))
     of_the_haul = (by_cohort + (density @ parts.sum(axis=1)) ** 2) / (
         model.patchiness.haul_k or np.inf
     )

@@ -75,7 +75,7 @@ def replan(
         searching = share_of(advance, 0.3 / (1 + len(training_sets)))
 
         def search(sheets: list[Sheet]) -> Found | None:
-            likely = _likely(situation, going_on, [sheet.catches for sheet in sheets])
+            likely = _likely(situation, going_on, [(own.catches, own.densities) for own in sheets])
             errors = ErrorMap([sheets[number] for number in likely], scenario)
             return best_rest(brief, situation, errors, searching)
 
@@ -206,13 +206,16 @@ def _values(situation: Situation, rest: Rest) -> dict[str, Any]:
     }
 
 
-def _likely(situation: Situation, scenario: Scenario, catches: Sequence[np.ndarray]) -> np.ndarray:
-    """From each ocean's expected catches along a scenario's route."""
+def _likely(
+    situation: Situation, scenario: Scenario, hauls: Sequence[tuple[np.ndarray, np.ndarray]]
+) -> np.ndarray:
+    """From each ocean's expected catches and densities along a scenario's route."""
     counted = situation.done.reindex(columns=["station", "count", "effort"]).dropna()
     names = scenario.route().visits["station"].tolist()
-    expected = np.array(catches)[:, [names.index(name) for name in counted["station"]]]
+    made = [names.index(name) for name in counted["station"]]
+    expected, densities = np.array(hauls)[..., made].swapaxes(0, 1)
     counts, effort = counted[["count", "effort"]].to_numpy(dtype=float).T
-    return likely_oceans(expected, counts, effort, scenario.patchiness)
+    return likely_oceans(expected, counts, effort, scenario.patchiness, densities)
 
 
 def _in_likely_oceans(
@@ -220,7 +223,9 @@ def _in_likely_oceans(
 ) -> dict[str, list[Outcome]]:
     outcomes = designs.simulate(pool, size, advance)
     likely = _likely(
-        situation, designs.scenarios[REDRAWN], [own.expected_catches for own in outcomes[REDRAWN]]
+        situation,
+        designs.scenarios[REDRAWN],
+        [(own.expected_catches, own.densities) for own in outcomes[REDRAWN]],
     )
     for name, own in outcomes.items():
         first, *others = (own[number] for number in likely)

@@ -93,10 +93,11 @@ class _Training:
         sketches = np.zeros((*variance.shape, 0))
         if model.patches:
             times = slots.moments[:, 2].reshape(variance.shape)
-            variance += model.patches.variance(parts, age, times)
+            density = drifted.probes.total.reshape(variance.shape)
+            variance += model.patches.variance(parts, age, times, density)
             count = math.ceil(_SKETCHES / min(survey.scenario.ocean_count, MOST_OCEANS))
             random = np.random.default_rng([survey.scenario.seed, survey.ocean, 6])
-            sketches = model.patches.sketches(parts, age, times, route, count, random)
+            sketches = model.patches.sketches(parts, age, times, route, count, random, density)
         # The same order is sailed in every cruise of a season, so a station's visits add.
         station = route.visits.index.to_numpy()
         error, variance = (sum_by(table.T, station).T for table in (parts.sum(axis=-1), variance))

@@ -35,6 +35,8 @@ class _Expected(NamedTuple):
     net: np.ndarray
     pump: np.ndarray | None
     age: np.ndarray
+    density: np.ndarray
+    """Per m², with all ages in one bin."""
 
 
 class _Sailed(NamedTuple):
@@ -97,7 +99,8 @@ class AdaptiveSurvey(Survey):
     def _catches(self, drift: Drift, on: Sources, draws: RandomDraws) -> tuple[Sample, np.ndarray]:
         model, slots, visits = self._model_in(drift, on), self._time_slots, self.route.visits
         by_swarm, age = slots.expected(self._local_density(drift, on), on)
-        expected = _Expected(by_swarm[0].mean(axis=0), self._in_the_pump(drift, on), age)
+        density = self.total_density(drift, on).reshape(*age.shape[:2], 1)
+        expected = _Expected(by_swarm[0].mean(axis=0), self._in_the_pump(drift, on), age, density)
         walk, counts, pump = self._sail(expected, model, draws, "patchiness" in on, on)
 
         table = self.table(on)
@@ -189,13 +192,14 @@ class AdaptiveSurvey(Survey):
         in_net = in_pump = None
         if patchy and model.patches:
             days = self.route.visits["days"].to_numpy()
-            if model.patches.patchiness.range:  # they are laid where a usual cruise would meet them
+            # Their places and their k are those that an average cruise would meet.
+            if model.patches.patchiness.range or model.patches.patchiness.density_power:
                 days = self._sail(expected, model, draws, False, on).walk.days.mean(axis=0)
-            in_net = self._in_patches(model.patches, expected.age, days, draws, on)
+            in_net = self._in_patches(model.patches, expected, days, draws, on)
             if self._pump:
                 volume = self._pump.flow * self._days_pumping
                 own = CohortPatches(model.patches.patchiness, model.population, volume)
-                in_pump = self._in_patches(own, expected.age, days, of_pump, on)
+                in_pump = self._in_patches(own, expected, days, of_pump, on)
 
         def net(visit: int, days: np.ndarray) -> np.ndarray:
             mean = slots.at(expected.net, visit, days)
@@ -226,17 +230,18 @@ class AdaptiveSurvey(Survey):
     def _in_patches(
         self,
         patches: CohortPatches,
-        age: np.ndarray,
+        expected: _Expected,
         usual: np.ndarray,
         draws: RandomDraws,
         on: Sources,
     ) -> _Patchy:
         slots, start = self._time_slots, self.route.visits["start"].to_numpy()
-        is_sized = type(patches) is not CohortPatches
+        age, is_sized = expected.age, type(patches) is not CohortPatches
         ages_met = age.reshape(len(age), -1) if is_sized else age[:, len(slots.times) // 2]
         latest = start + self._lag(slots.times, on).max()
         times = HaulTimes(start + self._lag(usual - start, on), start, latest)
-        multipliers = patches.draw(ages_met, times, draws)
+        density = slots.at(expected.density, np.arange(len(age)), usual - start)[:, 0]
+        multipliers = patches.draw(ages_met, times, draws, density)
 
         def in_patches(mean: np.ndarray, visit: int, days: np.ndarray) -> np.ndarray:
             own_age, met = slots.at(age, visit, days), start[visit] + self._lag(days, on)

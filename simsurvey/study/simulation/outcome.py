@@ -60,3 +60,5 @@ class Outcome:
     """If they were asked for: the counts of the first replicates, as [replicate, haul × class]."""
     expected_catches: np.ndarray = field(default_factory=lambda: np.zeros(0))
     """Of each haul, with no noise."""
+    densities: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    """Per m² under each haul of a fixed route."""

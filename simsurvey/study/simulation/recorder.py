@@ -50,6 +50,7 @@ class Recorder:
             self._note_warnings(name, estimators[name], fit, batch)
         if batch.start == 0 and survey.part.number == 0:
             outcome.expected_catches = np.bincount(hauls.haul, hauls.counts[len(batch)])
+            outcome.densities = survey.total_density(truth.drift, on)
             if self._catches_kept:
                 outcome.catches = hauls.counts[: min(self._catches_kept, len(batch))].astype(
                     np.float32

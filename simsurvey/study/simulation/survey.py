@@ -216,7 +216,8 @@ class Survey:
         expected = expected * sizes[:, np.newaxis]
         days, start = self.route.columns("days", "start")
         days = start + self._lag(days - start, on)
-        counts = model.counts(expected[0].mean(axis=0), local.age, days, draws, "patchiness" in on)
+        density = self.total_density(drift, on) if "patchiness" in on else None
+        counts = model.counts(expected[0].mean(axis=0), local.age, days, draws, density)
         return table, np.vstack([counts, noise_free_catches(model.counted(expected, sizes), draws)])
 
     def _chart(self, population: Population) -> Chart:
@@ -243,6 +244,10 @@ class Survey:
         own = slice(0, half) if "timing" in on else slice(half, None)
         density = np.stack([probes.density[:, own], probes.narrow[:, own]])
         return LocalDensity(density, probes.age[own], probes.maturity[own])
+
+    def total_density(self, drift: Drift, on: Sources) -> np.ndarray:
+        """Per m² at each moment, of all ages and depths."""
+        return np.split(drift.probes.total, 2)["timing" not in on]
 
     def _adults(self, on: Sources, seed: list[int], noisy: int, exact: int) -> dict[str, Estimate]:
         spawned, trawls = (
