@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import timedelta
+from itertools import compress, pairwise
 from typing import Self
 
 import numpy as np
@@ -13,7 +15,8 @@ from ..ocean.land_mask import LandMask
 from ..ocean.region import Region
 from ..ocean.shore_cells import redrawn_at_sea, wet_share
 from ..spec.errors import InputError
-from .grounds import Intensity
+from .grounds import Ground, Intensity, Patches
+from .seasons import Pulse
 from .spawning import Spawning
 
 _CELLS = 256  # along a ground's side
@@ -24,7 +27,56 @@ AtPoints = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class Birthplaces:
-    """Maps the unit square onto the grounds, so that neighbors stay neighbors.
+    """The simulated time of spawning, in periods during which the same grounds are in use."""
+
+    def __init__(
+        self, spawning: Spawning, setting: Setting, land_mask: LandMask, seed: int
+    ) -> None:
+        first = last = spawning.when.begins(setting)
+        if not isinstance(spawning.when, Pulse):
+            first, last = min(max(first, setting.first), setting.last), setting.last
+        starts, ends = np.transpose([ground.days_in_use(setting) for ground in spawning.grounds])
+        changes = np.unique([starts, ends])
+        self.limits = np.r_[-np.inf, changes[(first < changes) & (changes < last)], np.inf]
+        """Of the periods, in days."""
+        grounds = [(ground, ground.intensity(setting)) for ground in spawning.grounds]
+        self.periods = []
+        for start, end in pairwise(self.limits.clip(first, last)):
+            if not (in_use := list(compress(grounds, (starts <= start) & (start < ends)))):
+                raise InputError(_no_ground(setting, start, end))
+            self.periods.append(
+                GroundsInUse(in_use, spawning.patches, setting.region, land_mask, seed)
+            )
+        self.scale = min(period.scale for period in self.periods)
+        """The size, in km, of the smallest features."""
+
+    def period_at(self, time: np.ndarray) -> np.ndarray:
+        return self.limits.searchsorted(time, "right") - 1
+
+    def place(
+        self, u: np.ndarray, v: np.ndarray, time: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Points of the unit square, on the grounds of their times or else of each period in turn."""
+        period = np.arange(len(u)) % len(self.periods) if time is None else self.period_at(time)
+        x, y = np.empty((2, len(u)))
+        for number in np.flatnonzero(np.bincount(period)):
+            own = period == number
+            x[own], y[own] = self.periods[number].place(u[own], v[own])
+        return x, y
+
+
+def _no_ground(setting: Setting, start: float, end: float) -> str:
+    first, last = (f"{setting.epoch + timedelta(own):%Y-%m-%d %H:%M}" for own in (start, end))
+    when = f"at {first}" if first == last else f"from {first} to {last}"
+    before = " Eggs and larvae spawned before the cruise are simulated too." * bool(start < 0)
+    return (
+        f"no spawning ground is in use {when} UTC, when there is spawning.{before} "
+        "Change or delete the `start` or `end` of a ground"
+    )
+
+
+class GroundsInUse:
+    """Maps the unit square onto the grounds of one period, so that neighbors stay neighbors.
 
     Each ground is a raster of chances. One coordinate picks a row, among the rows of all grounds,
     and the other a place along it. Evenly spread points thus stay evenly spread, which makes
@@ -32,10 +84,14 @@ class Birthplaces:
     """
 
     def __init__(
-        self, spawning: Spawning, setting: Setting, land_mask: LandMask, seed: int
+        self,
+        in_use: list[tuple[Ground, Intensity]],
+        patches: Patches | None,
+        region: Region,
+        land_mask: LandMask,
+        seed: int,
     ) -> None:
-        region, patches = setting.region, spawning.patches
-        grounds = [ground.intensity(setting) for ground in spawning.grounds]
+        grounds = [ground for _, ground in in_use]
         self.scale = min([ground.scale for ground in grounds] + ([patches.size] if patches else []))
         self._land_mask = land_mask
         widest = max(
@@ -48,8 +104,8 @@ class Birthplaces:
                 return np.ones(1)
             return patches.factor(x * region.scale[0], y * region.scale[1], seed)
 
-        self._rasters, all_shares = [], sum(spec.share for spec in spawning.grounds)
-        for ground, spec in zip(grounds, spawning.grounds, strict=True):
+        self._rasters, all_shares = [], sum(spec.share for spec, _ in in_use)
+        for spec, ground in in_use:
             share = spec.share / all_shares
             if not (raster := _Raster.of(ground, share, patch_factor, region, land_mask, cells)):
                 in_file = " or where the current file has no values" if land_mask.bounded else ""

@@ -80,7 +80,7 @@ class Births:
             time = setting.first + (number + shift_time) / self.per_day
             share = when.daily(setting, time) / self.per_day
             u, v = _fraction(number * _PLASTIC + shift_u), _fraction(number * _PLASTIC**2 + shift_v)
-        x, y = population.birthplaces.place(u, v)
+        x, y = population.birthplaces.place(u, v, time)
         midnight = setting.days(setting.epoch.replace(hour=0, minute=0, second=0))
         local_time = time - midnight + setting.region.under_the_sun(x, y)[0] / 360
         return Newborn(

@@ -84,9 +84,25 @@ class DensitySums:
         later = population.daily_cycle.ticks_in(lag)
         depth_time = time + lag * sees_later[self._order]
         cloud = _cloud_share(population, x, y, squared_radius)
+        of_period = np.ones((len(x), len(population.birthplaces.periods), 2))
         self._probes = Probes(
-            x, y, time.copy(), km_per_x, km_per_y, squared_radius, later, depth_time, cloud
+            x,
+            y,
+            time.copy(),
+            km_per_x,
+            km_per_y,
+            squared_radius,
+            later,
+            depth_time,
+            cloud,
+            of_period,
         )
+        if not population.sea.moves:
+            # The sums take each factor relative to a probe's greatest. So they give an age even
+            # beyond the edge of a ground, where the factor is zero.
+            factors = np.stack([self._for_blur(squared_radius / own) for own in (1, 2)], axis=-1)
+            self._unblurred = factors.max(axis=1, keepdims=True)
+            np.divide(factors, self._unblurred, out=of_period, where=self._unblurred > 0)
         # Probes that see the depths of a later hour are counted apart, for each time that has some.
         later_than = np.where(sees_later[self._order], time, -np.inf)
         self._breaks = (1 + np.flatnonzero(later_than[1:] != later_than[:-1])).tolist()
@@ -107,12 +123,12 @@ class DensitySums:
         total = self._sums.sum(axis=0)
         age = total[..., AGE] / np.maximum(total[..., DENSITY], 1e-300)
         maturity = total[..., MATURITY] / np.maximum(total[..., DENSITY], 1e-300)
-        squared_radius = (
-            self._probes.squared_radius[:, np.newaxis]
-            + self._population.radius_growth * age[..., 0]
-        )
-        correct = self._for_land if self._population.sea.moves else self._for_blur
-        for_wide, for_narrow = correct(squared_radius), correct(squared_radius / 2)
+        if self._population.sea.moves:
+            grown = self._population.radius_growth * age[..., 0]
+            squared_radius = self._probes.squared_radius[:, np.newaxis] + grown
+            for_wide, for_narrow = (self._for_land(squared_radius / own) for own in (1, 2))
+        else:
+            for_wide, for_narrow = np.moveaxis(self._unblurred, -1, 0)
         return {
             layer: ProbeDensity(
                 self._sums[..., number, DENSITY] * for_wide / M2_PER_KM2,
@@ -147,22 +163,26 @@ class DensitySums:
         return 1 / np.interp(place * _RADII_TRIED + between, np.arange(wet.size), wet.ravel()).T
 
     def _for_blur(self, squared_radius: np.ndarray) -> np.ndarray:
-        """The spawning at each probe over its mean under the kernel.
+        """The spawning at each probe over its mean under the kernel, as [probe, period].
 
         In still water the particles lie where they were born. So the kernel's blur of a coast, an
         edge or a peak is known, and can be taken out.
         """
         birthplaces, (places, place) = self._population.birthplaces, self._places
-        radius, factors = np.zeros(len(places)), []
-        radius[place] = np.sqrt(squared_radius[:, 0])
-        for first in range(0, len(places), _PLACES_AT_ONCE):
-            some = slice(first, first + _PLACES_AT_ONCE)
-            x, y, km_per_x, km_per_y = places[some].T
-            points = np.outer(_MANY_POINTS, radius[some])
-            around = birthplaces.seeded_at(x + points.real / km_per_x, y + points.imag / km_per_y)
-            here = birthplaces.spawned_at(x, y)
-            factors.append(here / np.maximum(around.mean(axis=0), 0.02 * here + 1e-300))
-        return np.concatenate(factors)[place, np.newaxis]
+        radius, factors = np.zeros(len(places)), np.zeros((len(places), len(birthplaces.periods)))
+        radius[place] = np.sqrt(squared_radius)
+        time, limits = self._probes.time, birthplaces.limits
+        for period, grounds in enumerate(birthplaces.periods):
+            is_alive = time <= limits[period + 1] + self._population.life.lifespan
+            met = np.unique(place[(limits[period] <= time) & is_alive])
+            for first in range(0, len(met), _PLACES_AT_ONCE):
+                some = met[first : first + _PLACES_AT_ONCE]
+                x, y, km_per_x, km_per_y = places[some].T
+                points = np.outer(_MANY_POINTS, radius[some])
+                around = grounds.seeded_at(x + points.real / km_per_x, y + points.imag / km_per_y)
+                here = grounds.spawned_at(x, y)
+                factors[some, period] = here / np.maximum(around.mean(axis=0), 0.02 * here + 1e-300)
+        return factors[place]
 
     @cached_property
     def _places(self) -> tuple[np.ndarray, np.ndarray]:

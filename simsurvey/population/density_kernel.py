@@ -31,6 +31,8 @@ class Probes(NamedTuple):
     """The time at which it sees their depths."""
     cloud: np.ndarray
     """The share of each particle's recent walk that the kernel takes the place of."""
+    of_period: np.ndarray
+    """As [probe, period of spawning, DENSITY or NARROW]: a factor on those born in each period."""
 
     def part(self, which: slice) -> "Probes":
         return Probes(*(values[which] for values in self))
@@ -51,6 +53,8 @@ class LifeTable(NamedTuple):
     by_maturity: bool
     daily_cycle: np.ndarray
     """Its factors, for two days running."""
+    periods: np.ndarray
+    """The limits of the periods of spawning, in days."""
 
 
 @cached_kernel(nogil=True, error_model="numpy")
@@ -72,7 +76,7 @@ def add_to_densities(
     """
     before, after, end, days, birth, weight, tick, walks = step
     radius_growth, diffusivity = smoothing
-    edges, hazard, hazard_step, by_maturity, daily_cycle = life
+    edges, hazard, hazard_step, by_maturity, daily_cycle, periods = life
     (west, south, east, north), (per_x, per_y), starts, listed = _index(probes)
     rows, columns = starts.shape[0], starts.shape[1] - 1
     x_per_km, y_per_km = 1 / probes.km_per_x.min(), 1 / probes.km_per_y.min()
@@ -127,7 +131,9 @@ def add_to_densities(
                 total_hazard = hazard[k] + (knot - k) * (hazard[k + 1] - hazard[k])
                 total_hazard += _between(before.path_hazard[i], after.path_hazard[i], rest)
                 alive = weight[i] * daily_cycle[tick[i] + probes.later[p]] * np.exp(-total_hazard)
-                b = _bin_of(maturity, edges)
+                b, period = _bin_of(maturity, edges), _bin_of(birth[i], periods)
+                wide *= probes.of_period[p, period, DENSITY]
+                narrow *= probes.of_period[p, period, NARROW]
                 for layer in range(len(layers)):
                     if layer == 0 or _is_within(paths, i, probes.depth_time[p], layers, layer):
                         sums[p, b, layer, DENSITY] += alive * wide

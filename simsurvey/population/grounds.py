@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
 import shapely
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ..earth.surface import Bounds
 from ..ocean.field import Setting
@@ -16,7 +16,7 @@ from ..ocean.region import Place
 from ..spec.base import Spec
 from ..spec.errors import InputError
 from ..spec.units import Distance
-from ..spec.values import BY_KIND, Positive, Whole
+from ..spec.values import BY_KIND, Positive, Time, Whole
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,21 @@ class Intensity:
 
 class _Ground(Spec):
     share: Positive = 1
-    """Among several grounds, this one's part of the spawning, relative to the others'."""
+    """This ground's part of the spawning, relative to the other grounds in use at the time."""
+    start: Time | None = None
+    """The ground is used only by spawning from this time on."""
+    end: Time | None = None
+    """The ground is used only by spawning before this time."""
+
+    @model_validator(mode="after")
+    def _ends_after_its_start(self) -> Self:
+        if self.start and self.end and self.end <= self.start:
+            raise InputError("a spawning ground's end must be later than its start")
+        return self
+
+    def days_in_use(self, setting: Setting) -> tuple[float, float]:
+        start = setting.days(self.start) if self.start else -np.inf
+        return start, setting.days(self.end) if self.end else np.inf
 
 
 class GaussianGround(Place, _Ground):

@@ -70,7 +70,7 @@ class Spawning(Spec):
     """
 
     where: Annotated[Annotated[Ground, ONE] | Annotated[tuple[Ground, ...], MANY], ONE_OR_MANY]
-    """A ground, or a list of grounds."""
+    """A ground, or a list of grounds. With `start` and `end`, the grounds change during the season."""
     when: Season
     """The season, and the number spawned."""
     nightly: NightlyPeak | None = None

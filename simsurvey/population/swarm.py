@@ -51,7 +51,12 @@ class Swarm:
             np.tile(self._cycle.factors, 2),
         )
         self._life_table = LifeTable(
-            self._life.edges, self._hazard, self._ages[1], by_maturity, two_days
+            self._life.edges,
+            self._hazard,
+            self._ages[1],
+            by_maturity,
+            two_days,
+            population.birthplaces.limits,
         )
         self._walks = np.zeros((recent_walk.ROWS, slots * bool(population.memory)), np.float32)
         self._tracker = Tracker(self._sea, random, self._walks[:3])

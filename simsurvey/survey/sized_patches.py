@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from ..array_cache import cached_by_value
 from ..ocean.backtracking import trace_back
 from ..one_thread import one_thread
+from ..population.birthplaces import GroundsInUse
 from ..population.model import Population
 from ..population.seasons import Pulse
 from ..spec.notices import Notice
@@ -53,10 +55,11 @@ class SizedPatches(CohortPatches):
     @property
     def notes(self) -> list[str]:
         assert self.patchiness.range
-        if (possible := self._field.possible_range) > self.patchiness.range / 1.5:
+        field = min(self._fields, key=lambda own: own.possible_range)
+        if (possible := field.possible_range) > self.patchiness.range / 1.5:
             return []
         text = (
-            f"patchiness.range: with k = {self._field.usual_k:.2g}, patches so large would hold more "
+            f"patchiness.range: with k = {field.usual_k:.2g}, patches so large would hold more "
             "than all the eggs or larvae of the spawning ground. The catches have the given k, and a "
             f"range of about {possible:.3g} km."
         )
@@ -132,7 +135,7 @@ class SizedPatches(CohortPatches):
             met = part != 0
             places = self._birthplaces(route, met.nonzero()[0], days[met], np.full(met.sum(), own))
             for sketch in np.nonzero(in_sketch == own)[0]:
-                errors[met, sketch] += part[met] * self._field.departures(places, random)
+                errors[met, sketch] += part[met] * self._field_of(own).departures(places, random)
         return errors * np.sqrt(len(cohorts) / max(in_each, 1))
 
     def _cohorts_met(
@@ -148,7 +151,7 @@ class SizedPatches(CohortPatches):
         at, met = cached_by_value(PatchField.at), []
         for number in np.unique(cohort).tolist():
             own = cohort == number
-            met.append(_Cohort(number, haul[own], k[own], at(self._field, places[own])))
+            met.append(_Cohort(number, haul[own], k[own], at(self._field_of(number), places[own])))
         return met
 
     def _cohort(self, age: np.ndarray, days: np.ndarray, count: int) -> np.ndarray:
@@ -182,24 +185,34 @@ class SizedPatches(CohortPatches):
         region = self.population.sea.setting.region
         return region.surface.flat_km(x, y, region.middle)
 
+    def _field_of(self, cohort: int) -> PatchField:
+        """On the grounds that are in use in the middle of its day."""
+        (period,) = self.population.birthplaces.period_at(self._birthday(np.array([cohort])))
+        return self._fields[period]
+
     @cached_property
-    def _field(self) -> PatchField:
+    def _fields(self) -> list[PatchField]:
+        """One for each period of spawning."""
+        birthplaces = self.population.birthplaces
+        days = pairwise(birthplaces.limits.clip(0, self.population.sea.setting.last))
+        return list(map(self._field_on, birthplaces.periods, days))
+
+    def _field_on(self, grounds: GroundsInUse, days: tuple[float, float]) -> PatchField:
         spec, number = self.patchiness, np.arange(_GROUND_POINTS)
         u, v = (np.array([number, number * _STRIDE % _GROUND_POINTS]) + 0.5) / _GROUND_POINTS
-        x, y = self.population.birthplaces.place(u, v)
+        x, y = grounds.place(u, v)
         k = np.exp(np.log(spec.shape(np.array(spec.ages or [0.0]), self.volume)).mean())
         if spec.density_power:
-            share = self.population.birthplaces.spawned_at(x, y) / M2_PER_KM2
-            k *= np.median(spec.density_factor(self._standing_stock * share))
+            share = grounds.spawned_at(x, y) / M2_PER_KM2
+            k *= np.median(spec.density_factor(self._standing_stock(*days) * share))
         assert spec.range
         return _shared_field(self._in_km(x, y), spec.range, spec.nugget, float(k))
 
-    @property
-    def _standing_stock(self) -> float:
-        """Roughly, the mean number alive from the first cruise's start to the last one's end."""
+    def _standing_stock(self, first: float, last: float) -> float:
+        """Roughly, the mean number of eggs and larvae that are alive between two times."""
         population, setting = self.population, self.population.sea.setting
         spawning, life = population.spawning, population.life
-        times = np.linspace(0, setting.last, 16)[:, np.newaxis]
+        times = np.linspace(first, last, 16)[:, np.newaxis]
         if isinstance(spawning.when, Pulse):
             age, born = (times - spawning.when.begins(setting)).clip(0), np.ones(1)
         else:
