@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from . import scenarios
 from .ocean.model_files.opening import open_file
@@ -11,9 +11,11 @@ from .spec.errors import InputError, errors_in, suggest, writing_to
 from .spec.paths import with_absolute_paths
 from .spec.toml_text import parse_toml
 from .study.scenario.definition import Scenario
+from .study.scenario.not_assessed import AssumedAbsent
 from .tables.files import read_file_text
 
 ScenarioLike = Scenario | str | Path
+_HEADING_OF_A_TWIN = "# Each value is from the table, fitted to it, given by you, or assumed."
 
 
 def locate(source: str | Path) -> Path:
@@ -49,6 +51,8 @@ def load(source: ScenarioLike, values: Mapping[str, Any] | None = None) -> Scena
     text = _stored_scenario(path) if path.suffix == ".nc" else read_file_text(path)
     with errors_in(source):
         table = with_absolute_paths(parse_toml(text), path.parent)
+        if text.startswith(_HEADING_OF_A_TWIN):  # the first release wrote no such key
+            table.setdefault("not_assessed", get_args(AssumedAbsent))
         values = with_absolute_paths(dict(values or {}), path.parent, Path())
         try:
             scenario = Scenario(**table)

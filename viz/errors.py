@@ -129,9 +129,11 @@ def waterfall(
     ax.vlines(ends, places[:-1] - 0.31, places[1:] + 0.31, color=GRAY, linewidth=0.7)
     low, high = min(ends.min(), 0), max(ends.max(), 0)
     span = max(high - low, 2.0 if relative else 1e-12)
+    assessed = np.r_[rows.get("assessed", [True] * len(rows)), True]  # a stored budget may lack it
     for place, length, start in zip(places.tolist(), lengths, starts, strict=True):
-        text = _bias_text(length, relative)
-        side = 1 if length >= 0 else -1
+        text, side = _bias_text(length, relative), 1 if length >= 0 else -1
+        if not assessed[place]:  # on the side that has room
+            text, side = "not assessed", 1 if start <= low + span / 2 else -1
         ax.text(
             start + length + side * 0.025 * span,
             place,
@@ -139,10 +141,11 @@ def waterfall(
             va="center",
             ha="left" if side > 0 else "right",
             fontsize=9,
+            style="normal" if assessed[place] else "italic",
             bbox={"color": "white", "pad": 1},
         )
     ax.axvline(0, zorder=0, **TRUTH)
-    ax.set_yticks(places, [*rows["source"], "bias"])
+    ax.set_yticks(places, [*rows["source"], "bias" if assessed.all() else "assessed\nbias"])
     ax.set(xlim=(low - 0.28 * span, high + 0.28 * span), ylim=(places[-1] + 0.6, -0.6))
     ax.set_xlabel("Share of the truth (%)" if relative else "Bias, in the quantity's unit")
     ax.tick_params(axis="y", length=0)

@@ -152,6 +152,8 @@ class BudgetChart:
         ends = np.r_[shares.cumsum(), shares.sum()]
         starts = np.r_[ends[:-1] - shares, 0]
         texts = [_share_text(size, relative) for size in ends - starts]
+        for place in np.flatnonzero(~rows.get("assessed", np.ones(0, dtype=bool))):
+            texts[place] = "not assessed"
         colors = [VERMILION if share > 0 else BLUE for share in shares] + [INK]
         self._bars.data = {
             "y": [*sources, "bias"],

@@ -8,6 +8,7 @@ import panel as pn
 
 from ..study.results.findings import headline_rows, short_table
 from ..study.results.result import Result
+from ..study.results.verdict import unassessed_text
 from ..study.results.warnings import BIAS_IN_DOUBT, blurred_rows
 from ..study.simulation.outcome import Key
 from ..viz.style import with_powers_of_ten, with_unit
@@ -103,4 +104,7 @@ def _table(shown: dict[str, Shown]) -> str:
         + "</tr>"
         for label, name in _ROWS.items()
     )
-    return f'<div role="status"><table><thead><tr>{heading}</tr></thead>{rows}</table></div>'
+    names = unassessed_text(next(next(iter(shown.values())).summary.itertuples()))
+    note = names and f"<p><small>Sources not assessed: {escape(names)}.</small></p>"
+    table = f"<table><thead><tr>{heading}</tr></thead>{rows}</table>"
+    return f'<div role="status">{table}{note}</div>'

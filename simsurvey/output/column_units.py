@@ -14,7 +14,7 @@ _OF_THE_QUANTITY = (
 _COLUMNS_BY_UNIT = {
     "1": "relative_bias relative_rmse relative_alone relative_without cv coverage failed rank "
     "haul stage count expected fraction sampled cruise ship stratum panel log ocean "
-    "relative_rmse_if_wrong error_left error_left_if_wrong at_sea stations",
+    "relative_rmse_if_wrong error_left error_left_if_wrong at_sea stations assessed",
     "degrees_east": "lon",
     "degrees_north": "lat",
     "degree": "sun_elevation bearing",

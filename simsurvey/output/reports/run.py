@@ -12,7 +12,15 @@ from ...study.results.budget_table import DRIFT_WHILE_SAILING
 from ...study.results.findings import chief_cause, headline_rows, quantity_name
 from ...study.results.number_text import number_text, percent_text, with_unit
 from ...study.results.result import Result
-from ...study.results.verdict import MARGIN, Verdict, error_text, judge, limits, verdict_text
+from ...study.results.verdict import (
+    MARGIN,
+    Verdict,
+    error_text,
+    judge,
+    limits,
+    unassessed_text,
+    verdict_text,
+)
 from ...viz.diagnostics import BY_AGE
 from ...viz.playback import slides
 from ...viz.report import Opening, Picture, Report, Section
@@ -76,25 +84,30 @@ def _opening(result: Result, rows: list[Any], picture: Picture | None) -> Openin
     if judge(row) is Verdict.BIASED:
         cause = findings.of_the_chief_cause(row, result.budget)
         points["Why"] = [cause or "This run does not determine the cause."]
+    if unassessed := findings.of_the_unassessed(result.summary):
+        points["Not assessed"] = [unassessed]
     if judge(row):
         points["What to do"] = [_what_to_do(result, row)]
     if others:
         has_several = len(result.scenario.estimators) > 1
         points["Also"] = [
             " ".join(
-                _in_short(own, result.budget, has_several) for own in others[:_MOST_IN_THE_OPENING]
+                _in_short(own, result.budget, has_several, naming=False)
+                for own in others[:_MOST_IN_THE_OPENING]
             )
         ]
-    return Opening(_in_short(row, None, by_name=False), details, points, picture)
+    return Opening(_in_short(row, None, by_name=False, naming=True), details, points, picture)
 
 
-def _in_short(row: Any, budget: pd.DataFrame | None, by_name: bool) -> str:
+def _in_short(row: Any, budget: pd.DataFrame | None, by_name: bool, naming: bool) -> str:
     if row.quantity == "(none)":
         return findings.finding(row, budget)
     by = f" by “{row.estimator}”" if by_name and row.estimator != row.quantity else ""
     cause = chief_cause(row, budget)
     because = f", chiefly from {cause}" if cause not in ("", Verdict.UNDETERMINED) else ""
-    return f"The estimate of {quantity_name(row.quantity)}{by} {verdict_text(row)}{because}."
+    return (
+        f"The estimate of {quantity_name(row.quantity)}{by} {verdict_text(row, naming)}{because}."
+    )
 
 
 def _what_to_do(result: Result, row: Any) -> str:
@@ -112,6 +125,10 @@ def _what_to_do(result: Result, row: Any) -> str:
     sentences = [findings.what_would_determine(row)]
     if row.cv > target:
         sentences.append(f"The CV is above the target of {percent_text(target)}. {trying}")
+    if unassessed_text(row):
+        sentences.append(
+            "Measure the unassessed source that could matter most, and give it to `calibrate`."
+        )
     return " ".join(filter(None, sentences)) or "This estimate needs no remedy."
 
 
@@ -156,6 +173,8 @@ def _the_table(result: Result) -> Section:
         "interval of the bias includes the simulation's own error. “Unbiased” means that the interval "
         f"lies within {MARGIN:.0%} of the true value or, for a center, of the spread. {WHAT_COVERAGE_IS}"
     )
+    if unassessed := findings.of_the_unassessed(summary):
+        text += f" {unassessed}"
     return Section("The estimates", text, table=table)
 
 

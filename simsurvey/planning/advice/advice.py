@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ...spec.errors import counted
-from ...study.results.findings import quantity_name
+from ...study.results.findings import of_the_unassessed, quantity_name
 from ...study.results.number_text import number_text, percent_text
 from ...study.results.result import StudyResult
 from ...study.results.summary import Score, scores, summary_table
-from ...study.results.verdict import Verdict, judge, verdict_text
+from ...study.results.verdict import Verdict, judge, unassessed_text, verdict_text
 from ...study.results.warnings import table_warnings, warnings_of
 from ...study.scenario.definition import Scenario
 from ...study.simulation.outcome import Key
@@ -116,6 +116,8 @@ def as_advice(scenario: Scenario, patient: Patient, selection: Selection) -> Adv
             f"None of the {len(tried)} remedies that were tried shows a clear gain in {cruises:,} "
             "simulated cruises."
         )
+    if unassessed := of_the_unassessed(tables["none"]):
+        conclusions.append(unassessed)
     return Advice(
         scenario=scenario,
         summary=summary,
@@ -176,7 +178,10 @@ def _of_today(selection: Selection, target: float) -> str:
     sentences = [
         f"As the survey stands, the estimate of {quantity_name(main.quantity)} by "
         f"“{main.estimator}” {verdict_text(main)}.",
-        *(f"That of {quantity_name(row.quantity)} {verdict_text(row)}." for row in others),
+        *(
+            f"That of {quantity_name(row.quantity)} {verdict_text(row, naming=False)}."
+            for row in others
+        ),
     ]
     if judge(main) is Verdict.UNUSABLE:
         return " ".join(sentences)
@@ -187,7 +192,8 @@ def _of_today(selection: Selection, target: float) -> str:
             f"The CV, {percent_text(main.cv)}, is {side} the target of {percent_text(target)}."
         )
     if not selection.needs_help:
-        sentences.append("No remedy is needed.")
+        scope = " for the assessed sources" if unassessed_text(main) else ""
+        sentences.append(f"No remedy is needed{scope}.")
     return " ".join(sentences)
 
 
@@ -199,7 +205,7 @@ def _of_a_trial(lead: str, trial: Trial, baseline: Baseline) -> str:
             f", or {_errors(trial, baseline.keys, wrong=True)} if what it assumes is somewhat wrong"
         )
     main = Score(baseline.keys[0], trial.outcomes).row
-    text += f". With it, the estimate of {quantity_name(main.quantity)} {verdict_text(main)}."
+    text += f". With it, the estimate of {quantity_name(main.quantity)} {verdict_text(main, naming=False)}."
     return text if trial.is_free else f"{text} It costs {_costs(trial, baseline.none)}."
 
 

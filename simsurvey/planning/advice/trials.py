@@ -13,7 +13,7 @@ from ...spec.dotted_keys import overlaps
 from ...spec.errors import InputError
 from ...study.progress import Advance
 from ...study.results.summary import Score
-from ...study.results.verdict import MARGIN, Verdict, cruises_to_determine, judge
+from ...study.results.verdict import MARGIN, WITHIN_THE_MARGIN, Verdict, cruises_to_determine, judge
 from ...study.run import simulate
 from ...study.scenario.definition import Scenario
 from ...study.scenario.sizes import Size
@@ -27,7 +27,7 @@ from .remedy import Patient, Remedy, Values, names_of
 
 LEAST_GAIN = 0.05  # of today's error, for a remedy to be advised
 _ROUGH_OCEANS, _ROUGH_REPLICATES, _ROUGH_PARTICLES = 12, 96, 2**14
-_MAY_BE_SOUND = {Verdict.UNBIASED, Verdict.UNDETERMINED}
+_MAY_BE_SOUND = {*WITHIN_THE_MARGIN, Verdict.UNDETERMINED}
 _WORTH_ANOTHER_ROUND = 0.8  # of the error that is left, once a remedy has been confirmed
 _PER_SHIP_TIME = 0.25  # twice the ship-days must buy 16% less error
 
@@ -157,7 +157,7 @@ class Selection:
 
     @property
     def needs_help(self) -> bool:
-        return not self.is_precise or any(judge(row) is not Verdict.UNBIASED for row in self.rows)
+        return not self.is_precise or any(judge(row) not in WITHIN_THE_MARGIN for row in self.rows)
 
     @cached_property
     def best_free(self) -> Trial:

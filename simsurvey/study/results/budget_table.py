@@ -13,7 +13,7 @@ from .summary import Score
 BUDGET_COLUMNS = [
     *("estimator", "quantity", "source", "bias", "relative_bias", "se", "unit"),
     *("alone", "relative_alone", "without", "relative_without", "cause"),
-    *("bias_lower", "bias_upper"),
+    *("bias_lower", "bias_upper", "assessed"),
 ]
 DRIFT_WHILE_SAILING = "drift while the ship sails"
 
@@ -26,6 +26,7 @@ def budget_table(scored: Sequence[Score], with_depth: bool) -> pd.DataFrame:
         return pd.DataFrame(columns=BUDGET_COLUMNS)
     table = pd.concat([_budget(score) for score in scored])
     present = {source for score in scored for own in score.outcomes for source in own.sources}
+    present |= set(table["source"][~table["assessed"]])
     listed = listed_sources(present | {"reach"} if with_depth else present)
     return table[table["source"].isin(listed)].reset_index(drop=True)
 
@@ -52,9 +53,11 @@ def _budget(score: Score) -> pd.DataFrame:
         _joint_cause(source, share, bias, present) if is_joint else source
         for source, share, is_joint in zip(SOURCES, shares, only_with_others, strict=True)
     ]
+    wholly_off = {own.source for own in score.unassessed if own.label == own.source}
     columns = (
         *(*score.key, SOURCES, shares, shares / score.scale, se, score.unit),
         *(alone, alone / score.scale, without, without / score.scale, causes, lower, upper),
+        [source not in wholly_off for source in SOURCES],
     )
     return pd.DataFrame(dict(zip(BUDGET_COLUMNS, columns, strict=True)))
 

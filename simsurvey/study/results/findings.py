@@ -10,7 +10,16 @@ from ..simulation.outcome import Key
 from .budget_table import DRIFT_WHILE_SAILING
 from .number_text import number_text, percent_text, with_unit
 from .simulation_error import SIMULATION_ERRORS
-from .verdict import Verdict, cruises_to_determine, error_text, judge, limits, verdict_text
+from .verdict import (
+    WITHIN_THE_MARGIN,
+    Verdict,
+    cruises_to_determine,
+    error_text,
+    judge,
+    limits,
+    unassessed_text,
+    verdict_text,
+)
 
 _MAIN = ("biomass", "hatched", "index", "abundance", "P0", "N0", "C", "density")
 _NAMES = {
@@ -119,14 +128,24 @@ def short_table(summary: pd.DataFrame, budget: pd.DataFrame | None) -> pd.DataFr
 
 def findings(summary: pd.DataFrame, budget: pd.DataFrame | None) -> list[str]:
     """One short paragraph for each headline quantity."""
-    return [finding(row, budget) for row in headline_rows(summary).itertuples()]
+    rows = list(headline_rows(summary).itertuples())
+    paragraphs = [finding(row, budget, naming=row is rows[0]) for row in rows]
+    return [*paragraphs, *filter(None, [of_the_unassessed(summary)])]
 
 
-def finding(row: Any, budget: pd.DataFrame | None) -> str:
+def of_the_unassessed(summary: pd.DataFrame) -> str:
+    names = next(filter(None, map(unassessed_text, summary.itertuples())), "")
+    return names and (
+        f"Left out by assumption, and so not assessed: {names}. The real bias may be larger. "
+        "The twin's sensitivity.csv, from `simsurvey calibrate`, gives the plausible effect of each."
+    )
+
+
+def finding(row: Any, budget: pd.DataFrame | None, naming: bool = True) -> str:
     if row.quantity == "(none)":
         return f"The estimator “{row.estimator}” {verdict_text(row)}."
     sentences = [
-        f"The estimate of {quantity_name(row.quantity)} by “{row.estimator}” {verdict_text(row)}.",
+        f"The estimate of {quantity_name(row.quantity)} by “{row.estimator}” {verdict_text(row, naming)}.",
         of_the_mean(row),
         of_the_chief_cause(row, budget),
         _of_other_causes(row, budget),
@@ -144,7 +163,7 @@ def of_the_mean(row: Any) -> str:
         return f"{text}."
     text += f", against a true {number_text(row.truth)}"
     lower, upper, _ = (error_text(row, own) for own in limits(row))
-    if lower == upper or judge(row) not in (Verdict.BIASED, Verdict.UNBIASED):
+    if lower == upper or judge(row) not in (Verdict.BIASED, *WITHIN_THE_MARGIN):
         return f"{text}."
     return f"{text}, and the bias lies between {lower} and {upper}."
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..scenario.not_assessed import Unassessed
 from ..simulation.budget import Sources
 from ..simulation.outcome import Key, Outcome, Record
 from ..simulation.truth import is_relative
@@ -25,7 +26,7 @@ from .verdict import MARGIN, Verdict, judge
 SUMMARY_COLUMNS = [
     *("estimator", "quantity", "unit", "truth", "expected", "simulation_error", "mean", "median"),
     *("sd", "bias", "relative_bias", "rmse", "relative_rmse", "coverage", "failed"),
-    *("cv", "bias_se", "bias_lower", "bias_upper", "margin", "verdict"),
+    *("cv", "bias_se", "bias_lower", "bias_upper", "margin", "verdict", "not_assessed"),
 ]
 RATES = ("Z", "beta")
 _MARGIN_OF_NO_MORTALITY = 0.01  # per day
@@ -58,6 +59,12 @@ class Score:
             records.get(outcome.sources if on is None else on & outcome.sources, blank)
             for outcome, records in zip(self.outcomes, by_ocean, strict=True)
         ]
+
+    @cached_property
+    def unassessed(self) -> list[Unassessed]:
+        """The sources that every draw leaves out by assumption."""
+        first, *others = self.outcomes
+        return [own for own in first.unassessed if all(own in draw.unassessed for draw in others)]
 
     @cached_property
     def _truths(self) -> np.ndarray:
@@ -258,6 +265,7 @@ class Score:
             "bias_lower": bias_lower,
             "bias_upper": bias_upper,
             "margin": self._margin,
+            "not_assessed": ", ".join(own.label for own in self.unassessed),
         }
         return row | {"verdict": str(judge(SimpleNamespace(**row)) or "")}
 
@@ -296,7 +304,7 @@ def summary_table(scored: Sequence[Score], estimators: Sequence[str]) -> pd.Data
     rows = [score.summary() for score in scored]
     silent = [name for name in estimators if all(row["estimator"] != name for row in rows)]
     nothing = {"quantity": "(none)", "unit": "", "failed": 1.0, "verdict": str(Verdict.UNUSABLE)}
-    rows += [{"estimator": name} | nothing for name in silent]
+    rows += [{"estimator": name, "not_assessed": ""} | nothing for name in silent]
     return pd.DataFrame(rows, columns=SUMMARY_COLUMNS)
 
 

@@ -20,8 +20,18 @@ MOST_FAILED = 0.5
 class Verdict(StrEnum):
     BIASED = "biased"
     UNBIASED = "unbiased"
+    PARTLY_ASSESSED = "not fully assessed"
     UNDETERMINED = "not determined"
     UNUSABLE = "unusable"
+
+
+WITHIN_THE_MARGIN = {Verdict.UNBIASED, Verdict.PARTLY_ASSESSED}
+
+
+def unassessed_text(row: Any) -> str:
+    """The sources of bias that were left out by assumption, as "transport and extrusion"."""
+    names = getattr(row, "not_assessed", "")  # a stored result may lack the column
+    return " and ".join(names.rsplit(", ", 1)) if isinstance(names, str) else ""
 
 
 def judge(row: Any) -> Verdict | None:
@@ -32,7 +42,7 @@ def judge(row: Any) -> Verdict | None:
         return None
     lower, upper, margin = limits(row)
     if not row.relative_rmse > 1 and -margin <= lower and upper <= margin:
-        return Verdict.UNBIASED
+        return Verdict.PARTLY_ASSESSED if unassessed_text(row) else Verdict.UNBIASED
     if lower > 0 or upper < 0:
         return Verdict.BIASED
     return Verdict.UNUSABLE if row.relative_rmse > 1 else Verdict.UNDETERMINED
@@ -47,18 +57,26 @@ def limits(row: Any) -> tuple[float, float, float]:
     return row.bias - half, row.bias + half, margin
 
 
-def verdict_text(row: Any) -> str:
-    """The verdict with its figures, to follow a subject such as "The estimate of abundance"."""
+def verdict_text(row: Any, naming: bool = True) -> str:
+    """The verdict with its figures, to follow a subject such as "The estimate of abundance".
+
+    Unless it finds a bias, it names what was not assessed. Without `naming`, the caller has done so.
+    """
+    names = unassessed_text(row)
+    caveat = f", with {names} not assessed" if names and naming else ""
     lower, upper, margin = (error_text(row, own) for own in limits(row))
+    margin = margin.lstrip("+").replace(".0%", "%")
     match judge(row):
         case Verdict.BIASED:
             side = "high" if row.bias > 0 else "low"
             return f"is biased: {error_text(row, abs(row.bias), signed=False)} too {side}"
         case Verdict.UNBIASED:
-            return f"is unbiased to within {margin.lstrip('+').replace('.0%', '%')}"
+            return f"is unbiased to within {margin}"
+        case Verdict.PARTLY_ASSESSED:
+            return f"has a bias of under {margin} from the assessed sources{caveat}"
         case Verdict.UNDETERMINED:
             interval = f": {lower} to {upper}" if lower else ""
-            return f"may or may not be biased (not determined by this simulation{interval})"
+            return f"may or may not be biased (not determined by this simulation{interval}){caveat}"
         case Verdict.UNUSABLE:
             return f"is unusable: {_why_unusable(row)}"
     return "has no true value in this scenario"

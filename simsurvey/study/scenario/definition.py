@@ -33,6 +33,7 @@ from .depth_keys import check_depth_keys, notes_on_a_flat_sea
 from .designs import kept_with_new_stations, refuse_design_without_effect
 from .estimators import Estimator
 from .ignored_keys import keys_left_over
+from .not_assessed import AssumedAbsent, Unassessed, still_unassessed, undecided
 from .uncertainty import Draw, flattened, still_uncertain
 
 _USUAL_OCEANS = 256
@@ -103,6 +104,9 @@ class Scenario(Spec):
     oceans: Count | None = None
     """How many oceans are drawn: by default 256 where anything is uncertain, up to 128
     where only the stations or the patches are random, and else one."""
+    not_assessed: tuple[AssumedAbsent, ...] | None = None
+    """Sources of bias that are left out because they are unknown. Results call them "not assessed",
+    until the scenario switches them on. `calibrate` fills this in. Delete one that you know is absent."""
     region: Region
     """Give width and height, or west, east, south and north."""
     ocean: Ocean = Field(default_factory=Ocean)
@@ -194,7 +198,9 @@ class Scenario(Spec):
         if not values:
             return self
         drawn = still_uncertain(self.uncertain, values)
-        changed = type(self)(**with_keys_set(self.model_copy(update={"uncertain": drawn}), values))
+        unknown = self.not_assessed and undecided(self.not_assessed, values)
+        kept = self.model_copy(update={"uncertain": drawn, "not_assessed": unknown})
+        changed = type(self)(**with_keys_set(kept, values))
         return self._completed(changed, [*values])
 
     def _completed(self, changed: Self, keys: list[str]) -> Self:
@@ -235,6 +241,11 @@ class Scenario(Spec):
         """
         tables = {key: value for key, value in self.to_dict().items() if value not in ({}, "")}
         return tomli_w.dumps(tables, multiline_strings=True)
+
+    @property
+    def unassessed(self) -> tuple[Unassessed, ...]:
+        """The sources in `not_assessed` that are still switched off."""
+        return still_unassessed(undecided(self.not_assessed or (), self.uncertain), self)
 
     @property
     def varied_keys(self) -> list[str]:

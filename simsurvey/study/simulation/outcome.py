@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ...survey.route import Route
+from ..scenario.not_assessed import Unassessed
 from .budget import Sources
 
 Key = tuple[str, str]  # estimator, quantity
@@ -54,6 +55,7 @@ class Outcome:
     particles: int
     shares_particles: bool
     """Whether every ocean of the study has the same ones."""
+    unassessed: tuple[Unassessed, ...] = ()
     warnings: list[str] = field(default_factory=list)
     detail: Detail | None = None
     catches: np.ndarray | None = None

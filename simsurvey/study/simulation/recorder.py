@@ -24,7 +24,9 @@ class Recorder:
     def __init__(self, survey: Survey, catches_kept: int = 0) -> None:
         self._survey, self._catches_kept = survey, catches_kept
         particles, are_shared = survey.population.particles, survey.population.oceans == 1
-        self._outcome = Outcome({}, survey.sources, survey.route, particles, are_shared)
+        self._outcome = Outcome(
+            {}, survey.sources, survey.route, particles, are_shared, survey.scenario.unassessed
+        )
         self._warned: set[str] = set()
 
     def add(
