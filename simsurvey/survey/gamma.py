@@ -20,9 +20,7 @@ def gamma_quantiles(k: np.ndarray | float, normal: np.ndarray) -> np.ndarray:
 
     `normal` is as [replicate, ...], and `k` is one value or has the shape of one replicate.
     """
-    row = np.interp(np.log(k), np.log(_SHAPES), np.arange(len(_SHAPES))).clip(
-        max=len(_SHAPES) - 1.01
-    )
+    row = np.clip(np.log(k / _SHAPES[0]) / np.log(_SHAPES[1] / _SHAPES[0]), 0, len(_SHAPES) - 1.01)
     is_needed = np.zeros(len(_SHAPES), dtype=bool)
     is_needed[row.astype(int)] = is_needed[row.astype(int) + 1] = True
     for new in np.flatnonzero(is_needed & (_quantiles[:, -1] == 0)):

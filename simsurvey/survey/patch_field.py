@@ -252,7 +252,7 @@ def _normal_scores(count: int) -> np.ndarray:
 
 
 def _share_ranked(k: np.ndarray | float) -> np.ndarray:
-    return np.interp(np.log(k), np.log([_RANKED_BELOW, _SCALED_ABOVE]), [1, 0])
+    return np.clip(np.log(_SCALED_ABOVE / k) / np.log(_SCALED_ABOVE / _RANKED_BELOW), 0, 1)
 
 
 def _gamma_correlations(k: float) -> np.ndarray:
