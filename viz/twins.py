@@ -12,13 +12,25 @@ from matplotlib.ticker import PercentFormatter
 
 from .canvas import axis_names
 from .sheet import MapSheet
-from .style import BLUE, INK, SKY, VERMILION, new_figure, styled, with_powers_of_ten
+from .style import (
+    BLUE,
+    GRAY,
+    INK,
+    SKY,
+    TRUTH,
+    VERMILION,
+    in_words,
+    new_figure,
+    styled,
+    with_powers_of_ten,
+)
 
 _LABELS = {
     "variance against mean": ("Mean catch of like hauls (per m²)", "Variance"),
     "variogram": ("Distance between hauls (km)", "Semivariance of ln(1 + catch)"),
     "catch by class": ("", "Mean catch (per m²)"),
 }
+_LARGEST_SHOWN = 150  # percent
 _BAND = {"color": SKY, "alpha": 0.45, "linewidth": 0}
 
 
@@ -35,6 +47,41 @@ def ground_maps(fields: xr.Dataset, titles: dict[str, str], route: pd.DataFrame)
     sheet.legend()
     sheet.color_scale(mesh, "Spawning (% in 1,000 km²)")
     return sheet.figure
+
+
+@styled
+def sensitivities(rows: pd.DataFrame, tolerated: float) -> Figure:
+    """A line for each case of an unassessed source, with a larger dot for each larger size."""
+    cases = list(rows.groupby(["source", "case"], sort=False))
+    height = 1.0 + 0.36 * len(cases)
+    figure = new_figure(5.9, height, layout="none")
+    ax = figure.add_axes((0.54, 0.55 / height, 0.45, 1 - 0.95 / height))
+    percents = (100 * rows["relative_bias"]).clip(upper=_LARGEST_SHOWN)
+    low, high = min(percents.min(), -150 * tolerated), max(percents.max(), 150 * tolerated)
+    span, labels = high - low, []
+    for place, ((source, case), own) in enumerate(cases):
+        shown, (least, most) = percents[own.index], own["size"].iloc[[0, -1]]
+        color = (
+            VERMILION if source == rows["source"][rows["relative_bias"].abs().idxmax()] else BLUE
+        )
+        largest = own["relative_bias"][own["relative_bias"].abs().idxmax()]
+        ax.hlines(place, min(shown.min(), 0), max(shown.max(), 0), color, linewidth=1.2)
+        ax.scatter(shown, [place] * len(own), np.linspace(8, 42, len(own)), color, zorder=3)
+        side, end = (-1, shown.min()) if largest < 0 else (1, shown.max())
+        text = f"{largest:+,.0%}".replace("-", "−") if abs(largest) >= 0.005 else "0"
+        align = "left" if side > 0 else "right"
+        ax.text(end + side * 0.04 * span, place, text, ha=align, va="center", fontsize=9)
+        sizes = f", {least:g}–{most:g} {own['unit'].iloc[0]}".replace(" %", "%")
+        labels.append(f"{str(source).capitalize()}{sizes * bool(least > 0)}\n{case}")
+    ax.axvspan(-100 * tolerated, 100 * tolerated, color=GRAY, alpha=0.15, linewidth=0)
+    ax.axvline(0, **TRUTH)
+    ax.set_yticks(range(len(cases)), labels, fontsize=9)
+    ax.set(xlim=(low - 0.3 * span, high + 0.3 * span), ylim=(len(cases) - 0.4, -0.6))
+    ax.set_xlabel(f"Bias in {in_words(rows['quantity'].iloc[0])} (%)")
+    ax.tick_params(axis="y", length=0)
+    ax.spines["left"].set_visible(False)
+    figure.suptitle("What the sources that are not assessed could do", x=0.02, ha="left", size=11)
+    return figure
 
 
 @styled

@@ -30,15 +30,16 @@ from ..tables.hauls.needs import Needs
 from ..tables.mapping import ColumnMapping
 from ..tables.sources import Sources
 from ..tables.table import Table
-from .calibration import Calibration
+from .calibration import Calibration, judged_rows
 from .fit_warnings import fit_warnings
 from .likeness import likeness
 from .quantities import quantity_table
+from .sensitivity import Counted, Sensitivity, fill_not_assessed
 from .settings import Settings
 from .tows import with_sampled_areas
 from .twin import twin_of
 from .year_fit import fit_years
-from .years import at_sea, check_catches, restate_hauls_used, with_positions
+from .years import at_sea, by_year, check_catches, restate_hauls_used, with_positions
 
 _CATCHES_KEPT = 512  # simulated surveys, to set the real one among
 _FROM_THE_HAULS = [
@@ -76,13 +77,17 @@ def calibrate(
             fits = fit_years(sample, settings, folder, reading, share_of(advance, 0.5))
         restate_hauls_used(read, (fit.draft.sample for fit in fits.values()), reading)
         settings, ground = twin_of(fits, name, folder)
+        fill_not_assessed(settings)
         scenario = settings.scenario()
         outcomes = _sail(scenario, share_of(advance, 0.5))
 
     last, table = list(fits.values())[-1], quantity_table(fits)
-    alike, result = likeness(last.draft, outcomes), summarize(scenario, outcomes, with_budget=False)
+    alike, result = likeness(last.draft, outcomes), summarize(scenario, outcomes, with_budget=True)
     warnings = reading.warnings + fit_warnings(last, table)
     warnings += [f"In the twin's run: {text}" for text in result.warnings]
+    judged = list(judged_rows(result).set_index(["estimator", "quantity"]).index)
+    *_, latest = by_year(sample, Reading()).values()
+    counted = Counted.of(latest, [name, *tables[0].used])
     return Calibration(
         scenario=scenario,
         summary=table,
@@ -96,6 +101,7 @@ def calibrate(
         mapping=told.to_toml(tables),
         files=[path for path in map(Path, paths_in(scenario)) if path.is_relative_to(folder)],
         _settings=settings,
+        _sensitivity=Sensitivity(scenario, judged, last.draft.sea, counted),
     )
 
 
@@ -136,7 +142,10 @@ def _read(
 
 def _sail(scenario: Scenario, advance: Advance) -> list[Outcome]:
     work = partial(
-        simulate, with_detail=True, catches_kept=max(_CATCHES_KEPT // scenario.ocean_count, 1)
+        simulate,
+        budget=True,
+        with_detail=True,
+        catches_kept=max(_CATCHES_KEPT // scenario.ocean_count, 1),
     )
     ((_, outcomes),) = in_every_ocean(work, [scenario], Workers(), advance)
     return outcomes

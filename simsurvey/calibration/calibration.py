@@ -4,20 +4,44 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..study.results.findings import quantity_name
+from ..study.results.findings import of_other_causes, of_the_chief_cause, quantity_name
 from ..study.results.number_text import number_text, percent_text
 from ..study.results.result import Result, StudyResult
-from ..study.results.verdict import verdict_text
+from ..study.results.verdict import MARGIN, Verdict, judge, verdict_text
 from ..study.scenario.definition import Scenario
+from .sensitivity import Sensitivity
+from .sensitivity_findings import (
+    TOLERATED_BIAS,
+    first_measurement,
+    plausible_biases,
+    tolerated_current,
+    widest_range,
+)
 from .settings import Settings
 
 _JUDGED = ["total_production", "abundance", "Z"]
+
+
+def judged_rows(run: Result) -> pd.DataFrame:
+    """The rows of a twin's summary that describe the survey as it was sailed, the main one first."""
+    estimates = run.estimates.groupby(["estimator", "quantity"])["value"]
+    varies = (estimates.std() > 1e-12).rename("varies")  # a given Z does not
+    rows = run.summary.dropna(subset="bias").join(varies, on=["estimator", "quantity"])
+    rows = rows[rows.pop("varies") & rows["quantity"].isin(_JUDGED)].drop_duplicates("quantity")
+    return rows.sort_values("quantity", key=lambda names: names.map(_JUDGED.index))
+
+
+def _is_far_off(row: Any) -> bool:
+    """Whether the twin itself shows a fault that is large enough to be its first finding."""
+    return judge(row) is Verdict.UNUSABLE or (
+        judge(row) is Verdict.BIASED and abs(row.relative_bias) > TOLERATED_BIAS
+    )
 
 
 @dataclass(repr=False, eq=False)
@@ -37,7 +61,7 @@ class Calibration(StudyResult):
     hauls: pd.DataFrame
     """Each haul's density, in the real survey and in three simulated ones."""
     run: Result
-    """The twin's survey as it was sailed, with no budget."""
+    """The twin's survey as it was sailed."""
     likeness: list[str]
     """Where the twin is like the survey and where it fails, in sentences."""
     warnings: list[str]
@@ -48,6 +72,7 @@ class Calibration(StudyResult):
     files: list[Path]
     """Those that were made for the scenario: its stations, its ground, and any temperatures."""
     _settings: Settings
+    _sensitivity: Sensitivity
 
     @property
     def scenario_text(self) -> str:
@@ -60,30 +85,52 @@ class Calibration(StudyResult):
 
     @property
     def findings(self) -> list[str]:
-        return [*self.likeness, *self.answer]
+        table = self.sensitivity
+        advice = f"{first_measurement(table)} {tolerated_current(table)}".strip()
+        paragraphs = [*self.likeness, *self.answer, *self.causes, *plausible_biases(table), advice]
+        return list(filter(None, paragraphs))
+
+    @property
+    def budget(self) -> pd.DataFrame | None:
+        """The bias of the twin's survey, by source."""
+        return self.run.budget
+
+    @property
+    def sensitivity(self) -> pd.DataFrame:
+        """The `relative_bias` that each unassessed `source` would add to each `quantity`, at each
+        plausible `setting`. It is computed when it is first read."""
+        return self._sensitivity.table
 
     @cached_property
     def errors(self) -> pd.DataFrame:
-        """The rows of the run's summary that describe the survey as it was sailed."""
-        estimates = self.run.estimates.groupby(["estimator", "quantity"])["value"]
-        varies = (estimates.std() > 1e-12).rename("varies")  # a given Z does not
-        rows = self.run.summary.dropna(subset="bias").join(varies, on=["estimator", "quantity"])
-        rows = rows[rows.pop("varies") & rows["quantity"].isin(_JUDGED)].drop_duplicates("quantity")
-        return rows.sort_values("quantity", key=lambda names: names.map(_JUDGED.index))
+        return judged_rows(self.run)
 
     @property
     def answer(self) -> list[str]:
         """Those errors, in sentences."""
         sentences: list[str] = []
-        for row in self.errors.itertuples():
-            lead = "That of" if sentences else "As you sail it, the estimate of"
-            cv = f"has a CV of {percent_text(row.cv)} and " * bool(np.isfinite(row.cv))
-            sentences.append(f"{lead} {quantity_name(str(row.quantity))} {cv}{verdict_text(row)}.")
-        if sentences and not self.scenario.ocean.current:
-            sentences.append(
-                "That is in still water. Currents can add a bias: give them with ocean.current."
-            )
+        for number, row in enumerate(self.errors.itertuples()):
+            lead = "That of" if number else "As you sail it, the estimate of"
+            subject = f"{lead} {quantity_name(str(row.quantity))}"
+            if np.isfinite(row.cv):
+                subject += f" has a CV of {percent_text(row.cv)} and"
+            if not (number or _is_far_off(row)) and (plausible := widest_range(self.sensitivity)):
+                sentences.append(
+                    f"{subject} could be biased by {plausible} by a source that is not assessed."
+                )
+                subject = "In the twin it"
+            sentences.append(f"{subject} {verdict_text(row, naming=not number)}.")
         return sentences
+
+    @property
+    def causes(self) -> list[str]:
+        """A sentence or two for each estimate that is biased."""
+        paragraphs = []
+        for row in self.errors.itertuples():
+            if abs(row.relative_bias) > MARGIN and (chief := of_the_chief_cause(row, self.budget)):
+                text = f"{chief[0].lower()}{chief[1:]} {of_other_causes(row, self.budget)}"
+                paragraphs.append(f"For {quantity_name(str(row.quantity))}, {text}".strip())
+        return paragraphs
 
     def short_table(self) -> pd.DataFrame:
         return self.summary.assign(**self.summary[["value", "lower", "upper"]].map(number_text))

@@ -37,7 +37,12 @@ _TABLES = {
         "elsewhere.csv": "elsewhere",
     },
     "replan": {"replan.csv": "summary", "route.csv": "route", "stations.csv": "stations"},
-    "calibrate": {"calibrate.csv": "summary", "checks.csv": "checks"},
+    "calibrate": {
+        "calibrate.csv": "summary",
+        "checks.csv": "checks",
+        "budget.csv": "budget",
+        "sensitivity.csv": "sensitivity",
+    },
     "estimate": {"estimates.csv": "summary"},
 }
 # The attributes that hold a scenario which a command has made, and after which its file is named.

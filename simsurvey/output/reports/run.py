@@ -25,7 +25,7 @@ from ...viz.diagnostics import BY_AGE
 from ...viz.playback import slides
 from ...viz.report import Opening, Picture, Report, Section
 from .figure_files import FigureFiles
-from .sentences import WHAT_COVERAGE_IS, of_the_method, spread_caption
+from .sentences import WHAT_COVERAGE_IS, budget_caption, of_the_method, spread_caption
 from .study import study_report
 
 # Rules of thumb. It is `advise` that tries them.
@@ -189,10 +189,7 @@ def _of_a_quantity(result: Result, row: Any, figures: FigureFiles) -> list[Pictu
     )
     pictures = [figures.add(f"spread-{name}-{quantity}", drawn, caption)]
     if result.budget is not None and pd.notna(row.truth):
-        caption = (
-            f"Orange sources raise the estimate of {quantity_name(quantity)}, and blue ones lower it. The "
-            "black bar is their sum. At the right is the bias that mending only that source would leave."
-        )
+        caption = budget_caption(quantity)
         drawn = viz.waterfall(result.budget, name, quantity)
         pictures.append(figures.add(f"budget-{name}-{quantity}", drawn, caption))
     return pictures

@@ -38,6 +38,13 @@ def bias_and_precision(who: str, row: Any) -> str:
     return f"{text} Its SD is {with_unit(row.sd, row.unit)}." if np.isfinite(row.sd) else text
 
 
+def budget_caption(quantity: str) -> str:
+    return (
+        f"Orange sources raise the estimate of {quantity_name(quantity)}, and blue ones lower it. The "
+        "black bar is their sum. At the right is the bias that mending only that source would leave."
+    )
+
+
 def spread_caption(estimates: pd.DataFrame, estimator: str, quantity: str) -> str:
     rows = rows_of(estimates, (estimator, quantity)).dropna(subset="value")
     truth, unit, name = rows["truth"].mean(), rows["unit"].iloc[0], quantity_name(quantity)

@@ -4,17 +4,21 @@ import numpy as np
 
 from ... import viz
 from ...calibration.calibration import Calibration
+from ...calibration.sensitivity_findings import (
+    TOLERATED_BIAS,
+    bias_text,
+    first_measurement,
+    of_the_main_quantity,
+    plausible_biases,
+    tolerated_current,
+)
 from ...estimators.sea_map import map_frame
+from ...study.results.findings import of_the_chief_cause, quantity_name
 from ...viz.report import Opening, Picture, Report, Section
-from ...viz.twins import ground_maps, likeness
+from ...viz.twins import ground_maps, likeness, sensitivities
 from .catch_map import map_of_catches
 from .figure_files import FigureFiles
-from .sentences import spread_caption
-
-_UNSEEN = (
-    "The twin knows no spawning beyond what the hauls met, so any that the survey misses is no part of "
-    "the bias that it shows."
-)
+from .sentences import budget_caption, capitalized, spread_caption
 
 
 def twin_report(result: Calibration, figures: FigureFiles) -> Report:
@@ -38,24 +42,72 @@ def twin_report(result: Calibration, figures: FigureFiles) -> Report:
     maps = figures.add("catches", drawn[0], caption, wide=True)
     spreads = _spreads(result, figures)
     editing = "scenario.toml says where each value came from. Edit it, and run it again."
+    pictures = [*_sensitivities(result, figures), *_budgets(result, figures), *spreads]
     sections = [
         Section("What was fitted", fitted, [_grounds(result, figures)], result.short_table()),
         Section("Is the twin like the survey?", pictures=[checks, maps]),
+        *_not_assessed(result),
         Section("The twin", editing, code=result.scenario_text),
         Section("How the tables were read", lines=result.reading),
-        Section("Your survey, as you sail it", f"{' '.join(result.answer)} {_UNSEEN}", spreads[1:]),
+        Section(
+            "Your survey, as you sail it",
+            " ".join(result.answer),
+            pictures[1:],
+            lines=result.causes,
+        ),
     ]
     answer, *details = result.answer or ["The twin's estimators gave nothing to judge."]
+    advice = [first_measurement(result.sensitivity), tolerated_current(result.sensitivity)]
     points = {
+        "Why": result.causes[:1],
+        "What to measure": [" ".join(advice)] * any(advice),
         "Is it like yours?": result.likeness,
         "What to do": [
-            "`simsurvey run scenario.toml` gives the causes of any bias, and `simsurvey advise "
-            "scenario.toml` what would cure it."
+            "`simsurvey advise scenario.toml` tries remedies, in the analysis and at sea."
         ],
     }
-    opening = Opening(answer, [" ".join(details)], points, next(iter(spreads), None))
+    points = {heading: paragraphs for heading, paragraphs in points.items() if paragraphs}
+    opening = Opening(answer, [" ".join(details)], points, next(iter(pictures), None))
     scenario = result.scenario
     return Report(scenario.name, scenario.description, opening, result.warnings, sections)
+
+
+def _sensitivities(result: Calibration, figures: FigureFiles) -> list[Picture]:
+    if (rows := of_the_main_quantity(result.sensitivity)).empty:
+        return []
+    caption = (
+        "Each source alone, at illustrative sizes. A larger dot is a larger size. The gray band is "
+        f"±{TOLERATED_BIAS:.0%}, and the source with the largest effect is orange."
+    )
+    return [figures.add("sensitivity", sensitivities(rows, TOLERATED_BIAS), caption)]
+
+
+def _not_assessed(result: Calibration) -> list[Section]:
+    if (rows := result.sensitivity).empty:
+        return []
+    biases = rows["relative_bias"].map(bias_text)
+    rows = rows.assign(bias=biases, quantity="bias in " + rows["quantity"].map(quantity_name))
+    table = rows.pivot_table("bias", ["source", "setting"], "quantity", "first", "", sort=False)
+    table = table.loc[rows.set_index(["source", "setting"]).index.unique()].reset_index()
+    assumed = rows[rows["assumes"] != ""].drop_duplicates("source")
+    lines = [f"{row.source}: {row.assumes}" for row in assumed.itertuples()]
+    text = " ".join(
+        ["The hauls cannot show these sources of bias.", *plausible_biases(result.sensitivity)]
+    )
+    return [Section("What is not assessed", text, table=table, lines=[*map(capitalized, lines)])]
+
+
+def _budgets(result: Calibration, figures: FigureFiles) -> list[Picture]:
+    """Of the estimates that have a bias with a known cause."""
+    return [
+        figures.add(
+            f"budget-{row.quantity}",
+            viz.waterfall(result.budget, str(row.estimator), str(row.quantity)),
+            budget_caption(str(row.quantity)),
+        )
+        for row in result.errors.itertuples()
+        if result.budget is not None and of_the_chief_cause(row, result.budget)
+    ]
 
 
 def _grounds(result: Calibration, figures: FigureFiles) -> Picture:

@@ -28,6 +28,7 @@ _NAMES = {
     "hatched": "the number hatched",
     "index": "the larval index",
     "total_production": "total production",
+    "annual_production": "annual production",
 }
 _CAUSES = {
     "design": "the design (the spacing of the stations, spawning outside them, or the method itself)",
@@ -148,7 +149,7 @@ def finding(row: Any, budget: pd.DataFrame | None, naming: bool = True) -> str:
         f"The estimate of {quantity_name(row.quantity)} by “{row.estimator}” {verdict_text(row, naming)}.",
         of_the_mean(row),
         of_the_chief_cause(row, budget),
-        _of_other_causes(row, budget),
+        of_other_causes(row, budget),
         of_scatter(row),
         what_would_determine(row),
     ]
@@ -192,7 +193,7 @@ def of_the_chief_cause(row: Any, budget: pd.DataFrame | None) -> str:
     return ""
 
 
-def _of_other_causes(row: Any, budget: pd.DataFrame | None) -> str:
+def of_other_causes(row: Any, budget: pd.DataFrame | None) -> str:
     if judge(row) is Verdict.UNUSABLE and row.mean != 0:  # its budget is as uncertain
         return ""
     chief, others = chief_cause(row, budget), []

@@ -60,7 +60,7 @@ def limits(row: Any) -> tuple[float, float, float]:
 def verdict_text(row: Any, naming: bool = True) -> str:
     """The verdict with its figures, to follow a subject such as "The estimate of abundance".
 
-    Unless it finds a bias, it names what was not assessed. Without `naming`, the caller has done so.
+    It names what was not assessed. Without `naming`, the caller has done so.
     """
     names = unassessed_text(row)
     caveat = f", with {names} not assessed" if names and naming else ""
@@ -69,7 +69,7 @@ def verdict_text(row: Any, naming: bool = True) -> str:
     match judge(row):
         case Verdict.BIASED:
             side = "high" if row.bias > 0 else "low"
-            return f"is biased: {error_text(row, abs(row.bias), signed=False)} too {side}"
+            return f"is biased: {error_text(row, abs(row.bias), signed=False)} too {side}{caveat}"
         case Verdict.UNBIASED:
             return f"is unbiased to within {margin}"
         case Verdict.PARTLY_ASSESSED:
