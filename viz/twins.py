@@ -16,10 +16,10 @@ from .style import (
     BLUE,
     GRAY,
     INK,
+    SERIES,
     SKY,
     TRUTH,
     VERMILION,
-    in_words,
     new_figure,
     styled,
     with_powers_of_ten,
@@ -50,34 +50,48 @@ def ground_maps(fields: xr.Dataset, titles: dict[str, str], route: pd.DataFrame)
 
 
 @styled
-def sensitivities(rows: pd.DataFrame, tolerated: float) -> Figure:
-    """A line for each case of an unassessed source, with a larger dot for each larger size."""
-    cases = list(rows.groupby(["source", "case"], sort=False))
-    height = 1.0 + 0.36 * len(cases)
+def sensitivities(table: pd.DataFrame, tolerated: float, chief: str) -> Figure:
+    """A row for each case of an unassessed source, a line for each quantity, and a dot for each size."""
+    rows = table.assign(
+        percent=(100 * table["relative_bias"]).clip(-_LARGEST_SHOWN, _LARGEST_SHOWN)
+    )
+    cases = list(rows.dropna(subset="percent").groupby(["source", "case"], sort=False))
+    colors = dict(zip(rows["quantity"].unique(), SERIES, strict=False))
+    height = 1.3 + 0.37 * len(cases)
     figure = new_figure(5.9, height, layout="none")
-    ax = figure.add_axes((0.54, 0.55 / height, 0.45, 1 - 0.95 / height))
-    percents = (100 * rows["relative_bias"]).clip(upper=_LARGEST_SHOWN)
-    low, high = min(percents.min(), -150 * tolerated), max(percents.max(), 150 * tolerated)
+    ax = figure.add_axes((0.52, 0.55 / height, 0.47, 1 - 1.25 / height))
+    low, high = np.clip(rows["percent"].agg(["min", "max"]), [-np.inf, 15], [-15, np.inf])
     span, labels = high - low, []
     for place, ((source, case), own) in enumerate(cases):
-        shown, (least, most) = percents[own.index], own["size"].iloc[[0, -1]]
-        color = (
-            VERMILION if source == rows["source"][rows["relative_bias"].abs().idxmax()] else BLUE
+        lines = own.groupby("quantity", sort=False)["percent"]
+        levels = place + 0.25 * (np.arange(len(lines)) - (len(lines) - 1) / 2)
+        for level, (quantity, shown) in zip(levels, lines, strict=True):
+            color, areas = colors[quantity], np.linspace(5, 22, len(shown))
+            ax.hlines(level, min(shown.min(), 0), max(shown.max(), 0), color, linewidth=1)
+            ax.scatter(shown, [level] * len(shown), areas, color, zorder=3)
+        largest = own.iloc[own["relative_bias"].abs().argmax()]
+        side, bias = (-1 if largest["percent"] < 0 else 1), largest["relative_bias"]
+        ax.text(
+            largest["percent"] + side * 0.04 * span,
+            levels[list(lines.groups).index(largest["quantity"])],
+            f"{bias:+,.0%}".replace("-", "−") if abs(bias) >= 0.005 else "0",
+            ha="left" if side > 0 else "right",
+            va="center",
+            fontsize=9,
         )
-        largest = own["relative_bias"][own["relative_bias"].abs().idxmax()]
-        ax.hlines(place, min(shown.min(), 0), max(shown.max(), 0), color, linewidth=1.2)
-        ax.scatter(shown, [place] * len(own), np.linspace(8, 42, len(own)), color, zorder=3)
-        side, end = (-1, shown.min()) if largest < 0 else (1, shown.max())
-        text = f"{largest:+,.0%}".replace("-", "−") if abs(largest) >= 0.005 else "0"
-        align = "left" if side > 0 else "right"
-        ax.text(end + side * 0.04 * span, place, text, ha=align, va="center", fontsize=9)
+        least, most = own["size"].iloc[[0, -1]]
         sizes = f", {least:g}–{most:g} {own['unit'].iloc[0]}".replace(" %", "%")
         labels.append(f"{str(source).capitalize()}{sizes * bool(least > 0)}\n{case}")
+        if source == chief:
+            ax.axhspan(place - 0.5, place + 0.5, -1.1, 1, color="#fdf3dc", zorder=-1, clip_on=False)
+    marks = [Line2D([], [], color=color, marker="o", markersize=4) for color in colors.values()]
+    names = [name.replace("_", " ") for name in colors]
+    figure.legend(marks, names, loc="upper right", bbox_to_anchor=(1, 1 - 0.3 / height), ncols=4)
     ax.axvspan(-100 * tolerated, 100 * tolerated, color=GRAY, alpha=0.15, linewidth=0)
     ax.axvline(0, **TRUTH)
     ax.set_yticks(range(len(cases)), labels, fontsize=9)
     ax.set(xlim=(low - 0.3 * span, high + 0.3 * span), ylim=(len(cases) - 0.4, -0.6))
-    ax.set_xlabel(f"Bias in {in_words(rows['quantity'].iloc[0])} (%)")
+    ax.set_xlabel("Added bias (%)")
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
     figure.suptitle("What the sources that are not assessed could do", x=0.02, ha="left", size=11)

@@ -17,7 +17,6 @@ from ..study.results.verdict import MARGIN, Verdict, judge, verdict_text
 from ..study.scenario.definition import Scenario
 from .sensitivity import Sensitivity
 from .sensitivity_findings import (
-    TOLERATED_BIAS,
     first_measurement,
     plausible_biases,
     tolerated_current,
@@ -40,7 +39,7 @@ def judged_rows(run: Result) -> pd.DataFrame:
 def _is_far_off(row: Any) -> bool:
     """Whether the twin itself shows a fault that is large enough to be its first finding."""
     return judge(row) is Verdict.UNUSABLE or (
-        judge(row) is Verdict.BIASED and abs(row.relative_bias) > TOLERATED_BIAS
+        judge(row) is Verdict.BIASED and abs(row.relative_bias) > MARGIN
     )
 
 

@@ -7,9 +7,9 @@ from ..study.results.findings import quantity_name
 from ..study.results.number_text import percent_text
 from ..study.scenario.not_assessed import DATES, EDGE
 from .sensitivity import NOT_TRIED
+from .settings import rounded
 
 TOLERATED_BIAS = 0.1
-_NEXT_TO_NOTHING = 0.01
 _MEASUREMENTS = {
     "transport": "the currents, from drifters, an ADCP or an ocean model. Give them as ocean.current",
     "avoidance": "net avoidance, from paired tows with a larger net. Give it as gear.avoidance",
@@ -21,32 +21,28 @@ _MEASUREMENTS = {
 }
 
 
-def of_the_main_quantity(table: pd.DataFrame) -> pd.DataFrame:
-    """The rows of the first quantity, and those of any source that acts on another one only."""
-    first = table.groupby("source")["quantity"].transform("first")
-    return table[table["quantity"] == first].dropna(subset="relative_bias")
+def _largest_biases(table: pd.DataFrame) -> pd.Series:
+    """Without their signs, by source and quantity."""
+    by = [table["source"], table["quantity"]]
+    return table["relative_bias"].abs().groupby(by, sort=False).max().dropna()
 
 
 def plausible_biases(table: pd.DataFrame) -> list[str]:
     """The range of each source's effect, and any source that could not be tried."""
     failed = table[table["case"] == NOT_TRIED].drop_duplicates("source")
     sentences = [f"The effect of {row.source} {row.setting}" for row in failed.itertuples()]
-    rows, parts = table.dropna(subset="relative_bias"), []
-    if rows.empty:
+    if (largest := _largest_biases(table)).empty:
         return sentences
-    main = table["quantity"].iloc[0]
-    for source, own in rows.groupby("source", sort=False):
-        by_quantity = own["relative_bias"].groupby(own["quantity"], sort=False)
-        largest = by_quantity.agg(lambda biases: biases.abs().max())
-        # Avoidance, for one, leaves production as it is and biases Z.
-        shown = str(largest.idxmax() if largest.iloc[0] < _NEXT_TO_NOTHING else largest.index[0])
-        text = (
-            _range_text(by_quantity.get_group(shown))
-            if own["size"].any()
-            else own["setting"].iloc[0]
+    main, parts = table["quantity"].iloc[0], []
+    for source in largest.index.unique("source"):
+        own, ranges = table[table["source"] == source], []
+        # Avoidance, for one, hardly changes production, and biases Z.
+        for name in dict.fromkeys([largest[source].index[0], largest[source].idxmax()]):
+            text = _range_text(own["relative_bias"][own["quantity"] == name])
+            ranges.append(text if name == main else f"{text} in {name.replace('_', ' ')}")
+        parts.append(
+            f"{source} ({'; '.join(ranges) if own['size'].any() else own['setting'].iloc[0]})"
         )
-        other = f" in {shown.replace('_', ' ')}" * (shown != main)
-        parts.append(f"{source} ({text}{other})")
     lead = f"At plausible sizes, the sources that are not assessed would bias {quantity_name(main)}"
     return [f"{lead}: {', '.join(parts)}.", *sentences]
 
@@ -65,30 +61,39 @@ def bias_text(bias: float) -> str:
     return "0%" if abs(bias) < 0.0005 else percent_text(bias, signed=True)
 
 
+def chief_source(table: pd.DataFrame) -> str:
+    """The one whose largest bias, up to 100%, is the greatest on average over the quantities."""
+    by_source = _largest_biases(table).clip(upper=1).groupby("source", sort=False).mean()
+    return str(by_source.idxmax()) if by_source.any() else ""
+
+
 def first_measurement(table: pd.DataFrame) -> str:
-    """That of the source with the largest plausible bias."""
-    rows = of_the_main_quantity(table).reset_index()
-    if not rows["relative_bias"].any():
+    if not (source := chief_source(table)):
         return ""
-    source = rows["source"][rows["relative_bias"].abs().idxmax()]
     lead = "Of the sources that could be tried, the" if NOT_TRIED in set(table["case"]) else "The"
     return f"{lead} measurement that would remove the most uncertainty is {_MEASUREMENTS[source]}."
 
 
 def tolerated_current(table: pd.DataFrame) -> str:
-    """The weakest current, in any of the directions tried, at which the bias passes the tolerance."""
-    rows = of_the_main_quantity(table).query("source == 'transport'")
+    """The weakest current, in any of the directions tried, at which a bias passes the tolerance."""
+    rows = table[table["source"] == "transport"].dropna(subset="relative_bias")
     if rows.empty:
         return ""
-    bias, limit = f"bias in {quantity_name(rows['quantity'].iloc[0])}", f"{TOLERATED_BIAS:.0%}"
-    speeds = {str(case): _speed_at_the_limit(own) for case, own in rows.groupby("case", sort=False)}
-    case = min(speeds, key=speeds.__getitem__)
-    if np.isinf(speeds[case]):
-        return f"Currents of up to {rows['size'].max():g} cm/s keep the {bias} under {limit}."
-    return (
-        f"This cruise tolerates a current of about {float(f'{speeds[case]:.2g}'):g} cm/s. A stronger current "
-        f"{case} gives a {bias} of over {limit}."
+    by_case = rows.groupby(["quantity", "case"], sort=False)[["size", "relative_bias"]]
+    speeds, fastest = by_case.apply(_speed_at_the_limit), f"{rows['size'].max():g} cm/s"
+    if np.isinf(speeds).all():
+        return f"Currents of up to {fastest} add a bias of under {TOLERATED_BIAS:.0%}."
+    name, case = speeds.idxmin()
+    limits = {
+        own: f"about {rounded(speed, 2):g} cm/s" if np.isfinite(speed) else f"over {fastest}"
+        for own, speed in speeds.groupby("quantity", sort=False).min().items()
+    }
+    text = (
+        f"This cruise tolerates a current of {limits.pop(name)} {case} before the bias in "
+        f"{quantity_name(name)} passes {TOLERATED_BIAS:.0%}."
     )
+    others = " and ".join(f"{limit} for {quantity_name(own)}" for own, limit in limits.items())
+    return f"{text} The limit is {others}." if others else text
 
 
 def _speed_at_the_limit(rows: pd.DataFrame) -> float:

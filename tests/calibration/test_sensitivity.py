@@ -1,5 +1,6 @@
 """What the unassessed sources would do, against closed forms and full runs."""
 
+import re
 import tomllib
 
 import numpy as np
@@ -43,9 +44,10 @@ def test_a_patch_is_overcounted_as_the_current_follows_the_ship():
     expected = 1 / (1 - signs * table["size"] / front) - 1
     np.testing.assert_allclose(table["relative_bias"], expected, atol=0.001)
     # 1/(1 − u/V) is 1.1 at u = V/11.
-    assert tolerated_current(table).startswith("This cruise tolerates a current of about 7.")
-    assert front / 11 == pytest.approx(7.5, abs=0.1)
-    assert "along the ship's progress (eastward)" in tolerated_current(table)
+    speed = re.search(
+        r"about (.*) cm/s along the ship's progress \(eastward", tolerated_current(table)
+    )
+    assert float(speed[1]) == pytest.approx(front / 11, rel=0.02)
 
 
 @pytest.mark.slow
@@ -117,7 +119,7 @@ def test_a_standing_stock_loses_larvae_by_the_lengths_in_its_table():
     table = sensitivity(square(), ["avoidance", "extrusion"], counted=counted)
     by_size = table.set_index(["source", "size"])["relative_bias"]
     assert by_size["avoidance", 50] == pytest.approx(-0.25 * 0.5, abs=1e-3)
-    assert by_size["extrusion", 10] == pytest.approx(-0.75 * 0.5, abs=1e-3)
+    assert by_size["extrusion", 11] == pytest.approx(-0.75 / (1 + np.exp(-10 / 11)), abs=1e-3)
     assert "the mesh's retention" in first_measurement(table)
 
 

@@ -7,8 +7,8 @@ from ...calibration.calibration import Calibration
 from ...calibration.sensitivity_findings import (
     TOLERATED_BIAS,
     bias_text,
+    chief_source,
     first_measurement,
-    of_the_main_quantity,
     plausible_biases,
     tolerated_current,
 )
@@ -73,13 +73,14 @@ def twin_report(result: Calibration, figures: FigureFiles) -> Report:
 
 
 def _sensitivities(result: Calibration, figures: FigureFiles) -> list[Picture]:
-    if (rows := of_the_main_quantity(result.sensitivity)).empty:
+    if not (chief := chief_source(result.sensitivity)):
         return []
     caption = (
         "Each source alone, at illustrative sizes. A larger dot is a larger size. The gray band is "
-        f"±{TOLERATED_BIAS:.0%}, and the source with the largest effect is orange."
+        f"±{TOLERATED_BIAS:.0%}, and the source with the largest effect is shaded."
     )
-    return [figures.add("sensitivity", sensitivities(rows, TOLERATED_BIAS), caption)]
+    drawn = sensitivities(result.sensitivity, TOLERATED_BIAS, chief)
+    return [figures.add("sensitivity", drawn, caption)]
 
 
 def _not_assessed(result: Calibration) -> list[Section]:

@@ -14,6 +14,7 @@ from simsurvey.study.results.findings import headline_rows
 
 UNKNOWN = ["transport", "avoidance", "extrusion", "reach", "timing"]
 SMALL = {"simulation.particles": 4096, "not_assessed": UNKNOWN}
+QUICK = {"cruise.stations.spacing": "14 km", "simulation.particles": 1024, "replicates": 4}
 BY_DAY = {"kind": "exponential", "day": "0.1 /mm", "night": "0 /mm"}
 
 
@@ -37,7 +38,8 @@ def test_the_tables_of_a_run_have_the_label(result, tmp_path):
 
 def test_every_headline_names_what_was_not_assessed(result):
     row = next(headline_rows(result.summary).itertuples())
-    opening, advice = _opening(result, [row], None), ss.advise(result.scenario, progress=False)
+    opening = _opening(result, [row], None)
+    advice = ss.advise(result.scenario.with_values(QUICK), progress=False)
     for headline in (result.findings[0], opening.answer, advice.findings[0]):
         assert "transport, avoidance, extrusion, reach and timing not assessed" in headline
     everything = f"{result} {opening} {advice}"
