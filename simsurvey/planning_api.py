@@ -14,6 +14,7 @@ from .planning import optimize as optimizing
 from .planning.advice import advise as advising
 from .planning.advice.advice import Advice
 from .planning.comparison import Comparison
+from .planning.for_next_year import for_next_year
 from .planning.optimization import Optimization
 from .planning.replanning import replan as replanning
 from .planning.replanning.done import read_done
@@ -133,7 +134,9 @@ def advise(
         [estimators.map]
         drift = true
     """
-    return advising.advise(load(scenario), workers, scheduler, progress)
+    return for_next_year(
+        load(scenario), lambda own: advising.advise(own, workers, scheduler, progress)
+    )
 
 
 @recording_inputs
@@ -162,7 +165,9 @@ def compare(
         >>> ss.compare(scenario).ranking["design"].tolist()
         ['across', 'downstream']
     """
-    return comparing.compare(load(scenario), workers, scheduler, progress)
+    return for_next_year(
+        load(scenario), lambda own: comparing.compare(own, workers, scheduler, progress)
+    )
 
 
 @recording_inputs
@@ -196,7 +201,9 @@ def optimize(
         >>> print(len(result.order), "stations, within 110 h:", hours <= 110)
         100 stations, within 110 h: True
     """
-    return optimizing.optimize(load(scenario), workers, scheduler, progress)
+    return for_next_year(
+        load(scenario), lambda own: optimizing.optimize(own, workers, scheduler, progress)
+    )
 
 
 @recording_inputs
@@ -241,7 +248,7 @@ def replan(
         >>> print(hours.min() >= 25, hours.max() <= 40)
         True True
     """
-    scenario = replanning.as_planned(load(scenario))
+    scenario = replanning.as_planned(load(scenario).in_next_year())
     hauls, warnings = read_done(done, columns or {}, scenario.route(), encoding)
     situation = Situation.of(scenario, hauls, now, [at] if isinstance(at, Place) else at)
     result = replanning.replan(situation, workers, scheduler, progress)

@@ -3,21 +3,25 @@
 import numpy as np
 
 from .expected import ExpectedCatch
-from .ground import Ground
-from .season import bells, season_factor
+from .season import bells, daily_spawning
+
+AMOUNTS = ("spawned", "abundance", "total_production", "annual_production")
 
 
 def amounts_of(
-    expected: ExpectedCatch, ground: Ground, coefficients: np.ndarray
+    expected: ExpectedCatch, totals: np.ndarray, coefficients: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """As a run's truth has them: the mean production during the cruises, and the number as they start."""
-    draft, totals = expected.draft, ground.totals
+    """As a run's truth has them: the mean production during the cruises, and the number as they start.
+
+    `totals` are those of the spawning grounds, as [period, draw].
+    """
+    draft, spawned = expected.draft, totals.mean(axis=0)
     life, periods = draft.survey.population.life, draft.survey.route.periods
     if draft.is_pulse:
         age = -draft.survey.scenario.spawning.when.begins(draft.survey.population.sea.setting)
         return {
-            "spawned": totals,
-            "abundance": totals * np.exp(-life.hazard(np.array([max(age, 0.0)]))),
+            "spawned": spawned,
+            "abundance": spawned * np.exp(-life.hazard(np.array([max(age, 0.0)]))),
         }
     middles = (np.arange(64) + 0.5) / 64
     during = np.concatenate([start + middles * (end - start) for start, end in periods])
@@ -29,14 +33,15 @@ def amounts_of(
         else life.hazard(age)[:, None]
     )
     alive = [
-        season_factor(expected, coefficients, start - age) * np.exp(-hazard) for start, _ in periods
+        daily_spawning(expected, totals, coefficients, start - age) * np.exp(-hazard)
+        for start, _ in periods
     ]
     amounts = {
-        "spawned": totals,
-        "abundance": totals * np.mean(alive, axis=(0, 1)) * (oldest - youngest),
-        "total_production": totals * season_factor(expected, coefficients, during).mean(axis=0),
+        "spawned": spawned,
+        "abundance": np.mean(alive, axis=(0, 1)) * (oldest - youngest),
+        "total_production": daily_spawning(expected, totals, coefficients, during).mean(axis=0),
     }
-    if season := bells(expected, coefficients, totals):
+    if season := bells(expected, totals, coefficients):
         amounts |= {
             "annual_production": season.total,
             "season_peak": season.peak,

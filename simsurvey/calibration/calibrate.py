@@ -76,7 +76,7 @@ def calibrate(
         with one_thread():
             fits = fit_years(sample, settings, folder, reading, share_of(advance, 0.5))
         restate_hauls_used(read, (fit.draft.sample for fit in fits.values()), reading)
-        settings, ground = twin_of(fits, name, folder)
+        settings, ground, fits = twin_of(fits, name, folder)
         fill_not_assessed(settings)
         scenario = settings.scenario()
         outcomes = _sail(scenario, share_of(advance, 0.5))

@@ -15,7 +15,10 @@ from ..tables.account import Reading
 from ..tables.roles import CLASS_ROLES
 from .settings import Settings, quantity, rounded
 
-_USUAL_GROWTH = "0.3 mm/day"
+_HOW_TO_AGE = {
+    "stages": """--set 'species.stages={kind="fixed", ends=["10 h", "30 h"]}'""",
+    "growth": '''--set "species.growth.rate=0.25 mm/day"''',
+}
 _ALIKE = 0.05  # ages that differ by less, as a share, are taken for the same
 
 
@@ -32,11 +35,11 @@ def with_species(sample: Sample, settings: Settings, has_cruises: bool, reading:
         with errors_in("species"):
             Species(preset=name)
     has_classes = any(role in sample for role in ("stage", "length_from", "age_to", "age"))
-    has_ages = "age_to" in sample or "age" in sample or is_told(settings, "stages")
-    is_one_stage = class_numbers(sample).max() == 0 and "length_from" not in sample
     is_pulse = settings.get("spawning.when.kind") == "pulse"
-    if is_pulse or not has_classes or (is_one_stage and not has_ages):
+    if is_pulse or not has_classes:
         return _as_one_class(sample, settings, is_pulse, has_cruises)
+    if unknown := _unknown_ages(sample, settings):
+        return _without_ages(sample, settings, unknown, has_cruises, reading)
 
     sample = share_unmeasured(sample)
     reading.warnings += sample.notes.warnings
@@ -47,10 +50,40 @@ def with_species(sample: Sample, settings: Settings, has_cruises: bool, reading:
     if ("stage" not in sample or has_point_ages) and not is_larva.all():
         sample = _ages_as_stages(sample, reading)
     if not is_larva.all() and not is_told(settings, "stages"):
-        _fill_stages(sample.rows(~is_larva), settings, reading)
+        _fill_stages(sample.rows(~is_larva), settings)
     if is_larva.any():
         _fill_larvae(sample.rows(is_larva), settings, reading)
     return sample
+
+
+def _unknown_ages(sample: Sample, settings: Settings) -> list[str]:
+    """The keys of the species that would give the classes their ages."""
+    if "age_to" in sample or ("age" in sample and "length_from" not in sample):
+        return []
+    roles = {"stages": "stage", "growth": "length_from"}
+    present = [key for key, role in roles.items() if role in sample and (sample[role] >= 0).any()]
+    return [key for key in present if not is_told(settings, key)]
+
+
+def _without_ages(
+    sample: Sample, settings: Settings, unknown: list[str], has_cruises: bool, reading: Reading
+) -> Sample:
+    """Production, Z and k would all follow from an assumed age. The standing stock does not."""
+    advice = f"give a species.preset, or {' and '.join(_HOW_TO_AGE[key] for key in unknown)}"
+    needs_ages = [key for key in ("gear.avoidance", "gear.extrusion") if settings.get(key)]
+    needs_ages += [
+        f"species.{key}" for key in (*_HOW_TO_AGE, "length_classes") if is_told(settings, key)
+    ]
+    if needs_ages:
+        raise InputError(
+            f"{needs_ages[0]} is given, but the ages of the catch are unknown: {advice}"
+        )
+    if class_numbers(sample).max() > 0:
+        reading.warnings.append(
+            "The table has no ages, so its classes are added up, and the twin is of the standing "
+            f"stock. For production and Z, {advice}"
+        )
+    return _as_one_class(sample, settings, False, has_cruises)
 
 
 def _as_one_class(sample: Sample, settings: Settings, is_pulse: bool, has_cruises: bool) -> Sample:
@@ -86,18 +119,8 @@ def _ages_as_stages(sample: Sample, reading: Reading) -> Sample:
     return sample.assign(stage=np.where(np.isnan(sample["age_to"]), np.nan, stage))
 
 
-def _fill_stages(eggs: Sample, settings: Settings, reading: Reading) -> None:
+def _fill_stages(eggs: Sample, settings: Settings) -> None:
     count = int(np.nanmax(eggs["stage"]))
-    if "age_to" not in eggs:
-        ends = [f"{day} day" for day in range(1, count + 1)]
-        settings.fill(
-            "species.stages", {"kind": "fixed", "ends": ends}, "assumed, and illustrative"
-        )
-        reading.warnings.append(
-            "Each stage is assumed to last one day. Production, Z and k all rest on that, so give a "
-            """species.preset, or --set 'species.stages={kind="fixed", ends=["10 h", "30 h"]}'"""
-        )
-        return
     by_stage = eggs.table.groupby("stage")
     starts = by_stage["age_from"].median().rename(lambda stage: stage - 1)
     known = (
@@ -136,17 +159,12 @@ def _fill_larvae(larvae: Sample, settings: Settings, reading: Reading) -> None:
     preset = Species.presets.get(settings.get("species.preset"), {})
     if "growth" in preset and not settings.is_given("species.growth"):
         return
-    growth = {"hatch_length": quantity(smallest, "mm", 6), "rate": _USUAL_GROWTH}
-    origin = "assumed, and illustrative"
+    growth = {"hatch_length": quantity(smallest, "mm", 6)}
+    origin = "assumed to hatch at the table's least length"
     if "growth" in preset and not settings.is_given("species.growth.kind"):
         growth, origin = preset["growth"], "from the preset"
     elif "age_to" in larvae and not settings.is_given("species.growth.rate"):
         growth, origin = _growth_by_ages(larvae, settings, reading), "from the table's ages"
-    elif not settings.is_given("species.growth.rate"):
-        reading.warnings.append(
-            f"The larvae are assumed to grow {_USUAL_GROWTH}. Production, Z and k all rest on that, so "
-            'give a species.preset, or --set "species.growth.rate=0.25 mm/day"'
-        )
     for key, value in ({"kind": "linear"} | growth).items():
         settings.fill(f"species.growth.{key}", value, origin)
 

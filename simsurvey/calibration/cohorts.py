@@ -25,6 +25,8 @@ class AgeGroups:
     """From the youngest."""
     visit: np.ndarray
     counts: np.ndarray
+    effort: np.ndarray
+    """The area sampled, in m²."""
     youngest: np.ndarray
     oldest: np.ndarray
     is_pulse: bool
@@ -43,14 +45,15 @@ class AgeGroups:
                 "group": group,
                 "visit": draft.visit,
                 "count": sample.counts[0],
+                "effort": sample.effort,
                 "low": low,
                 "high": high,
             }
         )
-        how = {"group": "first", "visit": "first", "count": "sum", "low": "min", "high": "max"}
-        rows = table.groupby(of_catch).agg(how)
-        group, visit, counts, youngest, oldest = (rows[name].to_numpy() for name in how)
-        return cls(of_catch, group, visit, counts, youngest, oldest, draft.is_pulse)
+        how = {"count": "sum", "effort": "first", "low": "min", "high": "max"}
+        rows = table.groupby(of_catch).agg({"group": "first", "visit": "first"} | how)
+        group, visit, counts, effort, youngest, oldest = (rows[name].to_numpy() for name in rows)
+        return cls(of_catch, group, visit, counts, effort, youngest, oldest, draft.is_pulse)
 
     @property
     def count(self) -> int:

@@ -18,18 +18,19 @@ from scipy import sparse
 
 from ..earth.sun import local_hour
 from ..estimators.drift.currents import LEAST_AREA
-from ..estimators.spatial.thin_plate import ThinPlate, thin_plate
 from ..ocean.backtracking import Origins, trace_back
 from ..population.seasons import NightlyPeak, Seasonal
+from ..spec.units import M2_PER_KM2
 from ..survey.clock import as_times
 from ..survey.haul_table import made_by_day
 from .cohorts import AgeGroups
 from .draft import Draft
+from .ground_model import GroundModel
 from .posterior import Regression
 
 _PARTS_IN_A_HAUL, _PARTS_IN_A_CLASS, _PARTS_OF_A_NIGHT = 24, 4, 16
+_MOST_PARTS = 50_000
 _AGE_ERROR = 0.1  # as a share of the age: illustrative
-FREE = 10.0  # the prior's SD for a term that may change the logarithm by about so much
 
 
 class Term(NamedTuple):
@@ -65,9 +66,8 @@ class Parts:
             draft.survey.population,
             draft.survey.route.visits,
         )
-        count = int(
-            np.clip(_PARTS_IN_A_HAUL * len(sample.hauls) // len(sample.table), 1, _PARTS_IN_A_CLASS)
-        )
+        parts = min(_PARTS_IN_A_HAUL * len(sample.hauls), _MOST_PARTS)
+        count = int(np.clip(parts // len(sample.table), 1, _PARTS_IN_A_CLASS))
         count = 1 if draft.is_pulse else _PARTS_OF_A_NIGHT if population.spawning.nightly else count
         catch = np.repeat(np.arange(len(sample.table)), count)
         share, visit = (
@@ -118,22 +118,64 @@ class ExpectedCatch:
         catch = np.exp((self._offset + columns @ coefficients).clip(-200, 200))
         total = np.bincount(row, catch)
         by_row = sparse.csr_array((catch / total[row], (row, np.arange(len(row))))) @ columns
-        prior_sd = np.r_[self._of_the_ground, [term.prior_sd for term in self.terms.values()]]
+        haul = np.unique(self.groups.visit, return_inverse=True)[1]
+        share_of_haul = np.maximum(total / np.bincount(haul, total)[haul], 1e-9)
         return Regression(
-            self.groups.counts[:, None],
-            np.log(total) - by_row @ coefficients,
-            by_row,
-            prior_sd,
-            self.groups.days(self.mortality(coefficients)),
-            np.unique(self.groups.visit, return_inverse=True)[1],
+            counts=self.groups.counts[:, None],
+            offset=np.log(total) - by_row @ coefficients,
+            columns=by_row,
+            prior_sd=np.r_[self.ground.prior_sd, [term.prior_sd for term in self.terms.values()]],
+            scaled_by=self.ground.scaled_by(self.size),
+            days=self.groups.days(self.mortality(coefficients)),
+            reference=share_of_haul * self.groups.effort * self.reference_density,
+            haul=haul,
+            constraints=self.ground.constraints(coefficients),
+            power=self._given_power,
         )
+
+    @cached_property
+    def ground(self) -> GroundModel:
+        parts, counts = self.parts, self.draft.sample.counts[0]
+        mean_age = np.average(parts.age, weights=counts[parts.catch])
+        return GroundModel.of(self.draft, parts.origins.x, parts.origins.y, float(mean_age))
+
+    @cached_property
+    def period(self) -> np.ndarray:
+        """In which each part was spawned."""
+        return self.ground.period(self.parts.birthday)
+
+    @cached_property
+    def reference_density(self) -> float:
+        """The catch per m² at which k holds: the geometric mean of the hauls with a catch."""
+        densities = np.bincount(self.groups.visit, self.groups.counts / self.groups.effort)
+        return float(np.exp(np.log(densities[densities > 0]).mean()))
+
+    @cached_property
+    def raising(self) -> np.ndarray:
+        """What one count in each row adds to the design-based abundance, as a mean of the cruises."""
+        route = self.draft.survey.route
+        m2 = route.visits["station_area"].to_numpy()[self.groups.visit] * M2_PER_KM2
+        return m2 / self.groups.effort / len(route.periods)
+
+    @property
+    def survey_total(self) -> float:
+        """The real survey's design-based abundance."""
+        return float(self.raising @ self.groups.counts)
+
+    @property
+    def _given_power(self) -> float | None:
+        """A k that the user gave holds at all densities, unless the user gave a power too."""
+        settings, patchiness = self.draft.settings, self.draft.survey.scenario.patchiness
+        if settings.is_given("patchiness.density_power") or settings.is_given("patchiness.k"):
+            return patchiness.density_power if patchiness else 0.0
+        return None
 
     @property
     def size(self) -> int:
         return self._columns.shape[1]
 
     def index(self, name: str) -> int:
-        return len(self._of_the_ground) + list(self.terms).index(name)
+        return len(self.ground.prior_sd) + list(self.terms).index(name)
 
     def value(self, name: str, coefficients: np.ndarray) -> np.ndarray:
         return coefficients[self.index(name)] + self.terms[name].prior_mean
@@ -145,10 +187,15 @@ class ExpectedCatch:
         return 0.0 if self.draft.is_pulse else float(self._hazard.sum() / self.parts.age.sum())
 
     def log_spawning(
-        self, x: np.ndarray, y: np.ndarray, is_beyond: np.ndarray, coefficients: np.ndarray
+        self,
+        x: np.ndarray,
+        y: np.ndarray,
+        is_beyond: np.ndarray,
+        period: np.ndarray,
+        coefficients: np.ndarray,
     ) -> np.ndarray:
         """Per m², and per day unless it is a pulse, as [place, draw]. The season is left out."""
-        columns = self._ground_columns(x, y, is_beyond)
+        columns = self.ground.columns(x, y, is_beyond, period)
         return self._level + columns @ coefficients[: columns.shape[1]]
 
     @cached_property
@@ -159,30 +206,9 @@ class ExpectedCatch:
         stayed = np.hypot(*sea.in_km(parts.x - x, parts.y - y).T) < sea.margin / 2
         return ~(sea.contains(parts.x, parts.y) | stayed)
 
-    def _ground_columns(self, x: np.ndarray, y: np.ndarray, is_beyond: np.ndarray) -> np.ndarray:
-        """A level, a dome, a step at the survey's edge, and a thin plate.
-
-        The dome costs no bending, so one round ground is not taken for rough, and leaves the patches to k.
-        """
-        places, place = np.unique(self.draft.sea.in_km(x, y), axis=0, return_inverse=True)
-        east, north = ((places - self._spline.middle) / self._spline.radius).T[:, place]
-        broad = [np.ones(len(x)), east**2, east * north, north**2, is_beyond]
-        return np.column_stack([*broad, self._spline.at(places)[place]])
-
-    @cached_property
-    def _of_the_ground(self) -> np.ndarray:
-        """The prior's SD for each of its columns."""
-        return np.r_[2 * FREE, [FREE] * 3, 3.0, np.where(self._spline.is_bend, np.nan, FREE)]
-
-    @cached_property
-    def _spline(self) -> ThinPlate:
-        sea, origins, stations = self.draft.sea, self.parts.origins, len(self.draft.sea.stations)
-        size = min(int(np.clip(0.4 * stations, 30, 100)), stations - 3)
-        return thin_plate(sea.in_km(origins.x, origins.y), size)
-
     @cached_property
     def _columns(self) -> np.ndarray:
-        ground = self._ground_columns(self.parts.x, self.parts.y, self.is_beyond)
+        ground = self.ground.columns(self.parts.x, self.parts.y, self.is_beyond, self.period)
         return np.column_stack([ground, *(term.column for term in self.terms.values())])
 
     @cached_property

@@ -13,6 +13,7 @@ from .year_fit import YearFit, tells_production
 _LOOSE = 4.0  # an interval's upper end over its lower
 _MUCH = 0.05  # of the sea, or of the spawning
 _AT_THE_EDGE = 0.15  # of the spawning
+_NEVER_LOOSE = ("P0", "density", "season_peak", "density_power")
 _NOT_FITTED = ("species.vertical", "laboratory", "spawning.patches")
 
 
@@ -20,12 +21,12 @@ def fit_warnings(fit: YearFit, table: pd.DataFrame) -> list[str]:
     warnings = [*_of_mortality(fit), *_of_intervals(fit, table), *_of_the_ground(fit)]
     if "rise" in fit.draws and "season_sd" not in fit.draws:
         warnings.append("The cruises show no clear season, so the twin's spawning is steady.")
-    if "avoidance" in fit.draws and (fit.draws["avoidance"] < 0).mean() > 0.975:
+    if "avoidance" in fit.draws and (fit.intervals["avoidance"] < 0).mean() > 0.975:
         warnings.append(
             "Large larvae are caught more by day than by night, which avoidance cannot give."
         )
     return warnings + [
-        f"{key} goes into the twin, but the fit takes no account of it, so the twin may catch too few."
+        f"{key} goes into the twin, but the fit allows for it only in the total."
         for key in _NOT_FITTED
         if fit.draft.settings.get(key)
     ]
@@ -35,7 +36,7 @@ def _of_mortality(fit: YearFit) -> list[str]:
     draft, held = fit.draft, fit.draft.survey.population.life.species.mortality
     if "Z" in fit.draws:
         warnings = []
-        if fit.value("Z") < 0:
+        if np.median(fit.intervals["Z"]) < 0:
             warnings.append(
                 "The catches do not fall with age, so the twin has no mortality. The young may slip "
                 "through the mesh, spawning may be falling off, or older ones may drift in."
@@ -67,22 +68,16 @@ def _of_mortality(fit: YearFit) -> list[str]:
 
 
 def _of_intervals(fit: YearFit, table: pd.DataFrame) -> list[str]:
-    loose, warnings = [], []
+    loose = []
     for row in table[table["origin"] == "fitted"].to_dict("records"):
         name, lower, upper = row["quantity"], row["lower"], row["upper"]
         is_loose = upper - lower > 0.6 if name == "nugget" else upper > _LOOSE * lower
-        if name == "avoidance":  # one that is surely near zero is pinned down too
+        if name == "avoidance":  # one that is surely near zero is precise too
             is_loose &= upper - lower > fit.expected.terms[name].prior_sd / 10
-        if name == "range" and "range" not in fit.draws:
-            warnings.append(
-                f"The hauls do not pin down the patches' range, which may be up to {upper:.0f} km. "
-                "They show none, so the twin's hauls are independent, and it may flatter stations that "
-                "lie closer."
-            )
-        elif is_loose and name not in ("P0", "density", "season_peak") and not name[-4:].isdigit():
+        if is_loose and name not in _NEVER_LOOSE and not name[-4:].isdigit():
             unit = "" if row["unit"] in ("", "number") else f" {row['unit']}"
             loose.append(f"{name} ({number_text(lower, 2)} to {number_text(upper, 2)}{unit})")
-    return [f"The hauls do not pin down {', '.join(loose)}.", *warnings] if loose else warnings
+    return [f"The hauls give only a rough estimate of {', '.join(loose)}."] if loose else []
 
 
 def _of_the_ground(fit: YearFit) -> list[str]:
@@ -96,11 +91,6 @@ def _of_the_ground(fit: YearFit) -> list[str]:
                 f"The water of {share:.0%} of the surveyed sea was never met: its young had drifted away. "
                 "The ground there is only carried on from the rest."
             )
-    if draft.survey.route.visits.groupby("start")["station_area"].sum().min() < 0.75 * sea.area:
-        warnings.append(
-            "The cruises cover different parts of the sea, and the twin has one ground for all. If the "
-            "real one moves through the season, totals are likely too high, and intervals too narrow."
-        )
     if (share := _share_at_the_edge(fit)) > _AT_THE_EDGE:
         warnings.append(
             f"{share:.0%} of the fitted spawning lies along the survey's open edge, so there may be more "

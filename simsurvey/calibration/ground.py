@@ -1,6 +1,7 @@
 """The fitted ground as a map: over the surveyed sea, and any beyond it that the catch came from."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -23,7 +24,8 @@ def cells_around(fitted: list[ExpectedCatch]) -> Cells:
     corners = [np.reshape(own.draft.sea.outline.bounds, (2, 2)) for own in fitted]
     for own in fitted:
         reach = _reach(own.draft) / own.draft.sea.scale
-        corners += [_born_beyond(own) - reach, _born_beyond(own) + reach]
+        for period in range(len(own.ground.seas)):
+            corners += [_born_beyond(own, period) + way * reach for way in (-1, 1)]
     last, corner = fitted[-1].draft, np.vstack(corners)
     low, high = corner.min(axis=0), corner.max(axis=0)
     if last.sea.surface.globe:
@@ -37,10 +39,11 @@ def cells_around(fitted: list[ExpectedCatch]) -> Cells:
 
 @dataclass(frozen=True)
 class Ground:
-    """Spawning per m², and per day unless it is a pulse, before any season."""
+    """One period's spawning per m², and per day unless it is a pulse, before any season."""
 
     cells: Cells
-    shape: tuple[int, int]
+    covered: np.ndarray
+    """As a map: the share of each cell's water in which the ground is known."""
     nodes: np.ndarray
     """Those of the flattened map that have any."""
     densities: np.ndarray
@@ -51,46 +54,48 @@ class Ground:
     """Of the spawning, beyond the surveyed sea."""
 
     @classmethod
-    def of(cls, expected: ExpectedCatch, coefficients: np.ndarray, cells: Cells) -> Self:
+    def of(
+        cls, expected: ExpectedCatch, coefficients: np.ndarray, cells: Cells, period: int
+    ) -> Self:
         (x, y), draft, parts = cells.mesh(), expected.draft, expected.parts
-        wet, *covered = _shares_of_cells(expected, cells)
+        wet, *covered = _shares_of_cells(expected, cells, period)
         # A node on land has the value of the water beside it, so that the coast is no edge of the ground.
         nearest = tuple(
             distance_transform_edt(wet == 0, return_distances=False, return_indices=True)
         )
         is_near = np.hypot(*(np.array(nearest) - np.indices(wet.shape))) < 2
         of_the_water = [(own / np.maximum(wet, 1e-9))[nearest] * is_near for own in covered]
-        nodes = np.flatnonzero(sum(of_the_water))
+        known = np.sum(of_the_water, axis=0)
+        nodes = np.flatnonzero(known)
 
         step = max(len(parts.x) // 4000, 1)
-        seen = expected.log_spawning(
-            parts.x[::step], parts.y[::step], expected.is_beyond[::step], coefficients
-        )
+        met = parts.x[::step], parts.y[::step], expected.is_beyond[::step], expected.period[::step]
+        seen = expected.log_spawning(*met, coefficients)
         highest = seen.max(axis=0) + np.log(_HIGHEST)
         m2 = np.prod(draft.sea.surface.km_per_unit(y), axis=0) * M2_PER_KM2
         m2 *= (cells.x[1] - cells.x[0]) * (cells.y[1] - cells.y[0])
         densities, numbers = [], []
         for is_beyond, (of_cell, of_water) in enumerate(zip(covered, of_the_water, strict=True)):
-            logs = expected.log_spawning(
-                x.flat[nodes], y.flat[nodes], np.full(len(nodes), is_beyond), coefficients
-            )
+            labels = np.full(len(nodes), is_beyond), np.full(len(nodes), period)
+            logs = expected.log_spawning(x.flat[nodes], y.flat[nodes], *labels, coefficients)
             density = np.exp(np.minimum(logs, highest), dtype=np.float32)
             densities.append(density * of_water.flat[nodes].astype(np.float32)[:, None])
             numbers.append(density * (of_cell * m2).flat[nodes].astype(np.float32)[:, None])
         whole = numbers[0] + numbers[1]
         beyond = np.median(numbers[1].sum(axis=0) / whole.sum(axis=0))
-        return cls(cells, x.shape, nodes, densities[0] + densities[1], whole, float(beyond))
+        return cls(cells, known, nodes, densities[0] + densities[1], whole, float(beyond))
 
-    @property
+    @cached_property
     def totals(self) -> np.ndarray:
         """Of each draw."""
         return self.numbers.sum(axis=0, dtype=float)
 
     def map(self, draw: int | None = None) -> np.ndarray:
         """Each km²'s share of the spawning, in one draw or in their mean."""
-        shares = self.densities / self.totals * M2_PER_KM2
-        values = np.zeros(self.shape)
-        values.flat[self.nodes] = shares.mean(axis=1) if draw is None else shares[:, draw]
+        some = slice(None) if draw is None else [draw]
+        shares = self.densities[:, some] / self.totals[some] * M2_PER_KM2
+        values = np.zeros(self.covered.shape)
+        values.flat[self.nodes] = shares.mean(axis=1)
         return values
 
     def points(self, count: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -109,25 +114,27 @@ def _reach(draft: Draft) -> float:
     return 0.7 * draft.spacing
 
 
-def _born_beyond(expected: ExpectedCatch) -> np.ndarray:
-    """Places, as rows, to which the currents lead back from hauls with a catch."""
-    parts, origins = expected.parts, expected.parts.origins
-    is_caught = expected.draft.sample.counts[0, parts.catch] > 0
-    is_beyond = expected.is_beyond & ~expected.draft.sea.contains(origins.x, origins.y)
-    has_moved = bool(expected.draft.survey.population.currents.currents)
-    return np.column_stack([origins.x, origins.y])[is_beyond & is_caught & has_moved]
+def _born_beyond(expected: ExpectedCatch, period: int) -> np.ndarray:
+    """Birthplaces, as rows, of what was caught and was spawned outside the period's surveyed sea."""
+    parts, origins, draft = expected.parts, expected.parts.origins, expected.draft
+    is_caught = (draft.sample.counts[0, parts.catch] > 0) & (expected.period == period)
+    places = np.column_stack([origins.x, origins.y])[is_caught]
+    is_outside = ~expected.ground.is_surveyed(places[:, 0], places[:, 1], period)
+    has_moved = expected.is_beyond[is_caught] & bool(draft.survey.population.currents.currents)
+    return places[is_outside & (has_moved | draft.sea.contains(*places.T))]
 
 
-def _shares_of_cells(expected: ExpectedCatch, cells: Cells) -> list[np.ndarray]:
+def _shares_of_cells(expected: ExpectedCatch, cells: Cells, period: int) -> list[np.ndarray]:
     """The share of each that is water, that is surveyed, and that is known beyond the survey."""
     sea, region = expected.draft.sea, expected.draft.survey.route.region
     x, y = Cells(
         *((axis[:, None] + _WITHIN_A_CELL * (axis[1] - axis[0])).ravel() for axis in cells)
     ).mesh()
     is_wet, is_surveyed = ~shapely.contains_xy(region.land, x, y), sea.contains(x, y)
-    is_known = np.zeros(x.shape, dtype=bool)
-    if len(beyond := _born_beyond(expected)):
+    is_known = expected.ground.is_surveyed(x, y, period)
+    if len(beyond := _born_beyond(expected, period)):
         km = KDTree(beyond * sea.scale).query(sea.in_km(x.ravel(), y.ravel()))[0].reshape(x.shape)
-        is_known = km < _reach(expected.draft)
-    shares = is_wet | is_surveyed, is_surveyed, is_known & is_wet & ~is_surveyed
+        is_known |= is_wet & (km < _reach(expected.draft))
+    is_wet |= is_surveyed | is_known
+    shares = is_wet, is_known & is_surveyed, is_known & ~is_surveyed
     return [own.reshape(len(cells.y), 3, len(cells.x), 3).mean(axis=(1, 3)) for own in shares]

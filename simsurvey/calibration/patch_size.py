@@ -7,16 +7,16 @@ fit. Those whose residuals are most like the real ones give the answer: approxim
 computation, with the adjustment of Beaumont and others (2002).
 """
 
-from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
+from ..earth.areas import usual_spacing
+from ..earth.surveyed_sea import Cells
 from ..estimators.sample import sum_by
 from ..survey.patch_field import PatchField
 from ..survey.sized_patches import first_day
@@ -30,19 +30,33 @@ _WITH_NO_SIZE = 0.25  # of the trials
 _GROUND_POINTS, _LARGEST_BLOCK = 100, 192
 _LAGS = (1.0, 3.0)  # in spacings of the stations
 _MANY_DAYS = 2.5  # rows that span more are each one cohort
-_K_STEP = 1.1  # so that the trials share their tables of the gamma distribution
+_K_BY_DENSITY = (0.03, 30.0)  # limits of its factor, beyond which the trials would hardly change
 _NEAREST, _NEAREST_FOR_THE_CHANCE = 0.3, 0.1
+_SEEN = 0.75  # the chance of a range
+_LARGEST_NUGGET = 0.9  # beyond which a size is as good as none
+# Where the hauls show no size: in distances between neighboring stations, and the largest nugget.
+_UNSEEN_RANGE, _UNSEEN_NUGGET = (0.1, 0.5), 0.5
 
 
 class PatchSize(NamedTuple):
-    chance: float
-    """That patches go by the date of birth, with or without a size. With no evidence it is a half."""
+    """Draws of the patches, from the lowest k. Where the hauls show no range, it is too short to see."""
+
     k: np.ndarray
+    """Over the median k of the regression."""
     range: np.ndarray
     nugget: np.ndarray
-    """Draws, given that they do. A nugget of one is no size."""
-    widening: np.ndarray
-    """By how much they then add to the error of each watched quantity."""
+    is_seen: bool
+    """Whether the hauls clearly show a range."""
+    by_date: float
+    """Patches with a range go by the date of birth, and the regression's by the day of age. So the
+    same variance of a haul's total needs a k that is smaller by this factor."""
+
+    def at(self, k: np.ndarray) -> "PatchSize":
+        """A draw for each k of a regression, of the same rank."""
+        own = k.argsort(kind="stable").argsort() * len(self.k) // len(k)
+        return self._replace(
+            k=self.k[own] * np.median(k), range=self.range[own], nugget=self.nugget[own]
+        )
 
 
 @dataclass(frozen=True)
@@ -90,6 +104,11 @@ class Cohorts:
         x, y, days = (both.T @ own / both.sum(axis=0) for own in (*born, days))
         return cls(split, whole, meetings[:, 0], expected.draft.sea.in_km(x, y), days, groups.visit)
 
+    @cached_property
+    def row(self) -> np.ndarray:
+        """One that each meeting is caught in."""
+        return (self.shares + self.whole_days).argmax(axis=0)
+
     @property
     def overlap(self) -> float:
         """The mean covariance of two rows of one haul, at k = 1."""
@@ -98,11 +117,15 @@ class Cohorts:
         return float(of_pairs / (rows * (rows - 1)).sum())
 
     @cached_property
-    def blocks(self) -> list[list[np.ndarray]]:
-        """The meetings of each cohort, in blocks of neighbors. Only pairs within a block are compared,
+    def meetings(self) -> list[np.ndarray]:
+        """Those of each cohort."""
+        return [np.flatnonzero(self.cohort == own) for own in np.unique(self.cohort)]
+
+    @cached_property
+    def blocks(self) -> list[np.ndarray]:
+        """The meetings of one cohort at neighboring hauls. Only pairs within a block are compared,
         in the real survey and the simulated ones alike, so the work grows linearly with the hauls."""
-        cohorts = (np.flatnonzero(self.cohort == own) for own in np.unique(self.cohort))
-        return [self._halved(own) for own in cohorts]
+        return [block for own in self.meetings for block in self._halved(own)]
 
     def _halved(self, meetings: np.ndarray) -> list[np.ndarray]:
         if len(meetings) <= _LARGEST_BLOCK:
@@ -113,44 +136,72 @@ class Cohorts:
 
 
 def patch_size(
+    expected: ExpectedCatch, posterior: Posterior, cells: Cells, random: np.random.Generator
+) -> PatchSize:
+    regression, mode, k = posterior.regression, posterior.mode, posterior.hyper.k
+    cohorts = Cohorts.of(expected, expected.mortality(mode.coefficients))
+    chance, (sized_k, km, nugget) = _by_simulation(expected, posterior, cohorts, cells, random)
+    is_given = expected.draft.settings.is_given("patchiness.range")
+    is_dated = (random.random(len(km)) < chance) | is_given
+    is_sized = (is_dated & (nugget < _LARGEST_NUGGET)) | is_given
+
+    by_date = 1.0
+    if not expected.draft.survey.population.spawning.nightly:
+        mean = np.exp(regression.log_mean(mode.coefficients[:, None]))[:, 0]
+        by_date = ((cohorts.shares.T @ mean) ** 2 / cohorts.days).sum()
+        by_date /= (mean**2 / regression.days).sum()
+    drawn = np.where(is_dated, sized_k, by_date * random.choice(k, len(km))) / np.median(k)
+    shortest, longest = np.multiply(_UNSEEN_RANGE, usual_spacing(expected.draft.sea.stations))
+    km = np.where(is_sized, km, shortest * (longest / shortest) ** random.random(len(km)))
+    nugget = np.where(is_sized, nugget, random.uniform(0, _UNSEEN_NUGGET, len(km)))
+    order = drawn.argsort()
+    return PatchSize(drawn[order], km[order], nugget[order], is_sized.mean() >= _SEEN, by_date)
+
+
+def _by_simulation(
     expected: ExpectedCatch,
     posterior: Posterior,
-    ground: Ground,
-    watched: np.ndarray,
+    cohorts: Cohorts,
+    cells: Cells,
     random: np.random.Generator,
-) -> PatchSize:
-    """`watched` has a row for each quantity, which is that row times the coefficients."""
-    cohorts = Cohorts.of(expected, expected.mortality(posterior.mode.coefficients))
-    trials, regression = _trials(expected, posterior, random), posterior.regression
-    points = expected.draft.sea.in_km(*ground.points(_GROUND_POINTS, random))
-    sized = np.hstack([_sized_patches(cohorts, points, trial, random) for trial in trials])
-    trials = trials.repeat(_SURVEYS_IN_A_TRIAL, axis=0)
-    shapes = np.outer(regression.days, random.choice(posterior.spreads.k, len(trials)))
-    multipliers = np.hstack([sized, random.gamma(shapes, 1 / shapes)])
-    is_sized = np.arange(multipliers.shape[1]) < len(trials)
+) -> tuple[float, np.ndarray]:
+    """The chance that patches go by the date of birth, and draws of k, range and nugget if they do.
 
-    draws = random.integers(posterior.coefficients.shape[1], size=len(is_sized))
-    if (haul_k := posterior.spreads.haul_k) is not None:
-        size = regression.haul.max() + 1, len(draws)
-        multipliers *= random.gamma(haul_k[draws], 1 / haul_k[draws], size)[regression.haul]
-    truths = posterior.coefficients[:, draws]
-    counts = random.poisson(np.minimum(regression.mean(truths) * multipliers, 1e15))
-    refits, residuals = regression.refitted(
-        np.hstack([regression.counts, counts]), posterior.logs, posterior.mode
-    )
+    With no evidence the chance is a half. A nugget of one means no size.
+    """
+    regression, mode = posterior.regression, posterior.mode
+    hyper, fitted = regression.hyper(mode.parameters), mode.coefficients[:, None]
+    log_mean = regression.log_mean(fitted)
+    shape = regression.shape(log_mean, hyper)[:, 0]
+    by_density = (shape / regression.days / hyper.k).clip(*_K_BY_DENSITY)
+    grounds = (Ground.of(expected, fitted, cells, own) for own in range(len(expected.ground.seas)))
+    ground = max(grounds, key=lambda own: own.totals[0])
+    points = expected.draft.sea.in_km(*ground.points(_GROUND_POINTS, random))
+    trials = _trials(expected, posterior, random)
+    # Each trial's surveys have patches with a size, and as many others have independent hauls.
+    is_sized = np.tile(np.repeat([True, False], _SURVEYS_IN_A_TRIAL), len(trials))
+    counts = [regression.counts]
+    for trial in trials:
+        draws = random.integers(len(posterior.hyper.k), size=2 * _SURVEYS_IN_A_TRIAL)
+        shapes = np.outer(regression.days * by_density, posterior.hyper.k[draws[::2]])
+        sized = _sized_patches(cohorts, by_density, np.exp(log_mean[:, 0]), points, trial, random)
+        multipliers = np.hstack([sized, random.gamma(shapes, 1 / shapes)])
+        if (haul_k := posterior.hyper.haul_k) is not None:
+            size = regression.haul.max() + 1, len(draws)
+            multipliers *= random.gamma(haul_k[draws], 1 / haul_k[draws], size)[regression.haul]
+        mean = np.exp(regression.log_mean(posterior.coefficients[:, draws]))
+        counts.append(random.poisson(np.minimum(mean * multipliers, 1e15)))
+    residuals = regression.residuals(np.hstack(counts), mode)
     residuals -= residuals[:, 1:][:, ~is_sized].mean(axis=1, keepdims=True)
-    real, simulated = np.split(_summaries(residuals, cohorts, expected, posterior), [1])
+    of_patches = 1 / np.sqrt(1 + shape[:, None] / np.exp(log_mean))
+    summaries = _summaries(residuals, of_patches.astype(np.float32), cohorts, expected)
+    real, simulated = np.split(summaries, [1])
 
     # The first summary is the scatter, which k can match with or without a size.
     alike = _likeness(simulated[:, 1:] - real[:, 1:], _NEAREST_FOR_THE_CHANCE)
-    apart = simulated[is_sized] - real
-    weight = _likeness(apart, _NEAREST)
-    k, km, nugget = _adjusted(trials, apart, weight, random).T
-    errors = (watched @ (refits[:, 1:] - truths)) ** 2
-    widening = np.sqrt(
-        np.average(errors[:, is_sized], 1, weight) / errors[:, ~is_sized].mean(axis=1)
-    )
-    return PatchSize(float(alike[is_sized].sum() / alike.sum()), k, km, nugget, widening)
+    apart, trials = simulated[is_sized] - real, trials.repeat(_SURVEYS_IN_A_TRIAL, axis=0)
+    drawn = _adjusted(trials, apart, _likeness(apart, _NEAREST), random)
+    return float(alike[is_sized].sum() / alike.sum()), drawn.T
 
 
 def _trials(
@@ -159,7 +210,7 @@ def _trials(
     """Rows of k, range and nugget, spread evenly over what the survey could tell."""
     from scipy.stats import qmc  # slow to load
 
-    draft, (low, high) = expected.draft, np.quantile(posterior.spreads.k, [0.005, 0.995])
+    draft, (low, high) = expected.draft, np.quantile(posterior.hyper.k, [0.005, 0.995])
     u, v, nugget = qmc.Sobol(3, rng=random).random(_TRIALS).T
     shortest, longest = draft.spacing / 3, np.sqrt(draft.sea.area) / 2
     trials = {
@@ -172,36 +223,26 @@ def _trials(
     for key in trials:
         if draft.settings.get(f"patchiness.{key}") is not None:
             trials[key] = np.full(_TRIALS, np.mean(getattr(draft.survey.scenario.patchiness, key)))
-    trials["k"] = _on_the_ladder(trials["k"])
     return np.column_stack(list(trials.values()))
-
-
-def _on_the_ladder(k: np.ndarray) -> np.ndarray:
-    return _K_STEP ** np.round(np.log(k) / np.log(_K_STEP))
 
 
 def _sized_patches(
     cohorts: Cohorts,
+    by_density: np.ndarray,
+    catch: np.ndarray,
     ground: np.ndarray,
     trial: np.ndarray,
     random: np.random.Generator,
 ) -> np.ndarray:
-    """Multipliers as [row, survey]."""
+    """Multipliers as [row, survey], from each row's factor on k and its expected catch."""
     k, km, nugget = trial.tolist()
-    field = PatchField(ground, km, nugget, float(_on_the_ladder(k * np.median(cohorts.days))))
-    multipliers = np.zeros((len(cohorts.cohort), _SURVEYS_IN_A_TRIAL))
-    for blocks in cohorts.blocks:
-        shape = _on_the_ladder(k * np.median(cohorts.days[np.concatenate(blocks)]))
-        # All the blocks of a cohort meet the same large patches.
-        on_ground = [random, *(deepcopy(random) for _ in blocks[1:])]
-        for own, of_ground in zip(blocks, on_ground, strict=True):
-            multipliers[own] = field.draw(
-                cohorts.places[own],
-                np.full(len(own), shape),
-                _SURVEYS_IN_A_TRIAL,
-                of_ground,
-                random,
-            ).T
+    shapes = k * cohorts.days * by_density[cohorts.row]
+    usual_k = np.exp(np.average(np.log(shapes), weights=catch[cohorts.row]))
+    field = PatchField(ground, km, nugget, float(usual_k))
+    multipliers = np.zeros((len(shapes), _SURVEYS_IN_A_TRIAL))
+    for own in cohorts.meetings:
+        drawn = field.draw(cohorts.places[own], shapes[own], _SURVEYS_IN_A_TRIAL, random, random)
+        multipliers[own] = drawn.T
     some, others = np.hsplit(multipliers, 2)
     return np.hstack(
         [cohorts.shares @ some, (cohorts.whole_days if nugget < 1 else cohorts.shares) @ others]
@@ -209,12 +250,12 @@ def _sized_patches(
 
 
 def _summaries(
-    residuals: np.ndarray, cohorts: Cohorts, expected: ExpectedCatch, posterior: Posterior
+    residuals: np.ndarray, of_patches: np.ndarray, cohorts: Cohorts, expected: ExpectedCatch
 ) -> np.ndarray:
-    """As [survey, summary]: the scatter, and how alike a cohort is within a haul, and near and farther."""
-    regression = posterior.regression
-    mean = regression.mean(posterior.mode.coefficients[:, None])
-    of_patches = np.sqrt(mean / (mean + regression.days[:, None] * np.exp(posterior.logs[0])))
+    """As [survey, summary]: the scatter, and how alike a cohort is within a haul, and near and farther.
+
+    `of_patches` is the square root of the patches' share of each row's variance.
+    """
     told = residuals * of_patches  # counting hides the patches of a small catch
     scatter = (told**2).sum(axis=0)
     # A class that is too high in every haul shows a wrong age or a leaky net, and no patch.
@@ -224,7 +265,7 @@ def _summaries(
     by_meeting = cohorts.shares.T @ told
     within = (by_meeting**2 - cohorts.shares.power(2).T @ told**2).sum(axis=0)
     between = np.zeros((len(_LAGS), len(scatter)))
-    for own in chain.from_iterable(cohorts.blocks):
+    for own in cohorts.blocks:
         km = cdist(cohorts.places[own], cohorts.places[own]) + np.diag(np.full(len(own), np.inf))
         for number, lag in enumerate(_LAGS):
             near = np.exp(-((km / (lag * expected.draft.spacing)) ** 2) / 2)

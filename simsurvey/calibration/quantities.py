@@ -14,6 +14,7 @@ _UNITS = {
     "density": "per m²",
     "Z": "per day",
     "k": "",
+    "density_power": "",
     "range": "km",
     "nugget": "",
     "haul_k": "",
@@ -23,7 +24,7 @@ _UNITS = {
     "season_sd": "day",
 }
 _KEYS = {"Z": "species.mortality.rate"} | {
-    name: f"patchiness.{name}" for name in ("k", "range", "nugget", "haul_k")
+    name: f"patchiness.{name}" for name in ("k", "density_power", "range", "nugget", "haul_k")
 }
 
 
@@ -33,30 +34,42 @@ def quantity_table(fits: dict[str, YearFit]) -> pd.DataFrame:
     total, per_m2, other = "total_production", "P0", "abundance"
     if not tells_production(last):
         total, per_m2, other = "abundance", "density", "total_production"
-    draws = dict(last.draws)
+    draws, intervals = dict(last.draws), dict(last.intervals)
     if has_classes(last.draft) or total == "abundance":  # one class also has its standing stock
         draws.pop(other, None)
-    draws[per_m2] = draws[total] / (last.draft.survey.route.area * M2_PER_KM2)
+    m2 = last.draft.survey.route.area * M2_PER_KM2
+    draws[per_m2], intervals[per_m2] = draws[total] / m2, intervals[total] / m2
     if total == "abundance":  # its eggs are known only through an assumed mortality
         draws.pop("annual_production", None)
-    draws = {"range": np.zeros(1)} | draws if "range" in last.doubts else draws
     rows = []
     for name, unit in _UNITS.items():
         if (given := _given(last, name)) is not None:
             rows.append((name, unit, given, np.nan, np.nan, "given"))
-        elif name in draws:
-            rows.append(_row(name, unit, draws[name], last.doubts.get(name)))
+        elif name in draws and (name != "density_power" or np.ptp(draws[name])):
+            origin = "assumed" if is_assumed(last, name) else "fitted"
+            rows.append((name, unit, *_interval(draws[name], intervals.get(name)), origin))
     if len(fits) > 1:
         rows += [
-            _row(f"{total}_{year}", _UNITS[total], fit.draws[total]) for year, fit in fits.items()
+            (
+                f"{total}_{year}",
+                _UNITS[total],
+                *_interval(fit.draws[total], fit.intervals[total]),
+                "fitted",
+            )
+            for year, fit in fits.items()
         ]
     return pd.DataFrame(rows, columns=["quantity", "unit", "value", "lower", "upper", "origin"])
 
 
-def _row(name: str, unit: str, draws: np.ndarray, doubts: np.ndarray | None = None) -> tuple:
+def is_assumed(fit: YearFit, name: str) -> bool:
+    """Whether its draws come mostly from the prior."""
+    return name in ("range", "nugget") and not (fit.patch_size and fit.patch_size.is_seen)
+
+
+def _interval(draws: np.ndarray, wider: np.ndarray | None) -> tuple[float, float, float]:
     value = float(np.median(draws))
-    lower, upper = np.quantile(draws if doubts is None else doubts, [0.025, 0.975])
-    return name, unit, value, min(lower, value), max(upper, value), "fitted"
+    lower, upper = np.quantile(draws if wider is None else wider, [0.025, 0.975])
+    return value, min(lower, value), max(upper, value)
 
 
 def _given(fit: YearFit, name: str) -> float | None:

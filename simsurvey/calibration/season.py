@@ -20,22 +20,21 @@ class Bells(NamedTuple):
     sd: np.ndarray
 
 
-def season_factor(
-    expected: ExpectedCatch, coefficients: np.ndarray, days: np.ndarray
+def daily_spawning(
+    expected: ExpectedCatch, totals: np.ndarray, coefficients: np.ndarray, days: np.ndarray
 ) -> np.ndarray:
-    """What multiplies the ground on each day, as [day, draw]."""
-    population = expected.draft.survey.population
+    """As [day, draw], from the totals of the spawning grounds as [period, draw]."""
+    population, totals = expected.draft.survey.population, totals[expected.ground.period(days)]
     if isinstance(when := population.spawning.when, Seasonal):
-        return when.daily(population.sea.setting, days)[:, None]
+        return totals * when.daily(population.sea.setting, days)[:, None]
     if "rise" not in expected.terms:
-        return np.ones((len(days), 1))
+        return totals
     s = SeasonAxis.of(expected.parts).scaled(days)[:, None]
-    return np.exp(
-        s * expected.value("rise", coefficients) - s**2 * expected.value("fall", coefficients)
-    )
+    rise, fall = (expected.value(name, coefficients) for name in ("rise", "fall"))
+    return totals * np.exp(s * rise - s**2 * fall)
 
 
-def bells(expected: ExpectedCatch, coefficients: np.ndarray, totals: np.ndarray) -> Bells | None:
+def bells(expected: ExpectedCatch, totals: np.ndarray, coefficients: np.ndarray) -> Bells | None:
     """None if no season was fitted, or the hauls show none. Each has its draw's mean on the birthdays met."""
     if "rise" not in expected.terms:
         return None
@@ -47,8 +46,5 @@ def bells(expected: ExpectedCatch, coefficients: np.ndarray, totals: np.ndarray)
     peak, sd = axis.middle + axis.half * rise / (2 * fall), axis.half / np.sqrt(2 * fall)
     days = np.quantile(expected.parts.birthday, (np.arange(256) + 0.5) / 256)
     bell = np.exp(-(((days[:, None] - peak) / sd) ** 2) / 2) / (sd * np.sqrt(2 * np.pi))
-    return Bells(
-        totals * season_factor(expected, coefficients, days).sum(axis=0) / bell.sum(axis=0),
-        peak,
-        sd,
-    )
+    spawned = daily_spawning(expected, totals, coefficients, days)
+    return Bells(spawned.sum(axis=0) / bell.sum(axis=0), peak, sd)

@@ -13,7 +13,8 @@ from ..study.scenario.uncertainty import flattened
 
 _HEADING = """\
 # Each value is from the table, fitted to it, given by you, or assumed. Check those that are assumed.
-# A key under [uncertain] is drawn anew for each ocean. To hold it at its value, delete that line.
+# A key under [uncertain] is drawn anew for each ocean. To hold it at its value, delete that entry.
+# advise, compare, optimize and replan first set the keys under [next_year].
 """
 _COMMENT_COLUMN = 44
 
@@ -48,12 +49,33 @@ class Settings:
         origins = self._origins.setdefault(".".join(key.split(".", 2)[:2]), [])
         origins += [origin] if origin and origin not in origins else []
 
-    def draw(self, key: str, values: list[Any], origin: str) -> None:
-        """Make a key uncertain, unless the user has said what it is or how it varies."""
-        is_drawn = key in flattened(self._tree.get("uncertain", {}))
-        if not (self.is_given(key) or is_drawn) and any(own != values[0] for own in values):
-            self._tree = self._tree | {"uncertain": self._tree.get("uncertain", {}) | {key: values}}
-            self._origins[f"uncertain.{key}"] = [origin]
+    def draw_jointly(
+        self, rows: list[dict[str, Any]], origin: str, years: list[int] | None = None
+    ) -> None:
+        """Make keys uncertain, unless the user has said what they are or how they vary.
+
+        With the year of each row, the draws are those of next year.
+        """
+        given, drawn = flattened(self._given.get("uncertain", {})), {}
+        for key in rows[0]:
+            values = [row[key] for row in rows]
+            if not (self.is_given(key) or key in given) and values.count(values[0]) < len(values):
+                drawn[key] = {"group": "fit", "among": values}
+        if years:
+            for number, (key, draw) in enumerate(drawn.items()):
+                self.set_next_year(
+                    f"uncertain.{key}", draw | ({} if number else {"years": years}), origin
+                )
+        else:  # the draws of the first keys are the most even
+            self._tree = self._tree | {"uncertain": drawn | self._tree.get("uncertain", {})}
+            self._origins |= {f"uncertain.{key}": [origin] for key in drawn}
+
+    def set_next_year(self, key: str, value: Any, origin: str) -> None:
+        if not (self.is_given(key) or self.is_given("next_year")):
+            table = dict(self._tree.get("next_year", {}))
+            table.pop(key.removeprefix("uncertain."), None)
+            self._tree = self._tree | {"next_year": table | {key: value}}
+            self._origins[f"next_year.{key}"] = [origin]
 
     def scenario(self) -> Scenario:
         return Scenario(**self._tree)
@@ -81,6 +103,9 @@ class Settings:
         line, rest = f"{inline_toml(name, as_key=True)} = {inline_toml(value)}", ""
         if len(line) > 2 * _COMMENT_COLUMN and isinstance(value, list):
             line, rest = f"{inline_toml(name, as_key=True)} = [", f"\n{_in_rows(value)}]"
+        elif isinstance(value, dict) and list(value)[:2] == ["group", "among"]:
+            years = f", years = [\n{_in_rows(value['years'])}]" if "years" in value else ""
+            line, rest = f"{line.partition('[')[0]}[", f"\n{_in_rows(value['among'])}]{years} }}"
         return f"{line:{_COMMENT_COLUMN}}  # {'; '.join(origins)}{rest}"
 
 

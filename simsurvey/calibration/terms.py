@@ -11,7 +11,8 @@ from ..estimators.methods.production import Production
 from ..estimators.steps.corrections import class_numbers
 from .cohorts import AgeGroups
 from .draft import Draft
-from .expected import FREE, Parts, Term
+from .expected import Parts, Term
+from .ground_model import FREE
 
 _FEWEST_IN_A_LIGHT = 4  # hauls with a catch
 

@@ -1,174 +1,212 @@
 """The fitted values, and their uncertainty, as a scenario's keys."""
 
+from collections.abc import Callable
 from datetime import datetime, timedelta
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..population.mortality import ConstantMortality
 from ..spec.netcdf import write_netcdf
+from .benchmark import simulated_totals
 from .draft import as_map
+from .next_year import NextYear
+from .quantities import is_assumed
 from .settings import Settings, quantity, rounded
 from .study_keys import fill_simulation, usual_estimators
-from .year_fit import YearFit, tells_production
+from .twin_draws import TwinDraw, as_listed, representative, with_sampling_error
+from .year_fit import YearFit
 
 GROUND = "ground.nc"
-_GROUNDS, _REPLICATES = 16, 512
-_MANY_HAULS = (
-    500  # they leave less doubt of the ground, and each ocean takes longer: half as many will do
-)
-_QUANTILES = (np.arange(5) + 0.5) / 5
-_OF_THE_FIT = "quantiles of the fit"
+_DRAWS, _DRAWS_OF_NEXT_YEAR, _REPLICATES = 16, 64, 512
+_MANY_HAULS = 500  # they leave less uncertainty, and each draw takes longer: half as many will do
+_DRAWS_SIMULATED = 2  # to see by how much the simulator's total differs from the fit's
+_UNITS = {"Z": "/day", "avoidance": "/mm", "range": "km"}
+_KEYS = {"Z": "species.mortality.rate", "avoidance": "gear.avoidance.day"} | {
+    name: f"patchiness.{name}" for name in ("k", "density_power", "range", "nugget", "haul_k")
+}
+_ORIGINS = {
+    "patchiness.density": "the density at which k holds",
+    "patchiness.haul_k": "fitted: what all the ages of a haul share",
+    "gear.avoidance.day": "by day fitted",
+}
 
 
-def twin_of(fits: dict[str, YearFit], name: str, folder: Path) -> tuple[Settings, xr.Dataset]:
-    """The last year's survey, in the oceans of all. The ground is written into `folder`."""
-    last = list(fits.values())[-1]
-    settings, grounds = last.draft.settings.copy(), _grounds(fits)
+def twin_of(
+    fits: dict[str, YearFit], name: str, folder: Path
+) -> tuple[Settings, xr.Dataset, dict[str, YearFit]]:
+    """The last year's survey, and its spawning grounds, which are written into `folder`.
+
+    The fits come back with the totals at which the simulator catches what the real survey did.
+    """
+    year, last = list(fits.items())[-1]
+    count = _DRAWS // 2 if len(last.draft.sample.hauls) > _MANY_HAULS else _DRAWS
+    draws = {f"draw{n}": own for n, own in enumerate(with_sampling_error(last, count), 1)}
+    next_year = NextYear(fits)
+    grounds = _grounds(last, draws, next_year)
     write_netcdf(folder / GROUND, grounds)
+    settings = _settings(last, draws, name, folder)
+    if not any(map(last.draft.settings.is_given, ("spawning.when.total", "spawning.when.rate"))):
+        first = list(draws.values())[:_DRAWS_SIMULATED]
+        simulated = simulated_totals(settings.scenario(), len(first)) / [own.scale for own in first]
+        factor = last.expected.survey_total / simulated.mean()
+        fits = {year: fit.times(factor) for year, fit in fits.items()}
+        draws = {label: own._replace(fit=fits[year]) for label, own in draws.items()}
+        settings = _settings(fits[year], draws, name, folder)
+    _fill_next_year(settings, next_year, fits)
+    return settings, grounds, fits
+
+
+def _settings(fit: YearFit, draws: dict[str, TwinDraw], name: str, folder: Path) -> Settings:
+    settings = fit.draft.settings.copy()
     settings.fill("name", f"A twin of {name}", "from the file")
     settings.fill("replicates", _REPLICATES, "assumed: how many times the cruise is sampled")
-    settings.fill("oceans", len(grounds) - 1, "assumed: more are slower, and surer")
+    settings.fill("oceans", len(draws), "assumed: the number of parameter draws")
     if not settings.get("ocean.current"):
-        settings.fill(
-            "ocean.diffusivity",
-            "0 m2/s",
-            "assumed, as is still water: set `current` when calibrating",
-        )
-    ground = {"kind": "map", "path": str(folder / GROUND), "variable": "ground"}
-    settings.fill("spawning.where", ground, "fitted")
-    of_what = "draws from each year's fit" if len(fits) > 1 else "draws from the fit"
-    settings.draw("spawning.where.variable", [str(own) for own in grounds][1:], of_what)
+        origin = "assumed, as is still water: set `current` when calibrating"
+        settings.fill("ocean.diffusivity", "0 m2/s", origin)
+    settings.fill("spawning.where", _where(fit, folder / GROUND), "fitted")
+    if not fit.draft.is_pulse:
+        kind = "seasonal" if "season_sd" in fit.draws else "steady"
+        settings.fill("spawning.when.kind", kind)
+    _fill_life(settings, fit)
+    for key, value in _values(fit, fit.value).items():
+        settings.fill(key, value, _origin(fit, key))
 
-    fitted = _Fitted(settings, list(fits.values()))
-    _fill_spawning(fitted)
-    _fill_life(fitted)
-    _fill_patchiness(fitted)
+    listed = as_listed(list(draws.items()), fit.draft.survey.scenario.seed)
+    rows = [
+        dict(zip(_ground_keys(fit), _ground_names(fit, label), strict=True))
+        | _values(fit, own.value, own.scale)
+        for label, own in listed
+    ]
+    settings.draw_jointly(rows, "joint draws from the fit")
     if not settings.is_given("estimators"):
-        for key, method in usual_estimators(last).items():
+        for key, method in usual_estimators(fit).items():
             settings.fill(f"estimators.{key}", method, "assumed: put your own analysis here")
-    fill_simulation(settings, last)
-    return settings, grounds
+    fill_simulation(settings, fit)
+    return settings
 
 
-class _Fitted:
-    """Sets a key to the last year's value, and lets it vary as in all the years."""
-
-    def __init__(self, settings: Settings, fits: list[YearFit]) -> None:
-        self.settings, self.fits, self.last = settings, fits, fits[-1]
-
-    def fill(
-        self, key: str, name: str, unit: str = "", plus: float = 0.0, origin: str = "fitted"
-    ) -> None:
-        years = [own.draws[name] for own in self.fits if name in own.draws]
-        if name in ("total_production", "spawned"):  # a run's CV would take their changes for error
-            years = years[-1:]
-        if name == "k":  # only the last year's allows for the patches' size
-            correction = self.last.value("k") / self.last.k_of_independent_hauls
-            years[:-1] = [own * correction for own in years[:-1]]
-        quantiles = np.quantile(np.concatenate(years), _QUANTILES)
-        numbers = np.r_[self.last.value(name), quantiles].clip(0) + plus
-        value, *drawn = (quantity(own, unit) if unit else rounded(own) for own in numbers)
-        self.settings.fill(key, value, origin)
-        self.settings.draw(
-            key, drawn, "quantiles of all the years" if len(years) > 1 else _OF_THE_FIT
-        )
-
-
-def _grounds(fits: dict[str, YearFit]) -> xr.Dataset:
-    last = list(fits.values())[-1]
-    count = _GROUNDS // 2 if len(last.draft.sample.hauls) > _MANY_HAULS else _GROUNDS
-    each = max(count // len(fits), 2)
-    maps = {"ground": last.ground.map()}
+def _fill_next_year(settings: Settings, next_year: NextYear, fits: dict[str, YearFit]) -> None:
+    """Each draw has a past year's smoothed ground, patchiness and life, and the last year's total."""
+    year, last = list(fits.items())[-1]
+    size, cv = next_year.patches
+    origin = "fitted to the years" if len(fits) > 1 else "assumed, from other surveys"
+    patches = {"size": quantity(size, "km", 2), "cv": rounded(cv, 2)}
+    settings.set_next_year("description", next_year.description, "for the reports")
+    settings.set_next_year("oceans", _DRAWS_OF_NEXT_YEAR, "assumed: the number of parameter draws")
+    for key, name in zip(_ground_keys(last), _ground_names(last, _smoothed(year)), strict=True):
+        settings.set_next_year(key, name, f"smoothed over {next_year.smoothing:.0f} km: {origin}")
+    settings.set_next_year("spawning.patches", patches, f"moves and reshapes it: {origin}")
+    if len(fits) == 1:
+        return
+    usual = {key: own for key, own in _values(last, last.value).items() if "spawning" not in key}
+    rows, years = [], []
     for year, fit in fits.items():
-        prefix = f"year{year}_" if year else "draw"
-        # A scenario draws the total apart from the ground, so each ground is one with a usual total.
-        ranks = np.linspace(0.1, 0.8, each) * len(fit.ground.totals)
-        usual = np.argsort(fit.ground.totals)[ranks.astype(int)]
-        maps |= {f"{prefix}{number}": fit.ground.map(draw) for number, draw in enumerate(usual, 1)}
+        fit = fit.times(last.value("abundance") / fit.value("abundance"))
+        for number in representative(fit, max(_DRAWS // len(fits), 2)):
+            values = _values(fit, TwinDraw(fit, number).value)
+            grounds = zip(_ground_keys(last), _ground_names(last, _smoothed(year)), strict=True)
+            rows.append(dict(grounds) | {key: values.get(key, usual[key]) for key in usual})
+            years.append(int(year))
+    settings.draw_jointly(rows, "joint draws from each year's fit", years)
+
+
+def _smoothed(year: str) -> str:
+    return f"smoothed{year}"
+
+
+def _values(fit: YearFit, value: Callable[[str], float], scale: float = 1.0) -> dict[str, Any]:
+    """By key, from the value of each fitted quantity."""
+    values: dict[str, Any] = {}
+    if "season_sd" in fit.draws:
+        values["spawning.when.total"] = rounded(scale * value("annual_production"))
+        values["spawning.when.peak"] = _moment(fit, value("season_peak"))
+        values["spawning.when.sd"] = quantity(value("season_sd"), "day")
+    elif fit.draft.is_pulse or fit.draft.settings.get("spawning.when.kind") == "seasonal":
+        values["spawning.when.total"] = rounded(scale * value("spawned"))
+    else:
+        values["spawning.when.rate"] = quantity(scale * value("total_production"), "/day")
+
+    numbers = {name: value(name) for name in _KEYS if name in fit.draws}
+    if "avoidance" in numbers:
+        numbers["avoidance"] += getattr(fit.draft.survey.scenario.gear.avoidance, "night", 0.0)
+    # The fit's density is that of the catch, and a scenario's is the true one.
+    density = fit.expected.reference_density * fit.value("abundance") / fit.expected.survey_total
+    if given := getattr(fit.draft.survey.scenario.patchiness, "density", None):
+        numbers["k"] *= (given / density) ** numbers["density_power"]
+    for name, number in numbers.items():
+        unit, number = _UNITS.get(name), round(max(number, 0), 9)
+        values[_KEYS[name]] = quantity(number, unit) if unit else rounded(number)
+    if not fit.draws["density_power"].any():
+        del values["patchiness.density_power"]
+        return values
+    return values | {"patchiness.density": quantity(density, "/m2")}
+
+
+def _origin(fit: YearFit, key: str) -> str:
+    if key == "spawning.when.total" and fit.draft.is_pulse:
+        return "fitted: the standing stock"
+    if key == "patchiness.k" and not fit.draft.is_pulse:
+        return "fitted, for one day of birth"
+    if is_assumed(fit, key.removeprefix("patchiness.")):
+        return "assumed: the hauls show no clear range"
+    return _ORIGINS.get(key, "fitted")
+
+
+def _moment(fit: YearFit, days: float) -> datetime:
+    exact = fit.draft.survey.route.epoch + timedelta(days=days)
+    return exact.replace(minute=0, second=0, microsecond=0)
+
+
+def _where(fit: YearFit, path: Path) -> list[dict[str, Any]] | dict[str, Any]:
+    names = _ground_names(fit, "ground")
+    grounds: list[dict[str, Any]] = [
+        {"kind": "map", "path": str(path), "variable": name} for name in names
+    ]
+    for before, after, day in zip(grounds, grounds[1:], fit.expected.ground.changes, strict=False):
+        before["end"] = after["start"] = _moment(fit, day)
+    return grounds if len(grounds) > 1 else grounds[0]
+
+
+def _ground_keys(fit: YearFit) -> list[str]:
+    if len(fit.grounds) == 1:
+        return ["spawning.where.variable"]
+    return [f"spawning.where.{number + 1}.variable" for number in range(len(fit.grounds))]
+
+
+def _ground_names(fit: YearFit, label: str) -> list[str]:
+    if len(fit.grounds) == 1:
+        return [label]
+    return [f"cruise{number + 1}_{label}" for number in range(len(fit.grounds))]
+
+
+def _grounds(last: YearFit, draws: dict[str, TwinDraw], next_year: NextYear) -> xr.Dataset:
+    """The first is the mean of the last year's draws, and of its cruises."""
+    means = [own.map() for own in last.grounds]
+    maps = {"ground": np.mean(means, axis=0)}
+    maps |= zip(_ground_names(last, "ground"), means, strict=True)
+    for year in next_year.fits:
+        maps |= zip(_ground_names(last, _smoothed(year)), next_year.maps(year), strict=True)
+    for label, draw in draws.items():
+        drawn = (own.map(draw.number) for own in draw.fit.grounds)
+        maps |= zip(_ground_names(draw.fit, label), drawn, strict=True)
     return as_map(last.draft.sea.surface, last.ground.cells, maps, "km-2", "share of the spawning")
 
 
-def _fill_spawning(fitted: _Fitted) -> None:
-    settings, last = fitted.settings, fitted.last
-    if "season_sd" in last.draws:
-        _fill_season(settings, last)
-    elif last.draft.is_pulse:
-        fitted.fill("spawning.when.total", "spawned", origin="fitted: the standing stock")
-    elif settings.get("spawning.when.kind") == "seasonal":
-        fitted.fill("spawning.when.total", "spawned")
-    else:
-        settings.fill("spawning.when.kind", "steady")
-        fitted.fill("spawning.when.rate", "total_production", "/day")
-
-
-def _fill_season(settings: Settings, fit: YearFit) -> None:
-    """A scenario draws its keys apart. So of a bell that is loosely known, only the height varies."""
-    total, peak, sd = (
-        fit.draws[name] for name in ("annual_production", "season_peak", "season_sd")
-    )
-    height = fit.draws["total_production" if tells_production(fit) else "abundance"]
-    shapes = np.column_stack([peak, np.log(sd)])
-    errors = (shapes - np.median(shapes, axis=0)) / (shapes.std(axis=0) + 1e-9)
-    middle = np.linalg.norm(errors, axis=1).argmin()
-    totals = total[middle] / height[middle] * np.quantile(height, _QUANTILES)
-
-    def moment(days: float) -> datetime:
-        exact = fit.draft.survey.route.epoch + timedelta(days=days)
-        return exact.replace(minute=0, second=0, microsecond=0)
-
-    bell = {
-        "kind": "seasonal",
-        "total": rounded(float(np.median(totals))),
-        "peak": moment(peak[middle]),
-        "sd": quantity(sd[middle], "day"),
-    }
-    for key, value in bell.items():
-        settings.fill(f"spawning.when.{key}", value, "fitted")
-    settings.draw("spawning.when.total", [rounded(own) for own in totals], _OF_THE_FIT)
-    if max(peak.std(), sd.std()) < np.median(sd) / 5:
-        peaks, sds = np.quantile([peak, sd], _QUANTILES, axis=1).T
-        settings.draw("spawning.when.peak", [moment(own) for own in peaks], _OF_THE_FIT)
-        settings.draw("spawning.when.sd", [quantity(own, "day") for own in sds], _OF_THE_FIT)
-
-
-def _fill_life(fitted: _Fitted) -> None:
-    settings, last = fitted.settings, fitted.last
-    scenario = last.draft.survey.scenario
-    if "Z" in last.draws:
+def _fill_life(settings: Settings, fit: YearFit) -> None:
+    species = fit.draft.survey.scenario.species
+    is_constant = not species.filled().mortality or isinstance(species.mortality, ConstantMortality)
+    if "Z" in fit.draws or is_constant:
         settings.fill("species.mortality.kind", "constant")
-        fitted.fill("species.mortality.rate", "Z", "/day")
-    elif not scenario.species.filled().mortality or isinstance(
-        scenario.species.mortality, ConstantMortality
-    ):
-        settings.fill("species.mortality.kind", "constant")
-        settings.fill("species.mortality.rate", "0 /day", "assumed: the hauls cannot tell")
-    if "avoidance" in last.draws:
-        night = float(getattr(scenario.gear.avoidance, "night", 0.0))
-        settings.fill("gear.avoidance.kind", "exponential")
-        fitted.fill("gear.avoidance.day", "avoidance", "/mm", plus=night, origin="by day fitted")
-    if settings.get("gear.avoidance") and settings.get("gear.avoidance.kind") in (
-        None,
-        "exponential",
-    ):
+        if "Z" not in fit.draws:
+            settings.fill("species.mortality.rate", "0 /day", "assumed: the hauls cannot tell")
+    is_given = settings.get("gear.avoidance")
+    if "avoidance" in fit.draws or (is_given and is_given.get("kind") in (None, "exponential")):
         settings.fill("gear.avoidance.kind", "exponential")
         settings.fill("gear.avoidance.night", "0 /mm", "by night assumed: it looks like mortality")
-        if "avoidance" not in last.draws:
-            settings.fill(
-                "gear.avoidance.day",
-                settings.get("gear.avoidance.night"),
-                "by day assumed the same",
-            )
-
-
-def _fill_patchiness(fitted: _Fitted) -> None:
-    of_what = "fitted" if fitted.last.draft.is_pulse else "fitted, for one day of birth"
-    fitted.fill("patchiness.k", "k", origin=of_what)
-    if "range" in fitted.last.draws:
-        fitted.fill("patchiness.range", "range", "km")
-        fitted.fill("patchiness.nugget", "nugget")
-    if "haul_k" in fitted.last.draws:
-        fitted.fill(
-            "patchiness.haul_k", "haul_k", origin="fitted: what all the ages of a haul share"
-        )
+        if "avoidance" not in fit.draws:
+            night = settings.get("gear.avoidance.night")
+            settings.fill("gear.avoidance.day", night, "by day assumed the same")

@@ -1,6 +1,7 @@
 """One year's fit: draws of each quantity from its posterior."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -11,14 +12,15 @@ from ..estimators.sample import Sample
 from ..spec.errors import InputError
 from ..study.progress import Advance
 from ..tables.account import Reading
-from .amounts import amounts_of
+from .amounts import AMOUNTS, amounts_of
+from .benchmark import benchmarked, sampling_cv
 from .classes import is_told, with_species
 from .cohorts import AgeGroups
 from .draft import Draft
 from .expected import ExpectedCatch, Parts
 from .ground import Ground, cells_around
 from .patch_size import Cohorts, PatchSize, patch_size
-from .posterior import Mode, Posterior, Regression, Spreads, standard_errors
+from .posterior import Mode, Posterior, Regression
 from .region import in_a_region
 from .settings import Settings
 from .terms import terms_of
@@ -28,28 +30,42 @@ _CLEAR = 3.0  # a gain in the logarithm of the evidence
 # Of the logarithm, for the fit's own approximations: where a day of birth begins, and a sum of
 # gamma variables taken for one. Without it, k's interval held the truth in 85% of trials.
 _ERROR_OF_K = 0.15
-_SIZED_ABOVE = 0.75  # the chance
-_LARGEST_NUGGET = 0.9  # beyond which a size is as good as none
 
 
 @dataclass(frozen=True)
 class YearFit:
     expected: ExpectedCatch
-    ground: Ground
+    grounds: list[Ground]
+    """One for each period of spawning."""
     draws: dict[str, np.ndarray]
-    """By quantity, for the kind of patches that the twin has."""
-    doubts: dict[str, np.ndarray]
-    """Draws that also allow for the other kind, and for a ground that is in truth patches."""
+    """Joint draws by quantity. Each gives the real survey's total. `cv` is that total's sampling error."""
+    intervals: dict[str, np.ndarray]
+    """Draws for the intervals that are wider than those: the amounts have the sampling error too."""
     misfit: float
     """By how much the intervals were widened, since the classes do not fall as the model's."""
-    k_of_independent_hauls: float
+    patch_size: PatchSize | None
 
     @property
     def draft(self) -> Draft:
         return self.expected.draft
 
+    @cached_property
+    def ground(self) -> Ground:
+        """That of the period in which most of the catch was spawned."""
+        expected = self.expected
+        catch = self.draft.sample.counts[0, expected.parts.catch]
+        return self.grounds[np.bincount(expected.period, catch).argmax()]
+
     def value(self, name: str) -> float:
         return float(np.median(self.draws[name]))
+
+    def times(self, factor: float) -> "YearFit":
+        """With so many times the eggs or larvae."""
+        draws, intervals = (
+            {name: own * (factor if name in AMOUNTS else 1) for name, own in table.items()}
+            for table in (self.draws, self.intervals)
+        )
+        return replace(self, draws=draws, intervals=intervals)
 
 
 def fit_years(
@@ -74,15 +90,15 @@ def fit_years(
             reading.warnings.append(f"{year} is left out: {error}.")
     if len(years) > 1:
         reading.account.append(
-            f"The twin sails the survey of {last}, over the ground of each year."
+            f"The twin is of the survey of {last}. Plans use the spawning ground of each year."
         )
 
-    cells, fits = cells_around(list(catches.values())), {}
-    for year, expected in catches.items():
+    cells, fits = cells_around(list(catches.values())), dict[str, YearFit]()
+    for year, expected in reversed(catches.items()):
         random = np.random.default_rng([expected.draft.survey.scenario.seed, 11])
-        fits[year] = fit_year(expected, cells, with_size=year == last, random=random)
+        fits[year] = fit_year(expected, cells, fits[last].patch_size if fits else None, random)
         advance(1 / len(catches))
-    return fits
+    return dict(reversed(fits.items()))
 
 
 def expected_catch(draft: Draft) -> ExpectedCatch:
@@ -91,118 +107,119 @@ def expected_catch(draft: Draft) -> ExpectedCatch:
 
 
 def fit_year(
-    expected: ExpectedCatch, cells: Cells, with_size: bool, random: np.random.Generator
+    expected: ExpectedCatch, cells: Cells, size: PatchSize | None, random: np.random.Generator
 ) -> YearFit:
+    """The size of the patches is slow to estimate, so earlier years take the `size` of the last."""
     posterior = Posterior.of(*_likeliest(expected), random)
-    ground = Ground.of(expected, posterior.coefficients, cells)
-    draws = {"k": posterior.spreads.k} | amounts_of(expected, ground, posterior.coefficients)
-    draws |= {name: expected.value(name, posterior.coefficients) for name in expected.terms}
-    if posterior.spreads.haul_k is not None:
-        draws["haul_k"] = posterior.spreads.haul_k
+    hyper, settings = posterior.hyper, expected.draft.settings
+    draws = {"k": hyper.k, "density_power": hyper.power}
+    if hyper.haul_k is not None:
+        draws["haul_k"] = hyper.haul_k
+    k_of_any_patches = k_of_independent_hauls = hyper.k
+    if settings.get("patchiness.range") or not settings.is_given("patchiness.range"):
+        size = size or patch_size(expected, posterior, cells, random)
+        patches = size.at(hyper.k)
+        draws |= {"k": patches.k, "range": patches.range, "nugget": patches.nugget}
+        k_of_independent_hauls = patches.k / size.by_date
+        k_of_any_patches = np.r_[patches.k, k_of_independent_hauls]
+
     misfit = _misfit_of_classes(expected, posterior)
-    fit = YearFit(expected, ground, draws, {}, misfit, float(np.median(draws["k"])))
-    fit = _widened(fit, misfit, misfit)
+    widening = misfit * np.sqrt(np.maximum(hyper.k / k_of_independent_hauls, 1))
+    posterior, intervals = _with_wider_terms(expected, posterior, widening)
+    posterior = benchmarked(expected, posterior)
+    coefficients, periods = posterior.coefficients, range(len(expected.ground.seas))
+    grounds = [Ground.of(expected, coefficients, cells, period) for period in periods]
+    draws |= amounts_of(expected, np.array([own.totals for own in grounds]), coefficients)
+    draws |= {name: expected.value(name, coefficients) for name in expected.terms}
+    draws["cv"] = sampling_cv(
+        expected, replace(posterior, hyper=hyper._replace(k=k_of_independent_hauls))
+    )
 
-    settings = expected.draft.settings
-    is_removed = settings.is_given("patchiness.range") and settings.get("patchiness.range") is None
-    if with_size and not is_removed:
-        size = patch_size(expected, posterior, ground, _watched(fit, posterior), random)
-        fit = _with_size(fit, size, random)
+    # The true total is the survey's, divided by a lognormal error of mean one.
+    variance = np.log1p(draws["cv"] ** 2)
+    error = random.lognormal(-variance / 2, np.sqrt(variance), (8, len(variance)))
+    for name in set(AMOUNTS) & set(draws):
+        intervals[name] = (draws[name] / error ** (1 if name == "abundance" else misfit)).ravel()
     if expected.groups.count == 1:
-        fit = _with_doubt_of_the_ground(fit, posterior, random)
-    k = fit.doubts.get("k", fit.draws["k"])
-    return replace(fit, doubts=fit.doubts | {"k": k * random.lognormal(0, _ERROR_OF_K, len(k))})
+        k_of_any_patches = _with_bumps_as_patches(k_of_any_patches, posterior, random)
+    intervals["k"] = k_of_any_patches * random.lognormal(0, _ERROR_OF_K, len(k_of_any_patches))
+    return YearFit(expected, grounds, draws, intervals, misfit, size)
 
 
-def _likeliest(expected: ExpectedCatch) -> tuple[Regression, np.ndarray, Mode]:
-    def straightened(logs: np.ndarray, coefficients: np.ndarray) -> tuple[Regression, np.ndarray]:
+def _likeliest(expected: ExpectedCatch) -> tuple[Regression, Mode]:
+    def linearized(parameters: np.ndarray, start: np.ndarray) -> tuple[Regression, Mode]:
         for _ in range(3):
-            regression = expected.regression(coefficients)
-            coefficients = regression.mode(logs, coefficients).coefficients
-        return regression, coefficients
+            regression = expected.regression(start)
+            regression = replace(regression, has_haul_k=len(parameters) > len(regression.names))
+            mode = regression.mode(parameters, start)
+            start = mode.coefficients
+        return regression, mode
 
-    logs, coefficients = np.zeros(2), np.zeros(expected.size)
+    coefficients = np.zeros(expected.size)
+    parameters = expected.regression(coefficients).priors[0]
     for _ in range(2):
-        regression, coefficients = straightened(logs, coefficients)
-        logs, mode = regression.likeliest(logs, coefficients)
-        coefficients = mode.coefficients
+        regression, mode = linearized(parameters, coefficients)
+        parameters, coefficients, *_ = mode = regression.likeliest(parameters, mode.coefficients)
     groups, settings = expected.groups, expected.draft.settings
     if groups.count < 2 or (
         settings.is_given("patchiness.haul_k") and not settings.get("patchiness.haul_k")
     ):
-        return regression, logs, mode
+        return regression, mode
 
-    more, with_hauls = regression.likeliest(np.r_[logs, 1.0], coefficients)
-    spreads = Spreads.of(more)
-    assert spreads.haul_k is not None
-    # Classes that share a day of birth are alike too. Twice that allows for the error in k.
-    of_neighbors = 2 * Cohorts.of(expected, expected.mortality(coefficients)).overlap / spreads.k
-    least = np.exp(-2 * standard_errors(regression, more, with_hauls)[2]) / spreads.haul_k
-    if with_hauls.evidence > mode.evidence + _CLEAR and least > of_neighbors:
-        regression, coefficients = straightened(more, with_hauls.coefficients)
-        return regression, more, regression.mode(more, coefficients)
-    return regression, logs, mode
+    with_hauls = replace(regression, has_haul_k=True)
+    other = with_hauls.likeliest(np.r_[parameters, 1.0], coefficients)
+    if other.evidence > mode.evidence + _CLEAR:
+        # Classes that share a day of birth are alike too. Twice that allows for the error in k.
+        overlap = Cohorts.of(expected, expected.mortality(coefficients)).overlap
+        least = np.exp(-other.parameters[-1] - 2 * with_hauls.standard_errors(other)[-1])
+        if least > 2 * overlap / with_hauls.hyper(other.parameters).k:
+            return linearized(other.parameters, other.coefficients)
+    return regression, mode
 
 
 def _misfit_of_classes(expected: ExpectedCatch, posterior: Posterior) -> float:
     """The classes' scatter about the fitted fall, over that of chance; or one, if chance explains it."""
-    groups, regression, spreads = expected.groups, posterior.regression, Spreads.of(posterior.logs)
+    groups, regression, mode = expected.groups, posterior.regression, posterior.mode
     freedom = groups.count - 1 - len({"Z", "rise", "fall"} & set(expected.terms))
     if freedom < 1:
         return 1.0
-    local = regression.at(posterior.mode.coefficients[:, None], spreads)
-    variance = local.mean[:, 0] / (1 + local.mean[:, 0] / (regression.days * spreads.k))
-    squares = (
-        np.bincount(groups.group, local.score[:, 0]) ** 2 / np.bincount(groups.group, variance)
-    ).sum()
+    local = regression.at(mode.coefficients[:, None], regression.hyper(mode.parameters))
+    mean, weight = local.mean[:, 0], 1 / (1 + local.mean / local.shape)[:, 0]
+    residuals = np.bincount(groups.group, weight * (groups.counts - mean))
+    squares = (residuals**2 / np.bincount(groups.group, weight * mean)).sum()
     return float(np.sqrt(squares / freedom)) if squares > chdtri(freedom, 0.01) else 1.0
 
 
-def _widened(fit: YearFit, of_production: float, of_mortality: float) -> YearFit:
-    """About their medians."""
-    draws = dict(fit.draws)
-    for name in {"spawned", "total_production"} & set(draws):
-        draws[name] = fit.value(name) * (draws[name] / fit.value(name)) ** of_production
-    if "Z" in draws:
-        draws["Z"] = fit.value("Z") + (draws["Z"] - fit.value("Z")) * of_mortality
-    return replace(fit, draws=draws)
+def _with_wider_terms(
+    expected: ExpectedCatch, posterior: Posterior, widening: np.ndarray
+) -> tuple[Posterior, dict[str, np.ndarray]]:
+    """Z and avoidance are spread about their means, and then kept from falling below zero, as in a scenario.
+
+    The other coefficients follow them. The draws from before that limit are returned too.
+    """
+    coefficients, unlimited = posterior.coefficients, dict[str, np.ndarray]()
+    for name in (name for name in ("Z", "avoidance") if name in expected.terms):
+        value = expected.value(name, coefficients)
+        apart = value - value.mean()
+        unlimited[name] = value.mean() + widening * apart
+        follows = coefficients @ apart / (apart @ apart)
+        coefficients = coefficients + np.outer(follows, unlimited[name].clip(0) - value)
+    return replace(posterior, coefficients=coefficients), unlimited
 
 
-def _watched(fit: YearFit, posterior: Posterior) -> np.ndarray:
-    """How the total's logarithm, and then Z, follow the coefficients."""
-    totals = np.log(fit.draws.get("total_production", fit.draws["abundance"]))
-    departures = posterior.coefficients.T - posterior.coefficients.mean(axis=1)
-    of_total = np.linalg.lstsq(departures, totals - totals.mean())[0]
-    if "Z" not in fit.draws:
-        return np.array([of_total, of_total])
-    return np.array([of_total, np.eye(fit.expected.size)[fit.expected.index("Z")]])
-
-
-def _with_size(fit: YearFit, size: PatchSize, random: np.random.Generator) -> YearFit:
-    is_given = fit.draft.settings.is_given("patchiness.range")
-    is_dated = (random.random(len(size.k)) < size.chance) | is_given
-    is_sized = (is_dated & (size.nugget < _LARGEST_NUGGET)) | is_given
-    k = np.where(is_dated, size.k, random.choice(fit.draws["k"], len(size.k)))
-    no_size = replace(fit, doubts={"k": k, "range": np.r_[0 * size.range, size.range]})
-    if is_sized.mean() < _SIZED_ABOVE:
-        return replace(no_size, draws=fit.draws | {"k": k})
-    fit = _widened(fit, *size.widening.clip(1))
-    sized = {"k": k[is_sized], "range": size.range[is_sized], "nugget": size.nugget[is_sized]}
-    return replace(fit, draws=fit.draws | sized, doubts={"k": k, "range": size.range * is_sized})
-
-
-def _with_doubt_of_the_ground(
-    fit: YearFit, posterior: Posterior, random: np.random.Generator
-) -> YearFit:
+def _with_bumps_as_patches(
+    k: np.ndarray, posterior: Posterior, random: np.random.Generator
+) -> np.ndarray:
     """One class cannot tell a ground's bumps from patches. If they are patches, k is lower."""
-    regression = posterior.regression
-    stiff = replace(regression, prior_sd=np.nan_to_num(regression.prior_sd, nan=1e-4))
-    logs, mode = stiff.likeliest(posterior.logs, np.zeros(fit.expected.size))
-    k = fit.doubts.get("k", fit.draws["k"])
-    lower = np.exp(random.normal(logs[0], standard_errors(stiff, logs, mode)[0], len(k) // 2))
+    regression, fitted = posterior.regression, posterior.mode.parameters
+    is_bump = np.any(list(regression.scaled_by.values()), axis=0)
+    stiff = replace(regression, prior_sd=np.where(is_bump, 1e-4, regression.prior_sd))
+    mode = stiff.likeliest(fitted, np.zeros(len(is_bump)))
+    log_k = mode.parameters[0]
+    lower = random.lognormal(log_k, stiff.standard_errors(mode)[0], len(k) // 2)
     # Patches that wide also hide in the dome, and in keeping their total.
-    lower *= np.clip(np.exp(2 * (logs[0] - posterior.logs[0])), 0.4, 1) ** random.random(len(lower))
-    return replace(fit, doubts=fit.doubts | {"k": np.r_[k, lower]})
+    lower *= np.clip(np.exp(2 * (log_k - fitted[0])), 0.4, 1) ** random.random(len(lower))
+    return np.r_[k, lower]
 
 
 def tells_production(fit: YearFit) -> bool:

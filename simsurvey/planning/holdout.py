@@ -12,7 +12,7 @@ from typing import Protocol, Self, TypeVar
 from ..study.progress import Advance
 from ..study.run import simulate
 from ..study.scenario.definition import Scenario
-from ..study.scenario.oceans import listed_values
+from ..study.scenario.oceans import places_in_the_list
 from ..study.simulation.outcome import Outcome
 from ..study.work.jobs import in_every_ocean
 from ..study.work.workers import Workers
@@ -27,15 +27,25 @@ Learned = TypeVar("Learned", bound=OfOneDraw)
 
 
 def lists_of(scenario: Scenario) -> dict[str, list[object]]:
-    """The different values of each uncertain list that has several. The currents' come first."""
-    lists = {}
-    for key, draw in scenario.uncertain.items():
-        values = draw.among or ()
+    """The different values of each uncertain list that a plan could be overfitted to.
+
+    Years come first, and then currents. Of a group that is drawn jointly, the first such list stands
+    for all. A group that changes neither the ocean nor the spawning ground favors no station.
+    """
+    lists, groups = {}, set()
+    for key, draw in sorted(scenario.uncertain.items(), key=lambda item: not item[1].years):
+        values: Sequence[object] = draw.years or draw.among or ()
         distinct = [value for place, value in enumerate(values) if values.index(value) == place]
-        if len(distinct) > 1:
+        is_spatial = key.startswith(("ocean", "spawning.where"))
+        stands_for_its_group = draw.group not in groups and (draw.years or is_spatial)
+        if len(distinct) > 1 and (not draw.group or stands_for_its_group):
             lists[key] = distinct
-    in_order = sorted(lists, key=lambda key: (not key.startswith("ocean"), -len(lists[key])))
-    return {key: lists[key] for key in in_order}
+            groups.add(draw.group)
+
+    def priority(key: str) -> tuple[bool, bool, int]:
+        return not scenario.uncertain[key].years, not key.startswith("ocean"), -len(lists[key])
+
+    return {key: lists[key] for key in sorted(lists, key=priority)}
 
 
 @dataclass(frozen=True)
@@ -43,16 +53,20 @@ class Holdout:
     key: str
     """That of the list whose values are held out."""
     fold_of_draw: list[int]
+    is_by_year: bool
 
     @classmethod
     def of(cls, scenario: Scenario, learned: Sequence[OfOneDraw], most_folds: int) -> Self | None:
-        """None if there is no list, or if a fold would leave nothing to plan on."""
+        """None if there is no list, or if a fold would leave nothing to plan on. Each year is a fold."""
         if not (lists := lists_of(scenario)):
             return None
-        key, values = next(iter(lists.items()))
-        drawn = listed_values(scenario, key, range(learned[-1].ocean + 1))
-        folds = [values.index(value) % most_folds for value in drawn]
-        return cls(key, folds) if len({folds[own.ocean] for own in learned}) > 1 else None
+        key, distinct = next(iter(lists.items()))
+        draw = scenario.uncertain[key]
+        values, count = draw.years or draw.among or (), len(distinct) if draw.years else most_folds
+        places = places_in_the_list(scenario, key, range(learned[-1].ocean + 1))
+        folds = [distinct.index(values[place]) % count for place in places]
+        has_several = len({folds[own.ocean] for own in learned}) > 1
+        return cls(key, folds, bool(draw.years)) if has_several else None
 
     def training_sets(self, learned: Sequence[Learned]) -> dict[int, list[Learned]]:
         """For each fold, what was learned in the draws of the others."""

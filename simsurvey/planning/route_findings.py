@@ -52,7 +52,7 @@ def limits_of_the_search(scenario: Scenario) -> list[str]:
 
 
 def _oceans_differ(scenario: Scenario) -> bool:
-    ranges = [draw for draw in scenario.uncertain.values() if not draw.among]
+    ranges = [draw for draw in scenario.uncertain.values() if not draw.among or draw.group]
     has_patches = PATCH_DRAW in scenario.random_keys and scenario.ocean_count > 1
     return bool(ranges or lists_of(scenario) or has_patches)
 
@@ -66,8 +66,9 @@ def how_it_was_judged(choice: Choice, scenario: Scenario, holdout: Holdout | Non
     text += f" in {counted(draws, 'parameter draw')} that played no part in the search."
     if holdout:
         lists.remove(holdout.key)
+        what = "The years" if holdout.is_by_year else f"The values of {holdout.key}"
         text += (
-            f" The values of {holdout.key} were held out in turn: each was tested with a plan that "
+            f" {what} were held out in turn: each was tested with a plan that "
             "was made without it. The plan for the ship is made from all of them."
         )
     if lists:

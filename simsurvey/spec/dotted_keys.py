@@ -40,13 +40,15 @@ def _parts(key: str) -> list[str]:
         while isinstance(node, dict):
             parts.append(next(iter(node)))
             node = node[parts[-1]]
+        if parts[0] == "next_year" and len(parts) > 1:  # its keys are dotted names too
+            return ["next_year", ".".join(parts[1:])]
         return ["uncertain", *_uncertain_key(parts[1:])] if parts[0] == "uncertain" else parts
     return key.split(".", DEEPEST)
 
 
 def _uncertain_key(parts: list[str]) -> list[str]:
     """Under `uncertain` a dotted key is one name, which a key of its draw may follow."""
-    if len(parts) > 1 and parts[-1] in ("between", "mean", "sd", "among"):
+    if len(parts) > 1 and parts[-1] in ("between", "mean", "sd", "among", "group", "years"):
         name, of_draw = ".".join(parts[:-1]), parts[-1:]
     else:
         name, of_draw = ".".join(parts), []

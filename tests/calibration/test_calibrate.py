@@ -31,6 +31,10 @@ def hauls_of(**changes):
     return made_by_hand(case, scenario_of(case).route().table())
 
 
+def totals_of(hauls):
+    return hauls.groupby(["haul", "x", "y", "area"], as_index=False)["count"].sum()
+
+
 def twin_of(hauls, values=None, with_range=False, **options):
     values = QUICK | ({} if with_range else NO_RANGE) | (values or {})
     return ss.calibrate(hauls, values, progress=False, **options)
@@ -39,7 +43,7 @@ def twin_of(hauls, values=None, with_range=False, **options):
 def holds(twin, quantity, truth):
     """Whether it lies within the interval, stretched from two standard errors to four."""
     row = twin.summary.set_index("quantity").loc[quantity]
-    return 2 * row["lower"] - row["value"] < truth < 2 * row["upper"] - row["value"]
+    return 2 * row["lower"] - row["value"] <= truth <= 2 * row["upper"] - row["value"]
 
 
 def center_x(ground):
@@ -64,7 +68,7 @@ def test_k_is_for_one_day_of_birth_and_the_cv_is_that_of_the_closed_form():
 def test_with_currents_the_ground_is_where_the_eggs_were_born():
     hauls = hauls_of(current=10, k=5)
     drifted, still = twin_of(hauls, told(CASE | {"current": 10})), twin_of(hauls)
-    draws = [center_x(drifted.ground[name]) for name in drifted.ground]
+    draws = [center_x(drifted.ground[name]) for name in drifted.ground if name != "smoothed"]
     assert draws[0] == pytest.approx(50, abs=4 * np.std(draws[1:]))
     assert center_x(still.ground["ground"]) > 58  # the mean egg has drifted 14 km
     assert holds(drifted, "Z", 0.3) and holds(drifted, "total_production", RATE)
@@ -111,29 +115,69 @@ def test_several_cruises_give_the_season():
     assert len(twin.scenario.route().periods) == 4
 
 
-def test_cruises_that_cover_different_seas_are_warned_of():
-    whole = hauls_of(across=8).assign(cruise=1)
-    half = whole[whole["x"] < 60].assign(cruise=2, time=whole["time"] + pd.Timedelta(days=20))
-    twin = twin_of(pd.concat([whole, half]), cruises="repeat")
-    assert any("cover different parts of the sea" in text for text in twin.warnings)
+def test_each_cruise_that_follows_a_moving_ground_has_its_own():
+    cruises = []
+    for number, x in enumerate((35, 85)):
+        hauls = hauls_of(grounds=[(x, 60, 10, 1)], ends=[1, 2], k=5, seed=number, area=0.05)
+        hauls = hauls[((hauls["x"] - x).abs() < 35) & ((hauls["y"] - 60).abs() < 35)]
+        cruises.append(
+            hauls.assign(cruise=number, time=hauls["time"] + pd.Timedelta(days=20 * number))
+        )
+    twin = twin_of(pd.concat(cruises), cruises="repeat")
+    centers = [center_x(twin.ground[f"cruise{number}_ground"]) for number in (1, 2)]
+    assert centers == pytest.approx([35, 85], abs=4)  # each has a standard error of 1 km
+    assert holds(twin, "total_production", RATE) and holds(twin, "Z", 0.3)
+    error = twin.errors.iloc[0]
+    assert abs(error["relative_bias"]) < 4 * error["cv"] / np.sqrt(128) + 0.02
 
 
-def test_each_years_ground_is_one_of_the_oceans():
-    first, last = (
-        hauls_of(across=8, grounds=[(40, 60, 14, 1)]),
-        hauls_of(across=8, grounds=[(80, 60, 14, 1)]),
+def test_the_twin_is_of_the_last_year_and_its_plans_of_every_years_ground():
+    years = [
+        totals_of(hauls_of(across=8, grounds=[(x, 60, 10, 1)])).assign(year=year)
+        for year, x in ((2023, 30), (2024, 32), (2025, 90))
+    ]
+    twin = twin_of(pd.concat(years))
+    assert all(center_x(twin.ground[name]) > 80 for name in twin.ground if "draw" in name)
+    draw = twin.scenario.in_next_year().uncertain["spawning.where.variable"]
+    for name, year in zip(draw.among, draw.years, strict=True):
+        assert (center_x(twin.ground[name]) > 60) == (year == 2025)
+    assert set(draw.years) == {2023, 2024, 2025}
+    assert holds(twin, "abundance_2024", RATE * (1 - np.exp(-1.2)) / 0.3)
+
+
+def test_the_simulated_surveys_have_the_real_total_where_one_haul_holds_half_of_it():
+    hauls = totals_of(
+        hauls_of(across=8, grounds=[(50, 60, 12, 1)], ends=[1], k=0.2, area=0.02, seed=3)
     )
-    twin = twin_of(pd.concat([first.assign(time=first["time"] - pd.Timedelta(days=365)), last]))
-    names = twin.scenario.uncertain["spawning.where.variable"].among
-    centers = pd.Series({name: center_x(twin.ground[name]) for name in names})
-    assert (centers.filter(like="2024") < 60).sum() == (centers.filter(like="2025") > 60).sum() == 8
-    assert holds(twin, "total_production_2024", RATE)
-    assert len(twin.scenario.route().visits) == 64
+    hauls.loc[hauls["count"].idxmax(), "count"] = hauls["count"].sum() - hauls["count"].max()
+    assert (hauls["count"] == 0).mean() > 2 / 3
+    twin = twin_of(hauls, {"oceans": 16, "replicates": 4096})
+    simulated = twin.run.estimates.query("quantity == 'density'")["value"]
+    error = simulated.std() / np.sqrt(len(simulated))
+    assert simulated.mean() == pytest.approx((hauls["count"] / hauls["area"]).mean(), abs=4 * error)
+
+
+def test_the_cv_is_that_of_the_closed_form_where_the_variance_is_30_times_the_mean():
+    x, y = np.mgrid[5:100:10, 5:100:10].reshape(2, -1)
+    mean = 500 * np.exp(-((x - 50) ** 2 + (y - 50) ** 2) / (2 * 13**2))
+    random = np.random.default_rng(1)
+    counts = random.poisson(random.gamma(mean / 29, 29))
+    twin = twin_of(pd.DataFrame({"x": x, "y": y, "area": 0.5, "count": counts}), {"oceans": 8})
+    assert holds(twin, "density_power", 1)
+    # The variance is estimated from some 30 hauls with a catch, which gives the CV to 15%.
+    assert twin.errors["cv"].iloc[0] == pytest.approx(np.sqrt(30 / mean.sum()), rel=0.45)
+
+
+def test_stages_without_ages_give_only_the_standing_stock():
+    hauls = hauls_of(across=8, ends=[3, 6], Z=0.1)
+    twin = twin_of(hauls.assign(stage=hauls["age_to"] // 3).drop(columns=["age_from", "age_to"]))
+    assert holds(twin, "abundance", RATE * (1 - np.exp(-0.6)) / 0.1)
+    assert not {"Z", "total_production"} & {*twin.summary["quantity"], *twin.errors["quantity"]}
+    assert any("no ages" in text and "species.stages" in text for text in twin.warnings)
 
 
 def test_one_unstaged_class_gives_the_standing_stock_and_says_why_there_is_no_z():
-    totals = hauls_of().groupby(["haul", "x", "y", "area"], as_index=False)["count"].sum()
-    twin = twin_of(totals)
+    twin = twin_of(totals_of(hauls_of()))
     assert holds(twin, "abundance", RATE * (1 - np.exp(-1.2)) / 0.3)
     assert not {"Z", "total_production"} & set(twin.summary["quantity"])
     said = " ".join(twin.warnings)
@@ -145,7 +189,7 @@ def test_a_thin_catch_gets_wide_intervals_and_a_warning():
     k = twin.summary.set_index("quantity").loc["k"]
     assert k["upper"] > 10 * k["lower"]
     assert any(
-        text.startswith("The hauls do not pin down") and " k (" in text for text in twin.warnings
+        text.startswith("The hauls give only a rough") and " k (" in text for text in twin.warnings
     )
 
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -9,21 +11,37 @@ from simsurvey.calibration.posterior import Posterior, Regression
 INDEPENDENT_DRAWS = 128  # the chains. Their later draws add to that
 
 
-def regression_of(counts, columns, days=1.0, haul=None, prior_sd=100.0):
-    rows = len(counts)
+def regression_of(counts, columns, days=1.0, haul=None, prior_sd=100.0, **options):
+    rows, size = columns.shape
     return Regression(
-        np.array(counts, float)[:, None],
-        np.zeros(rows),
-        columns,
-        np.full(columns.shape[1], prior_sd),
-        np.full(rows, days),
-        np.arange(rows) if haul is None else haul,
+        counts=np.array(counts, float)[:, None],
+        offset=np.zeros(rows),
+        columns=columns,
+        prior_sd=np.full(size, prior_sd),
+        scaled_by={"roughness": np.zeros(size, bool)},
+        days=np.full(rows, days),
+        reference=np.full(rows, 10.0),
+        haul=np.arange(rows) if haul is None else haul,
+        constraints=np.zeros((0, size + 1)),
+        **{"power": 0.0} | options,
     )
 
 
 def posterior_of(regression):
-    found = regression.likeliest(np.zeros(2), np.zeros(regression.columns.shape[1]))
-    return Posterior.of(regression, *found, np.random.default_rng(0))
+    mode = regression.likeliest(regression.priors[0], np.zeros(regression.columns.shape[1]))
+    return Posterior.of(regression, mode, np.random.default_rng(0))
+
+
+def test_a_variance_that_follows_the_mean_is_fitted_as_by_statsmodels():
+    random = np.random.default_rng(1)
+    columns = sm.add_constant(random.normal(size=(600, 1)))
+    mean = np.exp(columns @ [2, 1.2])
+    counts = random.poisson(random.gamma(mean / 8, 8))  # a variance of 9 times the mean
+    peer = sm.NegativeBinomialP(counts, columns, p=1).fit(disp=0)
+    posterior = posterior_of(regression_of(counts, columns, power=1.0))
+    draws = np.vstack([posterior.coefficients, 10 / posterior.hyper.k])
+    assert np.abs((draws.mean(axis=1) - peer.params) / peer.bse).max() < 4 / INDEPENDENT_DRAWS**0.5
+    assert draws.std(axis=1) == pytest.approx(peer.bse, rel=4 / (2 * INDEPENDENT_DRAWS) ** 0.5)
 
 
 def test_a_large_sample_has_the_estimates_and_errors_of_statsmodels():
@@ -32,7 +50,7 @@ def test_a_large_sample_has_the_estimates_and_errors_of_statsmodels():
     counts = random.poisson(np.exp(columns @ [2, 0.5, -0.3]) * random.gamma(1.5, 1 / 1.5, 600))
     peer = sm.NegativeBinomial(counts, columns).fit(disp=0)
     posterior = posterior_of(regression_of(counts, columns, days=3))
-    draws = np.vstack([posterior.coefficients, 1 / (3 * posterior.spreads.k)])
+    draws = np.vstack([posterior.coefficients, 1 / (3 * posterior.hyper.k)])
     assert np.abs((draws.mean(axis=1) - peer.params) / peer.bse).max() < 4 / INDEPENDENT_DRAWS**0.5
     assert draws.std(axis=1) == pytest.approx(peer.bse, rel=4 / (2 * INDEPENDENT_DRAWS) ** 0.5)
 
@@ -60,7 +78,7 @@ def test_the_evidence_for_a_haul_k_is_that_of_integrating_each_hauls_multiplier(
 
     logs = np.log([k, 1, haul_k])
     gain = (
-        regression.mode(logs, np.zeros(1)).evidence
+        replace(regression, has_haul_k=True).mode(logs, np.zeros(1)).evidence
         - regression.mode(logs[:2], np.zeros(1)).evidence
     )
     wanted = sum(map(exact, counts)) - stats.nbinom.logpmf(counts, k, k / (k + 1)).sum()

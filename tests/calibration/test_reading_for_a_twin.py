@@ -86,11 +86,16 @@ def test_ages_that_follow_the_temperature_give_the_twin_that_law(draft_of):
     assert (stages.intercept, stages.slope, *stages.shares) == pytest.approx((7, 1.5, *[0.25] * 4))
 
 
-def test_stages_with_no_ages_are_marked_as_assumed(draft_of):
-    text = draft_of(HAULS.drop(columns=["age_from", "age_to"])).settings.to_toml()
-    assert next(line for line in text.splitlines() if line.startswith("stages")).endswith(
-        "# assumed, and illustrative"
-    )
+@pytest.mark.parametrize(
+    "values", [{"gear.avoidance.day": "0.1 /mm"}, {"species.stages": "lockwood"}]
+)
+def test_what_acts_on_larvae_by_age_is_refused_while_their_growth_is_unknown(values, draft_of):
+    hauls = HAULS.drop_duplicates("station")[["lat", "lon", "area"]]
+    table = hauls.merge(pd.DataFrame({"length": [7, 8], "count": [3, 2]}), how="cross")
+    with pytest.raises(
+        ss.InputError, match=r"ages of the catch are unknown.*species\.growth\.rate"
+    ):
+        draft_of(table, values)
 
 
 def test_a_survey_far_from_the_origin_or_across_180_degrees_keeps_its_sea(draft_of):
@@ -207,7 +212,8 @@ def test_one_transect_is_refused_with_what_it_can_give(draft_of):
 
 def test_a_class_more_than_the_limit_is_refused(draft_of):
     hauls = HAULS.drop_duplicates("station")[["lat", "lon", "area"]][:24]
-    table = hauls.merge(pd.DataFrame({"stage": range(1, 202), "count": 1}), how="cross")
+    stages = pd.DataFrame({"stage": range(1, 202), "age_from": range(201), "age_to": range(1, 202)})
+    table = hauls.merge(stages.assign(count=1), how="cross")
     with pytest.raises(ss.InputError, match="201 classes are past the limit of 200"):
         draft_of(table)
 

@@ -33,6 +33,7 @@ ALONG_THE_LINES, REORDERED, TODAYS_REORDERED = "along the lines", "reordered", "
 FEWER_DAYS = 3
 _TRIALS = 2600
 FOLDS = 2  # each takes a search of its own
+_FULL_FOLDS = 4
 _LESS, _MORE = (0.25, 0.5, 0.75), (1.2, 1.5, 2.0)  # times the ship time that there is
 _TO_BE_SAFE = 1.1  # since another search may not find that very design again
 _APART = 0.06  # of the ship time, for two designs to be both shown
@@ -74,20 +75,24 @@ def place(brief: Brief, most_days: float, pool: Workers, advance: Advance) -> Pl
     given = Given(np.zeros((0, 2)), brief.stations[["x", "y"]].to_numpy(), brief.must_keep)
     ends, effort = _other_lengths(most_days, more), scenario.optimize.effort
 
-    def searched(sheets: list[Sheet]) -> LineSearch:
+    # Many years share the trials of a few folds.
+    of_a_fold = min(_FULL_FOLDS / (len(training_sets) or 1), 1)
+    part = share_of(advance, 0.5 / (1 + of_a_fold * len(training_sets)))
+
+    def searched(sheets: list[Sheet], share: float) -> LineSearch:
         errors = ErrorMap(sheets, scenario)
         sea = brief.sea(errors, 0, most_days)
         sailing = Sailing(sea, clock, (departure,) * ships, home, 0.0, longest, trawls)
         search = LineSearch(sailing, errors, given, np.zeros(0), scenario.seed)
-        part = share_of(advance, 0.5 / (1 + len(training_sets)))
-        search.run([most_days] * 2 * len(ends) + ends, int(effort * _TRIALS), part)
+        trials = int(share * effort * _TRIALS)
+        search.run([most_days] * 2 * len(ends) + ends, trials, share_of(part, share))
         return search
 
     def values(own: Plan) -> dict[str, Any]:
         stations = StationFile.holding(brief.table(own, brief.stations), route.region).to_dict()
         return base | brief.spacings | {"cruise.stations": stations}
 
-    search = searched(sheets)
+    search = searched(sheets, 1)
     plan = search.plan(most_days)
     if not plan or plan.timed.end > most_days:
         raise InputError(_too_short(brief, search, plan, most_days))
@@ -107,7 +112,7 @@ def place(brief: Brief, most_days: float, pool: Workers, advance: Advance) -> Pl
 
     by_fold: dict[str, dict[int, dict[str, Any]]] = {}
     for fold, training in training_sets.items():
-        own = searched(training)
+        own = searched(training, of_a_fold)
         found = own.plan(most_days) or plan
         designs = {ALONG_THE_LINES: values(found)}
         if reordered:

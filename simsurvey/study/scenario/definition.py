@@ -16,7 +16,7 @@ from ...population.spawning import Spawning
 from ...population.species import Species
 from ...spec.base import Spec, as_written
 from ...spec.datasets import with_datasets_held
-from ...spec.dotted_keys import with_keys_set
+from ...spec.dotted_keys import overlaps, with_keys_set
 from ...spec.errors import InputError, errors_in, suggest
 from ...spec.limits import check_limit
 from ...spec.problems import SpecError
@@ -129,6 +129,9 @@ class Scenario(Spec):
     """Estimators by name, each with its `method` and that method's options."""
     uncertain: dict[str, Draw] = Field(default_factory=dict)
     """Dotted keys whose values are drawn anew for each ocean."""
+    next_year: dict[str, Any] = Field(default_factory=dict)
+    """Dotted keys that `advise`, `compare`, `optimize` and `replan` set first. A twin's give the change
+    between years."""
     sweep: dict[str, list[Any]] = Field(default_factory=dict)
     """Dotted keys and their values, for a `sweep` that is given none."""
     designs: dict[str, dict[str, Any]] = Field(default_factory=dict)
@@ -199,7 +202,14 @@ class Scenario(Spec):
             return self
         drawn = still_uncertain(self.uncertain, values)
         unknown = self.not_assessed and undecided(self.not_assessed, values)
-        kept = self.model_copy(update={"uncertain": drawn, "not_assessed": unknown})
+        later = {
+            key: own
+            for key, own in self.next_year.items()
+            if not (overlaps(key, values) or overlaps(key.removeprefix("uncertain."), values))
+        }
+        kept = self.model_copy(
+            update={"uncertain": drawn, "not_assessed": unknown, "next_year": later}
+        )
         changed = type(self)(**with_keys_set(kept, values))
         return self._completed(changed, [*values])
 
@@ -209,6 +219,18 @@ class Scenario(Spec):
         if {"cruise.stations", "cruise.stations.path", "cruise.stations.rows"} & set(keys):
             values |= kept_with_new_stations(self, changed)
         return type(self)(**with_keys_set(changed, values)) if values else changed
+
+    def in_next_year(self) -> Self:
+        """The scenario that plans are made for: with the keys of `next_year` set.
+
+        Example:
+            >>> import simsurvey as ss
+            >>> scenario = ss.load("classroom", {"next_year": {"spawning.where.x": "60 km"}})
+            >>> scenario.in_next_year().spawning.where.x.text
+            '60 km'
+        """
+        with errors_in("next_year"):
+            return self.replace(next_year={}).with_values(self.next_year)
 
     def with_design(self, name: str) -> Self:
         """The scenario that sails one of its `designs`.

@@ -10,7 +10,7 @@ from .definition import Scenario
 from .uncertainty import Draw, independent_axes, quantiles
 
 _REDRAWS = 200
-_FIXED = ("uncertain", "seed", "replicates", "oceans", "designs", "sweep")
+_FIXED = ("uncertain", "seed", "replicates", "oceans", "designs", "sweep", "next_year")
 
 
 def draw_oceans(scenario: Scenario, numbers: range) -> Iterator[Scenario]:
@@ -33,11 +33,11 @@ def median_ocean(scenario: Scenario) -> Scenario:
     return scenario.with_values(tables_first(middles))
 
 
-def listed_values(scenario: Scenario, key: str, numbers: range) -> list[object]:
-    """What each ocean takes from the list of an uncertain key."""
+def places_in_the_list(scenario: Scenario, key: str, numbers: range) -> list[int]:
+    """Which value each ocean takes from the list of an uncertain key."""
     draws = scenario.uncertain
     by_ocean = quantiles(scenario.seed, draws, numbers)
-    return [draws[key].value(quantile) for quantile in by_ocean[:, list(draws).index(key)]]
+    return [draws[key].place(quantile) for quantile in by_ocean[:, list(draws).index(key)]]
 
 
 def _with_uncertain_values(scenario: Scenario, numbers: range) -> Iterator[Scenario]:
@@ -47,7 +47,7 @@ def _with_uncertain_values(scenario: Scenario, numbers: range) -> Iterator[Scena
     if not draws:
         yield from [scenario] * len(numbers)
         return
-    certain = scenario.replace(uncertain={}, designs={}, oceans=scenario.ocean_count)
+    certain = scenario.replace(uncertain={}, next_year={}, designs={}, oceans=scenario.ocean_count)
     by_ocean = quantiles(scenario.seed, draws, numbers)
     for number, row in zip(numbers, by_ocean, strict=True):
         yield _ocean(certain, draws, row, np.random.default_rng([scenario.seed, 4, number]))

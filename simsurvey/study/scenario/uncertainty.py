@@ -14,6 +14,7 @@ from ...spec.datasets import with_datasets_held
 from ...spec.dotted_keys import with_key_set
 from ...spec.errors import InputError, errors_in
 from ...spec.units import conversion, split_quantity
+from ...spec.values import Whole
 
 
 class Draw(Spec):
@@ -29,18 +30,27 @@ class Draw(Spec):
     """Equally likely values of any kind, such as files or dates. A plain list means the same."""
     group: str | None = None
     """Keys with the same group are drawn jointly: at the same quantile, or the same place in their lists."""
+    years: tuple[Whole, ...] | None = None
+    """The year that each value of `among` is from. A plan is then tested with each year left out in turn."""
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        given = [key for key, value in self if value is not None and key != "group"]
+        given = [key for key, value in self if value is not None and key not in ("group", "years")]
         if given not in (["between"], ["mean", "sd"], ["among"]):
             raise InputError("give one of: between = [a, b]; mean and sd; among = [a, b, c]")
+        if self.years and len(self.years) != len(self.among or ()):
+            raise InputError("years: give one for each value of `among`")
         self.value(0.5)
         return self
 
+    def place(self, quantile: float) -> int:
+        """In the list."""
+        count = len(self.among or ())
+        return min(int(quantile * count), count - 1)
+
     def value(self, quantile: float) -> Any:
         if self.among:
-            return self.among[min(int(quantile * len(self.among)), len(self.among) - 1)]
+            return self.among[self.place(quantile)]
         first, second = self.between or (self.mean, self.sd)
         is_time = re.match(r"\d{4}-\d\d-\d\d", str(first))
         draw = _time if is_time else _number
@@ -84,7 +94,7 @@ def still_uncertain(draws: dict[str, Draw], values: Mapping[str, Any]) -> dict[s
                 inner = fixed.removeprefix(f"{key}.")
                 with errors_in(f'uncertain."{key}"'):
                     tables = [with_key_set(own, inner, value) for own in draw.among]
-                draws[key] = Draw(among=with_datasets_held(tables), group=draw.group)
+                draws[key] = draw.replace(among=with_datasets_held(tables))
     return draws
 
 
