@@ -4,7 +4,7 @@ import json
 import re
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
-from itertools import count, groupby, pairwise
+from itertools import chain, count, groupby, pairwise, repeat
 from operator import itemgetter
 from string import ascii_uppercase
 from typing import Any
@@ -15,6 +15,13 @@ import pandas as pd
 import shapely
 
 _PREFIXES = {"port": "PORT", "end port": "END", "ship": "SHIP", "turn": "T"}
+_LABELS = ["ship", "cruise"]
+
+
+def _labels_of_tracks(route: pd.DataFrame) -> Iterator[dict[str, str]]:
+    """The ship and the cruise of each track, as far as the route has those columns."""
+    labels = route.filter(_LABELS).astype(str).drop_duplicates()
+    return chain(labels.to_dict("records"), repeat({}))
 
 
 def _by_ship(x: Any, y: Any) -> list[np.ndarray]:
@@ -75,8 +82,9 @@ def gpx(name: str, route: pd.DataFrame, track_x: Any, track_y: Any, first: str =
         to_come.append(((visit["lon"], visit["lat"]), haul))
 
     lines, others = _by_ship(track_x, track_y), dict[tuple[float, float], str]()
-    for number, line in enumerate(lines, start=1):
-        way = gpxpy.gpx.GPXRoute(_xml_text(f"{number}: {name}" if len(lines) > 1 else name))
+    for line, labels in zip(lines, _labels_of_tracks(route), strict=False):
+        title = ", cruise ".join(labels.values())
+        way = gpxpy.gpx.GPXRoute(_xml_text(f"{title}: {name}" if title else name))
         for place, (lon, lat) in enumerate(line.tolist()):
             point = gpxpy.gpx.GPXRoutePoint(round(lat, 7), _wrapped(lon))
             if to_come and to_come[0][0] == (lon, lat):
@@ -95,15 +103,15 @@ def gpx(name: str, route: pd.DataFrame, track_x: Any, track_y: Any, first: str =
 def geojson(name: str, route: pd.DataFrame, track_x: Any, track_y: Any) -> str:
     """The track, cut where it crosses 180°, and a point for each haul."""
     shapes: list[tuple[shapely.Geometry, dict[str, Any]]] = []
-    for points in _by_ship(track_x, track_y):
+    for points, labels in zip(_by_ship(track_x, track_y), _labels_of_tracks(route), strict=False):
         if len(points) > 1:
-            shapes.append((_cut_at_180(points), {"name": name}))
+            shapes.append((_cut_at_180(points), {"name": name} | labels))
     for order, visit in enumerate(route.to_dict("records"), start=1):
         properties = {
             "station": visit["station"],
             "order": order,
             "time": f"{visit['time']:%Y-%m-%dT%H:%M:%SZ}",
-        }
+        } | {role: str(visit[role]) for role in _LABELS if role in visit}
         shapes.append((shapely.Point(_wrapped(visit["lon"]), visit["lat"]), properties))
     features = [
         {"type": "Feature", "geometry": shapely.geometry.mapping(shape), "properties": known}

@@ -12,7 +12,9 @@ from ..ocean.model_files.layer import meters
 from ..ocean.sea import Sea
 from ..spec.errors import counted, errors_in
 from ..spec.units import KM_PER_DAY
-from ..survey.route import Route
+from ..survey.clock import as_times
+from ..survey.route import Route, are_named
+from ..survey.schedule import SHORTEST_BREAK
 from .scenario.definition import Scenario
 from .simulation.fields import outlines
 from .simulation.prepare import check_scenario
@@ -75,6 +77,7 @@ def check(scenario: Scenario) -> Checked:
         f"{scenario.name}: ready to run.",
         f"Cruise: {counted(len(route.visits), 'haul')} from {route.epoch:%Y-%m-%d %H:%M} UTC, "
         f"{route.ship_days:.1f} ship-days and {route.distance:,.0f} km, for {route.area:,.0f} km² of sea.",
+        *_ship_lines(route),
         f"Population: {counted(len(population.life.classes), 'class')}, "
         f"{abs(sea.setting.first):.3g} days of spin-up, {population.particles:,} particles, "
         f"steps of {24 * population.time_step:.3g} h.",
@@ -82,12 +85,33 @@ def check(scenario: Scenario) -> Checked:
         f"and {counted(scenario.ocean_count, 'ocean')}.",
     ]
     if population.phases and sea.column:
-        lines.insert(3, _depth_line(survey))
+        lines.insert(-1, _depth_line(survey))
     for title, field in sea.fields:
         if field.account:
             heading, *details = field.account
             lines += [f"{title}: {heading}", *(f"  {detail}" for detail in details)]
     return Checked("\n".join(lines + survey.notes), sea, route)
+
+
+def _ship_lines(route: Route) -> list[str]:
+    """Each ship's part of each cruise, unless the cruise's own line says it all."""
+    lines, has_breaks = [], any(voyage.in_port for voyage in route.voyages)
+    if len(route.ships) == 1 and not (are_named(route.ships) or has_breaks):
+        return []
+    for voyage in route.voyages:
+        first, last = as_times(route.epoch, np.array([voyage.leaves, voyage.returns]))
+        breaks = f", and {voyage.in_port:.1f} in port" if voyage.in_port else ""
+        lines.append(
+            f"  Ship {voyage.ship}: {counted(voyage.hauls, 'haul')} from {first:%Y-%m-%d} to "
+            f"{last:%Y-%m-%d}, {voyage.at_sea:.1f} days at sea{breaks}."
+        )
+    if has_breaks:
+        in_port = sum(voyage.in_port for voyage in route.voyages)
+        lines.append(
+            f"  A wait of over {SHORTEST_BREAK:g} days between hauls is treated as a break in port. "
+            f"With the breaks, there would be {route.ship_days + in_port:.1f} ship-days."
+        )
+    return lines
 
 
 def _depth_line(survey: Survey) -> str:

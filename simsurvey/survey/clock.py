@@ -4,7 +4,7 @@
 and adaptive transects and the route search compile it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, TypeVar
@@ -137,6 +137,9 @@ class Clock:
     epoch: datetime
     start: float
     """The cruise's start, from which its weather counts."""
+
+    def in_any_light(self) -> "Clock":
+        return replace(self, cruise=self.cruise.model_copy(update={"hauls": "any time"}))
 
     def passage(self, km: np.ndarray, to_or_from_port: np.ndarray | bool = False) -> np.ndarray:
         """Days under way on each leg. A fixed interval lies between hauls only."""

@@ -1,16 +1,16 @@
 """The `[cruise]` of a scenario."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import field_validator, model_validator
+from pydantic import Field, StringConstraints, field_validator, model_validator
 
 from ..ocean.polygon import Polygon
 from ..ocean.region import Place
 from ..spec.base import Spec
 from ..spec.errors import InputError
 from ..spec.units import Delay, Duration, Speed
-from ..spec.values import Count, Time
+from ..spec.values import MANY, ONE, ONE_OR_MANY, Count, Time
 from .sequences import Sequence
 from .stations import AdaptiveTransects, Stations
 from .trawls import Trawls
@@ -25,6 +25,13 @@ class Storm(Spec):
     """When it begins, from the cruise's start."""
     lasts: Delay
     """How long it lasts."""
+
+
+class Ship(Spec):
+    """One ship of a cruise."""
+
+    name: Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+    """As in a station file's column `ship`. The route's files and the reports use it."""
 
 
 class Cruise(Spec):
@@ -56,11 +63,15 @@ class Cruise(Spec):
     barred: tuple[Polygon, ...] = ()
     """Waters that the ship stays out of. A station there is left out, and its neighbors get its area."""
     hauls: Literal["any time", "day", "night"] = "any time"
-    """The ship waits on station for the sun to be up, or down."""
+    """The ship waits on station for the sun to be up, or down. If 90% of the hauls of a file
+    `as_sailed` were made in that light, the others keep their times too."""
     weather: tuple[Storm, ...] = ()
     """Spells in which no work is done."""
-    ships: Count = 1
-    """They start together, and each sails an equal stretch of the sequence."""
+    ships: Annotated[
+        Annotated[Count, ONE] | Annotated[tuple[Ship, ...], Field(min_length=1), MANY], ONE_OR_MANY
+    ] = 1
+    """Their number, or a list with their names. They start together, and each sails an equal
+    stretch of the sequence, unless a station file names each station's ship."""
     again_after: tuple[Duration, ...] = ()
     """The starts of further cruises in the season, from the first one's."""
     trawls: Trawls | None = None
@@ -81,9 +92,11 @@ class Cruise(Spec):
             )
         if self.speed is None and (self.port or self.end_port):
             raise InputError("a port needs a speed")
+        if len(set(self.ship_names)) < len(self.ship_names):
+            raise InputError("two of the ships have the same name")
         if (np.diff(self.again_after) <= 0).any():
             raise InputError("each time in again_after must be later than the one before")
-        if isinstance(self.stations, AdaptiveTransects) and (self.sequence or self.ships > 1):
+        if isinstance(self.stations, AdaptiveTransects) and (self.sequence or self.ship_count > 1):
             raise InputError(
                 "adaptive transects are sailed by one ship along their bearing, with no sequence"
             )
@@ -94,6 +107,15 @@ class Cruise(Spec):
         if isinstance(self.stations, AdaptiveTransects) and self.stations.pump and not self.speed:
             raise InputError("the pump works while the ship steams, so give a speed")
         return self
+
+    @property
+    def ship_count(self) -> int:
+        return self.ships if isinstance(self.ships, int) else len(self.ships)
+
+    @property
+    def ship_names(self) -> list[str]:
+        """Empty if the ships are only numbered."""
+        return [] if isinstance(self.ships, int) else [ship.name for ship in self.ships]
 
     def redesigned(self, changes: dict[str, Any]) -> Self:
         """With some keys replaced. A new clock, or new stations, drop what went with the old."""

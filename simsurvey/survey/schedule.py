@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
+from ..earth.sun import is_day
 from ..ocean.polygon import Polygon
 from ..ocean.region import Place, Region
 from ..spec.errors import InputError, errors_in, listing
@@ -15,7 +16,7 @@ from ..spec.paths import file_versions
 from .clock import Clock, Station
 from .cruise import Cruise
 from .obstacles import Obstacles, obstacles_in
-from .route import Route
+from .route import Route, Voyage
 from .sequences import Sequence
 from .stations import Stations
 from .stations.adaptive import AdaptiveTransects
@@ -27,6 +28,8 @@ from .waypoints import Waypoints
 EQUINOX = datetime(2025, 3, 20, tzinfo=UTC)
 _LONGEST_CRUISE = 3660  # days
 _LATE = 1 / 1440  # days
+SHORTEST_BREAK = 2.0  # days. A longer wait for a file's next time is a break in port
+NEARLY_ALL = 0.9  # of the hauls of a survey by night, or by day. The rest are in twilight
 
 
 def plan_route(cruise: Cruise, region: Region, seed: int, default_start: datetime | None) -> Route:
@@ -70,11 +73,12 @@ def _plan(
             cruise, waypoints, stations["time"], default_start or EQUINOX
         )
         visits = _in_order_of_time(stations, epoch)
+        visits["is_in_any_light"] = _was_sailed_in_its_light(cruise, stations, region)
     else:
         epoch = cruise.start or _start_without_times(cruise, waypoints, default_start)
         visits = _in_sequence(cruise, waypoints)
 
-    visits = _shared_among_ships(visits, cruise.ships)
+    visits = _shared_among_ships(visits, cruise)
     cruises = _cruises_of_the_season(visits, cruise.again_after, has_times)
     return _sailed(cruise, waypoints, epoch, cruises, notes)
 
@@ -95,6 +99,19 @@ def _in_order_of_time(stations: pd.DataFrame, epoch: datetime) -> pd.DataFrame:
     return visits.sort_values("due", kind="stable") if visits["due"].notna().all() else visits
 
 
+def _is_as_sailed(cruise: Cruise) -> bool:
+    return isinstance(cruise.stations, StationFile) and bool(cruise.stations.as_sailed)
+
+
+def _was_sailed_in_its_light(cruise: Cruise, stations: pd.DataFrame, region: Region) -> bool:
+    """Whether `cruise.hauls` describes what a real ship did, and so asks for no change."""
+    if cruise.hauls == "any time" or not _is_as_sailed(cruise):
+        return False
+    timed = stations.dropna(subset="time")
+    by_day = is_day(timed["time"], *region.under_the_sun(*timed[["x", "y"]].to_numpy().T))
+    return bool(np.mean(by_day == (cruise.hauls == "day")) >= NEARLY_ALL)
+
+
 def _in_sequence(cruise: Cruise, waypoints: Waypoints) -> pd.DataFrame:
     if cruise.sequence:
         sequence = cruise.sequence
@@ -106,15 +123,14 @@ def _in_sequence(cruise: Cruise, waypoints: Waypoints) -> pd.DataFrame:
         return waypoints.stations.iloc[waypoints.order_of(sequence)].assign(due=np.nan)
 
 
-def _shared_among_ships(visits: pd.DataFrame, ships: int) -> pd.DataFrame:
+def _shared_among_ships(visits: pd.DataFrame, cruise: Cruise) -> pd.DataFrame:
     """Each ship gets an equal stretch, unless the station file names the ships."""
-    if "ship" in visits:
-        file_has_a_fleet = visits["ship"].nunique() > 1
-        if file_has_a_fleet or ships == 1:
-            return visits
-    if ships > len(visits):
-        raise InputError(f"cruise.ships: {ships} ships are more than the stations")
-    return visits.assign(ship=np.arange(len(visits)) * ships // len(visits) + 1)
+    if "ship" in visits and (visits["ship"].nunique() > 1 or cruise.ships == 1):
+        return visits
+    if (count := cruise.ship_count) > len(visits):
+        raise InputError(f"cruise.ships: {count} ships are more than the stations")
+    ships = np.array(cruise.ship_names or range(1, count + 1))
+    return visits.assign(ship=ships[np.arange(len(visits)) * count // len(visits)])
 
 
 def _cruises_of_the_season(
@@ -154,28 +170,42 @@ def _sailed(
     notes: list[str],
 ) -> Route:
     """Sail each ship's stretch of each cruise."""
-    stretches, tracks, periods, ship_days, distance = [], [], [], 0.0, 0.0
-    for start, visits in cruises:
-        clock, ends = Clock(cruise, waypoints.region, epoch, start), []
-        for _, stretch in _with_trawls(visits, cruise).groupby("ship", sort=False):
+    stretches, tracks, periods, distance = [], [], [], 0.0
+    voyages: list[Voyage] = []
+    # Each ship of a real cruise keeps its own start when the file's times are ignored.
+    own_starts = _is_as_sailed(cruise) and "ignored_time" in waypoints.stations
+    own_starts &= waypoints.has_several_ships
+    for number, (start, visits) in enumerate(cruises):
+        clock, of_cruise = Clock(cruise, waypoints.region, epoch, start), []
+        for ship, stretch in _with_trawls(visits, cruise).groupby("ship", sort=False):
             km, track = waypoints.legs_and_track(stretch.index.to_numpy())
-            days, end = haul_times(clock, stretch, km, start)
+            leaves = start + (_days_after_the_first_ship(stretch, visits) if own_starts else 0)
+            days, end, idle = _sail(clock, stretch, km, leaves)
             stretches.append(stretch.assign(days=days, start=start))
             tracks.append(track)
-            ends.append(end)
             distance += km.sum()
-        periods.append((start, max(ends)))
-        ship_days += sum(ends) - start * len(ends)
+            in_port = idle[1:][idle[1:] > SHORTEST_BREAK].sum()
+            of_cruise.append(Voyage(number, ship, len(days), leaves + idle[0], end, in_port))
+        # The first ship leaves at the cruise's start, unless its wait is as long as a break.
+        wait = min(voyage.leaves for voyage in of_cruise) - start
+        wait *= wait <= SHORTEST_BREAK
+        voyages += [voyage._replace(leaves=voyage.leaves - wait) for voyage in of_cruise]
+        periods.append((start, max(voyage.returns for voyage in of_cruise)))
     if max(end for _, end in periods) > _LONGEST_CRUISE:
         raise InputError("cruise: it would take more than ten years. Check its speed and its times")
 
-    visits = pd.concat(stretches)
+    visits = pd.concat(stretches).drop(columns="is_in_any_light", errors="ignore")
     late = visits["days"] > visits.pop("due") + _LATE
     if late.any():
         names = listing(visits["station"][late])
         text = f"The ship is too slow for the file's times, and is late at {names}."
         notes = [*notes, Notice(text, kind="late")]
-    return Route(visits, waypoints, epoch, tracks, periods, ship_days, distance, notes)
+    return Route(visits, waypoints, epoch, tracks, periods, voyages, distance, notes)
+
+
+def _days_after_the_first_ship(stretch: pd.DataFrame, everyone: pd.DataFrame) -> float:
+    later = stretch["ignored_time"].min() - everyone["ignored_time"].min()
+    return 0.0 if pd.isna(later) else later / timedelta(days=1)
 
 
 def _with_trawls(visits: pd.DataFrame, cruise: Cruise) -> pd.DataFrame:
@@ -195,22 +225,36 @@ def haul_times(
     clock: Clock, stretch: pd.DataFrame, km: np.ndarray, leaves: float
 ) -> tuple[np.ndarray, float]:
     """The time of each haul of one ship that `leaves` at a time, and the end of its cruise."""
+    return _sail(clock, stretch, km, leaves)[:2]
+
+
+def _sail(
+    clock: Clock, stretch: pd.DataFrame, km: np.ndarray, leaves: float
+) -> tuple[np.ndarray, float, np.ndarray]:
+    """As `haul_times`, and for each haul the days that the ship waited only for the file's time."""
     first_or_last = np.isin(np.arange(len(km)), (0, len(km) - 1))
     *passages, homeward = clock.passage(km, to_or_from_port=first_or_last).tolist()
     allowed = np.diff(stretch["due"]) - (clock.cruise.time_on_station or 0)
-    if getattr(clock.cruise.stations, "as_sailed", False):
+    if _is_as_sailed(clock.cruise):
         passages[1:] = np.fmin(passages[1:], allowed).tolist()
     if "trawls" in stretch and (each := clock.trawl_duration):
         room = np.fmax(np.r_[0, allowed - passages[1:] + _LATE] // each, 0)
         trawls = moved_into_gaps(stretch["trawls"].to_numpy(), room)
         passages = (passages + trawls * each).tolist()
-    time, days = leaves, []
+    time, days, idle = leaves, list[float](), list[float]()
     dues = np.fmax(stretch["due"].to_numpy(), -np.inf).tolist()  # no time is no wait
     stations = map(Station, *(stretch[name].tolist() for name in Station._fields))
+    if_on_time = clock.in_any_light() if np.any(stretch.get("is_in_any_light", False)) else clock
     for station, passage, due in zip(stations, passages, dues, strict=True):
-        hauled, time = clock.call_at(station, time, passage, due)
+        hauled, leaves = if_on_time.call_at(station, time, passage, due)
+        if if_on_time is not clock and hauled > due + _LATE:
+            hauled, leaves = clock.call_at(station, time, passage, due)
+        is_early = due > time + passage + (SHORTEST_BREAK if days else 0)
+        earliest = if_on_time.call_at(station, time, passage)[0] if is_early else hauled
+        idle.append(hauled - earliest)
         days.append(hauled)
-    return np.array(days), clock.reaches_port(time, homeward)
+        time = leaves
+    return np.array(days), clock.reaches_port(time, homeward), np.array(idle)
 
 
 def _start_without_times(
@@ -221,7 +265,7 @@ def _start_without_times(
     The date of the spawning comes first, unless the file is of a real cruise.
     """
     times = waypoints.stations.get("ignored_time")
-    if times is None or (default and not getattr(cruise.stations, "as_sailed", False)):
+    if times is None or (default and not _is_as_sailed(cruise)):
         return default or EQUINOX
     return _departure(cruise, waypoints, times.fillna(times.max()), default or EQUINOX)
 
@@ -236,7 +280,7 @@ def _departure(
     passage = waypoints.legs_and_track(np.array([first]))[0][0] / (cruise.speed or 1)
     latest = (times[first] - timedelta(days=passage)).round("s").to_pydatetime()
     # A route of ours, read back, keeps its start although its ship may first have had to wait.
-    waits = cruise.hauls != "any time" or cruise.weather
+    waits = (cruise.hauls != "any time" or cruise.weather) and not _is_as_sailed(cruise)
     return default if waits and timedelta(0) <= latest - default < timedelta(days=30) else latest
 
 

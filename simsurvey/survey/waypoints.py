@@ -14,6 +14,11 @@ from .obstacles import Obstacles
 from .sequences import Sequence
 
 DEPARTURE, RETURN = -2, -1  # the ports' places among the waypoints
+_WAYS_ON = (
+    ". If the way lies far outside the region, make that larger. If it is a canal or a channel that "
+    "the coastline lacks, give its outline: --set region.water.path=FILE.geojson. If another ship "
+    "worked there, give the table a column `ship`"
+)
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,11 @@ class Waypoints:
     @property
     def region(self) -> Region:
         return self.obstacles.region
+
+    @property
+    def has_several_ships(self) -> bool:
+        """Whether a station file divides the stations among them."""
+        return "ship" in self.stations and self.stations["ship"].nunique() > 1
 
     @cached_property
     def navigator(self) -> Navigator:
@@ -65,6 +75,7 @@ class Waypoints:
             legs = [f"{names[path[leg + 1]]} from {names[path[leg]]}" for leg in cut]
             raise InputError(
                 f"cruise: {self.obstacles.name} leaves no way to reach {listing(legs)}"
+                + _WAYS_ON * self.region.surface.globe
             )
         if not departure_port:
             path = path[1:]

@@ -9,6 +9,7 @@ import xarray as xr
 from helpers import at_sea, estimated, run
 
 import simsurvey as ss
+from simsurvey.earth.coast import set_apart
 from simsurvey.output.route_export import geojson, gpx
 
 
@@ -108,3 +109,18 @@ def test_every_place_of_two_ships_has_its_own_name_of_six_characters_or_fewer():
 def test_the_estimated_center_of_hauls_across_the_date_line_is_a_usual_longitude():
     hauls = {"lon": [179.5, -179.5, -178.5], "lat": [30, 31, 30], "count": [1, 2, 1], "area": 1}
     assert estimated("abundance", hauls, areas="equal")["center_lon"] == pytest.approx(-179.5)
+
+
+def test_each_ships_route_has_its_name():
+    route = at_sea(
+        -151, -149, 29, 31, {"cruise.ships": [{"name": "Dana"}, {"name": "Árni"}]}
+    ).route()
+    arguments = "survey", route.table(), *set_apart(route.tracks).T
+    assert [way.name for way in gpxpy.parse(gpx(*arguments)).routes] == [
+        "Dana: survey",
+        "Árni: survey",
+    ]
+    ships = [
+        feature["properties"]["ship"] for feature in json.loads(geojson(*arguments))["features"]
+    ]
+    assert ships == ["Dana", "Árni", *route.table()["ship"]]

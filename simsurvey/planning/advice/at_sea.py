@@ -143,10 +143,10 @@ def _other_hours(patient: Patient) -> Iterator[Remedy]:
     if ("avoidance" in survey.sources or survey.population.migrates) and cruise.hauls != "night":
         values = free_of_times(patient.scenario) | {"cruise.hauls": "night"}
         yield _at_sea("haul by night", "hauls", values, "The ship lies idle by day.")
-    has_a_fleet = survey.route.visits["ship"].nunique() > cruise.ships
+    has_a_fleet = survey.route.waypoints.has_several_ships
     if "timing" in survey.sources and not (has_a_fleet or _has_own_dates(patient)):
-        name = "a second ship" if cruise.ships == 1 else "one more ship"
-        values = free_of_times(patient.scenario) | {"cruise.ships": cruise.ships + 1}
+        name = "a second ship" if cruise.ship_count == 1 else "one more ship"
+        values = free_of_times(patient.scenario) | {"cruise.ships": cruise.ship_count + 1}
         yield _at_sea(name, "ships", values, "The ships' nets fish alike.", "a ship")
 
 

@@ -235,9 +235,11 @@ class Trials:
         """In the ship time that there is, and within the dates of the files."""
         if (at_sea := _at_sea(remedies)) not in self._sailable:
             patient, limit = self._patient, scenario.optimize.max_duration or np.inf
-            most_hours = max(24 * limit, patient.survey.route.hours)
+            most_days = max(limit, patient.survey.route.days_per_ship)
             scenario = scenario.replace(estimators={patient.estimator: patient.method})
-            self._sailable[at_sea] = can_be_run(scenario) and scenario.route().hours <= most_hours
+            self._sailable[at_sea] = (
+                can_be_run(scenario) and scenario.route().days_per_ship <= most_days
+            )
         return self._sailable[at_sea]
 
     def run(self, trials: Sequence[Trial], advance: Advance) -> None:

@@ -46,7 +46,7 @@ def judged(
         outcomes.update(wanted.simulate(pool, size, advance))
         return outcomes.copy()
 
-    in_time = [*values][brief.route.hours > 24 * most_days :]
+    in_time = [*values][brief.route.days_per_ship > most_days :]
     choice = choose(
         simulate_more, scenario, brief.key, ["original"], in_time, share_of(advance, 0.85)
     )

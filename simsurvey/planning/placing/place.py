@@ -16,6 +16,7 @@ from ...study.scenario.sizes import sizes_to_recommend
 from ...study.simulation.prepare import can_be_run
 from ...study.work.workers import Workers
 from ...survey.clock import Clock
+from ...survey.route import are_named
 from ...survey.stations.file import StationFile
 from ..holdout import Holdout
 from ..route_search.orders import Orders, check_reorderable
@@ -60,7 +61,7 @@ class Placed:
 def place(brief: Brief, most_days: float, pool: Workers, advance: Advance) -> Placed:
     scenario, route = brief.scenario, brief.route
     base = _without_the_file(scenario)
-    ships = base.get("cruise.ships", scenario.cruise.ships)
+    ships = len(route.ships)
     last_start = route.periods[-1][0]
     more = [own for own in _MORE if can_be_run(scenario, last_start + own * most_days)]
     longest = most_days * max(more, default=1)
@@ -134,8 +135,10 @@ def _without_the_file(scenario: Scenario) -> dict[str, Any]:
     route, cruise = scenario.route(), scenario.cruise
     values = free_of_times(scenario) | {"cruise.sequence": None, "designs": None}
     values.pop("cruise.stations.time", None)
-    if (ships := int(route.visits.groupby("start")["ship"].nunique().max())) != cruise.ships:
-        values["cruise.ships"] = ships
+    if are_named(route.ships):
+        values["cruise.ships"] = [{"name": str(name)} for name in route.ships]
+    elif len(route.ships) != cruise.ship_count:
+        values["cruise.ships"] = len(route.ships)
     if len(route.periods) != 1 + len(cruise.again_after):
         values["cruise.again_after"] = [f"{start:.6g} day" for start, _ in route.periods[1:]]
     return values

@@ -199,7 +199,7 @@ def _values(situation: Situation, rest: Rest) -> dict[str, Any]:
         "cruise.stations": stations.to_dict(),
         "cruise.start": f"{route.epoch:%Y-%m-%dT%H:%M:%SZ}",
         "cruise.sequence": None,
-        "cruise.ships": hauls["ship"].nunique(),
+        "cruise.ships": None,  # the stations name them
         "cruise.weather": still_to_come,
         "optimize.max_duration": f"{24 * situation.deadline:.9g} h",
         "designs": None,

@@ -24,7 +24,7 @@ from ...survey.schedule import haul_times, position_afloat
 from ...survey.waypoints import Waypoints
 from ..placing.place import hours_text
 from ..placing.sailing import Position
-from ..route_search.orders import ROUNDING, ship_time
+from ..route_search.orders import ROUNDING
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Situation:
         told = None if now is None else _days_at(now, route.epoch)
         done = done.assign(days=_with_every_time(scenario, done, told))
         done = done.drop(columns="date", errors="ignore")
-        _check_times(done, told, route, ship_time(scenario))
+        _check_times(done, told, route, _deadline(scenario))
         busy_until = done["days"].max() + (cruise.time_on_station or cruise.station_interval or 0)
 
         ships = route.visits["ship"].unique()
@@ -78,7 +78,7 @@ class Situation:
 
     @property
     def deadline(self) -> float:
-        return ship_time(self.scenario)
+        return _deadline(self.scenario)
 
     @cached_property
     def not_hauled(self) -> pd.DataFrame:
@@ -144,6 +144,11 @@ class Situation:
                 f"it is {24 * self.now:.1f} h into a cruise of {24 * self.deadline:.1f} h, and {cause}. "
                 f"For more hauls, optimize.max_duration would have to be over {hours_text(end)}"
             )
+
+
+def _deadline(scenario: Scenario) -> float:
+    """By default the planned end, with any breaks in port before it."""
+    return float(scenario.optimize.max_duration or scenario.route().hours / 24 + ROUNDING)
 
 
 def _days_at(now: str | datetime, epoch: datetime) -> float:

@@ -31,8 +31,8 @@ def with_sequence(scenario: Scenario, sequence: Sequence) -> Scenario:
 
 
 def ship_time(scenario: Scenario) -> float:
-    """The days that there are: by default what the scenario's own route takes."""
-    return float(scenario.optimize.max_duration or scenario.route().hours / 24 + ROUNDING)
+    """The days that there are: by default what the scenario's own ships spend at sea."""
+    return float(scenario.optimize.max_duration or scenario.route().days_per_ship + ROUNDING)
 
 
 class Orders:
@@ -105,9 +105,10 @@ def check_reorderable(scenario: Scenario) -> None:
         raise InputError(
             'the station file\'s times fix the order. To ignore them, set cruise.stations.time = ""'
         )
-    if "ship" in stations and stations["ship"].nunique() > 1:
+    if scenario.route().waypoints.has_several_ships:
         raise InputError(
-            "the station file gives each station its ship. Remove that column, and set cruise.ships"
+            "the station file gives each station its ship. Delete that column to divide the "
+            'stations anew among cruise.ships, or set optimize.choose = ["order", "stations"]'
         )
     of_stations = "region", "cruise.stations", "cruise.sequence"
     if drawn := [key for key in scenario.uncertain if key.startswith(of_stations)]:

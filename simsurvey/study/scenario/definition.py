@@ -211,6 +211,8 @@ class Scenario(Spec):
             update={"uncertain": drawn, "not_assessed": unknown, "next_year": later}
         )
         changed = type(self)(**with_keys_set(kept, values))
+        if values.get("cruise.ships") == 1 != self.cruise.ships:  # later it looks like the default
+            refuse_design_without_effect(self, changed, {"ships": 1})
         return self._completed(changed, [*values])
 
     def _completed(self, changed: Self, keys: list[str]) -> Self:

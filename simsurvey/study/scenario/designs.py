@@ -10,7 +10,7 @@ from ...spec.errors import InputError
 from ...survey.stations import StationFile
 from ...survey.stations.areas import is_edit_of
 from ...survey.stations.file import OriginalStations
-from .ignored_keys import FREE_THE_TIMES, ScenarioTables, ships_are_named
+from .ignored_keys import FREE_THE_TIMES, ScenarioTables, why_ships_have_no_effect
 
 _TIMES = {"time", "ignored_time"}
 
@@ -45,9 +45,8 @@ def refuse_design_without_effect(
     if not isinstance(new.cruise.stations, StationFile):
         return
     route = new.route()
-    ships = route.visits["ship"].unique()
-    if "ships" in changes and len(ships) != new.cruise.ships:
-        raise InputError(f"ships: has no effect, because {ships_are_named(ships)}")
+    if "ships" in changes and (reason := why_ships_have_no_effect(new)):
+        raise InputError(f"ships: has no effect, because {reason}")
     if "time" not in route.waypoints.stations or "stations" in changes:
         return
     for key in {"speed", "time_on_station", "station_interval"}.intersection(changes):

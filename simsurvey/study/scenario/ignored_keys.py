@@ -128,11 +128,11 @@ def _by_the_station_file(scenario: ScenarioTables) -> Iterator[Ignored]:
     has_order = sequence and (sequence.kind != "given" or sequence.order)
     if not isinstance(cruise.stations, StationFile):
         return
-    if not (has_order or cruise.ships > 1 or cruise.again_after):
+    if not (has_order or cruise.ships != 1 or cruise.again_after):
         return
     stations = scenario.route().waypoints.stations
-    if "ship" in stations and 1 < stations["ship"].nunique() != cruise.ships > 1:
-        yield Ignored("cruise.ships", "cruise.stations", ships_are_named(stations["ship"].unique()))
+    if cruise.ships != 1 and (reason := why_ships_have_no_effect(scenario)):
+        yield Ignored("cruise.ships", "cruise.stations", reason)
     if has_order and "time" in stations and stations["time"].notna().any():
         reason = (
             f"the times in the station file set the order. {FREE_THE_TIMES}, or else delete the key"
@@ -144,8 +144,18 @@ def _by_the_station_file(scenario: ScenarioTables) -> Iterator[Ignored]:
         yield Ignored("cruise.again_after", "cruise.stations", reason)
 
 
-def ships_are_named(names: Collection[str]) -> str:
-    return (
-        f"the station file names each station's ship ({listing(names)}). Delete the key, or "
-        "that column"
-    )
+def why_ships_have_no_effect(scenario: ScenarioTables) -> str:
+    """Empty if `cruise.ships` has an effect, or agrees with the station file."""
+    cruise, waypoints = scenario.cruise, scenario.route().waypoints
+    if waypoints.has_several_ships:
+        names = waypoints.stations["ship"].unique()
+        if len(names) == cruise.ship_count and set(cruise.ship_names) <= set(names):
+            return ""
+        return (
+            f"the station file names each station's ship ({listing(names, 12)}). Give those ships, "
+            'or delete the key. For other ships, delete that column and set cruise.stations.time = ""'
+        )
+    has_real_times = "time" in waypoints.stations and getattr(cruise.stations, "as_sailed", False)
+    if has_real_times and cruise.ship_count > 1:
+        return f"the hauls keep the times in the station file. {FREE_THE_TIMES}"
+    return ""

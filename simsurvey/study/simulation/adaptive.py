@@ -260,6 +260,9 @@ class AdaptiveSurvey(Survey):
             visits=visits,
             tracks=[route.waypoints.legs_and_track(order)[1] for order in orders],
             periods=list(zip(starts, ends, strict=True)),
-            ship_days=float((ends - starts).sum()),
+            voyages=[
+                voyage._replace(hauls=len(order), returns=float(end))
+                for voyage, order, end in zip(route.voyages, orders, ends, strict=True)
+            ],
             distance=float(np.concatenate([walk.km for walk in self._walks]).mean()),
         )
