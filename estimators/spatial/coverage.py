@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...earth.areas import widened_hull
-from ...earth.surveyed_sea import SurveyedSea, surveyed_sea
+from ...earth.surveyed_sea import FEWEST_IN_AN_AREA, SurveyedSea, surveyed_sea
 from ...ocean.region import Region
 from ...spec.errors import InputError, listing
 from ...spec.limits import LIMITS
@@ -46,7 +46,8 @@ class Coverage:
             )
         x, y = places.to_numpy(dtype=float).T
         km = surface.distance(x, y, *np.median([surface.near(x, x[len(x) // 2]), y], axis=1))
-        if (is_astray := km > _ASTRAY * (np.quantile(km, 0.9) or np.inf)).any():
+        is_astray = km > _ASTRAY * (np.quantile(km, 0.9) or np.inf)
+        if 0 < is_astray.sum() < FEWEST_IN_AN_AREA:
             raise InputError(
                 f"{listing(sample.hauls['haul'][is_astray])}: up to {km.max():,.0f} km from the "
                 "other hauls, too far for one map. Check the position, or leave it out with --where"

@@ -26,8 +26,11 @@ from .sea_distances import SeaDistances, sea_distances
 from .surface import Bounds, Surface
 
 FEWEST_STATIONS = 10
+FEWEST_IN_AN_AREA = 3  # hauls far from all others. Fewer are likely to be mistyped
 _WIDEST_GAP = 1.8  # times the usual one. Hauls that lie farther apart have no surveyed sea between
 _SEPARATE = 5.0  # times the shortest gap beside it
+_MOST_LAND = 0.15  # of the area between neighboring hauls
+_FEWEST_AFLOAT = 0.5  # of the triangles, for those with little land to show the usual gap
 _POINTS_PER_STATION, _MOST_POINTS, _MOST_CELLS = 25, 20_000, 400_000
 
 
@@ -115,13 +118,25 @@ class SurveyedSea:
         points = np.column_stack([self.points.x, self.points.y])
         return sea_coordinates(self._distances, self.stations / self.scale, points)
 
+    def are_across_land(self, shapes: np.ndarray) -> np.ndarray:
+        """For polygons between the hauls, in km: whether each holds more land than a few islets."""
+        land = self.surface.land_around((self.x.min(), self.y.min(), self.x.max(), self.y.max()))
+        shapes = shapely.transform(shapes, lambda km: km / self.scale)
+        across = shapely.intersects(land, shapes) & shapely.is_valid(shapes)
+        ashore = shapely.area(shapely.intersection(shapes[across], land))
+        across[across] = ashore > _MOST_LAND * shapely.area(shapes[across])
+        return across
+
     @cached_property
     def outline(self) -> shapely.Geometry:
         hauls = self.in_km(self.x, self.y)
         between = shapely.union_all(shapely.make_valid(shapely.polygons(hauls[self.triangles])))
         parts = [part for part in shapely.get_parts(between) if part.area]
-        filled = shapely.polygons(shapely.get_exterior_ring(parts)) if parts else []
-        core = shapely.union_all([*filled, shapely.multipoints(hauls)])
+        holes = np.array(
+            [shapely.Polygon(ring) for part in parts for ring in part.interiors], object
+        )
+        filled = holes[~self.are_across_land(holes)]  # an island has its own coast
+        core = shapely.union_all([*parts, *filled, shapely.multipoints(hauls)])
         widened = core.buffer(self.margin, join_style="mitre", mitre_limit=1.5, cap_style="square")
         outline = shapely.transform(widened, lambda km: km / self.scale)
         if self.surface.globe:
@@ -214,24 +229,26 @@ def surveyed_sea(surface: Surface, x: np.ndarray, y: np.ndarray, area: float | N
             f"of the sea needs {FEWEST_STATIONS} or more"
         )
 
-    triangles, gap = (
-        (sea.triangles, spacing) if is_transect else _between_neighbors(sea.in_km(x, y))
-    )
+    triangles, gap = (sea.triangles, spacing) if is_transect else _between_neighbors(sea)
     sea = replace(sea, triangles=triangles, margin=spacing / 2)
     if not sea.area > 0:
         raise OnLandError(ON_LAND)
     return sea if area is None else _with_area(sea, area, widest=gap / 2)
 
 
-def _between_neighbors(hauls: np.ndarray) -> tuple[np.ndarray, float]:
+def _between_neighbors(sea: SurveyedSea) -> tuple[np.ndarray, float]:
     """The triangles of hauls that have surveyed sea between them, and their usual length."""
+    hauls = sea.in_km(sea.x, sea.y)
     triangles = Delaunay(hauls - hauls.mean(axis=0)).simplices
     corners = hauls[triangles]
     length = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
     size = np.abs(_signed_areas(corners))
     is_kept = size > 0.02 * np.median(size)
     is_kept[is_kept] = _within_one_ground(triangles[is_kept], length[is_kept])
-    gap = np.quantile(length[is_kept], 0.7, weights=size[is_kept], method="inverted_cdf")
+    # Triangles from one coast to another say nothing of the stations' spacing.
+    is_usual = is_kept & ~sea.are_across_land(shapely.polygons(corners))
+    is_usual = is_usual if is_usual.sum() >= _FEWEST_AFLOAT * is_kept.sum() else is_kept
+    gap = np.quantile(length[is_usual], 0.7, weights=size[is_usual], method="inverted_cdf")
     return triangles[is_kept & (length <= _WIDEST_GAP * gap)], float(gap)
 
 

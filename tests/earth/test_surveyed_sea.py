@@ -70,3 +70,13 @@ def test_the_date_line_is_no_edge():
 def test_hauls_that_mark_out_no_sea_are_refused(surface, hauls, cause):
     with pytest.raises(InputError, match=cause):
         surveyed_sea(surface, *hauls, None)
+
+
+def test_the_sea_between_two_coasts_and_inside_a_ring_around_an_island_is_not_surveyed():
+    lon, lat = np.meshgrid([-84.2, -83.8, -83.4, -80.1, -79.8, -79.5], np.arange(27.5, 29.1, 0.5))
+    florida = surveyed_sea(GLOBE, lon.ravel(), lat.ravel(), None)
+    assert florida.contains(np.array([-83.6, -83.0, -79.9]), 28.2).tolist() == [True, False, True]
+    turn, radius = np.meshgrid(np.radians(np.arange(0, 360, 20)), [2, 2.4])
+    lon, lat = -19 + 3.2 * radius * np.cos(turn), 65 + radius * np.sin(turn)
+    iceland = surveyed_sea(GLOBE, lon.ravel(), lat.ravel(), None)
+    assert iceland.contains(np.array([-26, -23]), np.array([65, 64.4])).tolist() == [True, False]

@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 
 from ...earth.surface import GLOBE
-from ...spec.errors import listing
+from ...earth.surveyed_sea import FEWEST_IN_AN_AREA
+from ...spec.errors import InputError, listing
 from ..account import Reading
 from ..roles import PLACE_ROLES
 from ..table import Table
+from .needs import Needs
 
 _FAR_GAP, _FAR_KM, _MOST_FAR = 4.0, 100.0, 0.3
 
@@ -34,7 +36,9 @@ def _have_the_other_sign(hauls: pd.DataFrame) -> np.ndarray:
     return np.zeros(len(hauls), dtype=bool)
 
 
-def without_far_positions(hauls: pd.DataFrame, table: Table, reading: Reading) -> pd.DataFrame:
+def without_far_positions(
+    hauls: pd.DataFrame, table: Table, needs: Needs, reading: Reading
+) -> pd.DataFrame:
     """A haul with a wrong position keeps its catch. Only the methods that need a map refuse it."""
     if (points := kilometers(hauls)) is None:
         return hauls
@@ -52,6 +56,11 @@ def without_far_positions(hauls: pd.DataFrame, table: Table, reading: Reading) -
         "wrong": "the position is wrong (correct it in the file, if the method needs it)",
         "right": "the position is right",
     }
+    if needs.for_twin and is_far.sum() >= FEWEST_IN_AN_AREA and not table.assume.far_positions:
+        raise InputError(
+            f"{table.name}: {finding} If they are a second survey area, as on another coast, add "
+            "--assume far_positions=right. To leave them out, add --assume far_positions=wrong"
+        )
     if table.assumed("far_positions", finding, meanings, reading=reading) == "right":
         return hauls
     reading.warnings.append(f"{finding} That position was not used.")

@@ -68,7 +68,7 @@ def chosen_hauls(survey: Survey, chosen: Selection, needs: Needs, reading: Readi
         is_not_entered=is_not_entered,
         is_not_measured=were_not_measured(survey, hauls),
     )
-    return without_far_positions(hauls, listed_in, reading).dropna(axis=1, how="all")
+    return without_far_positions(hauls, listed_in, needs, reading).dropna(axis=1, how="all")
 
 
 def _each_once(hauls: pd.DataFrame, survey: Survey, reading: Reading) -> pd.DataFrame:
