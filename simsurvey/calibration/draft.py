@@ -22,6 +22,7 @@ from ..study.simulation.survey import Survey
 from ..survey.haul_table import made_by_day
 from ..tables.account import Reading
 from .classes import with_ages
+from .light import light_labels
 from .settings import Settings, quantity
 from .stations import has_hours, stations_of
 from .years import check_catches
@@ -162,8 +163,7 @@ def _by_day(sample: Sample, of_twin: Sample) -> np.ndarray | None:
     if "sun_elevation" in sample and not np.isnan(sample["sun_elevation"]).any():
         by_day[sample.hauls["haul"]] = made_by_day(sample)
     elif "time" not in sample or not has_hours(sample.hauls["time"].dropna()):
-        light = sample.hauls.get("light", pd.Series([""])).str.lower()
-        if not light.isin(["d", "day", "n", "night"]).all():
+        if (light := light_labels(sample.hauls)).isna().any():
             return None
-        by_day[sample.hauls["haul"]] = light.isin(["d", "day"])
+        by_day[sample.hauls["haul"]] = light == "day"
     return by_day

@@ -111,6 +111,12 @@ ROLES = {
     ),
     "diameter": Role("size", "m", "netdiameter mouthdiameter", (0.01, 10)),
     "haul_factor": Role("size", also="standardhaulfactor shf", within=(1e-6, 1e7)),
+    "tow_duration": Role(
+        "size",
+        "minute",
+        "haulduration hauldur towdur setduration netduration samplingduration duration duracion "
+        "duree dauer",
+    ),
     "tows": Role("size", also="ntows"),
     "fraction": Role(
         "size",

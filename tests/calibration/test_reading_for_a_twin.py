@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import simsurvey as ss
-from simsurvey.calibration import calibrate, year_fit
+from simsurvey.calibration import calibrate
 from simsurvey.calibration.pace import note_of_impossible_legs
 from simsurvey.earth.surface import PLANE
 from simsurvey.scenarios import MADE_UP_HAULS
@@ -16,24 +16,6 @@ from simsurvey.tables.sources import Sources
 
 NAMES = ["station", "time", "lat", "lon", "area", "stage", "age_from", "age_to", "count"]
 HAULS = pd.read_csv(MADE_UP_HAULS, header=0, names=NAMES)
-
-
-class Drafted(Exception):
-    pass
-
-
-@pytest.fixture
-def draft_of(monkeypatch):
-    def stop(draft):
-        raise Drafted(draft)
-
-    def drafted(table, values=None, **options):
-        with pytest.raises(Drafted) as stopped:
-            ss.calibrate(table, values, progress=False, **options)
-        return stopped.value.args[0]
-
-    monkeypatch.setattr(year_fit, "expected_catch", stop)
-    return drafted
 
 
 def densities(draft):

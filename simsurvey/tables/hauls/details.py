@@ -14,6 +14,7 @@ from ..table import Table
 from ..times import UndatedError, read_hours, read_times
 from ..validity import invalid_rows, validity_headers
 from ..values import is_missing
+from .durations import read_tow_durations
 from .effort import TOW_ROLES
 from .identity import Identity, place_headers
 from .needs import Needs
@@ -41,6 +42,8 @@ def read_details(table: Table, needs: Needs) -> tuple[dict[str, np.ndarray], dic
             if role in table.mapped or role not in _OFTEN_UNUSED:
                 raise
             unreadable[role] = str(error)
+    if needs.for_twin and (minutes := read_tow_durations(table)) is not None:
+        details["tow_duration"] = minutes
     return in_plausible_units(table, details), unreadable
 
 

@@ -1,0 +1,225 @@
+"""A twin's cruise is the real one: its time on station, light, ships, breaks and coasts."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from helpers import SHARED, needs_shared
+
+import simsurvey as ss
+from simsurvey.earth.sun import is_day
+from simsurvey.earth.surface import GLOBE
+
+START = pd.Timestamp("2025-04-01", tz="UTC")
+
+
+def sailed(knots=12, minutes=12.5):
+    """40 hauls at random places, by a ship that never waits."""
+    x, y = np.random.default_rng(1).uniform(0, 100, (2, 40))
+    hours = np.cumsum(np.r_[0, np.hypot(np.diff(x), np.diff(y)) / (knots * 1.852) + minutes / 60])
+    times = (START + pd.to_timedelta(hours, "h")).round("s")
+    return pd.DataFrame({"x": x, "y": y, "time": times, "count": 3, "area": 1})
+
+
+def grid(hours):
+    """Stations 10 km apart on lines of five, which are hauled at these hours from the start."""
+    line, place = np.divmod(np.arange(len(hours)), 5)
+    table = pd.DataFrame({"x": 5 + 10 * line, "y": 5 + 10 * np.where(line % 2, 4 - place, place)})
+    return table.assign(time=START + pd.to_timedelta(hours, "h"), count=3, area=1)
+
+
+def comment_on(key, draft):
+    lines = draft.settings.to_toml().splitlines()
+    return next(line for line in lines if line.startswith(key)).split("# ")[1]
+
+
+def by_speed(draft):
+    return draft.survey.scenario.with_values({"cruise.stations.time": ""}).route()
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"HaulDurationMinutes": 12, "HaulDurationSeconds": 30},
+        {"duration_min": 12.5, "duration_sec": 750},
+        {"set_duration": [750] * 37 + [-85800, 0, None]},
+        {"HaulDur": [10, 15] * 19 + [1250, "?"]},
+        {"Tow time (s)": 750},
+        {"duration (h)": 0.20833},
+        {"Tow duration": "12:30"},
+        {"Tow duration": "12:30:00"},
+        {"Tow duration": "00:12:30"},
+        {"Tow duration": "750 s"},
+        {"Tow duration": "12,5"},
+    ],
+)
+def test_the_time_on_station_is_the_mean_of_the_recorded_tows(columns, draft_of):
+    draft = draft_of(sailed().assign(**columns))
+    cruise = draft.survey.scenario.cruise
+    assert (cruise.speed.text, cruise.time_on_station.text) == ("12 knots", "12.5 min")
+    assert comment_on("time_on_station", draft) == "from the table: the mean duration of the tows"
+
+
+@pytest.mark.parametrize(("stop", "expected"), [(0, "20 min"), (50, "50 min")])
+def test_the_time_on_station_is_the_tow_or_a_longer_stop_that_the_times_show(
+    stop, expected, draft_of
+):
+    draft = draft_of(sailed(minutes=stop).assign(tow_duration=20))
+    assert draft.survey.scenario.cruise.time_on_station.text == expected
+    assert ("includes the tow, of 20 min" in comment_on("time_on_station", draft)) == (stop > 20)
+
+
+def test_a_table_with_no_times_has_its_tows_and_a_stages_duration_is_no_tow(draft_of):
+    table = sailed().drop(columns="time")
+    for column, expected in {"duration": "3 min", "duration (days)": "30 min"}.items():
+        draft = draft_of(table.assign(**{column: 3}))
+        assert draft.survey.scenario.cruise.time_on_station.text == expected
+
+
+def test_a_mistyped_time_does_not_change_the_speed(draft_of):
+    table = grid(np.arange(40) * (10 / (8 * 1.852) + 0.5))
+    table.loc[[7, 33], "time"] = table["time"][[33, 7]].array
+    table.loc[[12, 20], "y"] += 4
+    cruise = draft_of(table, {"cruise.time_on_station": "30 min"}).survey.scenario.cruise
+    assert cruise.speed.text == "8 knots"
+
+
+# On a plane the sun is that of 45° N: in early April it is up from 05:40 to 18:30.
+NIGHTS = (24 * np.arange(8)[:, np.newaxis] + [20, 22, 24, 26, 28]).ravel()
+
+
+@pytest.mark.parametrize(
+    ("hours", "light"),
+    [
+        (NIGHTS, "night"),
+        (NIGHTS + 12, "day"),
+        (np.arange(40) * 2, "any time"),
+        (np.r_[NIGHTS[:30], NIGHTS[30:] + 12], "any time"),
+        (8 + np.arange(40) / 5, "any time"),  # one day, which met no night
+    ],
+)
+def test_hauls_are_by_night_or_by_day_only_where_the_table_shows_it(hours, light, draft_of):
+    assert draft_of(grid(hours)).survey.scenario.cruise.hauls == light
+
+
+def test_hauls_in_the_polar_day_are_no_survey_by_day(draft_of):
+    table = grid(80 * 24 + np.arange(40) * 3)
+    table = table.assign(lon=table.pop("x") / 25, lat=75 + table.pop("y") / 111)
+    assert draft_of(table).survey.scenario.cruise.hauls == "any time"
+
+
+def test_a_night_survey_keeps_its_hauls_in_twilight_and_its_other_routes_have_none(draft_of):
+    hours = np.where(np.isin(np.arange(40), (10, 25)), NIGHTS - 1.75, NIGHTS)
+    draft = draft_of(grid(hours))
+    route = draft.survey.route
+    assert (route.table()["hours"].tolist(), route.notes) == ((hours - 20).tolist(), [])
+    assert draft.by_day.sum() == 2
+    assert not is_day(by_speed(draft).table()["time"], 0, 45).any()
+
+
+def test_dates_alone_are_spread_over_the_night_if_the_table_says_night(draft_of):
+    table = grid(24 * (np.arange(40) // 5)).assign(day_night="N")
+    route = draft_of(table.assign(time=table["time"].dt.date)).survey.route
+    times = route.table()["time"]
+    assert not is_day(times, 0, 45).any() and times.is_unique and not route.notes
+    assert (times - pd.Timedelta(hours=12)).dt.date.tolist() == table["time"].dt.date.tolist()
+
+
+@pytest.fixture
+def fleet(draft_of):
+    """Dana lies five days in port, and Tridens sets out on the third day."""
+    hours = 2 * np.arange(20)
+    table = grid(np.r_[hours + 120 * (hours >= 20), hours + 48])
+    table["Vessel"] = ["Dana"] * 19 + ["DANA "] + ["Tridens"] * 20
+    return draft_of(table, {"cruise.speed": "10 km/h", "cruise.time_on_station": "1 h"})
+
+
+def test_the_ships_keep_their_names_and_count_only_their_own_time_at_sea(fleet):
+    scenario = fleet.survey.scenario
+    assert scenario.cruise.ship_names == ["Dana", "Tridens"]
+    for table in (pd.read_csv(scenario.cruise.stations.path), scenario.route().table()):
+        assert table["ship"].tolist() == ["Dana"] * 20 + ["Tridens"] * 20
+    assert scenario.route().ship_days == pytest.approx(2 * 39 / 24)
+    assert by_speed(fleet).table().groupby("ship")["hours"].min().tolist() == [0, 48]
+    assert by_speed(fleet).ship_days == pytest.approx(2 * 39 / 24)
+
+
+def test_one_ship_keeps_its_name_and_a_haul_with_no_time_stays_with_its_ship(draft_of):
+    one = draft_of(grid(np.arange(40)).assign(ship="Dana")).survey.route
+    assert set(one.table()["ship"]) == {"Dana"}
+    two = grid(np.r_[0:20, 200:220]).assign(ship=np.repeat(["A", "B"], 20))
+    two.loc[20, "time"], two.loc[20, "x"] = pd.NaT, 37
+    assert draft_of(two).survey.route.visits.groupby("ship")["days"].min()["B"] > 8
+
+
+@pytest.mark.parametrize("ships", [1, 5, [{"name": "Dana"}, {"name": "Scotia"}]])
+@pytest.mark.parametrize("times", [{}, {"cruise.stations.time": ""}])
+def test_other_ships_than_those_of_the_station_file_are_refused(ships, times, fleet):
+    with pytest.raises(ss.InputError, match=r"ships: has no effect.*\(Dana, Tridens\)"):
+        ss.check(fleet.survey.scenario.with_values(times | {"cruise.ships": ships}))
+
+
+def blocks(*corners, step=0.2):
+    """Three by four stations from each southwest corner."""
+    lon, lat = step * np.mgrid[:3, :4].reshape(2, -1)
+    places = [pd.DataFrame({"lon": west + lon, "lat": south + lat}) for west, south in corners]
+    return pd.concat(places, ignore_index=True).assign(count=3, area=1)
+
+
+@pytest.mark.parametrize(
+    ("corners", "cape"),
+    [
+        pytest.param([(-84.2, 27.5), (-79.9, 27.5)], lambda lat: lat.min() < 25.2, id="Florida"),
+        pytest.param([(7.2, 55.9), (11.2, 56.7)], lambda lat: lat.max() > 56.9, id="Jutland"),
+    ],
+)
+def test_a_survey_on_two_coasts_sails_around_the_land_and_covers_only_its_own_sea(
+    corners, cape, draft_of
+):
+    draft = draft_of(blocks(*corners))
+    route = draft.survey.route
+    (track,) = route.tracks
+    assert cape(track[:, 1])
+    assert not shapely.LineString(track).intersects(GLOBE.land_around(route.region.surroundings))
+    surveyed = [shapely.box(x - 0.15, y - 0.15, x + 0.55, y + 0.75) for x, y in corners]
+    assert draft.sea.outline.within(shapely.union_all(surveyed))
+
+
+def test_a_small_area_on_another_coast_is_not_left_out_unasked(draft_of):
+    table = blocks((7.2, 56), (7.35, 56), (7.5, 56), (11.6, 56.7), step=0.05)[:39]
+    with pytest.raises(ss.InputError, match="another coast, add --assume far_positions=right"):
+        draft_of(table)
+    assert len(draft_of(table, assume={"far_positions": "right"}).survey.route.visits) == 39
+
+
+def test_waters_with_no_way_between_are_refused_with_ways_on_that_work(draft_of):
+    table = blocks((40, 42), (49.5, 41.5))  # the Black Sea and the Caspian
+    with pytest.raises(ss.InputError, match=r"no way.*region\.water\.path=.*column `ship`"):
+        draft_of(table)
+    assert len(draft_of(table.assign(ship=np.repeat(["A", "B"], 12))).survey.route.tracks) == 2
+    corners = (41, 42), (50, 42), (50, 42.05), (41, 42.05)
+    canal = {"corners": [{"lon": lon, "lat": lat} for lon, lat in corners]}
+    assert len(draft_of(table, {"region.water": canal}).survey.route.tracks) == 1
+
+
+@needs_shared
+@pytest.mark.slow
+def test_the_ices_surveys_are_copied_as_they_were_sailed(draft_of):
+    def survey(name, condition):
+        files = (SHARED / f"data/ices-{name}-{part}.csv" for part in ("lengths", "hauls"))
+        return draft_of(next(files), hauls=next(files), where=[condition]).survey
+
+    downs = survey("herring", "Year=2022")
+    cruise, (voyage,) = downs.scenario.cruise, downs.route.voyages
+    assert (cruise.time_on_station.text, cruise.hauls, voyage.ship) == (
+        "12.5 min",
+        "any time",
+        "64T2",
+    )
+    # It took 7.93 days. One gap of 4.0 days holds a break, and a leg of some hours.
+    assert 3.93 < voyage.at_sea < 4.3 and voyage.at_sea + voyage.in_port == pytest.approx(
+        7.93, abs=0.01
+    )
+    ring_net = survey("mik-2020", "Species=Clupea harengus")
+    assert ring_net.scenario.cruise.hauls == "night" and not ring_net.route.notes
+    assert ring_net.scenario.cruise.ship_names == ["26D4", "64T2", "77SE"]
