@@ -28,7 +28,7 @@ class Voyage(NamedTuple):
 
     @property
     def at_sea(self) -> float:
-        return self.returns - self.leaves - self.in_port
+        return float(self.returns - self.leaves - self.in_port)
 
 
 @dataclass(frozen=True, eq=False)
