@@ -1,43 +1,57 @@
-"""Writes scenarios/made-up-hauls.csv: one cruise over an invented ground in the Bay of Biscay."""
+"""Writes scenarios/made-up-hauls.csv: one cruise for larvae in an invented Bay of Biscay.
 
-import numpy as np
+An eddy carries the older larvae out of the survey, and the mesh loses the smallest.
+"""
 
 import simsurvey as ss
 from simsurvey.scenarios import MADE_UP_HAULS
 
-scenario = ss.Scenario(
+SEA = ss.Scenario(
     replicates=1,
     region={"west": -3.8, "east": -1.1, "south": 44.0, "north": 46.2},
+    ocean={
+        "current": {
+            "kind": "eddy",
+            "lon": -4.2,
+            "lat": 45.7,
+            "radius": "80 km",
+            "speed": "-20 cm/s",
+        }
+    },
     spawning={
         "where": [
-            {"kind": "gaussian", "lon": -2.0, "lat": 45.4, "sd": "24 km", "share": 2},
-            {"kind": "gaussian", "lon": -2.6, "lat": 44.6, "sd": "20 km"},
+            {"kind": "gaussian", "lon": -3.2, "lat": 45.2, "sd": "20 km", "share": 2},
+            {"kind": "gaussian", "lon": -2.3, "lat": 45.0, "sd": "24 km"},
         ],
-        "when": {"kind": "steady", "rate": "5e12 /day"},
+        "when": {"kind": "steady", "rate": "1e11 /day"},
     },
     species={
-        "stages": {"kind": "fixed", "ends": ["1 day", "2 day", "3 day", "4 day"]},
-        "mortality": {"kind": "constant", "rate": "0.3 /day"},
+        "growth": {"kind": "linear", "hatch_length": "3 mm", "rate": "0.75 mm/day"},
+        "length_classes": {"smallest": "3 mm", "largest": "9 mm", "width": "1.5 mm"},
+        "mortality": {"kind": "constant", "rate": "0.15 /day"},
     },
-    patchiness={"k": 1},
+    patchiness={"k": 5},
     cruise={
         "stations": {"kind": "grid", "spacing": "12 nmi"},
-        "sequence": {"transects": "east-west", "start": "southwest"},
+        "sequence": {"transects": "north-south", "start": "southwest"},
         "start": "2025-05-12T06:00:00Z",
         "speed": "10 knots",
         "time_on_station": "25 min",
     },
-    gear={"area": "0.1 m2"},
+    gear={"area": "4 m2", "extrusion": {"kind": "logistic", "l50": "2.8 mm", "slope": "3 /mm"}},
+    estimators={"production": {"method": "production"}, "abundance": {"method": "abundance"}},
 )
-hauls = ss.run(scenario, budget=False).hauls
-table = hauls[["station", "time", "lat", "lon", "area", "stage", "age_from", "age_to", "count"]]
-table = table.assign(
-    time=hauls["time"].dt.strftime("%Y-%m-%d %H:%M"), stage=np.int64(hauls["stage"])
-)
-headers = {
+HEADERS = {
     "area": "area (m2)",
+    "length_from": "length_from (mm)",
+    "length_to": "length_to (mm)",
     "age_from": "age_from (days)",
     "age_to": "age_to (days)",
-    "count": "eggs",
+    "count": "larvae",
 }
-table.round(3).rename(columns=headers).to_csv(MADE_UP_HAULS, index=False, float_format="%g")
+
+if __name__ == "__main__":
+    hauls = ss.run(SEA, budget=False).hauls
+    table = hauls[["station", "time", "lat", "lon", *HEADERS]]
+    table = table.assign(time=hauls["time"].dt.strftime("%Y-%m-%d %H:%M"))
+    table.round(3).rename(columns=HEADERS).to_csv(MADE_UP_HAULS, index=False, float_format="%g")

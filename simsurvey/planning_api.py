@@ -72,16 +72,17 @@ def calibrate(
 
     Returns:
         A Calibration. Its `scenario` is the twin, `summary` has what was fitted, and `run` is the
-        twin's survey. `save` writes it as a folder with a scenario.toml.
+        twin's survey, with its `budget`. `sensitivity` has the plausible bias from each source that
+        is not assessed. `save` writes it as a folder with a scenario.toml.
 
     Example:
-        The made-up survey that comes with simsurvey has a true Z of 0.3:
+        The hauls of the made-up survey cannot show its current, which could bias Z the most:
 
         >>> import simsurvey as ss
-        >>> twin = ss.calibrate("made-up-hauls")
-        >>> z = twin.summary.set_index("quantity").loc["Z"]
-        >>> bool(z["lower"] < 0.3 < z["upper"])
-        True
+        >>> twin = ss.calibrate("made-up-hauls", {"oceans": 2, "replicates": 64})
+        >>> of_z = twin.sensitivity.query("quantity == 'Z'")
+        >>> of_z["source"][of_z["relative_bias"].idxmax()]
+        'transport'
     """
     told = ColumnMapping.of(
         mapping,

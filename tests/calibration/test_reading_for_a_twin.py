@@ -1,6 +1,7 @@
 """What a twin takes from its table, before anything is fitted."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,12 +11,11 @@ import simsurvey as ss
 from simsurvey.calibration import calibrate
 from simsurvey.calibration.pace import note_of_impossible_legs
 from simsurvey.earth.surface import PLANE
-from simsurvey.scenarios import MADE_UP_HAULS
 from simsurvey.tables.mapping import ColumnMapping
 from simsurvey.tables.sources import Sources
 
 NAMES = ["station", "time", "lat", "lon", "area", "stage", "age_from", "age_to", "count"]
-HAULS = pd.read_csv(MADE_UP_HAULS, header=0, names=NAMES)
+HAULS = pd.read_csv(Path(__file__).with_name("egg-hauls.csv"), header=0, names=NAMES)
 
 
 def densities(draft):

@@ -19,8 +19,7 @@ QUICK = ["--set", "oceans=2", "--set", "replicates=64"]
 
 
 def test_the_folder_runs_wherever_it_is_taken_and_says_where_each_value_came_from(cli, tmp_path):
-    assert cli("new", "made-up-hauls").status == 0
-    hauls = pd.read_csv("made-up-hauls.csv")
+    hauls = pd.read_csv(Path(__file__).with_name("egg-hauls.csv"))
     start = pd.Timestamp("2024-01-06") - pd.Timestamp(hauls["time"][0])
     hauls = hauls.assign(
         lon=hauls["lon"] - 147.5, lat=hauls["lat"] - 15, time=pd.to_datetime(hauls["time"]) + start

@@ -44,7 +44,9 @@ KINDS = {
     "advise": lambda: ss.advise(ss.load("classroom", {"replicates": 32}), progress=False),
     "replan": replanned,
     "estimate": lambda: ss.estimate("abundance", ss.scenarios.MADE_UP_HAULS, surface="smooth"),
-    "calibrate": lambda: ss.calibrate("made-up-hauls", progress=False),
+    "calibrate": lambda: ss.calibrate(
+        "made-up-hauls", {"oceans": 2, "replicates": 64}, progress=False
+    ),
 }
 
 

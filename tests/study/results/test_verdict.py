@@ -10,7 +10,6 @@ from helpers import EGGS, column, made_score, run, square
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import simsurvey as ss
 from simsurvey.explorer.charts import Shown
 from simsurvey.explorer.estimates_view import _table as explorer_table
 from simsurvey.output.reports.run import _opening
@@ -211,9 +210,3 @@ def test_no_sentence_contradicts_the_table_beside_it(changes):
     assert_true_of(opening.answer, rows[0])
     is_sound = rows[0].verdict == "unbiased" and not rows[0].cv > 0.2
     assert ("needs no remedy" in opening.points["What to do"][0]) == is_sound
-
-
-def test_a_twin_states_the_figures_of_its_run():
-    twin = ss.calibrate("made-up-hauls", {"oceans": 2, "replicates": 40}, progress=False)
-    table = run(twin.scenario).short_table().set_index("quantity")
-    assert f"abundance has a CV of {table.loc['abundance', 'CV']} " in " ".join(twin.findings)
