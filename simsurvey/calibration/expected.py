@@ -137,7 +137,9 @@ class ExpectedCatch:
     def ground(self) -> GroundModel:
         parts, counts = self.parts, self.draft.sample.counts[0]
         mean_age = np.average(parts.age, weights=counts[parts.catch])
-        return GroundModel.of(self.draft, parts.origins.x, parts.origins.y, float(mean_age))
+        return GroundModel.of(
+            self.draft, parts.origins.x, parts.origins.y, float(mean_age), self.groups.count > 1
+        )
 
     @cached_property
     def period(self) -> np.ndarray:

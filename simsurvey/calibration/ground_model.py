@@ -46,10 +46,14 @@ class GroundModel:
     shared: ThinPlate
 
     @classmethod
-    def of(cls, draft: Draft, x: np.ndarray, y: np.ndarray, mean_age: float) -> Self:
-        """From the birthplaces of what the hauls sampled."""
+    def of(
+        cls, draft: Draft, x: np.ndarray, y: np.ndarray, mean_age: float, has_ages: bool
+    ) -> Self:
+        """From the birthplaces of what the hauls sampled. `has_ages` is for several groups of age."""
         sea, stations = draft.sea, len(draft.sea.stations)
-        size = min(int(np.clip(0.4 * stations, 30, 100)), stations - 3)
+        # One class cannot tell bumps from patches, and a flexible surface would understate the CV.
+        size = np.clip(0.4 * stations, 30, 100) if has_ages else np.clip(0.3 * stations, 8, 100)
+        size = min(int(size), stations - 3)
         starts, ends = np.transpose(draft.survey.route.periods)
         count = 1 if draft.is_pulse else min(len(starts), _MOST_PERIODS)
         cruises = np.array_split(np.arange(len(starts)), count)

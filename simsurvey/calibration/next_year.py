@@ -18,7 +18,8 @@ SMOOTHING = 0.25  # the SD of the kernel, over the square root of the survey are
 EVEN_SHARE = 0.2  # of the spawning, that may be anywhere in the survey area
 _CHANGES_TRIED = np.array([0.15, 0.2, 0.3, 0.4, 0.55, 0.7, 1.0, 1.4])  # times those two
 _LEAST_CHANGE = 0.5  # over the square root of the number of years
-_LOG_SDS_TRIED, _FIELDS, _CELLS_OF_A_FIELD = np.array([0.1, 0.4, 0.8, 1.2, 1.6, 2.0]), 48, 48
+_LOG_SDS_TRIED, _FIELDS, _CELLS_OF_A_FIELD = np.linspace(0.1, 2.1, 11), 128, 40
+_SIZE_OF_THE_FIELD = 1.2  # times the SD of the ground's peaks, which makes its own about as wide
 _DRAWS = 64  # of a fit, for its mean square
 
 
@@ -114,20 +115,18 @@ class NextYear:
         wanted = np.mean(
             [own.variance_with(np.ones(within.shape), own.covered > 0) for own in self._past]
         )
-        # Of a lognormal field, the SD of a typical peak is its size over √2 times its own SD.
-        sizes = np.median([_peak_sd(own) for own in self._past]) * np.sqrt(2) * _LOG_SDS_TRIED
-        sizes = sizes.clip(2 * step, np.sqrt(within.sum()) / 2)
-        weights, random, reached = within[::step, ::step], np.random.default_rng(0), []
-        noise = random.standard_normal((_FIELDS, *(2 * np.array(weights.shape))))
-        for log_sd, size in zip(_LOG_SDS_TRIED, sizes / step / np.sqrt(2), strict=True):
-            fields = gaussian_filter(noise, (0, size, size), mode="wrap")
-            fields = fields[:, : weights.shape[0], : weights.shape[1]] / fields.std()
+        size = _SIZE_OF_THE_FIELD * np.median([_peak_sd(own) for own in self._past])
+        size = np.clip(size, 2 * step, np.sqrt(within.sum()) / 3)
+        weights, sd = within[::step, ::step], size / step / np.sqrt(2)
+        noise = np.random.default_rng(0).standard_normal((_FIELDS, *(2 * np.array(weights.shape))))
+        fields = gaussian_filter(noise, (0, sd, sd), mode="wrap")
+        fields, reached = fields[:, : weights.shape[0], : weights.shape[1]] / fields.std(), []
+        for log_sd in _LOG_SDS_TRIED:
             grounds = np.exp(log_sd * fields) * np.resize(smoothed, fields.shape)
             mean, square = (np.average(own, (1, 2), weights) for own in (grounds, grounds**2))
             reached.append(np.mean(square / mean**2))
         log_sd = np.interp(wanted, np.maximum.accumulate(reached), _LOG_SDS_TRIED)
-        size = np.interp(log_sd, _LOG_SDS_TRIED, sizes) * self._cell
-        return float(size), float(np.sqrt(np.expm1(log_sd**2)))
+        return float(size * self._cell), float(np.sqrt(np.expm1(log_sd**2)))
 
     @property
     def description(self) -> str:

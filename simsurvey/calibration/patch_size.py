@@ -35,28 +35,26 @@ _NEAREST, _NEAREST_FOR_THE_CHANCE = 0.3, 0.1
 _SEEN = 0.75  # the chance of a range
 _LARGEST_NUGGET = 0.9  # beyond which a size is as good as none
 # Where the hauls show no size: in distances between neighboring stations, and the largest nugget.
-_UNSEEN_RANGE, _UNSEEN_NUGGET = (0.1, 0.5), 0.5
+_UNSEEN_RANGE, _UNSEEN_NUGGET = (0.05, 0.4), 0.5
 
 
 class PatchSize(NamedTuple):
-    """Draws of the patches, from the lowest k. Where the hauls show no range, it is too short to see."""
+    """Draws of the patches, from the lowest `independent_k`. Where the hauls show no range, it is too short to see."""
 
     k: np.ndarray
     """Over the median k of the regression."""
     range: np.ndarray
     nugget: np.ndarray
+    independent_k: np.ndarray
+    """Likewise: that with which the regression's independent hauls would be as variable."""
     is_seen: bool
     """Whether the hauls clearly show a range."""
-    by_date: float
-    """Patches with a range go by the date of birth, and the regression's by the day of age. So the
-    same variance of a haul's total needs a k that is smaller by this factor."""
 
     def at(self, k: np.ndarray) -> "PatchSize":
         """A draw for each k of a regression, of the same rank."""
-        own = k.argsort(kind="stable").argsort() * len(self.k) // len(k)
-        return self._replace(
-            k=self.k[own] * np.median(k), range=self.range[own], nugget=self.nugget[own]
-        )
+        own, usual = k.argsort(kind="stable").argsort() * len(self.k) // len(k), np.median(k)
+        draws = self.k * usual, self.range, self.nugget, self.independent_k * usual
+        return PatchSize._make([*(values[own] for values in draws), self.is_seen])
 
 
 @dataclass(frozen=True)
@@ -145,17 +143,36 @@ def patch_size(
     is_dated = (random.random(len(km)) < chance) | is_given
     is_sized = (is_dated & (nugget < _LARGEST_NUGGET)) | is_given
 
+    # Patches with a range go by the date of birth, and the regression's by the day of age.
     by_date = 1.0
     if not expected.draft.survey.population.spawning.nightly:
         mean = np.exp(regression.log_mean(mode.coefficients[:, None]))[:, 0]
         by_date = ((cohorts.shares.T @ mean) ** 2 / cohorts.days).sum()
         by_date /= (mean**2 / regression.days).sum()
-    drawn = np.where(is_dated, sized_k, by_date * random.choice(k, len(km))) / np.median(k)
-    shortest, longest = np.multiply(_UNSEEN_RANGE, usual_spacing(expected.draft.sea.stations))
-    km = np.where(is_sized, km, shortest * (longest / shortest) ** random.random(len(km)))
-    nugget = np.where(is_sized, nugget, random.uniform(0, _UNSEEN_NUGGET, len(km)))
-    order = drawn.argsort()
-    return PatchSize(drawn[order], km[order], nugget[order], is_sized.mean() >= _SEEN, by_date)
+    independent = np.where(is_dated, sized_k / by_date, random.choice(k, len(km))) / np.median(k)
+    unseen = _too_short_to_see(expected, len(km), random)
+    km, nugget, factor = np.where(is_sized, [km, nugget, np.ones(len(km))], unseen)
+    draws = np.array([independent * by_date * factor, km, nugget, independent])
+    return PatchSize._make([*draws[:, independent.argsort()], is_sized.mean() >= _SEEN])
+
+
+def _too_short_to_see(
+    expected: ExpectedCatch, count: int, random: np.random.Generator
+) -> list[np.ndarray]:
+    """Draws of the range, the nugget and a factor on k, for hauls that show no size of the patches.
+
+    A grid estimates the total of such patches more precisely than independent hauls do. That gain is
+    only assumed, so the factor takes it out: it is the ratio of the two variances on a square grid.
+    """
+    draft, groups = expected.draft, expected.groups
+    spacing, (shortest, longest) = usual_spacing(draft.sea.stations), _UNSEEN_RANGE
+    km = spacing * shortest * (longest / shortest) ** random.random(count)
+    nugget = random.uniform(0, _UNSEEN_NUGGET, count)
+    to_others = spacing * np.hypot(*np.mgrid[1:5, 0:5].reshape(2, -1, 1))  # in one quadrant
+    life = groups.oldest.max() - groups.youngest.min()
+    share_met = 1 if draft.is_pulse else life / (life + draft.survey.route.hours / 24)
+    of_the_total = share_met * 2 * np.pi * (km / max(spacing, draft.spacing)) ** 2
+    return [km, nugget, 1 + (1 - nugget) * (4 * np.exp(-to_others / km).sum(axis=0) - of_the_total)]
 
 
 def _by_simulation(

@@ -18,10 +18,10 @@ from scipy.optimize import minimize
 from scipy.special import gammaln, stdtrit, xlogy
 
 # The normal prior of each hyperparameter's logarithm, as mean and SD. The power is not a logarithm,
-# and is clipped to 0–1. So its prior gives a chance of 19% to one k at all densities.
+# and is clipped to 0–1. So its prior gives a chance of 27% to one k at all densities.
 _PRIORS = {
     "k": (0.0, 1.5),
-    "power": (0.4, 0.45),
+    "power": (0.3, 0.5),
     "roughness": (0.0, 2.0),
     "between_cruises": (0.0, 2.0),
     "haul_k": (0.0, 2.0),

@@ -120,7 +120,7 @@ def fit_year(
         size = size or patch_size(expected, posterior, cells, random)
         patches = size.at(hyper.k)
         draws |= {"k": patches.k, "range": patches.range, "nugget": patches.nugget}
-        k_of_independent_hauls = patches.k / size.by_date
+        k_of_independent_hauls = patches.independent_k
         k_of_any_patches = np.r_[patches.k, k_of_independent_hauls]
 
     misfit = _misfit_of_classes(expected, posterior)

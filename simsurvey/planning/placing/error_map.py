@@ -16,14 +16,18 @@ from ..route_search.training import Card
 from .sheets import LAGS, Sheet
 
 _BIAS_COUNTS = 4  # since it comes back every year, and no interval shows it
+_KM = np.r_[0, np.geomspace(0.01, 10_000, 127)]
 
 
 class ErrorMap:
     """Some oceans together, scaled to an error near one, which single precision holds well."""
 
     def __init__(self, sheets: Sequence[Sheet], scenario: Scenario) -> None:
-        patchiness, scale_km = scenario.patchiness, scenario.region.scale
-        first, self._range = sheets[0], patchiness.range if patchiness else None
+        first, scale_km = sheets[0], scenario.region.scale
+        ranges = np.array([own.patch_range for own in sheets if own.patch_range], dtype=float)
+        self._has_range = bool(len(ranges))
+        if self._has_range:  # the correlation at each of _KM, in the mean of the draws
+            self._correlation = np.exp(-_KM[:, np.newaxis] / ranges).mean(axis=1)
         self.grid, self._slot_days = first.grid, first.slot_days
         self._memory = np.mean([sheet.memory for sheet in sheets], axis=0)
         census, noise = np.array([own.census for own in sheets]), [own.noise for own in sheets]
@@ -31,7 +35,7 @@ class ErrorMap:
         self._census = census / scale
         self._value = np.stack([sheet.value / scale for sheet in sheets], axis=-1)
         self._variance = np.mean([(own / scale) ** 2 for own in noise], axis=0)[..., np.newaxis]
-        if self._range:
+        if self._has_range:
             means = [self._likeness_to_the_mean(sheet.presence, scale_km) for sheet in sheets]
             self._shared = np.stack(
                 [sheet.shared_noise / scale for sheet in sheets] + means, axis=-1
@@ -52,14 +56,13 @@ class ErrorMap:
         variance of that mean."""
         from scipy.signal import fftconvolve  # slow to load
 
-        assert self._range
         north, east = np.ogrid[1 - self.grid.ny : self.grid.ny, 1 - self.grid.nx : self.grid.nx]
         width, height = self.grid.step * scale
         km = np.maximum(
             np.hypot(east * width, north * height), 0.38 * width
         )  # the mean within a cell
         covariance = fftconvolve(
-            presence, np.exp(-km / self._range)[np.newaxis], "same", axes=(1, 2)
+            presence, np.interp(km, _KM, self._correlation)[np.newaxis], "same", axes=(1, 2)
         )
         of_the_mean = (covariance * presence).sum(axis=(1, 2), keepdims=True)
         return (covariance - of_the_mean / 2).astype(np.float32)
@@ -77,12 +80,13 @@ class ErrorMap:
         at = partial(self._at, slots=days / self._slot_days, points=points)
         errors = areas @ at(self._value) - self._census
         noise = areas**2 @ at(self._variance)[:, 0]
-        if self._range:
+        if self._has_range:
             # Each haul's departure is from its cohort's mean, since the patches keep that.
             shared, with_the_mean = np.split(at(self._shared), 2, axis=1)
             shared *= areas[:, np.newaxis]
             same_cohorts = np.interp(np.abs(days - days[:, np.newaxis]), LAGS, self._memory)
-            likeness = np.exp(-cdist(km, km) / self._range) * same_cohorts - np.eye(len(days))
+            correlation = np.interp(cdist(km, km), _KM, self._correlation)
+            likeness = correlation * same_cohorts - np.eye(len(days))
             between = shared * (likeness @ shared - 2 * with_the_mean * (same_cohorts @ shared))
             noise = max(noise + between.sum(axis=0).mean(), 0.01 * noise)
         return float(np.mean(errors**2) + (_BIAS_COUNTS - 1) * errors.mean() ** 2), float(noise)

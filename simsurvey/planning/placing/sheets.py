@@ -48,6 +48,7 @@ class Sheet:
     """The standard deviation of that value, from counting and from patches."""
     shared_noise: np.ndarray
     """The part of it that hauls close together share."""
+    patch_range: float | None
     presence: np.ndarray
     """Each cell's share of the young."""
     spread: float
@@ -114,6 +115,7 @@ class _Mapping:
             value=value.astype(np.float32),
             noise=np.sqrt(variance).astype(np.float32),
             shared_noise=np.sqrt(shared).astype(np.float32),
+            patch_range=model.patchiness.range if model.patchiness else None,
             presence=np.array([own / (own.sum() or 1) for own in young], dtype=np.float32),
             spread=_spread(
                 young[0] if young[0].any() else young.sum(axis=0), grid, route.region.scale
