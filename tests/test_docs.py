@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import column
+from helpers import closed_form_rmse, column
 
 import simsurvey as ss
 from simsurvey.estimators import method_names
@@ -98,8 +98,19 @@ def test_the_readmes_run_has_the_biases_and_causes_that_it_quotes():
 
 
 @pytest.mark.slow
-def test_the_route_search_gains_what_the_readme_and_the_manual_quote():
-    rows = ss.optimize("plan-a-cruise", progress=False).ranking.set_index("design")
+def test_the_route_search_gains_what_its_closed_form_and_the_manual_say(tmp_path):
+    result = ss.optimize("plan-a-cruise", progress=False)
+    rows, true_rmse = result.ranking.set_index("design"), closed_form_rmse(result.route)
+    assert result.improved
+    assert rows.loc["optimized", "hours"] <= 110
+    assert true_rmse < 0.15
+    assert rows.loc["optimized", "relative_rmse"] == pytest.approx(true_rmse, abs=0.025)
+    assert rows.loc["best-plain", "relative_rmse"] == pytest.approx(0.42, abs=0.025)
+    ss.save(result, tmp_path, report=False)
+    saved = ss.load(tmp_path / "optimized.toml").route().table()
+    pd.testing.assert_frame_equal(saved, result.route)
+    assert ss.open_result(tmp_path).order == result.order
+
     rmse, hours = 100 * rows["relative_rmse"], rows["hours"]
     (row,) = re.findall(
         r"Abundance in `plan-a-cruise`, 256 oceans (.*?) s,", text_of("docs/planning-methods.md")

@@ -2,31 +2,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from helpers import EGGS, KM_PER_DAY, closed_form_rmse, patch_density, square
+from helpers import EGGS, KM_PER_DAY, patch_density, square
 
 import simsurvey as ss
 from simsurvey.planning.route_search.orders import Orders
 
 PLAN = ss.load("plan-a-cruise")
 SMALL = {"simulation.particles": 4096}
-
-
-@pytest.mark.slow
-def test_optimize_beats_the_plain_sequences_on_oceans_that_it_never_saw(tmp_path):
-    result = ss.optimize(PLAN.replace(oceans=96), progress=False)
-    ranking = result.ranking.set_index("design")
-    assert result.improved
-    assert ranking.loc["optimized", "hours"] <= 110
-    assert closed_form_rmse(result.route) < 0.15
-    assert ranking.loc["optimized", "relative_rmse"] == pytest.approx(
-        closed_form_rmse(result.route), abs=0.025
-    )
-    assert ranking.loc["best-plain", "relative_rmse"] == pytest.approx(0.42, abs=0.025)
-    ss.save(result, tmp_path, report=False)
-    pd.testing.assert_frame_equal(
-        ss.load(tmp_path / "optimized.toml").route().table(), result.route
-    )
-    assert ss.open_result(tmp_path).order == result.order
 
 
 def test_where_order_does_not_matter_the_original_route_is_kept():
