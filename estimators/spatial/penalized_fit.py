@@ -10,7 +10,6 @@ peak look certain.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import xlogy
 
 from .small_matrices import CrossProducts, invert_each
 
@@ -118,7 +117,8 @@ def _means(columns: np.ndarray, coefficients: np.ndarray, offset: np.ndarray) ->
 
 def _deviances(catch: np.ndarray, mean: np.ndarray) -> np.ndarray:
     above = catch + _PATCHY_ABOVE
-    half = xlogy(catch, catch / mean) - above * np.log(above / (mean + _PATCHY_ABOVE))
+    ratio = catch / mean + (catch == 0)
+    half = catch * np.log(ratio) - above * np.log(above / (mean + _PATCHY_ABOVE))
     return np.maximum(2 * half / _PATCHY_ABOVE, 0)
 
 

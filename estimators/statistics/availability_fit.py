@@ -74,11 +74,17 @@ def _least_squares(pressure: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.
     def residuals(parameters: np.ndarray) -> np.ndarray:
         return total_mortality(parameters, pressure) - z
 
+    def jacobian(parameters: np.ndarray) -> np.ndarray:
+        _, q, r = parameters
+        uncaught = np.exp(-q * pressure)
+        left = r * uncaught + 1 - r
+        return np.array([np.ones(len(z)), r * pressure * uncaught / left, (1 - uncaught) / left]).T
+
     bounds, tolerances = (
         ([-np.inf, 0, 0], [np.inf, 30, 1]),
         dict.fromkeys(("xtol", "ftol", "gtol"), 1e-12),
     )
-    fits = [least_squares(residuals, start, bounds=bounds, **tolerances) for start in _STARTS]
+    fits = [least_squares(residuals, start, jacobian, bounds, **tolerances) for start in _STARTS]
     best = min(fits, key=lambda fit: fit.cost)
     _, singular, axes = np.linalg.svd(best.jac, full_matrices=False)
     spread = axes / singular[:, np.newaxis]

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.ndimage import map_coordinates
 
 from ..earth.surface import Bounds
+from ..kernel_cache import cached_kernel
 from ..spec.limits import check_limit
 from .region import Region
 
@@ -67,7 +68,28 @@ class Grid:
         self, values: np.ndarray, x: np.ndarray, y: np.ndarray, order: int = 1
     ) -> np.ndarray:
         """Bilinear (or, with order 0, nearest) values; beyond the grid, those of its edge."""
-        return map_coordinates(values, self.index(x, y), order=order, mode="nearest")
+        if not order:
+            return map_coordinates(values, self.index(x, y), order=0, mode="nearest")
+        row, column = np.asarray(self.index(x, y), dtype=float)
+        found = _bilinear(np.ascontiguousarray(values, float), row.ravel(), column.ravel())
+        return found.reshape(row.shape).astype(values.dtype, copy=False)
+
+
+@cached_kernel(nogil=True, error_model="numpy")
+def _bilinear(values: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Several times as fast as `map_coordinates`, which matters for every particle's temperature."""
+    found, (height, width) = np.full(len(rows), np.nan), values.shape
+    for i in range(len(rows)):
+        if np.isnan(rows[i] + columns[i]):
+            continue
+        row, column = min(max(rows[i], 0), height - 1), min(max(columns[i], 0), width - 1)
+        south, west = int(row), int(column)
+        north, east = min(south + 1, height - 1), min(west + 1, width - 1)
+        up, right = row - south, column - west
+        below = (1 - right) * values[south, west] + right * values[south, east]
+        above = (1 - right) * values[north, west] + right * values[north, east]
+        found[i] = (1 - up) * below + up * above
+    return found
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,7 @@ class ProbeDensity:
     """The mean age, as [probe, bin]."""
     maturity: np.ndarray
 
-    @property
+    @cached_property
     def total(self) -> np.ndarray:
         """Per m² at each probe, of all ages."""
         return self.density.mean(axis=0).sum(axis=-1)

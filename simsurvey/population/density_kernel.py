@@ -97,6 +97,7 @@ def add_to_densities(
         high = max(before.y[i], after.y[i]) - min(walk_y, 0) + reach * y_per_km
         if not ((left <= east) & (right >= west) & (low <= north) & (high >= south)):
             continue
+        period = _bin_of(birth[i], periods)
         first, final = _cell(left - west, per_x, columns), _cell(right - west, per_x, columns)
         for row in range(_cell(low - south, per_y, rows), _cell(high - south, per_y, rows) + 1):
             for entry in range(starts[row, first], starts[row, final + 1]):
@@ -106,6 +107,8 @@ def add_to_densities(
                     continue
                 x = (_between(before.x[i], after.x[i], rest) - probes.x[p]) * probes.km_per_x[p]
                 y = (_between(before.y[i], after.y[i], rest) - probes.y[p]) * probes.km_per_y[p]
+                if not walks.shape[1] and x * x + y * y > reach * reach:
+                    continue
 
                 # Of the remembered walk, the part that was made by the probe's moment is taken back.
                 made = held - rest * last * days[i]
@@ -131,7 +134,7 @@ def add_to_densities(
                 total_hazard = hazard[k] + (knot - k) * (hazard[k + 1] - hazard[k])
                 total_hazard += _between(before.path_hazard[i], after.path_hazard[i], rest)
                 alive = weight[i] * daily_cycle[tick[i] + probes.later[p]] * np.exp(-total_hazard)
-                b, period = _bin_of(maturity, edges), _bin_of(birth[i], periods)
+                b = _bin_of(maturity, edges)
                 wide *= probes.of_period[p, period, DENSITY]
                 narrow *= probes.of_period[p, period, NARROW]
                 for layer in range(len(layers)):

@@ -32,7 +32,7 @@ def drift_once(
     """Each survey's part of the drift. A budget also needs it in still water, and with even growth."""
     population = surveys[0].population
     wanted = [survey.probes(budget) for survey in surveys]
-    probes, which = np.unique(np.vstack(wanted), axis=0, return_inverse=True)
+    probes, which = _distinct_rows(np.vstack(wanted))
     census_times = sorted(
         {time for survey in surveys for time in survey.census_times(survey.sources)}
     )
@@ -55,3 +55,12 @@ def drift_once(
         )
     for own in np.split(which, np.cumsum(list(map(len, wanted)))[:-1]):
         yield Drifts({off: whole.at(own) for off, whole in drifts.items()}, sources)
+
+
+def _distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `np.unique(rows, axis=0, return_inverse=True)`, and several times as fast."""
+    order = np.lexsort(rows.T[::-1])
+    is_new = np.r_[True, np.diff(rows[order], axis=0).any(axis=1)]
+    which = np.empty_like(order)
+    which[order] = is_new.cumsum() - 1
+    return rows[order[is_new]], which
