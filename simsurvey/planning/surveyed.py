@@ -1,16 +1,20 @@
 """What a plan takes over from today's survey: the sea that it covers, and not its times."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import shapely
 
 from ..earth.areas import usual_spacing
+from ..earth.surveyed_sea import surveyed_sea as sea_between_hauls
+from ..spec.errors import InputError
 from ..study.scenario.definition import Scenario
 from ..survey.route import Route
 from ..survey.stations.base import GeneratedStations
 
 _ALIKE = 0.02  # of two areas
+_MUCH_MORE = 1.25
 _ON_THE_SHORE = 2.5  # km
 
 
@@ -48,7 +52,20 @@ def surveyed_sea(scenario: Scenario) -> shapely.Geometry:
         sea = stations.outline(region)
         if abs(region.surface.area(np.array(sea)) / route.area - 1) < _ALIKE:
             return sea
-    return water_with_stations(surveyed_outline(route), route)
+    hull = water_with_stations(surveyed_outline(route), route)
+    if holds_other_sea(hull, route):
+        x, y = route.waypoints.stations[["x", "y"]].to_numpy().T
+        with suppress(InputError):  # the stations make no map
+            mapped = sea_between_hauls(region.surface, x, y, round(route.area, 3)).outline
+            if not holds_other_sea(mapped, route):
+                return mapped.intersection(shapely.box(*region.bounds))
+    return hull
+
+
+def holds_other_sea(outline: shapely.Geometry, route: Route) -> bool:
+    """Whether an outline holds much more than the survey area, as the hull of two coasts does."""
+    sea = outline.difference(route.region.land)
+    return bool(route.region.surface.area(np.array(sea)) > _MUCH_MORE * route.area)
 
 
 def water_with_stations(outline: shapely.Geometry, route: Route) -> shapely.Geometry:

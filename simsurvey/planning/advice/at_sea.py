@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,7 +15,7 @@ from ...spec.errors import InputError
 from ...study.scenario.definition import Scenario
 from ...survey.route import Route
 from ...survey.stations import AdaptiveTransects
-from ..surveyed import free_of_times, surveyed_outline
+from ..surveyed import free_of_times, holds_other_sea, surveyed_outline
 from .remedy import Patient, Remedy, Values, in_unit
 
 _FINER = 2 / 3
@@ -25,8 +26,12 @@ _at_sea = partial(Remedy, at_sea=True)
 
 def remedies_at_sea(patient: Patient) -> Iterator[Remedy]:
     """New stations come before a new order, which is then of those stations."""
-    for kind in (_other_stations, _other_orders, _other_hours, _other_gear):
-        yield from kind(patient)
+    has_breaks = any(voyage.in_port for voyage in patient.survey.route.voyages)
+    for kind in (_other_stations, _other_orders, _other_hours):
+        for remedy in kind(patient):
+            assumes = f"{remedy.assumes} There is no break in port.".strip()
+            yield replace(remedy, assumes=assumes) if has_breaks else remedy
+    yield from _other_gear(patient)
 
 
 def _has_own_dates(patient: Patient) -> bool:
@@ -58,6 +63,8 @@ def _other_stations(patient: Patient) -> Iterator[Remedy]:
         more = {"cruise.stations.spacing": in_unit(spacing / closer, "km")}
     elif count := getattr(stations, "count", None):
         more = {"cruise.stations.count": 2 * count}
+    elif holds_other_sea(outline, route):  # a grid over it would be another survey
+        return
     else:
         more = grid_over(outline, each / 2)
     more |= _without_names(patient.scenario)

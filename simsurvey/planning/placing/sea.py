@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from ...ocean.field import Grid
+from ...survey.navigation import Navigator
 from ...survey.obstacles import Obstacles
 from ...survey.stations.base import nearest_sea
 
@@ -33,6 +34,7 @@ SHARES = (
 )
 """Of the effort that the whole sea calls for: what a stratum may hold."""
 _OFF_THE_SHORE = 1.5  # km
+_SMALLEST_COAST = 0.05  # of the survey area
 _GROUNDS = 100
 _FAR = 1e5  # km
 _SAMPLES = 3000  # in each of three rings
@@ -82,7 +84,8 @@ class SurveySea:
 
     @cached_property
     def open_water(self) -> shapely.Geometry:
-        """Where a station may go: clear of the shore, and in the body of water that has the most."""
+        """Where a station may go: clear of the shore, and in the main body of water or on another
+        coast that the ship can reach from it."""
         scale = self.obstacles.region.scale
         near = self.outline.envelope.buffer(0.1 * np.sqrt(self.outline.area), join_style="mitre")
         closed = shapely.transform(self.obstacles.shape.intersection(near), lambda own: own * scale)
@@ -91,7 +94,14 @@ class SurveySea:
             near.difference(shapely.transform(closed, lambda km: km / scale))
         )
         parts = shapely.intersection(waters, self.outline)
-        water = parts[shapely.area(parts).argmax()]
+        sizes = shapely.area(parts)
+        water, *others = parts[np.argsort(-sizes)][
+            : max((sizes > _SMALLEST_COAST * sizes.sum()).sum(), 1)
+        ]
+        if others:
+            points = shapely.get_coordinates(shapely.point_on_surface([water, *others]))
+            km = Navigator(self.obstacles, points).matrix()[0]
+            water = shapely.union_all(np.array([water, *others])[np.isfinite(km)])
         shapely.prepare([water, self.floor, *self.strata])
         return water
 
