@@ -93,6 +93,15 @@ def _legs_under_way(
     return km[is_used], days[is_used]
 
 
+def note_of_overlong_tows(stations: pd.DataFrame, tow: float) -> list[str]:
+    gaps = stations.groupby(["cruise", "ship"])["time"].diff() / pd.Timedelta(days=1)
+    note = (
+        f"The tows are read as {1440 * tow:.3g} min long, which is more than the usual time from one "
+        'haul to the next. State their unit, as with --unit "HEADER=s"'
+    )
+    return [note] if tow > gaps[gaps > 0].median() else []
+
+
 def note_of_impossible_legs(stations: pd.DataFrame, surface: Surface) -> list[str]:
     """The stations are in the order of their times."""
     by_ship = stations.groupby(["cruise", "ship"])

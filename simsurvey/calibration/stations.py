@@ -15,7 +15,13 @@ from ..tables.account import Reading
 from ..tables.table import label_key
 from ..tables.values import is_no_name
 from .light import fill_light_by_labels, fill_light_by_times, spread_over_their_dates
-from .pace import fit_pace, mean_tow_duration, note_of_impossible_legs, with_assumed_pace
+from .pace import (
+    fit_pace,
+    mean_tow_duration,
+    note_of_impossible_legs,
+    note_of_overlong_tows,
+    with_assumed_pace,
+)
 from .settings import Settings
 
 _LONG_CRUISE = 60  # days
@@ -54,6 +60,7 @@ def stations_of(
         if has_clock:
             fill_light_by_times(stations, region, settings)
             reading.warnings += note_of_impossible_legs(stations, surface)
+            reading.warnings += note_of_overlong_tows(stations, tow)
         fit_pace(stations, region, tow, settings)
         if (days := _longest_cruise(stations)) > _LONG_CRUISE:
             reading.warnings.append(

@@ -80,7 +80,10 @@ def of_the_plan(choice: Choice, labels: Mapping[str, str], most_days: float) -> 
     """Whether a plan is recommended. `labels` describe the new designs."""
 
     def figures(name: str) -> str:
-        return f"{choice.rmse(name)} in {choice.outcomes[name][0].route.hours:.1f} h"
+        route = choice.outcomes[name][0].route
+        hours = 24 * route.days_per_ship  # without breaks, or the wait for another ship's dates
+        per_ship = " at sea per ship" if route.hours > hours + 0.05 else ""
+        return f"{choice.rmse(name)} in {hours:.1f} h{per_ship}"
 
     best, limit = choice.best, f"{24 * most_days:.1f} h"
     rmse = f"an RMSE in {quantity_name(choice.key[1])} of {figures(best)}"

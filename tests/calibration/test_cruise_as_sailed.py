@@ -7,8 +7,12 @@ import shapely
 from helpers import SHARED, needs_shared
 
 import simsurvey as ss
+from simsurvey.calibration.pace import note_of_overlong_tows
 from simsurvey.earth.sun import is_day
 from simsurvey.earth.surface import GLOBE
+from simsurvey.output.reports.sentences import of_the_cruise
+from simsurvey.planning.placing.sea import SurveySea
+from simsurvey.planning.surveyed import surveyed_sea
 
 START = pd.Timestamp("2025-04-01", tz="UTC")
 
@@ -74,6 +78,12 @@ def test_a_table_with_no_times_has_its_tows_and_a_stages_duration_is_no_tow(draf
     for column, expected in {"duration": "3 min", "duration (days)": "30 min"}.items():
         draft = draft_of(table.assign(**{column: 3}))
         assert draft.survey.scenario.cruise.time_on_station.text == expected
+
+
+def test_tows_that_are_longer_than_the_time_between_hauls_are_named():
+    stations = grid(np.arange(10)).assign(cruise=1, ship="")
+    assert "read as 90 min" in note_of_overlong_tows(stations, 90 / 1440)[0]
+    assert not note_of_overlong_tows(stations, 50 / 1440)
 
 
 def test_a_mistyped_time_does_not_change_the_speed(draft_of):
@@ -183,6 +193,10 @@ def test_a_survey_on_two_coasts_sails_around_the_land_and_covers_only_its_own_se
     assert not shapely.LineString(track).intersects(GLOBE.land_around(route.region.surroundings))
     surveyed = [shapely.box(x - 0.15, y - 0.15, x + 0.55, y + 0.75) for x, y in corners]
     assert draft.sea.outline.within(shapely.union_all(surveyed))
+    # New stations are planned on both coasts, and in that sea alone.
+    today = surveyed_sea(draft.survey.scenario)
+    water = SurveySea(route.waypoints.obstacles, today, today, 1, 50, 10, []).open_water
+    assert water.within(shapely.union_all(surveyed)) and shapely.intersects(water, surveyed).all()
 
 
 def test_a_small_area_on_another_coast_is_not_left_out_unasked(draft_of):
@@ -223,3 +237,9 @@ def test_the_ices_surveys_are_copied_as_they_were_sailed(draft_of):
     ring_net = survey("mik-2020", "Species=Clupea harengus")
     assert ring_net.scenario.cruise.hauls == "night" and not ring_net.route.notes
     assert ring_net.scenario.cruise.ship_names == ["26D4", "64T2", "77SE"]
+
+
+def test_the_report_names_the_ships(fleet):
+    assert of_the_cruise(fleet.survey.route.table()) == (
+        "The 2 ships make 40 hauls in 6.6 days: 20 by ship Dana, 20 by ship Tridens."
+    )

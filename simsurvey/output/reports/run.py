@@ -25,7 +25,13 @@ from ...viz.diagnostics import BY_AGE
 from ...viz.playback import slides
 from ...viz.report import Opening, Picture, Report, Section
 from .figure_files import FigureFiles
-from .sentences import WHAT_COVERAGE_IS, budget_caption, of_the_method, spread_caption
+from .sentences import (
+    WHAT_COVERAGE_IS,
+    budget_caption,
+    of_the_cruise,
+    of_the_method,
+    spread_caption,
+)
 from .study import study_report
 
 # Rules of thumb. It is `advise` that tries them.
@@ -144,7 +150,7 @@ def _the_sea(result: Result, figures: FigureFiles) -> Section:
     drawn = viz.truth_and_survey(result.fields, result.hauls)
     return Section(
         "The sea and the survey",
-        f"The ship makes {len(route):,} hauls in {route['hours'].max() / 24:.1f} days.",
+        of_the_cruise(route),
         [figures.add("truth-and-survey", drawn, caption, wide=True)],
     )
 

@@ -65,3 +65,15 @@ def spread_caption(estimates: pd.DataFrame, estimator: str, quantity: str) -> st
         f"Nine cruises in ten put {name} between {number_text(low)} and {with_unit(high, unit)}."
     )
     return caption + (f" The truth is {number_text(truth)}." if np.isfinite(truth) else "")
+
+
+def of_the_cruise(route: pd.DataFrame) -> str:
+    """From a table such as route.csv."""
+    work = f"{len(route):,} hauls in {route['hours'].max() / 24:.1f} days"
+    if "ship" not in route:
+        return f"The ship makes {work}."
+    hauls = route.groupby("ship", sort=False).size()
+    if len(hauls) == 1:
+        return f"The ship {hauls.index[0]} makes {work}."
+    each = ", ".join(f"{count:,} by ship {name}" for name, count in hauls.items())
+    return f"The {len(hauls)} ships make {work}: {each}."

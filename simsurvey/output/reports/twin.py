@@ -18,7 +18,7 @@ from ...viz.report import Opening, Picture, Report, Section
 from ...viz.twins import ground_maps, likeness, sensitivities
 from .catch_map import map_of_catches
 from .figure_files import FigureFiles
-from .sentences import budget_caption, capitalized, spread_caption
+from .sentences import budget_caption, capitalized, of_the_cruise, spread_caption
 
 
 def twin_report(result: Calibration, figures: FigureFiles) -> Report:
@@ -51,7 +51,7 @@ def twin_report(result: Calibration, figures: FigureFiles) -> Report:
         Section("How the tables were read", lines=result.reading),
         Section(
             "Your survey, as you sail it",
-            " ".join(result.answer),
+            " ".join([of_the_cruise(result.run.route), *result.answer]),
             pictures[1:],
             lines=result.causes,
         ),

@@ -10,7 +10,7 @@ from ..table import Table
 _ROLE = "tow_duration"
 _UNITS = {"minute": "min|mins|minutes?", "s": "s|secs?|seconds?", "h": "h|hrs?|hours?"}
 _ONLY_WITH_A_UNIT = ["towtime", "towingtime", "haultime", "fishingtime", "timetowed", "tow"]
-_AS_A_CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
+_AS_A_CLOCK = re.compile(r"(?:0 days )?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 # With no unit, a median outside these limits is not in minutes.
 _FEWEST_MINUTES, _MOST_MINUTES = 0.5, 120
 
@@ -41,7 +41,8 @@ def _header_in(unit: str, table: Table) -> str | None:
     """A header such as HaulDurationMinutes or 'tow time (s)'."""
     names = "|".join([*names_of(_ROLE), *_ONLY_WITH_A_UNIT])
     pattern = re.compile(f"(?!tows$|durations$)({names})(in)?({_UNITS[unit]})")
-    return next((header for header in table.cells if pattern.fullmatch(simplified(header))), None)
+    found = (header for header in table.cells if pattern.fullmatch(simplified(header)))
+    return next((header for header in found if not table.cells[header].is_empty), None)
 
 
 def _from_numbers(table: Table, header: str, unit: str) -> np.ndarray:
@@ -62,8 +63,8 @@ def _from_clock(table: Table, header: str, unit: str) -> np.ndarray | None:
         return None
     parts = np.array([cell.groups("nan") if cell else ["nan"] * 3 for cell in cells], dtype=float)
     minutes = np.nan_to_num(parts) @ [60, 1, 1 / 60]
-    # A spreadsheet takes 12:30 for a time of day, and saves it as 12:30:00.
-    is_in_hours = np.median(minutes[np.isfinite(parts[:, 0])]) <= _MOST_MINUTES
+    # Few tows take an hour, and a spreadsheet saves 12:30 as 12:30:00.
+    is_in_hours = np.nanmedian(parts[:, 0]) == 0
     if unit and np.isnan(parts[:, 2]).all():
         is_in_hours = unit.lower().startswith("h")
     table.note_use(header, _ROLE, "hours:minutes" if is_in_hours else "minutes:seconds")
