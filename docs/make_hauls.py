@@ -7,6 +7,7 @@ import simsurvey as ss
 from simsurvey.scenarios import MADE_UP_HAULS
 
 SEA = ss.Scenario(
+    seed=2,
     replicates=1,
     region={"west": -3.8, "east": -1.1, "south": 44.0, "north": 46.2},
     ocean={
@@ -15,20 +16,20 @@ SEA = ss.Scenario(
             "lon": -4.2,
             "lat": 45.7,
             "radius": "80 km",
-            "speed": "-20 cm/s",
+            "speed": "-30 cm/s",
         }
     },
     spawning={
         "where": [
-            {"kind": "gaussian", "lon": -3.2, "lat": 45.2, "sd": "20 km", "share": 2},
-            {"kind": "gaussian", "lon": -2.3, "lat": 45.0, "sd": "24 km"},
+            {"kind": "gaussian", "lon": -3.15, "lat": 45.1, "sd": "21 km", "share": 3},
+            {"kind": "gaussian", "lon": -2.3, "lat": 45.0, "sd": "28 km"},
         ],
         "when": {"kind": "steady", "rate": "1e11 /day"},
     },
     species={
-        "growth": {"kind": "linear", "hatch_length": "3 mm", "rate": "0.75 mm/day"},
-        "length_classes": {"smallest": "3 mm", "largest": "9 mm", "width": "1.5 mm"},
-        "mortality": {"kind": "constant", "rate": "0.15 /day"},
+        "growth": {"kind": "linear", "hatch_length": "2 mm", "rate": "0.8 mm/day"},
+        "length_classes": {"smallest": "2 mm", "largest": "6 mm", "width": "1 mm"},
+        "mortality": {"kind": "constant", "rate": "0.25 /day"},
     },
     patchiness={"k": 5},
     cruise={
@@ -38,7 +39,7 @@ SEA = ss.Scenario(
         "speed": "10 knots",
         "time_on_station": "25 min",
     },
-    gear={"area": "4 m2", "extrusion": {"kind": "logistic", "l50": "2.8 mm", "slope": "3 /mm"}},
+    gear={"area": "4 m2", "extrusion": {"kind": "logistic", "l50": "1.9 mm", "slope": "4 /mm"}},
     estimators={"production": {"method": "production"}, "abundance": {"method": "abundance"}},
 )
 HEADERS = {

@@ -19,6 +19,7 @@ from ..one_thread import one_thread
 from ..spec.errors import InputError, errors_in
 from ..spec.paths import paths_in
 from ..study.progress import Advance, progress_bar, share_of
+from ..study.results.warnings import BIAS_IN_DOUBT, blurred_rows
 from ..study.run import simulate, summarize
 from ..study.scenario.definition import Scenario
 from ..study.simulation.outcome import Outcome
@@ -84,8 +85,13 @@ def calibrate(
     last, table = list(fits.values())[-1], quantity_table(fits)
     alike, result = likeness(last.draft, outcomes), summarize(scenario, outcomes, with_budget=True)
     warnings = reading.warnings + fit_warnings(last, table)
-    warnings += [f"In the twin's run: {text}" for text in result.warnings]
-    judged = list(judged_rows(result).set_index(["estimator", "quantity"]).index)
+    rows = judged_rows(result)
+    warnings += [
+        f"In the twin's run: {text}"
+        for text in result.warnings
+        if len(blurred_rows(rows)) or not text.startswith(BIAS_IN_DOUBT)  # of a quantity not shown
+    ]
+    judged = list(rows.set_index(["estimator", "quantity"]).index)
     *_, latest = by_year(sample, Reading()).values()
     counted = Counted.of(latest, [name, *tables[0].used])
     return Calibration(

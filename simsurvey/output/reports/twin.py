@@ -1,5 +1,7 @@
 """The report of `calibrate`: what was fitted, whether the twin is like the survey, and the answer."""
 
+import re
+
 import numpy as np
 
 from ... import viz
@@ -20,11 +22,13 @@ from .catch_map import map_of_catches
 from .figure_files import FigureFiles
 from .sentences import budget_caption, capitalized, of_the_cruise, spread_caption
 
+_MOST_MAPS = 4
+
 
 def twin_report(result: Calibration, figures: FigureFiles) -> Report:
     fitted = (
-        "Each value is the median of what the hauls allow, and its interval holds 95%. k is for one day "
-        "of birth, and smaller is patchier. A range of 0 means that hauls are independent."
+        "Each value is the posterior median, with its 95% interval. k is for one day of spawning, and "
+        "smaller is patchier. The range is the distance over which hauls are correlated."
     )
     if "season_peak" in set(result.summary["quantity"]):
         fitted += " The season's peak is in days from the first haul."
@@ -112,16 +116,25 @@ def _budgets(result: Calibration, figures: FigureFiles) -> list[Picture]:
 
 
 def _grounds(result: Calibration, figures: FigureFiles) -> Picture:
-    surface, (mean, *draws) = result.scenario.region.surface, map(str, result.ground)
+    surface = result.scenario.region.surface
     x, y = (result.ground[axis].to_numpy() for axis in surface.axes)
     frame = map_frame(surface, np.array([x[0], y[0]]), np.array([x[-1], y[-1]]))
-    titles = {mean: "The fitted ground", draws[-1]: "In one ocean", draws[0]: "In another"}
+    cruises = [str(name) for name in result.ground if re.fullmatch(r"cruise\d+_ground", str(name))]
+    titles = {
+        "ground": "The fitted spawning ground",
+        "draw1": "One parameter draw",
+        "draw2": "Another",
+    }
+    caption = (
+        "Each parameter draw of the twin has its own spawning ground, which also fits the hauls."
+    )
+    if cruises:
+        shown = np.unique(np.linspace(0, len(cruises) - 1, _MOST_MAPS).round().astype(int))
+        titles = {cruises[number]: f"Cruise {number + 1}" for number in shown}
+        caption = f"Each of the {len(cruises)} cruises has its own spawning ground."
+    caption = f"Where the eggs and larvae were spawned, with the stations. {caption}"
     drawn = ground_maps(
         frame.merge(result.ground, combine_attrs="override"), titles, result.run.route
-    )
-    caption = (
-        "Where the young were spawned, with the stations. Each of the twin's oceans has a ground of its "
-        "own, which the hauls allow as well."
     )
     return figures.add("ground", drawn, caption, wide=True)
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..scenario.not_assessed import DATES, EDGE
 from .intervals import STANDARD_ERRORS
 from .number_text import percent_text, with_unit
 from .simulation_error import SIMULATION_ERRORS
@@ -31,7 +32,10 @@ WITHIN_THE_MARGIN = {Verdict.UNBIASED, Verdict.PARTLY_ASSESSED}
 def unassessed_text(row: Any) -> str:
     """The sources of bias that were left out by assumption, as "transport and extrusion"."""
     names = getattr(row, "not_assessed", "")  # a stored result may lack the column
-    return " and ".join(names.rsplit(", ", 1)) if isinstance(names, str) else ""
+    if not isinstance(names, str):
+        return ""
+    names = names.replace(f"{EDGE}, {DATES}", "spawning outside the survey")
+    return " and ".join(names.rsplit(", ", 1))
 
 
 def judge(row: Any) -> Verdict | None:
