@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import xlogy
 
 from ...array_cache import cached_by_value
 
@@ -56,7 +55,7 @@ def thin_plate(points: np.ndarray, size: int) -> ThinPlate:
 
 def _radial(points: np.ndarray, knots: np.ndarray) -> np.ndarray:
     distance = cdist(points, knots)
-    return distance**3 if knots.shape[1] == 1 else xlogy(distance**2, distance)
+    return distance**2 * (distance if knots.shape[1] == 1 else np.log(distance + (distance == 0)))
 
 
 def _with_level(points: np.ndarray) -> np.ndarray:
