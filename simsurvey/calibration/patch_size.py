@@ -39,7 +39,7 @@ _UNSEEN_RANGE, _UNSEEN_NUGGET = (0.05, 0.4), 0.5
 
 
 class PatchSize(NamedTuple):
-    """Draws of the patches, from the lowest `independent_k`. Where the hauls show no range, it is too short to see."""
+    """Draws of the patches, from the lowest `independent_k`."""
 
     k: np.ndarray
     """Over the median k of the regression."""

@@ -161,8 +161,11 @@ class Patches(Spec):
         random, waves = np.random.default_rng([seed, self.draw or 0, 0]), 256
         kx, ky = random.normal(0, 1 / self.size, (2, waves))
         phase = random.uniform(0, 2 * np.pi, waves)
-        along = np.exp(1j * (east[..., np.newaxis] * kx + phase))
-        up = np.exp(1j * north[..., np.newaxis] * ky)
-        normal = np.einsum("...w,...w->...", up, along).real * np.sqrt(2 / waves)
+        along, up = east[..., np.newaxis] * kx + phase, north[..., np.newaxis] * ky
+        if east.shape == north.shape:  # in single precision this is many times as fast
+            normal = np.cos((along + up).astype(np.float32)).sum(axis=-1, dtype=float)
+        else:
+            normal = np.einsum("...w,...w->...", np.exp(1j * up), np.exp(1j * along)).real
+        normal = normal * np.sqrt(2 / waves)
         variance = np.log1p(self.cv**2)
         return np.exp(np.sqrt(variance) * normal - variance / 2)
