@@ -33,8 +33,8 @@ from ..tables.sources import Sources
 from ..tables.table import Table
 from .calibration import Calibration, judged_rows
 from .fit_warnings import fit_warnings
-from .likeness import likeness
-from .quantities import quantity_table
+from .likeness import likeness, widening
+from .quantities import quantity_table, with_the_cv
 from .sensitivity import Counted, Sensitivity, fill_not_assessed
 from .settings import Settings
 from .tows import with_sampled_areas
@@ -82,8 +82,10 @@ def calibrate(
         scenario = settings.scenario()
         outcomes = _sail(scenario, share_of(advance, 0.5))
 
-    last, table = list(fits.values())[-1], quantity_table(fits)
+    last = list(fits.values())[-1]
     alike, result = likeness(last.draft, outcomes), summarize(scenario, outcomes, with_budget=True)
+    factors = widening(alike.checks)
+    table = with_the_cv(quantity_table(fits, factors), judged_rows(result), last, factors)
     warnings = reading.warnings + fit_warnings(last, table)
     rows = judged_rows(result)
     warnings += [

@@ -52,7 +52,7 @@ class Calibration(StudyResult):
     scenario: Scenario
     """The twin. Its files last as long as this program runs; `save` keeps them."""
     summary: pd.DataFrame
-    """A row for each quantity: its unit, value and 95% interval, and whether it was fitted or given."""
+    """A row for each quantity: its unit, value and 95% interval, and its origin, such as fitted or given."""
     ground: xr.Dataset
     """Each km²'s share of the spawning: the fitted `ground`, and draws of it."""
     checks: pd.DataFrame
@@ -107,12 +107,15 @@ class Calibration(StudyResult):
     @property
     def answer(self) -> list[str]:
         """Those errors, in sentences."""
-        sentences: list[str] = []
+        sentences, intervals = list[str](), self.summary.set_index("quantity")[["lower", "upper"]]
         for number, row in enumerate(self.errors.itertuples()):
             lead = "That of" if number else "As you sail it, the estimate of"
             subject = f"{lead} {quantity_name(str(row.quantity))}"
             if np.isfinite(row.cv):
-                subject += f" has a CV of {percent_text(row.cv)} and"
+                lower, upper = map(percent_text, intervals.loc[f"cv_{row.quantity}"])
+                subject += (
+                    f" has a CV of {percent_text(row.cv)} (95% interval {lower} to {upper}) and"
+                )
             if not (number or _is_far_off(row)) and (plausible := widest_range(self.sensitivity)):
                 sentences.append(
                     f"{subject} could be biased by {plausible} by a source that is not assessed."

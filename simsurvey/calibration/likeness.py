@@ -23,6 +23,9 @@ VARIANCE, VARIOGRAM, BY_CLASS = "variance against mean", "variogram", "catch by 
 _LAGS, _MOST_PAIRS = 8, 20_000
 _SIMULATED_MAPS = 3
 _RARE = 0.05
+_WIDENING = 1.25, 3.0  # its least and its most: illustrative
+_BY_AGE = ("Z", "total_production", "annual_production")
+_BY_SCATTER = ("cv", "k", "haul_k", "abundance", *_BY_AGE)
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,20 @@ class Likeness:
     checks: pd.DataFrame
     hauls: pd.DataFrame
     findings: list[str]
+
+
+def widening(checks: pd.DataFrame) -> dict[str, float]:
+    """For each quantity that depends on a failed check: by how much its interval is widened.
+
+    That is how far the real survey lies from the twin's median, in units of the 5% or 95% point.
+    """
+    factors: dict[str, float] = {}
+    for row in checks[checks["verdict"] != "alike"].to_dict("records"):
+        limit = row["upper"] if row["verdict"] == "higher" else row["lower"]
+        far = abs(row["real"] - row["median"]) / (abs(limit - row["median"]) or 1e-300)
+        for name in _BY_AGE if row["check"] == BY_CLASS else _BY_SCATTER:
+            factors[name] = max(factors.get(name, 1), float(np.clip(far, *_WIDENING)))
+    return factors
 
 
 def likeness(draft: Draft, outcomes: Sequence[Outcome]) -> Likeness:
@@ -193,4 +210,7 @@ def _findings(checks: pd.DataFrame) -> list[str]:
             what = str(check).split()[0]
             text = f"the real {what} is {way} than the twin's at {listing(rows['of'], 4)}."
         findings.append(f"The twin fails here: {text} {_MEANINGS[str(check), str(way)]}")
+    if factors := widening(checks):
+        which = "The intervals" if "cv" in factors else "The intervals of Z and production"
+        findings[-1] += f" {which} were made up to {max(factors.values()):.2g} times as wide."
     return findings

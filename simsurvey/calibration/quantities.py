@@ -28,48 +28,54 @@ _KEYS = {"Z": "species.mortality.rate"} | {
 }
 
 
-def quantity_table(fits: dict[str, YearFit]) -> pd.DataFrame:
-    """The last year's, and each year's total. The value is the median, and the interval holds 95%."""
+def quantity_table(fits: dict[str, YearFit], widening: dict[str, float]) -> pd.DataFrame:
+    """The last year's, and each year's total: the median and the 95% interval."""
     last = list(fits.values())[-1]
-    total, per_m2, other = "total_production", "P0", "abundance"
-    if not tells_production(last):
-        total, per_m2, other = "abundance", "density", "total_production"
-    draws, intervals = dict(last.draws), dict(last.intervals)
-    if has_classes(last.draft) or total == "abundance":  # one class also has its standing stock
-        draws.pop(other, None)
-    m2 = last.draft.survey.route.area * M2_PER_KM2
-    draws[per_m2], intervals[per_m2] = draws[total] / m2, intervals[total] / m2
-    if total == "abundance":  # its eggs are known only through an assumed mortality
-        draws.pop("annual_production", None)
+    total, per_m2, left_out = "total_production", "P0", ["abundance"] * has_classes(last.draft)
+    if not tells_production(last):  # which would follow from an assumed age or mortality
+        total, per_m2, left_out = "abundance", "density", ["total_production", "annual_production"]
+    left_out += ["density_power"] * (not np.ptp(last.draws["density_power"]))
+
+    def figures(fit: YearFit, name: str, factor: float = 1.0) -> np.ndarray:
+        return np.array([fit.value(name), *fit.interval(name, factor)])
+
     rows = []
     for name, unit in _UNITS.items():
         if (given := _given(last, name)) is not None:
             rows.append((name, unit, given, np.nan, np.nan, "given"))
-        elif name in draws and (name != "density_power" or np.ptp(draws[name])):
+        elif name == per_m2:
+            m2 = last.draft.survey.route.area * M2_PER_KM2
+            rows.append((name, unit, *figures(last, total, widening.get(total, 1)) / m2, "fitted"))
+        elif name in last.draws and name not in left_out:
             origin = "assumed" if is_assumed(last, name) else "fitted"
-            rows.append((name, unit, *_interval(draws[name], intervals.get(name)), origin))
-    if len(fits) > 1:
-        rows += [
-            (
-                f"{total}_{year}",
-                _UNITS[total],
-                *_interval(fit.draws[total], fit.intervals[total]),
-                "fitted",
-            )
-            for year, fit in fits.items()
-        ]
+            rows.append((name, unit, *figures(last, name, widening.get(name, 1)), origin))
+    for year, fit in fits.items() if len(fits) > 1 else []:
+        factor = widening.get(total, 1) if fit is last else 1
+        rows.append((f"{total}_{year}", _UNITS[total], *figures(fit, total, factor), "fitted"))
     return pd.DataFrame(rows, columns=["quantity", "unit", "value", "lower", "upper", "origin"])
+
+
+def with_the_cv(
+    table: pd.DataFrame, errors: pd.DataFrame, fit: YearFit, widening: dict[str, float]
+) -> pd.DataFrame:
+    """With a row for the CV of each estimate in `errors`.
+
+    Its interval has the relative width of that for the design-based total, which has a closed form.
+    """
+    of_all_draws = np.sqrt(np.mean(fit.draws["cv"] ** 2))
+    factors = np.sort([1, *np.divide(fit.interval("cv", widening.get("cv", 1)), of_all_draws)])[
+        [0, -1]
+    ]
+    rows = [
+        (f"cv_{name}", "", cv, *cv * factors, "simulated")
+        for name, cv in errors[["quantity", "cv"]].dropna().to_numpy()
+    ]
+    return pd.DataFrame([*table.to_numpy().tolist(), *rows], columns=table.columns)
 
 
 def is_assumed(fit: YearFit, name: str) -> bool:
     """Whether its draws come mostly from the prior."""
     return name in ("range", "nugget") and not (fit.patch_size and fit.patch_size.is_seen)
-
-
-def _interval(draws: np.ndarray, wider: np.ndarray | None) -> tuple[float, float, float]:
-    value = float(np.median(draws))
-    lower, upper = np.quantile(draws if wider is None else wider, [0.025, 0.975])
-    return value, min(lower, value), max(upper, value)
 
 
 def _given(fit: YearFit, name: str) -> float | None:

@@ -53,7 +53,7 @@ def _laid_out(
     return Waypoints(obstacles.without_barred(table, hauled or ()), obstacles, ports)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=128)
 def _plan(
     cruise: Cruise, region: Region, seed: int, default_start: datetime | None, versions: object
 ) -> Route:

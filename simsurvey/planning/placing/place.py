@@ -34,7 +34,7 @@ ALONG_THE_LINES, REORDERED, TODAYS_REORDERED = "along the lines", "reordered", "
 FEWER_DAYS = 3
 _TRIALS = 2600
 FOLDS = 2  # each takes a search of its own
-_FULL_FOLDS = 4
+_FULL_FOLDS = 3
 _LESS, _MORE = (0.25, 0.5, 0.75), (1.2, 1.5, 2.0)  # times the ship time that there is
 _TO_BE_SAFE = 1.1  # since another search may not find that very design again
 _APART = 0.06  # of the ship time, for two designs to be both shown
@@ -76,7 +76,7 @@ def place(brief: Brief, most_days: float, pool: Workers, advance: Advance) -> Pl
     given = Given(np.zeros((0, 2)), brief.stations[["x", "y"]].to_numpy(), brief.must_keep)
     ends, effort = _other_lengths(most_days, more), scenario.optimize.effort
 
-    # Many years share the trials of a few folds.
+    # Many years share the trials of a few folds, and spend them all on the ship time that there is.
     of_a_fold = min(_FULL_FOLDS / (len(training_sets) or 1), 1)
     part = share_of(advance, 0.5 / (1 + of_a_fold * len(training_sets)))
 
@@ -86,7 +86,7 @@ def place(brief: Brief, most_days: float, pool: Workers, advance: Advance) -> Pl
         sailing = Sailing(sea, clock, (departure,) * ships, home, 0.0, longest, trawls)
         search = LineSearch(sailing, errors, given, np.zeros(0), scenario.seed)
         trials = int(share * effort * _TRIALS)
-        search.run([most_days] * 2 * len(ends) + ends, trials, share_of(part, share))
+        search.run([most_days] * 2 * len(ends) + ends * (share == 1), trials, share_of(part, share))
         return search
 
     def values(own: Plan) -> dict[str, Any]:
@@ -120,7 +120,7 @@ def place(brief: Brief, most_days: float, pool: Workers, advance: Advance) -> Pl
             designs[REORDERED] = values(own.reordered(found, most_days, effort) or found)
         if todays:
             designs[TODAYS_REORDERED] = _todays_reordered(brief, own.errors, np.inf) or todays
-        for end, other in lengths.items():
+        for end, other in lengths.items() if of_a_fold == 1 else []:
             designs[f"{end} days"] = of_length(own, own.plan(end) or other, end)
         for name, design in designs.items():
             by_fold.setdefault(name, {})[fold] = design
