@@ -59,7 +59,7 @@ def sensitivities(table: pd.DataFrame, tolerated: float, chief: str) -> Figure:
     colors = dict(zip(rows["quantity"].unique(), SERIES, strict=False))
     height = 1.3 + 0.37 * len(cases)
     figure = new_figure(5.9, height, layout="none")
-    ax = figure.add_axes((0.52, 0.55 / height, 0.47, 1 - 1.25 / height))
+    ax = figure.add_axes((0.52, 0.55 / height, 0.45, 1 - 1.25 / height))
     low, high = np.clip(rows["percent"].agg(["min", "max"]), [-np.inf, 15], [-15, np.inf])
     span, labels = high - low, []
     for place, ((source, case), own) in enumerate(cases):
@@ -83,7 +83,9 @@ def sensitivities(table: pd.DataFrame, tolerated: float, chief: str) -> Figure:
         sizes = f", {least:g}–{most:g} {own['unit'].iloc[0]}".replace(" %", "%")
         labels.append(f"{str(source).capitalize()}{sizes * bool(least > 0)}\n{case}")
         if source == chief:
-            ax.axhspan(place - 0.5, place + 0.5, -1.1, 1, color="#fdf3dc", zorder=-1, clip_on=False)
+            ax.axhspan(
+                place - 0.5, place + 0.5, -1.14, 1, color="#fdf3dc", zorder=-1, clip_on=False
+            )
     marks = [Line2D([], [], color=color, marker="o", markersize=4) for color in colors.values()]
     names = [name.replace("_", " ") for name in colors]
     figure.legend(marks, names, loc="upper right", bbox_to_anchor=(1, 1 - 0.3 / height), ncols=4)

@@ -109,7 +109,7 @@ def calibrate(
         mapping=told.to_toml(tables),
         files=[path for path in map(Path, paths_in(scenario)) if path.is_relative_to(folder)],
         _settings=settings,
-        _sensitivity=Sensitivity(scenario, judged, last.draft.sea, counted),
+        _sensitivity=Sensitivity(scenario, judged, last.draft.cruise_seas, counted),
     )
 
 

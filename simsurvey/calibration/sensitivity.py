@@ -103,7 +103,8 @@ class Sensitivity:
 
     scenario: Scenario
     judged: list[Key]
-    sea: SurveyedSea
+    seas: list[SurveyedSea]
+    """The survey area of each cruise."""
     counted: Counted
 
     @cached_property
@@ -139,9 +140,9 @@ class Sensitivity:
             DATES: self._outside_the_cruises if self._has_cruises else self._off_the_peak,
         }
 
-    @cached_property
+    @property
     def _has_cruises(self) -> bool:
-        return len(self.scenario.route().periods) > 1
+        return len(self.seas) > 1
 
     @cached_property
     def _catches(self) -> NoiseFreeCatches:
@@ -168,7 +169,7 @@ class Sensitivity:
         catches = self._catches
         assumes = (
             "The whole stock drifts from the start of the cruise, and spawning does not renew it. "
-            "Eggs that last a day or two drift less: give species.stages."
+            "Eggs that last a day or two drift less: give their ages."
             if isinstance(self.scenario.spawning.when, Pulse)
             else f"Eggs and larvae drift from spawning until capture, for up to "
             f"{(catches.age + catches.days_of_spawning / 2).max():.2g} days."
@@ -193,7 +194,7 @@ class Sensitivity:
     def _bearing_of_progress(self) -> float:
         """The direction in which the hauls' times rise fastest, in degrees from north."""
         x, y, days, start = self._catches.survey.route.columns("x", "y", "days", "start")
-        places = pd.DataFrame(self.sea.in_km(x, y))
+        places = pd.DataFrame(self.seas[0].in_km(x, y))
         places -= places.groupby(start).transform("mean")
         east, north = np.linalg.lstsq(places.to_numpy(), days - start)[0]
         return 5 * round(np.degrees(np.arctan2(east, north)) / 5)
@@ -289,27 +290,26 @@ class Sensitivity:
             yield _Trial(case, percent, "% a day", setting, own, assumes, keys)
 
     def _beyond_the_edge(self) -> Iterator[_Trial]:
-        """Along rays out of the surveyed sea, each of which ends at land or at that sea."""
-        sea, survey = self.sea, self._catches.survey
-        spacing = np.sqrt(sea.area / len(sea.stations))
-        outline = shapely.transform(sea.outline, lambda place: place * sea.scale)
-        rings = [part.exterior for part in shapely.get_parts(outline) if part.area]
-        middles, normals, widths = np.concatenate([_sides(own, spacing / 4) for own in rings], 1)
-        by_period = self._catches.spawning_at(*((middles - sea.margin * normals) / sea.scale).T)
-        catches = self._catches.period.ravel(), self._catches.as_fitted.ravel()
-        density = np.average(by_period, 0, np.bincount(*catches, minlength=len(by_period)))
-        land = survey.route.region.land
-        shapely.prepare(land)
+        catches, route = self._catches, self._catches.survey.route
+        spacing = np.mean([np.sqrt(sea.area / len(sea.stations)) for sea in self.seas])
+        distances = [rounded(multiple * spacing, 2) for multiple in _BEYOND_THE_EDGE]
+        by_cruise, totals = [], []
+        for sea, (start, _) in zip(self.seas, route.periods, strict=True):
+            own = route.columns("start")[0] == start
+            caught, periods = catches.as_fitted[own].ravel(), catches.period[own].ravel()
+            period = np.bincount(periods, caught).argmax()
+            middles, normals, widths = _pieces_of_the_edge(sea, spacing / 4)
+            density = catches.spawning_at(*((middles - sea.margin * normals) / sea.scale).T)[period]
+            open_km = [
+                _open_water(sea, route.region.land, middles, normals, km) for km in distances
+            ]
+            by_cruise.append(np.array(open_km) @ (density * widths))
+            totals.append(caught.sum())
         assumes = "The density of spawning at the outer stations falls exponentially beyond the open edge."
-        case = "until it has fallen to 37%"
-        for multiple in _BEYOND_THE_EDGE:
-            km = rounded(multiple * spacing, 2)
-            outward = -km * np.log((np.arange(32, 0, -1) - 0.5) / 32)  # each has an equal share
-            x, y = ((middles + outward[:, None, None] * normals) / sea.scale).T
-            is_open = np.cumprod(~(shapely.contains_xy(land, x, y) | sea.contains(x, y)), axis=1)
-            beyond = km * (density * widths[:, 0] * is_open.mean(axis=1)).sum()
+        for km, beyond in zip(distances, np.average(by_cruise, 0, totals), strict=True):
             setting = f"spawning beyond the edge falls to 37% in {km:g} km"
-            yield _Trial(case, km, "km", setting, self._all(-beyond / (1 + beyond)), assumes)
+            biases = self._all(-beyond / (1 + beyond))
+            yield _Trial("until it has fallen to 37%", km, "km", setting, biases, assumes)
 
     def _off_the_peak(self) -> Iterator[_Trial]:
         catches, is_pulse = self._catches, isinstance(self.scenario.spawning.when, Pulse)
@@ -356,10 +356,27 @@ class Sensitivity:
                 )
 
 
-def _sides(ring: shapely.LinearRing, km: float) -> np.ndarray:
-    """Pieces of a ring, as [middle or outward unit normal or width, piece, x or y]."""
-    distances = np.linspace(0, ring.length, int(ring.length / km) + 9)
-    corners = shapely.get_coordinates(shapely.line_interpolate_point(ring, distances))
-    along = np.diff(corners, axis=0) * (1 if ring.is_ccw else -1)
-    widths = np.hypot(*along.T)[:, None].repeat(2, axis=1).clip(1e-9)
-    return np.array([(corners[1:] + corners[:-1]) / 2, along[:, ::-1] * [1, -1] / widths, widths])
+def _pieces_of_the_edge(sea: SurveyedSea, km: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The middle, the outward unit normal and the width of each piece, all in km."""
+    middles, sides = [], []
+    for part in shapely.get_parts(shapely.transform(sea.outline, lambda place: place * sea.scale)):
+        if part.area:
+            ring = part.exterior
+            distances = np.linspace(0, ring.length, int(ring.length / km) + 9)
+            corners = shapely.get_coordinates(shapely.line_interpolate_point(ring, distances))
+            middles.append((corners[1:] + corners[:-1]) / 2)
+            sides.append(np.diff(corners, axis=0) * (1 if ring.is_ccw else -1))
+    east, north = np.vstack(sides).T
+    widths = np.hypot(east, north).clip(1e-9)
+    return np.vstack(middles), np.column_stack([north, -east]) / widths[:, None], widths
+
+
+def _open_water(
+    sea: SurveyedSea, land: shapely.Geometry, starts: np.ndarray, directions: np.ndarray, km: float
+) -> np.ndarray:
+    """The integral of exp(−distance/km) along each ray, which ends at land or at the surveyed sea."""
+    distances = -km * np.log((np.arange(32, 0, -1) - 0.5) / 32)  # each has an equal share
+    x, y = ((starts + distances[:, None, None] * directions) / sea.scale).T
+    shapely.prepare(land)
+    is_open = ~(shapely.contains_xy(land, x, y) | sea.contains(x, y))
+    return km * np.cumprod(is_open, axis=1).mean(axis=1)

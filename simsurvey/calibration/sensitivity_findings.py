@@ -81,8 +81,10 @@ def tolerated_current(table: pd.DataFrame) -> str:
         return ""
     by_case = rows.groupby(["quantity", "case"], sort=False)[["size", "relative_bias"]]
     speeds, fastest = by_case.apply(_speed_at_the_limit), f"{rows['size'].max():g} cm/s"
+    first, *_ = rows["assumes"].iloc[0].split(". ")
+    assumes = f"This assumes that {first[0].lower()}{first[1:]}."
     if np.isinf(speeds).all():
-        return f"Currents of up to {fastest} add a bias of under {TOLERATED_BIAS:.0%}."
+        return f"Currents of up to {fastest} add a bias of under {TOLERATED_BIAS:.0%}. {assumes}"
     name, case = speeds.idxmin()
     limits = {
         own: f"about {rounded(speed, 2):g} cm/s" if np.isfinite(speed) else f"over {fastest}"
@@ -93,7 +95,7 @@ def tolerated_current(table: pd.DataFrame) -> str:
         f"{quantity_name(name)} passes {TOLERATED_BIAS:.0%}."
     )
     others = " and ".join(f"{limit} for {quantity_name(own)}" for own, limit in limits.items())
-    return f"{text} The limit is {others}." if others else text
+    return f"{text} The limit is {others}. {assumes}" if others else f"{text} {assumes}"
 
 
 def _speed_at_the_limit(rows: pd.DataFrame) -> float:

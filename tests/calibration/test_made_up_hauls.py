@@ -30,7 +30,7 @@ def test_the_second_command_finds_the_true_bias_from_transport():
     twin = ss.calibrate("made-up-hauls", QUICK | {"ocean.current": current}, progress=False)
     assert "chief cause is transport" in twin.causes[0]
 
-    transport_alone = {"gear.extrusion": None, "patchiness": None, "simulation.particles": 2**14}
+    transport_alone = {"gear.extrusion": None, "patchiness": None, "simulation.particles": 2**17}
     truth = run(SEA.with_values(transport_alone))
     for estimator, quantity in [("abundance", "abundance"), ("production", "total_production")]:
         true = (column(truth, "expected", estimator) / column(truth, "truth", estimator))[quantity]

@@ -31,8 +31,11 @@ SHORT_LIVED_LARVAE = EGGS | {
 
 
 def sensitivity(scenario, sources, judged=ABUNDANCE, counted=NO_LENGTHS):
-    sea = surveyed_sea(scenario.region.surface, *scenario.route().columns("x", "y"), None)
-    return Sensitivity(scenario.replace(not_assessed=sources), judged, sea, counted).table
+    route = scenario.route()
+    seas = [surveyed_sea(scenario.region.surface, *route.columns("x", "y"), None)] * len(
+        route.periods
+    )
+    return Sensitivity(scenario.replace(not_assessed=sources), judged, seas, counted).table
 
 
 def test_a_patch_is_overcounted_as_the_current_follows_the_ship():
@@ -47,6 +50,7 @@ def test_a_patch_is_overcounted_as_the_current_follows_the_ship():
     speed = re.search(
         r"about (.*) cm/s along the ship's progress \(eastward", tolerated_current(table)
     )
+    assert "assumes that the whole stock drifts from the start" in tolerated_current(table)
     assert float(speed[1]) == pytest.approx(front / 11, rel=0.02)
 
 
