@@ -22,6 +22,7 @@ _USUAL_SPEED, _USUAL_STOP = 10 * KNOT, 30 / 1440
 _DAYS_BETWEEN_CRUISES = 30
 _MISTIMED = 1.6  # times the median speed from haul to haul. Such a leg has a wrong time or position
 _CLEARLY_BETTER = 2  # a gain in the log likelihood
+_MOST_LEGS = 300  # to fit to, since ways around land are slow to find
 _MISTYPED = 10  # times the median duration of a tow
 _FASTEST_SHIP, _ROUNDED_TIME = 30 * KNOT, 10 / 1440
 
@@ -78,13 +79,18 @@ def _fill_stop(stop: float, tow: float, origin: str, settings: Settings) -> None
 def _legs_under_way(
     stations: pd.DataFrame, region: Region, light: str
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The km and the days of the legs that hold no break, no wait for the light, and no wrong time."""
-    km = _legs_by_sea(stations, region).to_numpy()
-    gaps = stations.groupby(["cruise", "ship"])["time"].diff()
+    """The km by sea and the days of legs that hold no break, no wait for the light, and no wrong time."""
+    before = stations.groupby(["cruise", "ship"]).shift()
+    chosen = stations.index[before["time"] < stations["time"]]
+    chosen = chosen[:: len(chosen) // _MOST_LEGS + 1]
+    starts, ends, axes = before.loc[chosen], stations.loc[chosen], list(region.surface.axes)
+    navigator = Navigator(obstacles_in(region), np.vstack([starts[axes], ends[axes]]))
+    km = navigator.distances(*np.arange(2 * len(chosen)).reshape(2, -1))
+    gaps = ends["time"] - starts["time"]
     days = (gaps / pd.Timedelta(days=1)).to_numpy()
-    is_used = (days > 0) & np.isfinite(km) & (days < SHORTEST_BREAK + km / _USUAL_SPEED)
+    is_used = np.isfinite(km) & (days < SHORTEST_BREAK + km / _USUAL_SPEED)
     if light != "any time":
-        halfway = is_day_at(stations, stations["time"] - gaps.fillna(pd.Timedelta(0)) / 2, region)
+        halfway = is_day_at(ends, ends["time"] - gaps / 2, region)
         is_used &= (halfway == (light == "day")) & (days < 1)
     if not km[is_used].any():
         return np.zeros(1), np.array([_USUAL_STOP])
@@ -140,7 +146,7 @@ def with_assumed_pace(
         f"The cruises have no dates, and are assumed to start {_DAYS_BETWEEN_CRUISES} days apart, in the "
         "table's order. The season's dates and total rest on that. Add a column of dates to mend it."
     )
-    clock, km = _given_clock(settings), _legs_by_sea(stations, region).replace(np.inf, 0)
+    clock, km = _given_clock(settings), _legs(stations, region.surface)
     legs = km / (clock.speed or np.inf) + (clock.station_interval or clock.time_on_station or 0)
     days = legs.fillna(0).groupby([stations["cruise"], stations["ship"]]).cumsum()
     days += _DAYS_BETWEEN_CRUISES * (stations["cruise"] - 1)
@@ -153,15 +159,6 @@ def _legs(stations: pd.DataFrame, surface: Surface) -> pd.Series:
     (x, y), before = surface.axes, stations.groupby(["cruise", "ship"]).shift()
     km = surface.distance(stations[x], stations[y], before[x], before[y])
     return pd.Series(km, stations.index)
-
-
-def _legs_by_sea(stations: pd.DataFrame, region: Region) -> pd.Series:
-    """The same around the land. It is infinite where there is no way."""
-    rows = pd.Series(np.arange(len(stations)), stations.index)
-    before = rows.groupby([stations["cruise"], stations["ship"]]).shift().dropna().astype(int)
-    navigator = Navigator(obstacles_in(region), stations[list(region.surface.axes)].to_numpy())
-    km = navigator.distances(before.to_numpy(), rows[before.index].to_numpy())
-    return pd.Series(km, before.index).reindex(stations.index)
 
 
 def _given_clock(settings: Settings) -> Cruise:

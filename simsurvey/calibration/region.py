@@ -86,4 +86,10 @@ def _way_between_coasts(sea: SurveyedSea, added_water: Any) -> np.ndarray:
 def _waters(points: np.ndarray, region: Region) -> np.ndarray:
     """For each point, the number of the body of water that it lies in or beside."""
     waters = shapely.get_parts(shapely.box(*region.surroundings).difference(region.land))
-    return shapely.STRtree(waters).query_nearest(shapely.points(points), all_matches=False)[1]
+    places, water = shapely.points(points), np.full(len(points), -1)
+    holding, afloat = shapely.STRtree(places).query(waters, "intersects")
+    water[afloat] = holding
+    water[water < 0] = shapely.STRtree(waters).query_nearest(places[water < 0], all_matches=False)[
+        1
+    ]
+    return water

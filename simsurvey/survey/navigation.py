@@ -38,7 +38,8 @@ class Navigator:
         km[self._obstacles.block(self._afloat, starts, ends)] = np.inf
         for search in _SEARCHES:
             if (open_ := np.isinf(km)).any():
-                km[open_] = self._graph(search).distances(starts[open_], ends[open_])
+                legs = starts[open_], ends[open_]
+                km[open_] = self._graph(search, *legs).distances(*legs)
         if self._is_barred.any():
             way_out = surface.distance(*self._given.T, *self._points.T)
             direct = surface.distance(*self._given[starts].T, *self._given[ends].T)
@@ -60,7 +61,7 @@ class Navigator:
             if self._is_barred[start] and not stays_in:
                 track.append(self._points[start])
             if detour and not stays_in:
-                graphs = (self._graph(search) for search in _SEARCHES)
+                graphs = (self._graph(search, start, end) for search in _SEARCHES)
                 track += next(g for g in graphs if g.joins(start, end)).turns(start, end)
             if self._is_barred[end] and not stays_in:
                 track.append(self._points[end])
@@ -82,12 +83,16 @@ class Navigator:
             points[index] = self._obstacles.nearest_water(points[index])
         return points
 
-    def _graph(self, search: tuple[float, float]) -> "_Graph":
-        if search not in self._graphs:
-            (margin, berth), quick = search, search == _SEARCHES[0]
+    def _graph(self, search: tuple[float, float], starts: np.ndarray, ends: np.ndarray) -> "_Graph":
+        """One for these legs. Beyond the first search, their ends get every leg that is clear."""
+        (margin, berth), quick = search, search == _SEARCHES[0]
+        graph = self._graphs.get(search)
+        in_full = graph.in_full.copy() if graph else np.zeros(len(self._points), dtype=bool)
+        in_full[starts] = in_full[ends] = not quick
+        if not graph or (in_full != graph.in_full).any():
             corners = _corners(self._obstacles, self._box_around(margin, quick), berth)
-            self._graphs[search] = _Graph(corners, self._afloat, quick)
-        return self._graphs[search]
+            graph = self._graphs[search] = _Graph(corners, self._afloat, in_full)
+        return graph
 
     def _box_around(self, margin: float, rounded: bool) -> Bounds:
         region = self._obstacles.region
@@ -158,20 +163,18 @@ def _clear_legs(
 class _Graph:
     """The corners and then some points, with the ways from each point that has been asked for.
 
-    A `quick` one leaves out the legs that only a narrow channel could call for.
+    Only the points that are linked `in_full` get the legs that only a narrow channel could call for.
     """
 
-    def __init__(self, corners: _Corners, points: np.ndarray, quick: bool) -> None:
+    def __init__(self, corners: _Corners, points: np.ndarray, in_full: np.ndarray) -> None:
         self._first, self._nodes = len(corners.points), np.vstack([corners.points, points])
-        in_km = points * corners.obstacles.region.scale
-        are_linked = np.ones((len(points), len(points)), dtype=bool)
-        is_seen = np.ones((len(corners.points), len(points)), dtype=bool)
-        if quick:  # but a station closer in than the corners needs every one that it can see
-            is_seen = corners.grazed_from(points) | shapely.intersects_xy(corners.shore, *in_km.T)
-            near = KDTree(in_km).query(in_km, k=np.arange(min(_NEIGHBORS, len(points))) + 1)[1]
-            are_linked[:] = False
-            np.put_along_axis(are_linked, near, True, axis=1)
-        corner, point = np.nonzero(is_seen)
+        self.in_full, in_km = in_full, points * corners.obstacles.region.scale
+        # A station closer in than the corners needs every one that it can see.
+        sees_all = in_full | shapely.intersects_xy(corners.shore, *in_km.T)
+        corner, point = np.nonzero(corners.grazed_from(points) | sees_all)
+        near = KDTree(in_km).query(in_km, k=np.arange(min(_NEIGHBORS, len(points))) + 1)[1]
+        are_linked = np.repeat(in_full[:, np.newaxis], len(points), axis=1)
+        np.put_along_axis(are_linked, near, True, axis=1)
         one, other = np.nonzero(np.triu(are_linked | are_linked.T, 1))
         starts, ends = np.r_[corner, one + self._first], np.r_[point, other] + self._first
         own = _clear_legs(corners.obstacles, self._nodes, starts, ends)
