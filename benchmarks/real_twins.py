@@ -99,10 +99,13 @@ def powers(count=16):
         for seed in range(count):
             hauls, cv = power_law_catches(power, seed)
             twin = twin_of(hauls)
-            rows.append({"power": power, "ratio": twin.errors["cv"].iloc[0] / cv})
+            found = twin.summary.set_index("quantity").loc["cv_abundance"]
+            covers = found["lower"] <= cv <= found["upper"]
+            rows.append({"power": power, "ratio": found["value"] / cv, "covers": covers})
     table = pd.DataFrame(rows)
     table["factor"] = np.exp(np.abs(np.log(table["ratio"])))
-    print(table.groupby("power").median().round(2))
+    how = {"ratio": "median", "factor": "median", "covers": "mean"}
+    print(table.groupby("power").agg(how).round(2))
 
 
 if __name__ == "__main__":

@@ -39,7 +39,7 @@ def quantity_table(fits: dict[str, YearFit], widening: dict[str, float]) -> pd.D
     def figures(fit: YearFit, name: str, factor: float = 1.0) -> np.ndarray:
         return np.array([fit.value(name), *fit.interval(name, factor)])
 
-    rows = []
+    rows: list[tuple] = []
     for name, unit in _UNITS.items():
         if (given := _given(last, name)) is not None:
             rows.append((name, unit, given, np.nan, np.nan, "given"))
