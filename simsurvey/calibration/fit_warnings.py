@@ -21,10 +21,6 @@ def fit_warnings(fit: YearFit, table: pd.DataFrame) -> list[str]:
     warnings = [*_of_mortality(fit), *_of_intervals(fit, table), *_of_the_ground(fit)]
     if "rise" in fit.draws and "season_sd" not in fit.draws:
         warnings.append("The cruises show no clear season, so the twin's spawning is steady.")
-    if "avoidance" in fit.draws and (fit.intervals["avoidance"] < 0).mean() > 0.975:
-        warnings.append(
-            "Large larvae are caught more by day than by night, which avoidance cannot give."
-        )
     return warnings + [
         f"{key} goes into the twin, but the fit allows for it only in the total."
         for key in _NOT_FITTED

@@ -56,7 +56,7 @@ def _is_open(draft: Draft, key: str, kind: str, value: str) -> bool:
 
 def has_classes(draft: Draft) -> bool:
     sample = draft.sample
-    return ("stage" in sample or "length_from" in sample) and class_numbers(sample).max() > 0
+    return ("stage" in sample or "length_from" in sample) and bool(class_numbers(sample).max())
 
 
 def _mortality(draft: Draft, groups: AgeGroups, parts: Parts) -> dict[str, Term]:

@@ -138,7 +138,7 @@ def _values(fit: YearFit, value: Callable[[str], float], scale: float = 1.0) -> 
     if given := getattr(fit.draft.survey.scenario.patchiness, "density", None):
         numbers["k"] *= (given / density) ** numbers["density_power"]
     for name, number in numbers.items():
-        unit, number = _UNITS.get(name), round(max(number, 0), 9)
+        unit, number = _UNITS.get(name), max(number, 0)
         values[_KEYS[name]] = quantity(number, unit) if unit else rounded(number)
     if not fit.draws["density_power"].any():
         del values["patchiness.density_power"]

@@ -30,6 +30,7 @@ _CLEAR = 3.0  # a gain in the logarithm of the evidence
 # Of the logarithm, for the fit's own approximations: where a day of birth begins, and a sum of
 # gamma variables taken for one. Without it, k's interval held the truth in 85% of trials.
 _ERROR_OF_K = 0.15
+_CLEAR_AVOIDANCE = 2.5  # standard errors
 _LIMITS = 0.025, 0.975
 
 
@@ -125,7 +126,11 @@ def fit_year(
     expected: ExpectedCatch, cells: Cells, size: PatchSize | None, random: np.random.Generator
 ) -> YearFit:
     """The size of the patches is slow to estimate, so earlier years take the `size` of the last."""
-    posterior = Posterior.of(*_likeliest(expected), random)
+    regression, mode = _likeliest(expected)
+    if _has_unclear_avoidance(expected, mode):  # which then counts as not assessed
+        terms = {name: term for name, term in expected.terms.items() if name != "avoidance"}
+        return fit_year(replace(expected, terms=terms), cells, size, random)
+    posterior = Posterior.of(regression, mode, random)
     hyper, settings = posterior.hyper, expected.draft.settings
     draws = {"k": hyper.k, "density_power": hyper.power}
     if hyper.haul_k is not None:
@@ -146,6 +151,7 @@ def fit_year(
     grounds = [Ground.of(expected, coefficients, cells, period) for period in periods]
     draws |= amounts_of(expected, np.array([own.totals for own in grounds]), coefficients)
     draws |= {name: expected.value(name, coefficients) for name in expected.terms}
+    draws |= {name: own.clip(0) for name, own in intervals.items()}
     draws["cv"] = sampling_cv(
         expected, replace(posterior, hyper=hyper._replace(k=k_of_independent_hauls))
     )
@@ -190,6 +196,14 @@ def _likeliest(expected: ExpectedCatch) -> tuple[Regression, Mode]:
         if least > 2 * overlap / with_hauls.hyper(other.parameters).k:
             return linearized(other.parameters, other.coefficients)
     return regression, mode
+
+
+def _has_unclear_avoidance(expected: ExpectedCatch, mode: Mode) -> bool:
+    if "avoidance" not in expected.terms or expected.draft.settings.get("gear.avoidance"):
+        return False
+    index = expected.index("avoidance")
+    error = np.sqrt(np.linalg.inv(mode.curvature)[index, index])
+    return bool(mode.coefficients[index] < _CLEAR_AVOIDANCE * error)
 
 
 def _misfit_of_classes(expected: ExpectedCatch, posterior: Posterior) -> float:

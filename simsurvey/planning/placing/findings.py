@@ -72,7 +72,8 @@ def _cost_of(target: float, curve: pd.DataFrame) -> str:
 
 def of_other_grounds(elsewhere: pd.DataFrame, grounds: list[dict[str, Any]]) -> str:
     new, old = (
-        f"{verdict_text(row)}. Its RMSE is {rmse_text(row)}" for row in elsewhere.itertuples()
+        f"{verdict_text(row, naming=False)}. Its RMSE is {rmse_text(row)}"
+        for row in elsewhere.itertuples()
     )
     return (
         f"Suppose that the spawning ground (sd {grounds[0]['sd']}) lies where it was least expected. "
