@@ -34,8 +34,7 @@ _K_BY_DENSITY = (0.03, 30.0)  # limits of its factor, beyond which the trials wo
 _NEAREST, _NEAREST_FOR_THE_CHANCE = 0.3, 0.1
 _SEEN = 0.75  # the chance of a range
 _LARGEST_NUGGET = 0.9  # beyond which a size is as good as none
-# Where the hauls show no size: in distances between neighboring stations, and the largest nugget.
-_UNSEEN_RANGE, _UNSEEN_NUGGET = (0.05, 0.4), 0.5
+_UNSEEN_RANGE = 0.05, 0.4  # where the hauls show none, in distances between neighboring stations
 
 
 class PatchSize(NamedTuple):
@@ -167,7 +166,7 @@ def _too_short_to_see(
     draft, groups = expected.draft, expected.groups
     spacing, (shortest, longest) = usual_spacing(draft.sea.stations), _UNSEEN_RANGE
     km = spacing * shortest * (longest / shortest) ** random.random(count)
-    nugget = random.uniform(0, _UNSEEN_NUGGET, count)
+    nugget = random.uniform(0, _LARGEST_NUGGET, count)
     to_others = spacing * np.hypot(*np.mgrid[1:5, 0:5].reshape(2, -1, 1))  # in one quadrant
     life = groups.oldest.max() - groups.youngest.min()
     share_met = 1 if draft.is_pulse else life / (life + draft.survey.route.hours / 24)

@@ -13,6 +13,7 @@ from ..ocean.field import Setting
 from ..ocean.model_files import GriddedFile, read_scalar
 from ..ocean.polygon import Polygon
 from ..ocean.region import Place
+from ..one_thread import one_thread
 from ..spec.base import Spec
 from ..spec.errors import InputError
 from ..spec.units import Distance
@@ -165,7 +166,9 @@ class Patches(Spec):
         if east.shape == north.shape:  # in single precision this is many times as fast
             normal = np.cos((along + up).astype(np.float32)).sum(axis=-1, dtype=float)
         else:
-            normal = np.einsum("...w,...w->...", np.exp(1j * up), np.exp(1j * along)).real
+            along, up = along.reshape(-1, waves).T, up.reshape(-1, waves)
+            with one_thread():
+                normal = np.cos(up) @ np.cos(along) - np.sin(up) @ np.sin(along)
         normal = normal * np.sqrt(2 / waves)
         variance = np.log1p(self.cv**2)
         return np.exp(np.sqrt(variance) * normal - variance / 2)
