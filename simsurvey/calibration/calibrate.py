@@ -34,7 +34,7 @@ from ..tables.table import Table
 from .calibration import Calibration, judged_rows
 from .fit_warnings import fit_warnings
 from .likeness import likeness, widening
-from .quantities import quantity_table, with_the_cv
+from .quantities import quantity_table
 from .sensitivity import Counted, Sensitivity, fill_not_assessed
 from .settings import Settings
 from .tows import with_sampled_areas
@@ -84,8 +84,8 @@ def calibrate(
 
     last = list(fits.values())[-1]
     alike, result = likeness(last.draft, outcomes), summarize(scenario, outcomes, with_budget=True)
-    factors = widening(alike.checks)
-    table = with_the_cv(quantity_table(fits, factors), judged_rows(result), last, factors)
+    errors = judged_rows(result)
+    table = quantity_table(fits, errors, widening(alike.checks))
     warnings = reading.warnings + fit_warnings(last, table)
     rows = judged_rows(result)
     warnings += [

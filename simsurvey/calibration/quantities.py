@@ -23,54 +23,62 @@ _UNITS = {
     "season_peak": "day",
     "season_sd": "day",
 }
+_LIMITS = np.array([-1.96, 1.96])
 _KEYS = {"Z": "species.mortality.rate"} | {
     name: f"patchiness.{name}" for name in ("k", "density_power", "range", "nugget", "haul_k")
 }
 
 
-def quantity_table(fits: dict[str, YearFit], widening: dict[str, float]) -> pd.DataFrame:
-    """The last year's, and each year's total: the median and the 95% interval."""
+def quantity_table(
+    fits: dict[str, YearFit], errors: pd.DataFrame, widening: dict[str, float]
+) -> pd.DataFrame:
+    """The last year's, and each year's total: the median and the 95% interval.
+
+    `errors` are those of the twin's run, and `widening` is what its failed checks ask for.
+    """
     last = list(fits.values())[-1]
     total, per_m2, left_out = "total_production", "P0", ["abundance"] * has_classes(last.draft)
     if not tells_production(last):  # which would follow from an assumed age or mortality
         total, per_m2, left_out = "abundance", "density", ["total_production", "annual_production"]
     left_out += ["density_power"] * (not np.ptp(last.draws["density_power"]))
-
-    def figures(fit: YearFit, name: str, factor: float = 1.0) -> np.ndarray:
-        return np.array([fit.value(name), *fit.interval(name, factor)])
+    found = {name: _figures(last, name, errors, widening.get(name, 1)) for name in last.draws}
+    found[per_m2] = found[total] / (last.draft.survey.route.area * M2_PER_KM2)
 
     rows: list[tuple] = []
     for name, unit in _UNITS.items():
         if (given := _given(last, name)) is not None:
             rows.append((name, unit, given, np.nan, np.nan, "given"))
-        elif name == per_m2:
-            m2 = last.draft.survey.route.area * M2_PER_KM2
-            rows.append((name, unit, *figures(last, total, widening.get(total, 1)) / m2, "fitted"))
-        elif name in last.draws and name not in left_out:
-            origin = "assumed" if is_assumed(last, name) else "fitted"
-            rows.append((name, unit, *figures(last, name, widening.get(name, 1)), origin))
+        elif name in found and name not in left_out:
+            rows.append(
+                (name, unit, *found[name], "assumed" if is_assumed(last, name) else "fitted")
+            )
     for year, fit in fits.items() if len(fits) > 1 else []:
-        factor = widening.get(total, 1) if fit is last else 1
-        rows.append((f"{total}_{year}", _UNITS[total], *figures(fit, total, factor), "fitted"))
+        figures = found[total] if fit is last else _figures(fit, total, errors[:0], 1)
+        rows.append((f"{total}_{year}", _UNITS[total], *figures, "fitted"))
+    # Each CV's interval has the relative width of that for the design-based total.
+    factors = np.sort([1, *found["cv"][1:] / np.sqrt(np.mean(last.draws["cv"] ** 2))])[[0, -1]]
+    for name, cv in errors[["quantity", "cv"]].dropna().to_numpy():
+        rows.append((f"cv_{name}", "", cv, *cv * factors, "simulated"))
     return pd.DataFrame(rows, columns=["quantity", "unit", "value", "lower", "upper", "origin"])
 
 
-def with_the_cv(
-    table: pd.DataFrame, errors: pd.DataFrame, fit: YearFit, widening: dict[str, float]
-) -> pd.DataFrame:
-    """With a row for the CV of each estimate in `errors`.
+def _figures(fit: YearFit, name: str, errors: pd.DataFrame, widening: float) -> np.ndarray:
+    """The value and its interval.
 
-    Its interval has the relative width of that for the design-based total, which has a closed form.
+    The fit treats hauls as independent, and the twin's run does not. So the interval is no narrower
+    than the error of the usual estimator in that run.
     """
-    of_all_draws = np.sqrt(np.mean(fit.draws["cv"] ** 2))
-    factors = np.sort([1, *np.divide(fit.interval("cv", widening.get("cv", 1)), of_all_draws)])[
-        [0, -1]
-    ]
-    rows = [
-        (f"cv_{name}", "", cv, *cv * factors, "simulated")
-        for name, cv in errors[["quantity", "cv"]].dropna().to_numpy()
-    ]
-    return pd.DataFrame([*table.to_numpy().tolist(), *rows], columns=table.columns)
+    value, is_signed = fit.value(name), name in fit.expected.terms
+    limits = [value, *np.quantile(fit.intervals.get(name, fit.draws[name]), [0.025, 0.975])]
+    if not fit.draft.settings.is_given("estimators"):
+        for sd, cv in errors.loc[errors["quantity"] == name, ["sd", "cv"]].dropna().to_numpy():
+            variance = np.log1p(cv**2)
+            lognormal = np.exp(variance / 2 + _LIMITS * np.sqrt(variance))
+            limits += [*(value + _LIMITS * sd if is_signed else value * lognormal)]
+    figures = np.array([value, min(limits), max(limits)])
+    if is_signed or widening == 1:
+        return value + widening * (figures - value)
+    return value * (figures / value) ** widening
 
 
 def is_assumed(fit: YearFit, name: str) -> bool:

@@ -31,7 +31,6 @@ _CLEAR = 3.0  # a gain in the logarithm of the evidence
 # gamma variables taken for one. Without it, k's interval held the truth in 85% of trials.
 _ERROR_OF_K = 0.15
 _CLEAR_AVOIDANCE = 2.5  # standard errors
-_LIMITS = 0.025, 0.975
 
 
 @dataclass(frozen=True)
@@ -60,20 +59,6 @@ class YearFit:
 
     def value(self, name: str) -> float:
         return float(np.median(self.draws[name]))
-
-    def interval(self, name: str, widening: float = 1.0) -> tuple[float, float]:
-        """The 95% interval, widened about the value."""
-        value, limits = (
-            self.value(name),
-            np.quantile(self.intervals.get(name, self.draws[name]), _LIMITS),
-        )
-        is_positive = name not in self.expected.terms and widening != 1
-        limits = (
-            value * (limits / value) ** widening
-            if is_positive
-            else value + widening * (limits - value)
-        )
-        return min(limits[0], value), max(limits[1], value)
 
     def times(self, factor: float) -> "YearFit":
         """With so many times the eggs or larvae."""
