@@ -87,13 +87,13 @@ def calibrate(
     errors = judged_rows(result)
     table = quantity_table(fits, errors, widening(alike.checks))
     warnings = reading.warnings + fit_warnings(last, table)
-    rows = judged_rows(result)
     warnings += [
         f"In the twin's run: {text}"
         for text in result.warnings
-        if len(blurred_rows(rows)) or not text.startswith(BIAS_IN_DOUBT)  # of a quantity not shown
+        if len(blurred_rows(errors))
+        or not text.startswith(BIAS_IN_DOUBT)  # of a quantity not shown
     ]
-    judged = list(rows.set_index(["estimator", "quantity"]).index)
+    judged = list(errors.set_index(["estimator", "quantity"]).index)
     *_, latest = by_year(sample, Reading()).values()
     counted = Counted.of(latest, [name, *tables[0].used])
     return Calibration(

@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ...study.scenario.definition import Scenario
+from ...study.scenario.definition import PATCH_DRAW, Scenario
 from ..route_search.training import Card
 from .sheets import LAGS, Sheet
 
@@ -42,6 +42,9 @@ class ErrorMap:
             )
         self._presence = np.mean([sheet.presence for sheet in sheets], axis=0)
         self.spread = float(np.median([sheet.spread for sheet in sheets]))
+        patches = scenario.spawning.patches if PATCH_DRAW in scenario.random_keys else None
+        self.ground_moves = bool(patches and patches.size > self.spread / 3)
+        """Whether the draws have patches so large that they move the spawning ground, as next year's do."""
 
     def effort(self, first: float, last: float) -> np.ndarray:
         """As [row, column]: where hauls are worth most between two times, by Neyman's rule."""

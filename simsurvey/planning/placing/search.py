@@ -164,7 +164,8 @@ class LineSearch:
         timed = sailing.roughly(order, sailing.course(laid.points, km, order, sailing.longest))
         points = self._with_hauled(laid.points[order])
         areas = sailing.sea.rough_areas(points, lines.inner(self.given))
-        cost = _PER_BIAS_ELSEWHERE * sailing.sea.bias_elsewhere(points, areas) ** 2
+        elsewhere = 0 if self.errors.ground_moves else sailing.sea.bias_elsewhere(points, areas)
+        cost = _PER_BIAS_ELSEWHERE * elsewhere**2
         if_wrong = 1 + cost / (1 + cost / _MOST_FOR_BIAS_ELSEWHERE)
         error = np.sqrt(sum(self.squared_errors(points, timed, areas)) * if_wrong)
         spacings = lines.spacings(sailing.sea)[:, 0]
