@@ -18,8 +18,12 @@ from simsurvey.tables.mapping import ColumnMapping
 from simsurvey.tables.sources import Sources
 
 
+def read_sample(table, hauls=None, **where):
+    return _read(Sources(table, hauls), ColumnMapping(), parse_conditions(where), False)[0]
+
+
 def plain_table(table, hauls=None, **where):
-    sample = _read(Sources(table, hauls), ColumnMapping(), parse_conditions(where), False)[0]
+    sample = read_sample(table, hauls, **where)
     density = np.bincount(sample.haul, sample.counts[0] / sample.effort)
     found = sample.hauls.assign(count=np.bincount(sample.haul, sample.counts[0]))
     with np.errstate(invalid="ignore"):  # the area at which the count has the haul's density

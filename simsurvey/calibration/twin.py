@@ -17,7 +17,7 @@ from .quantities import is_assumed
 from .settings import Settings, quantity, rounded
 from .study_keys import fill_simulation, usual_estimators
 from .twin_draws import TwinDraw, as_listed, representative, with_sampling_error
-from .year_fit import YearFit
+from .year_fit import YearFit, tells_production
 
 GROUND = "ground.nc"
 _DRAWS, _DRAWS_OF_NEXT_YEAR, _REPLICATES = 16, 64, 512
@@ -149,7 +149,9 @@ def _values(fit: YearFit, value: Callable[[str], float], scale: float = 1.0) -> 
 def _origin(fit: YearFit, key: str) -> str:
     if key == "spawning.when.total" and fit.draft.is_pulse:
         return "fitted: the standing stock"
-    if key == "patchiness.k" and not fit.draft.is_pulse:
+    if key in ("spawning.when.total", "spawning.when.rate") and not tells_production(fit):
+        return "assumed: with the species' life, it gives the standing stock of the hauls"
+    if key == "patchiness.k" and tells_production(fit):
         return "fitted, for one day of birth"
     if is_assumed(fit, key.removeprefix("patchiness.")):
         return "assumed: the hauls show no clear range"

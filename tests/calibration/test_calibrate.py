@@ -164,8 +164,8 @@ def test_the_cv_is_that_of_the_closed_form_where_the_variance_is_30_times_the_me
     counts = random.poisson(random.gamma(mean / 29, 29))
     twin = twin_of(pd.DataFrame({"x": x, "y": y, "area": 0.5, "count": counts}), {"oceans": 8})
     assert holds(twin, "density_power", 1)
-    # The variance is estimated from some 30 hauls with a catch, which gives the CV to 15%.
-    assert twin.errors["cv"].iloc[0] == pytest.approx(np.sqrt(30 / mean.sum()), rel=0.45)
+    assert holds(twin, "cv_abundance", np.sqrt(30 / mean.sum()))
+    assert twin.summary.set_index("quantity")["upper"]["cv_abundance"] < 0.15
 
 
 def test_stages_without_ages_give_only_the_standing_stock():
@@ -207,3 +207,5 @@ def test_a_twin_that_is_unlike_the_survey_says_where():
         "the real catch is lower than the twin's at stage 2" in text for text in twin.findings
     )
     assert any("do not fall at one rate" in text for text in twin.warnings)
+    assert "times as wide" in twin.likeness[-1]
+    assert holds(twin, "Z", 0.3)

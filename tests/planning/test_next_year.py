@@ -1,0 +1,79 @@
+"""Advice and plans are for next year, whose spawning ground is not last year's."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import square
+
+import simsurvey as ss
+from simsurvey.planning.holdout import Holdout
+from simsurvey.study.scenario.oceans import draw_oceans
+from simsurvey.study.simulation.prepare import prepare_surveys
+
+LEARNED = [SimpleNamespace(ocean=number) for number in range(64)]
+
+
+def test_compare_sets_the_keys_of_next_year_and_a_run_does_not():
+    later = {"description": "The ground moves to the edge.", "spawning.where.x": "0 km"}
+    scenario = square({"next_year": later, "designs": {"same": {}}, "simulation.particles": 4096})
+    compared = ss.compare(scenario, progress=False)
+    assert compared.ranking["relative_bias"].iloc[0] == pytest.approx(-0.5, abs=0.02)
+    assert compared.findings[-1] == later["description"]
+    summary = ss.run(scenario, budget=False, progress=False).summary.set_index("quantity")
+    assert summary["relative_bias"]["abundance"] == pytest.approx(0, abs=0.02)
+
+
+def test_a_key_that_the_user_sets_holds_next_year_too():
+    later = {"oceans": 64, "uncertain.patchiness.k": [1, 2], "spawning.where.x": "30 km"}
+    scenario = square({"next_year": later, "patchiness.k": 1})
+    scenario = scenario.replace(next_year=later).with_values({"oceans": 4, "patchiness.k": 3})
+    planned = scenario.in_next_year()
+    assert (planned.oceans, planned.patchiness.k, planned.uncertain) == (4, 3, {})
+    assert planned.spawning.where.x == 30
+
+
+def test_each_year_is_left_out_in_turn():
+    years = [year for year in range(2011, 2016) for _ in range(2)]
+    draws = {
+        "patchiness.k": {"among": list(range(1, 11)), "group": "fit"},
+        "spawning.where.x": {
+            "among": [f"{own - 1970} km" for own in years],
+            "group": "fit",
+            "years": years,
+        },
+    }
+    scenario = square({"patchiness.k": 1, "uncertain": draws})
+    holdout = Holdout.of(scenario, LEARNED, most_folds=2)
+    x = [own.spawning.where.x for own in draw_oceans(scenario, range(64))]
+    training = holdout.training_sets(LEARNED)
+    assert [set(range(41, 46)) - {x[own.ocean] for own in training[n]} for n in training] == [
+        {km} for km in range(41, 46)
+    ]
+
+
+@pytest.mark.slow
+def test_a_twin_of_one_year_moves_its_ground_and_does_not_trust_close_hauls():
+    x, y = np.mgrid[10:160:20, 10:160:20].reshape(2, -1)
+    mean = 300 * np.exp(-((x - 60) ** 2 + (y - 80) ** 2) / (2 * 25**2))
+    random = np.random.default_rng(1)
+    hauls = pd.DataFrame(
+        {"x": x, "y": y, "area": 1, "count": random.poisson(random.gamma(2, mean / 2))}
+    )
+    twin = ss.calibrate(hauls, {"oceans": 2, "replicates": 16}, progress=False).scenario
+
+    def centers(scenario):
+        u, v = np.mgrid[0.02:1:0.04, 0.02:1:0.04].reshape(2, -1)
+        surveys = (prepare_surveys([own], [0])[0] for own in draw_oceans(scenario, range(16)))
+        return np.array(
+            [own.population.birthplaces.periods[0].place(u, v)[0].mean() for own in surveys]
+        )
+
+    # In real series the center's SD is 7–16% of the survey's width.
+    assert centers(twin).std() < 0.04 * 160 < centers(twin.in_next_year()).std()
+    assert "assumed" in twin.in_next_year().description
+
+    # Of two hauls 200 m apart, the second adds less than an independent one.
+    draws = [own.patchiness for own in draw_oceans(twin, range(16))]
+    assert np.mean([(1 - own.nugget) * np.exp(-0.2 / own.range) for own in draws]) > 0.25
