@@ -1,6 +1,7 @@
 """What placing stations and replanning gain, each judged by `run` on oceans of another seed.
 
 python benchmarks/planning.py stations CASES    # the folder with redesign.toml and plan.toml
+python benchmarks/planning.py order .            # the bundled plan, in currents that it did not expect
 python benchmarks/planning.py replan CASES
 python benchmarks/planning.py bias CASES
 """
@@ -58,6 +59,20 @@ def stations(cases):
         show("today", scenario, many)
         for name, design in plain.items():
             show(name, scenario.with_values({"cruise.stations": design | {"within": within}}), many)
+
+
+def order(_):
+    scenario = ss.load("plan-a-cruise")
+    plan = ss.optimize(scenario, progress=False)
+    designs = {"optimized": plan.optimized, "best plain": scenario.with_design("across")}
+    for title, east, north in (("east", 12, 0), ("none", 0, 0), ("north", 0, 12), ("west", -12, 0)):
+        print(f"current: {title}")
+        current = {
+            "ocean.current.eastward": f"{east} cm/s",
+            "ocean.current.northward": f"{north} cm/s",
+        }
+        for name, design in designs.items():
+            show(name, design, current | {"oceans": 64})
 
 
 def after_the_storm(scenario):
@@ -122,4 +137,6 @@ def bias(cases, seas=60):
 
 
 if __name__ == "__main__":
-    {"stations": stations, "replan": replan, "bias": bias}[sys.argv[1]](Path(sys.argv[2]))
+    {"stations": stations, "order": order, "replan": replan, "bias": bias}[sys.argv[1]](
+        Path(sys.argv[2])
+    )

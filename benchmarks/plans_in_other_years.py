@@ -1,7 +1,7 @@
-"""Plans from real years of Gulf mackerel, sailed on the twins of years that they have not seen.
+"""Plans from real years, sailed on the twins of years that they have not seen.
 
-python benchmarks/plans_in_other_years.py DATA single 0.3    # six plans, each from one year
-python benchmarks/plans_in_other_years.py DATA ten 1         # one plan from ten years
+python benchmarks/plans_in_other_years.py DATA mackerel 0.3    # each from one year; or anchovy, sardine
+python benchmarks/plans_in_other_years.py DATA ten 1           # one plan from ten years of mackerel
 
 DATA is the folder that `real_surveys.py` reads. The last number is `optimize.effort`.
 """
@@ -11,17 +11,22 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from real_surveys import gulf_mackerel
+from real_surveys import calcofi, gulf_mackerel
 
 import simsurvey as ss
 
-SINGLE = (2008, 2011, 2013, 2017, 2019, 2021)
 LEFT_OUT = (2008, 2013, 2017, 2021)
-REGION = {"west": -66.6, "east": -60.2, "south": 45.5, "north": 49.3}
+GULF = {"west": -66.6, "east": -60.2, "south": 45.5, "north": 49.3}
+CALIFORNIA = {"west": -126, "east": -116.5, "south": 29, "north": 36}
+SERIES = {
+    "mackerel": (gulf_mackerel, (2008, 2011, 2013, 2017, 2019, 2021), GULF),
+    "anchovy": (lambda folder: calcofi(folder / "anch_eggs.csv"), (2005, 2007, 2018), CALIFORNIA),
+    "sardine": (lambda folder: calcofi(folder / "sard_eggs.csv"), (1998, 2003, 2007), CALIFORNIA),
+}
 
 
-def twin_of(hauls):
-    return ss.calibrate(hauls, {"region": REGION}, progress=False).scenario
+def twin_of(hauls, region=GULF):
+    return ss.calibrate(hauls, {"region": region}, progress=False).scenario
 
 
 def plan_on(twin, effort):
@@ -52,9 +57,11 @@ def judged(twin, others, effort):
 
 
 if __name__ == "__main__":
-    years, effort = gulf_mackerel(Path(sys.argv[1])), float(sys.argv[3])
-    if sys.argv[2] == "single":
-        twins = {year: twin_of(years[year]) for year in SINGLE}
+    folder, name, effort = Path(sys.argv[1]), sys.argv[2], float(sys.argv[3])
+    read, single, region = SERIES["mackerel" if name == "ten" else name]
+    years = read(folder)
+    if name != "ten":
+        twins = {year: twin_of(years[year], region) for year in single}
         rows = {
             year: judged(twin, {key: own for key, own in twins.items() if key != year}, effort)
             for year, twin in twins.items()
