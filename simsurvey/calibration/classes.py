@@ -19,6 +19,10 @@ _HOW_TO_AGE = {
     "stages": """--set 'species.stages={kind="fixed", ends=["10 h", "30 h"]}'""",
     "growth": '''--set "species.growth.rate=0.25 mm/day"''',
 }
+_ONE_CLASS = (
+    "Z cannot be fitted to one class, so the twin is of the standing stock. For a production, say how "
+    "long the class lasts, with species.stages."
+)
 _ALIKE = 0.05  # ages that differ by less, as a share, are taken for the same
 
 
@@ -36,6 +40,8 @@ def with_species(sample: Sample, settings: Settings, has_cruises: bool, reading:
             Species(preset=name)
     has_classes = any(role in sample for role in ("stage", "length_from", "age_to", "age"))
     is_pulse = settings.get("spawning.when.kind") == "pulse"
+    if not (is_pulse or has_classes or sample.is_daily or _has_life(settings)):
+        reading.warnings.append(_ONE_CLASS)
     if is_pulse or not has_classes:
         return _as_one_class(sample, settings, is_pulse, has_cruises)
     if unknown := _unknown_ages(sample, settings):
@@ -54,6 +60,10 @@ def with_species(sample: Sample, settings: Settings, has_cruises: bool, reading:
     if is_larva.any():
         _fill_larvae(sample.rows(is_larva), settings, reading)
     return sample
+
+
+def _has_life(settings: Settings) -> bool:
+    return is_told(settings, "stages") or is_told(settings, "length_classes")
 
 
 def _unknown_ages(sample: Sample, settings: Settings) -> list[str]:
@@ -78,18 +88,18 @@ def _without_ages(
         raise InputError(
             f"{needs_ages[0]} is given, but the ages of the catch are unknown: {advice}"
         )
-    if class_numbers(sample).max() > 0:
-        reading.warnings.append(
-            "The table has no ages, so its classes are added up, and the twin is of the standing "
-            f"stock. For production and Z, {advice}"
-        )
+    added_up = (
+        "The table has no ages, so its classes are added up, and the twin is of the standing stock. "
+        f"For production and Z, {advice}"
+    )
+    reading.warnings.append(added_up if class_numbers(sample).max() > 0 else _ONE_CLASS)
     return _as_one_class(sample, settings, False, has_cruises)
 
 
 def _as_one_class(sample: Sample, settings: Settings, is_pulse: bool, has_cruises: bool) -> Sample:
     density = np.bincount(sample.haul, sample.counts[0] / sample.effort)
     table = sample.hauls.drop(columns=[*CLASS_ROLES, "unmeasured"], errors="ignore")
-    has_life = is_told(settings, "stages") or is_told(settings, "length_classes")
+    has_life = _has_life(settings)
     if is_pulse and has_life:
         raise InputError(
             "a pulse is fitted as a standing stock, with its classes added up. Leave out the species' "

@@ -52,15 +52,12 @@ def _of_mortality(fit: YearFit) -> list[str]:
         ]
     if has_classes(draft) and draft.settings.is_given("species.mortality"):
         return []
-    text = f"Z cannot be fitted to one class, so the twin has {has}."
     if tells_production(fit):
-        return [
-            text + ("" if held else " Its production is then low by those that died in the class.")
-        ]
-    text += " It is a twin of the standing stock"
+        low = "" if held else " Its production is then low by those that died in the class."
+        return [f"Z cannot be fitted to one class, so the twin has {has}.{low}"]
     if draft.is_pulse and draft.survey.population.sea.moves:
-        text += ", which drifts from the cruise's start and is not renewed"
-    return [f"{text}. For a production, say how long the class lasts, with species.stages."]
+        return ["The standing stock drifts from the start of the cruise, and is not renewed."]
+    return []
 
 
 def _of_intervals(fit: YearFit, table: pd.DataFrame) -> list[str]:

@@ -56,8 +56,6 @@ class Patchiness(Spec):
         ages = self.ages or [0]
         if np.size(self.k) != len(ages) or (np.diff(ages) <= 0).any():
             raise InputError("give one k, or a list of k with as many rising ages")
-        if self.nugget and not self.range:
-            raise InputError('a nugget needs the size of the patches, as range = "20 km"')
         if self.density_power and not self.density:
             raise InputError(
                 'density_power needs the density at which k holds, as density = "100 /m2"'

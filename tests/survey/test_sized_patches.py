@@ -4,7 +4,6 @@ from helpers import EGGS, KM_PER_DAY, column, run, square
 from scipy import stats
 from scipy.spatial.distance import cdist
 
-import simsurvey as ss
 from simsurvey.study.simulation.prepare import prepare_surveys
 from simsurvey.survey.patch_field import PatchField
 from simsurvey.survey.patchiness import HaulTimes
@@ -136,11 +135,6 @@ def test_adaptive_transects_that_never_end_early_meet_the_patches_as_a_grid_does
     scenario = square(EVEN_SEA, {"cruise.stations": stations, "cruise.sequence": None})
     result = run(scenario.with_values({"replicates": 1000}))
     assert column(result, "cv")["density"] == pytest.approx(0.018, rel=0.15)
-
-
-def test_a_nugget_needs_a_range():
-    with pytest.raises(ss.InputError, match="nugget needs the size"):
-        ss.Patchiness(k=1, nugget=0.2)
 
 
 @pytest.mark.parametrize("k", [2, 0.3])

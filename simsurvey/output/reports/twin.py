@@ -27,8 +27,9 @@ _MOST_MAPS = 4
 
 def twin_report(result: Calibration, figures: FigureFiles) -> Report:
     fitted = (
-        "Each value is the posterior median, with its 95% interval. k is for one day of spawning, and "
-        "smaller is patchier. The range is the distance over which hauls are correlated."
+        "Each value is the posterior median, with its 95% interval. A smaller k means patchier catches. "
+        "With a density_power above 0, catches are steadier where they are dense. The range is the "
+        "distance over which hauls are correlated, and the nugget is the share of the variance that is not."
     )
     if "season_peak" in set(result.summary["quantity"]):
         fitted += " The season's peak is in days from the first haul."

@@ -91,6 +91,9 @@ def _by_other_keys(scenario: ScenarioTables) -> Iterator[Ignored]:
     if patchiness and patchiness.power != 1 and not patchiness.volume:
         reason = "k is not scaled by the volume. Give patchiness.volume, or delete the key"
         yield Ignored("patchiness.power", "patchiness.volume", reason)
+    if patchiness and patchiness.nugget and not patchiness.range:
+        reason = 'the patches have no size. Give one, as range = "20 km", or delete the key'
+        yield Ignored("patchiness.nugget", "patchiness.range", reason)
     if stock and stock.schools and not cruise.trawls:
         reason = "no adults are sampled. Give cruise.trawls, or delete the key"
         yield Ignored("spawning.stock.schools", "cruise.trawls", reason)

@@ -33,6 +33,7 @@ TIMED = square(BY_SPEED, {"cruise.stations": FILE, "cruise.sequence": None})
         (square(), "gear.above_floor", "5 m"),
         (square(), "laboratory.staging_error", 0.1),
         (square(EGGS, {"patchiness.k": 1}), "patchiness.power", 0.5),
+        (square(EGGS, {"patchiness.k": 1}), "patchiness.nugget", 0.5),
     ],
     ids=lambda own: own if isinstance(own, str) else "",
 )
