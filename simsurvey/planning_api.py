@@ -249,9 +249,13 @@ def replan(
         >>> print(hours.min() >= 25, hours.max() <= 40)
         True True
     """
-    scenario = replanning.as_planned(load(scenario).in_next_year())
-    hauls, warnings = read_done(done, columns or {}, scenario.route(), encoding)
-    situation = Situation.of(scenario, hauls, now, [at] if isinstance(at, Place) else at)
-    result = replanning.replan(situation, workers, scheduler, progress)
-    result.warnings[:0] = warnings
-    return result
+
+    def plan(scenario: Scenario) -> NewPlan:
+        scenario = replanning.as_planned(scenario)
+        hauls, warnings = read_done(done, columns or {}, scenario.route(), encoding)
+        situation = Situation.of(scenario, hauls, now, [at] if isinstance(at, Place) else at)
+        result = replanning.replan(situation, workers, scheduler, progress)
+        result.warnings[:0] = warnings
+        return result
+
+    return for_next_year(load(scenario), plan)

@@ -16,6 +16,7 @@ from ..study.simulation.prepare import prepare_surveys
 from .expected import ExpectedCatch
 from .ground_model import LogSum
 from .posterior import Hyper, Posterior
+from .settings import FIT
 
 _ROUNDS = 3
 _TOLERANCE = 0.02  # the SD of the logarithm of a ratio that need not be exact
@@ -73,12 +74,15 @@ def sampling_cv(expected: ExpectedCatch, posterior: Posterior) -> np.ndarray:
 
 
 def simulated_totals(twin: Scenario, count: int) -> np.ndarray:
-    """The design-based abundance that the simulator expects in the twin's first parameter draws."""
+    """The design-based abundance that the simulator expects in the twin's first draws from the fit."""
     changes = {
         "patchiness": None,
         "replicates": 1,
         "estimators": {"total": {"method": "abundance"}},
     }
+    twin = twin.replace(
+        uncertain={key: own for key, own in twin.uncertain.items() if own.group == FIT}
+    )
     totals = []
     for number, drawn in enumerate(draw_oceans(twin, range(count))):
         (survey,) = prepare_surveys([drawn.replace(**changes)], [number])

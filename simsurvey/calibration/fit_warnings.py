@@ -19,7 +19,8 @@ _NOT_FITTED = ("species.vertical", "laboratory", "spawning.patches")
 
 def fit_warnings(fit: YearFit, table: pd.DataFrame) -> list[str]:
     warnings = [*_of_mortality(fit), *_of_intervals(fit, table), *_of_the_ground(fit)]
-    if "rise" in fit.draws and "season_sd" not in fit.draws:
+    is_open = len(fit.grounds) > 1 and not fit.draft.settings.is_given("spawning.when.kind")
+    if is_open and "rise" not in fit.draws:
         warnings.append("The cruises show no clear season, so the twin's spawning is steady.")
     return warnings + [
         f"{key} goes into the twin, but the fit allows for it only in the total."

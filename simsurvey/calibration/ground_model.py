@@ -44,6 +44,8 @@ class GroundModel:
     changes: np.ndarray
     """The days on which each later period begins."""
     shared: ThinPlate
+    day_of_year: np.ndarray
+    """On which each period's first cruise starts."""
 
     @classmethod
     def of(
@@ -59,7 +61,8 @@ class GroundModel:
         cruises = np.array_split(np.arange(len(starts)), count)
         changes = np.array([(ends[own[0] - 1] + starts[own[0]]) / 2 for own in cruises[1:]])
         seas = [[draft.cruise_seas[number] for number in own] for own in cruises]
-        return cls(sea, seas, np.sort(changes) - mean_age, thin_plate(sea.in_km(x, y), size))
+        dates = draft.survey.route.epoch.timetuple().tm_yday + starts[[own[0] for own in cruises]]
+        return cls(sea, seas, np.sort(changes) - mean_age, thin_plate(sea.in_km(x, y), size), dates)
 
     def period(self, days: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.changes, days, side="right")

@@ -176,8 +176,8 @@ def _far_out(values: np.ndarray) -> np.ndarray:
 
 
 _MEANINGS = {
-    (ZEROS, "higher"): "The real young keep to a part of the sea more strictly than the twin's.",
-    (ZEROS, "lower"): "The real young are spread more widely than the twin's.",
+    (ZEROS, "higher"): "The real catches are confined to a smaller area than the twin's.",
+    (ZEROS, "lower"): "The real catches are spread more widely than the twin's.",
     (LARGEST, "higher"): "The real sea has denser patches, so the twin's CV is likely too low.",
     (LARGEST, "lower"): "The twin has denser patches than were met, so its CV may be too high.",
     (VARIANCE, "higher"): "Those are patchier than the twin's.",

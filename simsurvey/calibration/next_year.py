@@ -95,12 +95,14 @@ class NextYear:
         return float(self.change * SMOOTHING * self._cell * np.sqrt(self._past[-1].covered.sum()))
 
     def maps(self, year: str) -> list[np.ndarray]:
-        """From this year's grounds: for each period of the last year, each km²'s share of the spawning."""
-        grounds, maps = self.fits[year].grounds, []
-        for number, last in enumerate(self._last.grounds):
-            past = PastGround.of(
-                grounds[int((number + 0.5) * len(grounds) / len(self._last.grounds))]
-            )
+        """For each period of the last year, each km²'s share of the spawning. It is from this year's
+        ground of the nearest date."""
+        fit, maps = self.fits[year], []
+        for last, day in zip(
+            self._last.grounds, self._last.expected.ground.day_of_year, strict=True
+        ):
+            apart = np.abs((fit.expected.ground.day_of_year - day + 182) % 365 - 182)
+            past = PastGround.of(fit.grounds[apart.argmin()])
             relative = self._smoothed(past, self.change, last.covered) * last.covered
             maps.append(relative * last.map().sum() / relative.sum())
         return maps

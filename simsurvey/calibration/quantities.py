@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from ..spec.units import M2_PER_KM2
 from .terms import has_classes
@@ -23,7 +24,7 @@ _UNITS = {
     "season_peak": "day",
     "season_sd": "day",
 }
-_LIMITS = np.array([-1.96, 1.96])
+_LEAST_FREEDOM = 4
 _KEYS = {"Z": "species.mortality.rate"} | {
     name: f"patchiness.{name}" for name in ("k", "density_power", "range", "nugget", "haul_k")
 }
@@ -41,6 +42,8 @@ def quantity_table(
     if not tells_production(last):  # which would follow from an assumed age or mortality
         total, per_m2, left_out = "abundance", "density", ["total_production", "annual_production"]
     left_out += ["density_power"] * (not np.ptp(last.draws["density_power"]))
+    settings = last.draft.settings
+    left_out += [name for name, key in _KEYS.items() if settings.is_given(key) and name != "Z"]
     found = {name: _figures(last, name, errors, widening.get(name, 1)) for name in last.draws}
     found[per_m2] = found[total] / (last.draft.survey.route.area * M2_PER_KM2)
 
@@ -71,10 +74,12 @@ def _figures(fit: YearFit, name: str, errors: pd.DataFrame, widening: float) -> 
     value, is_signed = fit.value(name), name in fit.expected.terms
     limits = [value, *np.quantile(fit.intervals.get(name, fit.draws[name]), [0.025, 0.975])]
     if not fit.draft.settings.is_given("estimators"):
+        # Student's t, with the degrees of freedom of a variance that is known as well as the CV is.
+        t = stdtrit(max(0.5 / np.log(fit.draws["cv"]).var(), _LEAST_FREEDOM), [0.025, 0.975])
         for sd, cv in errors.loc[errors["quantity"] == name, ["sd", "cv"]].dropna().to_numpy():
             variance = np.log1p(cv**2)
-            lognormal = np.exp(variance / 2 + _LIMITS * np.sqrt(variance))
-            limits += [*(value + _LIMITS * sd if is_signed else value * lognormal)]
+            lognormal = np.exp(variance / 2 + t * np.sqrt(variance))
+            limits += [*(value + t * sd if is_signed else value * lognormal)]
     figures = np.array([value, min(limits), max(limits)])
     if is_signed or widening == 1:
         return value + widening * (figures - value)
@@ -82,7 +87,9 @@ def _figures(fit: YearFit, name: str, errors: pd.DataFrame, widening: float) -> 
 
 
 def is_assumed(fit: YearFit, name: str) -> bool:
-    """Whether its draws come mostly from the prior."""
+    """Whether it follows mostly from a prior, or from dates that the table lacks."""
+    if name in ("annual_production", "season_peak", "season_sd"):
+        return "time" not in fit.draft.sample
     return name in ("range", "nugget") and not (fit.patch_size and fit.patch_size.is_seen)
 
 

@@ -35,12 +35,10 @@ def daily_spawning(
 
 
 def bells(expected: ExpectedCatch, totals: np.ndarray, coefficients: np.ndarray) -> Bells | None:
-    """None if no season was fitted, or the hauls show none. Each has its draw's mean on the birthdays met."""
+    """None if no season was fitted. Each has its draw's mean on the birthdays met."""
     if "rise" not in expected.terms:
         return None
     rise, fall = (expected.value(name, coefficients) for name in ("rise", "fall"))
-    if 0.025 < (rise > 0).mean() < 0.975 and (fall > 0).mean() < 0.975:
-        return None
     axis = SeasonAxis.of(expected.parts)
     fall = np.maximum(fall, np.maximum((axis.half / _WIDEST) ** 2, np.abs(rise) / _FARTHEST) / 2)
     peak, sd = axis.middle + axis.half * rise / (2 * fall), axis.half / np.sqrt(2 * fall)

@@ -17,6 +17,7 @@ _HEADING = """\
 # advise, compare, optimize and replan first set the keys under [next_year].
 """
 _COMMENT_COLUMN = 44
+FIT = "fit"  # the group of the draws from the fit
 
 
 class Settings:
@@ -60,7 +61,7 @@ class Settings:
         for key in rows[0]:
             values = [row[key] for row in rows]
             if not (self.is_given(key) or key in given) and values.count(values[0]) < len(values):
-                drawn[key] = {"group": "fit", "among": values}
+                drawn[key] = {"group": FIT, "among": values}
         if years:
             for number, (key, draw) in enumerate(drawn.items()):
                 self.set_next_year(
@@ -71,9 +72,8 @@ class Settings:
             self._origins |= {f"uncertain.{key}": [origin] for key in drawn}
 
     def set_next_year(self, key: str, value: Any, origin: str) -> None:
-        if not (self.is_given(key) or self.is_given("next_year")):
-            table = dict(self._tree.get("next_year", {}))
-            table.pop(key.removeprefix("uncertain."), None)
+        table = self._tree.get("next_year", {})
+        if not (self.is_given(key) or "next_year" in self._removed or key in table):
             self._tree = self._tree | {"next_year": table | {key: value}}
             self._origins[f"next_year.{key}"] = [origin]
 

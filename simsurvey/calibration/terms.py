@@ -14,6 +14,7 @@ from .draft import Draft
 from .expected import Parts, Term
 from .ground_model import FREE
 
+_CRUISES_OF_A_SEASON = 3  # its curve has three parameters
 _FEWEST_IN_A_LIGHT = 4  # hauls with a catch
 
 
@@ -36,9 +37,9 @@ class SeasonAxis:
 def terms_of(draft: Draft, groups: AgeGroups, parts: Parts) -> dict[str, Term]:
     settings, terms = draft.settings, dict[str, Term]()
     may_have_season = not settings.is_given("spawning.when.kind") and not draft.is_pulse
-    has_cruises = len(draft.survey.route.periods) > 1
-    is_past_its_peak = may_have_season and not has_cruises and _rises_with_age(draft, groups)
-    if may_have_season and (has_cruises or is_past_its_peak):
+    cruises = len(draft.survey.route.periods)
+    is_past_its_peak = may_have_season and cruises == 1 and _rises_with_age(draft, groups)
+    if may_have_season and (cruises >= _CRUISES_OF_A_SEASON or is_past_its_peak):
         days = SeasonAxis.of(parts).scaled(parts.birthday)
         terms |= {"rise": Term(days, FREE / 2), "fall": Term(-(days**2), FREE / 2)}
     if _is_open(draft, "species.mortality", "constant", "rate") and not is_past_its_peak:

@@ -99,7 +99,8 @@ def _fill_next_year(settings: Settings, next_year: NextYear, fits: dict[str, Yea
     settings.set_next_year("oceans", _DRAWS_OF_NEXT_YEAR, "assumed: the number of parameter draws")
     for key, name in zip(_ground_keys(last), _ground_names(last, _smoothed(year)), strict=True):
         settings.set_next_year(key, name, f"smoothed over {next_year.smoothing:.0f} km: {origin}")
-    settings.set_next_year("spawning.patches", patches, f"moves and reshapes it: {origin}")
+    for key, value in patches.items():
+        settings.set_next_year(f"spawning.patches.{key}", value, f"moves and reshapes it: {origin}")
     if len(fits) == 1:
         return
     usual = {key: own for key, own in _values(last, last.value).items() if "spawning" not in key}
@@ -133,17 +134,13 @@ def _values(fit: YearFit, value: Callable[[str], float], scale: float = 1.0) -> 
     numbers = {name: value(name) for name in _KEYS if name in fit.draws}
     if "avoidance" in numbers:
         numbers["avoidance"] += getattr(fit.draft.survey.scenario.gear.avoidance, "night", 0.0)
-    # The fit's density is that of the catch, and a scenario's is the true one.
-    density = fit.expected.reference_density * fit.value("abundance") / fit.expected.survey_total
-    if given := getattr(fit.draft.survey.scenario.patchiness, "density", None):
-        numbers["k"] *= (given / density) ** numbers["density_power"]
     for name, number in numbers.items():
         unit, number = _UNITS.get(name), max(number, 0)
         values[_KEYS[name]] = quantity(number, unit) if unit else rounded(number)
     if not fit.draws["density_power"].any():
         del values["patchiness.density_power"]
         return values
-    return values | {"patchiness.density": quantity(density, "/m2")}
+    return values | {"patchiness.density": quantity(value("reference_density"), "/m2")}
 
 
 def _origin(fit: YearFit, key: str) -> str:
@@ -151,6 +148,12 @@ def _origin(fit: YearFit, key: str) -> str:
         return "fitted: the standing stock"
     if key in ("spawning.when.total", "spawning.when.rate") and not tells_production(fit):
         return "assumed: with the species' life, it gives the standing stock of the hauls"
+    if (
+        key.startswith("spawning.when")
+        and "season_sd" in fit.draws
+        and is_assumed(fit, "season_sd")
+    ):
+        return "assumed: it follows from the dates that were assumed for the cruises"
     if key == "patchiness.k" and tells_production(fit):
         return "fitted, for one day of birth"
     if is_assumed(fit, key.removeprefix("patchiness.")):

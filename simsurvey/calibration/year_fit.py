@@ -30,7 +30,7 @@ _CLEAR = 3.0  # a gain in the logarithm of the evidence
 # Of the logarithm, for the fit's own approximations: where a day of birth begins, and a sum of
 # gamma variables taken for one. Without it, k's interval held the truth in 85% of trials.
 _ERROR_OF_K = 0.15
-_CLEAR_AVOIDANCE = 2.5  # standard errors
+_CLEAR_AVOIDANCE, _CLEAR_SEASON = 2.5, 2.0  # standard errors
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,10 @@ class YearFit:
     def times(self, factor: float) -> "YearFit":
         """With so many times the eggs or larvae."""
         draws, intervals = (
-            {name: own * (factor if name in AMOUNTS else 1) for name, own in table.items()}
+            {
+                name: own * (factor if name in (*AMOUNTS, "reference_density") else 1)
+                for name, own in table.items()
+            }
             for table in (self.draws, self.intervals)
         )
         return replace(self, draws=draws, intervals=intervals)
@@ -112,8 +115,8 @@ def fit_year(
 ) -> YearFit:
     """The size of the patches is slow to estimate, so earlier years take the `size` of the last."""
     regression, mode = _likeliest(expected)
-    if _has_unclear_avoidance(expected, mode):  # which then counts as not assessed
-        terms = {name: term for name, term in expected.terms.items() if name != "avoidance"}
+    if unclear := _unclear_terms(expected, mode):
+        terms = {name: term for name, term in expected.terms.items() if name not in unclear}
         return fit_year(replace(expected, terms=terms), cells, size, random)
     posterior = Posterior.of(regression, mode, random)
     hyper, settings = posterior.hyper, expected.draft.settings
@@ -149,6 +152,12 @@ def fit_year(
     if expected.groups.count == 1:
         k_of_any_patches = _with_bumps_as_patches(k_of_any_patches, posterior, random)
     intervals["k"] = k_of_any_patches * random.lognormal(0, _ERROR_OF_K, len(k_of_any_patches))
+    # The fit's density is that of the catch, and a scenario's is the true one.
+    density = expected.reference_density * np.median(draws["abundance"]) / expected.survey_total
+    draws["reference_density"] = np.full(len(hyper.k), density)
+    if given := getattr(expected.draft.survey.scenario.patchiness, "density", None):
+        draws["k"] = draws["k"] * (given / density) ** hyper.power
+        intervals["k"] *= (given / density) ** np.median(hyper.power)
     return YearFit(expected, grounds, draws, intervals, misfit, size)
 
 
@@ -183,12 +192,22 @@ def _likeliest(expected: ExpectedCatch) -> tuple[Regression, Mode]:
     return regression, mode
 
 
-def _has_unclear_avoidance(expected: ExpectedCatch, mode: Mode) -> bool:
-    if "avoidance" not in expected.terms or expected.draft.settings.get("gear.avoidance"):
-        return False
-    index = expected.index("avoidance")
-    error = np.sqrt(np.linalg.inv(mode.curvature)[index, index])
-    return bool(mode.coefficients[index] < _CLEAR_AVOIDANCE * error)
+def _unclear_terms(expected: ExpectedCatch, mode: Mode) -> list[str]:
+    """Those of a season or of avoidance that the hauls do not clearly show."""
+    errors = np.sqrt(np.linalg.inv(mode.curvature).diagonal())
+    z = {name: (mode.coefficients / errors)[expected.index(name)] for name in expected.terms}
+    unclear = []
+    if z.get("avoidance", np.inf) < _CLEAR_AVOIDANCE and not expected.draft.settings.get(
+        "gear.avoidance"
+    ):
+        unclear += ["avoidance"]
+    if (
+        "rise" in z
+        and len(expected.ground.seas) > 1
+        and max(abs(z["rise"]), z["fall"]) < _CLEAR_SEASON
+    ):
+        unclear += ["rise", "fall"]
+    return unclear
 
 
 def _misfit_of_classes(expected: ExpectedCatch, posterior: Posterior) -> float:

@@ -10,8 +10,8 @@ from .comparison import Comparison
 Planned = TypeVar("Planned", bound=Advice | Comparison)
 
 _FOR_LAST_YEAR = (
-    "This twin has no table [next_year], so its spawning ground stays where it was. A gain from moving "
-    "stations is then far too optimistic. Calibrate again to plan for next year."
+    "Without a table [next_year], which `calibrate` writes, the twin's spawning ground stays where it "
+    "was. A gain from moving stations is then far too optimistic."
 )
 
 

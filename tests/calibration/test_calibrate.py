@@ -131,6 +131,19 @@ def test_each_cruise_that_follows_a_moving_ground_has_its_own():
     assert abs(error["relative_bias"]) < 4 * error["cv"] / np.sqrt(128) + 0.02
 
 
+def test_two_unequal_cruises_give_their_mean_total_and_no_season():
+    first = totals_of(hauls_of(across=8, k=5)).assign(cruise=1, time=pd.Timestamp("2025-04-01"))
+    second = first.assign(cruise=2, time=pd.Timestamp("2025-04-09"), count=first["count"] // 3)
+    hauls = pd.concat([first, second])
+    hauls["time"] += pd.to_timedelta(2 * hauls["haul"], "h")
+    twin = twin_of(hauls, {"uncertain": {"gear.available": [0.2, 0.4]}, "gear.available": 1.0})
+    total = (hauls["count"] / hauls["area"]).mean() * 120e3**2
+    assert twin.summary.set_index("quantity")["value"]["abundance"] == pytest.approx(
+        total, rel=0.03
+    )
+    assert twin.scenario.spawning.when.kind == "steady"
+
+
 def test_the_twin_is_of_the_last_year_and_its_plans_of_every_years_ground():
     years = [
         totals_of(hauls_of(across=8, grounds=[(x, 60, 10, 1)])).assign(year=year)
