@@ -23,6 +23,8 @@ def amounts_of(
             "spawned": spawned,
             "abundance": spawned * np.exp(-life.hazard(np.array([max(age, 0.0)]))),
         }
+    if "rise" not in expected.terms:  # the twin then has the periods' mean in each of them
+        totals = np.broadcast_to(spawned, totals.shape)
     middles = (np.arange(64) + 0.5) / 64
     during = np.concatenate([start + middles * (end - start) for start, end in periods])
     youngest, oldest = life.classes["start"].min(), life.classes["end"].max()
