@@ -90,8 +90,7 @@ def growth(across, folder):
     )
     table["count"] = random.poisson(mean * random.gamma(1, 1, len(table)))
     table.to_csv(path := folder / f"{across}.csv", index=False)
-    flags = "--out", folder / f"twin{across}", "--no-report"
-    _, memory, cpu = timed("calibrate", path, *flags, settings=("oceans=2", "replicates=40"))
+    _, memory, cpu = timed("calibrate", path, "--out", folder / f"twin{across}", settings=())
     return {"hauls": len(hauls), "CPU seconds": cpu, "GB": memory}
 
 
@@ -100,7 +99,7 @@ if __name__ == "__main__":
         folder = Path(name)
         if sys.argv[1:] == ["growth"]:
             growth(10, folder)  # compiles the kernels
-            rows = pd.DataFrame([growth(across, folder) for across in (32, 56, 100)])
+            rows = pd.DataFrame([growth(across, folder) for across in (10, 32, 100)])
             rows["hauls, relative"] = rows["hauls"] / rows["hauls"][0]
             rows["time, relative"] = rows["CPU seconds"] / rows["CPU seconds"][0]
         else:

@@ -151,7 +151,6 @@ def trial(number):
         "total_production": RATE,
         "Z": case["Z"],
         "k": case["k"],
-        "range": case["range"],
     }.items():
         value, lower, upper = fitted.reindex([name]).iloc[0][["value", "lower", "upper"]]
         row |= {
@@ -168,7 +167,7 @@ def trial(number):
     return row | {
         "cv": cvs[1],
         "cv_ratio": cvs[0] / cvs[1],
-        "has_range": bool(twin.scenario.patchiness.range),
+        "has_range": fitted["origin"]["range"] == "fitted",
         "has_haul_k": bool(twin.scenario.patchiness.haul_k),
         "checks_failed": twin.checks.query("verdict != 'alike'")["check"].nunique(),
     }

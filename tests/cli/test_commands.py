@@ -33,6 +33,7 @@ def test_run_writes_the_tables_the_figures_and_a_report_that_needs_no_network(cl
     }
     assert columns["budget"] == {
         *("estimator", "quantity", "source", "bias", "relative_bias", "se", "unit", "cause"),
+        "assessed",
         *("alone", "without", "relative_alone", "relative_without", "bias_lower", "bias_upper"),
     }
     assert columns["hauls"] >= {

@@ -131,7 +131,8 @@ def test_the_remedy_with_the_least_error_is_named_beside_the_one_that_is_worth_i
     scenario, random = square(FEW), np.random.default_rng(0)
 
     def trial(name, bias, ship_days):
-        route = replace(scenario.route(), ship_days=ship_days)
+        route = scenario.route()
+        route = replace(route, voyages=[route.voyages[0]._replace(leaves=0, returns=ship_days)])
         outcomes = made_score(random.normal(1 + bias, 0.01, (1, 200)), route).outcomes
         remedies = (Remedy(name, name, {}, "", at_sea=ship_days > 4),) if name else ()
         return Trial(remedies, {}, scenario, [], outcomes)
