@@ -11,7 +11,7 @@ import pandas as pd
 from ...spec.errors import InputError, counted
 from ...spec.units import written
 from ...study.progress import Advance, share_of, silent
-from ...study.scenario.definition import Scenario
+from ...study.scenario.definition import PATCH_DRAW, Scenario
 from ...study.scenario.sizes import sizes_to_recommend
 from ...study.simulation.prepare import can_be_run
 from ...study.work.workers import Workers
@@ -22,6 +22,7 @@ from ..holdout import Holdout
 from ..route_search.orders import Orders, check_reorderable
 from ..route_search.search import scorecard
 from ..surveyed import free_of_times
+from ..training_oceans import MOST_OCEANS
 from .brief import Brief
 from .error_map import ErrorMap
 from .lines import STRATA, Given
@@ -66,6 +67,10 @@ def place(brief: Brief, most_days: float, pool: Workers, advance: Advance) -> Pl
     more = [own for own in _MORE if can_be_run(scenario, last_start + own * most_days)]
     longest = most_days * max(more, default=1)
     enough = scenario.replace(**sizes_to_recommend(scenario)[0])
+    if PATCH_DRAW in scenario.random_keys and enough.ocean_count > 1:
+        # Few random grounds give a rough map of the error, which the search would fit.
+        wanted = int(MOST_OCEANS * min(scenario.optimize.effort, 1))
+        enough = enough.replace(oceans=max(enough.ocean_count, wanted))
     sheets = map_oceans(enough, brief.key, brief.room.bounds, longest, pool, share_of(advance, 0.4))
     holdout = Holdout.of(scenario, sheets, FOLDS)
     training_sets = holdout.training_sets(sheets) if holdout else {}
