@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..spec.units import M2_PER_KM2
+from ..study.progress import silent
 from ..study.run import simulate
 from ..study.scenario.definition import Scenario
 from ..study.scenario.oceans import draw_oceans
@@ -86,7 +87,7 @@ def simulated_totals(twin: Scenario, count: int) -> np.ndarray:
     totals = []
     for number, drawn in enumerate(draw_oceans(twin, range(count))):
         (survey,) = prepare_surveys([drawn.replace(**changes)], [number])
-        (outcome,) = simulate([survey], lambda share: None)
+        (outcome,) = simulate([survey], silent)
         table, route = survey.table(survey.sources), survey.route
         m2 = route.visits["station_area"].to_numpy() * M2_PER_KM2 / len(route.periods)
         totals.append(m2 @ (outcome.expected_catches / table.effort[table.first_rows]))

@@ -25,7 +25,7 @@ _UNITS = {
     "season_sd": "day",
 }
 _LEAST_FREEDOM = 4
-_KEYS = {"Z": "species.mortality.rate"} | {
+KEYS = {"Z": "species.mortality.rate"} | {
     name: f"patchiness.{name}" for name in ("k", "density_power", "range", "nugget", "haul_k")
 }
 
@@ -43,7 +43,7 @@ def quantity_table(
         total, per_m2, left_out = "abundance", "density", ["total_production", "annual_production"]
     left_out += ["density_power"] * (not np.ptp(last.draws["density_power"]))
     settings = last.draft.settings
-    left_out += [name for name, key in _KEYS.items() if settings.is_given(key) and name != "Z"]
+    left_out += [name for name, key in KEYS.items() if settings.is_given(key) and name != "Z"]
     found = {name: _figures(last, name, errors, widening.get(name, 1)) for name in last.draws}
     found[per_m2] = found[total] / (last.draft.survey.route.area * M2_PER_KM2)
 
@@ -96,9 +96,9 @@ def is_assumed(fit: YearFit, name: str) -> bool:
 def _given(fit: YearFit, name: str) -> float | None:
     scenario, settings = fit.draft.survey.scenario, fit.draft.settings
     if name == "Z" and "Z" not in fit.draws:
-        is_told = settings.is_given(_KEYS["Z"]) or not settings.is_given("species.mortality")
+        is_told = settings.is_given(KEYS["Z"]) or not settings.is_given("species.mortality")
         value = getattr(scenario.species.filled().mortality, "rate", None) if is_told else None
-    elif name in _KEYS and settings.get(_KEYS[name]) is not None:
+    elif name in KEYS and settings.get(KEYS[name]) is not None:
         value = getattr(scenario.patchiness, name)
     else:
         return None

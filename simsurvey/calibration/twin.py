@@ -13,7 +13,7 @@ from ..spec.netcdf import write_netcdf
 from .benchmark import simulated_totals
 from .draft import as_map
 from .next_year import NextYear
-from .quantities import is_assumed
+from .quantities import KEYS, is_assumed
 from .settings import Settings, quantity, rounded
 from .study_keys import fill_simulation, usual_estimators
 from .twin_draws import TwinDraw, as_listed, representative, with_sampling_error
@@ -24,9 +24,7 @@ _DRAWS, _DRAWS_OF_NEXT_YEAR, _REPLICATES = 16, 64, 512
 _MANY_HAULS = 500  # they leave less uncertainty, and each draw takes longer: half as many will do
 _DRAWS_SIMULATED = 2  # to see by how much the simulator's total differs from the fit's
 _UNITS = {"Z": "/day", "avoidance": "/mm", "range": "km"}
-_KEYS = {"Z": "species.mortality.rate", "avoidance": "gear.avoidance.day"} | {
-    name: f"patchiness.{name}" for name in ("k", "density_power", "range", "nugget", "haul_k")
-}
+_KEYS = KEYS | {"avoidance": "gear.avoidance.day"}
 _ORIGINS = {
     "patchiness.density": "the density at which k holds",
     "patchiness.haul_k": "fitted: what all the ages of a haul share",

@@ -12,7 +12,7 @@ from ..spec.errors import InputError
 from ..spec.units import Delay, Duration, Speed
 from ..spec.values import MANY, ONE, ONE_OR_MANY, Count, Time
 from .sequences import Sequence
-from .stations import AdaptiveTransects, Stations
+from .stations import AdaptiveTransects, StationFile, Stations
 from .trawls import Trawls
 
 _BY_SPEED = ("speed", "time_on_station", "port", "end_port")  # a fixed interval has none of these
@@ -107,6 +107,11 @@ class Cruise(Spec):
         if isinstance(self.stations, AdaptiveTransects) and self.stations.pump and not self.speed:
             raise InputError("the pump works while the ship steams, so give a speed")
         return self
+
+    @property
+    def is_as_sailed(self) -> bool:
+        """Whether its stations are the record of a real cruise."""
+        return isinstance(self.stations, StationFile) and bool(self.stations.as_sailed)
 
     @property
     def ship_count(self) -> int:

@@ -99,13 +99,9 @@ def _in_order_of_time(stations: pd.DataFrame, epoch: datetime) -> pd.DataFrame:
     return visits.sort_values("due", kind="stable") if visits["due"].notna().all() else visits
 
 
-def _is_as_sailed(cruise: Cruise) -> bool:
-    return isinstance(cruise.stations, StationFile) and bool(cruise.stations.as_sailed)
-
-
 def _was_sailed_in_its_light(cruise: Cruise, stations: pd.DataFrame, region: Region) -> bool:
     """Whether `cruise.hauls` describes what a real ship did, and so asks for no change."""
-    if cruise.hauls == "any time" or not _is_as_sailed(cruise):
+    if cruise.hauls == "any time" or not cruise.is_as_sailed:
         return False
     timed = stations.dropna(subset="time")
     by_day = is_day(timed["time"], *region.under_the_sun(*timed[["x", "y"]].to_numpy().T))
@@ -173,7 +169,7 @@ def _sailed(
     stretches, tracks, periods, distance = [], [], [], 0.0
     voyages: list[Voyage] = []
     # Each ship of a real cruise keeps its own start when the file's times are ignored.
-    own_starts = _is_as_sailed(cruise) and "ignored_time" in waypoints.stations
+    own_starts = cruise.is_as_sailed and "ignored_time" in waypoints.stations
     own_starts &= waypoints.has_several_ships
     for number, (start, visits) in enumerate(cruises):
         clock, of_cruise = Clock(cruise, waypoints.region, epoch, start), []
@@ -235,7 +231,7 @@ def _sail(
     first_or_last = np.isin(np.arange(len(km)), (0, len(km) - 1))
     *passages, homeward = clock.passage(km, to_or_from_port=first_or_last).tolist()
     allowed = np.diff(stretch["due"]) - (clock.cruise.time_on_station or 0)
-    if _is_as_sailed(clock.cruise):
+    if clock.cruise.is_as_sailed:
         passages[1:] = np.fmin(passages[1:], allowed).tolist()
     if "trawls" in stretch and (each := clock.trawl_duration):
         room = np.fmax(np.r_[0, allowed - passages[1:] + _LATE] // each, 0)
@@ -265,7 +261,7 @@ def _start_without_times(
     The date of the spawning comes first, unless the file is of a real cruise.
     """
     times = waypoints.stations.get("ignored_time")
-    if times is None or (default and not _is_as_sailed(cruise)):
+    if times is None or (default and not cruise.is_as_sailed):
         return default or EQUINOX
     return _departure(cruise, waypoints, times.fillna(times.max()), default or EQUINOX)
 
@@ -280,7 +276,7 @@ def _departure(
     passage = waypoints.legs_and_track(np.array([first]))[0][0] / (cruise.speed or 1)
     latest = (times[first] - timedelta(days=passage)).round("s").to_pydatetime()
     # A route of ours, read back, keeps its start although its ship may first have had to wait.
-    waits = (cruise.hauls != "any time" or cruise.weather) and not _is_as_sailed(cruise)
+    waits = (cruise.hauls != "any time" or cruise.weather) and not cruise.is_as_sailed
     return default if waits and timedelta(0) <= latest - default < timedelta(days=30) else latest
 
 

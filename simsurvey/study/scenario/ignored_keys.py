@@ -158,7 +158,7 @@ def why_ships_have_no_effect(scenario: ScenarioTables) -> str:
             f"the station file names each station's ship ({listing(names, 12)}). Give those ships, "
             'or delete the key. For other ships, delete that column and set cruise.stations.time = ""'
         )
-    has_real_times = "time" in waypoints.stations and getattr(cruise.stations, "as_sailed", False)
+    has_real_times = "time" in waypoints.stations and cruise.is_as_sailed
     if has_real_times and cruise.ship_count > 1:
         return f"the hauls keep the times in the station file. {FREE_THE_TIMES}"
     return ""
