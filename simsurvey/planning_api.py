@@ -202,8 +202,11 @@ def optimize(
         >>> print(len(result.order), "stations, within 110 h:", hours <= 110)
         100 stations, within 110 h: True
     """
+    scenario = load(scenario)
     return for_next_year(
-        load(scenario), lambda own: optimizing.optimize(own, workers, scheduler, progress)
+        scenario,
+        lambda own: optimizing.optimize(own, workers, scheduler, progress),
+        moves_stations="stations" in scenario.optimize.choose,
     )
 
 

@@ -1,5 +1,6 @@
 """Advice and plans are for next year, whose spawning ground is not last year's."""
 
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from helpers import square
 
 import simsurvey as ss
+from simsurvey.planning.for_next_year import for_next_year
 from simsurvey.planning.holdout import Holdout
 from simsurvey.study.scenario.oceans import draw_oceans
 from simsurvey.study.simulation.prepare import prepare_surveys
@@ -32,6 +34,16 @@ def test_a_key_that_the_user_sets_holds_next_year_too():
     planned = scenario.in_next_year()
     assert (planned.oceans, planned.patchiness.k, planned.uncertain) == (4, 3, {})
     assert planned.spawning.where.x == 30
+
+
+def test_new_stations_on_a_twin_of_the_last_release_are_refused_unless_no_change_is_meant():
+    path = Path(__file__).parents[1] / "stored/format-1/twin/scenario.toml"
+    twin = ss.load(path, {"optimize.choose": ["order", "stations"]})
+    with pytest.raises(ss.InputError, match=r"Calibrate again.*next_year=\{\}"):
+        ss.optimize(twin, progress=False)
+    unchanged = twin.with_values({"next_year": {}}).with_values({"replicates": 8})
+    result = for_next_year(unchanged, lambda own: SimpleNamespace(of=own, warnings=[]), True)
+    assert result.of.spawning == twin.spawning and not result.warnings
 
 
 def test_each_year_is_left_out_in_turn():

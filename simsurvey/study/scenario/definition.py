@@ -129,9 +129,9 @@ class Scenario(Spec):
     """Estimators by name, each with its `method` and that method's options."""
     uncertain: dict[str, Draw] = Field(default_factory=dict)
     """Dotted keys whose values are drawn anew for each ocean."""
-    next_year: dict[str, Any] = Field(default_factory=dict)
+    next_year: dict[str, Any] | None = None
     """Dotted keys that `advise`, `compare`, `optimize` and `replan` set first. A twin's give the change
-    between years."""
+    between years. An empty table says that nothing changes."""
     sweep: dict[str, list[Any]] = Field(default_factory=dict)
     """Dotted keys and their values, for a `sweep` that is given none."""
     designs: dict[str, dict[str, Any]] = Field(default_factory=dict)
@@ -202,7 +202,7 @@ class Scenario(Spec):
             return self
         drawn = still_uncertain(self.uncertain, values)
         unknown = self.not_assessed and undecided(self.not_assessed, values)
-        later = {
+        later = self.next_year and {
             key: own
             for key, own in self.next_year.items()
             if not (overlaps(key, values) or overlaps(key.removeprefix("uncertain."), values))
@@ -232,7 +232,7 @@ class Scenario(Spec):
             '60 km'
         """
         with errors_in("next_year"):
-            return self.replace(next_year={}).with_values(self.next_year)
+            return self.replace(next_year=None).with_values(self.next_year or {})
 
     def with_design(self, name: str) -> Self:
         """The scenario that sails one of its `designs`.

@@ -47,7 +47,9 @@ def _with_uncertain_values(scenario: Scenario, numbers: range) -> Iterator[Scena
     if not draws:
         yield from [scenario] * len(numbers)
         return
-    certain = scenario.replace(uncertain={}, next_year={}, designs={}, oceans=scenario.ocean_count)
+    certain = scenario.replace(
+        uncertain={}, next_year=None, designs={}, oceans=scenario.ocean_count
+    )
     by_ocean = quantiles(scenario.seed, draws, numbers)
     for number, row in zip(numbers, by_ocean, strict=True):
         yield _ocean(certain, draws, row, np.random.default_rng([scenario.seed, 4, number]))
